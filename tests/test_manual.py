@@ -1,16 +1,15 @@
 """The examples and the manual's code run, and the reference lists what there is."""
 
-import argparse
-import importlib
 import re
 import runpy
 import sys
 from pathlib import Path
 
 import pytest
+from surface import flags, public
 
 import napari_csc as csc
-from napari_csc import cli
+from napari_csc.registry import FAMILIES, MODELS, MODES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -42,12 +41,8 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypa
 
 
 def test_the_reference_lists_every_public_name_setting_and_flag():
-    modules = ["", ".layers", ".io", ".batch", ".theory", ".samples"]
-    names = [name for m in modules for name in importlib.import_module(f"napari_csc{m}").__all__]
-    (commands,) = (a for a in cli._parser()._actions if isinstance(a, argparse._SubParsersAction))
-    flags = [
-        a.option_strings[0] for a in commands.choices["segment"]._actions[1:] if a.option_strings
-    ]
+    names = [path.partition(":")[2] for path in public()]
+    options = {flag for command in flags().values() for flag in command} - {"-h", "--help"}
     reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    wanted = [*names, *csc.Recipe.model_fields, *flags]
-    assert [name for name in wanted if not re.search(rf"`{name}\b", reference)] == []
+    wanted = [*names, *csc.Recipe.model_fields, *options, *MODES, *MODELS, *FAMILIES]
+    assert [name for name in wanted if not re.search(rf'`"?{name}\b', reference)] == []

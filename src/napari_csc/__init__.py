@@ -1,5 +1,15 @@
 """Segment 2D and 3D images as a composition of a few known shapes.
 
+`pipeline` lists the stages. Around it, in the order that an image meets them:
+
+    recipe      what was asked                  registry    every mode, model and family by name
+    stages      one file for each stage         modes       what is to be found, and the plan
+    models      image → evidence                shapes      prototypes and their poses
+    dictionary  poses at places                 solvers     the linear program, and whole atoms
+    labels      atoms → labels and a table      result      what comes back
+    runs        `segment`, and its relatives    batch, io   tiles, folders and files
+    layers      napari's layers                 widgets     the window; `cli` is the command
+
 The names are loaded on first use, so that importing the package is instant. ``__init__.pyi``
 lists them.
 """

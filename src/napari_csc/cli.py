@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_csc import __version__
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
+from napari_csc.registry import FAMILIES, MODELS, MODES
 
 if TYPE_CHECKING:
     from napari_csc.recipe import Recipe
@@ -50,8 +51,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--unit", help="the unit of the lengths given here, such as px or nm")
     add("--prototype", action="append", metavar="NAME|FILE", help="a family such as rod, or a file")
     add("--polarity", help="bright, dark or auto")
-    add("--model", help="local, stain, chan_vese, kmeans, probability, delta or auto")
-    add("--mode", help="objects or composition")
+    add("--model", help=f"{', '.join(MODELS)} or auto")
+    add("--mode", help=", ".join(MODES))
     add("--tau", type=float, help="the most shapes to use")
     add("--lam", type=float, help="the price of a shape")
     add("--recipe", type=Path, metavar="FILE", help="settings to start from")
@@ -72,8 +73,7 @@ def _parser() -> argparse.ArgumentParser:
 def _recipe(options: argparse.Namespace) -> "Recipe":
     from napari_csc.io import load_prototypes, load_recipe
     from napari_csc.recipe import Recipe
-    from napari_csc.shapes import FAMILIES
-    from napari_csc.stages.library import with_prototypes
+    from napari_csc.recipe.library import with_prototypes
 
     recipe = load_recipe(options.recipe) if options.recipe else Recipe()
     for number, name in enumerate(options.prototype or []):
@@ -99,8 +99,8 @@ def _setting(text: str) -> tuple[str, Any]:
 def _segment(options: argparse.Namespace) -> int:
     from tqdm import tqdm
 
+    from napari_csc.base.control import Progress
     from napari_csc.batch import segment_files
-    from napari_csc.control import Progress
     from napari_csc.recipe import Recipe
 
     recipe = _recipe(options)

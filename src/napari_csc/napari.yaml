@@ -26,13 +26,13 @@ contributions:
       python_name: napari_csc.samples:jigsaw_layer
     - id: napari-csc.read
       title: Open a napari-csc result
-      python_name: napari_csc.layers.files:get_reader
+      python_name: napari_csc.layers.opening:get_reader
     - id: napari-csc.write_labels
       title: Save a napari-csc result
-      python_name: napari_csc.layers.files:write_labels
+      python_name: napari_csc.layers.opening:write_labels
     - id: napari-csc.write_layers
       title: Save a napari-csc result
-      python_name: napari_csc.layers.files:write_layers
+      python_name: napari_csc.layers.opening:write_layers
   widgets:
     - command: napari-csc.workbench
       display_name: Segment known shapes

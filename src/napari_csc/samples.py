@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data, draw
 
-from napari_csc.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.shapes import glyphs
 
 __all__ = ["bear", "jigsaw", "lettered", "smiley", "smiley_mask", "with_noise"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from napari_csc.control import Watch
+from napari_csc.base.control import Watch
 from napari_csc.dictionary import PoseTable
 from napari_csc.dictionary.placement import Correlator, grid_centres
 from napari_csc.dictionary.sampling import Sampler, density

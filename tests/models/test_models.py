@@ -5,7 +5,6 @@ from scipy import ndimage
 
 import napari_csc as csc
 from napari_csc.layers import delta_layer
-from napari_csc.models.filters import Filters
 
 
 def test_two_level_delta_is_the_papers_over_the_squared_contrast():
@@ -85,16 +84,3 @@ def test_dim_objects_are_found_beside_bright_ones_in_uneven_light(truth):
     grain = 0.02 * np.random.default_rng(0).standard_normal(truth.shape)
     result = csc.segment(ndimage.gaussian_filter(heights, 0.8) + light + grain, diameter=20)
     assert matches(truth, result.labels, 0.7)
-
-
-@pytest.mark.parametrize("shape", [(31, 40), (3, 12, 15)])
-def test_filters_match_scipys(shape):
-    image = np.random.default_rng(0).random(shape).astype(np.float32)
-    filters = Filters(np.ones(len(shape)))
-    assert np.allclose(
-        filters.blur(image, 2), ndimage.gaussian_filter(image, 2, truncate=3), atol=1e-5
-    )
-    assert np.allclose(filters.mean(image, 5), ndimage.uniform_filter(image, 5), atol=1e-5)
-    assert np.array_equal(filters.highest(image, 7), ndimage.maximum_filter(image, 7))
-    padded = ndimage.grey_opening(np.pad(image, 4, "edge"), 5)
-    assert np.array_equal(filters.opening(image, 5), padded[(slice(4, -4),) * len(shape)])

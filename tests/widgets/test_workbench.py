@@ -222,7 +222,9 @@ def test_the_slider_solves_again_from_the_last_result_and_drops_stale_requests(
         bench.solve.slider.value = tau
     press()
     assert shown == [4]
-    assert bench.session.last.result._source[1].dictionary is first._source[1].dictionary
+    assert (
+        bench.session.last.result.workings.problem.dictionary is first.workings.problem.dictionary
+    )
 
     press(bench.explore.diagnose)
     assert bench.explore.words.value.startswith("Proven unique")

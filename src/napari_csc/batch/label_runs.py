@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import dask.array
 import numpy as np
 
-from napari_csc.arrays import IntArray, Shape
+from napari_csc.base.arrays import IntArray, Shape
 
 
 class LabelRuns(NamedTuple):

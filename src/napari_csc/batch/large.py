@@ -8,17 +8,21 @@ from typing import Any
 import dask.array
 import numpy as np
 
-from napari_csc import limits
+from napari_csc.base import limits
+from napari_csc.base.control import Cancel, OnProgress, Watch
+from napari_csc.base.errors import InputError
 from napari_csc.batch.label_runs import LabelRuns, Painted
 from napari_csc.batch.schedulers import run_tasks
 from napari_csc.batch.tiles import cut, solve_tile, without_doubles
-from napari_csc.control import Cancel, OnProgress, Watch
-from napari_csc.errors import InputError
-from napari_csc.pipeline import as_array, segment_frame
+from napari_csc.modes import mode_named
+from napari_csc.pipeline import plan_frame
 from napari_csc.recipe import Recipe, as_recipe
-from napari_csc.result import Result, join, renumbered, stack
-from napari_csc.stages.axes import Layout
-from napari_csc.stages.survey import survey
+from napari_csc.recipe.axes import Layout
+from napari_csc.result import Result
+from napari_csc.result.joining import join, renumbered, stack
+from napari_csc.runs.segment import as_array, segment_frame
+from napari_csc.stages.frames import Frame
+from napari_csc.stages.settle import filled_in
 
 # A frame with more pixels than this is tiled, and labels with more stay lazy.
 _WHOLE_PIXELS = 2**24
@@ -72,7 +76,7 @@ def segment_large(
             for t in range(layout.frames)
         ]
     elif layout.frames == 1:
-        frames = [segment_frame(image, layout, 0, recipe, watch)]
+        frames = [segment_frame(Frame(image, layout, 0), recipe, watch)]
     else:
         tasks = [partial(_frame, *_alone(image, layout, t, recipe)) for t in range(layout.frames)]
         frames = [
@@ -92,7 +96,7 @@ def segment_large(
 def is_large(layout: Layout, recipe: Recipe) -> bool:
     """Whether frames are better tiled. With τ or removed atoms, that is only once they must be."""
     pixels = math.prod(layout.frame_shape)
-    local = recipe.tau is None and recipe.mode == "objects"
+    local = recipe.tau is None and mode_named(recipe.mode).counts_objects
     return (local and pixels > _WHOLE_PIXELS) or not limits.PIXELS.allows(pixels)
 
 
@@ -112,22 +116,26 @@ def _like(result: Result, asked: Recipe) -> Recipe:
 
 
 def _frame(image: Any, layout: Layout, recipe: Recipe, watch: Watch) -> tuple[Result, LabelRuns]:
-    result = segment_frame(image, layout, 0, recipe, watch)
+    result = segment_frame(Frame(image, layout, 0), recipe, watch)
     runs = LabelRuns.of(result.labels, np.zeros(len(layout.space), int))
-    return result._bare(), runs
+    return result.bare(), runs
 
 
 def _in_tiles(
     image: Any, layout: Layout, frame: int, recipe: Recipe, side: int | None, run: Any, watch: Watch
 ) -> Result:
-    plan, shape = survey(image, layout, frame, recipe, watch), layout.frame_shape
+    plan, shape = plan_frame(Frame(image, layout, frame), recipe, watch), layout.frame_shape
     tasks = [
-        partial(solve_tile, plan, layout.select(image, frame, tile.window), layout, frame, tile)
-        for tile in cut(plan, shape, side)
+        partial(
+            solve_tile, plan, recipe, layout.select(image, frame, tile.window), layout, frame, tile
+        )
+        for tile in cut(plan.catalogue, shape, side)
     ]
     parts, runs, count = [], [], 0
-    for found in without_doubles(run(tasks, watch=watch, stage="Solving tiles"), plan, shape):
+    for found in without_doubles(
+        run(tasks, watch=watch, stage="Solving tiles"), plan.catalogue, shape
+    ):
         parts.append(replace(found.result, atoms=renumbered(found.result.atoms, count)))
         runs.append(found.runs._replace(label=found.runs.label + count))
-        count += found.result._count
-    return join(parts, Painted(runs, shape).lazy(), layout, plan.recipe)
+        count += found.result.count
+    return join(parts, Painted(runs, shape).lazy(), layout, filled_in(recipe, plan))

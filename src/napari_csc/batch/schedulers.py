@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import dask.base
 from dask.system import CPU_COUNT
 
-from napari_csc.control import Watch
-from napari_csc.errors import InputError
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
 
 Value = TypeVar("Value")
 Task = Callable[[Watch], Value]

@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from napari_csc.arrays import BoolArray, FloatArray, IntArray, Shape, Window
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape, Window
+from napari_csc.base.control import Watch
 from napari_csc.batch.label_runs import LabelRuns
-from napari_csc.control import Watch
-from napari_csc.pipeline import frame_problem, solve_problem
+from napari_csc.dictionary.catalogue import Catalogue
+from napari_csc.modes import Plan
+from napari_csc.pipeline import answer, state_problem
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout, load
 from napari_csc.result import Result
-from napari_csc.stages.axes import Layout, load
-from napari_csc.stages.plan import Plan
+from napari_csc.stages.frames import Field
 
 # A tile's core, in cells of the grid and at most in pixels.
 _CORE_CELLS, _CORE_PIXELS = {2: 1024, 3: 128}, {2: 4096, 3: 320}
@@ -42,19 +45,19 @@ class Found:
     depth: FloatArray
 
 
-def longest_reach(plan: Plan) -> float:
+def longest_reach(catalogue: Catalogue) -> float:
     """How far an object can reach from its centre."""
-    shapes = [(family, shape) for family in plan.families for shape in family.prototypes]
+    shapes = [(family, shape) for family in catalogue.families for shape in family.prototypes]
     half = max(f.size * np.linalg.norm(p.reach) * max(f.aspects) ** 0.5 for f, p in shapes)
-    return float(half * max(plan.scales))
+    return float(half * max(catalogue.scales))
 
 
-def cut(plan: Plan, shape: Shape, side: int | None) -> list[Tile]:
+def cut(catalogue: Catalogue, shape: Shape, side: int | None) -> list[Tile]:
     ndim = len(shape)
-    halo = np.ceil((_MODEL_REACH * plan.diameter + longest_reach(plan) / 2) / plan.pixel).astype(
-        int
-    )
-    usual = np.minimum(_CORE_CELLS[ndim] * plan.factor, _CORE_PIXELS[ndim])
+    halo = np.ceil(
+        (_MODEL_REACH * catalogue.diameter + longest_reach(catalogue) / 2) / catalogue.pixel
+    ).astype(int)
+    usual = np.minimum(_CORE_CELLS[ndim] * catalogue.factor, _CORE_PIXELS[ndim])
     sides = np.maximum(usual, 2 * halo) if side is None else np.full(ndim, side)
     spans = [
         list(itertools.pairwise(np.linspace(0, n, int(np.ceil(n / s)) + 1).astype(int).tolist()))
@@ -73,42 +76,42 @@ def cut(plan: Plan, shape: Shape, side: int | None) -> list[Tile]:
 
 
 def solve_tile(
-    plan: Plan, pixels: Any, layout: Layout, frame: int, tile: Tile, watch: Watch
+    plan: Plan, recipe: Recipe, pixels: Any, layout: Layout, frame: int, tile: Tile, watch: Watch
 ) -> Found:
-    problem = frame_problem(plan, load(pixels), layout, tile.window, watch)
-    result, _ = solve_problem(problem, layout, frame, tile.window, watch)
-    corner = np.array([part.start for part in tile.window])
-    shapes = result._shapes.moved(corner * plan.pixel)
+    field = Field.of(load(pixels), layout, frame, tile.window, recipe)
+    result = answer(state_problem(plan, field, watch), recipe, watch)
+    catalogue, corner = plan.catalogue, field.origin
+    shapes = result.shapes.moved(corner * catalogue.pixel)
 
     # The image's own border is no seam.
     low = np.array([part.start - 0.5 if part.start else -np.inf for part in tile.core])
     ends = zip(tile.core, layout.frame_shape, strict=True)
     high = np.array([part.stop - 0.5 if part.stop < n else np.inf for part, n in ends])
-    depth = np.minimum(shapes.centre - low * plan.pixel, high * plan.pixel - shapes.centre).min(
-        axis=1
-    )
-    keep = depth > np.where(shapes.sign > 0, -_SLACK * plan.diameter, 0)
+    depth = np.minimum(
+        shapes.centre - low * catalogue.pixel, high * catalogue.pixel - shapes.centre
+    ).min(axis=1)
+    keep = depth > np.where(shapes.sign > 0, -_SLACK * catalogue.diameter, 0)
 
     table = result.atoms.assign(**dict(zip("zyx"[-len(corner) :], shapes.centre.T, strict=True)))
-    light = replace(result._bare(), atoms=table, _shapes=shapes)
+    light = replace(result.bare(), atoms=table, shapes=shapes)
     return only(Found(light, LabelRuns.of(result.labels, corner), depth), keep)
 
 
 def only(found: Found, keep: BoolArray) -> Found:
     result = found.result
-    numbers = np.cumsum(keep) * keep * (result._shapes.sign > 0)
+    numbers = np.cumsum(keep) * keep * (result.shapes.sign > 0)
     table = result.atoms.assign(label=numbers)[keep].reset_index(drop=True)
-    result = replace(result, atoms=table, _shapes=result._shapes.subset(keep))
+    result = replace(result, atoms=table, shapes=result.shapes.subset(keep))
     return Found(result, found.runs.renumbered(np.r_[0, numbers]), found.depth[keep])
 
 
-def without_doubles(tiles: list[Found], plan: Plan, shape: Shape) -> list[Found]:
-    reach = longest_reach(plan)
-    near = [np.flatnonzero((t.depth < reach) & (t.result._shapes.sign > 0)) for t in tiles]
+def without_doubles(tiles: list[Found], catalogue: Catalogue, shape: Shape) -> list[Found]:
+    reach = longest_reach(catalogue)
+    near = [np.flatnonzero((t.depth < reach) & (t.result.shapes.sign > 0)) for t in tiles]
     tile, row = np.repeat(np.arange(len(tiles)), list(map(len, near))), np.concatenate(near)
     depth = np.concatenate([t.depth[rows] for t, rows in zip(tiles, near, strict=True)])
     centres = np.concatenate(
-        [t.result._shapes.centre[rows] for t, rows in zip(tiles, near, strict=True)]
+        [t.result.shapes.centre[rows] for t, rows in zip(tiles, near, strict=True)]
     )
     neighbours = KDTree(centres).query_ball_point(centres, reach)
 

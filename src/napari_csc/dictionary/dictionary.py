@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from napari_csc import limits
-from napari_csc.arrays import Array, BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base import limits
+from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base.errors import InputError
 from napari_csc.dictionary import runs
-from napari_csc.errors import InputError
 
 # Runs in one batch: this bounds the memory, and the time between two looks at the cancel flag.
 _RUNS_AT_ONCE = 2**22

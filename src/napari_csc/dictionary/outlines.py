@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_csc.arrays import FloatArray, IntArray
-from napari_csc.compiled import kernel
-from napari_csc.control import Watch
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.compiled import kernel
+from napari_csc.base.control import Watch
 from napari_csc.dictionary.dictionary import Dictionary
 from napari_csc.shapes import Pose
 

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from napari_csc.arrays import BoolArray, FloatArray, IntArray, Shape
-from napari_csc.compiled import kernel
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base.compiled import kernel
 from napari_csc.dictionary.dictionary import Dictionary, PoseTable
 from napari_csc.dictionary.lanes import LANES, lowest_bit, sum_runs, summits
 

@@ -7,8 +7,8 @@ indices into the flattened image.
 
 import numpy as np
 
-from napari_csc.arrays import BoolArray, FloatArray, IntArray
-from napari_csc.compiled import kernel
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.compiled import kernel
 
 
 def encode(mask: BoolArray) -> IntArray:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from napari_csc.arrays import FloatArray, IntArray
-from napari_csc.control import Watch
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.control import Watch
 from napari_csc.dictionary.dictionary import PoseTable
 from napari_csc.dictionary.placement import Correlator
 

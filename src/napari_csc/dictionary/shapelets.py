@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_csc.arrays import Array, FloatArray, IntArray
-from napari_csc.compiled import kernel
+from napari_csc.base.arrays import Array, FloatArray, IntArray
+from napari_csc.base.compiled import kernel
 from napari_csc.dictionary.dictionary import Dictionary
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from napari_csc import __version__
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_csc import limits
-from napari_csc.errors import InputError
+from napari_csc.base import limits
+from napari_csc.base.errors import InputError
 from napari_csc.io import ome_zarr, pictures, tiff
 from napari_csc.io.files import PathLike, reading
 from napari_csc.io.stored import UNKNOWN, Stored
 from napari_csc.recipe import Recipe
-from napari_csc.stages.axes import checked_axes, with_axes
-from napari_csc.units import PIXELS, calibrated, conversion, unit_name
+from napari_csc.recipe.axes import checked_axes, with_axes
+from napari_csc.recipe.units import PIXELS, calibrated, conversion, unit_name
 
 SUFFIXES = (".tif", ".tiff", ".btf", ".png", ".jpg", ".jpeg", ".npy", ".zarr")
 

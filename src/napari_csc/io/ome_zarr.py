@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.io.stored import UNKNOWN, Stored
 
 _UNITS = {"Å": "angstrom", "nm": "nanometer", "µm": "micrometer", "mm": "millimeter"}

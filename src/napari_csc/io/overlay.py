@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from skimage.segmentation import find_boundaries
 
-from napari_csc.arrays import Array
+from napari_csc.base.arrays import Array
 from napari_csc.result import Result
 
 _LONGEST_SIDE = 2048
@@ -17,7 +17,7 @@ _COLOURS = np.array(
 
 def overlay(image: Any, result: Result) -> Array:
     """RGB, of the first frame; of a volume, the plane nearest the middle of its objects."""
-    layout = result._layout
+    layout = result.layout
     step = -(-max(layout.frame_shape[-2:]) // _LONGEST_SIDE)
     window = tuple(slice(0, n, step) for n in layout.frame_shape[-2:])
     if len(layout.space) == 3:

@@ -6,7 +6,7 @@ import imagecodecs
 import numpy as np
 from PIL import JpegImagePlugin, PngImagePlugin
 
-from napari_csc import limits
+from napari_csc.base import limits
 from napari_csc.io.stored import Stored, through_palette
 
 

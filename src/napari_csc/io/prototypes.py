@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_csc.arrays import Array, BoolArray
-from napari_csc.errors import InputError
+from napari_csc.base.arrays import Array, BoolArray
+from napari_csc.base.errors import InputError
 from napari_csc.io import rois, shapes_csv
 from napari_csc.io.files import PathLike, read_text, reading, stamped, unstamped, write_text
 from napari_csc.io.images import read_image
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import load
+from napari_csc.recipe.library import unused_name
 from napari_csc.shapes import glyphs
-from napari_csc.stages.axes import load
-from napari_csc.stages.library import unused_name
 
 _LIBRARY = ("prototypes", "prototype_spacing", "unit")
 

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
-from napari_csc.composition import Atoms
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.io import ome_zarr, rois, tiff
 from napari_csc.io.files import PathLike, reading, require_free, scratch_folder, stamped, unstamped
 from napari_csc.io.images import read_positions
 from napari_csc.io.overlay import overlay
 from napari_csc.io.recipes import save_recipe
 from napari_csc.io.tables import to_csv
+from napari_csc.labels import Atoms
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.library import make_families
 from napari_csc.result import Result
 from napari_csc.solvers import Solution
-from napari_csc.stages.axes import Layout
-from napari_csc.stages.plan import make_families
 
 # The record is written last, so a result that has one is complete.
 RECORD = "_result.csc"
@@ -56,13 +56,13 @@ def write_result(
 
     ``source`` identifies the input and the settings.
     """
-    layout, unit = result._layout, result.recipe.unit
+    layout, unit = result.layout, result.recipe.unit
     with scratch_folder(folder) as scratch:
         as_tiff, as_zarr, table, roi_set, picture, recipe, record = files_of(scratch, stem)
         labels, axes = layout.as_frames(result.labels), "T" + "ZYX"[-len(layout.space) :]
         if layout.time_axis is None:
             labels, axes = labels[0], axes[1:]
-        if labels.size <= _TIFF_PIXELS and result._count < 2**24:
+        if labels.size <= _TIFF_PIXELS and result.count < 2**24:
             tiff.write_labels(as_tiff, np.asarray(labels), axes, layout.spacing, unit)
         else:
             ome_zarr.write_labels(as_zarr, labels, axes, layout.spacing, unit)
@@ -95,17 +95,17 @@ def _write_record(path: Path, result: Result, source: str | None) -> None:
     about = {
         "source": source,
         "recipe": result.recipe.model_dump(mode="json"),
-        "layout": asdict(result._layout),
+        "layout": asdict(result.layout),
         "solution": {
             k: getattr(solution, k) for k in ("objective", "lower_bound", "gap", "status")
         },
         "dictionary_size": len(solution.alpha),
         "energy": result.energy,
         "hint": result.hint,
-        "placement": result._placement,
+        "placement": result.geometry,
         "columns": list(result.atoms),
     }
-    arrays = {f"shapes/{name}": values for name, values in result._shapes.columns().items()}
+    arrays = {f"shapes/{name}": values for name, values in result.shapes.columns().items()}
     arrays |= {
         f"table/{n}": c.to_numpy(str if n == "prototype" else None) for n, c in result.atoms.items()
     }
@@ -161,5 +161,5 @@ def load_result(path: PathLike) -> Result:
             about["hint"],
             shapes,
             layout,
-            _placement=about["placement"],
+            geometry=about["placement"],
         )

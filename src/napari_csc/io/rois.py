@@ -8,8 +8,8 @@ import numpy as np
 from roifile import ROI_TYPE, ImagejRoi, roiread
 from skimage.measure import find_contours
 
-from napari_csc.arrays import BoolArray, FloatArray
-from napari_csc.errors import InputError
+from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.base.errors import InputError
 from napari_csc.result import Result
 from napari_csc.shapes.drawn import drawn_patch, fill
 
@@ -54,9 +54,9 @@ def _mask(roi: ImagejRoi) -> BoolArray:
 
 def write(path: Path, result: Result) -> None:
     """One ROI for each atom and plane, with the whole outline: ROIs overlap as objects do."""
-    numbers, frames = result.atoms["label"].to_numpy(), result._frame_numbers()
+    numbers, frames = result.atoms["label"].to_numpy(), result.frame_numbers()
     rois = []
-    for row, box, mask in result._wholes(np.arange(len(numbers))):
+    for row, box, mask in result.wholes(np.arange(len(numbers))):
         name = f"{numbers[row]:05d}" if numbers[row] else f"removed-{row + 1}"
         corner = np.array([box[-1].start, box[-2].start]) - 0.5
         for z, plane in enumerate(mask, box[0].start) if mask.ndim == 3 else [(None, mask)]:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_csc.arrays import BoolArray
-from napari_csc.errors import InputError
+from napari_csc.base.arrays import BoolArray
+from napari_csc.base.errors import InputError
 from napari_csc.io.files import read_text
 from napari_csc.shapes.drawn import drawn_patch
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_csc.arrays import Array
+from napari_csc.base.arrays import Array
 
 UNKNOWN = "Q"
 

@@ -13,9 +13,9 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from napari_csc import limits
-from napari_csc.arrays import IntArray
-from napari_csc.errors import InputError
+from napari_csc.base import limits
+from napari_csc.base.arrays import IntArray
+from napari_csc.base.errors import InputError
 from napari_csc.io.files import reading
 from napari_csc.io.stored import UNKNOWN, Stored, through_palette
 

@@ -7,23 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_csc.arrays import FloatArray
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Cancel, OnProgress, Watch
+from napari_csc.base.errors import InputError
 from napari_csc.batch import segment_large
 from napari_csc.batch.large import is_large
-from napari_csc.control import Cancel, OnProgress, Watch
-from napari_csc.diagnosis import diagnose
-from napari_csc.errors import InputError
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.results import ADDED, LayerData, result_layers
 from napari_csc.layers.source import Source, Subject
-from napari_csc.path import segment_path
-from napari_csc.pipeline import frame_problem, segment
+from napari_csc.modes import Plan
+from napari_csc.modes.centres import count_on_grids, grid_strides
+from napari_csc.pipeline import plan_frame, state_problem
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.result import Result
-from napari_csc.stages.placing import count_on_grids, grid_strides
-from napari_csc.stages.plan import Plan
-from napari_csc.stages.problem import weigh
-from napari_csc.stages.survey import survey
+from napari_csc.runs.diagnosis import diagnose
+from napari_csc.runs.path import segment_path
+from napari_csc.runs.segment import segment
+from napari_csc.stages.frames import Field, Frame
+from napari_csc.stages.weigh import grid_of, weigh
 
 # Previews and estimates look at no more of a frame than this many pixels.
 _PREVIEW_PIXELS = 2**23
@@ -90,10 +91,11 @@ def delta_layer(
     **settings: Any,
 ) -> list[LayerData]:
     """Δ of one frame, as a diverging image: red where a pixel looks like an object."""
-    subject, plan = _preview(image_layer, as_recipe(recipe, settings), level, axes, frame, cancel)
+    subject, plan, field = _preview(
+        image_layer, as_recipe(recipe, settings), level, axes, frame, cancel
+    )
     layout = subject.layout
-    grid = plan.grid(layout.frame_shape)
-    delta = grid.restore(weigh(plan, layout.read(subject.data), grid).delta)
+    delta = grid_of(plan, field).restore(weigh(plan, field).delta)
     limit = float(np.percentile(np.abs(delta[..., ::3, ::3]), 98)) or 1.0
     colours = {"name": "csc delta", "colors": ["#d7301f", "#f7f7f7", "#2166ac"]}
     options = subject.options("Δ", colormap=colours, contrast_limits=(-limit, limit), rgb=False)
@@ -111,16 +113,16 @@ def tiling_layer(
     **settings: Any,
 ) -> list[LayerData]:
     """The dictionary of one frame: how many atoms cover each pixel, and where they are centred."""
-    subject, plan = _preview(image_layer, as_recipe(recipe, settings), level, axes, frame, cancel)
-    layout = subject.layout
-    problem = frame_problem(
-        plan, layout.read(subject.data), layout, layout.whole, Watch(None, cancel)
+    subject, plan, field = _preview(
+        image_layer, as_recipe(recipe, settings), level, axes, frame, cancel
     )
+    layout = subject.layout
+    problem = state_problem(plan, field, Watch(None, cancel))
     dictionary, grid = problem.dictionary, problem.grid
     cover = grid.restore(dictionary.superpose(np.ones(len(dictionary))))
     cells = np.unique(dictionary.centres, axis=0)
     centres = subject.coordinates(grid.positions(cells[:: len(cells) // _MOST_CENTRES_SHOWN + 1]))
-    size = max(plan.cell / plan.pixel[-1], 1.0) * 1.5
+    size = max(grid.factor[-1], 1.0) * 1.5
     style = {"face_color": ADDED, "border_width": 0, "size": size, "ndim": centres.shape[1]}
     return [
         (
@@ -152,20 +154,18 @@ def dictionary_size(
 ) -> DictionarySize:
     """How large the dictionary would be. Peaks of a large frame are counted in its middle."""
     recipe = as_recipe(recipe, settings)
-    subject, plan = _preview(image_layer, recipe, level, axes, frame, cancel)
+    subject, plan, field = _preview(image_layer, recipe, level, axes, frame, cancel)
     layout, whole = subject.layout, Source.of(image_layer).at(recipe, level, axes).layout
-    cells = plan.grid(whole.frame_shape).shape
-    if plan.recipe.placement == "grid":
+    cells = plan.catalogue.grid(whole.frame_shape).shape
+    if plan.placement.kind == "grid":
         atoms = count_on_grids(cells, grid_strides(plan))
     else:
-        problem = frame_problem(
-            plan, layout.read(subject.data), layout, layout.whole, Watch(None, cancel)
-        )
+        problem = state_problem(plan, field, Watch(None, cancel))
         atoms = (
             len(problem.dictionary) * math.prod(whole.frame_shape) // math.prod(layout.frame_shape)
         )
     memory = 100 * atoms + 90 * math.prod(cells) + 40 * math.prod(whole.frame_shape)
-    return DictionarySize(len(plan.poses.poses), atoms, memory)
+    return DictionarySize(len(plan.catalogue.poses.poses), atoms, memory)
 
 
 def _view(source: Source, whole: Subject, frame: int, share: float) -> FloatArray:
@@ -179,14 +179,14 @@ def _view(source: Source, whole: Subject, frame: int, share: float) -> FloatArra
 
 def _preview(
     image: Any, recipe: Recipe, level: int, axes: str | None, frame: int, cancel: Cancel
-) -> tuple[Subject, Plan]:
+) -> tuple[Subject, Plan, Field]:
     """One frame, or the middle of a huge one, and the plan that a run would make for it."""
     source = Source.of(image)
     whole = source.at(recipe, level, axes)
-    plan = survey(whole.data, whole.layout, frame, whole.recipe, Watch(None, cancel))
+    plan = plan_frame(Frame(whole.data, whole.layout, frame), whole.recipe, Watch(None, cancel))
     share = min(_PREVIEW_PIXELS / math.prod(whole.layout.frame_shape), 1) ** 0.5
     subject = source.at(recipe, level, axes, _view(source, whole, frame, share))
-    return subject, replace(plan, recipe=plan.recipe.replace(region=subject.recipe.region))
+    return subject, plan, Frame(subject.data, subject.layout, 0).field(subject.recipe)
 
 
 def path_layers(
@@ -231,7 +231,7 @@ def diagnosis_layers(labels_layer: Any, *, cancel: Cancel = None) -> list[LayerD
     result = metadata["csc_result"]
     diagnosis = diagnose(result, cancel=cancel)
     colours = {"name": "csc doubt", "colors": ["#ffd60aff", "#ffd60a00", "#ff4fa300", "#ff4fa3ff"]}
-    options = Geometry.stored(result._placement).arguments() | {
+    options = Geometry.stored(result.geometry).arguments() | {
         "name": "doubt",
         "metadata": {"csc_role": "doubt", "csc_diagnosis": diagnosis},
         "rgb": False,

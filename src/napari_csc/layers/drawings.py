@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from napari_csc import limits
-from napari_csc.arrays import Array, BoolArray, FloatArray, IntArray
-from napari_csc.errors import InputError
+from napari_csc.base import limits
+from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
+from napari_csc.base.errors import InputError
 from napari_csc.io.prototypes import usable
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.source import Source, Subject, layer_kind
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import load
 from napari_csc.shapes.drawn import Patch, drawn_patch
-from napari_csc.stages.axes import load
 
 # A region's mask is kept no finer than this many pixels a side.
 _REGION_SIDE = 4096

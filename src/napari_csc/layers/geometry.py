@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from napari_csc.arrays import FloatArray
+from napari_csc.base.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_csc.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.layers.source import Subject
 from napari_csc.result import Result
 
@@ -31,10 +31,10 @@ def result_layers(result: Result, subject: Subject) -> list[LayerData]:
 
     # A copy, so that painting on the layer leaves the result as it was found.
     labels, region = result.labels.copy(), (result.labels > 0).astype(np.uint8)
-    composition = result.recipe.mode == "composition"
+    composition = result.mode.signed
     instances = subject.options("objects", features=features, opacity=0.45, visible=not composition)
     placement = {key: np.asarray(value).tolist() for key, value in vars(subject.geometry).items()}
-    instances["metadata"]["csc_result"] = replace(result, _placement=placement)
+    instances["metadata"]["csc_result"] = replace(result, geometry=placement)
     composed = subject.options("composition", opacity=0.45, visible=composition, colormap=_REGION)
     for options in (instances, composed):
         options["metadata"]["csc_mode"] = result.recipe.mode
@@ -47,7 +47,7 @@ def result_layers(result: Result, subject: Subject) -> list[LayerData]:
 
 
 def _atoms(result: Result, subject: Subject, table: pd.DataFrame) -> LayerData:
-    shapes, ndim = result._shapes, len(subject.geometry.scale)
+    shapes, ndim = result.shapes, len(subject.geometry.scale)
     if not len(shapes):
         return [], {"ndim": ndim}, "shapes"
     if len(subject.origin) == 2 and len(shapes) <= _MOST_VECTORS:
@@ -56,13 +56,13 @@ def _atoms(result: Result, subject: Subject, table: pd.DataFrame) -> LayerData:
         return _surfaces(result, subject)
     size = np.maximum(table["diameter"].to_numpy() / subject.layout.pixel[-1], 1)
     style = {"size": size, "border_color": _colours(shapes.sign), "face_color": "transparent"}
-    centres = subject.coordinates(shapes.centre, result._frame_numbers())
+    centres = subject.coordinates(shapes.centre, result.frame_numbers())
     return centres, {"features": table, **style}, "points"
 
 
 def _placed(result: Result, subject: Subject, rows: IntArray, points: FloatArray) -> FloatArray:
     """A prototype's points on each of some atoms, in the coordinates of the labels."""
-    shapes, frames = result._shapes, np.repeat(result._frame_numbers()[rows], len(points))
+    shapes, frames = result.shapes, np.repeat(result.frame_numbers()[rows], len(points))
     positions = points @ shapes.matrix[rows].mT + shapes.centre[rows, None]
     return subject.coordinates(np.concatenate(positions), frames).reshape(
         len(rows), len(points), -1
@@ -72,13 +72,13 @@ def _placed(result: Result, subject: Subject, rows: IntArray, points: FloatArray
 def _outlines(result: Result, subject: Subject, table: pd.DataFrame) -> LayerData:
     groups = [
         (rows, _placed(result, subject, rows, contour))
-        for _, prototype, rows in result._shapes.by_prototype()
+        for _, prototype, rows in result.shapes.by_prototype()
         for contour in prototype.contours
     ]
     rows = np.concatenate([rows for rows, _ in groups])
     loops, colours = (
         [loop for _, some in groups for loop in some],
-        _colours(result._shapes.sign[rows]),
+        _colours(result.shapes.sign[rows]),
     )
     width = max((result.recipe.diameter or 0) / subject.layout.pixel[-1] / 40, 0.5)
     style: dict[str, Any] = {"edge_width": width, "opacity": 1.0}
@@ -98,11 +98,11 @@ def _outlines(result: Result, subject: Subject, table: pd.DataFrame) -> LayerDat
 
 def _surfaces(result: Result, subject: Subject) -> LayerData:
     vertices, faces, signs, count = list[Any](), list[Any](), [], 0
-    for _, prototype, rows in result._shapes.by_prototype():
+    for _, prototype, rows in result.shapes.by_prototype():
         points, triangles = prototype.mesh
         vertices.extend(_placed(result, subject, rows, points))
         faces.extend(triangles + count + len(points) * np.arange(len(rows))[:, None, None])
-        signs.append(np.repeat(result._shapes.sign[rows], len(points)))
+        signs.append(np.repeat(result.shapes.sign[rows], len(points)))
         count += len(points) * len(rows)
     colours = _colours(np.concatenate(signs))
     # Removed shapes lie around the object, and would hide it.

@@ -8,16 +8,16 @@ from typing import Any
 import dask.array
 import numpy as np
 
-from napari_csc.arrays import FloatArray, IntArray, Shape, Window
-from napari_csc.errors import InputError
+from napari_csc.base.arrays import FloatArray, IntArray, Shape, Window
+from napari_csc.base.errors import InputError
 from napari_csc.io import ImageFile, read_image
 from napari_csc.layers.geometry import Geometry
-from napari_csc.pipeline import as_array
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout, checked_axes, with_axes
+from napari_csc.recipe.units import PIXELS, calibrated, conversion, unit_name
+from napari_csc.runs.segment import as_array
 from napari_csc.shapes.voxels import voxelise
-from napari_csc.stages.axes import Layout, checked_axes, with_axes
-from napari_csc.stages.marks import region_in
-from napari_csc.units import PIXELS, calibrated, conversion, unit_name
+from napari_csc.stages.frames import region_in
 
 _SURFACE_VOXELS = 96
 _KINDS = ("image", "labels", "shapes", "surface")

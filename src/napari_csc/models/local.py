@@ -1,35 +1,112 @@
-"""Models in which each object is measured against its own surroundings."""
+"""The model in which each object is measured against its own surroundings."""
 
 import math
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from napari_csc.arrays import Array, FloatArray
-from napari_csc.grid import Grid
-from napari_csc.models.filters import Filters
-from napari_csc.models.model import (
+from napari_csc.base.arrays import Array, FloatArray
+from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
+from napari_csc.base.statistics import cell_noise, pixel_noise, rounded, thinned, weighted_median
+from napari_csc.base.tuning import (
     ByNoise,
-    Evidence,
-    Model,
-    Range,
-    cell_noise,
-    pixel_noise,
-    weighted_median,
+    Cells,
+    Contrasts,
+    Diameters,
+    Factor,
+    Levels,
+    Percentile,
+    Power,
+    Ranges,
+    Share,
+    Sigmas,
+    Tuned,
 )
+from napari_csc.models.model import Brief, Evidence, Model
+from napari_csc.models.sample import Range, Sample
 
-# Windows, in diameters: wider than a cluster of objects, and as wide as a speckle within one.
-BACKGROUND, SPECKLE = 4.0, 0.27
-# Blurs, in cells, of what is compared with the level, of the level, and of the valleys.
-BLUR, LEVEL_BLUR, VALLEY_BLUR = ByNoise(0.95, 1.9), ByNoise(1.0, 3.1), ByNoise(1.35, 3.7)
-BACKGROUND_BLUR = ByNoise(1.15, 6.0)
-# Δ reaches ±1 this far either side of the boundary, in shares of the level.
-RAMP = ByNoise(0.32, 0.47)
-# Valleys cut down from this share of the level.
-PLATEAU = ByNoise(0.8, 1.65)
-# The level is at least this multiple of the noise and share of the haze, and at most this.
-NOISE_FLOOR, HAZE, BRIGHTEST = 0.6, 0.36, 3.0
+
+class LocalNumbers(Tuned):
+    # The background is an opening with this window, which is wider than a cluster of objects.
+    background: Diameters[float] = 4.0
+    # The blur before that opening.
+    background_blur: Diameters[ByNoise] = ByNoise(1.15 / 16, 6.0 / 16)
+    # An opening follows the noise's troughs, which lie this far below its mean.
+    trough: Sigmas[float] = 2.3
+    # The darkest background, above which the rest is haze.
+    darkest: Percentile[float] = 10
+
+    # An object's level is a peak of the heights, after this blur.
+    level_blur: Cells[ByNoise] = ByNoise(1.0, 3.1)
+    # Peaks narrower than this are speckles within an object.
+    speckle: Diameters[float] = 0.27
+    # The width of an object's own neighbourhood, whose peak is its level.
+    neighbourhood: Diameters[ByNoise] = ByNoise(0.3, 0.25)
+    # The blur that evens out the steps between neighbourhoods.
+    level_spread: Diameters[float] = 1 / 6
+    # The least level on a clean image.
+    faintest: Contrasts[float] = 0.33
+    # The least level in noise.
+    noise_floor: Sigmas[float] = 0.6
+    # This much of the haze is added to the least level.
+    haze: Share[float] = 0.36
+    # The greatest level.
+    brightest: Contrasts[float] = 3.0
+
+    # The blur of the heights that are compared with the level.
+    blur: Cells[ByNoise] = ByNoise(0.95, 1.9)
+    # Δ crosses zero at this height.
+    boundary: Levels[ByNoise] = ByNoise(0.41, -0.08)
+    # Δ reaches ±1 this far either side of the boundary.
+    ramp: Levels[ByNoise] = ByNoise(0.32, 0.47)
+
+    # The blur before valleys between objects are looked for.
+    valley_blur: Cells[ByNoise] = ByNoise(1.35, 3.7)
+    # How far a valley lowers a pixel, for a bend of one level over a cell squared.
+    valley: Levels[ByNoise] = ByNoise(2.9, 2.4)
+    # Valleys cut down from this height.
+    plateau: Levels[ByNoise] = ByNoise(0.8, 1.65)
+    # A volume's valleys are shallower, and count this much more.
+    solid_valley: Factor[float] = 3.5
+    # The foot of a lone peak bends upward too, but slopes. Its squared slope discounts it by this.
+    solid_slope: Factor[float] = 20
+
+
+class ContrastNumbers(Tuned):
+    """How the height of a typical object is measured."""
+
+    # Peaks are looked for after this blur.
+    blur: Diameters[float] = 1 / 7
+    # Before the background is known, it is taken to be this intensity.
+    rough_background: Percentile[float] = 20
+    # And the objects this one.
+    rough_objects: Percentile[float] = 99
+    # The contrast between those is taken to be at least this.
+    least_rough: Sigmas[float] = 1 / 3
+    # Mirroring leaves more noise this near the border, so no peak there counts as standing out.
+    rim: Diameters[float] = 0.2
+    # The heights' median is subtracted as an error of the background, up to this.
+    offset: Sigmas[float] = 2
+    # Something stands out if it is this much higher than the highest peak that noise would have.
+    margin: Sigmas[float] = 1.6
+    # A peak counts if it is this far out of the noise.
+    least_peak: Sigmas[float] = 4
+    # And if it is this high.
+    least_height: Ranges[float] = 0.01
+    # A peak is the highest point of a window this wide.
+    peak_window: Diameters[float] = 0.65
+    # The blur before the slopes that meet at a peak are taken.
+    slope_blur: Diameters[float] = 0.11
+    # How well those slopes meet is averaged over this window.
+    roundness_window: Diameters[float] = 0.7
+    # The best of that is taken within this window.
+    roundness_reach: Diameters[float] = 0.36
+    # A peak's vote grows by this power of its height.
+    height_vote: Power[float] = 0.65
+    # And by this power of its roundness.
+    roundness_vote: Power[float] = 3
 
 
 @dataclass
@@ -37,147 +114,125 @@ class Local(Model):
     """For uneven light, and dim objects beside bright ones.
 
     The background is a grey opening, and the level of an object is the peak of its own
-    neighbourhood. ``cell`` is the length that counts as fine detail.
+    neighbourhood. ``detail`` is the length that the numbers call a cell.
     """
 
-    # Δ crosses zero at this share of the level.
-    boundary: ClassVar = ByNoise(0.41, -0.08)
-    # The width of an object's own neighbourhood, in diameters.
-    neighbourhood: ClassVar = ByNoise(0.3, 0.25)
-    # The level is at least this share of a typical object's.
-    faintest: ClassVar = 0.33
-    # How strongly a valley between two objects counts against a pixel.
-    valley: ClassVar = ByNoise(2.9, 2.4)
+    numbers: ClassVar[type[LocalNumbers]] = LocalNumbers
+    averages_channels: ClassVar = True
 
     range: Range
     polarity: str
     diameter: float
-    cell: float
-    noise: float = 0.0
-    # A typical object's height, the darkest background, and the noise as measured.
+    detail: float
+    noise: float = field(default=0.0, init=False)
+    # A typical object's height, the darkest background, and the noise as measured: all in ranges.
     contrast: float = field(default=1.0, init=False)
     darkest: float = field(default=0.0, init=False)
     grain: float = field(default=0.0, init=False)
 
-    def grey(self, image: FloatArray) -> FloatArray:
-        """One intensity from the normalised channels."""
-        return image[..., 0] if image.shape[-1] == 1 else image.mean(axis=-1)
+    @classmethod
+    def fit(cls, sample: Sample, brief: Brief) -> Self:
+        model = cls(sample.range, brief.polarity, brief.diameter, brief.detail)
+        model._measure(model._brightness(sample.normalised), brief.grid)
+        model.noise = rounded(model.grain / model.contrast) if brief.noise is None else brief.noise
+        return model
 
-    def _brightness(self, image: Array) -> FloatArray:
-        grey = self.grey(self.range.normalise(image))
+    def grey(self, normalised: FloatArray) -> FloatArray:
+        """One intensity from the channels."""
+        return normalised[..., 0] if normalised.shape[-1] == 1 else normalised.mean(axis=-1)
+
+    def _brightness(self, normalised: FloatArray) -> FloatArray:
+        grey = self.grey(normalised)
         return grey if self.polarity == "bright" else -grey
 
-    def fit(self, image: Array, grid: Grid, noise: float | None) -> None:
+    def _measure(self, brightness: FloatArray, grid: Grid) -> None:
         """Measure a typical object's contrast; it is infinite if nothing stands out."""
-        brightness = self._brightness(image)
+        tuned = ContrastNumbers
         cells, filters = grid.resample(brightness), Filters(grid.spacing / self.diameter)
         self.grain = pixel_noise(brightness)
-        smooth = filters.blur(cells, 1 / 7)
+        smooth = filters.blur(cells, tuned.blur)
         # The background needs the noise, and the noise needs the contrast: start from a rough one.
-        low, high = np.percentile(_thinned(smooth), [20, 99])
-        self.noise = self.grain / max(high - low, self.grain / 3, 1e-9)
+        low, high = np.percentile(thinned(smooth), [tuned.rough_background, tuned.rough_objects])
+        self.noise = self.grain / max(high - low, tuned.least_rough * self.grain, 1e-9)
         background = self._background(cells, grid)
-        self.darkest = float(np.percentile(_thinned(background), 10))
+        self.darkest = float(np.percentile(thinned(background), self.numbers.darkest))
 
         heights = smooth - background
-        ripple = cell_noise(self.grain, grid) * filters.noise_gain(1 / 7)
+        ripple = cell_noise(self.grain, grid) * filters.noise_gain(tuned.blur)
         self.contrast = np.inf
         if _stands_out(heights, self.grain, filters, Filters(grid.pixel / self.diameter)):
-            faintest = max(4 * ripple, 0.01 * float(np.ptp(brightness)))
-            self.contrast = _typical_peak(cells, heights, faintest, filters)
-        self.noise = float(f"{self.grain / self.contrast:.3g}") if noise is None else noise
+            least = max(tuned.least_peak * ripple, tuned.least_height * float(np.ptp(brightness)))
+            self.contrast = _typical_peak(cells, heights, least, filters)
 
     def _background(self, cells: FloatArray, grid: Grid) -> FloatArray:
-        filters = Filters(grid.spacing / self.diameter)
-        sigma = BACKGROUND_BLUR.blur(cell_noise(self.noise, grid)) / 16
-        opened = filters.opening(filters.blur(cells, sigma), BACKGROUND)
-        # An opening follows the noise's troughs, which lie about this far below its mean.
-        trough = 2.3 * cell_noise(self.grain, grid) * filters.noise_gain(sigma)
+        tuned, filters = self.numbers, Filters(grid.spacing / self.diameter)
+        sigma = tuned.background_blur.blur(cell_noise(self.noise, grid))
+        opened = filters.opening(filters.blur(cells, sigma), tuned.background)
+        trough = tuned.trough * cell_noise(self.grain, grid) * filters.noise_gain(sigma)
         return filters.mean(opened, 1) + np.float32(trough)
 
     def evidence(self, image: Array, grid: Grid) -> Evidence:
-        brightness = self._brightness(image)
+        tuned, brightness = self.numbers, self._brightness(self.range.normalise(image))
         cells, noise = grid.resample(brightness), cell_noise(self.noise, grid)
-        coarse, fine = Filters(grid.spacing / self.diameter), Filters(grid.spacing / self.cell)
+        fine = Filters(grid.spacing / self.detail)
         background = self._background(cells, grid)
         height = (cells - background) / self.contrast
+        level = self._level(height, background, grid)
 
-        peak = coarse.opening(fine.blur(height, LEVEL_BLUR.blur(noise)), SPECKLE)
-        peak = coarse.blur(coarse.highest(peak, self.neighbourhood.at(noise)), 1 / 6)
-        floor = math.hypot(
-            self.faintest, NOISE_FLOOR * cell_noise(self.grain, grid) / self.contrast
-        )
-        haze = HAZE / self.contrast * np.maximum(background - self.darkest, 0)
-        level = np.maximum(np.minimum(peak, BRIGHTEST), floor + haze)
-
-        valley = _valleys(fine.blur(height, VALLEY_BLUR.blur(noise)), level, fine)
-        share = np.minimum(fine.blur(height, BLUR.blur(noise)) / level, PLATEAU.at(noise))
-        share -= self.valley.faded(noise) * valley
-        delta = np.clip((self.boundary.at(noise) - share) / RAMP.at(noise), -1, 1)
+        valley = self._valleys(fine.blur(height, tuned.valley_blur.blur(noise)), level, fine)
+        share = fine.blur(height, tuned.blur.blur(noise)) / level
+        share = np.minimum(share, tuned.plateau.at(noise)) - tuned.valley.faded(noise) * valley
+        delta = np.clip((tuned.boundary.at(noise) - share) / tuned.ramp.at(noise), -1, 1)
         detail = (brightness - grid.restore(background)) / self.contrast
         return Evidence(delta.astype(float), height, level, detail)
 
+    def _level(self, height: FloatArray, background: FloatArray, grid: Grid) -> FloatArray:
+        """The height of the objects nearby, within bounds."""
+        tuned, noise = self.numbers, cell_noise(self.noise, grid)
+        coarse, fine = Filters(grid.spacing / self.diameter), Filters(grid.spacing / self.detail)
+        peak = coarse.opening(fine.blur(height, tuned.level_blur.blur(noise)), tuned.speckle)
+        peak = coarse.blur(coarse.highest(peak, tuned.neighbourhood.at(noise)), tuned.level_spread)
+        noise_floor = tuned.noise_floor * cell_noise(self.grain, grid) / self.contrast
+        haze = tuned.haze / self.contrast * np.maximum(background - self.darkest, 0)
+        floor = math.hypot(tuned.faintest, noise_floor) + haze
+        return np.maximum(np.minimum(peak, tuned.brightest), floor)
 
-class Stain(Local):
-    """For bright-field colour: the local model on the optical density of a nuclear stain."""
-
-    # Tissue is stained too, so nuclei must stand out further; and their chromatin is coarse, so
-    # fine valleys and edges are no sign of two objects.
-    neighbourhood: ClassVar = ByNoise(0.8, 0.25)
-    faintest: ClassVar = 0.42
-    valley: ClassVar = ByNoise(0.4, 2.4)
-    price: ClassVar = ByNoise(0.03, 0.19)
-    edge_price: ClassVar = ByNoise(0.92, 3.3)
-    edge_blur: ClassVar = ByNoise(1.0, 1.65)
-    size_price: ClassVar = 0.03
-
-    def grey(self, image: FloatArray) -> FloatArray:
-        # Haematoxylin absorbs red and green alike; blue says little about it.
-        return np.log(np.maximum(image[..., :2], 0) + np.float32(0.02)).mean(axis=-1)
-
-
-def _valleys(height: FloatArray, level: FloatArray, filters: Filters) -> FloatArray:
-    bend = np.maximum(filters.valley(height), 0) / level
-    if height.ndim == 2:
-        return bend
-    # A volume's valleys are shallower, and must count more. The foot of a lone peak, which bends
-    # upward too, would then eat the peak; but unlike a valley, it slopes.
-    steepness = np.square(filters.gradient(height) / level).sum(axis=0)
-    return 3.5 * bend / (1 + 20 * steepness)
-
-
-def _thinned(image: FloatArray) -> FloatArray:
-    return image.ravel()[:: max(image.size // 20_000, 1) | 1]
+    def _valleys(self, height: FloatArray, level: FloatArray, filters: Filters) -> FloatArray:
+        bend = np.maximum(filters.valley(height), 0) / level
+        if height.ndim == 2:
+            return bend
+        steepness = np.square(filters.gradient(height) / level).sum(axis=0)
+        return self.numbers.solid_valley * bend / (1 + self.numbers.solid_slope * steepness)
 
 
 def _stands_out(heights: FloatArray, grain: float, cells: Filters, pixels: Filters) -> bool:
     """Whether the highest peak is more than noise would reach somewhere in an image this large."""
-    # Mirroring at the border makes a blur leave more of the noise there.
-    rims = np.minimum(np.rint(0.2 / cells.steps).astype(int), (np.array(heights.shape) - 1) // 2)
+    tuned = ContrastNumbers
+    rims = np.rint(tuned.rim / cells.steps).astype(int)
+    rims = np.minimum(rims, (np.array(heights.shape) - 1) // 2)
     inner = heights[tuple(map(slice, rims, heights.shape - rims))]
-    ripple, chances = grain * pixels.noise_gain(1 / 7), inner.size * cells.noise_gain(1 / 7) ** 2
-    floor = np.clip(np.median(_thinned(heights)), 0, 2 * ripple)
-    return bool(inner.max() - floor > (math.sqrt(2 * math.log(chances + 2)) + 1.6) * ripple)
+    ripple = grain * pixels.noise_gain(tuned.blur)
+    independent_places = inner.size * cells.noise_gain(tuned.blur) ** 2
+    highest_of_noise = math.sqrt(2 * math.log(independent_places + 2))
+    offset = np.clip(np.median(thinned(heights)), 0, tuned.offset * ripple)
+    return bool(inner.max() - offset > (highest_of_noise + tuned.margin) * ripple)
 
 
-def _typical_peak(
-    cells: FloatArray, heights: FloatArray, faintest: float, filters: Filters
-) -> float:
+def _typical_peak(cells: FloatArray, heights: FloatArray, least: float, filters: Filters) -> float:
     """A weighted median of the peaks' heights.
 
     Peaks count by how well the slopes around them agree, so that neither a few bright specks of
     dirt nor many faint ripples set the level.
     """
-    uphill = filters.gradient(filters.blur(cells, 0.11))
+    tuned = ContrastNumbers
+    uphill = filters.gradient(filters.blur(cells, tuned.slope_blur))
     uphill /= np.sqrt(np.square(uphill).sum(axis=0)) + 1e-6
-    roundness = filters.highest(
-        filters.mean(filters.mean(-filters.divergence(uphill), 0.7), 0.7), 0.36
-    )
-    peaks = (
-        (heights == filters.highest(heights, 0.65))
-        & (roundness > 0)
-        & (heights > max(faintest, 1e-6))
-    )
+    roundness = filters.mean(-filters.divergence(uphill), tuned.roundness_window)
+    roundness = filters.mean(roundness, tuned.roundness_window)
+    roundness = filters.highest(roundness, tuned.roundness_reach)
+    summits = heights == filters.highest(heights, tuned.peak_window)
+    peaks = summits & (roundness > 0) & (heights > max(least, 1e-6))
     if not peaks.any():
         return np.inf
-    return weighted_median(heights[peaks], heights[peaks] ** 0.65 * roundness[peaks] ** 3)
+    votes = heights[peaks] ** tuned.height_vote * roundness[peaks] ** tuned.roundness_vote
+    return weighted_median(heights[peaks], votes)

@@ -1,16 +1,42 @@
-"""What every inhomogeneity model does, and the preparation of an image that they share."""
+"""What every inhomogeneity model is given, and what it gives."""
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import reduce
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self, TypeAlias
 
-import numpy as np
-from scipy import ndimage
+from napari_csc.base.arrays import Array, FloatArray
+from napari_csc.base.grid import Grid
+from napari_csc.base.tuning import ByNoise, Cells, OwnAreas, Tuned, TypicalAreas
+from napari_csc.models.sample import Sample
 
-from napari_csc.arrays import Array, BoolArray, FloatArray
-from napari_csc.grid import Grid
+LevelPair: TypeAlias = tuple[tuple[float, ...], tuple[float, ...]]
+
+
+class Tariff(Tuned):
+    """How objects mode weighs a model's evidence."""
+
+    # λ, which every atom pays.
+    atom: TypicalAreas[ByNoise] = ByNoise(0.025, 0.19)
+    # What a typical atom pays for each unit by which edges fail to support its outline.
+    weak_edge: TypicalAreas[ByNoise] = ByNoise(0.98, 2.6)
+    # Edges are the slopes that are left after this blur.
+    edge_blur: Cells[ByNoise] = ByNoise(0.8, 1.65)
+    # What an atom pays for each e-fold by which it is larger than a typical one.
+    large: OwnAreas[float] = 0.28
+
+
+class Brief(NamedTuple):
+    """What a model is told. It measures the ``levels`` and the ``noise`` if they are None."""
+
+    polarity: str
+    diameter: float
+    # The grid that the program will be solved on, and the length that counts as fine detail.
+    grid: Grid
+    detail: float
+    levels: LevelPair | None
+    noise: float | None
+    seed: int
+    # Whether prices count pixels of clear evidence, so that Δ must run over about ±1.
+    in_pixels: bool
 
 
 class Evidence(NamedTuple):
@@ -26,107 +52,35 @@ class Evidence(NamedTuple):
     detail: FloatArray
 
 
-class ByNoise(NamedTuple):
-    """A setting: its value on a clean image, and how it moves with a cell's noise."""
-
-    clean: float
-    slope: float
-
-    def at(self, noise: float) -> float:
-        return self.clean + self.slope * noise
-
-    def blur(self, noise: float) -> float:
-        """Blurs add in squares."""
-        return math.hypot(self.clean, self.slope * noise)
-
-    def faded(self, noise: float) -> float:
-        """For the weight of a cue that noise drowns."""
-        return self.clean / (1 + self.slope * noise)
-
-
 class Model(ABC):
     """A model fitted to a sample of an image. It is local, so any tile gives the same evidence."""
 
+    tariff: ClassVar[type[Tariff]] = Tariff
+    # Whether Δ draws the objects' outlines exactly.
+    exact: ClassVar = False
+    # Whether the image is a camera's, with hot pixels to clip, and not another tool's map.
+    photographed: ClassVar = True
+    # Whether a recipe may give its levels.
+    takes_levels: ClassVar = False
+    # Whether it takes the mean of several channels, of which only one may show the objects.
+    averages_channels: ClassVar = False
+
+    polarity: str
     # The deviation of a pixel's noise over a typical object's contrast.
     noise: float
     # That contrast, as a share of the image's range, where a model measures it.
     contrast: float = 1.0
 
-    # Whether Δ draws the objects' outlines exactly.
-    exact: ClassVar = False
-    # How objects mode weighs this model's evidence. λ is this share of a typical object.
-    price: ClassVar = ByNoise(0.025, 0.19)
-    # A typical atom pays this share of its area for each unit by which edges fail to support it.
-    edge_price: ClassVar = ByNoise(0.98, 2.6)
-    # Edges are slopes after this blur, in cells.
-    edge_blur: ClassVar = ByNoise(0.8, 1.65)
-    # The price of a large atom, as a share of its area for each e-fold of scale.
-    size_price: ClassVar = 0.28
+    @classmethod
+    @abstractmethod
+    def fit(cls, sample: Sample, brief: Brief) -> Self:
+        """Measure all that must be the same in every part of the image."""
 
     @abstractmethod
     def evidence(self, image: Array, grid: Grid) -> Evidence:
         """Turn an image, with its channels last and no missing pixels, into Δ."""
 
-
-def fill_missing(image: Array) -> tuple[Array, BoolArray | None]:
-    """Replace NaN and infinite pixels by their nearest neighbours, and say which they were."""
-    if image.dtype.kind != "f" or np.isfinite(image).all():
-        return image, None
-    missing = np.asarray(~np.isfinite(image).all(axis=-1))
-    if missing.all():
-        return np.zeros_like(image), missing
-    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
-    return image[tuple(nearest)], missing
-
-
-def without_spikes(image: Array) -> Array:
-    """Clip lone pixels that lie far beyond all else, as a camera's hot and dead ones do."""
-    if min(image.shape[-3:-1]) < 2:
-        return image
-    corners = [
-        image[..., y : image.shape[-3] - 1 + y, x : image.shape[-2] - 1 + x, :]
-        for y, x in np.ndindex(2, 2)
-    ]
-    low, high = float(reduce(np.maximum, corners).min()), float(reduce(np.minimum, corners).max())
-    if high <= low or (image.min() >= 2 * low - high and image.max() <= 2 * high - low):
-        return image
-    return np.clip(image.astype(float), 2 * low - high, 2 * high - low)
-
-
-@dataclass(frozen=True)
-class Range:
-    """Maps an image's intensities onto 0…1, so that nothing later depends on dtype or scale."""
-
-    low: float
-    span: float
-
-    @classmethod
-    def of(cls, image: Array) -> "Range":
-        low, high = float(image.min()), float(image.max())
-        return cls(low, high - low or 1.0)
-
-    def normalise(self, image: Array) -> FloatArray:
-        shifted = np.subtract(image, self.low, dtype=np.result_type(image, np.float32))
-        # The range is a sample's, without its spikes.
-        return np.clip(shifted / self.span, -1, 2).astype(np.float32, copy=False)
-
-
-def pixel_noise(image: FloatArray) -> float:
-    """The deviation of white noise, from mixed second differences, which edges hardly reach."""
-    rows = image.reshape(-1, image.shape[-1])
-    step = max(rows.size // 100_000, 1)
-    mixed = np.abs(np.diff(rows[1::step] - rows[:-1:step]))
-    return 1.4826 * float(np.median(mixed)) / 2 if mixed.size else 0.0
-
-
-def weighted_median(values: FloatArray, weights: FloatArray) -> float:
-    order = np.argsort(values)
-    votes = np.cumsum(weights[order])
-    return float(values[order][np.searchsorted(votes, votes[-1] / 2)])
-
-
-def cell_noise(noise: float, grid: Grid) -> float:
-    """What is left of a pixel's noise in a cell of the grid."""
-    return noise / float(
-        np.sqrt(np.where(grid.factor == 1, 1, np.maximum(1.5 * grid.factor, 1)).prod())
-    )
+    @property
+    def levels(self) -> LevelPair | None:
+        """The background's and the objects' intensities, where there are two such."""
+        return None

@@ -13,148 +13,162 @@ from scipy import ndimage
 from scipy.cluster.vq import kmeans2
 from skimage.filters import threshold_otsu
 
-from napari_csc.arrays import Array, BoolArray, FloatArray
-from napari_csc.errors import InputError
-from napari_csc.grid import Grid
-from napari_csc.models.filters import Filters
-from napari_csc.models.model import ByNoise, Evidence, Model, Range, cell_noise, pixel_noise
+from napari_csc.base.arrays import Array, BoolArray, FloatArray
+from napari_csc.base.errors import InputError
+from napari_csc.base.grid import Grid
+from napari_csc.base.statistics import pixel_noise, rounded
+from napari_csc.base.tuning import (
+    ByNoise,
+    Contrasts,
+    Count,
+    Factor,
+    Pixels,
+    Share,
+    Sigmas,
+    Tuned,
+    TypicalAreas,
+)
+from napari_csc.models.model import Brief, Evidence, LevelPair, Model, Tariff
+from napari_csc.models.sample import Sample
+
+
+class TwoLevelNumbers(Tuned):
+    # The image is blurred until its deviation is this far out of the noise, to split it in two.
+    clear: Sigmas[float] = 6
+    # That deviation is taken to be at least this.
+    faintest: Sigmas[float] = 1 / 8
+    # The widest such blur.
+    widest_blur: Pixels[float] = 4.0
+    # The background is the side with more of the border and the area; the border counts this much.
+    border_vote: Factor[float] = 2
+    # A level is measured without a rim of this width, where pixels are mixed.
+    rim: Pixels[int] = 2
+    # Unless no more than this is left.
+    least_interior: Share[float] = 0.2
+    # From this much noise on, the blur understates the contrast, which is then corrected.
+    heavy_noise: Contrasts[float] = 0.5
+    # The part of that correction which is owed to edges is noisy, so only this much is taken.
+    edge_correction: Share[float] = 0.5
+    # The greatest correction.
+    most_correction: Factor[float] = 1.4
+    # The least side of an image for which it is made.
+    least_side: Pixels[int] = 16
+    # k-means is run on this many pixels.
+    colours: Count[int] = 20_000
+    # For this many rounds.
+    rounds: Count[int] = 20
+
+
+class TwoLevelTariff(Tariff):
+    # Δ is not blurred, so noise makes no false objects for λ to keep out.
+    atom: TypicalAreas[ByNoise] = ByNoise(0.02, 0.03)
+    # Δ draws the outline exactly, and needs little help from edges.
+    weak_edge: TypicalAreas[ByNoise] = ByNoise(0.25, 3.3)
 
 
 @dataclass
 class TwoLevel(Model):
-    """Δ from given levels. Each subclass is one way to find them."""
+    """Δ from two levels. Each subclass is one way to find them."""
 
-    # With two true levels Δ draws the outline exactly, and needs little help from edges.
+    tariff: ClassVar = TwoLevelTariff
     exact: ClassVar = True
-    price: ClassVar = ByNoise(0.02, 0.03)
-    edge_price: ClassVar = ByNoise(0.25, 3.3)
+    takes_levels: ClassVar = True
 
     background: FloatArray
     objects: FloatArray
-    noise: float = 0.0
 
-    @classmethod
-    def fit(cls, image: Array, polarity: str, levels: Array | None = None, seed: int = 0) -> Self:
-        """Given ``levels`` are taken as they are; found ones are ordered by ``polarity``."""
-        if levels is None:
-            levels = cls.find_levels(image, seed)
-            if polarity != "auto" and (levels[1].sum() > levels[0].sum()) != (polarity == "bright"):
-                levels = levels[::-1]
-        model = cls(*levels)
-        model.noise = pixel_noise(model.height(image))
-        return model
+    def __post_init__(self) -> None:
+        self.polarity = "bright" if self.objects.sum() >= self.background.sum() else "dark"
 
     @staticmethod
     @abstractmethod
-    def find_levels(image: Array, seed: int) -> FloatArray:
+    def find_levels(sample: Sample, seed: int) -> FloatArray:
         """The background's level and the objects', as two rows."""
 
+    @classmethod
+    def fit(cls, sample: Sample, brief: Brief) -> Self:
+        model = cls.between(sample, brief.polarity, brief.levels, brief.seed)
+        given = brief.noise
+        model.noise = rounded(pixel_noise(model.height(sample.values))) if given is None else given
+        return model
+
+    @classmethod
+    def between(cls, sample: Sample, polarity: str, levels: LevelPair | None, seed: int) -> Self:
+        """Given ``levels`` are taken as they are; found ones are ordered by ``polarity``."""
+        if levels is not None:
+            return cls(*_for_each_channel(levels, len(sample.channels)))
+        found = cls.find_levels(sample, seed)
+        swap = polarity != "auto" and (found[1].sum() > found[0].sum()) != (polarity == "bright")
+        return cls(*(found[::-1] if swap else found))
+
     @property
-    def polarity(self) -> str:
-        return "bright" if self.objects.sum() >= self.background.sum() else "dark"
+    def levels(self) -> LevelPair | None:
+        pair = tuple(self.background.tolist()), tuple(self.objects.tolist())
+        return None if pair[0] == pair[1] else pair
 
     def height(self, image: Array) -> FloatArray:
-        axis = self.objects - self.background
-        return (image - self.background) @ (axis / (axis @ axis or np.inf))
+        return _height(image, self.background, self.objects)
 
     def evidence(self, image: Array, grid: Grid) -> Evidence:
         detail = self.height(image)
         height = detail if np.all(grid.factor == 1) else grid.resample(detail)
-        return Evidence(
-            1 - 2 * height.astype(float), height, np.ones(grid.shape, np.float32), detail
-        )
+        delta, level = 1 - 2 * height.astype(float), np.ones(grid.shape, np.float32)
+        return Evidence(delta, height, level, detail)
 
 
 class ChanVese(TwoLevel):
     """Grey levels, from the two halves of the histogram."""
 
     @staticmethod
-    def find_levels(image: Array, seed: int) -> FloatArray:
-        grey = _denoised(Range.of(image).normalise(image).mean(axis=-1))
-        return _levels(image, grey > threshold_otsu(grey.ravel()))
+    def find_levels(sample: Sample, seed: int) -> FloatArray:
+        grey = _denoised(sample.grey)
+        return _levels(sample.values, grey > threshold_otsu(grey.ravel()))
 
 
 class KMeans(TwoLevel):
     """Colours, from 2-means on any number of channels."""
 
     @staticmethod
-    def find_levels(image: Array, seed: int) -> FloatArray:
-        channels = np.moveaxis(Range.of(image).normalise(image), -1, 0)
+    def find_levels(sample: Sample, seed: int) -> FloatArray:
+        tuned, channels = TwoLevelNumbers, np.moveaxis(sample.normalised, -1, 0)
         colours = np.stack([_denoised(channel).ravel() for channel in channels], axis=1)
         colours -= colours.mean(axis=0)
         farthest = colours[np.square(colours).sum(axis=1).argmax()]
-        drawn = np.random.default_rng(seed).integers(len(colours), size=20_000)
-        sample = np.vstack([colours[drawn], farthest]).astype(float)
+        drawn = np.random.default_rng(seed).integers(len(colours), size=tuned.colours)
+        few = np.vstack([colours[drawn], farthest]).astype(float)
         # Starting on either side of the main axis leaves neither cluster empty.
-        along = sample @ np.linalg.eigh(sample.T @ sample)[1][:, -1]
+        along = few @ np.linalg.eigh(few.T @ few)[1][:, -1]
         nearer = np.zeros(len(colours), bool)
         if np.ptp(along) > 1e-6:
-            start = [
-                sample[side].mean(axis=0) for side in (along < along.mean(), along >= along.mean())
-            ]
-            centres = kmeans2(sample, np.array(start), 20, minit="matrix")[0]
+            sides = (along < along.mean(), along >= along.mean())
+            start = np.array([few[side].mean(axis=0) for side in sides])
+            centres = kmeans2(few, start, tuned.rounds, minit="matrix")[0]
             nearer = (colours - centres.mean(axis=0)) @ (centres[1] - centres[0]) > 0
-        return _levels(image, nearer.reshape(image.shape[:-1]))
+        return _levels(sample.values, nearer.reshape(sample.shape))
 
 
-class Probability(TwoLevel):
-    """A map from another tool of the probability of an object, on 0…1, 0…255 or 0…65535."""
-
-    @staticmethod
-    def find_levels(image: Array, seed: int) -> FloatArray:
-        _require_one_channel(image, "probability")
-        if image.min() < -0.01 or image.max() > 65535:
-            raise InputError(
-                f"The image runs from {image.min():g} to {image.max():g}, so it is no probability "
-                'map. For logits or scores, negate them and use model="delta".'
-            )
-        return np.array(
-            [[0.0], [next(top for top in (1, 255, 65535) if image.max() <= top + 0.01)]]
-        )
-
-
-class Delta(TwoLevel):
-    """A ready-made Δ, negative in objects, taken in its own units."""
-
-    @staticmethod
-    def find_levels(image: Array, seed: int) -> FloatArray:
-        _require_one_channel(image, "delta")
-        return np.array([[1.0], [-1.0]])
-
-
-def has_two_levels(grey: FloatArray, pixel: FloatArray, diameter: float) -> bool:
-    """Whether bright objects and their background are each flat but for noise."""
-    grid = Grid.whole(grey.shape, pixel, np.maximum(diameter / 10 / pixel, 1))
-    filters = Filters(grid.spacing / diameter)
-    smooth = filters.blur(grid.resample(grey), 0.1)
-    side = smooth > threshold_otsu(smooth.ravel())
-    parts = [smooth[filters.lowest(part, 0.5)] for part in (~side, side)]
-    if min(part.size for part in parts) < 8:
-        return False
-    contrast = parts[1].mean() - parts[0].mean()
-    ripple = cell_noise(pixel_noise(grey), grid) * filters.noise_gain(0.1) / contrast
-    # Crevices between objects darken a few of their cells, so the spread is taken robustly.
-    spread = max(np.ptp(np.percentile(part, [16, 84])) / 2 for part in parts) / contrast
-    farthest = np.abs(parts[0] - parts[0].mean()).max() / contrast
-    return bool(
-        ripple < 0.15 and spread < np.hypot(1.35 * ripple, 0.05) and farthest < 9 * ripple + 0.1
-    )
-
-
-def _require_one_channel(image: Array, model: str) -> None:
-    if image.shape[-1] > 1:
+def _for_each_channel(levels: LevelPair, channels: int) -> FloatArray:
+    if {len(level) for level in levels} - {1, channels}:
         raise InputError(
-            f"The {model} model takes one channel, not {image.shape[-1]}. Set channel."
+            f"levels is {levels}, and {channels} channels are in use. "
+            "Give one value for each, or leave levels out."
         )
+    return np.array([np.broadcast_to(level, channels) for level in levels])
+
+
+def _height(image: Array, background: FloatArray, objects: FloatArray) -> FloatArray:
+    axis = objects - background
+    return (image - background) @ (axis / (axis @ axis or np.inf))
 
 
 def _denoised(grey: FloatArray) -> FloatArray:
     """The least blur after which the histogram shows the picture and not its noise."""
-    noise = pixel_noise(grey)
-    signal = np.sqrt(max(float(grey.var()) - noise**2, (noise / 8) ** 2))
-    ratio = 6 * noise / signal if signal else 0.0
-    width = min(ratio ** (2 / grey.ndim) / (2 * np.sqrt(np.pi)), 4.0)
-    return ndimage.gaussian_filter(grey, width) if ratio > 1 else grey
+    tuned, noise = TwoLevelNumbers, pixel_noise(grey)
+    signal = np.sqrt(max(float(grey.var()) - noise**2, (tuned.faintest * noise) ** 2))
+    too_noisy_by = tuned.clear * noise / signal if signal else 0.0
+    # A Gaussian averages 2√π·σ pixels along each axis.
+    width = min(too_noisy_by ** (2 / grey.ndim) / (2 * np.sqrt(np.pi)), tuned.widest_blur)
+    return ndimage.gaussian_filter(grey, width) if too_noisy_by > 1 else grey
 
 
 def _levels(image: Array, side: BoolArray) -> FloatArray:
@@ -162,37 +176,32 @@ def _levels(image: Array, side: BoolArray) -> FloatArray:
     if side.all() or not side.any():
         return np.tile(image.reshape(-1, image.shape[-1])[0].astype(float), (2, 1))
     border = np.concatenate([np.take(side, [0, -1], axis).ravel() for axis in (-2, -1)])
-    objects = side if 2 * border.mean() + side.mean() < 1.5 else ~side
+    vote = TwoLevelNumbers.border_vote
+    objects = side if vote * border.mean() + side.mean() < (vote + 1) / 2 else ~side
     background, level = (
         image[_interior(part)].mean(axis=0, dtype=float) for part in (~objects, objects)
     )
-    return np.array(
-        [background, background + _unblurred(image, background, level) * (level - background)]
-    )
+    contrast = _unblurred(_height(image, background, level)) * (level - background)
+    return np.array([background, background + contrast])
 
 
-def _unblurred(image: Array, background: FloatArray, level: FloatArray) -> float:
+def _unblurred(height: FloatArray) -> float:
     """By how much the blur that heavy noise calls for has understated the objects' contrast.
 
     For heights of 0 and c, the mean square over the mean is c. Products of neighbouring pixels
     give the mean square without the noise, short by what the edges take, which doubles at two
     pixels apart.
     """
-    axis = level - background
-    height = (image - background) @ (axis / (axis @ axis or np.inf))
-    if pixel_noise(height) < 0.5 or min(height.shape[-2:]) < 16 or height.mean() <= 0:
+    tuned = TwoLevelNumbers
+    too_small = min(height.shape[-2:]) < tuned.least_side
+    if pixel_noise(height) < tuned.heavy_noise or too_small or height.mean() <= 0:
         return 1.0
-    near, far = (
-        np.mean(
-            [(view[:, n:] * view[:, :-n]).mean() for view in (height.T, height.T.swapaxes(0, 1))]
-        )
-        for n in (1, 2)
-    )
-    # The difference is noisy, so half of it is taken.
-    return float(np.clip((near + (near - far) / 2) / height.mean(), 1, 1.4))
+    views = (height.T, height.T.swapaxes(0, 1))
+    near, far = (np.mean([(v[:, n:] * v[:, :-n]).mean() for v in views]) for n in (1, 2))
+    mean_square = near + tuned.edge_correction * (near - far)
+    return float(np.clip(mean_square / height.mean(), 1, tuned.most_correction))
 
 
 def _interior(part: BoolArray) -> BoolArray:
-    """Without the rim, where pixels are mixed, unless that is nearly all."""
-    interior = ndimage.binary_erosion(part, iterations=2, border_value=1)
-    return interior if interior.sum() > 0.2 * part.sum() else part
+    interior = ndimage.binary_erosion(part, iterations=TwoLevelNumbers.rim, border_value=1)
+    return interior if interior.sum() > TwoLevelNumbers.least_interior * part.sum() else part

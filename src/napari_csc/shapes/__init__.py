@@ -1,14 +1,14 @@
 """Prototypes, their poses, and the pixels of a pose."""
 
 from napari_csc.shapes.drawn import polygon
-from napari_csc.shapes.families import FAMILIES, Family, built_in, from_mask
+from napari_csc.shapes.families import Family, Members, built_in, from_mask, typical_diameter
 from napari_csc.shapes.glyphs import glyphs
 from napari_csc.shapes.poses import Pose, make_poses
 from napari_csc.shapes.prototypes import Prototype
 
 __all__ = [
-    "FAMILIES",
     "Family",
+    "Members",
     "Pose",
     "Prototype",
     "built_in",
@@ -16,4 +16,5 @@ __all__ = [
     "glyphs",
     "make_poses",
     "polygon",
+    "typical_diameter",
 ]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from skimage.measure import points_in_poly
 
-from napari_csc.arrays import BoolArray, FloatArray, IntArray
-from napari_csc.errors import InputError
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.errors import InputError
 from napari_csc.shapes.families import require_prototype_size
 
 KINDS = ("polygon", "rectangle", "ellipse", "path", "line")

@@ -1,17 +1,17 @@
 """What a recipe's prototypes stand for: a family is every proportion that one name allows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_csc import limits
-from napari_csc.arrays import BoolArray, FloatArray
+from napari_csc.base import limits
+from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.registry import FAMILIES, Entry
 from napari_csc.shapes.prototypes import Ball, Box, Mask, Prototype, Rod
-
-FAMILIES = ("ellipse", "disk", "rectangle", "rod", "ring", "ellipsoid", "ball", "box")
-_SAME_IN_2D = {"ellipsoid": "ellipse", "ball": "disk", "box": "rectangle"}
 
 
 @dataclass(frozen=True)
@@ -35,33 +35,62 @@ class Family:
         return self.size * float(np.median([shape.thickness for shape in self.prototypes]))
 
     @property
+    def drawn(self) -> bool:
+        """Whether it is a user's mask, and not built in."""
+        return isinstance(self.prototypes[0], Mask)
+
+    @property
+    def hollow(self) -> bool:
+        return any(shape.hole for shape in self.prototypes)
+
+    @property
     def elastic(self) -> bool:
         """Whether an object may take any proportions near those listed."""
         return len(self.aspects) * len(self.prototypes) > 1
 
 
+class Members(NamedTuple):
+    """What a built-in family is made of. Each prototype has an equivalent diameter of 1."""
+
+    prototypes: tuple[Prototype, ...]
+    aspects: tuple[float, ...] = (1.0,)
+
+
+def disks(ndim: int) -> Members:
+    return Members((Ball(ndim),))
+
+
+def ellipses(ndim: int) -> Members:
+    aspects = (1.0, 1.3, 1.7, 2.3, 3.2, 5.0) if ndim == 2 else (1.0, 0.7, 1.4, 1.9)
+    return Members((Ball(ndim),), aspects)
+
+
+def rectangles(ndim: int) -> Members:
+    return Members((Box(ndim),), (1.0, 1.4, 2.0, 2.8) if ndim == 2 else (1.0, 1.6))
+
+
+def rods(ndim: int) -> Members:
+    lengths = (2.2, 3.0, 4.2, 6.0) if ndim == 2 else (2.5, 4.0)
+    return Members(tuple(Rod(ndim, widths) for widths in lengths))
+
+
+def rings(ndim: int) -> Members:
+    prototypes = tuple(Ball(ndim, bore) for bore in (0.4, 0.55, 0.7))
+    return Members(prototypes, (1.0, 1.3, 1.7) if ndim == 2 else (1.0,))
+
+
 def built_in(name: str, kind: str, diameter: float, ndim: int) -> Family:
-    """One of `FAMILIES`, whose members all have the area or volume of a ball of ``diameter``."""
-    return Family(name, *_members(_SAME_IN_2D.get(kind, kind), ndim), diameter)
+    """A family of the registry, whose members have the area or volume of a ball of ``diameter``."""
+    return Family(name, *_members(FAMILIES[kind], ndim), diameter)
 
 
 @cache
-def _members(kind: str, ndim: int) -> tuple[tuple[Prototype, ...], tuple[float, ...]]:
-    flat = ndim == 2
-    match kind:
-        case "disk":
-            return (Ball(ndim),), (1.0,)
-        case "ellipse":
-            return (Ball(ndim),), (1.0, 1.3, 1.7, 2.3, 3.2, 5.0) if flat else (1.0, 0.7, 1.4, 1.9)
-        case "rectangle":
-            return (Box(ndim),), (1.0, 1.4, 2.0, 2.8) if flat else (1.0, 1.6)
-        case "rod":
-            return tuple(Rod(ndim, a) for a in ((2.2, 3.0, 4.2, 6.0) if flat else (2.5, 4.0))), (
-                1.0,
-            )
-        case _:
-            rings = tuple(Ball(ndim, bore) for bore in (0.4, 0.55, 0.7))
-            return rings, (1.0, 1.3, 1.7) if flat else (1.0,)
+def _members(entry: Entry, ndim: int) -> Members:
+    return entry.load()(ndim)
+
+
+def typical_diameter(families: Sequence[Family]) -> float:
+    return float(np.median([family.diameter for family in families]))
 
 
 def from_mask(name: str, mask: BoolArray, spacing: FloatArray) -> Family:

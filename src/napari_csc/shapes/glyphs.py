@@ -6,8 +6,8 @@ import string
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from napari_csc.arrays import BoolArray
-from napari_csc.errors import InputError
+from napari_csc.base.arrays import BoolArray
+from napari_csc.base.errors import InputError
 from napari_csc.shapes.families import require_prototype_size
 
 # Glyphs are drawn this much larger and then reduced, so that hinting does not bend them.

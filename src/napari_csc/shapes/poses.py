@@ -8,15 +8,29 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from napari_csc import limits
-from napari_csc.arrays import BoolArray, FloatArray
+from napari_csc.base import limits
+from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.base.tuning import ByDimension, Count, Factor, Share, Tuned
 from napari_csc.shapes.families import Family, require_prototype_size
 from napari_csc.shapes.prototypes import Mask, Prototype
 
 # A pixel whose centre lies on the boundary is inside, whichever way the rounding falls.
 ON_BOUNDARY = -1e-7
-# Orientations are added until every other one overlaps one of them this much.
-_CLOSE_ENOUGH = {2: 0.78, 3: 0.7}
+
+
+class PoseNumbers(Tuned):
+    # Orientations are added until every other one has this IoU with one of them.
+    close_enough: Share[ByDimension] = ByDimension(0.78, 0.7)
+    # A flat mask cannot stretch to make up for a turn, and has few poses, so it needs this more.
+    closer_for_masks: Share[float] = 0.07
+    # Orientations whose IoU differs by less than this are equally far from those chosen.
+    as_far: Share[float] = 0.02
+    # The most orientations of one shape.
+    most_orientations: Count[int] = 120
+    # Shapes longer than this over their width are rare, and need the most angles.
+    slender: Factor[float] = 3
+    # So of more scales than this, they take only every other.
+    many_scales: Count[int] = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +84,7 @@ def make_poses(
     for (step, scale), (number, prototype, aspect, matrix) in itertools.product(
         enumerate(scales), maps
     ):
-        # Slender shapes are rare and need the most angles, so of many scales they take every other.
-        if aspect > 3 and len(scales) > 6 and step % 2 == 0:
+        if aspect > PoseNumbers.slender and len(scales) > PoseNumbers.many_scales and step % 2 == 0:
             continue
         pose = Pose(number, prototype, scale * matrix, scale)
         mask = pose.rasterise(spacing)
@@ -110,18 +123,18 @@ def orientations(prototype: Prototype, aspect: float) -> list[FloatArray]:
     points = points[:, np.random.default_rng(0).permutation(points.shape[1])[:400]]
     turned = np.einsum("rij,jp->irp", rotations, points)
 
-    # A mask cannot stretch to make up for a turn, and has few poses, so it gets finer steps.
-    close_enough = _CLOSE_ENOUGH[ndim] + 0.07 * (isinstance(prototype, Mask) and ndim == 2)
+    tuned, flat_mask = PoseNumbers, isinstance(prototype, Mask) and ndim == 2
+    close_enough = tuned.close_enough.of(ndim) + tuned.closer_for_masks * flat_mask
     chosen, nearest = [0], np.zeros(len(rotations))
     while True:
         back = np.linalg.inv(rotations[chosen[-1]] @ proportions)
         shared = (prototype.depth(np.tensordot(back, turned, 1)) >= 0).mean(axis=1)
         nearest = np.maximum(nearest, shared / (2 - shared))
         nearest[chosen[-1]] = 1
-        if nearest.min() >= close_enough or len(chosen) == 120:
+        if nearest.min() >= close_enough or len(chosen) == tuned.most_orientations:
             return list(rotations[sorted(chosen)])
         # Of those about equally far, the first is the roundest angle.
-        chosen.append(int(np.argmax(nearest <= nearest.min() + 0.02)))
+        chosen.append(int(np.argmax(nearest <= nearest.min() + tuned.as_far)))
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure
 
-from napari_csc.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 
 
 class Outline(NamedTuple):

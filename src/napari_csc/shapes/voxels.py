@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_csc.arrays import BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 
 # Rays are moved off the lattice by this much, so that none runs exactly through an edge.
 _NUDGE = np.array([np.sqrt(2), np.sqrt(3)]) * 1e-5

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_csc.arrays import FloatArray
-from napari_csc.control import Watch
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Watch
 from napari_csc.solvers.primal_dual import project
 from napari_csc.solvers.program import Program, Solution
 

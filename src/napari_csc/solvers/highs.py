@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from napari_csc.arrays import BoolArray, FloatArray
-from napari_csc.control import Watch
+from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.base.control import Watch
 
 
 class Outcome(NamedTuple):

@@ -8,9 +8,9 @@ import numpy as np
 import psutil
 from scipy import sparse
 
-from napari_csc.arrays import FloatArray
-from napari_csc.control import Watch
-from napari_csc.errors import InputError
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
 from napari_csc.solvers.highs import LinearProgram
 from napari_csc.solvers.program import Program, Solution
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_csc.arrays import FloatArray, IntArray
-from napari_csc.compiled import kernel
-from napari_csc.control import Watch
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.compiled import kernel
+from napari_csc.base.control import Watch
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import thinned
 from napari_csc.solvers.program import Program

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from napari_csc.arrays import FloatArray, IntArray
-from napari_csc.compiled import kernel
-from napari_csc.control import Watch
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.compiled import kernel
+from napari_csc.base.control import Watch
 from napari_csc.dictionary import Shapelets
 from napari_csc.dictionary.shapelets import ascend, descend
 from napari_csc.solvers.lp import Rows, find_vertex

@@ -15,7 +15,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from napari_csc.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.dictionary import Dictionary
 
 Status: TypeAlias = Literal["optimal", "time_limit", "cancelled", "stalled"]
@@ -45,10 +45,10 @@ class Solution:
     lower_bound: float
     gap: float
     status: Status
-    _relief: FloatArray | None = field(default=None, repr=False)
+    relief: FloatArray | None = field(default=None, repr=False)
 
-    def _fits(self, program: "Program") -> bool:
-        same_pixels = self._relief is None or len(self._relief) == len(program.delta)
+    def fits(self, program: "Program") -> bool:
+        same_pixels = self.relief is None or len(self.relief) == len(program.delta)
         return same_pixels and len(self.alpha) == len(program.lam)
 
 

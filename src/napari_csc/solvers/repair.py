@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, sparse
 
-from napari_csc.arrays import FloatArray
-from napari_csc.control import Watch
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Watch
 from napari_csc.solvers.pricing import Prices
 from napari_csc.solvers.primal_dual import Restricted
 from napari_csc.solvers.program import Program

@@ -6,10 +6,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_csc.arrays import FloatArray
-from napari_csc.control import Cancel, OnProgress, Watch
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Cancel, OnProgress, Watch
+from napari_csc.base.errors import InputError
 from napari_csc.dictionary import Dictionary
-from napari_csc.errors import InputError
 from napari_csc.solvers.admm import solve_admm
 from napari_csc.solvers.lp import Form, solve_lp
 from napari_csc.solvers.program import Program, Solution
@@ -121,7 +121,7 @@ def solve_program(
 ) -> Solution:
     if method not in get_args(Method):
         raise InputError(f'There is no method "{method}". Choose "auto", "lp" or "admm".')
-    if start is not None and not start._fits(program):
+    if start is not None and not start.fits(program):
         raise InputError("start was solved on another dictionary. Leave it out, or use the same.")
     if not (len(program.lam) and program.tau and program.total_gain):
         return Solution(np.zeros(len(program.lam)), 0.0, 0.0, 0.0, "optimal")

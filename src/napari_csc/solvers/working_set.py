@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from napari_csc.arrays import FloatArray, IntArray
-from napari_csc.control import Watch
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.control import Watch
 from napari_csc.dictionary.dictionary import prefix_sums
 from napari_csc.solvers.pricing import Prices
 from napari_csc.solvers.primal_dual import Restricted
@@ -84,8 +84,8 @@ class _Search:
         self.working = np.flatnonzero(self.alpha)
         self.idle = np.zeros(atoms, np.int32)
         self.relief = np.zeros(program.delta.size)
-        if start is not None and start._relief is not None:
-            self.relief = program.boxed(start._relief)
+        if start is not None and start.relief is not None:
+            self.relief = program.boxed(start.relief)
         self.prefix = prefix_sums(program.delta + self.relief)
         self.paid = float(np.maximum(self.relief, 0).sum())
         self.thresholds = np.zeros(len(program.group_starts) - 1)

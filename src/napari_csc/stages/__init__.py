@@ -1,1 +1,1 @@
-"""The stages that `napari_csc.pipeline` runs, one file each."""
+"""One file for each stage that `napari_csc.pipeline` lists, and the values that pass between."""

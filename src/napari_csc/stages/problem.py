@@ -1,102 +1,70 @@
-"""State the linear program of one frame: its Δ, its dictionary, and each atom's price."""
+"""One field's linear program: its Δ, its dictionary, and each atom's price."""
 
-import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
-import numpy as np
-
-from napari_csc.arrays import Array, BoolArray, FloatArray, IntArray
-from napari_csc.composition import Atoms, Selection
-from napari_csc.control import Watch
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.grid import Grid
 from napari_csc.dictionary import Dictionary
-from napari_csc.grid import Grid
+from napari_csc.labels import Atoms
 from napari_csc.models import Evidence
-from napari_csc.models.model import fill_missing
-from napari_csc.solvers import Program
-from napari_csc.stages.objects import object_atoms
-from napari_csc.stages.placing import (
-    composition_atoms,
-    packing_atoms,
-)
-from napari_csc.stages.plan import Plan
+from napari_csc.modes import Candidates, Plan
+from napari_csc.solvers import Program, Selection
+from napari_csc.stages.frames import Field
+from napari_csc.stages.weigh import grid_of
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything about a frame that stays the same when τ, λ or a correction changes."""
+    """Everything about a field that stays the same when τ, λ or a correction changes."""
 
     plan: Plan
-    image: Array
-    grid: Grid
+    field: Field
     evidence: Evidence
-    region: BoolArray | None
-    dictionary: Dictionary
-    surcharge: FloatArray
-    # The atoms from this number on were added for objects that a user required.
-    first_required: int | None = None
+    candidates: Candidates
+
+    @cached_property
+    def grid(self) -> Grid:
+        return grid_of(self.plan, self.field)
 
     @property
-    def cell_pixels(self) -> float:
-        """Sums over cells are multiplied by this, so that energies count the image's pixels."""
-        return float(self.grid.factor.prod())
+    def dictionary(self) -> Dictionary:
+        return self.candidates.dictionary
 
     def program(self) -> Program:
-        recipe, positive = self.plan.recipe, self.plan.recipe.mode != "composition"
-        return Program(
-            self.evidence.delta.ravel() * self.cell_pixels,
-            self.dictionary,
-            (recipe.lam or 0.0) + self.surcharge * self.cell_pixels,
-            1.0 if recipe.once else math.inf if recipe.tau is None else recipe.tau,
-            positive,
-            recipe.overlap * self.cell_pixels * positive,
-            self.plan.poses.family[self.dictionary.pose] if recipe.once else None,
-        )
+        return program_of(self.plan, self.evidence, self.candidates)
 
-    def is_required(self, atoms: IntArray) -> BoolArray:
-        return atoms >= (
-            len(self.dictionary) if self.first_required is None else self.first_required
-        )
-
-    def atoms(self, selection: Selection, weights: FloatArray) -> Atoms:
-        chosen = self.dictionary.subset(selection.atoms)
-        poses = [self.plan.poses.poses[k] for k in chosen.pose]
+    def atoms(self, numbers: IntArray, signs: IntArray, weights: FloatArray) -> Atoms:
+        """Some of the dictionary's atoms as geometry, in the image's units."""
+        catalogue, chosen = self.plan.catalogue, self.dictionary.subset(numbers)
+        poses = [self.candidates.poses.poses[k] for k in chosen.pose]
         centres = self.grid.positions(chosen.centres)
         for centre, pose in zip(centres, poses, strict=True):
-            centre += pose.shift * self.plan.cell
-        atoms = Atoms.of(self.plan.families, poses, centres, selection.signs, weights)
-        return replace(atoms, matrix=atoms.matrix * self.plan.cell)
+            centre += pose.shift * catalogue.cell
+        atoms = Atoms.of(catalogue.families, poses, centres, signs, weights)
+        return replace(atoms, matrix=atoms.matrix * catalogue.cell)
 
 
-def weigh(plan: Plan, image: Array, grid: Grid) -> Evidence:
-    """The model's evidence, of which missing pixels carry none."""
-    filled, missing = fill_missing(image[..., plan.channels])
-    evidence = plan.model.evidence(filled, grid)
-    delta = evidence.delta
-    if plan.recipe.mode == "objects":
-        # One very bright pixel must not pay for an object.
-        delta = np.clip(delta, -1 - 4 * plan.noise, 1 + 4 * plan.noise)
-    if missing is not None:
-        delta = delta * (1 - grid.resample(missing))
-    return evidence._replace(delta=delta)
+class Choice(NamedTuple):
+    """Whole atoms of a problem, with their α, and which of them a user has vouched for."""
+
+    problem: Problem
+    selection: Selection
+    weights: FloatArray
+    vouched: BoolArray
 
 
-def state_problem(
-    plan: Plan, image: Array, watch: Watch, origin: IntArray, region: BoolArray | None
-) -> Problem:
-    """``image`` is a frame with its channels last, or the part of one that starts at ``origin``."""
-    watch.begin("Weighing the pixels")
-    grid = plan.grid(image.shape[:-1], origin)
-    evidence = weigh(plan, image, grid)
-    watch.begin("Placing shapes")
-    if plan.recipe.mode == "objects":
-        plan, dictionary, surcharge = object_atoms(plan, evidence, watch)
-    else:
-        place = composition_atoms if plan.recipe.mode == "composition" else packing_atoms
-        dictionary = place(plan, evidence.delta, watch)
-        surcharge = np.zeros(len(dictionary))
-    if region is not None:
-        # On a resampled grid the region's edge is blurred, so a sliver may stick out.
-        slack = 0.03 * dictionary.areas() * (plan.recipe.mode == "objects")
-        within = dictionary.correlate(grid.resample(~region)) <= slack + 1e-6
-        dictionary, surcharge = dictionary.subset(within), surcharge[within]
-    return Problem(plan, image, grid, evidence, region, dictionary, surcharge)
+def program_of(plan: Plan, evidence: Evidence, candidates: Candidates) -> Program:
+    budget, positive = plan.budget, not plan.mode.signed
+    # Sums over cells are multiplied by this, so that energies count the image's pixels.
+    cell_pixels = float(plan.catalogue.factor.prod())
+    return Program(
+        evidence.delta.ravel() * cell_pixels,
+        candidates.dictionary,
+        budget.lam + candidates.surcharge * cell_pixels,
+        1.0 if budget.once else budget.tau,
+        positive,
+        budget.overlap * cell_pixels * positive,
+        candidates.poses.family[candidates.dictionary.pose] if budget.once else None,
+    )

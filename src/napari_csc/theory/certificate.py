@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from napari_csc.arrays import FloatArray
-from napari_csc.control import Watch
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
 from napari_csc.dictionary import Dictionary, Shapelets
-from napari_csc.errors import InputError
 from napari_csc.solvers import Program, solve_program
 from napari_csc.solvers.highs import LinearProgram
 from napari_csc.solvers.solve import checked_program
@@ -146,10 +146,8 @@ class _Target:
             return Certificate(
                 False, "the convex program has a better optimum in fractions of shapes"
             )
-        if math.isfinite(program.tau) and start._relief is not None:
-            least = program.excess(
-                program.dictionary.correlate(program.delta + start._relief)
-            ).max()
+        if math.isfinite(program.tau) and start.relief is not None:
+            least = program.excess(program.dictionary.correlate(program.delta + start.relief)).max()
             multipliers = [least * factor for factor in (1.02, 1.3, 1.0)]
             # If the atoms need no holding back, the solver's multiplier is 0, and too small.
             multipliers.append(0.01 * abs(start.objective) / max(program.tau, 1))
@@ -163,9 +161,9 @@ class _Target:
                     give_up=partial(_beats, eased.objective(self.alpha)),
                 )  # fmt: skip
                 watch.check()
-                if found._relief is not None:
+                if found.relief is not None:
                     shares = np.clip(
-                        (found._relief - self.low) / np.maximum(self.room, 1e-300), 0, 1
+                        (found.relief - self.low) / np.maximum(self.room, 1e-300), 0, 1
                     )
                     if (best := self.check(shares, multiplier)).holds:
                         return best

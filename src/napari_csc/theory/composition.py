@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_csc.arrays import BoolArray, FloatArray, IntArray
-from napari_csc.control import Watch
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
 from napari_csc.dictionary import Dictionary
-from napari_csc.errors import InputError
 from napari_csc.solvers.highs import LinearProgram
 from napari_csc.solvers.solve import checked_delta
 from napari_csc.theory.decomposition import Decomposition, decompose

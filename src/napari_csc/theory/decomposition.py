@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from napari_csc.arrays import Array, FloatArray, IntArray
+from napari_csc.base.arrays import Array, FloatArray, IntArray
 from napari_csc.dictionary import Dictionary, Shapelets
 
 

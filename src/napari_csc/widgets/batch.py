@@ -8,8 +8,8 @@ from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QFileDialog
 
+from napari_csc.base.errors import InputError
 from napari_csc.batch import segment_files
-from napari_csc.errors import InputError
 from napari_csc.io import load_recipe
 from napari_csc.recipe import Recipe
 from napari_csc.widgets.closing import when_closed

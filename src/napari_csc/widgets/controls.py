@@ -9,7 +9,7 @@ from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 from napari_csc.widgets.session import Session
 

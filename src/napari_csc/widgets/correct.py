@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.layers import point_from_click
 from napari_csc.widgets.controls import Panel, button, note, row
 from napari_csc.widgets.mouse import on_click

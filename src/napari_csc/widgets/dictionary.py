@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Labels, Shapes
 from qtpy.QtCore import QTimer
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.layers import dictionary_size, region_from_layer, tiling_layer
 from napari_csc.layers.actions import DictionarySize
 from napari_csc.widgets.controls import (

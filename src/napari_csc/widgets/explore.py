@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.layers import diagnosis_layers, path_layers
 from napari_csc.layers.results import LayerData
 from napari_csc.widgets.controls import Panel, button, note, row

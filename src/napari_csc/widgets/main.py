@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 from napari.layers import Image, Labels, Surface
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
+from napari_csc.registry import FAMILIES, titles
 from napari_csc.widgets.controls import (
     LayerMenu,
     Panel,
@@ -20,13 +21,6 @@ from napari_csc.widgets.controls import (
 from napari_csc.widgets.session import Run, Session
 from napari_csc.widgets.status import Status
 
-LOOKS = {
-    "Ellipses, ellipsoids": "ellipse",
-    "Disks, balls": "disk",
-    "Rods": "rod",
-    "Rectangles, boxes": "rectangle",
-    "Rings, shells": "ring",
-}
 _MEANINGS = {"Z": "z", "T": "time", "C": "channel"}
 
 
@@ -123,8 +117,9 @@ class MainPanel(Panel):
 
         shapes = list(session.recipe.prototypes.values())
         look = shapes[0] if len(shapes) == 1 and isinstance(shapes[0], str) else ""
-        own = [] if look in LOOKS.values() else [(f"My prototypes ({len(shapes)})", "")]
-        offer(self.looks, [*own, *LOOKS.items()], look)
+        looks = titles(FAMILIES)
+        own = [] if look in looks.values() else [(f"My prototypes ({len(shapes)})", "")]
+        offer(self.looks, [*own, *looks.items()], look)
         self.diameter.label = f"Diameter ({session.unit})"
 
     def _show_choices(self, run: Run) -> None:

@@ -4,25 +4,17 @@ import numpy as np
 from napari.layers import Labels
 
 from napari_csc.layers import delta_layer, levels_from_scribbles
+from napari_csc.registry import MODELS, titles
 from napari_csc.widgets.controls import LayerMenu, Panel, about, button, follow, menu, note, row
 from napari_csc.widgets.session import Session
 
-MODELS = {
-    "Automatic": "auto",
-    "Local (uneven light)": "local",
-    "Stain (histology)": "stain",
-    "Gray Chan–Vese": "chan_vese",
-    "RGB k-means": "kmeans",
-    "Image is a probability": "probability",
-    "Image is Δ": "delta",
-}
 POLARITIES = {"Automatic": "auto", "Bright": "bright", "Dark": "dark"}
 
 
 class ModelPanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session = session
-        self.model = menu("Model", about("model"), list(MODELS.items()))
+        self.model = menu("Model", about("model"), [("Automatic", "auto"), *titles(MODELS).items()])
         self.polarity = menu("", about("polarity"), list(POLARITIES.items()))
         self.flip = button("Flip", self._flip, "Swap the objects and the background.")
         self.scribbles = LayerMenu(
@@ -58,10 +50,8 @@ class ModelPanel(Panel):
             self.levels.value = f"Objects {objects} · background {background}"
 
     def _choose_model(self, model: str) -> None:
-        keeps_levels = model in ("auto", "chan_vese", "kmeans")
-        self._session.update(
-            model=model, levels=self._session.recipe.levels if keeps_levels else None
-        )
+        levels = self._session.recipe.levels if _suits_scribbles(model) else None
+        self._session.update(model=model, levels=levels)
 
     def _choose_polarity(self, polarity: str) -> None:
         levels = self._session.recipe.levels
@@ -103,12 +93,15 @@ class ModelPanel(Panel):
             levels = levels_from_scribbles(
                 layer, session.source(), session.recipe, axes=session.axes, frame=session.frame
             )
-            model = (
-                session.recipe.model if session.recipe.model in ("chan_vese", "kmeans") else "auto"
-            )
+            model = session.recipe.model if _suits_scribbles(session.recipe.model) else "auto"
             session.update(levels=levels, model=model, polarity="auto")
 
     def _preview(self) -> None:
         self._session.preview(
             delta_layer, "Red looks like an object, and blue like the background."
         )
+
+
+def _suits_scribbles(name: str) -> bool:
+    """Whether a model takes its levels from a photograph's own pixels."""
+    return name == "auto" or (MODELS[name].load().takes_levels and MODELS[name].load().photographed)

@@ -9,13 +9,14 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.io import load_prototypes, save_prototypes
 from napari_csc.layers import prototypes_from_layer
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.library import with_prototypes
+from napari_csc.registry import FAMILIES, titles
 from napari_csc.shapes import Pose, built_in, glyphs
 from napari_csc.shapes.poses import stretch
-from napari_csc.stages.library import with_prototypes
 from napari_csc.widgets.controls import (
     LayerMenu,
     Panel,
@@ -25,7 +26,6 @@ from napari_csc.widgets.controls import (
     menu,
     row,
 )
-from napari_csc.widgets.main import LOOKS
 from napari_csc.widgets.session import Session
 
 _FILES = "Prototypes (*.json *.roi *.zip *.csv *.png *.tif *.tiff *.ttf *.otf);;All files (*)"
@@ -36,7 +36,9 @@ class PrototypePanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session, self._shown = session, list[tuple[str, bytes]]()
         self.family = menu(
-            "", "A built-in family to add.", [*LOOKS.items(), ("Capital letters", "letters")]
+            "",
+            "A built-in family to add.",
+            [*titles(FAMILIES).items(), ("Capital letters", "letters")],
         )
         self.layers = LayerMenu(
             session, (Shapes, Labels), "", "The layer that you drew or painted in."

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QApplication
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.io import load_recipe, save_recipe
 from napari_csc.layers import python_script
-from napari_csc.layers.files import write_layers
+from napari_csc.layers.opening import write_layers
 from napari_csc.layers.source import Source
 from napari_csc.widgets.controls import Panel, ask_to_open, ask_to_save, button, row
 from napari_csc.widgets.mouse import on_click
@@ -55,7 +55,7 @@ class ResultPanel(Panel):
     def _show(self, run: Run) -> None:
         table = run.result.atoms
         # The dock shows four columns, so the measurements come before the pose.
-        pose = [name for name in ("sign", "weight", "scale") if run.result.recipe.mode == "objects"]
+        pose = [name for name in ("sign", "weight", "scale") if run.result.mode.counts_objects]
         first = [
             "label",
             "prototype",
@@ -95,10 +95,10 @@ class ResultPanel(Panel):
         self._following = True
         self.instances.selected_label = int(result.atoms["label"].iat[row])
         self._following = False
-        layout, point = result._layout.of_labels(), np.zeros(self.instances.ndim)
-        point[list(layout.space)] = result._shapes.centre[row] / layout.pixel
+        layout, point = result.layout.of_labels(), np.zeros(self.instances.ndim)
+        point[list(layout.space)] = result.shapes.centre[row] / layout.pixel
         if layout.time_axis is not None:
-            point[layout.time_axis] = result._frame_numbers()[row]
+            point[layout.time_axis] = result.frame_numbers()[row]
         world = np.array(viewer.dims.point)
         world[-len(point) :] = self.instances.data_to_world(point)
         viewer.dims.point = world

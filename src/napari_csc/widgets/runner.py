@@ -11,8 +11,8 @@ from napari.qt.threading import FunctionWorker
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
-from napari_csc.control import OnProgress, Progress
-from napari_csc.errors import Cancelled
+from napari_csc.base.control import OnProgress, Progress
+from napari_csc.base.errors import Cancelled
 
 Work = Callable[[OnProgress, threading.Event], Any]
 

@@ -14,13 +14,14 @@ import numpy as np
 from napari.layers import Layer
 from psygnal import Signal
 
-from napari_csc.errors import InputError
+from napari_csc.base.errors import InputError
 from napari_csc.layers import segment_layer
 from napari_csc.layers.results import LayerData
 from napari_csc.layers.source import Source, Subject
+from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.units import PIXELS, conversion
 from napari_csc.result import Result
-from napari_csc.units import PIXELS, conversion
 from napari_csc.widgets.outputs import Outputs
 from napari_csc.widgets.runner import Runner
 
@@ -58,7 +59,8 @@ class Session:
 
     def update(self, **settings: Any) -> None:
         with self.reporting():
-            if settings.get("mode", "packing") != "packing" or settings.get("tau") is not None:
+            mode = mode_named(settings.get("mode", self.recipe.mode))
+            if "once" not in mode.settings or settings.get("tau") is not None:
                 settings.setdefault("once", False)
             self.recipe = self.recipe.replace(**settings)
         self.changed.emit()
@@ -195,10 +197,10 @@ def describe(error: Exception) -> str:
 
 
 def summary(result: Result, seconds: float) -> str:
-    removed = len(result.atoms) - result._count
-    count = f"{result._count:,} object{'s' * (result._count != 1)}"
-    if result.recipe.mode == "composition":
-        count = f"{result._count:,} added, {removed:,} removed"
+    removed = len(result.atoms) - result.count
+    count = f"{result.count:,} object{'s' * (result.count != 1)}"
+    if result.mode.signed:
+        count = f"{result.count:,} added, {removed:,} removed"
     return f"{count} · {seconds:.1f} s · gap {result.solution.gap:.2%}\n{result.hint}".strip()
 
 

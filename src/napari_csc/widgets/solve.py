@@ -4,10 +4,11 @@ import numpy as np
 from magicgui.widgets import CheckBox, Slider
 from qtpy.QtWidgets import QAbstractSlider
 
+from napari_csc.modes import mode_named
+from napari_csc.registry import MODES, titles
 from napari_csc.widgets.controls import Panel, about, follow, number, setting_menu, setting_text
 from napari_csc.widgets.session import Run, Session
 
-MODES = {"Objects, to count": "objects", "A composition": "composition", "A packing": "packing"}
 METHODS = {"Working set (fast)": "auto", "The paper's LP": "lp", "The paper's ADMM": "admm"}
 OUTLINES = {"The image's edge": "edge", "The pure shapes": "shape"}
 # The slider moves λ over this many decades around its first value.
@@ -17,7 +18,7 @@ _DECADES, _STEPS = 3, 30
 class SolvePanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session, self._usual_price = session, 0.0
-        self.mode = setting_menu(session, "mode", "Find", MODES)
+        self.mode = setting_menu(session, "mode", "Find", titles(MODES))
         self.tau = setting_text(session, "tau", "Most shapes", number, "no limit")
         self.lam = setting_text(session, "lam", "Price of a shape", number)
         self.slider = Slider(min=0, max=_STEPS, readout=False, label="Fewer ↔ more")
@@ -66,11 +67,8 @@ class SolvePanel(Panel):
 
     def _show(self) -> None:
         recipe = self._session.recipe
-        self.overlap.visible, self.once.visible = (
-            recipe.mode != "composition",
-            recipe.mode == "packing",
-        )
-        self.outlines.visible = recipe.mode == "objects"
+        for name in ("overlap", "once", "outlines"):
+            getattr(self, name).visible = name in mode_named(recipe.mode).settings
         self.slider.enabled = recipe.tau is not None or bool(self._usual_price)
         if self.slider.native.findChild(QAbstractSlider).isSliderDown():
             return

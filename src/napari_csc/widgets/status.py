@@ -2,7 +2,7 @@
 
 from magicgui.widgets import ProgressBar
 
-from napari_csc.control import Progress
+from napari_csc.base.control import Progress
 from napari_csc.widgets.controls import Panel, note
 from napari_csc.widgets.runner import Runner
 

@@ -1,0 +1,119 @@
+"""Filters whose sizes are lengths, so that they honour anisotropic spacing."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.compiled import kernel
+
+
+@dataclass(frozen=True)
+class Filters:
+    """Filters for an image whose pixels measure ``steps``, in the unit that sizes are given in."""
+
+    steps: FloatArray
+
+    def _window(self, width: float) -> tuple[int, ...]:
+        return tuple(2 * round(max(width / step - 1, 0) / 2) + 1 for step in self.steps)
+
+    def blur(self, image: FloatArray, sigma: float) -> FloatArray:
+        for axis, width in enumerate(sigma / self.steps):
+            reach = round(3 * width)
+            taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(width, 0.1)) ** 2)
+            image = _convolve(image, axis, taps / taps.sum())
+        return image
+
+    def noise_gain(self, sigma: float) -> float:
+        """The share of white noise's deviation that `blur` leaves."""
+        return float(np.maximum(2 * np.sqrt(np.pi) * sigma / self.steps, 1).prod() ** -0.5)
+
+    def mean(self, image: FloatArray, width: float) -> FloatArray:
+        for axis, window in enumerate(self._window(width)):
+            image = _convolve(image, axis, np.full(window, 1 / window))
+        return image
+
+    def highest(self, image: FloatArray, width: float) -> FloatArray:
+        return self._extreme(np.maximum, image, width)
+
+    def lowest(self, image: FloatArray, width: float) -> FloatArray:
+        return self._extreme(np.minimum, image, width)
+
+    def opening(self, image: FloatArray, width: float) -> FloatArray:
+        """The image without the bright things that a box of this width does not fit in."""
+        # Eroding beyond the border too keeps a slope that runs up to it.
+        return self._extreme(np.maximum, self._extreme(np.minimum, image, width, 2), width, 0)
+
+    def _extreme(self, pick: np.ufunc, image: FloatArray, width: float, pad: int = 1) -> FloatArray:
+        # Doubling the window with whole-array passes vectorises; SciPy's running filter does not.
+        for axis, window in enumerate(self._window(width)):
+            pads = [(window // 2 * pad,) * 2 if a == axis else (0, 0) for a in range(image.ndim)]
+            image, covered = np.pad(image, pads, "edge").swapaxes(0, axis), 1
+            while covered < window:
+                shift = min(covered, window - covered)
+                image, covered = pick(image[shift:], image[:-shift]), covered + shift
+            image = image.swapaxes(0, axis)
+        return image
+
+    def gradient(self, image: FloatArray) -> FloatArray:
+        """The slopes along each axis, stacked on a first axis."""
+        return np.array([self._slope(image, axis) for axis in range(image.ndim)])
+
+    def divergence(self, field: FloatArray) -> FloatArray:
+        return np.sum([self._slope(part, axis) for axis, part in enumerate(field)], axis=0)
+
+    def valley(self, image: FloatArray) -> FloatArray:
+        """The strongest upward bend: the Hessian's largest eigenvalue, or in 3D a close bound."""
+        ndim = image.ndim
+        bends = [_convolve(image, a, np.array([1, -2, 1]) / s**2) for a, s in enumerate(self.steps)]
+        mean = np.mean(bends, axis=0)
+        spread = np.square(bends - mean).sum(axis=0)
+        for a, b in itertools.combinations(range(ndim), 2):
+            spread += 2 * np.square(self._slope(self._slope(image, a), b))
+        return mean + np.sqrt(spread * ((ndim - 1) / ndim))
+
+    def _slope(self, image: FloatArray, axis: int) -> FloatArray:
+        if image.shape[axis] < 2:
+            return np.zeros_like(image)
+        return np.gradient(image, float(self.steps[axis]), axis=axis)
+
+
+def _convolve(image: FloatArray, axis: int, taps: FloatArray) -> FloatArray:
+    """Like SciPy's ``correlate1d``, mirrored at the border, and several times faster."""
+    if len(taps) == 1:
+        return image
+    size, reach = image.shape[axis], len(taps) // 2
+    mirrored = np.arange(-reach, size + reach) % (2 * size)
+    mirrored = np.minimum(mirrored, 2 * size - 1 - mirrored)
+    inner = int(np.prod(image.shape[axis + 1 :]))
+    lines = np.require(image, np.float32, ["C", "W"]).reshape(-1, size * inner)
+    result, padded = np.zeros_like(lines), np.empty(len(mirrored) * inner, np.float32)
+    _convolve_lines(lines, inner, mirrored, taps.astype(np.float32), padded, result)
+    return result.reshape(image.shape)
+
+
+@kernel
+def _convolve_lines(
+    lines: FloatArray,
+    inner: int,
+    source: IntArray,
+    taps: FloatArray,
+    padded: FloatArray,
+    result: FloatArray,
+) -> None:
+    for n in range(len(lines)):
+        line, out = lines[n], result[n]
+        for p in range(len(source)):
+            to, start = np.uint64(p * inner), np.uint64(source[p] * inner)
+            if inner == 1:
+                padded[to] = line[start]
+            else:
+                for i in range(np.uint64(inner)):
+                    padded[to + i] = line[start + i]
+        for begin in range(0, len(out), 2048):
+            to = np.uint64(begin)
+            for k in range(len(taps)):
+                start, tap = np.uint64(begin + k * inner), taps[k]
+                for i in range(np.uint64(min(2048, len(out) - begin))):
+                    out[to + i] += tap * padded[start + i]

@@ -1,0 +1,42 @@
+"""Measures of noise, and averages that outliers do not move."""
+
+import numpy as np
+
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.grid import Grid
+
+# A normal distribution's deviation, over its median absolute value.
+_MEDIAN_TO_SIGMA = 1.4826
+# A cell averages under a triangle, which is worth this many pixels for each of its own width.
+_TRIANGLE_WORTH = 1.5
+
+
+def pixel_noise(image: FloatArray) -> float:
+    """The deviation of white noise, from mixed second differences, which edges hardly reach."""
+    rows = image.reshape(-1, image.shape[-1])
+    step = max(rows.size // 100_000, 1)
+    mixed = np.abs(np.diff(rows[1::step] - rows[:-1:step]))
+    # A mixed difference sums four pixels, which doubles the noise.
+    return _MEDIAN_TO_SIGMA * float(np.median(mixed)) / 2 if mixed.size else 0.0
+
+
+def cell_noise(noise: float, grid: Grid) -> float:
+    """What is left of a pixel's noise in a cell of the grid."""
+    averaged = np.where(grid.factor == 1, 1, np.maximum(_TRIANGLE_WORTH * grid.factor, 1))
+    return noise / float(np.sqrt(averaged.prod()))
+
+
+def weighted_median(values: FloatArray, weights: FloatArray) -> float:
+    order = np.argsort(values)
+    votes = np.cumsum(weights[order])
+    return float(values[order][np.searchsorted(votes, votes[-1] / 2)])
+
+
+def thinned(image: FloatArray) -> FloatArray:
+    """About 20,000 of an image's values. The step is odd, so that it favours no column."""
+    return image.ravel()[:: max(image.size // 20_000, 1) | 1]
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    """To the few digits that a recipe shows, so that the recipe gives the same result again."""
+    return float(f"{value:.{digits}g}")

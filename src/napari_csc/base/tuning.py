@@ -1,0 +1,61 @@
+"""How tuned numbers are declared: in a class of `Tuned`, each with a comment and a unit.
+
+``benchmarks/fit.py`` finds these classes and fits their numbers.
+"""
+
+import math
+from typing import Annotated, NamedTuple, TypeAlias, TypeVar
+
+Value = TypeVar("Value")
+
+# Lengths.
+Diameters: TypeAlias = Annotated[Value, "diameters of a typical object"]
+Cells: TypeAlias = Annotated[Value, "cells of the grid"]
+Pixels: TypeAlias = Annotated[Value, "pixels of the image"]
+Depths: TypeAlias = Annotated[Value, "depths: 1 is the middle of a shape, and 0 its outline"]
+# Intensities.
+Contrasts: TypeAlias = Annotated[Value, "heights of a typical object above its background"]
+Levels: TypeAlias = Annotated[Value, "heights of the objects nearby"]
+Ranges: TypeAlias = Annotated[Value, "ranges of the image, from darkest to brightest"]
+Sigmas: TypeAlias = Annotated[Value, "deviations of the noise"]
+# Prices, which are areas or volumes of clear evidence.
+OwnAreas: TypeAlias = Annotated[Value, "areas of the atom itself"]
+TypicalAreas: TypeAlias = Annotated[Value, "areas of a typical object"]
+# Pure numbers.
+Share: TypeAlias = Annotated[Value, "a share, from 0 to 1"]
+Factor: TypeAlias = Annotated[Value, "a factor"]
+Power: TypeAlias = Annotated[Value, "an exponent"]
+Percentile: TypeAlias = Annotated[Value, "a percentile"]
+Count: TypeAlias = Annotated[Value, "a count"]
+
+
+class Tuned:
+    """A namespace of numbers that were set by search or by trial. A subclass overrides some."""
+
+
+class ByNoise(NamedTuple):
+    """A number on a clean image, and how it moves with a cell's noise, which is in contrasts."""
+
+    clean: float
+    slope: float
+
+    def at(self, noise: float) -> float:
+        return self.clean + self.slope * noise
+
+    def blur(self, noise: float) -> float:
+        """Blurs add in squares."""
+        return math.hypot(self.clean, self.slope * noise)
+
+    def faded(self, noise: float) -> float:
+        """For the weight of a cue that noise drowns."""
+        return self.clean / (1 + self.slope * noise)
+
+
+class ByDimension(NamedTuple):
+    """A number for images, and one for volumes."""
+
+    flat: float
+    solid: float
+
+    def of(self, ndim: int) -> float:
+        return self.flat if ndim == 2 else self.solid

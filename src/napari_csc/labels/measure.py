@@ -1,0 +1,114 @@
+"""The table of atoms: each one's pose, and what is measured on its pixels."""
+
+import numpy as np
+import pandas as pd
+
+from napari_csc.base.arrays import Array, FloatArray, IntArray
+from napari_csc.labels.atoms import Atoms
+from napari_csc.shapes.prototypes import Ball, equivalent_diameter
+
+# Down to this depth, a dark pixel is the blur of the outline and not the hole.
+_RIM = 0.1
+
+
+def measure(
+    atoms: Atoms, labels: IntArray, image: Array, delta: FloatArray, spacing: FloatArray
+) -> pd.DataFrame:
+    """One row for each atom, in physical units. Added atoms come first: atom i is label i + 1.
+
+    ``image`` has its channels last, and ``delta`` is on its pixels.
+    """
+    count, ndim = len(atoms), labels.ndim
+    added = atoms.sign > 0
+    shapes = atoms.footprints(labels.shape, spacing)
+    # An added atom is measured on its label, and a removed one on its shape.
+    removed = shapes.where(~added[shapes.atom])
+    labelled = np.flatnonzero(labels)
+    pixel = np.r_[labelled, removed.pixel]
+    owner = np.r_[labels.ravel()[labelled] - 1, removed.atom]
+    size = np.bincount(owner, minlength=count) * spacing.prod()
+    position = np.unravel_index(pixel, labels.shape)
+    at_border = np.any(
+        [(p == 0) | (p == n - 1) for p, n in zip(position, labels.shape, strict=True)], 0
+    )
+
+    _, _, sides, hole = _poses(atoms)
+    others = np.bincount(shapes.pixel[added[shapes.atom]], minlength=labels.size)[shapes.pixel]
+    evidence = delta.ravel()[shapes.pixel]
+    with np.errstate(invalid="ignore"):
+        fit = _means(shapes.atom, -evidence, count) / _means(shapes.atom, np.abs(evidence), count)
+    names = (
+        ["intensity"]
+        if image.shape[-1] == 1
+        else [f"intensity_{c}" for c in range(image.shape[-1])]
+    )
+    values = image[position].astype(float)
+    columns = {
+        "label": np.where(added, np.arange(1, count + 1), 0),
+        **poses_table(atoms),
+        "area" if ndim == 2 else "volume": size,
+        "diameter": equivalent_diameter(size, ndim),
+        **dict(zip(("length", "width", "thickness"), -np.sort(-sides).T, strict=False)),
+        **dict(zip(names, (_means(owner, v, count) for v in values.T), strict=True)),
+        "overlap": _means(shapes.atom, others > added[shapes.atom], count),
+        "fit": fit * atoms.sign,
+        "border": np.bincount(owner[at_border], minlength=count) > 0,
+    }
+    if any(prototype.hole for family in atoms.families for prototype in family.prototypes):
+        outer = atoms.scales() * np.array([f.diameter for f in atoms.families])[atoms.family]
+        # The hole is measured in the image, as the poses come in only a few bores.
+        filled = atoms.footprints(labels.shape, spacing, filled=True)
+        dark = (delta.ravel()[filled.pixel] * atoms.sign[filled.atom] > 0) & (filled.depth > _RIM)
+        inner = outer * _means(filled.atom, dark, count) ** (1 / ndim) * (hole > 0)
+        columns |= {"inner_diameter": inner, "outer_diameter": outer}
+    return pd.DataFrame(columns)
+
+
+def poses_table(atoms: Atoms) -> pd.DataFrame:
+    angle, tilt, _, _ = _poses(atoms)
+    ndim = atoms.centre.shape[1]
+    return pd.DataFrame(
+        {
+            "prototype": pd.array([atoms.families[f].name for f in atoms.family], "string"),
+            "sign": atoms.sign.astype(int),
+            "weight": atoms.weight,
+            "scale": atoms.scales().round(9),
+            "angle": angle,
+            **({"tilt": tilt} if ndim == 3 else {}),
+            **dict(zip("zyx"[-ndim:], atoms.centre.T, strict=True)),
+        }
+    )
+
+
+def _means(owner: IntArray, values: Array, count: int) -> FloatArray:
+    known = np.isfinite(values)
+    totals = np.bincount(owner[known], values[known], count)
+    pixels = np.bincount(owner[known], minlength=count)
+    return np.divide(totals, pixels, out=np.full(count, np.nan), where=pixels > 0)
+
+
+def _poses(atoms: Atoms) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Each atom's angle and tilt in degrees, its sides, and its hole's share of its diameter."""
+    axis, sides = np.zeros((2, *atoms.centre.shape))
+    period, hole = np.full(len(atoms), 360.0), np.zeros(len(atoms))
+    for family, prototype, chosen in atoms.by_prototype():
+        matrix = atoms.matrix[chosen]
+        axis[chosen], sides[chosen] = (
+            matrix[..., -1],
+            np.linalg.norm(matrix, axis=1) * prototype.sides,
+        )
+        if isinstance(prototype, Ball):
+            directions, sides[chosen], _ = np.linalg.svd(matrix)
+            oval = np.ptp(sides[chosen], axis=1) > 1e-9 * family.size
+            axis[chosen[oval]] = directions[oval, :, 0]
+        period[chosen], hole[chosen] = prototype.period, prototype.hole
+    angle = np.degrees(np.arctan2(-axis[:, -2], axis[:, -1])).round(6)
+    folded = period / 2 - (period / 2 - angle) % period
+    tilt = np.degrees(np.arctan2(axis[:, 0], np.hypot(axis[:, -2], axis[:, -1]))).round(6)
+    # Half a turn brings the axis's other end to the front.
+    return (
+        folded.round(6) + 0.0,
+        np.where(np.isclose(abs(folded - angle), 180), -tilt, tilt),
+        sides,
+        hole,
+    )

@@ -1,0 +1,105 @@
+"""From whole atoms to a label image."""
+
+import numpy as np
+from skimage.measure import label as connected
+
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base.control import Watch
+from napari_csc.base.tuning import ByDimension, Contrasts, Depths, Power, Share, Tuned
+from napari_csc.labels.atoms import Atoms, Footprints
+
+
+class EdgeNumbers(Tuned):
+    # An object's edge is looked for this far outside its shape.
+    reach: Depths[float] = 0.5
+    # Deeper than this, a pixel is the object's whatever the image says.
+    core: Depths[float] = 0.5
+    # An object's own height is measured on the pixels deeper than this.
+    body: Depths[float] = 0.3
+    # The light around it is measured on those that are this far outside every shape.
+    clearance: Depths[float] = 0.2
+    # Heights count from this much of that light, which is its neighbours' blur.
+    haze: Share[ByDimension] = ByDimension(0.1, 1.0)
+    # An object is taken to be at least this high.
+    faintest: Contrasts[float] = 0.02
+    # A typical object's edge is at this height. Blur rounds a volume off more.
+    edge: Contrasts[ByDimension] = ByDimension(0.41, 0.31)
+    # A brighter object is seen further out, so its edge's height grows only by this of its own.
+    own_height: Power[float] = 0.6
+    # Deeper than this in a filled shape, a pixel is in its hole.
+    hole: Depths[float] = 0.2
+
+
+def shape_labels(atoms: Atoms, shape: Shape, spacing: FloatArray, filled: bool) -> IntArray:
+    """The region (∪ added) minus (∪ removed). Atom i is label i + 1 where it is the deepest."""
+    footprints = atoms.footprints(shape, spacing, filled=filled)
+    added = atoms.sign[footprints.atom] > 0
+    labels = _deepest(footprints.where(added), shape)
+    labels.ravel()[footprints.pixel[~added]] = 0
+    return labels
+
+
+def edge_labels(
+    atoms: Atoms,
+    height: FloatArray,
+    spacing: FloatArray,
+    filled: bool,
+    stiffness: float,
+    vouched: BoolArray,
+    watch: Watch,
+) -> IntArray:
+    """Labels that follow the image's edge, each at a share of its own object's ``height``.
+
+    The shape has its say too: a pixel's depth counts as ``stiffness`` times as much height.
+    An atom that a user has ``vouched`` for keeps all of its shape.
+    """
+    tuned = EdgeNumbers
+    near = atoms.footprints(height.shape, spacing, tuned.reach, watch=watch)
+    heights, free = height.ravel()[near.pixel], np.ones(height.size, bool)
+    free[near.pixel[near.depth > -tuned.clearance]] = False
+
+    def mean_height(where: BoolArray) -> FloatArray:
+        counts = np.bincount(near.atom[where], minlength=len(atoms))
+        return np.bincount(near.atom[where], heights[where], len(atoms)) / np.maximum(counts, 1)
+
+    around = tuned.haze.of(height.ndim) * mean_height(free[near.pixel])
+    own = (
+        np.maximum(mean_height(near.depth > tuned.body) - around, tuned.faintest)
+        ** tuned.own_height
+    )
+    watch.check()
+    share = (heights - around[near.atom]) / own[near.atom] + stiffness * near.depth
+    certain = near.depth > np.where(vouched, 0, tuned.core)[near.atom]
+    within_edge = share > tuned.edge.of(height.ndim)
+    labels = _deepest(near.where(within_edge | certain), height.shape)
+    watch.check()
+    hollow = any(prototype.hole for _, prototype, _ in atoms.by_prototype())
+    if filled and hollow:
+        near = atoms.footprints(height.shape, spacing, filled=True)
+        core = _deepest(near.where(near.depth > tuned.hole), height.shape)
+        labels = np.where(labels > 0, labels, core)
+    return _tidy(labels, near, close=filled or not hollow)
+
+
+def _deepest(footprints: Footprints, shape: Shape) -> IntArray:
+    labels, best = np.zeros(shape, np.int32), np.full(np.prod(shape), -np.inf, np.float32)
+    depth = footprints.depth.astype(np.float32)
+    np.maximum.at(best, footprints.pixel, depth)
+    wins = depth == best[footprints.pixel]
+    labels.ravel()[footprints.pixel[wins]] = footprints.atom[wins] + 1
+    return labels
+
+
+def _tidy(labels: IntArray, near: Footprints, close: bool) -> IntArray:
+    """Drop the specks that lie wholly outside their shape, and close the gaps wholly inside one."""
+    pieces = connected(labels, background=-1, connectivity=1).ravel()
+    flat, piece, size = labels.ravel(), pieces[near.pixel], np.bincount(pieces)
+    owned = flat[near.pixel] == near.atom + 1
+    anchored = np.bincount(piece[owned & near.inside], minlength=len(size)) > 0
+    gap = (flat[near.pixel] == 0) & near.inside
+    enclosed = np.bincount(piece[gap], minlength=len(size)) >= size
+    flat[near.pixel[owned & ~anchored[piece]]] = 0
+    if close:
+        gap &= enclosed[piece]
+        flat[near.pixel[gap]] = near.atom[gap] + 1
+    return labels

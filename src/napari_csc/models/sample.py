@@ -1,0 +1,64 @@
+"""The prepared pixels that a model is fitted to."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_csc.base.arrays import Array, FloatArray, Shape, Window
+from napari_csc.base.statistics import pixel_noise
+
+
+@dataclass(frozen=True)
+class Range:
+    """Maps an image's intensities onto 0…1, so that nothing later depends on dtype or scale."""
+
+    low: float
+    span: float
+
+    @classmethod
+    def of(cls, image: Array) -> "Range":
+        low, high = float(image.min()), float(image.max())
+        return cls(low, high - low or 1.0)
+
+    def normalise(self, image: Array) -> FloatArray:
+        shifted = np.subtract(image, self.low, dtype=np.result_type(image, np.float32))
+        # The range is a sample's, without its spikes.
+        return np.clip(shifted / self.span, -1, 2).astype(np.float32, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A bounded part of a frame, with no missing pixel. What is measured on it is measured once.
+
+    ``values`` has the frame's ``channels`` on its last axis, and ``pixel`` is the pixel size.
+    """
+
+    values: Array
+    channels: list[int]
+    pixel: FloatArray
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape[:-1]
+
+    @cached_property
+    def range(self) -> Range:
+        return Range.of(self.values)
+
+    @cached_property
+    def normalised(self) -> FloatArray:
+        return self.range.normalise(self.values)
+
+    @cached_property
+    def grey(self) -> FloatArray:
+        """The mean of the normalised channels."""
+        return self.normalised.mean(axis=-1)
+
+    @cached_property
+    def noise(self) -> float:
+        """The deviation of `grey`'s noise."""
+        return pixel_noise(self.grey)
+
+    def crop(self, window: Window) -> "Sample":
+        return replace(self, values=self.values[window])

@@ -1,0 +1,53 @@
+"""The dictionary of objects mode: each pose at its likely places, if it could pay for itself."""
+
+import numpy as np
+
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.base.filters import Filters
+from napari_csc.dictionary import Dictionary
+from napari_csc.dictionary.catalogue import Catalogue
+from napari_csc.dictionary.placement import Correlator
+from napari_csc.models import Evidence
+from napari_csc.modes.centres import asked_centres
+from napari_csc.modes.fitted_poses import with_fitted
+from napari_csc.modes.object_numbers import PlacingNumbers
+from napari_csc.modes.object_prices import Pricing
+from napari_csc.modes.plan import Candidates, Plan
+
+
+def object_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
+    catalogue, delta, pricing = plan.catalogue, evidence.delta, Pricing(plan, evidence)
+    at_peaks = plan.placement.kind == "peaks"
+    if at_peaks:
+        # By the divergence theorem, this draws a pose's outline onto edges.
+        inflow = -Filters(catalogue.steps).divergence(pricing.uphill)
+        centres = _at_peaks(catalogue, PlacingNumbers.flux * inflow - delta, watch)
+    else:
+        centres = asked_centres(plan, delta, watch)
+    placed = Dictionary.from_table(delta.shape, catalogue.poses.table, centres)
+
+    candidates, profit = pricing.profitable(catalogue.poses, placed, watch)
+    if plan.model.exact and at_peaks and len(profit):
+        poses, placed = with_fitted(catalogue, delta, candidates.dictionary, profit, watch)
+        candidates, _ = pricing.profitable(poses, placed, watch)
+    return candidates
+
+
+def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> list[IntArray]:
+    """Each pose's best places. A solid one is tried only where a box of its size gains."""
+    tuned, table, filters = PlacingNumbers, catalogue.poses.table, Filters(catalogue.steps)
+    margin = tuned.beyond * catalogue.diameter / catalogue.cell / catalogue.steps
+    margin = np.rint(margin).astype(np.int32)
+    pads, origin = np.c_[margin, margin], np.zeros((gain.ndim, 1))
+    correlator, gain = Correlator(np.pad(gain, pads), table), gain.astype(np.float32)
+    solid = all(shape.depth(origin) > 0 for f in catalogue.families for shape in f.prototypes)
+    thickness = min(family.thickness for family in catalogue.families) / catalogue.cell
+    centres, probed, floor = [], 0.0, tuned.peak_floor if solid else tuned.ring_floor
+    for number, pose in watch.over(enumerate(catalogue.poses.poses)):
+        if solid and not probed <= pose.scale < tuned.probe_step * probed:
+            probed = pose.scale
+            gains = filters.mean(gain, tuned.probe * thickness * pose.scale) > floor
+            correlator.allow(np.pad(gains, pads, "edge"))
+        centres.append(correlator.peaks(number, floor * table.areas[number]) - margin)
+    return centres

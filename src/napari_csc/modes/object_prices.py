@@ -1,0 +1,96 @@
+"""What an atom of objects mode must pay.
+
+Δ says where there are objects. The prices here say how to divide them: an atom pays for an
+outline that follows no edge, and for being unlike a typical object.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Watch
+from napari_csc.base.filters import Filters
+from napari_csc.dictionary import Dictionary
+from napari_csc.dictionary.catalogue import Poses
+from napari_csc.models import Evidence
+from napari_csc.modes.object_numbers import ExactNumbers, PriceNumbers
+from napari_csc.modes.plan import Candidates, Plan
+from napari_csc.shapes.prototypes import ball_volume
+
+
+@dataclass(frozen=True, eq=False)
+class Pricing:
+    plan: Plan
+    evidence: Evidence
+
+    @cached_property
+    def uphill(self) -> FloatArray:
+        """The direction of the slope, with a length of nearly 1 on an edge and nearly 0 off it."""
+        filters = Filters(self.plan.catalogue.steps)
+        blur = self.plan.model.tariff.edge_blur.blur(self.plan.noise)
+        slope = filters.gradient(filters.blur(self.evidence.height, blur))
+        gentle = PriceNumbers.gentle * self.evidence.level
+        return slope / np.sqrt(np.square(slope).sum(axis=0) + np.square(gentle))
+
+    def profitable(
+        self, poses: Poses, atoms: Dictionary, watch: Watch
+    ) -> tuple[Candidates, FloatArray]:
+        """The atoms that gain more than their surcharge, and by how much."""
+        watch.check()
+        gain = -atoms.correlate(self.evidence.delta)
+        atoms, gain = atoms.subset(gain > 0), gain[gain > 0]
+        watch.check()
+        support, area = poses.outlines.support(atoms, self.uphill, watch), atoms.areas()
+        watch.check()
+        # The prices that need no further look at the pixels rule out most atoms.
+        surcharge = self._price_of_pose(poses, atoms, area, support)
+        pays = (gain > surcharge) & (support > self._least_support(poses)[atoms.pose])
+        atoms, gain = atoms.subset(pays), gain[pays]
+        watch.check()
+        surcharge = surcharge[pays] + self._price_of_inside(poses, atoms, area[pays])
+        pays = gain > surcharge
+        return Candidates(poses, atoms, surcharge).subset(pays), (gain - surcharge)[pays]
+
+    def _least_support(self, poses: Poses) -> FloatArray:
+        growth = PriceNumbers.least_support_growth if poses.holes is None else 0
+        enlargement = np.maximum(poses.scale / self.plan.catalogue.typical_scale, 1)
+        return PriceNumbers.least_support * enlargement**growth
+
+    def _price_of_pose(
+        self, poses: Poses, atoms: Dictionary, area: FloatArray, support: FloatArray
+    ) -> FloatArray:
+        tuned, catalogue, noise = PriceNumbers, self.plan.catalogue, self.plan.noise
+        tariff = self.plan.model.tariff
+        typical = ball_volume(catalogue.diameter / catalogue.cell, catalogue.ndim)
+        typical /= catalogue.steps.prod()
+        shortfall = np.maximum(tuned.full_support.at(noise) - support, 0)
+        outline = (area / typical) ** tuned.edge_growth
+        weak_edges = tariff.weak_edge.faded(noise) * typical * outline * shortfall
+
+        # A hole tells one ring from the next, so the sizes of rings need no prior.
+        size = np.log(poses.scale / catalogue.typical_scale)[atoms.pose] * (poses.holes is None)
+        odd_size = (tuned.odd_size.at(noise) * size**2 + tariff.large * np.maximum(size, 0)) * area
+        if self.plan.model.exact:
+            patch = ExactNumbers.patch * typical * np.minimum(size, 0) ** 2
+            odd_size = np.minimum(odd_size, ExactNumbers.odd_size * area) + patch
+            odd_size *= np.minimum(shortfall / ExactNumbers.doubtful, 1)
+            weak_edges *= shortfall / ExactNumbers.hidden
+
+        elongated = tuned.elongated * np.log(poses.aspect)[atoms.pose] ** 2
+        cut = tuned.cut * (1 - area / poses.table.areas[atoms.pose])
+        return weak_edges + odd_size + (elongated + cut) * area
+
+    def _price_of_inside(self, poses: Poses, atoms: Dictionary, area: FloatArray) -> FloatArray:
+        tuned = PriceNumbers
+        if poses.holes is not None:
+            holes = replace(atoms, table=poses.holes)
+            return tuned.filled_hole * holes.correlate(np.maximum(-self.evidence.delta, 0))
+        if self.plan.model.exact:
+            return np.zeros(len(area))
+        filters = Filters(self.plan.catalogue.steps)
+        height = filters.blur(self.evidence.height, tuned.uneven_blur.blur(self.plan.noise))
+        total, squares = atoms.correlate(height), atoms.correlate(np.square(height))
+        variance_share = np.clip(1 - total**2 / np.maximum(squares * area, 1e-9), 0, 1)
+        return tuned.uneven * area * variance_share

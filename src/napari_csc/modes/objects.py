@@ -1,0 +1,105 @@
+"""One atom for each object, for counting and measuring."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
+from napari_csc.base.statistics import cell_noise
+from napari_csc.dictionary import Dictionary
+from napari_csc.dictionary.catalogue import Catalogue
+from napari_csc.labels import Atoms, edge_labels, refine
+from napari_csc.models import Evidence, Model, Sample
+from napari_csc.modes.mode import Ladder, Mode, Resolution, all_drawn, finest_detail
+from napari_csc.modes.object_atoms import object_atoms
+from napari_csc.modes.object_numbers import DrawingNumbers, PlacingNumbers, SizeNumbers
+from napari_csc.modes.plan import Candidates, Plan
+from napari_csc.shapes import Family
+from napari_csc.shapes.prototypes import ball_volume
+
+
+class Objects(Mode):
+    counts_objects: ClassVar = True
+    tolerance: ClassVar = 5e-3
+    settings: ClassVar = ("overlap", "outlines")
+    placement: ClassVar = "peaks"
+    # On a resampled grid the region's edge is blurred, so a sliver may stick out.
+    region_slack: ClassVar = 0.03
+
+    def ladder(self, families: tuple[Family, ...]) -> Ladder:
+        if all_drawn(families):
+            return SizeNumbers.drawn
+        if _has_rings(families):
+            return SizeNumbers.rings
+        return Ladder(SizeNumbers.smallest.clean, SizeNumbers.largest, SizeNumbers.step)
+
+    def fitted_ladder(self, catalogue: Catalogue, model: Model, sample: Sample) -> Ladder:
+        if all_drawn(catalogue.families) or _has_rings(catalogue.families):
+            return self.ladder(catalogue.families)
+        tuned, noise = SizeNumbers, cell_noise(model.noise, catalogue.grid(sample.shape))
+        least = min(tuned.smallest.at(noise), tuned.smallest_in_noise)
+        most = max(tuned.largest, tuned.beyond_box * _widest(model, sample, catalogue.diameter))
+        return Ladder(least, most, tuned.step)
+
+    def angles(self, families: tuple[Family, ...]) -> tuple[float, ...]:
+        return ()
+
+    def resolution(
+        self, families: tuple[Family, ...], scale: float, pixel: FloatArray
+    ) -> Resolution:
+        detail = finest_detail(families, scale)
+        # An axis that is coarser than the last is never divided.
+        factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, SizeNumbers.finest_cell))
+        return Resolution(factor, max(detail, pixel[-1] * factor[-1]))
+
+    def fills_holes(self, families: tuple[Family, ...]) -> bool:
+        return _has_rings(families)
+
+    def price(self, catalogue: Catalogue, model: Model, noise: float) -> float:
+        typical = ball_volume(catalogue.diameter, catalogue.ndim) / catalogue.pixel.prod()
+        return model.tariff.atom.at(noise) * typical
+
+    def bounded(self, delta: FloatArray, noise: float) -> FloatArray:
+        most = 1 + PlacingNumbers.clip * noise
+        return np.clip(delta, -most, most)
+
+    def place(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
+        return object_atoms(plan, evidence, watch)
+
+    def refine(
+        self, plan: Plan, evidence: Evidence, grid: Grid, chosen: Dictionary, atoms: Atoms
+    ) -> Atoms:
+        cover, catalogue = chosen.superpose(np.ones(len(atoms))), plan.catalogue
+        scales, crowded = catalogue.scale_range, DrawingNumbers.crowded
+        return refine(atoms, evidence.delta, cover, grid, scales, catalogue.may_turn, crowded)
+
+    def paint(
+        self, plan: Plan, evidence: Evidence, atoms: Atoms, vouched: BoolArray, watch: Watch
+    ) -> IntArray:
+        if plan.outlines == "shape":
+            return super().paint(plan, evidence, atoms, vouched, watch)
+        tuned, pixel = DrawingNumbers, plan.catalogue.pixel
+        filters = Filters(pixel / plan.catalogue.cell)
+        height = filters.blur(evidence.detail, tuned.blur.blur(plan.noise))
+        stiffness = tuned.stiffness.at(plan.noise)
+        return edge_labels(atoms, height, pixel, plan.fill_holes, stiffness, vouched, watch)
+
+    def whole_mask(self, shape: BoolArray, labels: IntArray, label: int) -> BoolArray:
+        # The label has the true edge, so the shape speaks only where another label hides it.
+        return (labels == label) | (shape & (labels > 0))
+
+
+def _has_rings(families: tuple[Family, ...]) -> bool:
+    return any(not family.drawn and family.hollow for family in families)
+
+
+def _widest(model: Model, sample: Sample, diameter: float) -> float:
+    """The side, in diameters, of a large box that fits inside some object; 0 if none does."""
+    factor = np.maximum(diameter / SizeNumbers.box_cells / sample.pixel, 1)
+    grid = Grid.whole(sample.shape, sample.pixel, factor)
+    filters = Filters(grid.spacing / diameter)
+    inside = np.pad(model.evidence(sample.values, grid).delta < 0, 1)
+    return next((side for side in SizeNumbers.boxes if filters.lowest(inside, side).any()), 0.0)

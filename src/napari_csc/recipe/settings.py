@@ -1,0 +1,231 @@
+"""The settings of a run. The widget, the command line and the recipe file all derive from this."""
+
+import difflib
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pydantic
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic_core import PydanticKnownError
+
+from napari_csc.base.arrays import BoolArray
+from napari_csc.base.errors import InputError
+from napari_csc.recipe import masks
+from napari_csc.registry import FAMILIES, MODELS, MODES
+from napari_csc.solvers import Method
+
+
+def _mask(value: Any) -> BoolArray:
+    array = masks.from_json(value) if isinstance(value, dict) else np.asarray(value)
+    if array.ndim not in (2, 3) or array.dtype.kind not in "biuf":
+        raise ValueError(f"a mask is a 2D or 3D boolean array, and this has shape {array.shape}")
+    array = array > 0
+    if not array.any():
+        raise ValueError("the mask is empty; set the pixels of its shape to True")
+    array.flags.writeable = False
+    return array
+
+
+def _prototype(value: Any) -> str | BoolArray:
+    if isinstance(value, str) and value not in FAMILIES:
+        raise ValueError(f'"{value}" is no built-in family; choose from {", ".join(FAMILIES)}')
+    return value if isinstance(value, str) else _mask(value)
+
+
+def _one_of(names: Callable[[], list[str]]) -> BeforeValidator:
+    """Like a `Literal` of what the registry holds at the time."""
+
+    def checked(name: Any) -> Any:
+        *first, last = map(repr, names())
+        if not isinstance(name, str) or name not in names():
+            raise PydanticKnownError("literal_error", {"expected": f"{', '.join(first)} or {last}"})
+        return name
+
+    return BeforeValidator(checked)
+
+
+def _named(value: Any) -> Any:
+    items = [value] if isinstance(value, str | np.ndarray) else value
+    if not isinstance(items, list | tuple):
+        return value
+    return {i if isinstance(i, str) else f"shape {n}": i for n, i in enumerate(items, 1)}
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _several(value: Any) -> Any:
+    value = _plain(value)
+    return [value] if isinstance(value, int | float) else value
+
+
+def _stored(value: Any) -> Any:
+    return masks.to_json(value) if isinstance(value, np.ndarray) else value
+
+
+Mask = Annotated[Any, PlainValidator(_mask), PlainSerializer(_stored, when_used="json")]
+Prototype = Annotated[Any, PlainValidator(_prototype), PlainSerializer(_stored, when_used="json")]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Numbers = Annotated[tuple[float, ...], BeforeValidator(_several), Field(min_length=1)]
+Positives = Annotated[tuple[Positive, ...], BeforeValidator(_several), Field(min_length=1)]
+Points = Annotated[tuple[Numbers, ...], BeforeValidator(_plain)]
+
+
+def _about(description: str, default: Any = None, **rules: Any) -> Any:
+    return Field(default, description=description, **rules)
+
+
+class Recipe(pydantic.BaseModel):
+    """Every setting of a run. What is left as None or "auto" is chosen from the image.
+
+    Lengths are in the units of ``spacing``; without it, in pixels. A recipe cannot be changed:
+    `replace` gives a changed copy.
+
+    Examples
+    --------
+    >>> Recipe(diameter=12).replace(prototypes="rod").changes()
+    {'diameter': 12.0, 'prototypes': {'rod': 'rod'}}
+    """
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    mode: Annotated[str, _one_of(lambda: [*MODES])] = _about(
+        "objects: one atom for each object. composition: the paper's added and removed shapes. "
+        "packing: fill a container with pieces.",
+        "objects",
+    )
+    diameter: Positive | None = _about(
+        "A typical object's diameter: that of the disk or ball of the same size."
+    )
+    prototypes: Annotated[dict[str, Prototype], BeforeValidator(_named)] = _about(
+        "What the objects look like: built-in families, or {name: mask or family}.",
+        {"ellipse": "ellipse"},
+        min_length=1,
+    )
+    prototype_spacing: Positives | None = _about(
+        "The pixel size of the prototypes' masks, if it is not the image's."
+    )
+    scales: Positives | None = _about(
+        "Sizes to try. Scale 1 is the diameter for a family, and the mask as given."
+    )
+    angles: Numbers | None = _about(
+        "Angles to try, in degrees anticlockwise. By default, as many as each shape needs."
+    )
+    placement: Literal["auto", "peaks", "grid", "sampled", "refined"] = _about(
+        "Where atoms go: at the peaks of each pose's correlation with the image, on a grid, drawn "
+        "at random by that correlation, or drawn more densely for the poses most often chosen.",
+        "auto",
+    )
+    stride: Positives | None = _about(
+        "The grid's step: one for each scale, or one for scale 1 that grows with the scale."
+    )
+    samples: int = _about("How many centres are drawn for each pose.", 200, gt=0, le=10**9)
+    rounding: Positive = _about("ε_r: the smaller, the more the draws favour good places.", 0.3)
+    region: Mask | None = _about("A mask of the image that atoms must stay within.")
+
+    model: Annotated[str, _one_of(lambda: ["auto", *MODELS])] = _about(
+        "How the image becomes Δ, the evidence for and against an object at each pixel.", "auto"
+    )
+    polarity: Literal["auto", "bright", "dark"] = _about(
+        "Whether objects are brighter or darker than their background.", "auto"
+    )
+    levels: Annotated[tuple[Numbers, Numbers] | None, BeforeValidator(_plain)] = _about(
+        "The background's and the objects' intensity or colour, for the two-level models."
+    )
+    noise: NonNegative | None = _about(
+        "The deviation of a pixel's noise, over a typical object's contrast."
+    )
+
+    tau: NonNegative | None = _about("The most atoms to use: the budget τ on ‖α‖₁.")
+    lam: NonNegative | None = _about(
+        "The price λ of an atom: the pixels' worth of clear evidence that it must explain."
+    )
+    overlap: NonNegative = _about(
+        "The price μ of a pixel that two objects share. Lower it if objects overlap much.", 0.15
+    )
+    once: bool = _about("In a packing, use each prototype at most once.", False)
+    method: Method = _about(
+        "auto: the working-set solver. lp: the paper's LP on HiGHS. admm: the paper's ADMM.", "auto"
+    )
+    tol: NonNegative | None = _about("The relative gap to the proven bound at which to stop.")
+    time_limit: NonNegative | None = _about("Seconds after which the solver returns its best.")
+    seed: int = _about("The seed of every random choice.", 0, ge=0)
+
+    outlines: Literal["edge", "shape"] = _about(
+        "Whether objects' labels follow the image's own edge, or are the pure shapes.", "edge"
+    )
+    fill_holes: bool | None = _about(
+        "Whether an object's label covers its hole. By default, only for the ring family."
+    )
+    forbid: Points = _about("Points ((t,) (z,) y, x) whose objects are ruled out.", ())
+    require: Points = _about("Points ((t,) (z,) y, x) at which there must be an object.", ())
+
+    channel_axis: int | None = _about("The axis of colours or channels. RGB needs none.")
+    channel: int | None = _about("The one channel to segment, counted from 0.", ge=0)
+    time_axis: int | None = _about("The axis of time or of positions; each frame is by itself.")
+    spacing: Positives | None = _about("The pixel size along ((z,) y, x).")
+    unit: str | None = _about("The name of the unit of spacing, such as µm.")
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except pydantic.ValidationError as error:
+            raise InputError(" ".join(map(_explain, error.errors()[:3]))) from None
+
+    @pydantic.field_validator(
+        "mode", "placement", "model", "polarity", "method", "outlines", mode="before"
+    )
+    @classmethod
+    def _as_typed(cls, choice: Any) -> Any:
+        return choice.strip().lower() if isinstance(choice, str) else choice
+
+    @pydantic.model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.tau is not None and self.lam is not None:
+            raise ValueError("Give tau, the most atoms to use, or lam, their price, but not both")
+        if self.once and ("once" not in MODES[self.mode].load().settings or self.tau is not None):
+            raise ValueError('once needs mode="packing", and takes the place of tau')
+        if self.levels and self.levels[0] == self.levels[1]:
+            raise ValueError("The two levels are equal. Give the background's, then the objects'")
+        if self.levels and self.model != "auto" and not MODELS[self.model].load().takes_levels:
+            raise ValueError(f'The {self.model} model finds its own levels. Use model="auto"')
+        return self
+
+    def replace(self, **settings: Any) -> "Recipe":
+        """A copy with some settings changed. Setting τ clears λ, and the reverse."""
+        budget = settings.get("tau") is not None or settings.get("lam") is not None
+        return Recipe(
+            **{**dict(self), **({"tau": None, "lam": None} if budget else {}), **settings}
+        )
+
+    def changes(self) -> dict[str, Any]:
+        """The settings that differ from the defaults, as JSON values."""
+        defaults = Recipe().model_dump(mode="json")
+        return {k: v for k, v in self.model_dump(mode="json").items() if v != defaults[k]}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Recipe) and self.changes() == other.changes()
+
+
+def as_recipe(recipe: Recipe | Mapping[str, Any] | None, settings: Mapping[str, Any]) -> Recipe:
+    """The recipe that a function's ``recipe`` and ``**settings`` arguments stand for."""
+    if not isinstance(recipe, Recipe | Mapping | None):
+        raise InputError(
+            f"recipe is a {type(recipe).__name__}. Give a Recipe, or settings by keyword; "
+            "napari_csc.io.load_recipe reads a recipe file."
+        )
+    base = recipe if isinstance(recipe, Recipe) else Recipe(**(recipe or {}))
+    return base.replace(**settings) if settings else base
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    name, message = ".".join(map(str, error["loc"])), error["msg"].removeprefix("Value error, ")
+    if error["type"] == "extra_forbidden":
+        nearest = difflib.get_close_matches(name.lower(), Recipe.model_fields, n=1, cutoff=0)[0]
+        return f'There is no setting "{name}". Did you mean "{nearest}"?'
+    if error["type"] == "value_error":
+        return f"{name}: {message.rstrip('.')}." if name else f"{message}."
+    return f"{name} is {str(error['input'])[:60]}, but {message[0].lower()}{message[1:]}."

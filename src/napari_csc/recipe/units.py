@@ -1,0 +1,65 @@
+"""Units of length, and a recipe's lengths in an image's calibration."""
+
+import re
+
+from napari_csc.recipe.settings import Recipe
+
+PIXELS = "px"
+_MICROMETRES = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400.0}
+_SPELLINGS = {
+    "Å": ("å", "angstrom"),
+    "nm": ("nanometer", "nanometre"),
+    "µm": ("um", "μm", "micron", "micrometer", "micrometre"),
+    "mm": ("millimeter", "millimetre"),
+    "cm": ("centimeter", "centimetre"),
+    "m": ("meter", "metre"),
+    "inch": ("in", "inche"),
+    PIXELS: ("pixel", "", "dimensionles"),
+}
+
+
+def unit_name(text: str) -> str:
+    """The usual spelling of a unit. ImageJ writes µ as the six characters \\u00B5."""
+    text = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), text).strip()
+    word = text.lower().removesuffix("s")
+    return next((name for name, others in _SPELLINGS.items() if word in (name, *others)), text)
+
+
+def conversion(source: str | None, target: str | None) -> float:
+    """How many of the target unit make one of the source; 1 if either is not known."""
+    lengths = [_MICROMETRES.get(unit_name(unit or "")) for unit in (source, target)]
+    return lengths[0] / lengths[1] if lengths[0] and lengths[1] else 1.0
+
+
+def calibrated(recipe: Recipe, spacing: tuple[float, ...] | None, unit: str | None) -> Recipe:
+    """The recipe for an image of this pixel size. Lengths that it gives in another unit keep
+    their meaning; those with no unit are taken to be in the image's.
+    """
+    if spacing is None:
+        return recipe
+    in_pixels = recipe.unit is not None and unit_name(recipe.unit) == PIXELS
+    factor = spacing[-1] if in_pixels else conversion(recipe.unit, unit)
+
+    def scaled(lengths: tuple[float, ...] | None) -> list[float] | None:
+        return None if lengths is None else [length * factor for length in lengths]
+
+    def points(rows: tuple[tuple[float, ...], ...]) -> list[list[float]]:
+        # A time comes first, and is no length. Points in pixels count planes along z.
+        steps = spacing if in_pixels and recipe.spacing is None else [factor] * len(spacing)
+        return [
+            [v * s for v, s in zip(row[::-1], [*steps[::-1], 1, 1], strict=False)][::-1]
+            for row in rows
+        ]
+
+    # Masks were drawn on the pixels of the image that the recipe was made for.
+    drawn = any(not isinstance(shape, str) for shape in recipe.prototypes.values())
+    drawn_on = recipe.prototype_spacing or (recipe.spacing if drawn else None)
+    return recipe.replace(
+        diameter=recipe.diameter and recipe.diameter * factor,
+        stride=scaled(recipe.stride),
+        prototype_spacing=scaled(drawn_on),
+        forbid=points(recipe.forbid),
+        require=points(recipe.require),
+        spacing=spacing,
+        unit=unit,
+    )

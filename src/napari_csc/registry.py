@@ -1,0 +1,49 @@
+"""Every mode, model and family of shapes, by name. The recipe, command and widgets read this.
+
+An entry says where its code is and does not import it, so that listing the names is instant.
+"""
+
+import pkgutil
+from typing import Any, NamedTuple
+
+
+class Entry(NamedTuple):
+    """``title`` is what menus show; an entry without one is another name for an earlier entry."""
+
+    title: str
+    code: str
+
+    def load(self) -> Any:
+        return pkgutil.resolve_name(self.code)
+
+
+MODES = {
+    "objects": Entry("Objects, to count", "napari_csc.modes.objects:Objects"),
+    "composition": Entry("A composition", "napari_csc.modes.composition:Composition"),
+    "packing": Entry("A packing", "napari_csc.modes.packing:Packing"),
+}
+
+MODELS = {
+    "local": Entry("Local (uneven light)", "napari_csc.models.local:Local"),
+    "stain": Entry("Stain (histology)", "napari_csc.models.stain:Stain"),
+    "chan_vese": Entry("Gray Chan–Vese", "napari_csc.models.two_level:ChanVese"),
+    "kmeans": Entry("RGB k-means", "napari_csc.models.two_level:KMeans"),
+    "probability": Entry("Image is a probability", "napari_csc.models.maps:Probability"),
+    "delta": Entry("Image is Δ", "napari_csc.models.maps:Delta"),
+}
+
+FAMILIES = {
+    "ellipse": Entry("Ellipses, ellipsoids", "napari_csc.shapes.families:ellipses"),
+    "disk": Entry("Disks, balls", "napari_csc.shapes.families:disks"),
+    "rod": Entry("Rods", "napari_csc.shapes.families:rods"),
+    "rectangle": Entry("Rectangles, boxes", "napari_csc.shapes.families:rectangles"),
+    "ring": Entry("Rings, shells", "napari_csc.shapes.families:rings"),
+    "ellipsoid": Entry("", "napari_csc.shapes.families:ellipses"),
+    "ball": Entry("", "napari_csc.shapes.families:disks"),
+    "box": Entry("", "napari_csc.shapes.families:rectangles"),
+}
+
+
+def titles(entries: dict[str, Entry]) -> dict[str, str]:
+    """A menu's choices: the name for each title."""
+    return {entry.title: name for name, entry in entries.items() if entry.title}

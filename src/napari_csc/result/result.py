@@ -1,0 +1,156 @@
+"""What `segment` returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_csc.base.arrays import BoolArray, IntArray, Window
+from napari_csc.base.errors import InputError
+from napari_csc.labels import Atoms
+from napari_csc.modes import Mode, mode_named
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+from napari_csc.solvers import Selection, Solution
+from napari_csc.stages.problem import Problem
+
+
+class Workings(NamedTuple):
+    """What a later run may start from: the recipe as it was asked, and the program's choice."""
+
+    asked: Recipe
+    problem: Problem
+    selection: Selection
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A segmentation.
+
+    Attributes
+    ----------
+    labels
+        The objects, numbered 1…N in int32, in the image's shape without its channels.
+    atoms
+        One row for each chosen atom, in physical units. A removed atom has the label 0.
+    solution
+        The linear program's weights, objective and lower bound.
+    energy
+        The objective of the whole atoms that were chosen, to set beside that bound.
+    recipe
+        The settings, with every automatic choice filled in.
+    hint
+        What to change, if the result is empty, unproven or fitting noise; otherwise "".
+    """
+
+    labels: IntArray
+    atoms: pd.DataFrame
+    solution: Solution
+    energy: float
+    recipe: Recipe
+    hint: str
+    # These four, and the members from `mode` on, are for the package's own use, and not public.
+    shapes: Atoms
+    layout: Layout
+    workings: Workings | None = None
+    # Where its labels lie in a viewer, as napari's layer arguments.
+    geometry: dict[str, Any] | None = None
+
+    @cached_property
+    def mask(self) -> BoolArray:
+        """The region that the atoms compose."""
+        return self.labels > 0
+
+    @cached_property
+    def weights(self) -> pd.DataFrame:
+        """The atoms that the linear program uses: ``prototype``, ``scale``, ``atom``, ``alpha``.
+
+        A result of several frames or tiles, or one read from a file, has only its chosen atoms.
+        """
+        if self.workings is None:
+            table = self.atoms[["prototype", "scale"]].round(1)
+            return table.assign(atom=table.index, alpha=self.atoms["weight"])
+        problem, used = self.workings.problem, np.flatnonzero(self.solution.alpha)
+        scales, families = problem.plan.catalogue.scales, problem.plan.catalogue.families
+        poses = [problem.candidates.poses.poses[k] for k in problem.dictionary.pose[used]]
+        return pd.DataFrame(
+            {
+                "prototype": [families[pose.family].name for pose in poses],
+                "scale": [min(scales, key=lambda s: abs(s - pose.scale)) for pose in poses],
+                "atom": used,
+                "alpha": self.solution.alpha[used],
+            }
+        )
+
+    def whole_mask(self, label: int) -> BoolArray:
+        """One object's pixels in its frame, with those that its neighbours' labels hide."""
+        rows = np.flatnonzero(self.atoms["label"] == label)
+        if label < 1 or not len(rows):
+            raise InputError(f"There is no object {label}. They run from 1 to {self.count}.")
+        _, box, part = next(self.wholes(rows))
+        mask = np.zeros(self.layout.frame_shape, bool)
+        mask[box] = part
+        return mask
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result: {self.count} objects, gap {self.solution.gap:.2g}, {self.solution.status}>"
+        )
+
+    @property
+    def mode(self) -> Mode:
+        return mode_named(self.recipe.mode)
+
+    @property
+    def count(self) -> int:
+        return int((self.atoms["sign"] > 0).sum())
+
+    def edited(self, labels: IntArray) -> "Result":
+        """With labels that a user has painted on. The rows of objects that changed are marked."""
+        changed = labels != self.labels
+        if not changed.any():
+            return self
+        touched = np.r_[labels[changed], self.labels[changed]]
+        edited = self.atoms["label"].isin(touched[touched > 0])
+        return replace(
+            self,
+            labels=labels,
+            atoms=self.atoms.assign(edited=edited | self.atoms.get("edited", False)),
+        )
+
+    def bare(self) -> "Result":
+        """Without what is as large as the image or the dictionary, to be sent between workers."""
+        alpha = self.solution.alpha
+        solution = replace(self.solution, alpha=alpha[alpha != 0], relief=None)
+        return replace(self, labels=np.empty(0, np.int32), solution=solution, workings=None)
+
+    def frame_numbers(self) -> IntArray:
+        return self.atoms["t"].to_numpy() if "t" in self.atoms else np.zeros(len(self.atoms), int)
+
+    def wholes(self, rows: IntArray) -> Iterator[tuple[int, Window, BoolArray]]:
+        """For each row of the table: a box around its atom, and the atom's whole mask in it."""
+        layout, shapes, frames = self.layout, self.shapes, self.frame_numbers()
+        low, high = shapes.boxes(layout.frame_shape, layout.pixel, margin=1.0)
+        numbers, filled = self.atoms["label"].to_numpy(), bool(self.recipe.fill_holes)
+        mode = self.mode
+        # Labels may be lazy, so neighbours share one read.
+        blocks = pd.DataFrame(np.c_[frames, low // 1024][rows])
+        for _, block in blocks.groupby(list(blocks.columns)):
+            chosen = rows[block.index]
+            corner, end = low[chosen].min(axis=0), high[chosen].max(axis=0)
+            window = tuple(map(slice, corner, end))
+            labels = layout.of_labels().read(self.labels, frames[chosen[0]], window)[..., 0]
+            atoms = shapes.subset(chosen).moved(-corner * layout.pixel)
+            reached = atoms.footprints(labels.shape, layout.pixel, filled=filled)
+            reached = reached.where(np.argsort(reached.atom, kind="stable"))
+            ends = np.searchsorted(reached.atom, np.arange(1, len(chosen)))
+            for row, pixels in zip(chosen, np.split(reached.pixel, ends), strict=True):
+                own = labels[tuple(map(slice, low[row] - corner, high[row] - corner))]
+                mask = np.zeros(own.shape, bool)
+                position = np.array(np.unravel_index(pixels, labels.shape))
+                mask[tuple(position - (low[row] - corner)[:, None])] = True
+                whole = mode.whole_mask(mask, own, numbers[row])
+                yield row, tuple(map(slice, low[row], high[row])), whole

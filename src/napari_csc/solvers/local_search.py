@@ -1,0 +1,71 @@
+"""The kernel that improves a choice of whole atoms, by single changes and by swaps."""
+
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.compiled import kernel
+
+
+@kernel
+def _flip(
+    rows: IntArray, sign: int, step: int, delta: FloatArray, crowding: FloatArray, cover: IntArray
+) -> float:
+    """Put an atom in (``step`` 1) or take it out (−1), and return the change in energy."""
+    change = 0.0
+    for s in rows:
+        if cover[0, s] > 0 and cover[1, s] == 0:
+            change -= delta[s] + crowding[s] * (cover[0, s] - 1)
+        cover[0 if sign > 0 else 1, s] += step
+        if cover[0, s] > 0 and cover[1, s] == 0:
+            change += delta[s] + crowding[s] * (cover[0, s] - 1)
+    return change
+
+
+@kernel
+def improve(
+    first: IntArray,
+    rows: IntArray,
+    first_rival: IntArray,
+    rivals: IntArray,
+    delta: FloatArray,
+    crowding: FloatArray,
+    lam: FloatArray,
+    wanted: IntArray,
+    order: IntArray,
+    group: IntArray,
+    room: IntArray,
+    cover: IntArray,
+    signs: IntArray,
+    margin: float,
+) -> None:
+    """Change ``signs`` in place. Atom j covers the shapelets ``rows[first[j]:first[j + 1]]``, may
+    only take the sign ``wanted[j]``, and may be swapped for its ``rivals``.
+    """
+
+    def toggle(j: int) -> float:
+        step = 1 if signs[j] == 0 else -1
+        signs[j] = wanted[j] if step > 0 else 0
+        room[group[j]] -= step
+        own = rows[first[j] : first[j + 1]]
+        return step * lam[j] + _flip(own, wanted[j], step, delta, crowding, cover)
+
+    swaps_left = 2e7
+    for sweep in range(20):
+        gained = False
+        for j in order:
+            if signs[j] == 0 and room[group[j]] == 0:
+                continue
+            change = toggle(j)
+            if change >= -margin and signs[j] == 0 and sweep > 0 and swaps_left > 0:
+                for k in rivals[first_rival[j] : first_rival[j + 1]]:
+                    if k != j and signs[k] == 0 and room[group[k]] > 0:
+                        swaps_left -= first[k + 1] - first[k]
+                        swapped = change + toggle(k)
+                        if swapped < -margin:
+                            change = swapped
+                            break
+                        toggle(k)
+            if change < -margin:
+                gained = True
+            else:
+                toggle(j)
+        if not gained and sweep > 0:
+            return

@@ -1,0 +1,99 @@
+"""What the pipeline starts from: a frame, or a window of it, with a user's marks on it."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Window
+from napari_csc.base.errors import InputError
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame of an image, which may be lazy and of any size."""
+
+    image: Any
+    layout: Layout
+    number: int
+
+    def read(self, window: Window | None = None) -> Array:
+        return self.layout.read(self.image, self.number, window)
+
+    def field(self, recipe: Recipe) -> "Field":
+        """All of it, in memory."""
+        return Field.of(self.read(), self.layout, self.number, self.layout.whole, recipe)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The pixels of one window of a frame, with their channels last, and the region on them."""
+
+    pixels: Array
+    layout: Layout
+    frame: int
+    window: Window
+    region: BoolArray | None
+
+    @classmethod
+    def of(
+        cls, pixels: Array, layout: Layout, frame: int, window: Window, recipe: Recipe
+    ) -> "Field":
+        # A copy, so that a later run can tell whether the caller's image has changed.
+        return cls(np.array(pixels), layout, frame, window, region_in(recipe, layout, window))
+
+    @property
+    def origin(self) -> IntArray:
+        return np.array([part.start for part in self.window])
+
+
+class Clicks(NamedTuple):
+    """The points that a user ruled out or in, as positions from a field's first pixel."""
+
+    forbid: FloatArray
+    require: FloatArray
+
+    @classmethod
+    def on(cls, field: Field, recipe: Recipe) -> "Clicks":
+        return cls(*(_points_on(field, recipe, name) for name in cls._fields))
+
+
+def region_in(recipe: Recipe, layout: Layout, window: Window) -> BoolArray | None:
+    """The region's mask may be coarser than the image, and a 2D one holds for every plane."""
+    region, shape = recipe.region, layout.frame_shape
+    if region is None:
+        return None
+    sides = np.array(shape[-region.ndim :])
+    if region.ndim > len(shape) or not np.allclose(
+        sides[-2:] * region.shape[-1] / sides[-1], region.shape[-2:], rtol=0.02, atol=1
+    ):
+        raise InputError(
+            f"The region has shape {region.shape}, and the image {shape}. "
+            "Draw it on this image, or leave it out."
+        )
+    region = region.reshape((1,) * (len(shape) - region.ndim) + region.shape)
+    picks = [
+        ((np.arange(n)[part] + 0.5) * cells / n).astype(int)
+        for n, part, cells in zip(shape, window, region.shape, strict=True)
+    ]
+    return region[np.ix_(*picks)]
+
+
+def _points_on(field: Field, recipe: Recipe, name: str) -> FloatArray:
+    layout, frame, window = field.layout, field.frame, field.window
+    points, timed = getattr(recipe, name), layout.time_axis is not None
+    axes = "t" * timed + "zyx"[-len(layout.space) :]
+    if any(len(point) != len(axes) for point in points):
+        raise InputError(f"Each point of {name} needs the coordinates ({', '.join(axes)}).")
+    rows = np.array(points, float).reshape(-1, len(axes))
+    pixels = (rows[rows[:, 0] == frame, 1:] if timed else rows) / layout.pixel
+    if np.any((pixels < -0.5) | (pixels > np.array(layout.frame_shape) - 0.5)):
+        raise InputError(
+            f"A point of {name} lies outside the image. Check its units, or remove it."
+        )
+    low, high = np.array([(part.start, part.stop) for part in window]).T
+    return (
+        pixels[np.all((pixels >= low - 0.5) & (pixels <= high - 0.5), axis=1)] - low
+    ) * layout.pixel

@@ -1,0 +1,120 @@
+"""Read a bounded sample of a frame, and clean it: channels, missing pixels and hot ones."""
+
+import itertools
+import math
+from functools import reduce
+
+import numpy as np
+from scipy import ndimage
+
+from napari_csc.base import limits
+from napari_csc.base.arrays import Array, BoolArray
+from napari_csc.base.errors import InputError
+from napari_csc.base.tuning import ByDimension, Diameters, Percentile, Pixels, Share, Tuned
+from napari_csc.models import Sample
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.library import make_families
+from napari_csc.registry import MODELS
+from napari_csc.stages.frames import Frame
+
+# A frame larger than this many windows is sampled on that many, spread over it.
+_WINDOWS = {2: (4, 4), 3: (1, 2, 2)}
+
+
+class SampleNumbers(Tuned):
+    # A window's side is at least this.
+    side: Pixels[ByDimension] = ByDimension(512, 160)
+    # And at least this.
+    objects_across: Diameters[float] = 6
+    # The deviation of a busy window, among those of all windows.
+    busy: Percentile[float] = 90
+    # A window with less than this much of that deviation is empty glass, and is left out.
+    empty: Share[float] = 0.2
+
+
+def prepare(frame: Frame, recipe: Recipe) -> Sample:
+    _require_room(recipe, frame.layout)
+    values = fill_missing(_bounded(frame, recipe))[0]
+    channels = _channels(values, recipe)
+    values = values[..., channels]
+    if recipe.model == "auto" or MODELS[recipe.model].load().photographed:
+        values = _without_spikes(values)
+    return Sample(values, channels, frame.layout.pixel)
+
+
+def fill_missing(image: Array) -> tuple[Array, BoolArray | None]:
+    """Replace NaN and infinite pixels by their nearest neighbours, and say which they were."""
+    if image.dtype.kind != "f" or np.isfinite(image).all():
+        return image, None
+    missing = np.asarray(~np.isfinite(image).all(axis=-1))
+    if missing.all():
+        return np.zeros_like(image), missing
+    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    return image[tuple(nearest)], missing
+
+
+def _bounded(frame: Frame, recipe: Recipe) -> Array:
+    """The frame; or, of a large one, some windows that are not empty, one below the other."""
+    tuned, shape, ndim = SampleNumbers, frame.layout.frame_shape, len(frame.layout.space)
+    for_objects = tuned.objects_across * (recipe.diameter or 0) / frame.layout.pixel
+    sides = np.minimum(np.maximum(tuned.side.of(ndim), for_objects), shape).astype(int)
+    wanted = math.prod(_WINDOWS[ndim])
+    if math.prod(shape) <= wanted * sides.prod():
+        return frame.read()
+    starts = [
+        np.linspace(0, n - side, min(n // side, most + 2)).astype(int)
+        for n, side, most in zip(shape, sides, _WINDOWS[ndim], strict=True)
+    ]
+    corners = itertools.product(*starts)
+    windows = [frame.read(tuple(map(slice, corner, corner + sides))) for corner in corners]
+    spread = np.array([np.nan_to_num(window[::2, ::2].astype(float)).std() for window in windows])
+    busy = np.flatnonzero(spread >= tuned.empty * np.percentile(spread, tuned.busy))
+    chosen = busy[np.unique(np.linspace(0, len(busy) - 1, wanted).astype(int))]
+    return np.concatenate([windows[i] for i in chosen], axis=-3)
+
+
+def _channels(values: Array, recipe: Recipe) -> list[int]:
+    """The chosen channel; or all but the constant ones, and one if they are all the same."""
+    if recipe.channel is not None:
+        return [recipe.channel]
+    every = list(range(values.shape[-1]))
+    if len(every) == 1 or (recipe.levels and len(every) in map(len, recipe.levels)):
+        return every
+    varying = [c for c in every if values[..., c].min() < values[..., c].max()] or [0]
+    grey = all(np.array_equal(values[..., c], values[..., varying[0]]) for c in varying[1:])
+    return varying[:1] if grey else varying
+
+
+def _without_spikes(image: Array) -> Array:
+    """Clip lone pixels that lie a whole range beyond all else, as hot and dead ones do."""
+    if min(image.shape[-3:-1]) < 2:
+        return image
+    corners = [
+        image[..., y : image.shape[-3] - 1 + y, x : image.shape[-2] - 1 + x, :]
+        for y, x in np.ndindex(2, 2)
+    ]
+    low, high = float(reduce(np.maximum, corners).min()), float(reduce(np.minimum, corners).max())
+    least, most = 2 * low - high, 2 * high - low
+    if high <= low or (image.min() >= least and image.max() <= most):
+        return image
+    return np.clip(image.astype(float), least, most)
+
+
+def _require_room(recipe: Recipe, layout: Layout) -> None:
+    poses = len(recipe.prototypes) * len(recipe.scales or [1]) * len(recipe.angles or [0])
+    limits.POSES.require(poses, "Give fewer scales, angles or prototypes.")
+    extent, smallest = np.sort(layout.frame_shape * layout.pixel), min(recipe.scales or (1,))
+    unit = recipe.unit or ("pixels" if recipe.spacing is None else "in the units of spacing")
+    size = " × ".join(f"{n:g}" for n in layout.frame_shape * layout.pixel)
+    for family in make_families(recipe, layout.pixel, recipe.diameter or 0.0):
+        if family.drawn:
+            sides = np.sort(family.prototypes[0].sides) * smallest
+            what, fits = f'The prototype "{family.name}"', bool(np.all(sides <= extent + 1e-9))
+        else:
+            what, fits = f"The diameter, {recipe.diameter},", family.size * smallest <= extent[-1]
+        if not fits:
+            raise InputError(
+                f"{what} is larger than the image ({size} {unit}). "
+                "Check its units, or give smaller scales."
+            )

@@ -1,0 +1,92 @@
+"""Turn what was asked, and what the survey found, into a plan; and a plan back into a recipe."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from napari_csc.base.grid import Grid
+from napari_csc.base.statistics import cell_noise, rounded
+from napari_csc.dictionary.catalogue import Catalogue, typical_scale
+from napari_csc.models import Brief, Sample
+from napari_csc.modes import Budget, Placement, Plan, Search, mode_named
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.library import make_families
+from napari_csc.recipe.units import PIXELS
+from napari_csc.registry import MODELS
+
+
+class Findings(NamedTuple):
+    """What the survey chooses. A model that finds its own polarity may be given "auto"."""
+
+    model: str
+    polarity: str
+    diameter: float
+
+
+def settle(sample: Sample, recipe: Recipe, findings: Findings) -> Plan:
+    mode, pixel, diameter = mode_named(recipe.mode), sample.pixel, findings.diameter
+    families = make_families(recipe, pixel, diameter)
+    scales = recipe.scales or mode.ladder(families).scales(families, diameter)
+    factor, detail = mode.resolution(families, typical_scale(families, scales, diameter), pixel)
+    angles = recipe.angles or mode.angles(families)
+    catalogue = Catalogue(families, diameter, scales, angles, pixel, factor)
+
+    grid = Grid.whole(sample.shape, pixel, factor)
+    brief = Brief(
+        findings.polarity, diameter, grid, detail,
+        recipe.levels, recipe.noise, recipe.seed, in_pixels=mode.counts_objects,
+    )  # fmt: skip
+    model = MODELS[findings.model].load().fit(sample, brief)
+    if recipe.scales is None:
+        ladder = mode.fitted_ladder(catalogue, model, sample)
+        catalogue = replace(catalogue, scales=ladder.scales(families, diameter))
+
+    usual_price = rounded(mode.price(catalogue, model, cell_noise(model.noise, grid)))
+    usual_placement = "grid" if recipe.stride else mode.placement
+    return Plan(
+        mode=mode,
+        channels=sample.channels,
+        model_name=findings.model,
+        model=model,
+        catalogue=catalogue,
+        placement=Placement(
+            usual_placement if recipe.placement == "auto" else recipe.placement,
+            recipe.stride or (),
+            recipe.samples,
+            recipe.rounding,
+            recipe.seed,
+        ),
+        budget=budget_of(recipe, usual_price),
+        search=Search(
+            recipe.method,
+            mode.tolerance if recipe.tol is None else recipe.tol,
+            math.inf if recipe.time_limit is None else recipe.time_limit,
+        ),
+        outlines=recipe.outlines,
+        fill_holes=mode.fills_holes(families) if recipe.fill_holes is None else recipe.fill_holes,
+    )
+
+
+def budget_of(recipe: Recipe, usual_price: float) -> Budget:
+    if recipe.tau is not None:
+        return Budget(recipe.tau, 0.0, recipe.overlap, recipe.once)
+    price = usual_price if recipe.lam is None else recipe.lam
+    return Budget(math.inf, price, recipe.overlap, recipe.once)
+
+
+def filled_in(recipe: Recipe, plan: Plan) -> Recipe:
+    """The recipe with the plan's choices written in, which gives the same plan again."""
+    return recipe.replace(
+        diameter=plan.catalogue.diameter,
+        scales=plan.catalogue.scales,
+        angles=plan.catalogue.angles or None,
+        placement=plan.placement.kind,
+        model=plan.model_name,
+        polarity=plan.model.polarity,
+        levels=plan.model.levels,
+        noise=plan.model.noise,
+        lam=None if plan.budget.is_counted else plan.budget.lam,
+        tol=plan.search.tol,
+        fill_holes=plan.fill_holes,
+        unit=PIXELS if recipe.spacing is None and recipe.unit is None else recipe.unit,
+    )

@@ -1,0 +1,68 @@
+"""Solve a problem's linear program, and round its weights to whole atoms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Watch
+from napari_csc.base.tuning import Contrasts, Count, Factor, Share, Tuned
+from napari_csc.modes import Budget
+from napari_csc.solvers import Solution, solve_program, whole_atoms
+from napari_csc.stages.problem import Choice, Problem
+
+
+class HazeNumbers(Tuned):
+    """Spare budget is spread over noise as a haze of thin weights, each on a few lucky pixels."""
+
+    # That needs this much noise in a cell.
+    noisy: Contrasts[float] = 0.1
+    # A weight under this is thin.
+    thin: Share[float] = 0.2
+    # There is a haze if the thin weights are more than this.
+    fewest: Count[int] = 20
+    # Plus this many times the others.
+    for_each_solid: Factor[int] = 4
+    # Proving the best fit to the noise would take minutes, so the solver stops at this many.
+    fewest_to_stop: Count[int] = 300
+    # Once its gap is under this.
+    gap_to_stop: Share[float] = 0.05
+
+
+class Earlier(NamedTuple):
+    """A solution of the same problem, under this budget or another."""
+
+    budget: Budget
+    solution: Solution
+
+
+def solve(problem: Problem, watch: Watch, earlier: Earlier | None) -> Solution:
+    if earlier and earlier.budget == problem.plan.budget:
+        return earlier.solution
+
+    def give_up(alpha: FloatArray, _: float, gap: float) -> bool:
+        close = gap < HazeNumbers.gap_to_stop
+        return close and _is_haze(problem, alpha, HazeNumbers.fewest_to_stop)
+
+    method, tol, seconds = problem.plan.search
+    start, clock = earlier.solution if earlier else None, watch.limited_to(seconds)
+    return solve_program(problem.program(), method, tol, clock, start, give_up=give_up)
+
+
+def choose(problem: Problem, solution: Solution, watch: Watch) -> Choice:
+    # Δ runs over twice the contrast, and so has twice the noise.
+    noise = 2 * problem.plan.noise if is_fitting_noise(problem, solution) else 0.0
+    selection = whole_atoms(problem.program(), solution.alpha, watch, noise)
+    weights = solution.alpha[selection.atoms]
+    return Choice(problem, selection, weights, np.zeros(len(weights), bool))
+
+
+def is_fitting_noise(problem: Problem, solution: Solution) -> bool:
+    return _is_haze(problem, solution.alpha, HazeNumbers.fewest)
+
+
+def _is_haze(problem: Problem, alpha: FloatArray, fewest: int) -> bool:
+    tuned, plan = HazeNumbers, problem.plan
+    thin = np.abs(alpha[alpha != 0]) < tuned.thin
+    noisy = plan.mode.signed and plan.noise > tuned.noisy
+    return bool(noisy and thin.sum() > fewest + tuned.for_each_solid * (~thin).sum())

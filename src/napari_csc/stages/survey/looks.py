@@ -1,0 +1,115 @@
+"""Which model suits the look of an image."""
+
+import numpy as np
+from scipy import ndimage
+from skimage.filters import threshold_otsu
+
+from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
+from napari_csc.base.statistics import cell_noise
+from napari_csc.base.tuning import (
+    Contrasts,
+    Count,
+    Diameters,
+    Factor,
+    Pixels,
+    Ranges,
+    Sigmas,
+    Tuned,
+)
+from napari_csc.models import Sample
+from napari_csc.models.two_level import TwoLevel
+from napari_csc.modes import mode_named
+from napari_csc.recipe import Recipe
+from napari_csc.registry import MODELS
+
+
+class LookNumbers(Tuned):
+    # Colours are averaged over a window this wide.
+    colour_window: Pixels[int] = 5
+    # The main contrast is one of hue if its unit vector changes the channels' sum less than this.
+    hue: Factor[float] = 0.5
+    # And if it has this many times the variance of the next.
+    dominant: Factor[float] = 4
+    # A slide's median is brighter than this. Three channels of fluorescence have a darker one.
+    slide: Ranges[float] = 0.35
+
+    # Flatness is judged on a grid with this many cells across an object.
+    cells: Count[float] = 10
+    # After this blur.
+    blur: Diameters[float] = 0.1
+    # On the cells around which a box of this side holds only one of the two classes.
+    interior: Diameters[float] = 0.5
+    # Each class needs this many such cells.
+    fewest_cells: Count[int] = 8
+    # With more noise than this left in them, flatness cannot be told.
+    most_noise: Contrasts[float] = 0.15
+    # A flat class spreads no more than this.
+    spread_of_noise: Sigmas[float] = 1.35
+    # With this added in squares.
+    spread: Contrasts[float] = 0.05
+    # And no cell of the background is further from its mean than this.
+    outlier_of_noise: Sigmas[float] = 9
+    # Plus this.
+    outlier: Contrasts[float] = 0.1
+
+
+def two_level_model(name: str) -> type[TwoLevel] | None:
+    model = None if name == "auto" else MODELS[name].load()
+    return model if model and issubclass(model, TwoLevel) else None
+
+
+def plain_model(sample: Sample, recipe: Recipe) -> str:
+    """The model, if it can be told without the objects' size and polarity; otherwise "auto"."""
+    if recipe.model != "auto":
+        return recipe.model
+    colour, one_region = len(sample.channels) > 1, not mode_named(recipe.mode).counts_objects
+    if one_region and not recipe.levels and recipe.polarity != "dark" and _is_mask(sample):
+        return "probability"
+    if one_region or recipe.levels or (colour and _differs_in_hue(sample)):
+        return "kmeans" if colour else "chan_vese"
+    return "auto"
+
+
+def local_model(sample: Sample, polarity: str) -> str:
+    coloured = len(sample.channels) == 3 and polarity == "dark"
+    on_slide = coloured and np.median(sample.normalised[::3, ::3]) > LookNumbers.slide
+    return "stain" if on_slide else "local"
+
+
+def has_two_levels(sample: Sample, polarity: str, diameter: float) -> bool:
+    """Whether the image is grey, and its objects and background are each flat but for noise."""
+    if len(sample.channels) > 1:
+        return False
+    tuned, pixel = LookNumbers, sample.pixel
+    grid = Grid.whole(sample.shape, pixel, np.maximum(diameter / tuned.cells / pixel, 1))
+    filters = Filters(grid.spacing / diameter)
+    brightness = sample.grey if polarity == "bright" else -sample.grey
+    smooth = filters.blur(grid.resample(brightness), tuned.blur)
+    side = smooth > threshold_otsu(smooth.ravel())
+    background, objects = (smooth[filters.lowest(part, tuned.interior)] for part in (~side, side))
+    if min(background.size, objects.size) < tuned.fewest_cells:
+        return False
+    contrast = objects.mean() - background.mean()
+    ripple = cell_noise(sample.noise, grid) * filters.noise_gain(tuned.blur) / contrast
+    # Crevices between objects darken a few of their cells, so the deviation is taken robustly.
+    spread = max(np.ptp(np.percentile(part, [16, 84])) / 2 for part in (background, objects))
+    farthest = np.abs(background - background.mean()).max()
+    return bool(
+        ripple < tuned.most_noise
+        and spread / contrast < np.hypot(tuned.spread_of_noise * ripple, tuned.spread)
+        and farthest / contrast < tuned.outlier_of_noise * ripple + tuned.outlier
+    )
+
+
+def _is_mask(sample: Sample) -> bool:
+    values = sample.values
+    return len(sample.channels) == 1 and values.dtype.kind in "bu" and values.max() == 1
+
+
+def _differs_in_hue(sample: Sample) -> bool:
+    """Whether the main contrast is one colour for another, which brightness would not show."""
+    tuned, channels = LookNumbers, np.moveaxis(sample.normalised, -1, 0)
+    colours = [ndimage.uniform_filter(c, tuned.colour_window).ravel()[::7] for c in channels]
+    spreads, axes = np.linalg.eigh(np.cov(colours, bias=True))
+    return bool(abs(axes[:, -1].sum()) < tuned.hue and spreads[-1] > tuned.dominant * spreads[-2])
