@@ -4,7 +4,7 @@ BIN := .venv/bin
 # A virtual screen where there can be one, so that no test opens a window on yours.
 SCREEN := sh scripts/on-screen.sh
 
-.PHONY: demo gui test check screenshots benchmarks system-libraries
+.PHONY: demo gui test check screenshots benchmarks weights system-libraries
 
 demo: .venv/has-core
 	$(BIN)/python examples/coins.py out
@@ -32,6 +32,12 @@ benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
 	$(BIN)/python benchmarks/paper.py "$(CASES)"
 	$(BIN)/python benchmarks/scale.py "$(DATA)"
 	$(SCREEN) $(BIN)/python benchmarks/window.py
+
+# Trains the general model's networks anew, on generated images, in about 80 minutes on one core.
+WEIGHTS := src/napari_csc/models/weights
+weights: .venv/has-train
+	$(BIN)/python training/train.py $(WEIGHTS)
+	$(BIN)/python training/judges.py $(WEIGHTS)
 
 system-libraries:
 	@sh scripts/system-libraries.sh

@@ -1,114 +1,116 @@
-"""Accuracy on labelled microscopy images, beside a threshold-and-watershed baseline.
-
-The defaults were tuned on the images at even places in each set's index.
-"""
+"""Accuracy on labelled microscopy images, and whether the product knows when it is wrong."""
 
 import argparse
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-from datasets import labelled_set, overlapping
-from measuring import header, row, timed
+import pandas as pd
+from datasets import overlapping
+from measuring import header, processes, row, timed
 from PIL import Image
-from scoring import average_precision, baseline, error_kinds, label_ious, mask_ious
+from rows import ROWS, WIDE, ious
+from scoring import average_precision, baseline, error_kinds
 
 import napari_csc as csc
 from napari_csc.io.overlay import overlay
 
-
-def sized(item, **more):
-    return {"diameter": item.diameter * (item.spacing or [1])[-1], "spacing": item.spacing, **more}
-
-
-def one_outline(item):
-    return {"polarity": item.polarity, "prototypes": {"example": item.example()}}
+# A hint with these words doubts the result. One on an empty result does too.
+DOUBTS = ("probably wrong", "probably missed", "No object")
 
 
-# Name, folder, noise, what is given in words, and as settings.
-ROWS = [
-    ("dsb2018_fluo", 0, "diameter", sized),
-    ("dsb2018_fluo", 0, "nothing", lambda item: {}),
-    ("dsb2018_fluo", 1, "diameter", sized),
-    ("dsb2018_fluo", 2, "diameter", sized),
-    ("coelho_nih3t3", 0, "diameter", sized),
-    ("dsb2018_histology", 0, "diameter", sized),
-    ("emps_particles", 0, "polarity, one outline", one_outline),
-    ("embryo_3d", 0, "diameter, spacing", sized),
-    ("ovule_3d", 0, "diameter, spacing, family", lambda item: sized(item, prototypes="ellipsoid")),
-    (
-        "stardist_3d_synthetic",
-        0,
-        "diameter, family",
-        lambda item: sized(item, prototypes="ellipsoid"),
-    ),
-    ("axon_myelin_sem", 0, "diameter, family", lambda item: sized(item, prototypes="ring")),
-    ("overlapping", 0, "diameter", sized),
-]
+@cache
+def warm_up():
+    """Keep compiling and loading off the clock."""
+    for model in ("general", "chan_vese", "local"):
+        csc.segment(overlapping(0).image, model=model)
 
 
-def load(data, name, noise):
-    if name == "overlapping":
-        return [overlapping(seed) for seed in range(20)]
-    items = labelled_set(data / name)
-    return [item.noisy(noise, seed) for seed, item in enumerate(items)] if noise else items
-
-
-def scores(item, labels, result=None):
-    if item.wholes is None:
-        ious = label_ious(item.truth, labels)
-    else:
-        whole = result.whole_mask if result else lambda label: labels == label
-        ious = mask_ious(item.wholes, [whole(label) for label in np.unique(labels)[1:]])
-    miscount = abs(ious.shape[0] - ious.shape[1]) / ious.shape[0]
-    return average_precision(ious), average_precision(ious, 0.75), miscount
-
-
-def measure(item, settings, noisy, pictures):
-    result, seconds = timed(csc.segment, item.image, **settings(item))
-    sigma = item.diameter / 5 if noisy else 1
-    classic, classic_seconds = timed(
-        baseline, item.grey, item.diameter, item.polarity, item.spacing, sigma
-    )
-    ours = scores(item, result.labels, result)
-    if pictures:
-        pictures.mkdir(parents=True, exist_ok=True)
-        Image.fromarray(overlay(item.image, result)).save(
-            pictures / f"{ours[0]:.2f}_{item.name}.png"
+def measure(number, data, pictures):
+    """A record for each image of a row."""
+    warm_up()
+    case, records = ROWS[number], []
+    for item in case.images(data):
+        result, seconds = timed(csc.segment, item.image, **case.settings(item))
+        sigma = item.diameter / 5 if case.noise or case.name == "overlapping" else 1
+        classic = baseline(item.grey, item.diameter, item.polarity, item.spacing, sigma)
+        overlaps = ious(item, result.labels, result)
+        records.append(
+            {
+                "row": number,
+                "ap50": average_precision(overlaps),
+                "ap75": average_precision(overlaps, 0.75),
+                "miscount": abs(overlaps.shape[0] - overlaps.shape[1]) / overlaps.shape[0],
+                "seconds": seconds,
+                "baseline": average_precision(ious(item, classic)),
+                "kinds": np.array(error_kinds(item.truth, result.labels)),
+                "model": result.recipe.model,
+                "doubted": any(words in result.hint for words in DOUBTS),
+                "confidence": result.atoms["confidence"].to_numpy(),
+                "right": overlaps.max(axis=0) >= 0.5,
+            }
         )
-    return [*ours, seconds, *scores(item, classic), classic_seconds], error_kinds(
-        item.truth, result.labels
-    )
+        if pictures:
+            folder = pictures / f"{case.name}_{number}"
+            folder.mkdir(parents=True, exist_ok=True)
+            name = f"{records[-1]['ap50']:.2f}_{item.name}.png"
+            Image.fromarray(overlay(item.image, result)).save(folder / name)
+    return pd.DataFrame(records)
+
+
+def report_row(images):
+    case, mean = ROWS[images["row"].iloc[0]], images.mean(numeric_only=True)
+    kinds = " ".join(f"{100 * share:.0f}" for share in np.mean(list(images["kinds"]), axis=0))
+    row(
+        case.title, case.given, f"**{mean.ap50:.3f}**", f"{mean.baseline:.2f}", f"{mean.ap75:.2f}",
+        f"{mean.miscount:.0%}", kinds,
+        images["model"].mode()[0], f"{mean.seconds:.1f}",
+    )  # fmt: skip
+
+
+def report_wide(images):
+    header("Wide benchmark", "AP50", "Baseline")
+    for given in ("nothing", "told"):
+        numbers = [n for n, case in enumerate(ROWS) if case.name in WIDE and case.given == given]
+        sets = images[images["row"].isin(numbers)].groupby("row")[["ap50", "baseline"]].mean()
+        if len(sets) == len(WIDE):
+            row(given, f"**{sets['ap50'].mean():.3f}**", f"{sets['baseline'].mean():.2f}")
+
+
+def report_doubt(images):
+    header("Results with AP50", "Count", "With a hint of doubt")
+    for name, chosen in (("under 0.3", images.ap50 < 0.3), ("over 0.8", images.ap50 > 0.8)):
+        row(name, chosen.sum(), f"{images.doubted[chosen].mean():.0%}")
+    header("Confidence", "Objects", "Mean confidence", "Share that are right")
+    objects = pd.DataFrame({name: np.concatenate(images[name]) for name in ("confidence", "right")})
+    bins = pd.cut(objects["confidence"], [0, 0.3, 0.5, 0.7, 0.9, 1], include_lowest=True)
+    for span, some in objects.groupby(bins, observed=True):
+        shares = (f"{some[name].mean():.2f}" for name in ("confidence", "right"))
+        row(f"{max(span.left, 0):g} to {span.right:g}", f"{len(some):,}", *shares)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the sets")
-    parser.add_argument("--only", default="", help="run the rows whose set's name contains this")
+    parser.add_argument("--only", nargs="+", default=[""], help="rows whose set or given has these")
     parser.add_argument("--pictures", type=Path, help="write overlays here, named by their AP50")
+    parser.add_argument("--workers", type=int, default=2, help="how many rows to run at once")
     options = parser.parse_args()
-    csc.segment(overlapping(0).image)
+    numbers = [
+        n for n, r in enumerate(ROWS) if any(w in f"{r.name} {r.given}" for w in options.only)
+    ]
 
     header(
-        "Set", "Given", "AP50", "Tuned half", "Other half", "AP75", "Count error", "s / image",
-        "Baseline: AP50, AP75, count error, s", "Merged, split, missed, false",
+        "Set", "Given", "AP50", "Baseline", "AP75", "Count error",
+        "Merged, split, missed, false %", "Model", "s",
     )  # fmt: skip
-    for number, (name, noise, given, settings) in enumerate(ROWS):
-        if options.only not in name:
-            continue
-        pictures = options.pictures and options.pictures / f"{number}_{name}"
-        noisy = bool(noise) or name == "overlapping"
-        found = [
-            measure(item, settings, noisy, pictures) for item in load(options.data, name, noise)
-        ]
-        table, kinds = (np.array(part) for part in zip(*found, strict=True))
-        ap50, ap75, miscount, seconds, *classic = table.mean(axis=0)
-        halves = [f"{table[n::2, 0].mean():.3f}" if len(table) > n else "–" for n in (0, 1)]
-        row(
-            f"`{name}`" + f", noise {noise}" * bool(noise), given, f"**{ap50:.3f}**", *halves,
-            f"{ap75:.2f}", f"{miscount:.0%}", f"{seconds:.2f}",
-            "{:.3f}, {:.2f}, {:.0%}, {:.2f}".format(*classic),
-            ", ".join(f"{share:.0%}" for share in kinds.mean(axis=0)),
-        )  # fmt: skip
+    with processes(options.workers) as pool:
+        jobs = [pool.submit(measure, n, options.data, options.pictures) for n in numbers]
+        for job in jobs:
+            report_row(job.result())
+    images = pd.concat([job.result() for job in jobs], ignore_index=True)
+    report_wide(images)
+    report_doubt(images)
 
 
 if __name__ == "__main__":

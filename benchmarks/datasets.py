@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from skimage import draw
+from skimage.segmentation import find_boundaries
 
 import napari_csc as csc
 from napari_csc.io import read_image
@@ -28,7 +29,9 @@ class Labelled:
 
     @property
     def contrast(self):
-        return self.grey[self.truth > 0].mean() - self.grey[self.truth == 0].mean()
+        """Against the background; in a sheet of cells, against the walls."""
+        outside = find_boundaries(self.truth) if self.truth.all() else self.truth == 0
+        return self.grey[~outside].mean() - self.grey[outside].mean()
 
     @property
     def polarity(self):
@@ -49,10 +52,13 @@ class Labelled:
         return truth == whole[np.argsort(areas[whole], kind="stable")[len(whole) // 2]]
 
 
-def labelled_set(folder):
-    """The images of a folder that has ``index.csv``, ``images/`` and ``masks/``."""
-    items = []
-    for row in pd.read_csv(Path(folder) / "index.csv", dtype={"name": str}).itertuples():
+def labelled_set(folder, role="score"):
+    """The images of a folder that has ``index.csv``, ``images/`` and ``masks/``.
+
+    Where the index gives each a role, they are those of the ``role``.
+    """
+    items, index = [], pd.read_csv(Path(folder) / "index.csv", dtype={"name": str})
+    for row in (index[index["role"] == role] if "role" in index else index).itertuples():
         image, truth = (
             read_image(next(Path(folder, part).glob(f"{row.name}.*")))
             for part in ("images", "masks")

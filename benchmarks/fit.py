@@ -1,11 +1,12 @@
 """List the package's tuned numbers, or fit some of them to labelled images.
 
     python benchmarks/fit.py
-    python benchmarks/fit.py DATA --numbers LocalNumbers PriceNumbers.uneven --only dsb2018_fluo
+    python benchmarks/fit.py DATA --numbers TracedNumbers PaintNumbers.edge --only told diameter
 
-The search moves one number at a time, up and down, and keeps a move that raises the mean AP50 of
-the accuracy table's rows on the images at even places. Its step halves when a sweep gains nothing.
-The images at odd places only check the outcome. Copy what holds up there into the source.
+Settings are drawn at random around the present ones, and each is scored on the accuracy table's
+rows. A parabola in each number is fitted to the scores, and its summit is the proposal. That is
+done once more for each set without it, and scored on it: so the last column shows what the
+fitting is worth on a kind of image that it has not seen. Copy what holds up into the source.
 """
 
 import argparse
@@ -16,14 +17,23 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 import numpy as np
-from accuracy import ROWS, load, scores
 from measuring import header, processes, row
+from rows import ROWS, ious
+from scipy.stats import qmc
+from scoring import average_precision
 
 import napari_csc as csc
+from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Tuned
+from napari_csc.modes.traced import atoms
+from napari_csc.pipeline import answer
+from napari_csc.stages.place import place
+from napari_csc.stages.problem import Problem
 
-# A move must raise the mean AP50 by this much, so that chance does not carry the numbers off.
-WORTHWHILE = 5e-4
+# These numbers act only once the pieces are judged, so all before that is done once.
+LATE = ("TracedNumbers", "PaintNumbers")
+# A proposal pays this much AP50 for moving a number across the whole range that was tried.
+RELUCTANCE = 0.001
 
 
 class Number(NamedTuple):
@@ -49,9 +59,12 @@ class Number(NamedTuple):
         setattr(self.owner, self.name, new)
 
     def moved(self, factor):
+        """A share moves by its odds, so that it stays one; and a count stays whole."""
+        value = self.get()
         if get_args(self.owner.__annotations__[self.name])[0] is int:
-            return max(round(self.get() * factor), 1)
-        return float(f"{self.get() * factor:.3g}")
+            return max(round(value * factor), 1)
+        is_share = self.unit.startswith("a share") and value < 1
+        return float(f"{value * factor / (1 + is_share * value * (factor - 1)):.3g}")
 
 
 @cache
@@ -73,43 +86,66 @@ def numbers():
     return found
 
 
-@cache
-def cases(data, only):
-    """For each row of the table whose set is named, its images and their settings."""
-    chosen = [(name, noise, told) for name, noise, _, told in ROWS if only in name]
-    return [
-        [(item, told(item)) for item in load(data, name, noise)] for name, noise, told in chosen
-    ]
+def scores(data, number, trials):
+    """One row's AP50 under each setting of the numbers."""
+    case, late = ROWS[number], all(name.startswith(LATE) for name in trials[0])
+    table, judge = [], atoms.judged_pieces
+    for item in case.images(data):
+        first = late and csc.segment(item.image, **case.settings(item))
+        if first and atoms.can_trace((problem := first.workings.problem).plan):
+            pieces = judge(problem.plan, problem.evidence.sight, Watch())
+            atoms.judged_pieces = lambda *_, pieces=pieces: pieces
+        found = []
+        for values in trials:
+            for name, value in values.items():
+                numbers()[name].set(value)
+            result = again(first) if first else csc.segment(item.image, **case.settings(item))
+            found.append(average_precision(ious(item, result.labels, result)))
+        table.append(found)
+        atoms.judged_pieces = judge
+    return np.mean(table, axis=0)
 
 
-def accuracy(data, only, half, values):
-    """The mean over the rows of the AP50 of one half of their images, under some numbers."""
-    for name, value in values.items():
-        numbers()[name].set(value)
-
-    def score(item, settings):
-        result = csc.segment(item.image, **settings)
-        return scores(item, result.labels, result)[0]
-
-    halves = [images[half::2] for images in cases(data, only)]
-    return np.mean([np.mean([score(*case) for case in images]) for images in halves if images])
+def again(result):
+    """The result anew from its evidence, if that was traced."""
+    asked, problem, _ = result.workings
+    if not atoms.can_trace(problem.plan):
+        return result
+    stated = (problem.plan, problem.field, problem.evidence)
+    return answer(Problem(*stated, place(*stated, Watch())), asked, Watch())
 
 
-def search(values, judge, step=1.3, finest=1.05, sweeps=6):
-    """``judge`` scores a list of settings of the numbers, and higher is better."""
-    (best,) = judge([values])
-    for _ in range(sweeps):
-        before = best
-        for name in values:
-            numbers()[name].set(values[name])
-            moves = [values | {name: numbers()[name].moved(factor)} for factor in (step, 1 / step)]
-            for move, score in zip(moves, judge(moves), strict=True):
-                if score > best + WORTHWHILE:
-                    values, best = move, score
-        step = step if best > before else step**0.5
-        if step < finest:
-            break
-    return values
+def summit(moves, gains):
+    """The best move from −1 to 1 in each number, by a parabola in each through the gains."""
+    terms = np.c_[moves, moves**2]
+    terms, count = terms - terms.mean(axis=0), moves.shape[1]
+    slope, bend = np.split(np.linalg.solve(terms.T @ terms + np.eye(2 * count), terms.T @ gains), 2)
+    steps = np.linspace(-1, 1, 9)[:, None]
+    return steps[np.argmax(slope * steps + bend * steps**2 - RELUCTANCE * abs(steps), axis=0), 0]
+
+
+def fit(options, start):
+    rows = [n for n, r in enumerate(ROWS) if any(w in f"{r.name} {r.given}" for w in options.only)]
+    sets = np.array([ROWS[n].name for n in rows])
+
+    def setting(move):
+        pairs = zip(start, move, strict=True)
+        return {name: numbers()[name].moved(options.range**step) for name, step in pairs}
+
+    moves = 2 * qmc.LatinHypercube(len(start), seed=0).random(options.trials) - 1
+    with processes(options.workers) as pool:
+        jobs = [pool.submit(scores, options.data, n, [*map(setting, moves)]) for n in rows]
+        table = np.array([job.result() for job in jobs])
+        fitted = setting(summit(moves, table.mean(axis=0)))
+        header("Set", "Given", "Now", "Fitted to all", "Fitted to the other sets")
+        jobs = []
+        for number, name in zip(rows, sets, strict=True):
+            others = table[sets != name]
+            without = [setting(summit(moves, others.mean(axis=0)))] if len(others) else []
+            jobs.append(pool.submit(scores, options.data, number, [start, fitted, *without]))
+        for number, job in zip(rows, jobs, strict=True):
+            row(ROWS[number].title, ROWS[number].given, *(f"{ap:.3f}" for ap in job.result()))
+    return fitted
 
 
 def main():
@@ -118,28 +154,18 @@ def main():
     )
     parser.add_argument("data", type=Path, nargs="?", help="the folder that holds the sets")
     parser.add_argument("--numbers", nargs="+", default=[""], help="those whose names start so")
-    parser.add_argument("--only", default="", help="use the rows whose set's name contains this")
-    parser.add_argument("--sweeps", type=int, default=6)
+    parser.add_argument("--only", nargs="+", default=[""], help="rows whose set or given has these")
+    parser.add_argument("--trials", type=int, default=60, help="how many settings to draw")
+    parser.add_argument("--range", type=float, default=1.5, help="the most factor, up or down")
+    parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     start = {k: n.get() for k, n in numbers().items() if k.startswith(tuple(options.numbers))}
     if not start:
         parser.error(f"no number's name starts with {options.numbers}. Run it bare for the list.")
-
-    fitted = start
-    if options.data:
-        with processes(2) as pool:
-
-            def judge(trials, half=0):
-                jobs = [pool.submit(accuracy, options.data, options.only, half, t) for t in trials]
-                return [job.result() for job in jobs]
-
-            fitted = search(start, judge, sweeps=options.sweeps)
-            header("AP50", "Now", "Fitted")
-            for half, name in enumerate(("Tuned half", "Other half")):
-                row(name, *(f"{score:.3f}" for score in judge([start, fitted], half)))
+    fitted = fit(options, start) if options.data else {}
     header("Number", "Now", "Fitted", "Unit")
     for name, value in start.items():
-        row(name, f"{value:.3g}", f"{fitted[name]:.3g}" * bool(options.data), numbers()[name].unit)
+        row(name, f"{value:.3g}", fitted.get(name, ""), numbers()[name].unit)
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def cases(data):
         for item in labelled_set(index.parent)[:IMAGES_OF_A_SET]:
             told = {"diameter": item.diameter * (item.spacing or [1])[-1], "spacing": item.spacing}
             found += [(name, item.image, {"spacing": item.spacing}), (name, item.image, told)]
-            if item.truth.ndim == 2 and item.truth.size < 300_000 and not item.truth.all():
+            if item.truth.ndim == 2 and item.truth.size < 300_000:
                 noisy = item.noisy(1, 0).image
                 found += [(name, noisy, told), (name, item.image, {"prototypes": item.example()})]
     found += [("overlapping", overlapping(seed).image, {"diameter": 28}) for seed in range(2)]

@@ -1,8 +1,8 @@
 """Images of known objects, drawn with scikit-image and plain geometry."""
 
 import numpy as np
-from scipy import ndimage
-from skimage import draw
+from scipy import ndimage, spatial
+from skimage import draw, segmentation
 
 CENTRES = [(20, 22), (24, 66), (62, 30), (66, 80), (44, 104)]
 
@@ -50,3 +50,60 @@ def matches(truth, labels, at_least=0.8):
         b and iou(truth == n, labels == b) >= at_least for n, b in zip(objects, best, strict=True)
     )
     return fits and len(np.unique(labels[labels > 0])) == len(objects)
+
+
+def tube(shape, points, width):
+    """The pixels within half a width of a line through some points."""
+    points = np.asarray(points, float)
+    steps = np.linspace(0, len(points) - 1, 400)
+    line = np.array([np.interp(steps, np.arange(len(points)), axis) for axis in points.T]).T
+    pixels = np.argwhere(np.ones(shape))
+    return (spatial.KDTree(line).query(pixels, distance_upper_bound=width)[0] <= width / 2).reshape(
+        shape
+    )
+
+
+def rods(lengths=(30, 38, 46, 34, 42, 38, 95), width=11):
+    """Labels of straight rods at several angles. The last lies along the bottom."""
+    labels = np.zeros((190, 200), np.int32)
+    places = [(35, 35), (35, 100), (35, 165), (100, 35), (100, 100), (100, 165), (165, 100)]
+    for n, (centre, length) in enumerate(zip(places, lengths, strict=True), 1):
+        angle = 0.9 * (7 - n) + 0.15
+        arm = (length - width) / 2 * np.array([np.sin(angle), np.cos(angle)])
+        labels[tube(labels.shape, [centre - arm, centre + arm], width)] = n
+    return labels
+
+
+def sheet(side=160, spacing=22, seed=0):
+    """Labels of cells that tile the image: the regions nearest to a jittered lattice."""
+    rows, columns = np.indices((side // spacing + 2,) * 2)
+    centres = np.c_[0.87 * rows.ravel(), (columns + rows % 2 / 2 - 0.5).ravel()] * spacing
+    centres += np.random.default_rng(seed).uniform(-3, 3, centres.shape)
+    nearest = spatial.KDTree(centres).query(np.argwhere(np.ones((side, side))))[1]
+    return nearest.reshape(side, side) + 1
+
+
+def camera(signal, background=500, gain=300, noise=12, seed=0):
+    """A 16-bit picture of a signal, a little blurred and noisy."""
+    grain = noise * np.random.default_rng(seed).standard_normal(np.shape(signal))
+    light = background + gain * ndimage.gaussian_filter(np.asarray(signal, float), 0.9) + grain
+    return np.clip(light, 0, 65535).astype(np.uint16)
+
+
+def in_phase(labels):
+    """Dark bodies in bright halos."""
+    return camera(0.9 * ndimage.gaussian_filter((labels > 0) * 1.0, 4) - (labels > 0))
+
+
+def outlined(labels, sign=-1):
+    """Objects that show only by a line around each."""
+    return camera(sign * segmentation.find_boundaries(labels), noise=8)
+
+
+def recall(truth, labels):
+    """The share of the objects that some label matches, at an IoU over a half."""
+    objects = np.unique(truth[truth > 0])
+    best = [np.bincount(labels[truth == n]).argmax() for n in objects]
+    return np.mean(
+        [b and iou(truth == n, labels == b) > 0.5 for n, b in zip(objects, best, strict=True)]
+    )

@@ -29,12 +29,12 @@ def plan_frame(frame: Frame, recipe: Recipe, watch: Watch) -> Plan:
     watch.begin("Looking at the image")
     sample = prepare(frame, recipe)
     findings = survey(sample, recipe, watch)
-    return settle(sample, recipe, findings)
+    return settle(sample, recipe, findings, watch)
 
 
 def state_problem(plan: Plan, field: Field, watch: Watch) -> Problem:
     watch.begin("Weighing the pixels")
-    evidence = weigh(plan, field)
+    evidence = weigh(plan, field, watch)
     watch.begin("Placing shapes")
     candidates = place(plan, field, evidence, watch)
     return Problem(plan, field, evidence, candidates)
@@ -51,7 +51,7 @@ def answer(
     watch.begin("Drawing the labels")
     drawing = draw(corrected, watch)
     table = tabulate(problem, drawing)
-    hint = advise(corrected, solution)
+    hint = advise(corrected, solution, table, recipe)
     return Result(
         labels=drawing.labels,
         atoms=table,
@@ -59,7 +59,7 @@ def answer(
         energy=corrected.selection.energy,
         recipe=filled_in(recipe, problem.plan),
         hint=hint,
-        shapes=drawing.atoms,
+        shapes=drawing.chosen.atoms,
         layout=problem.field.layout,
         workings=Workings(recipe, problem, choice.selection),
     )

@@ -24,6 +24,7 @@ MODES = {
 }
 
 MODELS = {
+    "general": Entry("General (any microscope)", "napari_csc.models.general:General"),
     "local": Entry("Local (uneven light)", "napari_csc.models.local:Local"),
     "stain": Entry("Stain (histology)", "napari_csc.models.stain:Stain"),
     "chan_vese": Entry("Gray Chan–Vese", "napari_csc.models.two_level:ChanVese"),
@@ -33,9 +34,13 @@ MODELS = {
 }
 
 FAMILIES = {
+    # The survey puts the family that it finds in the place of this one.
+    "auto": Entry("Automatic", "napari_csc.shapes.families:ellipses"),
     "ellipse": Entry("Ellipses, ellipsoids", "napari_csc.shapes.families:ellipses"),
     "disk": Entry("Disks, balls", "napari_csc.shapes.families:disks"),
     "rod": Entry("Rods", "napari_csc.shapes.families:rods"),
+    "worm": Entry("Worms, filaments", "napari_csc.shapes.families:worms"),
+    "cell": Entry("Cells of any outline", "napari_csc.shapes.families:cells"),
     "rectangle": Entry("Rectangles, boxes", "napari_csc.shapes.families:rectangles"),
     "ring": Entry("Rings, shells", "napari_csc.shapes.families:rings"),
     "ellipsoid": Entry("", "napari_csc.shapes.families:ellipses"),

@@ -61,7 +61,8 @@ def test_a_choice_may_be_typed_in_any_case_and_a_number_in_quotes(tmp_path):
     ("text", "message"),
     [
         ('{"polarty": "dark"}', 'no setting "polarty". Did you mean "polarity"'),
-        ('{"version": 2, "novelty": 1}', "newer napari-csc"),
+        ('{"version": 3, "novelty": 1}', "newer napari-csc"),
+        ('{"weights": 2}', "versions up to 1. Upgrade"),
         ('{"diameter": 3,}', "line 1, column"),
         ('{"tau": 1, "tau": 2}', "twice"),
         ('{"format": "napari-csc prototypes"}', "is needed here"),
@@ -162,3 +163,12 @@ def test_files_stored_by_version_1_open_whole():
     assert np.bincount(result.labels.ravel())[1:] * 0.25 == pytest.approx(result.atoms["area"])
     assert (len(result.atoms), result.solution.status) == (4, "optimal")
     assert result.whole_mask(2).sum() == (result.labels == 2).sum()
+
+
+def test_files_stored_by_version_2_open_whole():
+    result = io.load_result(STORED / "worms_result.csc")
+    assert result.recipe == io.load_recipe(STORED / "worms_recipe.json")
+    assert (result.recipe.model, result.recipe.weights) == ("general", 1)
+    assert result.atoms["confidence"].between(0.5, 1).all()
+    # Two worms cross, and each keeps the pixels that the other hides.
+    assert 60 < (result.whole_mask(1) & result.whole_mask(2)).sum() < 140

@@ -34,7 +34,7 @@ def test_levels_are_estimated_through_heavy_noise(truth):
     assert (background, objects) == pytest.approx((10, 14), abs=0.5)
 
 
-@pytest.mark.parametrize("model", ["local", "chan_vese"])
+@pytest.mark.parametrize("model", ["general", "local", "chan_vese"])
 def test_labels_do_not_depend_on_dtype_or_scale(picture, model):
     expected = csc.segment(picture, model=model).labels
     for image in (
@@ -53,10 +53,11 @@ def test_objects_of_another_hue_are_found_at_equal_brightness(truth):
     assert matches(truth, result.labels)
 
 
-def test_stained_nuclei_are_found_in_colour(truth):
+@pytest.mark.parametrize("model", ["general", "stain"])
+def test_stained_nuclei_are_found_in_colour(truth, model):
     density = ndimage.gaussian_filter((truth > 0) * 1.0, 1)[..., None] * (0.65, 0.7, 0.29) * 1.5
-    result = csc.segment(240 * np.exp(-density - (0.05, 0.3, 0.05)), diameter=20)
-    assert (result.recipe.model, result.recipe.polarity) == ("stain", "dark")
+    result = csc.segment(240 * np.exp(-density - (0.05, 0.3, 0.05)), diameter=20, model=model)
+    assert (result.recipe.polarity, result.hint) == ("dark", "")
     assert matches(truth, result.labels)
 
 

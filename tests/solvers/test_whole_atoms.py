@@ -60,3 +60,15 @@ def test_a_removed_atom_counts_once_where_the_lp_needs_it_twice():
     assert alpha == pytest.approx([1, 1, -2])
     selection = whole_atoms(checked_program(delta, bars, 4, None), alpha, Watch())
     assert (selection.signs.tolist(), selection.energy) == ([1, 1, -1], -8)
+
+
+def test_an_object_that_the_gap_allows_to_be_left_out_is_still_taken():
+    delta = np.tile([-1.0, -1.0, 1.0], (1, 40))
+    pairs = csc.Dictionary.from_masks(
+        delta.shape, [np.ones((1, 2))], [[(0, x) for x in range(1, 120)]]
+    )
+    program, alpha = checked_program(delta, pairs, None, 0.5, positive=True), np.zeros(119)
+    alpha[3::3] = 1
+    atoms, _, energy = whole_atoms(program, alpha, Watch())
+    assert atoms.tolist() == list(range(0, 119, 3))
+    assert energy == pytest.approx(40 * -1.5)

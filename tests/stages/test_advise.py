@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from scenes import field, in_phase, photographed
+from scipy import ndimage
 
 import napari_csc as csc
 
@@ -19,3 +21,46 @@ def test_an_image_of_nothing_gives_no_objects_and_a_hint(image, diameter):
     assert not result.labels.any()
     assert result.atoms.empty
     assert result.hint.startswith("No object")
+
+
+def test_clear_objects_are_confident_and_get_no_hint():
+    for image in (in_phase(field(144)), photographed(field(144))):
+        result = csc.segment(image)
+        assert result.atoms["confidence"].between(0.8, 1).all()
+        assert result.hint == ""
+
+
+def sprawl(seed=0, side=200):
+    """Matter with no shape at all."""
+    grain = ndimage.gaussian_filter(np.random.default_rng(seed).standard_normal((side, side)), 5)
+    return photographed(np.abs(grain) < 0.3 * grain.std())
+
+
+@pytest.mark.parametrize(
+    ("model", "way_out"), [("local", 'model="auto"'), ("general", "no regular")]
+)
+def test_a_wrong_result_says_so_though_its_gap_is_closed(model, way_out):
+    result = csc.segment(sprawl(), model=model, polarity="bright", diameter=16, prototypes="rod")
+    assert result.solution.status == "optimal"
+    assert "probably wrong" in result.hint
+    assert way_out in result.hint
+
+
+def test_a_series_is_doubted_by_all_its_objects_together():
+    settings = {"model": "local", "polarity": "bright", "diameter": 14, "time_axis": 0}
+    assert "probably wrong" in csc.segment(np.stack([sprawl(0), sprawl(1)]), **settings).hint
+    mostly_good = [sprawl(), *(photographed(field(200, seed)) for seed in range(4))]
+    assert csc.segment(np.stack(mostly_good), **settings).hint == ""
+
+
+def test_a_budget_or_a_region_is_no_cause_for_doubt():
+    image = in_phase(field(144))
+    for settings in ({"tau": 3}, {"region": np.indices(image.shape)[1] < 50}):
+        result = csc.segment(image, diameter=14, **settings)
+        assert result.atoms["confidence"].min() > 0.8
+
+
+def test_noise_that_hides_objects_is_named():
+    truth = field(192, radius=5) > 0
+    noisy = truth + 1.1 * np.random.default_rng(0).standard_normal(truth.shape)
+    assert "probably missed" in csc.segment(noisy, diameter=10).hint

@@ -8,6 +8,9 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 
+# A slope may grow this much steeper towards the border.
+_STEEPENING = 2.0
+
 
 @dataclass(frozen=True)
 class Filters:
@@ -44,6 +47,13 @@ class Filters:
         """The image without the bright things that a box of this width does not fit in."""
         # Eroding beyond the border too keeps a slope that runs up to it.
         return self._extreme(np.maximum, self._extreme(np.minimum, image, width, 2), width, 0)
+
+    def background(self, image: FloatArray, width: float) -> FloatArray:
+        """The `opening`, but without the bright things in corners, which it takes for slopes."""
+        # This one cuts off all that rises to the border. A true slope goes on as it does nearby.
+        level = self.highest(self.lowest(image, width), width)
+        rise = self.highest(level, 2 * width) - self.lowest(level, 2 * width)
+        return np.minimum(self.opening(image, width), level + _STEEPENING * rise)
 
     def _extreme(self, pick: np.ufunc, image: FloatArray, width: float, pad: int = 1) -> FloatArray:
         # Doubling the window with whole-array passes vectorises; SciPy's running filter does not.

@@ -31,9 +31,14 @@ class Grid:
         return self.pixel * self.factor
 
     @cached_property
+    def first_cell(self) -> IntArray:
+        """Which cell of the whole image's grid is this one's first."""
+        return np.ceil(self.origin / self.factor - 0.5).astype(int)
+
+    @cached_property
     def _first(self) -> FloatArray:
         """The first cell's centre, in the image's pixels."""
-        return (np.ceil(self.origin / self.factor - 0.5) + 0.5) * self.factor - 0.5 - self.origin
+        return (self.first_cell + 0.5) * self.factor - 0.5 - self.origin
 
     @cached_property
     def shape(self) -> Shape:

@@ -11,13 +11,17 @@ _MEDIAN_TO_SIGMA = 1.4826
 _TRIANGLE_WORTH = 1.5
 
 
+def deviation(values: FloatArray) -> float:
+    """That of values about 0, from their median size."""
+    return _MEDIAN_TO_SIGMA * float(np.median(np.abs(values))) if values.size else 0.0
+
+
 def pixel_noise(image: FloatArray) -> float:
     """The deviation of white noise, from mixed second differences, which edges hardly reach."""
     rows = image.reshape(-1, image.shape[-1])
     step = max(rows.size // 100_000, 1)
-    mixed = np.abs(np.diff(rows[1::step] - rows[:-1:step]))
     # A mixed difference sums four pixels, which doubles the noise.
-    return _MEDIAN_TO_SIGMA * float(np.median(mixed)) / 2 if mixed.size else 0.0
+    return deviation(np.diff(rows[1::step] - rows[:-1:step])) / 2
 
 
 def cell_noise(noise: float, grid: Grid) -> float:
@@ -26,10 +30,11 @@ def cell_noise(noise: float, grid: Grid) -> float:
     return noise / float(np.sqrt(averaged.prod()))
 
 
-def weighted_median(values: FloatArray, weights: FloatArray) -> float:
+def weighted_median(values: FloatArray, weights: FloatArray, below: float = 0.5) -> float:
+    """Or the quantile that has another share of the weight ``below`` it."""
     order = np.argsort(values)
     votes = np.cumsum(weights[order])
-    return float(values[order][np.searchsorted(votes, votes[-1] / 2)])
+    return float(values[order][np.searchsorted(votes, votes[-1] * below)])
 
 
 def thinned(image: FloatArray) -> FloatArray:

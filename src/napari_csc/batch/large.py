@@ -14,6 +14,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.batch.label_runs import LabelRuns, Painted
 from napari_csc.batch.schedulers import run_tasks
 from napari_csc.batch.tiles import cut, solve_tile, without_doubles
+from napari_csc.models.general import GeneralNumbers
 from napari_csc.modes import mode_named
 from napari_csc.pipeline import plan_frame
 from napari_csc.recipe import Recipe, as_recipe
@@ -97,7 +98,16 @@ def is_large(layout: Layout, recipe: Recipe) -> bool:
     """Whether frames are better tiled. With τ or removed atoms, that is only once they must be."""
     pixels = math.prod(layout.frame_shape)
     local = recipe.tau is None and mode_named(recipe.mode).counts_objects
-    return (local and pixels > _WHOLE_PIXELS) or not limits.PIXELS.allows(pixels)
+    # Small objects are enlarged before they are looked at.
+    enlarged = (
+        np.clip(
+            GeneralNumbers.thickness * layout.pixel[-1] / (recipe.diameter or np.inf),
+            1,
+            1 / GeneralNumbers.finest_cell,
+        )
+        ** 2
+    )
+    return (local and pixels * enlarged > _WHOLE_PIXELS) or not limits.PIXELS.allows(pixels)
 
 
 def _alone(image: Any, layout: Layout, frame: int, recipe: Recipe) -> tuple[Any, Layout, Recipe]:
@@ -138,4 +148,4 @@ def _in_tiles(
         parts.append(replace(found.result, atoms=renumbered(found.result.atoms, count)))
         runs.append(found.runs._replace(label=found.runs.label + count))
         count += found.result.count
-    return join(parts, Painted(runs, shape).lazy(), layout, filled_in(recipe, plan))
+    return join(parts, Painted(runs, shape).lazy(), layout, recipe, filled_in(recipe, plan))

@@ -15,6 +15,7 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape, Windo
 from napari_csc.base.control import Watch
 from napari_csc.batch.label_runs import LabelRuns
 from napari_csc.dictionary.catalogue import Catalogue
+from napari_csc.labels import Atoms
 from napari_csc.modes import Plan
 from napari_csc.pipeline import answer, state_problem
 from napari_csc.recipe import Recipe
@@ -106,14 +107,17 @@ def only(found: Found, keep: BoolArray) -> Found:
 
 
 def without_doubles(tiles: list[Found], catalogue: Catalogue, shape: Shape) -> list[Found]:
-    reach = longest_reach(catalogue)
-    near = [np.flatnonzero((t.depth < reach) & (t.result.shapes.sign > 0)) for t in tiles]
-    tile, row = np.repeat(np.arange(len(tiles)), list(map(len, near))), np.concatenate(near)
-    depth = np.concatenate([t.depth[rows] for t, rows in zip(tiles, near, strict=True)])
-    centres = np.concatenate(
-        [t.result.shapes.centre[rows] for t, rows in zip(tiles, near, strict=True)]
-    )
-    neighbours = KDTree(centres).query_ball_point(centres, reach)
+    shapes = Atoms.joined([found.result.shapes for found in tiles])
+    low, high = shapes.boxes(shape, catalogue.pixel, margin=0)
+    reach = np.linalg.norm((high - low) * catalogue.pixel, axis=1) / 2 + _SLACK * catalogue.diameter
+    depth, counts = np.concatenate([found.depth for found in tiles]), [len(t.depth) for t in tiles]
+    near = (depth < reach) & (shapes.sign > 0)
+    tile, row = np.repeat(np.arange(len(tiles)), counts), np.concatenate([*map(np.arange, counts)])
+    tile, row, depth, centres = tile[near], row[near], depth[near], shapes.centre[near]
+    neighbours = [set(some) for some in KDTree(centres).query_ball_point(centres, reach[near])]
+    for i, some in enumerate(neighbours):
+        for j in some - {i}:
+            neighbours[j].add(i)
 
     def pixels(i: int) -> IntArray:
         return tiles[tile[i]].runs.pixels(row[i] + 1, shape)

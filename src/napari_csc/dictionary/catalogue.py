@@ -1,5 +1,6 @@
 """The shapes on offer: families at scales and angles, and their pixels on the program's grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -39,6 +40,12 @@ class Poses(NamedTuple):
         aspect = np.linalg.cond(np.array([pose.matrix for pose in poses]))
         outlines = Outlines.of(poses, steps)
         return cls(poses, masks, PoseTable.of(masks), outlines, holes, family, scale, aspect)
+
+    def followed_by(self, poses: Sequence[Pose], table: PoseTable) -> "Poses":
+        """With more poses, whose cells the ``table`` has. They get no mask, outline or aspect."""
+        family = np.r_[self.family, np.array([pose.family for pose in poses], int)]
+        scale = np.r_[self.scale, [pose.scale for pose in poses]]
+        return self._replace(poses=[*self.poses, *poses], table=table, family=family, scale=scale)
 
 
 @dataclass(frozen=True, eq=False)

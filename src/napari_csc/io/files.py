@@ -16,7 +16,7 @@ from napari_csc.base.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # The newest version of each format. A reader takes every version up to it.
-VERSIONS = {"recipe": 1, "prototypes": 1, "result": 1}
+VERSIONS = {"recipe": 2, "prototypes": 1, "result": 2}
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from napari_csc.io.images import read_positions
 from napari_csc.io.overlay import overlay
 from napari_csc.io.recipes import save_recipe
 from napari_csc.io.tables import to_csv
-from napari_csc.labels import Atoms
+from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.library import make_families
@@ -148,6 +148,8 @@ def load_result(path: PathLike) -> Result:
         frames = read_positions(stored[0])[0].data.astype(np.int32)
         alpha = np.zeros(about["dictionary_size"])
         alpha[arrays["alpha/atoms"]] = arrays["alpha/weights"]
+        # Version 1 had no outlines.
+        arrays.setdefault("shapes/outline", no_outlines(arrays["shapes/centre"]))
         shapes = Atoms(
             make_families(recipe, layout.pixel, recipe.diameter or 1.0),
             **{k.removeprefix("shapes/"): v for k, v in arrays.items() if k.startswith("shapes/")},

@@ -9,16 +9,20 @@ import numpy as np
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
+from napari_csc.labels.polygons import polygon_pixels
 from napari_csc.shapes import Family, Pose, Prototype
 from napari_csc.shapes.poses import ON_BOUNDARY
 
 _PIXELS_AT_ONCE = 2**21
+# The vertices of an atom's own outline.
+OUTLINE_POINTS = 48
 
 
 class Footprints(NamedTuple):
     """One entry for each atom and pixel near it.
 
-    ``depth`` is 1 where the shape is thickest, 0 on its outline, and negative outside.
+    ``depth`` is 1 where the shape is thickest, 0 on its outline, and negative outside. It is
+    ½ all over an atom with an outline of its own.
     """
 
     atom: IntArray
@@ -37,6 +41,9 @@ class Footprints(NamedTuple):
 class Atoms:
     """Atom i is ``families[family[i]].prototypes[member[i]]``, mapped by ``matrix[i]`` and moved
     to ``centre[i]``. Both are in physical units, with the first pixel's centre at the origin.
+
+    An atom that no pose fits has an ``outline`` of its own in place of the pose's: a polygon about
+    its centre. It is all zeros for the others, and has no vertices if no atom has one.
     """
 
     families: Sequence[Family]
@@ -46,6 +53,7 @@ class Atoms:
     centre: FloatArray
     sign: IntArray
     weight: FloatArray
+    outline: FloatArray
 
     @classmethod
     def of(
@@ -60,7 +68,7 @@ class Atoms:
         family = np.array([pose.family for pose in poses], int)
         member = np.array([families[p.family].prototypes.index(p.prototype) for p in poses], int)
         matrix = np.array([pose.matrix for pose in poses]).reshape(-1, ndim, ndim)
-        return cls(families, family, member, matrix, centre, sign, weight)
+        return cls(families, family, member, matrix, centre, sign, weight, no_outlines(centre))
 
     def __len__(self) -> int:
         return len(self.sign)
@@ -73,13 +81,29 @@ class Atoms:
 
     @classmethod
     def joined(cls, parts: Sequence["Atoms"]) -> "Atoms":
-        columns = zip(*(part.columns().values() for part in parts), strict=True)
-        return cls(parts[0].families, *map(np.concatenate, columns))
+        """Their families are matched by name, in the order in which they first appear."""
+        parts = [part for part in parts if len(part)] or parts[:1]
+        families = {family.name: family for part in parts for family in part.families}
+        points, alike = max(part.outline.shape[1] for part in parts), []
+        for part in parts:
+            numbers = np.array([list(families).index(family.name) for family in part.families])
+            outline = part.outline if part.outline.shape[1] else no_outlines(part.centre, points)
+            alike.append(
+                replace(part, family=numbers[part.family], outline=outline).columns().values()
+            )
+        return cls(tuple(families.values()), *map(np.concatenate, zip(*alike, strict=True)))
 
-    def by_prototype(self) -> Iterator[tuple[Family, Prototype, IntArray]]:
+    @property
+    def is_outlined(self) -> BoolArray:
+        return np.asarray(self.outline.any(axis=(1, 2)))
+
+    def by_prototype(self, posed: bool = False) -> Iterator[tuple[Family, Prototype, IntArray]]:
+        """The atoms of each prototype; if ``posed``, without those that have their own outline."""
+        wanted = ~self.is_outlined if posed else True
         for f, m in sorted(set(zip(self.family.tolist(), self.member.tolist(), strict=True))):
-            chosen = np.flatnonzero((self.family == f) & (self.member == m))
-            yield self.families[f], self.families[f].prototypes[m], chosen
+            chosen = np.flatnonzero((self.family == f) & (self.member == m) & wanted)
+            if len(chosen):
+                yield self.families[f], self.families[f].prototypes[m], chosen
 
     def scales(self) -> FloatArray:
         sizes = np.array([family.size for family in self.families])[self.family]
@@ -94,6 +118,7 @@ class Atoms:
         for _, prototype, chosen in self.by_prototype():
             matrix, beyond = self.matrix[chosen], margin * prototype.filled_thickness / 2
             half[chosen] = prototype.extent(matrix) + beyond * np.linalg.norm(matrix, axis=2)
+        half = np.maximum(half, np.abs(self.outline).max(axis=1, initial=0) * (1 + margin / 4))
         low = np.clip(np.ceil((self.centre - half) / spacing - 1e-6), 0, shape)
         high = np.clip(np.floor((self.centre + half) / spacing + 1e-6) + 1, low, shape)
         return low.astype(np.int64), high.astype(np.int64)
@@ -109,7 +134,11 @@ class Atoms:
         """The pixels down to a depth of ``-margin``; with ``filled``, holes count as inside."""
         lows, highs = self.boxes(shape, spacing, margin)
         parts = [Footprints(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-        for _, prototype, chosen in self.by_prototype():
+        if len(outlined := np.flatnonzero(self.is_outlined)):
+            polygons = (self.outline[outlined] + self.centre[outlined, None]) / spacing
+            owner, pixel = polygon_pixels(polygons, shape)
+            parts.append(Footprints(outlined[owner], pixel, np.full(len(pixel), 0.5)))
+        for _, prototype, chosen in self.by_prototype(posed=True):
             to_pixels, centre = (
                 self.matrix[chosen] / spacing[:, None],
                 self.centre[chosen] / spacing,
@@ -130,6 +159,10 @@ class Atoms:
                 atom = np.repeat(chosen[part], sizes[part])[keep]
                 parts.append(Footprints(atom, pixel[keep], depth))
         return Footprints(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def no_outlines(centres: FloatArray, points: int = 0) -> FloatArray:
+    return np.zeros((len(centres), points, centres.shape[1]), np.float32)
 
 
 @kernel

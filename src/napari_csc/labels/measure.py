@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from napari_csc.base.arrays import Array, FloatArray, IntArray
+from napari_csc.base.arrays import Array, FloatArray, IntArray, Window
 from napari_csc.labels.atoms import Atoms
+from napari_csc.labels.polygons import centre_lines
+from napari_csc.shapes import Form
 from napari_csc.shapes.prototypes import Ball, equivalent_diameter
 
 # Down to this depth, a dark pixel is the blur of the outline and not the hole.
@@ -12,11 +14,16 @@ _RIM = 0.1
 
 
 def measure(
-    atoms: Atoms, labels: IntArray, image: Array, delta: FloatArray, spacing: FloatArray
+    atoms: Atoms,
+    labels: IntArray,
+    image: Array,
+    delta: FloatArray,
+    spacing: FloatArray,
+    picture: Window,
 ) -> pd.DataFrame:
     """One row for each atom, in physical units. Added atoms come first: atom i is label i + 1.
 
-    ``image`` has its channels last, and ``delta`` is on its pixels.
+    ``image`` has its channels last, and ``delta`` is on its pixels. ``picture`` has the border.
     """
     count, ndim = len(atoms), labels.ndim
     added = atoms.sign > 0
@@ -29,7 +36,7 @@ def measure(
     size = np.bincount(owner, minlength=count) * spacing.prod()
     position = np.unravel_index(pixel, labels.shape)
     at_border = np.any(
-        [(p == 0) | (p == n - 1) for p, n in zip(position, labels.shape, strict=True)], 0
+        [(p == s.start) | (p == s.stop - 1) for p, s in zip(position, picture, strict=True)], 0
     )
 
     _, _, sides, hole = _poses(atoms)
@@ -102,6 +109,9 @@ def _poses(atoms: Atoms) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray
             oval = np.ptp(sides[chosen], axis=1) > 1e-9 * family.size
             axis[chosen[oval]] = directions[oval, :, 0]
         period[chosen], hole[chosen] = prototype.period, prototype.hole
+        bent = chosen[atoms.is_outlined[chosen]]
+        if len(bent) and family.form is not Form.FREE:
+            sides[bent] = np.transpose(centre_lines(atoms.outline[bent]))
     angle = np.degrees(np.arctan2(-axis[:, -2], axis[:, -1])).round(6)
     folded = period / 2 - (period / 2 - angle) % period
     tilt = np.degrees(np.arctan2(axis[:, 0], np.hypot(axis[:, -2], axis[:, -1]))).round(6)

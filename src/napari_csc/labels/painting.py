@@ -5,7 +5,7 @@ from skimage.measure import label as connected
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import ByDimension, Contrasts, Depths, Power, Share, Tuned
+from napari_csc.base.tuning import ByDimension, Contrasts, Depths, Power, Share, Sigmas, Tuned
 from napari_csc.labels.atoms import Atoms, Footprints
 
 
@@ -24,8 +24,14 @@ class EdgeNumbers(Tuned):
     faintest: Contrasts[float] = 0.02
     # A typical object's edge is at this height. Blur rounds a volume off more.
     edge: Contrasts[ByDimension] = ByDimension(0.41, 0.31)
+    # A volume's objects have long skirts, which are followed down to this above the noise.
+    skirt: Sigmas[float] = 5.2
+    # But no lower than this.
+    lowest_edge: Contrasts[ByDimension] = ByDimension(0.41, 0.13)
     # A brighter object is seen further out, so its edge's height grows only by this of its own.
-    own_height: Power[float] = 0.6
+    own_height: Power[ByDimension] = ByDimension(0.6, 0.35)
+    # But it counts with at least this much of its own, or a brilliant one would take in its glow.
+    brilliant: Share[ByDimension] = ByDimension(0, 0.8)
     # Deeper than this in a filled shape, a pixel is in its hole.
     hole: Depths[float] = 0.2
 
@@ -45,6 +51,7 @@ def edge_labels(
     spacing: FloatArray,
     filled: bool,
     stiffness: float,
+    noise: float,
     vouched: BoolArray,
     watch: Watch,
 ) -> IntArray:
@@ -63,14 +70,13 @@ def edge_labels(
         return np.bincount(near.atom[where], heights[where], len(atoms)) / np.maximum(counts, 1)
 
     around = tuned.haze.of(height.ndim) * mean_height(free[near.pixel])
-    own = (
-        np.maximum(mean_height(near.depth > tuned.body) - around, tuned.faintest)
-        ** tuned.own_height
-    )
+    own = np.maximum(mean_height(near.depth > tuned.body) - around, tuned.faintest)
+    own = np.maximum(own ** tuned.own_height.of(height.ndim), tuned.brilliant.of(height.ndim) * own)
     watch.check()
     share = (heights - around[near.atom]) / own[near.atom] + stiffness * near.depth
     certain = near.depth > np.where(vouched, 0, tuned.core)[near.atom]
-    within_edge = share > tuned.edge.of(height.ndim)
+    lowest, highest = (edge.of(height.ndim) for edge in (tuned.lowest_edge, tuned.edge))
+    within_edge = share > min(max(tuned.skirt * noise, lowest), highest)
     labels = _deepest(near.where(within_edge | certain), height.shape)
     watch.check()
     hollow = any(prototype.hole for _, prototype, _ in atoms.by_prototype())

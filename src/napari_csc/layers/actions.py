@@ -95,7 +95,7 @@ def delta_layer(
         image_layer, as_recipe(recipe, settings), level, axes, frame, cancel
     )
     layout = subject.layout
-    delta = grid_of(plan, field).restore(weigh(plan, field).delta)
+    delta = grid_of(plan, field).restore(weigh(plan, field, Watch(None, cancel)).delta)
     limit = float(np.percentile(np.abs(delta[..., ::3, ::3]), 98)) or 1.0
     colours = {"name": "csc delta", "colors": ["#d7301f", "#f7f7f7", "#2166ac"]}
     options = subject.options("Δ", colormap=colours, contrast_limits=(-limit, limit), rgb=False)
@@ -158,14 +158,15 @@ def dictionary_size(
     layout, whole = subject.layout, Source.of(image_layer).at(recipe, level, axes).layout
     cells = plan.catalogue.grid(whole.frame_shape).shape
     if plan.placement.kind == "grid":
-        atoms = count_on_grids(cells, grid_strides(plan))
+        poses, atoms = plan.catalogue.poses, count_on_grids(cells, grid_strides(plan))
     else:
         problem = state_problem(plan, field, Watch(None, cancel))
+        poses = problem.candidates.poses
         atoms = (
             len(problem.dictionary) * math.prod(whole.frame_shape) // math.prod(layout.frame_shape)
         )
     memory = 100 * atoms + 90 * math.prod(cells) + 40 * math.prod(whole.frame_shape)
-    return DictionarySize(len(plan.catalogue.poses.poses), atoms, memory)
+    return DictionarySize(len(poses.poses), atoms, memory)
 
 
 def _view(source: Source, whole: Subject, frame: int, share: float) -> FloatArray:

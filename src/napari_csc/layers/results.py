@@ -60,21 +60,23 @@ def _atoms(result: Result, subject: Subject, table: pd.DataFrame) -> LayerData:
     return centres, {"features": table, **style}, "points"
 
 
-def _placed(result: Result, subject: Subject, rows: IntArray, points: FloatArray) -> FloatArray:
-    """A prototype's points on each of some atoms, in the coordinates of the labels."""
-    shapes, frames = result.shapes, np.repeat(result.frame_numbers()[rows], len(points))
-    positions = points @ shapes.matrix[rows].mT + shapes.centre[rows, None]
-    return subject.coordinates(np.concatenate(positions), frames).reshape(
-        len(rows), len(points), -1
-    )
+def _placed(result: Result, subject: Subject, rows: IntArray, arms: FloatArray) -> FloatArray:
+    """Points about the centres of some atoms, in the coordinates of the labels."""
+    frames = np.repeat(result.frame_numbers()[rows], arms.shape[1])
+    positions = np.concatenate(arms + result.shapes.centre[rows, None])
+    return subject.coordinates(positions, frames).reshape(*arms.shape[:2], -1)
 
 
 def _outlines(result: Result, subject: Subject, table: pd.DataFrame) -> LayerData:
+    shapes = result.shapes
     groups = [
-        (rows, _placed(result, subject, rows, contour))
-        for _, prototype, rows in result.shapes.by_prototype()
+        (rows, _placed(result, subject, rows, contour @ shapes.matrix[rows].mT))
+        for _, prototype, rows in shapes.by_prototype(posed=True)
         for contour in prototype.contours
     ]
+    if len(rows := np.flatnonzero(shapes.is_outlined)):
+        closed = np.concatenate([shapes.outline[rows], shapes.outline[rows, :1]], axis=1)
+        groups.append((rows, _placed(result, subject, rows, closed)))
     rows = np.concatenate([rows for rows, _ in groups])
     loops, colours = (
         [loop for _, some in groups for loop in some],
@@ -100,7 +102,7 @@ def _surfaces(result: Result, subject: Subject) -> LayerData:
     vertices, faces, signs, count = list[Any](), list[Any](), [], 0
     for _, prototype, rows in result.shapes.by_prototype():
         points, triangles = prototype.mesh
-        vertices.extend(_placed(result, subject, rows, points))
+        vertices.extend(_placed(result, subject, rows, points @ result.shapes.matrix[rows].mT))
         faces.extend(triangles + count + len(points) * np.arange(len(rows))[:, None, None])
         signs.append(np.repeat(result.shapes.sign[rows], len(points)))
         count += len(points) * len(rows)

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
 from napari_csc.base.arrays import Array, FloatArray
+from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import cell_noise, pixel_noise, rounded, thinned, weighted_median
 from napari_csc.base.tuning import (
+    ByDimension,
     ByNoise,
     Cells,
     Contrasts,
@@ -52,6 +54,8 @@ class LocalNumbers(Tuned):
     noise_floor: Sigmas[float] = 0.6
     # This much of the haze is added to the least level.
     haze: Share[float] = 0.36
+    # But no more than this, or a slope in the light would hide all that lies high on it.
+    thickest_haze: Contrasts[float] = 0.6
     # The greatest level.
     brightest: Contrasts[float] = 3.0
 
@@ -70,6 +74,10 @@ class LocalNumbers(Tuned):
     plateau: Levels[ByNoise] = ByNoise(0.8, 1.65)
     # A volume's valleys are shallower, and count this much more.
     solid_valley: Factor[float] = 3.5
+    # In a sparse volume most valleys are only texture, and this much of that is taken back.
+    sparse_valley: Share[float] = 0.43
+    # A volume is sparse if objects fill less than the first of these, and crowded from the second.
+    fill: Share[tuple[float, ...]] = (0.08, 0.2)
     # The foot of a lone peak bends upward too, but slopes. Its squared slope discounts it by this.
     solid_slope: Factor[float] = 20
 
@@ -103,8 +111,8 @@ class ContrastNumbers(Tuned):
     roundness_window: Diameters[float] = 0.7
     # The best of that is taken within this window.
     roundness_reach: Diameters[float] = 0.36
-    # A peak's vote grows by this power of its height.
-    height_vote: Power[float] = 0.65
+    # A peak's vote grows by this power of its height. A volume has few, and one must not rule.
+    height_vote: Power[ByDimension] = ByDimension(0.65, 0.45)
     # And by this power of its roundness.
     roundness_vote: Power[float] = 3
 
@@ -117,8 +125,8 @@ class Local(Model):
     neighbourhood. ``detail`` is the length that the numbers call a cell.
     """
 
-    numbers: ClassVar[type[LocalNumbers]] = LocalNumbers
-    averages_channels: ClassVar = True
+    numbers = LocalNumbers
+    averages_channels = True
 
     range: Range
     polarity: str
@@ -163,15 +171,18 @@ class Local(Model):
         if _stands_out(heights, self.grain, filters, Filters(grid.pixel / self.diameter)):
             least = max(tuned.least_peak * ripple, tuned.least_height * float(np.ptp(brightness)))
             self.contrast = _typical_peak(cells, heights, least, filters)
+        if heights.ndim == 3:
+            filled = np.mean(heights > self.numbers.boundary.clean * self.contrast)
+            self.sparseness = float(np.interp(filled, self.numbers.fill, (1, 0)))
 
     def _background(self, cells: FloatArray, grid: Grid) -> FloatArray:
         tuned, filters = self.numbers, Filters(grid.spacing / self.diameter)
         sigma = tuned.background_blur.blur(cell_noise(self.noise, grid))
-        opened = filters.opening(filters.blur(cells, sigma), tuned.background)
+        opened = filters.background(filters.blur(cells, sigma), tuned.background)
         trough = tuned.trough * cell_noise(self.grain, grid) * filters.noise_gain(sigma)
         return filters.mean(opened, 1) + np.float32(trough)
 
-    def evidence(self, image: Array, grid: Grid) -> Evidence:
+    def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
         tuned, brightness = self.numbers, self._brightness(self.range.normalise(image))
         cells, noise = grid.resample(brightness), cell_noise(self.noise, grid)
         fine = Filters(grid.spacing / self.detail)
@@ -194,7 +205,7 @@ class Local(Model):
         peak = coarse.blur(coarse.highest(peak, tuned.neighbourhood.at(noise)), tuned.level_spread)
         noise_floor = tuned.noise_floor * cell_noise(self.grain, grid) / self.contrast
         haze = tuned.haze / self.contrast * np.maximum(background - self.darkest, 0)
-        floor = math.hypot(tuned.faintest, noise_floor) + haze
+        floor = math.hypot(tuned.faintest, noise_floor) + np.minimum(haze, tuned.thickest_haze)
         return np.maximum(np.minimum(peak, tuned.brightest), floor)
 
     def _valleys(self, height: FloatArray, level: FloatArray, filters: Filters) -> FloatArray:
@@ -202,7 +213,8 @@ class Local(Model):
         if height.ndim == 2:
             return bend
         steepness = np.square(filters.gradient(height) / level).sum(axis=0)
-        return self.numbers.solid_valley * bend / (1 + self.numbers.solid_slope * steepness)
+        weight = self.numbers.solid_valley * (1 - self.numbers.sparse_valley * self.sparseness)
+        return weight * bend / (1 + self.numbers.solid_slope * steepness)
 
 
 def _stands_out(heights: FloatArray, grain: float, cells: Filters, pixels: Filters) -> bool:
@@ -234,5 +246,8 @@ def _typical_peak(cells: FloatArray, heights: FloatArray, least: float, filters:
     peaks = summits & (roundness > 0) & (heights > max(least, 1e-6))
     if not peaks.any():
         return np.inf
-    votes = heights[peaks] ** tuned.height_vote * roundness[peaks] ** tuned.roundness_vote
+    votes = (
+        heights[peaks] ** tuned.height_vote.of(heights.ndim)
+        * roundness[peaks] ** tuned.roundness_vote
+    )
     return weighted_median(heights[peaks], votes)

@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 from napari_csc.base.arrays import Array, FloatArray
+from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import ByNoise, Cells, OwnAreas, Tuned, TypicalAreas
+from napari_csc.base.tuning import ByNoise, Cells, OwnAreas, Share, Tuned, TypicalAreas
 from napari_csc.models.sample import Sample
+from napari_csc.models.sight import Sight
 
 LevelPair: TypeAlias = tuple[tuple[float, ...], tuple[float, ...]]
 
@@ -16,8 +18,12 @@ class Tariff(Tuned):
 
     # λ, which every atom pays.
     atom: TypicalAreas[ByNoise] = ByNoise(0.025, 0.19)
+    # λ is this much higher in a sparse volume, where a small atom is mostly a part of a large one.
+    sparse_atom: TypicalAreas[float] = 0.045
     # What a typical atom pays for each unit by which edges fail to support its outline.
     weak_edge: TypicalAreas[ByNoise] = ByNoise(0.98, 2.6)
+    # In a sparse volume nothing hides an edge, so that is higher by this.
+    sparse_edge: Share[float] = 0.43
     # Edges are the slopes that are left after this blur.
     edge_blur: Cells[ByNoise] = ByNoise(0.8, 1.65)
     # What an atom pays for each e-fold by which it is larger than a typical one.
@@ -29,14 +35,18 @@ class Brief(NamedTuple):
 
     polarity: str
     diameter: float
+    # Whether the objects are rods or worms.
+    slender: bool
     # The grid that the program will be solved on, and the length that counts as fine detail.
     grid: Grid
     detail: float
     levels: LevelPair | None
     noise: float | None
     seed: int
+    weights: int
     # Whether prices count pixels of clear evidence, so that Δ must run over about ±1.
     in_pixels: bool
+    watch: Watch
 
 
 class Evidence(NamedTuple):
@@ -44,32 +54,43 @@ class Evidence(NamedTuple):
 
     ``delta`` is about −1 in objects and +1 outside. It is on the grid, as are ``height`` and
     ``level``, the height of the objects nearby. ``detail`` is the height on the image's own pixels.
+    A model that `traces` also gives its network's ``sight``.
     """
 
     delta: FloatArray
     height: FloatArray
     level: FloatArray
     detail: FloatArray
+    sight: Sight | None = None
 
 
 class Model(ABC):
     """A model fitted to a sample of an image. It is local, so any tile gives the same evidence."""
 
-    tariff: ClassVar[type[Tariff]] = Tariff
     # Whether Δ draws the objects' outlines exactly.
     exact: ClassVar = False
     # Whether the image is a camera's, with hot pixels to clip, and not another tool's map.
     photographed: ClassVar = True
     # Whether a recipe may give its levels.
     takes_levels: ClassVar = False
-    # Whether it takes the mean of several channels, of which only one may show the objects.
-    averages_channels: ClassVar = False
+    # Whether it gives maps from which objects' own outlines can be traced.
+    traces: ClassVar = False
 
+    tariff = Tariff
     polarity: str
     # The deviation of a pixel's noise over a typical object's contrast.
     noise: float
     # That contrast, as a share of the image's range, where a model measures it.
     contrast: float = 1.0
+    # From 0 if objects crowd a volume to 1 if they are sparse, where a model measures it.
+    sparseness: float = 0.0
+    # Whether it takes the mean of several channels, of which only one may show the objects.
+    averages_channels: bool = False
+
+    @classmethod
+    def cell(cls, diameter: float, thickness: float, pixel: float) -> float | None:
+        """The length of a cell for such objects, if the model must see them at one size."""
+        return None
 
     @classmethod
     @abstractmethod
@@ -77,7 +98,7 @@ class Model(ABC):
         """Measure all that must be the same in every part of the image."""
 
     @abstractmethod
-    def evidence(self, image: Array, grid: Grid) -> Evidence:
+    def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
         """Turn an image, with its channels last and no missing pixels, into Δ."""
 
     @property

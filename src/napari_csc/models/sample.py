@@ -7,6 +7,12 @@ import numpy as np
 
 from napari_csc.base.arrays import Array, FloatArray, Shape, Window
 from napari_csc.base.statistics import pixel_noise
+from napari_csc.base.tuning import Ranges, Tuned
+
+
+class LightNumbers(Tuned):
+    # A lit field's median is brighter than this. Three channels of fluorescence have a darker one.
+    lit: Ranges[float] = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,13 @@ class Sample:
     def noise(self) -> float:
         """The deviation of `grey`'s noise."""
         return pixel_noise(self.grey)
+
+    @cached_property
+    def is_lit(self) -> bool:
+        """Whether it is RGB in transmitted or reflected light, and not channels of fluorescence."""
+        return len(self.channels) == 3 and bool(
+            np.median(self.normalised[::3, ::3]) > LightNumbers.lit
+        )
 
     def crop(self, window: Window) -> "Sample":
         return replace(self, values=self.values[window])

@@ -1,6 +1,6 @@
 """The local model on the optical density of a nuclear stain, for bright-field colour."""
 
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -44,9 +44,9 @@ class StainTariff(Tariff):
 
 
 class Stain(Local):
-    numbers: ClassVar = StainNumbers
-    tariff: ClassVar = StainTariff
-    averages_channels: ClassVar = False
+    numbers = StainNumbers
+    tariff = StainTariff
+    averages_channels = False
 
     @classmethod
     def fit(cls, sample: Sample, brief: Brief) -> Self:

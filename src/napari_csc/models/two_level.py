@@ -14,6 +14,7 @@ from scipy.cluster.vq import kmeans2
 from skimage.filters import threshold_otsu
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray
+from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import pixel_noise, rounded
@@ -70,7 +71,7 @@ class TwoLevelTariff(Tariff):
 class TwoLevel(Model):
     """Δ from two levels. Each subclass is one way to find them."""
 
-    tariff: ClassVar = TwoLevelTariff
+    tariff = TwoLevelTariff
     exact: ClassVar = True
     takes_levels: ClassVar = True
 
@@ -109,7 +110,7 @@ class TwoLevel(Model):
     def height(self, image: Array) -> FloatArray:
         return _height(image, self.background, self.objects)
 
-    def evidence(self, image: Array, grid: Grid) -> Evidence:
+    def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
         detail = self.height(image)
         height = detail if np.all(grid.factor == 1) else grid.resample(detail)
         delta, level = 1 - 2 * height.astype(float), np.ones(grid.shape, np.float32)

@@ -7,13 +7,12 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import ByDimension, Count, Tuned
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, shape_labels
 from napari_csc.models import Evidence, Model, Sample
-from napari_csc.modes.plan import Candidates, Plan
+from napari_csc.modes.plan import Candidates, Chosen, Plan
 from napari_csc.registry import MODES
 from napari_csc.shapes import Family, typical_diameter
 from napari_csc.shapes.prototypes import ball_volume
@@ -70,7 +69,9 @@ class Mode(ABC):
     def ladder(self, families: tuple[Family, ...]) -> Ladder:
         """The scales to try, before anything is known of the image."""
 
-    def fitted_ladder(self, catalogue: Catalogue, model: Model, sample: Sample) -> Ladder:
+    def fitted_ladder(
+        self, catalogue: Catalogue, model: Model, sample: Sample, placement: str
+    ) -> Ladder:
         """The scales to try, once the model is fitted."""
         return self.ladder(catalogue.families)
 
@@ -78,11 +79,10 @@ class Mode(ABC):
         """The angles to try. Masks are taken as they were drawn."""
         return (0.0,) if all_drawn(families) else ()
 
-    def resolution(
-        self, families: tuple[Family, ...], scale: float, pixel: FloatArray
-    ) -> Resolution:
-        """The grid for families whose typical scale is given."""
-        return Resolution(np.ones(len(pixel)), max(finest_detail(families, scale), pixel[-1]))
+    def resolution(self, catalogue: Catalogue, model: type[Model]) -> Resolution:
+        """The grid for the catalogue's shapes."""
+        pixel = catalogue.pixel
+        return Resolution(np.ones(len(pixel)), max(finest_detail(catalogue), pixel[-1]))
 
     def fills_holes(self, families: tuple[Family, ...]) -> bool:
         return False
@@ -99,17 +99,19 @@ class Mode(ABC):
     def place(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
         """The atoms to choose from."""
 
-    def refine(
-        self, plan: Plan, evidence: Evidence, grid: Grid, chosen: Dictionary, atoms: Atoms
-    ) -> Atoms:
+    def refine(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> Atoms:
         """The chosen atoms, moved to where they fit best."""
-        return atoms
+        return chosen.atoms
 
-    def paint(
-        self, plan: Plan, evidence: Evidence, atoms: Atoms, vouched: BoolArray, watch: Watch
-    ) -> IntArray:
-        """The labels. Atom i is label i + 1, and a user has ``vouched`` for some."""
-        return shape_labels(atoms, evidence.detail.shape, plan.catalogue.pixel, plan.fill_holes)
+    def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
+        """The labels. Atom i is label i + 1."""
+        return shape_labels(
+            chosen.atoms, chosen.grid.image_shape, chosen.grid.pixel, plan.fill_holes
+        )
+
+    def confidence(self, plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray | None:
+        """Each atom's chance of being a true object, where atoms are objects."""
+        return None
 
     def whole_mask(self, shape: BoolArray, labels: IntArray, label: int) -> BoolArray:
         """An atom's pixels with those that others hide, from its ``shape`` and the labels there."""
@@ -124,9 +126,10 @@ def all_drawn(families: tuple[Family, ...]) -> bool:
     return all(family.drawn for family in families)
 
 
-def finest_detail(families: tuple[Family, ...], scale: float) -> float:
+def finest_detail(catalogue: Catalogue) -> float:
     """The length that the grid must resolve, to tell these shapes at their typical scale."""
-    tuned, ndim = DetailNumbers, families[0].prototypes[0].ndim
+    tuned, families, ndim = DetailNumbers, catalogue.families, catalogue.ndim
+    scale = catalogue.typical_scale
     cells = (tuned.across_drawn if all_drawn(families) else tuned.across).of(ndim)
     across = min(family.diameter for family in families) / cells
     return float(scale * min(across, *(f.thickness / tuned.thick.of(ndim) for f in families)))

@@ -40,6 +40,8 @@ class SizeNumbers(Tuned):
     drawn: Factor[Ladder] = Ladder(0.6, 1.7, 1.1)
     # The scales of rings.
     rings: Factor[Ladder] = Ladder(0.42, 3.4, 1.17)
+    # The scales of traced atoms, which need no poses.
+    traced: Factor[Ladder] = Ladder(0.17, 6, 1.35)
     # Cells finer than this would cost much and show nothing new.
     finest_cell: Pixels[float] = 0.8
 

@@ -67,7 +67,10 @@ class Pricing:
         typical /= catalogue.steps.prod()
         shortfall = np.maximum(tuned.full_support.at(noise) - support, 0)
         outline = (area / typical) ** tuned.edge_growth
-        weak_edges = tariff.weak_edge.faded(noise) * typical * outline * shortfall
+        edge_price = tariff.weak_edge.faded(noise) * (
+            1 + tariff.sparse_edge * self.plan.model.sparseness
+        )
+        weak_edges = edge_price * typical * outline * shortfall
 
         # A hole tells one ring from the next, so the sizes of rings need no prior.
         size = np.log(poses.scale / catalogue.typical_scale)[atoms.pose] * (poses.holes is None)

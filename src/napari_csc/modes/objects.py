@@ -9,14 +9,17 @@ from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import cell_noise
-from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, edge_labels, refine
 from napari_csc.models import Evidence, Model, Sample
+from napari_csc.modes.confidence import confidence
 from napari_csc.modes.mode import Ladder, Mode, Resolution, all_drawn, finest_detail
 from napari_csc.modes.object_atoms import object_atoms
 from napari_csc.modes.object_numbers import DrawingNumbers, PlacingNumbers, SizeNumbers
-from napari_csc.modes.plan import Candidates, Plan
+from napari_csc.modes.plan import Candidates, Chosen, Plan
+from napari_csc.modes.traced.atoms import can_trace, is_traceable, traced_atoms
+from napari_csc.modes.traced.outlines import outlined
+from napari_csc.modes.traced.painting import traced_labels
 from napari_csc.shapes import Family
 from napari_csc.shapes.prototypes import ball_volume
 
@@ -36,9 +39,13 @@ class Objects(Mode):
             return SizeNumbers.rings
         return Ladder(SizeNumbers.smallest.clean, SizeNumbers.largest, SizeNumbers.step)
 
-    def fitted_ladder(self, catalogue: Catalogue, model: Model, sample: Sample) -> Ladder:
+    def fitted_ladder(
+        self, catalogue: Catalogue, model: Model, sample: Sample, placement: str
+    ) -> Ladder:
         if all_drawn(catalogue.families) or _has_rings(catalogue.families):
             return self.ladder(catalogue.families)
+        if is_traceable(catalogue, model, placement):
+            return SizeNumbers.traced
         tuned, noise = SizeNumbers, cell_noise(model.noise, catalogue.grid(sample.shape))
         least = min(tuned.smallest.at(noise), tuned.smallest_in_noise)
         most = max(tuned.largest, tuned.beyond_box * _widest(model, sample, catalogue.diameter))
@@ -47,10 +54,15 @@ class Objects(Mode):
     def angles(self, families: tuple[Family, ...]) -> tuple[float, ...]:
         return ()
 
-    def resolution(
-        self, families: tuple[Family, ...], scale: float, pixel: FloatArray
-    ) -> Resolution:
-        detail = finest_detail(families, scale)
+    def resolution(self, catalogue: Catalogue, model: type[Model]) -> Resolution:
+        pixel, scale = catalogue.pixel, catalogue.typical_scale
+        thinnest = min(catalogue.families, key=lambda family: family.thickness)
+        cell = model.cell(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
+        if cell is not None:
+            # The planes of a volume are seen one by one, so they are never divided.
+            factor = np.r_[np.maximum(cell / pixel[:-2], 1), cell / pixel[-2:]]
+            return Resolution(factor, cell)
+        detail = finest_detail(catalogue)
         # An axis that is coarser than the last is never divided.
         factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, SizeNumbers.finest_cell))
         return Resolution(factor, max(detail, pixel[-1] * factor[-1]))
@@ -60,32 +72,40 @@ class Objects(Mode):
 
     def price(self, catalogue: Catalogue, model: Model, noise: float) -> float:
         typical = ball_volume(catalogue.diameter, catalogue.ndim) / catalogue.pixel.prod()
-        return model.tariff.atom.at(noise) * typical
+        return (model.tariff.atom.at(noise) + model.tariff.sparse_atom * model.sparseness) * typical
 
     def bounded(self, delta: FloatArray, noise: float) -> FloatArray:
         most = 1 + PlacingNumbers.clip * noise
         return np.clip(delta, -most, most)
 
     def place(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
-        return object_atoms(plan, evidence, watch)
+        return (traced_atoms if can_trace(plan) else object_atoms)(plan, evidence, watch)
 
-    def refine(
-        self, plan: Plan, evidence: Evidence, grid: Grid, chosen: Dictionary, atoms: Atoms
-    ) -> Atoms:
-        cover, catalogue = chosen.superpose(np.ones(len(atoms))), plan.catalogue
+    def refine(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> Atoms:
+        if can_trace(plan):
+            return outlined(chosen, watch)
+        catalogue, atoms = plan.catalogue, chosen.atoms
+        cover = chosen.candidates.dictionary.superpose(np.ones(len(atoms)))
         scales, crowded = catalogue.scale_range, DrawingNumbers.crowded
-        return refine(atoms, evidence.delta, cover, grid, scales, catalogue.may_turn, crowded)
+        return refine(
+            atoms, evidence.delta, cover, chosen.grid, scales, catalogue.may_turn, crowded
+        )
 
-    def paint(
-        self, plan: Plan, evidence: Evidence, atoms: Atoms, vouched: BoolArray, watch: Watch
-    ) -> IntArray:
+    def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
         if plan.outlines == "shape":
-            return super().paint(plan, evidence, atoms, vouched, watch)
+            return super().paint(plan, evidence, chosen, watch)
+        if can_trace(plan):
+            return traced_labels(chosen, evidence)
         tuned, pixel = DrawingNumbers, plan.catalogue.pixel
         filters = Filters(pixel / plan.catalogue.cell)
         height = filters.blur(evidence.detail, tuned.blur.blur(plan.noise))
-        stiffness = tuned.stiffness.at(plan.noise)
-        return edge_labels(atoms, height, pixel, plan.fill_holes, stiffness, vouched, watch)
+        stiffness, (_, atoms, vouched, _) = tuned.stiffness.at(plan.noise), chosen
+        return edge_labels(
+            atoms, height, pixel, plan.fill_holes, stiffness, plan.noise, vouched, watch
+        )
+
+    def confidence(self, plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
+        return confidence(plan, evidence, chosen)
 
     def whole_mask(self, shape: BoolArray, labels: IntArray, label: int) -> BoolArray:
         # The label has the true edge, so the shape speaks only where another label hides it.
@@ -101,5 +121,5 @@ def _widest(model: Model, sample: Sample, diameter: float) -> float:
     factor = np.maximum(diameter / SizeNumbers.box_cells / sample.pixel, 1)
     grid = Grid.whole(sample.shape, sample.pixel, factor)
     filters = Filters(grid.spacing / diameter)
-    inside = np.pad(model.evidence(sample.values, grid).delta < 0, 1)
+    inside = np.pad(model.evidence(sample.values, grid, Watch()).delta < 0, 1)
     return next((side for side in SizeNumbers.boxes if filters.lowest(inside, side).any()), 0.0)

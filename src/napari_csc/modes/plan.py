@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from napari_csc.base.arrays import FloatArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import cell_noise
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue, Poses
+from napari_csc.labels import Atoms
 from napari_csc.models import Model
+from napari_csc.shapes import Pose
 from napari_csc.solvers import Method
 
 if TYPE_CHECKING:
@@ -54,6 +57,9 @@ class Plan:
     channels: list[int]
     model_name: str
     model: Model
+    weights: int
+    # The family that "auto" stands for.
+    family: str
     catalogue: Catalogue
     placement: Placement
     budget: Budget
@@ -77,5 +83,23 @@ class Candidates(NamedTuple):
     dictionary: Dictionary
     surcharge: FloatArray
 
-    def subset(self, atoms: FloatArray) -> "Candidates":
+    def subset(self, atoms: IntArray | BoolArray) -> "Candidates":
         return Candidates(self.poses, self.dictionary.subset(atoms), self.surcharge[atoms])
+
+
+class Chosen(NamedTuple):
+    """The candidates that were chosen on a grid, as geometry too, and those a user vouched for."""
+
+    candidates: Candidates
+    atoms: Atoms
+    vouched: BoolArray
+    grid: Grid
+
+    @property
+    def poses(self) -> list[Pose]:
+        return [self.candidates.poses.poses[k] for k in self.candidates.dictionary.pose]
+
+    def subset(self, keep: IntArray | BoolArray) -> "Chosen":
+        return Chosen(
+            self.candidates.subset(keep), self.atoms.subset(keep), self.vouched[keep], self.grid
+        )

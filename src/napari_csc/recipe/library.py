@@ -29,6 +29,25 @@ def make_families(recipe: Recipe, pixel: FloatArray, diameter: float) -> tuple[F
     return tuple(families)
 
 
+def with_family(recipe: Recipe, family: str) -> Recipe:
+    """The recipe with a family in the place of "auto"."""
+    if not leaves_family_open(recipe):
+        return recipe
+    prototypes = {
+        family if name == "auto" else name: family if _is_auto(shape) else shape
+        for name, shape in recipe.prototypes.items()
+    }
+    return recipe.replace(prototypes=prototypes)
+
+
+def leaves_family_open(recipe: Recipe) -> bool:
+    return any(map(_is_auto, recipe.prototypes.values()))
+
+
+def _is_auto(shape: object) -> bool:
+    return isinstance(shape, str) and shape == "auto"
+
+
 def with_prototypes(recipe: Recipe, library: Recipe, keep: bool = True) -> Recipe:
     """The recipe with the library's prototypes, after its own if ``keep``."""
     prototypes = dict(recipe.prototypes) if keep else {}

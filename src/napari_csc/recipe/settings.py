@@ -11,6 +11,7 @@ from pydantic_core import PydanticKnownError
 
 from napari_csc.base.arrays import BoolArray
 from napari_csc.base.errors import InputError
+from napari_csc.models.network import NEWEST
 from napari_csc.recipe import masks
 from napari_csc.registry import FAMILIES, MODELS, MODES
 from napari_csc.solvers import Method
@@ -101,8 +102,9 @@ class Recipe(pydantic.BaseModel):
         "A typical object's diameter: that of the disk or ball of the same size."
     )
     prototypes: Annotated[dict[str, Prototype], BeforeValidator(_named)] = _about(
-        "What the objects look like: built-in families, or {name: mask or family}.",
-        {"ellipse": "ellipse"},
+        "What the objects look like: built-in families, or {name: mask or family}. "
+        "auto is the family that the image shows.",
+        {"auto": "auto"},
         min_length=1,
     )
     prototype_spacing: Positives | None = _about(
@@ -129,6 +131,7 @@ class Recipe(pydantic.BaseModel):
     model: Annotated[str, _one_of(lambda: ["auto", *MODELS])] = _about(
         "How the image becomes Δ, the evidence for and against an object at each pixel.", "auto"
     )
+    weights: int = _about("The version of the general model's weights.", NEWEST, ge=1)
     polarity: Literal["auto", "bright", "dark"] = _about(
         "Whether objects are brighter or darker than their background.", "auto"
     )
@@ -192,6 +195,11 @@ class Recipe(pydantic.BaseModel):
             raise ValueError("The two levels are equal. Give the background's, then the objects'")
         if self.levels and self.model != "auto" and not MODELS[self.model].load().takes_levels:
             raise ValueError(f'The {self.model} model finds its own levels. Use model="auto"')
+        if self.weights > NEWEST:
+            raise ValueError(
+                f"weights is {self.weights}, and this napari-csc has versions up to {NEWEST}. "
+                "Upgrade napari-csc"
+            )
         return self
 
     def replace(self, **settings: Any) -> "Recipe":

@@ -12,9 +12,12 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.result.result import Result
 from napari_csc.solvers import Solution
+from napari_csc.stages.advise import DOUBT, doubt
 
 
-def join(parts: Sequence[Result], labels: IntArray, layout: Layout, recipe: Recipe) -> Result:
+def join(
+    parts: Sequence[Result], labels: IntArray, layout: Layout, asked: Recipe, recipe: Recipe
+) -> Result:
     """One result from those of frames or tiles, whose tables are already in common numbers."""
     solutions = [part.solution for part in parts]
     worst = max(solutions, key=lambda solution: (solution.status != "optimal", solution.gap))
@@ -27,7 +30,11 @@ def join(parts: Sequence[Result], labels: IntArray, layout: Layout, recipe: Reci
     )
     table = pd.concat([part.atoms for part in parts], ignore_index=True)
     shapes = Atoms.joined([part.shapes for part in parts])
-    hint = next((part.hint for part in parts if part.hint and (len(part.atoms) or table.empty)), "")
+    # Doubt is about all the objects together, and one empty part says nothing of the rest.
+    hints = [
+        part.hint for part in parts if (len(part.atoms) or table.empty) and DOUBT not in part.hint
+    ]
+    hint = doubt(table, asked) or next(filter(None, hints), "")
     energy = sum(part.energy for part in parts)
     return Result(labels, table, solution, energy, recipe, hint, shapes, layout)
 
@@ -35,7 +42,7 @@ def join(parts: Sequence[Result], labels: IntArray, layout: Layout, recipe: Reci
 def stack(frames: Sequence[Result], layout: Layout, asked: Recipe) -> Result:
     """The frames of a series as one result. Labels run on from frame to frame.
 
-    Its recipe holds the automatic choices on which all frames agree.
+    Its recipe holds the automatic choices on which all frames agree, and every family found.
     """
     if layout.time_axis is None:
         return replace(frames[0], labels=layout.arrange(frames[0].labels[None]))
@@ -48,7 +55,9 @@ def stack(frames: Sequence[Result], layout: Layout, asked: Recipe) -> Result:
         count += frame.count
     choices = [frame.recipe.changes() for frame in frames]
     agreed = {k: v for k, v in choices[0].items() if all(other.get(k) == v for other in choices)}
-    return join(parts, layout.arrange(np.stack(labels)), layout, asked.replace(**agreed))
+    found = [frame for frame in frames if len(frame.atoms)] or frames[:1]
+    agreed["prototypes"] = {k: v for frame in found for k, v in frame.recipe.prototypes.items()}
+    return join(parts, layout.arrange(np.stack(labels)), layout, asked, asked.replace(**agreed))
 
 
 def renumbered(table: pd.DataFrame, offset: int) -> pd.DataFrame:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from enum import Enum, auto
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,21 @@ from napari_csc.base import limits
 from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.registry import FAMILIES, Entry
 from napari_csc.shapes.prototypes import Ball, Box, Mask, Prototype, Rod
+
+
+class Form(Enum):
+    """How far an object may depart from its family's poses, under a model that traces outlines."""
+
+    # Not at all: it is found as a pose.
+    RIGID = auto()
+    # Its label may, but it is still an ellipse.
+    OVAL = auto()
+    # It may have any length, and bend.
+    ROD = auto()
+    # It may coil, and cross others.
+    WORM = auto()
+    # It may have any compact outline, as a cell in a sheet has.
+    FREE = auto()
 
 
 @dataclass(frozen=True)
@@ -24,6 +40,7 @@ class Family:
     name: str
     prototypes: tuple[Prototype, ...]
     aspects: tuple[float, ...] = (1.0,)
+    form: Form = Form.RIGID
     size: float = 1.0
 
     @property
@@ -33,6 +50,16 @@ class Family:
     @property
     def thickness(self) -> float:
         return self.size * float(np.median([shape.thickness for shape in self.prototypes]))
+
+    @property
+    def filled_thickness(self) -> float:
+        return self.size * float(np.median([shape.filled_thickness for shape in self.prototypes]))
+
+    @cached_property
+    def aspect_range(self) -> tuple[float, float]:
+        """The least and the greatest length over width of its members."""
+        ratios = [a * p.sides[-1] / p.sides[0] for p in self.prototypes for a in self.aspects]
+        return min(ratios), max(ratios)
 
     @property
     def drawn(self) -> bool:
@@ -54,15 +81,16 @@ class Members(NamedTuple):
 
     prototypes: tuple[Prototype, ...]
     aspects: tuple[float, ...] = (1.0,)
+    form: Form = Form.RIGID
 
 
 def disks(ndim: int) -> Members:
-    return Members((Ball(ndim),))
+    return Members((Ball(ndim),), form=Form.OVAL)
 
 
 def ellipses(ndim: int) -> Members:
     aspects = (1.0, 1.3, 1.7, 2.3, 3.2, 5.0) if ndim == 2 else (1.0, 0.7, 1.4, 1.9)
-    return Members((Ball(ndim),), aspects)
+    return Members((Ball(ndim),), aspects, Form.OVAL)
 
 
 def rectangles(ndim: int) -> Members:
@@ -71,7 +99,16 @@ def rectangles(ndim: int) -> Members:
 
 def rods(ndim: int) -> Members:
     lengths = (2.2, 3.0, 4.2, 6.0) if ndim == 2 else (2.5, 4.0)
-    return Members(tuple(Rod(ndim, widths) for widths in lengths))
+    return Members(tuple(Rod(ndim, widths) for widths in lengths), form=Form.ROD)
+
+
+def worms(ndim: int) -> Members:
+    lengths = (7.0, 9.5, 13.0) if ndim == 2 else (6.0,)
+    return Members(tuple(Rod(ndim, widths) for widths in lengths), form=Form.WORM)
+
+
+def cells(ndim: int) -> Members:
+    return ellipses(ndim)._replace(form=Form.FREE)
 
 
 def rings(ndim: int) -> Members:

@@ -80,6 +80,12 @@ class Prototype(ABC):
         return 2 * float(self.filled_depth(self.lattice[0]).max())
 
     @cached_property
+    def moment_sides(self) -> FloatArray:
+        """The axes of the ellipse with the same second moments along y and x."""
+        points = self.lattice[0]
+        return 4 * points[:, self.depth(points) >= 0].std(axis=1)
+
+    @cached_property
     def hole(self) -> float:
         """The equivalent diameter of the holes, as a share of the whole shape's."""
         points = self.lattice[0]

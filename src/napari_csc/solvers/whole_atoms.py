@@ -53,7 +53,24 @@ def whole_atoms(program: Program, alpha: FloatArray, watch: Watch, noise: float 
         signs = _settle_clusters(choice, weights, signs, watch)
     if noise:
         signs = choice.without_noise(signs, noise * math.sqrt(2 * math.log(len(alpha) + 1)))
-    return Selection(atoms[signs != 0], signs[signs != 0], choice.energy(signs))
+    selection = Selection(atoms[signs != 0], signs[signs != 0], choice.energy(signs))
+    unlimited = program.positive and math.isinf(program.tau)
+    return _with_overlooked(program, selection) if unlimited else selection
+
+
+def _with_overlooked(program: Program, selection: Selection) -> Selection:
+    """Add the atoms that still pay. Among hundreds of objects, a whole one is within the gap."""
+    dictionary = program.dictionary
+    covered = dictionary.subset(selection.atoms).superpose(selection.signs).ravel() > 0.5
+    delta = np.where(covered, np.maximum(program.delta, 0) + program.overlap, program.delta)
+    profit = -dictionary.correlate(delta) - program.lam
+    atoms = np.flatnonzero(profit > 1e-9 * np.abs(delta).max())
+    if not len(atoms):
+        return selection
+    choice = _Choice.of(replace(program, delta=delta).subset(atoms))
+    signs = choice.search(profit[atoms] / profit.max())
+    added = np.sort(np.r_[selection.atoms, atoms[signs != 0]])
+    return Selection(added, np.ones(len(added), np.int8), selection.energy + choice.energy(signs))
 
 
 @dataclass(frozen=True)

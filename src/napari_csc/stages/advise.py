@@ -1,14 +1,28 @@
-"""What to tell a user whose result is empty, fitting noise, or unproven."""
+"""What to tell a user whose result is empty, probably wrong, fitting noise, or unproven."""
 
 import numpy as np
+import pandas as pd
 
+from napari_csc.base.tuning import Share, Sigmas, Tuned
+from napari_csc.modes import Plan
+from napari_csc.recipe import Recipe
+from napari_csc.shapes.prototypes import ball_volume
 from napari_csc.solvers import Solution
 from napari_csc.stages.problem import Choice, Problem
 from napari_csc.stages.solve import is_fitting_noise
 
+DOUBT = "This result is probably wrong"
 
-def advise(choice: Choice, solution: Solution) -> str:
-    problem, plan, count = choice.problem, choice.problem.plan, len(choice.weights)
+
+class DoubtNumbers(Tuned):
+    # A result is doubted if its objects' mean confidence is under this.
+    least_confidence: Share[float] = 0.72
+    # The dimmer objects are lost unless the mean over a typical one is this far out of the noise.
+    visible: Sigmas[float] = 13.5
+
+
+def advise(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recipe) -> str:
+    problem, plan, count = choice.problem, choice.problem.plan, len(table)
     if solution.status == "time_limit":
         return "The time limit ended the search early. Raise time_limit for a proven answer."
     if not count:
@@ -16,11 +30,41 @@ def advise(choice: Choice, solution: Solution) -> str:
     if is_fitting_noise(problem, solution):
         change = "Lower tau" if plan.budget.is_counted else "Raise lam"
         return f"The budget is fitting noise: only {count} shapes stand out from it. {change}."
+    if hint := doubt(table, asked):
+        return hint
+    if plan.mode.counts_objects and _hides_objects(plan):
+        return (
+            "Many objects are probably missed: the noise can hide one of this size. "
+            "Expose longer, or average several frames."
+        )
     if solution.status == "stalled":
         return f"The solver could not close the last {solution.gap:.1%} of the gap. Raise tol."
     if plan.model.averages_channels and len(plan.channels) > 1:
         return "The channels were averaged. If only one shows the objects, choose it with channel."
     return ""
+
+
+def doubt(table: pd.DataFrame, asked: Recipe) -> str:
+    """What to say if few of the objects are likely to be true ones. The solver's gap has no say."""
+    if "confidence" not in table or not table["confidence"].mean() < DoubtNumbers.least_confidence:
+        return ""
+    if asked.model not in ("auto", "general"):
+        way_out = 'Try model="auto", and check the polarity and the diameter'
+    elif asked.diameter is None:
+        way_out = "Give the diameter, and name the shape with prototypes"
+    else:
+        way_out = (
+            "Check the diameter, the prototypes and the channel. For objects of no regular shape, "
+            'give another tool\'s map of them, with model="probability"'
+        )
+    share = table["confidence"].mean()
+    return f"{DOUBT}: only about {share:.0%} of its objects are likely to be right. {way_out}."
+
+
+def _hides_objects(plan: Plan) -> bool:
+    catalogue = plan.catalogue
+    pixels = ball_volume(catalogue.diameter, catalogue.ndim) / catalogue.pixel.prod()
+    return bool(np.sqrt(pixels) < DoubtNumbers.visible * plan.model.noise)
 
 
 def _why_empty(problem: Problem) -> str:

@@ -6,52 +6,68 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_csc.base.arrays import BoolArray, IntArray
+from napari_csc.base.arrays import IntArray
 from napari_csc.base.control import Watch
-from napari_csc.labels import Atoms, measure
+from napari_csc.labels import measure
+from napari_csc.models import Evidence
+from napari_csc.modes import Chosen
 from napari_csc.stages.problem import Choice, Problem
 
 
 class Drawing(NamedTuple):
     """Added atom i is label i + 1; the removed atoms follow."""
 
-    atoms: Atoms
+    chosen: Chosen
     labels: IntArray
 
 
 def draw(choice: Choice, watch: Watch) -> Drawing:
-    problem, atoms = choice.problem, _refined(choice)
+    problem, chosen = choice.problem, _refined(choice, watch)
     watch.check()
-    order = np.lexsort((*atoms.centre.T[::-1], -atoms.sign))
-    atoms, plan = atoms.subset(order), problem.plan
-    labels = plan.mode.paint(plan, problem.evidence, atoms, choice.vouched[order], watch)
+    chosen = chosen.subset(np.lexsort((*chosen.atoms.centre.T[::-1], -chosen.atoms.sign)))
+    labels = problem.plan.mode.paint(problem.plan, problem.evidence, chosen, watch)
     watch.check()
     if problem.field.region is not None:
         labels *= problem.field.region
-    present = np.bincount(labels.ravel(), minlength=len(atoms) + 1)[1:] > 0
-    return _keeping(Drawing(atoms, labels), present | (atoms.sign < 0))
+    if problem.field.padding is not None:
+        labels[problem.field.padding] = 0
+    return _without_hidden(Drawing(chosen, labels))
 
 
 def tabulate(problem: Problem, drawing: Drawing) -> pd.DataFrame:
-    delta, pixel = problem.grid.restore(problem.evidence.delta), problem.grid.pixel
-    return measure(drawing.atoms, drawing.labels, problem.field.pixels, delta, pixel)
+    plan, (chosen, labels) = problem.plan, drawing
+    delta, field = problem.grid.restore(problem.evidence.delta), problem.field
+    table = measure(chosen.atoms, labels, field.pixels, delta, problem.grid.pixel, field.picture)
+    confidence = plan.mode.confidence(plan, _searched(problem), chosen)
+    return table if confidence is None else table.assign(confidence=confidence)
 
 
-def _refined(choice: Choice) -> Atoms:
+def _searched(problem: Problem) -> Evidence:
+    """The evidence, with none for objects where none was looked for."""
+    field, delta = problem.field, problem.evidence.delta
+    for barred in (field.padding, None if field.region is None else ~field.region):
+        if barred is not None:
+            delta = np.where(problem.grid.resample(barred) > 0.5, np.maximum(delta, 0), delta)
+    return problem.evidence._replace(delta=delta)
+
+
+def _refined(choice: Choice, watch: Watch) -> Chosen:
     """The atoms where they fit best. Those that a user has vouched for stay where they are."""
     problem, (numbers, signs, _), weights, vouched = choice
     plan, atoms = problem.plan, problem.atoms(numbers, signs, weights)
-    chosen = problem.dictionary.subset(numbers)
-    moved = plan.mode.refine(plan, problem.evidence, problem.grid, chosen, atoms)
+    chosen = Chosen(problem.candidates.subset(numbers), atoms, vouched, problem.grid)
+    moved = plan.mode.refine(plan, problem.evidence, chosen, watch)
     matrix = np.where(vouched[:, None, None], atoms.matrix, moved.matrix)
-    return replace(
-        atoms, matrix=matrix, centre=np.where(vouched[:, None], atoms.centre, moved.centre)
-    )
+    centre = np.where(vouched[:, None], atoms.centre, moved.centre)
+    return chosen._replace(atoms=replace(moved, matrix=matrix, centre=centre))
 
 
-def _keeping(drawing: Drawing, keep: BoolArray) -> Drawing:
-    """Erase the other atoms, and number the rest from 1."""
+def _without_hidden(drawing: Drawing) -> Drawing:
+    """Drop the added atoms that have no pixel of their own, and number the rest from 1."""
+    chosen, labels = drawing
+    present = np.bincount(labels.ravel(), minlength=len(chosen.atoms) + 1)[1:] > 0
+    keep = present | (chosen.atoms.sign < 0)
     if keep.all():
         return drawing
     numbers = np.r_[0, np.cumsum(keep) * keep].astype(np.int32)
-    return Drawing(drawing.atoms.subset(keep), numbers[drawing.labels])
+    return Drawing(chosen.subset(keep), numbers[labels])

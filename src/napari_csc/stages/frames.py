@@ -1,6 +1,7 @@
 """What the pipeline starts from: a frame, or a window of it, with a user's marks on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Windo
 from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.stages.padding import unpadded
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,17 @@ class Field:
     ) -> "Field":
         # A copy, so that a later run can tell whether the caller's image has changed.
         return cls(np.array(pixels), layout, frame, window, region_in(recipe, layout, window))
+
+    @cached_property
+    def picture(self) -> Window:
+        """The part that is not padding."""
+        return unpadded(self.pixels)
+
+    @cached_property
+    def padding(self) -> BoolArray | None:
+        padding = np.ones(self.pixels.shape[:-1], bool)
+        padding[self.picture] = False
+        return padding if padding.any() else None
 
     @property
     def origin(self) -> IntArray:

@@ -1,16 +1,27 @@
-"""Put the plan's shapes on the evidence, within the region."""
+"""Put the plan's shapes on the evidence, within the region and the picture."""
 
 from napari_csc.base.control import Watch
+from napari_csc.base.tuning import Share, Tuned
 from napari_csc.models import Evidence
 from napari_csc.modes import Candidates, Plan
 from napari_csc.stages.frames import Field
 from napari_csc.stages.weigh import grid_of
 
 
+class PlaceNumbers(Tuned):
+    # An object that padding cuts is seen with its mirror image, so this much of it may lie there.
+    in_padding: Share[float] = 0.65
+
+
 def place(plan: Plan, field: Field, evidence: Evidence, watch: Watch) -> Candidates:
     candidates = plan.mode.place(plan, evidence, watch)
-    if field.region is None:
-        return candidates
-    atoms = candidates.dictionary
-    outside = atoms.correlate(grid_of(plan, field).resample(~field.region))
-    return candidates.subset(outside <= plan.mode.region_slack * atoms.areas() + 1e-6)
+    outside = None if field.region is None else ~field.region
+    for barred, slack in (
+        (outside, plan.mode.region_slack),
+        (field.padding, PlaceNumbers.in_padding),
+    ):
+        if barred is not None:
+            atoms = candidates.dictionary
+            trespass = atoms.correlate(grid_of(plan, field).resample(barred))
+            candidates = candidates.subset(trespass <= slack * atoms.areas() + 1e-6)
+    return candidates

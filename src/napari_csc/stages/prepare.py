@@ -1,4 +1,4 @@
-"""Read a bounded sample of a frame, and clean it: channels, missing pixels and hot ones."""
+"""Read a bounded sample of a frame, and clean it: channels, padding, missing and hot pixels."""
 
 import itertools
 import math
@@ -17,6 +17,7 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.library import make_families
 from napari_csc.registry import MODELS
 from napari_csc.stages.frames import Frame
+from napari_csc.stages.padding import mirrored, unpadded
 
 # A frame larger than this many windows is sampled on that many, spread over it.
 _WINDOWS = {2: (4, 4), 3: (1, 2, 2)}
@@ -61,13 +62,15 @@ def _bounded(frame: Frame, recipe: Recipe) -> Array:
     sides = np.minimum(np.maximum(tuned.side.of(ndim), for_objects), shape).astype(int)
     wanted = math.prod(_WINDOWS[ndim])
     if math.prod(shape) <= wanted * sides.prod():
-        return frame.read()
+        whole = frame.read()
+        return whole[unpadded(whole)]
     starts = [
         np.linspace(0, n - side, min(n // side, most + 2)).astype(int)
         for n, side, most in zip(shape, sides, _WINDOWS[ndim], strict=True)
     ]
     corners = itertools.product(*starts)
     windows = [frame.read(tuple(map(slice, corner, corner + sides))) for corner in corners]
+    windows = [mirrored(window, unpadded(window)) for window in windows]
     spread = np.array([np.nan_to_num(window[::2, ::2].astype(float)).std() for window in windows])
     busy = np.flatnonzero(spread >= tuned.empty * np.percentile(spread, tuned.busy))
     chosen = busy[np.unique(np.linspace(0, len(busy) - 1, wanted).astype(int))]

@@ -4,15 +4,19 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import cell_noise, rounded
-from napari_csc.dictionary.catalogue import Catalogue, typical_scale
+from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.models import Brief, Sample
 from napari_csc.modes import Budget, Placement, Plan, Search, mode_named
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.library import make_families
+from napari_csc.recipe.library import make_families, with_family
 from napari_csc.recipe.units import PIXELS
 from napari_csc.registry import MODELS
+from napari_csc.shapes import Form
 
 
 class Findings(NamedTuple):
@@ -21,36 +25,43 @@ class Findings(NamedTuple):
     model: str
     polarity: str
     diameter: float
+    family: str = "ellipse"
 
 
-def settle(sample: Sample, recipe: Recipe, findings: Findings) -> Plan:
+def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> Plan:
     mode, pixel, diameter = mode_named(recipe.mode), sample.pixel, findings.diameter
-    families = make_families(recipe, pixel, diameter)
+    families = make_families(with_family(recipe, findings.family), pixel, diameter)
     scales = recipe.scales or mode.ladder(families).scales(families, diameter)
-    factor, detail = mode.resolution(families, typical_scale(families, scales, diameter), pixel)
     angles = recipe.angles or mode.angles(families)
-    catalogue = Catalogue(families, diameter, scales, angles, pixel, factor)
+    catalogue = Catalogue(families, diameter, scales, angles, pixel, np.ones(len(pixel)))
+    kind = MODELS[findings.model].load()
+    factor, detail = mode.resolution(catalogue, kind)
+    catalogue = replace(catalogue, factor=factor)
 
     grid = Grid.whole(sample.shape, pixel, factor)
+    slender = all(family.form in (Form.ROD, Form.WORM) for family in families)
     brief = Brief(
-        findings.polarity, diameter, grid, detail,
-        recipe.levels, recipe.noise, recipe.seed, in_pixels=mode.counts_objects,
+        findings.polarity, diameter, slender, grid, detail,
+        recipe.levels, recipe.noise, recipe.seed, recipe.weights, mode.counts_objects, watch,
     )  # fmt: skip
-    model = MODELS[findings.model].load().fit(sample, brief)
+    model = kind.fit(sample, brief)
+    usual_placement = "grid" if recipe.stride else mode.placement
+    placement = usual_placement if recipe.placement == "auto" else recipe.placement
     if recipe.scales is None:
-        ladder = mode.fitted_ladder(catalogue, model, sample)
+        ladder = mode.fitted_ladder(catalogue, model, sample, placement)
         catalogue = replace(catalogue, scales=ladder.scales(families, diameter))
 
     usual_price = rounded(mode.price(catalogue, model, cell_noise(model.noise, grid)))
-    usual_placement = "grid" if recipe.stride else mode.placement
     return Plan(
         mode=mode,
         channels=sample.channels,
         model_name=findings.model,
         model=model,
+        weights=recipe.weights,
+        family=findings.family,
         catalogue=catalogue,
         placement=Placement(
-            usual_placement if recipe.placement == "auto" else recipe.placement,
+            placement,
             recipe.stride or (),
             recipe.samples,
             recipe.rounding,
@@ -77,6 +88,7 @@ def budget_of(recipe: Recipe, usual_price: float) -> Budget:
 def filled_in(recipe: Recipe, plan: Plan) -> Recipe:
     """The recipe with the plan's choices written in, which gives the same plan again."""
     return recipe.replace(
+        prototypes=with_family(recipe, plan.family).prototypes,
         diameter=plan.catalogue.diameter,
         scales=plan.catalogue.scales,
         angles=plan.catalogue.angles or None,

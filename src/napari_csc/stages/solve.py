@@ -53,6 +53,9 @@ def choose(problem: Problem, solution: Solution, watch: Watch) -> Choice:
     # Δ runs over twice the contrast, and so has twice the noise.
     noise = 2 * problem.plan.noise if is_fitting_noise(problem, solution) else 0.0
     selection = whole_atoms(problem.program(), solution.alpha, watch, noise)
+    if np.isclose(selection.energy, solution.objective, rtol=1e-12):
+        # They are one sum in two orders, and rounding must not put it under the bound.
+        selection = selection._replace(energy=solution.objective)
     weights = solution.alpha[selection.atoms]
     return Choice(problem, selection, weights, np.zeros(len(weights), bool))
 

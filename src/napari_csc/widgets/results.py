@@ -59,7 +59,9 @@ class ResultPanel(Panel):
         first = [
             "label",
             "prototype",
-            *table.columns.intersection(["area", "volume", "diameter"] if pose else []),
+            *table.columns.intersection(
+                ["area", "volume", "diameter", "confidence"] if pose else []
+            ),
         ]
         self.table.atoms.show(
             table[list(dict.fromkeys([*first, *table.columns.drop(pose), *pose]))]

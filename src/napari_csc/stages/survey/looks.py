@@ -6,7 +6,7 @@ from skimage.filters import threshold_otsu
 
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
-from napari_csc.base.statistics import cell_noise
+from napari_csc.base.statistics import cell_noise, thinned
 from napari_csc.base.tuning import (
     Contrasts,
     Count,
@@ -14,6 +14,7 @@ from napari_csc.base.tuning import (
     Factor,
     Pixels,
     Ranges,
+    Share,
     Sigmas,
     Tuned,
 )
@@ -31,8 +32,10 @@ class LookNumbers(Tuned):
     hue: Factor[float] = 0.5
     # And if it has this many times the variance of the next.
     dominant: Factor[float] = 4
-    # A slide's median is brighter than this. Three channels of fluorescence have a darker one.
-    slide: Ranges[float] = 0.35
+    # A slide is clear if its median density is within this much of the way from pale to dark.
+    unstained: Share[float] = 0.13
+    # The light that is added before the logarithm that gives the density.
+    stray_light: Ranges[float] = 0.05
 
     # Flatness is judged on a grid with this many cells across an object.
     cells: Count[float] = 10
@@ -40,6 +43,8 @@ class LookNumbers(Tuned):
     blur: Diameters[float] = 0.1
     # On the cells around which a box of this side holds only one of the two classes.
     interior: Diameters[float] = 0.5
+    # The background is looked at for dim objects where a box of this side holds none other.
+    clear: Diameters[float] = 0.8
     # Each class needs this many such cells.
     fewest_cells: Count[int] = 8
     # With more noise than this left in them, flatness cannot be told.
@@ -50,8 +55,10 @@ class LookNumbers(Tuned):
     spread: Contrasts[float] = 0.05
     # And no cell of the background is further from its mean than this.
     outlier_of_noise: Sigmas[float] = 9
-    # Plus this.
-    outlier: Contrasts[float] = 0.1
+    # Plus this, which is less than the dimmest object that a brighter one must not hide.
+    outlier: Contrasts[float] = 0.02
+    # An object that holds a box with this side is too large for poses of the typical size.
+    giant: Diameters[float] = 2.2
 
 
 def two_level_model(name: str) -> type[TwoLevel] | None:
@@ -72,9 +79,16 @@ def plain_model(sample: Sample, recipe: Recipe) -> str:
 
 
 def local_model(sample: Sample, polarity: str) -> str:
-    coloured = len(sample.channels) == 3 and polarity == "dark"
-    on_slide = coloured and np.median(sample.normalised[::3, ::3]) > LookNumbers.slide
-    return "stain" if on_slide else "local"
+    return "stain" if polarity == "dark" and sample.is_lit else "local"
+
+
+def is_clear_slide(sample: Sample) -> bool:
+    """Whether it is a lit field in colour, of which at least half has taken no stain."""
+    if not sample.is_lit:
+        return False
+    density = -np.log(thinned(sample.grey) + LookNumbers.stray_light)
+    palest, usual, darkest = np.percentile(density, [10, 50, 98])
+    return bool(usual - palest < LookNumbers.unstained * (darkest - palest))
 
 
 def has_two_levels(sample: Sample, polarity: str, diameter: float) -> bool:
@@ -90,11 +104,13 @@ def has_two_levels(sample: Sample, polarity: str, diameter: float) -> bool:
     background, objects = (smooth[filters.lowest(part, tuned.interior)] for part in (~side, side))
     if min(background.size, objects.size) < tuned.fewest_cells:
         return False
+    if filters.lowest(np.pad(side, 1), tuned.giant).any():
+        return False
     contrast = objects.mean() - background.mean()
     ripple = cell_noise(sample.noise, grid) * filters.noise_gain(tuned.blur) / contrast
     # Crevices between objects darken a few of their cells, so the deviation is taken robustly.
     spread = max(np.ptp(np.percentile(part, [16, 84])) / 2 for part in (background, objects))
-    farthest = np.abs(background - background.mean()).max()
+    farthest = np.abs(smooth[filters.lowest(~side, tuned.clear)] - background.mean()).max(initial=0)
     return bool(
         ripple < tuned.most_noise
         and spread / contrast < np.hypot(tuned.spread_of_noise * ripple, tuned.spread)

@@ -76,6 +76,10 @@ def best_guess(
     return findings(best).polarity, findings(best).diameter
 
 
+def fallback_diameter(sample: Sample) -> float:
+    return min(TrialNumbers.fallback, *sample.shape[-2:]) * float(sample.pixel[-1])
+
+
 def _guesses(
     sample: Sample, recipe: Recipe, model: str, diameter: float | None, watch: Watch
 ) -> list[Guess]:
@@ -94,7 +98,7 @@ def _guesses(
     ]
     if diameter:
         guesses = list({guess.polarity: guess for guess in guesses}.values())
-    fallback = diameter or min(tuned.fallback, *sample.shape[-2:]) * sample.pixel[-1]
+    fallback = diameter or fallback_diameter(sample)
     return guesses or [Guess(0, fallback, "dark" if polarity == "dark" else "bright")]
 
 
@@ -106,9 +110,9 @@ def _trial(sample: Sample, recipe: Recipe, findings: Findings, sizing: bool, wat
     part = _busiest(sample, np.ceil(side / sample.pixel).astype(int))
     if findings.model == "auto":
         findings = findings._replace(model=local_model(part, findings.polarity))
-    plan = settle(part, Recipe(**{name: getattr(recipe, name) for name in _KEPT}), findings)
+    plan = settle(part, Recipe(**{name: getattr(recipe, name) for name in _KEPT}), findings, quiet)
     grid = plan.catalogue.grid(part.shape)
-    evidence = weigh_pixels(plan, part.values, grid)
+    evidence = weigh_pixels(plan, part.values, grid, quiet)
     candidates = plan.mode.place(plan, evidence, quiet)
     program = program_of(plan, evidence, candidates)
     atoms = whole_atoms(

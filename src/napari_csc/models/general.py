@@ -1,0 +1,96 @@
+"""The model that sees objects by their body, rim, halo or walls, in grey and in colour."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from napari_csc.base.arrays import Array, FloatArray
+from napari_csc.base.control import Watch
+from napari_csc.base.grid import Grid
+from napari_csc.base.tuning import ByNoise, Cells, Count, Factor, Pixels, Power, Tuned, TypicalAreas
+from napari_csc.models.model import Brief, Evidence, Model, Tariff
+from napari_csc.models.sample import Range, Sample
+from napari_csc.models.sight import Look, Sight, on_cells, sight_of
+
+
+class GeneralNumbers(Tuned):
+    # The image is resampled until a round object is this thick.
+    thickness: Cells[float] = 21
+    # A slender one is shown thinner, by this power of its thickness over its diameter.
+    slimming: Power[float] = 0.42
+    # But it is not enlarged beyond cells of this size.
+    finest_cell: Pixels[float] = 0.5
+    # The usual look is measured on all of a sample with no more cells than this.
+    most_cells: Count[int] = 3_000_000
+    # On a larger one, it is measured on bands of this height.
+    band: Cells[int] = 160
+    # Which have this many times fewer cells than that.
+    sparser: Factor[int] = 5
+
+
+class GeneralTariff(Tariff):
+    # The network has already told objects from noise.
+    atom: TypicalAreas[ByNoise] = ByNoise(0.01, 0.0)
+
+
+@dataclass
+class General(Model):
+    """The network's maps. It needs no levels and no noise, and it sees either polarity."""
+
+    tariff = GeneralTariff
+    traces: ClassVar = True
+
+    range: Range
+    polarity: str
+    version: int
+    slender: bool
+    noise: float
+    look: Look
+    averages_channels: bool = field()
+    # The sample is often the whole image, which then need not be looked at twice.
+    _sample: tuple[FloatArray, Sight] | None = field(repr=False)
+
+    @classmethod
+    def cell(cls, diameter: float, thickness: float, pixel: float) -> float:
+        tuned = GeneralNumbers
+        cells_thick = tuned.thickness * (thickness / diameter) ** tuned.slimming
+        return max(thickness / cells_thick, tuned.finest_cell * pixel)
+
+    @classmethod
+    def fit(cls, sample: Sample, brief: Brief) -> Self:
+        grid, shown = brief.grid, sample.normalised
+        if (excess := math.prod(grid.shape) // GeneralNumbers.most_cells) and len(grid.shape) == 2:
+            bands = np.array_split(shown, -(-grid.shape[0] // GeneralNumbers.band))
+            shown = np.concatenate(bands[:: GeneralNumbers.sparser * excess])
+            grid = replace(grid, image_shape=shown.shape[:-1])
+        cells = on_cells(shown, grid, sample.is_lit)
+        sight = sight_of(cells, grid.first_cell, brief.weights, brief.slender, brief.watch)
+        look = Look.of(sight)
+        return cls(
+            range=sample.range,
+            polarity=look.polarity if brief.polarity == "auto" else brief.polarity,
+            version=brief.weights,
+            slender=brief.slender,
+            noise=brief.noise or 0.0,
+            look=look,
+            averages_channels=not sample.is_lit,
+            _sample=(cells, sight),
+        )
+
+    def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
+        cells = on_cells(self.range.normalise(image), grid, not self.averages_channels)
+        if self._sample and not grid.first_cell.any() and np.array_equal(cells, self._sample[0]):
+            sight = self._sample[1]
+        else:
+            sight = sight_of(cells, grid.first_cell, self.version, self.slender, watch)
+        body, depth, rim = sight.maps[:3]
+        # Shapes that are not traced find the gaps between objects as edges of the height.
+        height = body * (1 - rim * (1 - np.minimum(2 * depth, 1)) / 2)
+        delta, level = 1 - 2 * body.astype(float), np.ones(grid.shape, np.float32)
+        return Evidence(delta, height, level, grid.restore(body), sight._replace(usual=self.look))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker that is sent this model has other pixels to look at."""
+        return vars(self) | {"_sample": None}

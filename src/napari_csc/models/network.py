@@ -1,0 +1,125 @@
+"""The small network behind the general model. It was trained on generated images alone.
+
+Its weights are in ``weights/``, under the version that recipes name. What a version's network is
+shown must never change, or stored recipes would change their meaning.
+"""
+
+import itertools
+from functools import cache
+from importlib import resources
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.base.filters import Filters
+
+WEIGHTS = resources.files("napari_csc.models") / "weights"
+NEWEST = 1
+
+# The network is shown each pixel against its surroundings within these blurs, in cells.
+_NEAR, _FAR = 5.0, 18.0
+# The near contrast is at least this share of the far one, and that this share of the range.
+_QUIET, _FLAT = 0.15, 2e-4
+# This share of the surrounding hue is taken away. The rest shows that a slide is stained.
+_HUE_REMOVED = 0.8
+# It halves the image four times.
+_STRIDE = 16
+# It is run on blocks of at most this side, which bounds the memory and the wait for a cancel.
+_BLOCK, _HALO = 768, 48
+# It gives thicknesses as the logarithm of their ratio to this many cells.
+_USUAL_THICKNESS = 16
+
+
+class Maps(NamedTuple):
+    """What the network sees at each cell. The last four hold only inside objects."""
+
+    # The chance of being in an object.
+    body: FloatArray
+    # From 0 on an object's outline to 1 along its middle.
+    depth: FloatArray
+    # The chance of being on an outline, or where two objects meet.
+    rim: FloatArray
+    # The chance of being at a worm's end.
+    tip: FloatArray
+    # The way to the object's centre, in units that make its outline a circle of radius 1.
+    down: FloatArray
+    right: FloatArray
+    # The object's thickness in cells, and its length over that.
+    thickness: FloatArray
+    aspect: FloatArray
+
+
+def inputs(cells: FloatArray) -> FloatArray:
+    """What the network is shown of a plane whose channels, on the last axis, run over 0…1.
+
+    Each pixel is divided by the contrast around it, so nothing far away can set its level. The
+    planes are the near and the far contrast of grey, and two of hue if the channels are RGB.
+    """
+    filters, grey = Filters(np.ones(2)), cells.mean(axis=-1)
+    near, far = grey - filters.blur(grey, _NEAR), grey - filters.blur(grey, _FAR)
+    far_contrast = filters.blur(np.abs(far), _FAR) + np.float32(_FLAT)
+    near_contrast = filters.blur(np.abs(near), _NEAR) + _QUIET * far_contrast
+    planes = np.zeros((4, *grey.shape), np.float32)
+    planes[0], planes[1] = near / near_contrast, far / far_contrast
+    if cells.shape[-1] == 3:
+        red, green, blue = np.moveaxis(cells, -1, 0)
+        for plane, hue in zip(planes[2:], (blue - red, (red + blue) / 2 - green), strict=True):
+            plane[:] = (hue - _HUE_REMOVED * filters.blur(hue, _FAR)) / far_contrast
+    return np.arcsinh(planes / 2)
+
+
+def see(
+    cells: FloatArray, version: int, first: IntArray | None = None, watch: Watch | None = None
+) -> Maps:
+    """The maps of a plane. If it is a crop, its ``first`` cell lines it up with the whole."""
+    shape = np.array(cells.shape[:2])
+    first = np.zeros(2, int) if first is None else first
+    before = first % _STRIDE
+    pads = np.c_[before, -(before + shape) % _STRIDE]
+    shown = np.pad(inputs(cells), [(0, 0), *pads], "symmetric")
+    raw = np.empty((len(Maps._fields), *shown.shape[1:]), np.float32)
+    blocks = itertools.product(*map(_blocks, shown.shape[1:], first - before))
+    for rows, columns in (watch or Watch()).over(blocks):
+        block = run(f"maps-{version}", np.array(shown[None, :, rows.seen, columns.seen]))[0]
+        raw[:, rows.kept, columns.kept] = block[:, rows.inner, columns.inner]
+    raw = raw[(slice(None), *map(slice, before, before + shape))]
+    (body, depth, rim, tip), (down, right, thickness, aspect) = expit(raw[:4]), raw[4:].clip(-4, 4)
+    return Maps(
+        body, depth, rim, tip, down, right, _USUAL_THICKNESS * np.exp(thickness), np.exp(aspect)
+    )
+
+
+class _Span(NamedTuple):
+    """The cells that a block sees, and those that it answers for: in the whole, and in itself."""
+
+    seen: slice
+    kept: slice
+    inner: slice
+
+
+def _blocks(length: int, first: int) -> list[_Span]:
+    """Blocks are laid out from the whole image's corner, so that tiles share them."""
+    ends = np.unique([0, *range(-first % _BLOCK, length, _BLOCK), length])
+    spans = [(max(a - _HALO, 0), a, b) for a, b in itertools.pairwise(ends.tolist())]
+    return [
+        _Span(slice(low, b + _HALO), slice(a, b), slice(a - low, b - low)) for low, a, b in spans
+    ]
+
+
+def run(name: str, values: FloatArray) -> FloatArray:
+    return _session(name).run(None, {"inputs": values})[0]
+
+
+@cache
+def _session(name: str) -> Any:
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    # Frames and tiles already run side by side, and an arena would keep the largest one's memory.
+    options.intra_op_num_threads, options.enable_cpu_mem_arena = 1, False
+    weights = (WEIGHTS / f"{name}.onnx").read_bytes()
+    return onnxruntime.InferenceSession(weights, options, providers=["CPUExecutionProvider"])

@@ -1,0 +1,55 @@
+"""Each chosen object's chance of being a true one, with an IoU of at least ½.
+
+This is about the specimen, where the solver's gap is only about the program.
+``benchmarks/calibrate.py`` fits these numbers.
+"""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.tuning import Factor, Share, Tuned
+from napari_csc.models import Evidence
+from napari_csc.modes.plan import Chosen, Plan
+from napari_csc.modes.traced.atoms import TracedPose, can_trace
+
+
+class ConfidenceNumbers(Tuned):
+    """The log of the odds is the sum of these times an atom's `signs`.
+
+    Those are 1, two of its own, the log of its size and that log's square, the mean profit of the
+    field's atoms over their area, and the share of the field's evidence that they explain.
+    """
+
+    # A traced atom's own are the log of the judge's odds, and the merit lost for its flaws.
+    traced: Factor[tuple[float, ...]] = (-1.73, 0.74, -6.15, -1.43, -2.09, -0.6, 2.49)
+    # A pose's own are its gain and its surcharge, over its area.
+    posed: Factor[tuple[float, ...]] = (2.66, -1.73, -6.03, 1.37, -2.91, -1.44, 4.6)
+    # Under a budget τ much is left unexplained on purpose, so this usual share stands in.
+    explained: Share[float] = 0.9
+
+
+def confidence(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
+    """An object that a user has vouched for is certain."""
+    weights = ConfidenceNumbers.traced if can_trace(plan) else ConfidenceNumbers.posed
+    return np.where(chosen.vouched, 1.0, expit(signs(plan, evidence, chosen) @ weights)).round(3)
+
+
+def signs(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
+    """What speaks for and against each atom, as a row. The last two speak of the whole field."""
+    _, atoms, surcharge = chosen.candidates
+    area, gain = np.maximum(atoms.areas(), 1), -atoms.correlate(evidence.delta)
+    size = np.log(chosen.atoms.scales() / plan.catalogue.typical_scale)
+    if can_trace(plan):
+        verdicts = [
+            (p.chance, p.flaws) if isinstance(p, TracedPose) else (1, 0) for p in chosen.poses
+        ]
+        chance, flaws = np.reshape(verdicts, (-1, 2)).T
+        own = [logit(np.clip(chance, 0.01, 0.99)), flaws]
+    else:
+        own = [gain / area, surcharge / area]
+    ones, profit = np.ones(len(area)), (gain - surcharge) / area
+    usual_profit = profit.sum() / max(len(profit), 1)
+    explained = min(gain.sum() / max(-np.minimum(evidence.delta, 0).sum(), 1e-9), 1)
+    explained = ConfidenceNumbers.explained if plan.budget.is_counted else explained
+    return np.array([ones, *own, size, size**2, usual_profit * ones, explained * ones]).T

@@ -1,0 +1,236 @@
+"""Smooth paths along the ridges of the depth map, which may be worms. They may cross."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from skimage.morphology import skeletonize
+
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.compiled import kernel
+from napari_csc.base.control import Watch
+from napari_csc.base.filters import Filters
+from napari_csc.base.tuning import Cells, Count, Depths, Factor, Share, Tuned
+from napari_csc.models.network import Maps
+from napari_csc.modes.traced.pieces import Pieces
+
+# A path is stored as this many points.
+POINTS = 24
+# It turns by whole multiples of a full turn over this, and by at most so many at a step.
+_HEADINGS, _SHARPEST = 48, 5
+# The moves of one step are hashed into this many slots, a prime.
+_SLOTS = 1021
+
+
+class PathNumbers(Tuned):
+    # A path starts at a peak of the tip map above this.
+    tip: Share[float] = 0.12
+    # Or where the skeleton of the cells deeper than this ends.
+    core: Depths[float] = 0.3
+    # Only in a clump with this many cells that are twice as deep.
+    least_core: Count[int] = 40
+    # Two starts are at least this far apart.
+    apart: Cells[float] = 7
+    # The length of a step.
+    step: Cells[float] = 5
+    # A path stays on cells whose chance of being in an object is above this.
+    body: Share[float] = 0.25
+    # What a step pays for a turn of one radian, beside the depth that it gains.
+    bending: Depths[float] = 3.0
+    # The paths from one start that are followed further, at each step.
+    beam: Count[int] = 80
+    # A path is offered if it is at least this many times a typical object's length.
+    shortest: Factor[float] = 0.4
+    # And at most this.
+    longest: Factor[float] = 1.7
+    # One whose end is hidden, and so is at no start, has a length within this of the typical.
+    hidden: Factor[float] = 1.35
+    # From one start, only the best this many such are offered.
+    most_hidden: Count[int] = 8
+    # The ends of two that are offered from one start are at least this far apart.
+    distinct: Cells[float] = 9
+    # Its body is the cells of the objects within this many radii of it.
+    width: Factor[float] = 1.1
+    # It narrows over this much of its length at each end.
+    taper: Share[float] = 0.15
+    # To this much of its radius.
+    point: Share[float] = 0.6
+
+
+class Paths(NamedTuple):
+    """``spines`` has each piece's centre line as `POINTS` rows of (y, x, radius), in cells."""
+
+    pieces: Pieces
+    spines: FloatArray
+
+
+def paths(maps: Maps, length: float, watch: Watch) -> Paths:
+    """Those of about the given length, in cells."""
+    tuned, starts = PathNumbers, _starts(maps)
+    ground = np.where(maps.body > tuned.body, maps.depth, -np.inf).astype(np.float32)
+    near_start = np.full(ground.shape, -1)
+    near_start[tuple(starts.T)] = np.arange(len(starts))
+    near_start = Filters(np.ones(2)).highest(near_start, tuned.apart)
+    lines = [_from(start, ground, near_start, length) for start in watch.over(starts)]
+    spines = np.pad(np.concatenate([np.empty((0, POINTS, 2)), *lines]), ((0, 0), (0, 0), (0, 1)))
+    cells = tuple(np.rint(spines[..., axis]).astype(int) for axis in (0, 1))
+    to_end = np.minimum(np.linspace(0, 1, POINTS), np.linspace(1, 0, POINTS))
+    profile = np.interp(to_end, [0, tuned.taper], [tuned.point, 1])
+    spines[..., 2] = np.median(maps.thickness[cells], axis=1, keepdims=True) / 2 * profile
+    pieces = _bodies(spines * (1, 1, tuned.width), maps.body > 0.5)
+    kept = np.flatnonzero(np.diff(pieces.first))
+    return Paths(pieces.subset(kept), spines[kept])
+
+
+def _starts(maps: Maps) -> IntArray:
+    tuned, filters = PathNumbers, Filters(np.ones(2))
+    skeleton = skeletonize(maps.depth > tuned.core)
+    neighbours = ndimage.convolve(
+        skeleton.astype(np.uint8), np.ones((3, 3), np.uint8), mode="constant"
+    )
+    tips = (maps.tip == filters.highest(maps.tip, tuned.apart)) & (maps.tip > tuned.tip)
+    ends = skeleton & (neighbours == 2) & ~filters.highest(tips, 2 * tuned.apart)
+    pieces, count = ndimage.label(maps.body > tuned.body)
+    deep_cells = np.bincount(pieces[maps.depth > 2 * tuned.core], minlength=count + 1)
+    return np.argwhere((tips | ends) & (pieces > 0) & (deep_cells >= tuned.least_core)[pieces])
+
+
+def _from(start: IntArray, ground: FloatArray, near_start: IntArray, length: float) -> FloatArray:
+    """The best path from a start to each place where one could end."""
+    tuned = PathNumbers
+    steps = int(tuned.longest * length / tuned.step) + 2
+    # Each state is (y, x, heading, score, the state before); an unused one has no score.
+    states = np.full((steps, max(tuned.beam, _HEADINGS), 5), -np.inf)
+    states[0, :_HEADINGS, :2], states[0, :_HEADINGS, 3:] = start, 0
+    states[0, :_HEADINGS, 2] = np.arange(_HEADINGS)
+    angles = np.linspace(0, 2 * np.pi, _HEADINGS, endpoint=False)
+    strides = tuned.step * np.c_[np.sin(angles), np.cos(angles)]
+    taken = _search(ground, strides, tuned.bending, np.empty((_SLOTS, 5)), states)
+    step, state = np.nonzero(np.isfinite(states[:taken, :, 3]))
+    cells = np.rint(states[step, state, :2]).astype(int)
+    reached, lengths = near_start[tuple(cells.T)], step * tuned.step
+    usual = np.abs(np.log(np.maximum(lengths, 1) / length)) < np.log(tuned.hidden)
+    offered = np.flatnonzero(usual | ((reached >= 0) & (lengths >= tuned.shortest * length)))
+    offered = offered[np.argsort(-states[step, state, 3][offered] / step[offered], kind="stable")]
+    coarse = np.ravel_multi_index((cells[offered] // tuned.distinct).astype(int).T, ground.shape)
+    place = np.where(reached[offered] >= 0, -1 - reached[offered], coarse)
+    # Paths of very different lengths to one place take different ways.
+    way = place * 8 + (4 * lengths[offered] / length).astype(int)
+    ends = offered[np.sort(np.unique(way, return_index=True)[1])]
+    ends = np.r_[ends[reached[ends] >= 0], ends[reached[ends] < 0][: tuned.most_hidden]]
+    return _traced_back(states, step[ends], state[ends])
+
+
+def _traced_back(states: FloatArray, steps: IntArray, last: IntArray) -> FloatArray:
+    """The paths that end in some states, each as `POINTS` evenly spaced points."""
+    lines, state = np.zeros((len(steps), steps.max(initial=0) + 2, 2)), last.copy()
+    for step in range(steps.max(initial=0), -1, -1):
+        begun = np.flatnonzero(steps >= step)
+        rows = states[step, state[begun]]
+        lines[begun, step], state[begun] = rows[:, :2], rows[:, 4]
+    along = steps[:, None] * np.linspace(0, 1, POINTS)
+    before, path = along.astype(int), np.arange(len(steps))[:, None]
+    share = (along - before)[..., None]
+    return (1 - share) * lines[path, before] + share * lines[path, before + 1]
+
+
+@kernel
+def _search(
+    ground: FloatArray, strides: FloatArray, bending: float, moves: FloatArray, states: FloatArray
+) -> int:
+    """A beam search, which fills the states of each step from the last. Gives the steps taken."""
+    for step in range(1, len(states)):
+        for slot in range(len(moves)):
+            moves[slot, 3] = -np.inf
+        _extend(ground, strides, bending, states[step - 1], moves)
+        # Halve the range of scores until the best fill the beam.
+        low, high, count = -step * bending, float(step), 0
+        for _ in range(16):
+            middle, count = (low + high) / 2, 0
+            for slot in range(len(moves)):
+                count += moves[slot, 3] > middle
+            low, high = (middle, high) if count > states.shape[1] else (low, middle)
+        count = 0
+        for slot in range(len(moves)):
+            if moves[slot, 3] > high and count < states.shape[1]:
+                for field in range(5):
+                    states[step, count, field] = moves[slot, field]
+                count += 1
+        if not count:
+            return step
+    return len(states)
+
+
+@kernel
+def _extend(
+    ground: FloatArray, strides: FloatArray, bending: float, states: FloatArray, moves: FloatArray
+) -> None:
+    """Take a step from each state. Of moves alike in place and heading, a slot keeps the best."""
+    for n in range(len(states)):
+        if states[n, 3] == -np.inf:
+            break
+        for turn in range(-_SHARPEST, _SHARPEST + 1):
+            heading = (int(states[n, 2]) + turn) % _HEADINGS
+            dy, dx = strides[heading, 0], strides[heading, 1]
+            y, x = states[n, 0] + dy, states[n, 1] + dx
+            if not (0 <= y <= ground.shape[0] - 1 and 0 <= x <= ground.shape[1] - 1):
+                continue
+            halfway = ground[int(y - dy / 2 + 0.5), int(x - dx / 2 + 0.5)]
+            gain = (halfway + ground[int(y + 0.5), int(x + 0.5)]) / 2
+            score = states[n, 3] + gain - bending * (turn * 2 * np.pi / _HEADINGS) ** 2
+            slot = (int(y / 2) * 3571 + int(x / 2) * 173 + heading // 2) % len(moves)
+            if score > moves[slot, 3]:
+                moves[slot, 0], moves[slot, 1], moves[slot, 2] = y, x, heading
+                moves[slot, 3], moves[slot, 4] = score, n
+
+
+def _bodies(spines: FloatArray, inside: IntArray) -> Pieces:
+    """The cells of ``inside`` within each spine's radius."""
+    reach = spines[..., 2].max(axis=1, keepdims=True, initial=0) + 1
+    low = np.clip(spines[..., :2].min(axis=1) - reach, 0, None).astype(np.int64)
+    high = np.minimum(spines[..., :2].max(axis=1) + reach + 1, inside.shape).astype(np.int64)
+    # A row crosses even a coiled worm only a few times.
+    runs = np.empty((4 * (high - low).sum(), 3), np.int64)
+    first, stamps = np.zeros(len(spines) + 1, np.int64), np.full(inside.shape, -1, np.int32)
+    _list_bodies(spines, low, high, inside, stamps, runs, first)
+    return Pieces(runs[: first[-1]], first)
+
+
+@kernel
+def _list_bodies(
+    spines: FloatArray,
+    low: IntArray,
+    high: IntArray,
+    inside: IntArray,
+    stamps: IntArray,
+    runs: IntArray,
+    first: IntArray,
+) -> None:
+    count = 0
+    for j in range(len(spines)):
+        for k in range(spines.shape[1] - 1):
+            ay, ax, radius = spines[j, k, 0], spines[j, k, 1], spines[j, k, 2]
+            dy, dx = spines[j, k + 1, 0] - ay, spines[j, k + 1, 1] - ax
+            for y in range(
+                max(int(ay + min(dy, 0) - radius), low[j, 0]),
+                min(int(ay + max(dy, 0) + radius) + 1, high[j, 0]),
+            ):
+                for x in range(
+                    max(int(ax + min(dx, 0) - radius), low[j, 1]),
+                    min(int(ax + max(dx, 0) + radius) + 1, high[j, 1]),
+                ):
+                    t = min(max(((y - ay) * dy + (x - ax) * dx) / (dy * dy + dx * dx + 1e-9), 0), 1)
+                    if (
+                        inside[y, x]
+                        and (y - ay - t * dy) ** 2 + (x - ax - t * dx) ** 2 <= radius**2
+                    ):
+                        stamps[y, x] = j
+        for y in range(low[j, 0], high[j, 0]):
+            for x in range(low[j, 1], high[j, 1]):
+                if stamps[y, x] == j and count < len(runs):
+                    if x == low[j, 1] or stamps[y, x - 1] != j:
+                        runs[count, 0], runs[count, 1] = y, x
+                    if x + 1 == high[j, 1] or stamps[y, x + 1] != j:
+                        runs[count, 2] = x + 1
+                        count += 1
+        first[j + 1] = count

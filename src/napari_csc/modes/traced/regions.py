@@ -1,0 +1,90 @@
+"""Regions that may be objects: the basins of the depth map, and the likely unions of them."""
+
+import heapq
+
+import numpy as np
+from scipy import ndimage
+from skimage.segmentation import watershed
+
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.filters import Filters
+from napari_csc.base.tuning import Cells, Count, Depths, Factor, Share, Tuned
+from napari_csc.models.network import Maps
+from napari_csc.modes.traced.pieces import Pieces
+
+
+class RegionNumbers(Tuned):
+    # A cell is in some region if its chance of being in an object is above this.
+    body: Share[float] = 0.52
+    # The landscape is the depth, lowered by this much on a sure rim.
+    rim: Depths[float] = 0.3
+    # And by this much for each unit a cell by which the ways to the centres part.
+    parting: Factor[float] = 0.7
+    # The landscape's blur, which must also hide that the network's cells are two by two.
+    blur: Cells[float] = 0.85
+    # Regions are not joined across a pass that is lower than this.
+    lowest_pass: Depths[float] = -0.3
+    # Any two regions are also offered as one if their pass is higher than this.
+    open_pass: Depths[float] = 0.1
+    # A union has at most this many basins, which bounds the work on a sheet without walls.
+    most_basins: Count[int] = 150
+
+
+def regions(maps: Maps) -> Pieces:
+    tuned, filters = RegionNumbers, Filters(np.ones(2))
+    parting = np.maximum(filters.divergence(np.array([maps.down, maps.right])), 0)
+    landscape = filters.blur(
+        maps.depth - tuned.rim * maps.rim - tuned.parting * parting, tuned.blur
+    )
+    inside = maps.body > tuned.body
+    landscape = np.where(inside, landscape, -9)
+    summits, count = ndimage.label(inside & (landscape == filters.highest(landscape, 3)))
+    basins = watershed(-landscape, summits, mask=inside)
+    unions = _unions(count, *_passes(basins, count, landscape))
+    members = np.array([basin for union in unions for basin in union], int)
+    return Pieces.of_labels(basins, count).unions(members, np.cumsum([0, *map(len, unions)]))
+
+
+def _passes(basins: IntArray, count: int, landscape: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The pairs of basins that touch, from 0; and each contact's summed height and its length."""
+    codes, heights = [], []
+    for labels, land in ((basins, landscape), (basins.T, landscape.T)):
+        a, b = labels[1:], labels[:-1]
+        touch = (a != b) & (a > 0) & (b > 0)
+        low, high = np.minimum(a, b)[touch] - 1, np.maximum(a, b)[touch] - 1
+        codes.append(low.astype(np.int64) * count + high)
+        heights.append(np.minimum(land[1:][touch], land[:-1][touch]))
+    pairs, pair = np.unique(np.concatenate(codes), return_inverse=True)
+    contacts = np.c_[np.bincount(pair, np.concatenate(heights)), np.bincount(pair)]
+    return np.c_[np.divmod(pairs, max(count, 1))], contacts
+
+
+def _unions(count: int, pairs: IntArray, contacts: FloatArray) -> list[tuple[int, ...]]:
+    """Join the regions with the highest pass, again and again, and list every region on the way."""
+    tuned, basins = RegionNumbers, {n: (n,) for n in range(count)}
+    found: list[tuple[int, ...]] = list(basins.values())
+    touching: dict[int, dict[int, tuple[float, float]]] = {n: {} for n in range(count)}
+    queue: list[tuple[float, int, int]] = []
+    members: dict[int, tuple[int, ...]] = dict(basins)
+
+    def meet(a: int, b: int, height: float, length: float) -> None:
+        touching[a][b] = touching[b][a] = height, length
+        small_enough = len(members[a]) + len(members[b]) <= tuned.most_basins
+        if height / length > tuned.lowest_pass and small_enough:
+            heapq.heappush(queue, (-height / length, a, b))
+
+    for (a, b), (height, length) in zip(pairs.tolist(), contacts.tolist(), strict=True):
+        meet(a, b, height, length)
+    while queue:
+        depth, a, b = heapq.heappop(queue)
+        both_free = a in touching and b in touching
+        if both_free or -depth > tuned.open_pass:
+            found.append(members[a] + members[b])
+        if not both_free:
+            continue
+        new, of_a, of_b = len(members), touching.pop(a), touching.pop(b)
+        members[new], touching[new] = found[-1], {}
+        for other in sorted((of_a.keys() | of_b.keys()) - {a, b}):
+            first, second = touching[other].pop(a, (0, 0)), touching[other].pop(b, (0, 0))
+            meet(new, other, first[0] + second[0], first[1] + second[1])
+    return found

@@ -1,0 +1,96 @@
+"""Random numbers and random images, in the forms that the generator asks for."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
+
+_PIXELS = Filters(np.ones(2))
+
+
+def blur(image, sigma):
+    return _PIXELS.blur(np.asarray(image, np.float32), sigma)
+
+
+def step(depth, softness=1.0):
+    """From 0 outside to 1 inside, over ``softness`` pixels."""
+    return np.clip(0.5 + depth / softness, 0, 1)
+
+
+def bump(depth, at, width):
+    return np.exp(-0.5 * np.minimum(np.square((depth - at) / width), 50))
+
+
+class Chance:
+    """A seeded source of the numbers and fields of one scene, which is ``side`` pixels square."""
+
+    def __init__(self, seed, side):
+        self.random, self.side = np.random.default_rng(seed), side
+        self.points = np.indices((side, side), np.float32)
+
+    def odds(self, probability):
+        return self.random.random() < probability
+
+    def uniform(self, low, high, size=None):
+        return self.random.uniform(low, high, size)
+
+    def spread(self, low, high, size=None):
+        """Evenly on a logarithmic scale."""
+        return np.exp(self.uniform(np.log(low), np.log(high), size))
+
+    def normal(self, deviation=1.0, size=None):
+        return self.random.normal(0, deviation, size)
+
+    def about_one(self, deviation, size=None):
+        return np.exp(self.normal(deviation, size))
+
+    def sign(self):
+        return 1 if self.odds(0.5) else -1
+
+    def pick(self, weights):
+        """A key of a dictionary, by its weight."""
+        shares = np.array(list(weights.values()), float)
+        return list(weights)[self.random.choice(len(shares), p=shares / shares.sum())]
+
+    def white(self):
+        return self.random.standard_normal((self.side, self.side), np.float32)
+
+    def field(self, grain):
+        """Smooth noise of deviation 1, whose features are about twice ``grain`` across."""
+        factor = max(grain / 1.5, 1)
+        grid = Grid.whole((self.side,) * 2, np.ones(2), np.full(2, factor))
+        coarse = self.random.standard_normal(np.add(grid.shape, 8), np.float32)
+        coarse = blur(coarse, grain / factor)
+        return grid.restore(coarse[4:-4, 4:-4] / coarse.std())
+
+    def clouds(self, finest, coarsest):
+        """Noise with features of every size in a range."""
+        grains = np.geomspace(finest, coarsest, 3)
+        weights = self.uniform(0.2, 1, 3)
+        weights /= np.linalg.norm(weights)
+        return sum(float(w) * self.field(g) for w, g in zip(weights, grains, strict=True))
+
+    def fibres(self, grain):
+        """Noise that is drawn out along wavy lines."""
+        along, across = self.turned(self.points + grain * 2 * self.wobble(20))
+        places = [along / self.uniform(3, 9) + self.side, across + self.side]
+        return ndimage.map_coordinates(self.field(grain), places, order=1, mode="grid-wrap")
+
+    def wobble(self, grain):
+        return np.array([self.field(grain), self.field(grain)])
+
+    def turned(self, points):
+        """Coordinates along and across a random direction, from the middle."""
+        angle, (y, x) = self.uniform(0, 2 * np.pi), points - self.side / 2
+        cos, sin = float(np.cos(angle)), float(np.sin(angle))
+        return cos * x + sin * y, cos * y - sin * x
+
+    def dots(self, count, radius):
+        """Gaussian spots with heights of about 1."""
+        image = np.zeros((self.side, self.side), np.float32)
+        count = int(count)
+        image[tuple(self.random.integers(self.side, size=(2, count)))] = self.uniform(
+            0.3, 1.3, count
+        )
+        return blur(image, radius) * float(2 * np.pi * radius**2)

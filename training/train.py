@@ -1,0 +1,121 @@
+"""Train the general model's network on generated scenes, and write its weights."""
+
+import argparse
+import itertools
+import time
+from collections import deque
+from pathlib import Path
+
+import numpy as np
+import torch
+from scenes import generate, targets
+from torch.nn import functional
+from unet import INPUTS, Muon, UNet
+
+from napari_csc.models.network import NEWEST, inputs
+
+BATCH, CROP = 12, 96
+# Crops come from the last scenes, of which this many are new at each step.
+POOL, FRESH = 600, 1
+
+
+def example(seed):
+    scene = generate(seed)
+    span = np.ptp(scene.image) or 1
+    planes = inputs((scene.image - scene.image.min()) / span)
+    return np.concatenate([planes, targets(scene)]).astype(np.float16)
+
+
+def batches(seed):
+    random = np.random.default_rng(seed)
+    examples = (example([seed, number]) for number in itertools.count())
+    pool = deque(itertools.islice(examples, POOL // 4), POOL)
+    while True:
+        pool.extend(itertools.islice(examples, FRESH))
+        crops = [_crop(pool[n], random) for n in random.integers(len(pool), size=BATCH)]
+        batch = torch.from_numpy(np.array(crops)).float()
+        yield batch[:, :INPUTS].contiguous(memory_format=torch.channels_last), batch[:, INPUTS:]
+
+
+def _crop(planes, random):
+    """A random window, flipped and turned. The two planes that are a direction turn with it."""
+    top, left = random.integers(planes.shape[1] - CROP + 1, size=2)
+    crop, down, right = (
+        planes[:, top : top + CROP, left : left + CROP].copy(),
+        INPUTS + 4,
+        INPUTS + 5,
+    )
+    for axis, plane in ((1, down), (2, right)):
+        if random.integers(2):
+            crop = np.flip(crop, axis)
+            crop[plane] *= -1
+    if random.integers(2):
+        crop = crop.swapaxes(1, 2)
+        crop[[down, right]] = crop[[right, down]]
+    return crop
+
+
+def losses(maps, truth):
+    inside = (truth[:, :1] > 0.5).float()
+    truth, meeting = truth[:, :-1], truth[:, -1:]
+    # Small objects count for more than their area.
+    weight = 1 + 0.5 * inside * torch.exp(-truth[:, 6:7]).clamp(0.3, 1.5) + 1.5 * meeting
+    chances = functional.binary_cross_entropy_with_logits(
+        maps[:, :4], truth[:, :4], reduction="none"
+    )
+    values = functional.smooth_l1_loss(maps[:, 4:], truth[:, 4:], reduction="none", beta=0.2)
+    parts = torch.cat([chances * weight, values * inside * weight], 1).mean((0, 2, 3))
+    return parts * torch.tensor([1.0, 3, 2, 2, 1, 1, 0.6, 0.4])
+
+
+def train(steps, seed):
+    torch.manual_seed(seed)
+    network = UNet().to(memory_format=torch.channels_last)
+    banks = [p for name, p in network.named_parameters() if p.ndim == 4 and "head" not in name]
+    others = [p for p in network.parameters() if all(p is not bank for bank in banks)]
+    optimisers = [Muon(banks, 0.015), torch.optim.AdamW(others, 6e-3, weight_decay=0)]
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(
+            o, lambda n: min((n + 1) / 30, 1, 1.4 * (1 - n / steps) + 0.01)
+        )
+        for o in optimisers
+    ]
+    began, recent = time.monotonic(), deque(maxlen=200)
+    for number, (planes, truth) in zip(range(1, steps + 1), batches(seed), strict=False):
+        parts = losses(network(planes), truth)
+        network.zero_grad()
+        parts.sum().backward()
+        for stepper in (*optimisers, *schedules):
+            stepper.step()
+        recent.append(parts.detach().numpy())
+        if number % 200 == 0:
+            print(
+                number, f"{time.monotonic() - began:.0f} s", np.mean(recent, 0).round(3), flush=True
+            )
+    return network
+
+
+def export(network, path):
+    sides = {0: "planes", 2: "y", 3: "x"}
+    network = network.to(memory_format=torch.contiguous_format).eval()
+    torch.onnx.export(
+        network, torch.zeros(1, INPUTS, 32, 32), path, dynamo=False, opset_version=17,
+        input_names=["inputs"], output_names=["maps"],
+        dynamic_axes={"inputs": sides, "maps": sides},
+    )  # fmt: skip
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="where the weights go")
+    parser.add_argument("--steps", type=int, default=10_500)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int, default=1)
+    options = parser.parse_args()
+    torch.set_num_threads(options.threads)
+    torch.set_flush_denormal(True)
+    export(train(options.steps, options.seed), options.folder / f"maps-{NEWEST}.onnx")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The network: a small U-Net that does all its work at half resolution and below."""
+
+import itertools
+
+import torch
+from torch import nn
+from torch.nn import functional
+
+INPUTS, OUTPUTS = 4, 8
+
+
+def _layer(before, after, size=3, stride=1):
+    convolution = nn.Conv2d(before, after, size, stride, padding=(size - 1) // 2, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(after), nn.ReLU(inplace=True))
+
+
+class Residual(nn.Module):
+    def __init__(self, width):
+        super().__init__()
+        self.layer = _layer(width, width)
+
+    def forward(self, x):
+        return x + self.layer(x)
+
+
+class UNet(nn.Module):
+    """Each output cell gives the maps of its four pixels. Sides must be multiples of 16."""
+
+    def __init__(self, widths=(32, 48, 64, 64)):
+        super().__init__()
+        befores = (INPUTS, *widths[:-1])
+        self.down = nn.ModuleList(
+            nn.Sequential(_layer(before, width, 4 if before == INPUTS else 3, 2), Residual(width))
+            for before, width in zip(befores, widths, strict=True)
+        )
+        self.narrow = nn.ModuleList(
+            nn.Conv2d(below, width, 1) for width, below in itertools.pairwise(widths)
+        )
+        self.up = nn.ModuleList(
+            nn.Sequential(*(Residual(width) for _ in range(count)))
+            for width, count in zip(widths[:-1], (2, 2, 1), strict=True)
+        )
+        self.head = nn.Conv2d(widths[0], 4 * OUTPUTS, 1)
+        nn.init.zeros_(self.head.weight)
+
+    def forward(self, x):
+        skipped = []
+        for stage in self.down:
+            skipped.append(x := stage(x))
+        for level in reversed(range(len(self.up))):
+            below = functional.interpolate(self.narrow[level](x), scale_factor=2.0)
+            x = self.up[level](skipped[level] + below)
+        return functional.pixel_shuffle(self.head(x), 2)
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum whose step for each filter bank is made orthogonal (Jordan and others, 2024).
+
+    PyTorch's own takes only matrices, and works in a precision that most CPUs lack.
+    """
+
+    def __init__(self, parameters, lr, momentum=0.92, decay=0.02):
+        super().__init__(parameters, {"lr": lr})
+        self.momentum, self.decay = momentum, decay
+
+    @torch.no_grad()
+    def step(self):
+        for group in self.param_groups:
+            for weight in group["params"]:
+                average = self.state[weight].setdefault("average", torch.zeros_like(weight))
+                average.lerp_(weight.grad, 1 - self.momentum)
+                move = weight.grad.lerp(average, self.momentum).flatten(1)
+                move = move / (move.norm() + 1e-12)
+                for _ in range(5):
+                    gram = move @ move.T
+                    move = 3.4445 * move + (2.0315 * gram @ gram - 4.775 * gram) @ move
+                weight.mul_(1 - group["lr"] * self.decay)
+                weight.sub_(move.reshape(weight.shape), alpha=group["lr"])
