@@ -33,7 +33,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
 	$(BIN)/python benchmarks/scale.py "$(DATA)"
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 
-# Trains the general model's networks anew, on generated images, in about 80 minutes on one core.
+# Trains the general model's networks anew, on generated images, in about 70 minutes on one core.
 WEIGHTS := src/napari_csc/models/weights
 weights: .venv/has-train
 	$(BIN)/python training/train.py $(WEIGHTS)

@@ -96,9 +96,7 @@ def main():
     parser.add_argument("--pictures", type=Path, help="write overlays here, named by their AP50")
     parser.add_argument("--workers", type=int, default=2, help="how many rows to run at once")
     options = parser.parse_args()
-    numbers = [
-        n for n, r in enumerate(ROWS) if any(w in f"{r.name} {r.given}" for w in options.only)
-    ]
+    numbers = [n for n, r in enumerate(ROWS) if r.is_among(options.only)]
 
     header(
         "Set", "Given", "AP50", "Baseline", "AP75", "Count error",

@@ -125,7 +125,7 @@ def summit(moves, gains):
 
 
 def fit(options, start):
-    rows = [n for n, r in enumerate(ROWS) if any(w in f"{r.name} {r.given}" for w in options.only)]
+    rows = [n for n, r in enumerate(ROWS) if r.is_among(options.only)]
     sets = np.array([ROWS[n].name for n in rows])
 
     def setting(move):

@@ -19,6 +19,11 @@ class Row(NamedTuple):
     def title(self):
         return f"`{self.name}`" + f", noise {self.noise}" * bool(self.noise)
 
+    def is_among(self, wanted):
+        """Whether one of some texts is part of "set given", or of "set noise k"."""
+        words = f"{self.name} noise {self.noise}" if self.noise else f"{self.name} {self.given}"
+        return any(text in words for text in wanted)
+
     def images(self, data):
         if self.name == "overlapping":
             return [overlapping(seed) for seed in range(20)]

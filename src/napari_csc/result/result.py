@@ -43,7 +43,8 @@ class Result:
     recipe
         The settings, with every automatic choice filled in.
     hint
-        What to change, if the result is empty, unproven or fitting noise; otherwise "".
+        What to change, if the result is empty, probably wrong, unproven or fitting noise,
+        or else "".
     """
 
     labels: IntArray
