@@ -69,6 +69,7 @@ def main():
     viewer = napari.Viewer()
     _, bench = viewer.window.add_plugin_dock_widget("napari-csc", "Segment known shapes")
     viewer.add_image(data.coins())
+    bench.session.update(model="local")
     header(
         "Run", "Longest stall while solving", "Adding the layers", "Worker over headless", "Cancel"
     )
@@ -77,8 +78,11 @@ def main():
 
     smiley, options, _ = samples.smiley_layer()[0]
     scenes = {
-        "1,536 coins": (np.tile(data.coins(), (8, 8)), {"diameter": 45}),
-        "The smiley, τ = 6": (smiley, options["metadata"]["csc_settings"] | {"tau": 6}),
+        "1,536 coins": (np.tile(data.coins(), (8, 8)), {"diameter": 45, "model": "local"}),
+        "The smiley, τ = 6": (
+            smiley,
+            options["metadata"]["csc_settings"] | {"tau": 6, "model": "auto"},
+        ),
     }
     for name, (image, settings) in scenes.items():
         viewer.layers.clear()
