@@ -48,6 +48,21 @@ def test_nuclei_in_tissue_are_told_from_its_holes():
     assert matches(nuclei, result.labels, 0.65)
 
 
+def test_an_object_twenty_times_dimmer_than_its_neighbours_is_found():
+    truth = field(120, radius=8)
+    image = camera((truth > 0) * np.where(truth == 13, 1 / 20, 1), gain=6000)
+    assert matches(truth, csc.segment(image, diameter=16).labels, 0.55)
+
+
+def test_a_dishs_rim_is_not_cut_into_colonies():
+    away = np.hypot(*np.indices((264, 264)) - 131.5)
+    truth = field(264, radius=5)
+    truth[np.isin(truth, truth[away > 100])] = 0
+    glint = 1 + 0.5 * np.sin(14 * np.arctan2(*np.indices(truth.shape) - 131.5))
+    rims = glint * ((np.abs(away - 112) < 3) | (np.abs(away - 124) < 2))
+    assert matches(truth, csc.segment(camera((truth > 0) + rims), diameter=10).labels, 0.6)
+
+
 def test_pixels_that_are_not_square_give_true_sizes():
     truth = disks((60, 150), [(15, 30), (40, 75), (20, 120)], radius=14, spacing=(2, 1))
     result = csc.segment(camera(truth > 0), spacing=(2, 1), model="general")

@@ -11,6 +11,7 @@ from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import weighted_median
 from napari_csc.base.tuning import Cells, Count, Depths, Factor, Power, Share, Tuned
+from napari_csc.models.dim import with_dim
 from napari_csc.models.network import Maps, see
 
 
@@ -37,10 +38,11 @@ class SightNumbers(Tuned):
 
 
 class Look(NamedTuple):
-    """How the objects stand out: their usual ``contrast``, and from −1 to 1 how bright they are."""
+    """The objects' usual ``contrast``, their brightness from −1 to 1, and length over width."""
 
-    contrast: float
-    brightness: float
+    contrast: float = 0.0
+    brightness: float = 0.0
+    aspect: float = 1.0
 
     @classmethod
     def of(cls, sight: "Sight") -> "Look":
@@ -48,11 +50,12 @@ class Look(NamedTuple):
         votes = (maps.rim * (maps.body > 0.5)) ** SightNumbers.sure_vote * sight.weight
         sure = votes > 1e-3 * votes.max()
         if not sure.any():
-            return cls(0.0, 0.0)
+            return cls()
         contrasts = sight.steepness[sure] / sight.weight[sure]
         contrast = weighted_median(contrasts, votes[sure] * contrasts**SightNumbers.contrast_vote)
         agreement = sight.rise[sure] / np.maximum(sight.steepness[sure], 1e-12)
-        return cls(contrast, float(np.average(agreement, weights=votes[sure])))
+        brightness = float(np.average(agreement, weights=votes[sure]))
+        return cls(contrast, brightness, weighted_median(maps.aspect[sure], votes[sure]))
 
     @property
     def polarity(self) -> str:
@@ -71,7 +74,7 @@ class Sight(NamedTuple):
     rise: FloatArray
     steepness: FloatArray
     weight: FloatArray
-    usual: Look = Look(0.0, 0.0)
+    usual: Look = Look()
 
     @classmethod
     def of(cls, cells: FloatArray, maps: Maps) -> "Sight":
@@ -109,7 +112,7 @@ def sight_of(
     """
     if cells.ndim == 4:
         return Sight.of(cells, _volume(cells, first, version, watch))
-    maps = see(cells, version, first, watch)
+    maps = with_dim(see(cells, version, first, watch), cells, version, watch)
     return Sight.of(cells, maps if slender else _with_large(maps, cells, first, version, watch))
 
 

@@ -122,3 +122,5 @@ class DrawingNumbers(Tuned):
     stiffness: Contrasts[ByNoise] = ByNoise(0.5, 1.0)
     # The blur of the heights whose edge the labels follow.
     blur: Cells[ByNoise] = ByNoise(0.5, 2.4)
+    # In a sparse volume there is no neighbour to blur into, so that is wider by this much.
+    sparse_blur: Factor[float] = 1.25

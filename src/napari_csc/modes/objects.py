@@ -98,7 +98,8 @@ class Objects(Mode):
             return traced_labels(chosen, evidence)
         tuned, pixel = DrawingNumbers, plan.catalogue.pixel
         filters = Filters(pixel / plan.catalogue.cell)
-        height = filters.blur(evidence.detail, tuned.blur.blur(plan.noise))
+        blur = tuned.blur.blur(plan.noise) * (1 + tuned.sparse_blur * plan.model.sparseness)
+        height = filters.blur(evidence.detail, blur)
         stiffness, (_, atoms, vouched, _) = tuned.stiffness.at(plan.noise), chosen
         return edge_labels(
             atoms, height, pixel, plan.fill_holes, stiffness, plan.noise, vouched, watch

@@ -45,6 +45,10 @@ class TracedNumbers(Tuned):
     small: Share[float] = 0.15
     # The same for a length over width that is e times beyond the family's.
     misshapen: Share[float] = 0.35
+    # An oval's length over width is usual within this factor of the typical one.
+    usual_aspect: Factor[float] = 1.9
+    # The merit that is lost at e times that, as by a piece of a dish's rim among round colonies.
+    slender: Share[float] = 0.9
     # A rod may have any length, so its size is its thickness, which is usual within this.
     usual_thickness: Factor[float] = 1.45
     # The merit that is lost by a thickness e times beyond that.
@@ -115,8 +119,9 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     usual = sorted(catalogue.scales, key=lambda scale: abs(np.log(scale / catalogue.typical_scale)))
     offered = replace(catalogue, scales=tuple(sorted(usual[:3]))).poses
     pieces, traits, verdict, looks, spines = judged_pieces(plan, evidence.sight, watch)
-    unlike = np.array([_flaws(catalogue, family, traits) for family in catalogue.families_in_cells])
-    flaws = unlike.min(axis=0) + _odd_looks(looks, verdict.quality, evidence.sight.usual)
+    look, families = evidence.sight.usual, catalogue.families_in_cells
+    unlike = np.array([_flaws(catalogue, family, traits, look) for family in families])
+    flaws = unlike.min(axis=0) + _odd_looks(looks, verdict.quality, look)
     flaws += np.interp(traits.edge_depth, TracedNumbers.splinter, (0, 1))
     merit, least = verdict.quality - flaws, TracedNumbers.least_merit
     is_blank = (
@@ -128,7 +133,7 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
 
     cells = np.rint(traits.centre)
     atoms = pieces.subset(kept).placed(evidence.delta.shape, cells.astype(int), offered.table)
-    likest = _likest(catalogue.families_in_cells, family, traits)
+    likest = _likest(families, family, traits)
     poses = [
         TracedPose(int(f), *pose, shift, verdict.chance[n], flaws[n], spines.get(int(n)))
         for n, f, pose, shift in zip(kept, family, likest, traits.centre - cells, strict=True)
@@ -158,7 +163,7 @@ def judged_pieces(plan: Plan, sight: Sight, watch: Watch) -> Judged:
     return Judged(pieces, traits, verdict, looks_of(pieces, sight), spines)
 
 
-def _flaws(catalogue: Catalogue, family: Family, traits: Traits) -> FloatArray:
+def _flaws(catalogue: Catalogue, family: Family, traits: Traits, usual: Look) -> FloatArray:
     """The merit that each piece loses for being unlike the family; all, if it is out of scale."""
     tuned, typical = TracedNumbers, catalogue.typical_scale
     scale = equivalent_diameter(traits.area, 2) / family.diameter
@@ -178,6 +183,7 @@ def _flaws(catalogue: Catalogue, family: Family, traits: Traits) -> FloatArray:
         flaws = tuned.large * _beyond(size, tuned.usual_size)
         flaws += whole * tuned.small * _beyond(-size, tuned.usual_size)
         flaws += whole * tuned.misshapen * _beyond(np.log(aspect), slimmest)
+        flaws += whole * tuned.slender * _beyond(np.log(aspect / usual.aspect), tuned.usual_aspect)
     (least, most), slack = catalogue.scale_range, tuned.scale_slack
     return np.where((scale > most * slack) | (scale * slack < least * whole), 1.0, flaws)
 
