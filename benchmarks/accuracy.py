@@ -16,7 +16,7 @@ import napari_csc as csc
 from napari_csc.io.overlay import overlay
 
 # A hint with these words doubts the result. One on an empty result does too.
-DOUBTS = ("probably wrong", "probably missed", "No object")
+DOUBTS = ("probably wrong", "probably missed", "probably cut up", "No object")
 
 
 @cache

@@ -63,12 +63,12 @@ def tube(shape, points, width):
     )
 
 
-def rods(lengths=(30, 38, 46, 34, 42, 38, 95), width=11):
+def rods(lengths=(30, 38, 46, 34, 42, 38, 130), width=11):
     """Labels of straight rods at several angles. The last lies along the bottom."""
     labels = np.zeros((190, 200), np.int32)
     places = [(35, 35), (35, 100), (35, 165), (100, 35), (100, 100), (100, 165), (165, 100)]
     for n, (centre, length) in enumerate(zip(places, lengths, strict=True), 1):
-        angle = 0.9 * (7 - n) + 0.15
+        angle = 0.9 * (7 - n)
         arm = (length - width) / 2 * np.array([np.sin(angle), np.cos(angle)])
         labels[tube(labels.shape, [centre - arm, centre + arm], width)] = n
     return labels

@@ -19,12 +19,18 @@ def dirt(chance, size):
         ghosts = chance.dots(count, radius)
         ghosts -= float(chance.uniform(0.6, 1.6)) * blur(ghosts, 0.8 * radius)
         light += chance.sign() * float(chance.spread(0.03, 0.2)) * ghosts
-    if chance.odds(0.12):
+    if chance.odds(0.06):
+        # Dust far from the focus casts faint rings.
+        away = np.hypot(*(chance.points - np.float32(chance.uniform(0, chance.side, (2, 1, 1)))))
+        radius, width = size * chance.uniform(0.6, 2), size * chance.uniform(0.08, 0.2)
+        rings = bump(away, radius, width) * np.sin((away - radius) * 1.5 / width)
+        light += chance.sign() * float(chance.spread(0.04, 0.2)) * rings
+    if chance.odds(0.1):
         across = chance.turned(chance.points + 3 * chance.wobble(40))[1]
         light += (
             chance.sign()
             * float(chance.spread(0.2, 1.2))
-            * bump(across, chance.normal(40), chance.uniform(0.5, 1.5))
+            * bump(across, chance.normal(40), chance.uniform(0.5, 1.2))
         )
     return light
 

@@ -199,17 +199,24 @@ def _round(chance, thickness, spread=False):
 def _rods(chance, thickness):
     most = int(min((chance.side / thickness) ** 2, 400)) + 2
     radii = thickness / 2 * chance.about_one(chance.uniform(0.02, 0.08), most)
-    aspects = chance.spread(2.2, 7) * chance.about_one(chance.uniform(0.1, 0.35), most)
-    aspects[chance.uniform(0, 1, most) < chance.pick({0: 2, 0.06: 1})] *= 2.5
+    filaments = chance.odds(0.12)
+    usual = chance.spread(*((7, 18) if filaments else (2.2, 7)))
+    aspects = usual * chance.about_one(chance.uniform(0.1, 0.35), most)
+    aspects[chance.uniform(0, 1, most) < chance.pick({0: 3, 0.06: 2, 0.2: 1})] *= 3
     dividing = chance.uniform(0, 1, most) < chance.uniform(0.1, 0.6)
-    halves = radii * (np.where(dividing, 1.6, 1) * aspects.clip(1.5, 14) - 1)
-    crowding = chance.pick({"scattered": 1.5, "clumps": 6, "full": 2.5})
+    halves = radii * (np.where(dividing, 1.6, 1) * aspects.clip(1.5, 22) - 1)
+    crowding = chance.pick({"scattered": 12 if filaments else 1.8, "clumps": 6, "full": 2.5})
     centres = _places(chance, 4 * radii * (halves + 0.8 * radii), crowding)
     radii, halves = radii[: len(centres)], halves[: len(centres)]
     angles = _aligned(chance, centres, 0 if crowding == "scattered" else chance.uniform(0.65, 0.97))
+    ruled = chance.odds(0.3 if filaments else 0.05)
+    if ruled:
+        # The channels of a chip hold them straight, and along the camera's rows.
+        angles[:] = 0
     _push_apart(centres, angles, halves, radii * chance.uniform(0.85, 1.06), 70)
 
-    points = chance.points + float(chance.spread(0.3, 3.5)) * chance.wobble(chance.uniform(14, 24))
+    bending = float(chance.spread(*((0.02, 0.6) if ruled else (0.2, 3.5))))
+    points = chance.points + bending * chance.wobble(chance.uniform(14, 24))
     pointed, wholes = chance.uniform(1, 1.5), []
     for centre, angle, radius, half, split in zip(
         centres, angles, radii, halves, dividing, strict=False
@@ -228,7 +235,7 @@ def _rods(chance, thickness):
 
 
 def _worms(chance, thickness):
-    length, curl = thickness * chance.uniform(7, 15), chance.spread(0.1, 1.1)
+    length, curl = thickness * chance.spread(7, 19), chance.spread(0.06, 1.2)
     taper = chance.pick({0.0: 1, chance.uniform(0.15, 0.45): 3})
     count = max(int(chance.uniform(0.05, 0.33) * chance.side**2 / (length * thickness)), 1)
     along, wholes, ends, line = np.linspace(0, 1, 40), [], [], None

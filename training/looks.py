@@ -7,6 +7,7 @@ positive, and as bright as the technique makes it, so that shading and photon no
 import numpy as np
 from chance import blur, bump, step
 from layouts import lay_out
+from scipy import ndimage
 
 
 def _dome(layout, power=0.5):
@@ -93,6 +94,11 @@ def _matter(chance, layout, variety, texture):
 
 def fluorescence(chance, layout):
     size, light = layout.thickness, _matter(chance, layout, 0.65, 0.36)
+    if layout.kind == "round" and chance.odds(0.14):
+        # Condensed chromatin: coarse lumps, with little between them.
+        lumps = chance.field(max(size * chance.uniform(0.05, 0.11), 0.6))
+        some = layout.each(lambda n: chance.uniform(0, 1, n) < chance.uniform(0.2, 1.3))
+        light *= 1 + some * float(chance.uniform(0.25, 0.6)) * np.tanh(lumps)
     if layout.kind == "round" and chance.odds(0.08):
         # Spots too small to resolve, which end at about half their height.
         light = 1.5 * blur(
@@ -107,11 +113,11 @@ def fluorescence(chance, layout):
         # Objects far out of focus, which are only a mottle.
         far = _spots(chance, layout, chance.uniform(0.2, 1.5), chance.uniform(0.25, 0.45))
         glow += float(chance.spread(0.03, 0.2)) * far
-    if chance.odds(0.08):
+    if chance.odds(0.15):
         # Granules all around, as in yolk.
-        glow += float(chance.spread(0.06, 0.3)) * _spots(
-            chance, layout, chance.spread(4, 30), chance.uniform(0.04, 0.1)
-        )
+        granules = _spots(chance, layout, chance.spread(3, 25), chance.uniform(0.04, 0.12))
+        clumped = np.exp(float(chance.uniform(0, 0.5)) * chance.field(size / 2))
+        glow += float(chance.spread(0.06, 0.3)) * granules * clumped
     if chance.odds(0.2):
         # Cytoplasm, or the tissue's own glow.
         around = step(layout.own + size * (0.4 + 0.25 * chance.field(size)), size / 3)
@@ -240,6 +246,10 @@ def walls(chance, layout):
             layout.edge / layout.radius - chance.uniform(0.45, 0.7), 0.2
         )
     light = strength * bump(layout.edge, 0, width) + inside * step(layout.edge)
+    if chance.odds(0.15):
+        # A stained section of a plant, of fat or of muscle.
+        density = np.maximum(light + 0.3 if chance.odds(0.6) else 1.2 - light, 0)[..., None]
+        return 2 * np.exp(-density * np.float32(chance.uniform(0.1, 1, 3)))
     return np.maximum(light + 0.5, 0) if chance.odds(0.5) else np.maximum(3 - light, 0)
 
 
@@ -264,6 +274,12 @@ def relief(chance, layout):
     if solid:
         light += float(solid) * _matter(chance, layout, 0.3, 0.25)
         light += float(chance.uniform(-0.2, 0.6)) * bump(layout.edge, 1, 1)
+    if solid and chance.odds(0.3):
+        # The shadow that each casts, away from the detector.
+        away = size * chance.uniform(0.1, 0.4) * np.array([along, across]) / np.hypot(along, across)
+        shadow = blur(ndimage.shift(step(layout.edge), away, order=0), 0.15 * size)
+        light -= float(chance.uniform(0.3, 1.2)) * shadow * step(-layout.edge)
+        light -= float(chance.uniform(0, 0.9) * solid) * step(layout.edge)
     light = np.maximum(light + 1.5 + float(chance.spread(0.01, 0.15)) * chance.clouds(0.7, size), 0)
     if not solid or chance.odds(0.6):
         return light
@@ -358,17 +374,22 @@ def tissue(chance, layout):
     stains = chance.pick(
         {
             (_HAEMATOXYLIN, _EOSIN): 14,
-            (_HAEMATOXYLIN, _DAB): 1,
+            (_HAEMATOXYLIN, _DAB): 2,
             (_DAB, _HAEMATOXYLIN): 1,
             (_HAEMATOXYLIN, _HAEMATOXYLIN): 1,
             (violet, violet): 4,
         }
     )
-    if stains[1] != _EOSIN:
+    if stains[1] == _DAB:
+        # An antibody marks the cytoplasm of some cells, over a pale counterstain.
+        marked = step(chance.field(3 * size) + float(chance.normal(0.5)), 0.3)
+        second *= 1.5 * marked * (1 - float(chance.uniform(0.3, 0.9)) * step(layout.edge))
+        first *= float(chance.uniform(0.4, 1))
+    elif stains[1] != _EOSIN:
         second *= float(chance.uniform(0.05, 0.4))
     colours = np.float32(np.abs(stains + chance.normal(0.08, (2, 3))))
     # Nuclei take some of the second stain too, and the image's white may be off.
-    second += float(chance.uniform(0, 0.35)) * first * step(layout.edge)
+    second += float(chance.uniform(0, 0.35)) * (stains[1] != _DAB) * first * step(layout.edge)
     light = (
         2.2
         * np.float32(chance.about_one(0.06, 3))

@@ -14,7 +14,7 @@ from looks import LOOKS
 from PIL import Image
 from scipy import ndimage
 
-KINDS = {"round": 60, "rod": 20, "worm": 7, "sheet": 5, "spread": 3.5, "none": 4.5}
+KINDS = {"round": 60, "rod": 21, "worm": 7, "sheet": 5, "spread": 3.5, "none": 4}
 # The usual thickness of each kind, in pixels.
 THICKNESS = {
     "round": (12, 23),
@@ -71,10 +71,10 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None):
     if not padded and chance.odds(0.4 if kind == "worm" else 0.06):
         depth = flaws.surround(chance)
         light, seen = flaws.beyond(chance, light, depth), seen & (depth < 0)
-    # Bacteria are near the limit of resolution, and so are never sharp.
+    # Bacteria are near the limit of resolution, and so are seldom sharp.
     softness = (
         size * chance.uniform(0.05, 0.18)
-        if kind == "rod"
+        if kind == "rod" and chance.odds(0.85)
         else chance.spread(0.35, max(size / 10, 0.6))
     )
     light = np.stack([blur(plane, softness) for plane in np.moveaxis(light, -1, 0)], -1)

@@ -82,7 +82,7 @@ def train(steps, seed):
     ]
     began, recent = time.monotonic(), deque(maxlen=200)
     for number, (planes, truth) in zip(range(1, steps + 1), batches(seed), strict=False):
-        parts = losses(network(planes), truth)
+        parts = losses(network(planes)[0], truth)
         network.zero_grad()
         parts.sum().backward()
         for stepper in (*optimisers, *schedules):
@@ -100,15 +100,15 @@ def export(network, path):
     network = network.to(memory_format=torch.contiguous_format).eval()
     torch.onnx.export(
         network, torch.zeros(1, INPUTS, 32, 32), path, dynamo=False, opset_version=17,
-        input_names=["inputs"], output_names=["maps"],
-        dynamic_axes={"inputs": sides, "maps": sides},
+        input_names=["inputs"], output_names=["maps", "features"],
+        dynamic_axes={"inputs": sides, "maps": sides, "features": sides | {2: "rows", 3: "columns"}},
     )  # fmt: skip
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the weights go")
-    parser.add_argument("--steps", type=int, default=10_500)
+    parser.add_argument("--steps", type=int, default=12_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()

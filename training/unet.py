@@ -24,7 +24,10 @@ class Residual(nn.Module):
 
 
 class UNet(nn.Module):
-    """Each output cell gives the maps of its four pixels. Sides must be multiples of 16."""
+    """Gives the maps, and the features behind each two by two of them.
+
+    Sides must be multiples of 16.
+    """
 
     def __init__(self, widths=(32, 48, 64, 64)):
         super().__init__()
@@ -50,7 +53,7 @@ class UNet(nn.Module):
         for level in reversed(range(len(self.up))):
             below = functional.interpolate(self.narrow[level](x), scale_factor=2.0)
             x = self.up[level](skipped[level] + below)
-        return functional.pixel_shuffle(self.head(x), 2)
+        return functional.pixel_shuffle(self.head(x), 2), x
 
 
 class Muon(torch.optim.Optimizer):

@@ -48,9 +48,10 @@ def test_nuclei_in_tissue_are_told_from_its_holes():
     assert matches(nuclei, result.labels, 0.65)
 
 
-def test_an_object_twenty_times_dimmer_than_its_neighbours_is_found():
+@pytest.mark.parametrize("share", [1 / 20, 1 / 30])
+def test_an_object_far_dimmer_than_its_neighbours_is_found(share):
     truth = field(120, radius=8)
-    image = camera((truth > 0) * np.where(truth == 13, 1 / 20, 1), gain=6000)
+    image = camera((truth > 0) * np.where(truth == 13, share, 1), gain=6000)
     assert matches(truth, csc.segment(image, diameter=16).labels, 0.55)
 
 

@@ -125,3 +125,9 @@ def test_large_objects_stay_whole_among_small_ones():
     truth[ellipse(truth.shape, (95, 70), (20, 36), 25)] = 8
     truth[ellipse(truth.shape, (95, 180), (27, 27))] = 9
     assert matches(truth, csc.segment(photographed(truth), diameter=18).labels)
+
+
+@pytest.mark.parametrize("model", ["auto", "local", "chan_vese"])
+def test_a_stack_far_thinner_than_its_objects_is_segmented(model):
+    truth = disks((5, 90, 150), [(2, 42, 40), (2, 48, 108)], radius=28)
+    assert matches(truth, csc.segment(photographed(truth), diameter=56, model=model).labels)

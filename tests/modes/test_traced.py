@@ -47,8 +47,8 @@ def test_outlines_survive_saving_and_are_drawn_in_napari(worms, tmp_path):
     assert ndimage.map_coordinates(off, np.concatenate(polygons).T, order=1).max() < 3
 
 
-def test_a_rod_three_times_as_long_as_others_stays_whole():
-    truth, lengths = rods(), (30, 38, 46, 34, 42, 38, 95)
+def test_rods_of_any_length_stay_whole():
+    truth, lengths = rods(), (30, 38, 46, 34, 42, 38, 130)
     result = csc.segment(in_phase(truth))
     assert list(result.recipe.prototypes) == ["rod"]
     assert matches(truth, result.labels, 0.7)

@@ -46,6 +46,12 @@ def test_a_wrong_result_says_so_though_its_gap_is_closed(model, way_out):
     assert way_out in result.hint
 
 
+def test_a_diameter_far_too_small_is_named_as_the_cause():
+    image = photographed(field(144, radius=9), noise=0.5, blur=1.2)
+    assert csc.segment(image, model="local", diameter=18).hint == ""
+    assert "diameter" in csc.segment(image, model="local", diameter=7).hint
+
+
 def test_a_series_is_doubted_by_all_its_objects_together():
     settings = {"model": "local", "polarity": "bright", "diameter": 14, "time_axis": 0}
     assert "probably wrong" in csc.segment(np.stack([sprawl(0), sprawl(1)]), **settings).hint

@@ -143,3 +143,11 @@ def test_faint_spots_on_a_slope_are_found(settings):
         np.linalg.norm(atoms[["y", "x"]].to_numpy()[:, None] - centres, axis=2).min(axis=0).max()
         < 2
     )
+
+
+def test_granules_do_not_outvote_a_few_bright_nuclei():
+    truth = disks((220, 300), [(50, 60), (150, 130), (80, 230)], radius=17)
+    sparks = np.random.default_rng(0).random(truth.shape) < 0.012
+    granules = ndimage.gaussian_filter(sparks * 1.0, 2.5)
+    result = csc.segment(camera((truth > 0) + 0.08 * granules / granules.std()))
+    assert result.recipe.diameter == pytest.approx(34, rel=0.15)

@@ -14,6 +14,7 @@ from napari_csc.base.grid import Grid
 from napari_csc.dictionary.dictionary import PoseTable
 from napari_csc.dictionary.outlines import Outlines
 from napari_csc.shapes import Family, Pose, make_poses, typical_diameter
+from napari_csc.shapes.prototypes import ball_volume
 
 
 class Poses(NamedTuple):
@@ -52,7 +53,7 @@ class Poses(NamedTuple):
 class Catalogue:
     """Shapes for objects of about ``diameter``, on cells of ``factor`` pixels of size ``pixel``.
 
-    With no ``angles``, each shape gets those that it needs.
+    With no ``angles``, each shape gets those that it needs. ``depth`` is a volume's length in z.
     """
 
     families: tuple[Family, ...]
@@ -61,6 +62,17 @@ class Catalogue:
     angles: tuple[float, ...]
     pixel: FloatArray
     factor: FloatArray
+    depth: float
+
+    def within_depth(self, scale: float = 1.0) -> float:
+        """The share that a stack can hold of a ball, of ``scale`` times the typical diameter."""
+        reach = min(self.depth / (scale * self.diameter), 1.0)
+        return reach * (3 - reach**2) / 2
+
+    @property
+    def typical_size(self) -> float:
+        """A typical object's area, or as much of its volume as the stack can hold."""
+        return ball_volume(self.diameter, self.ndim) * self.within_depth()
 
     @property
     def ndim(self) -> int:

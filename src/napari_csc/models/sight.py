@@ -22,11 +22,20 @@ class SightNumbers(Tuned):
     sure_vote: Power[float] = 3
     # And by this power of its contrast, so that a faint mottle does not outvote the objects.
     contrast_vote: Power[float] = 1.5
+    # The usual length over width has this share of the votes below it, as a dish's rim has many.
+    stouter: Share[float] = 0.25
+
+    # A stretch of a rod is doubted if its best chance of being an object is in this range.
+    doubted: Share[tuple[float, ...]] = (0.2, 0.93)
+    # That is taken in a box of this side.
+    across: Cells[float] = 9
+    # The sure parts that it may join are deeper than this.
+    end: Depths[float] = 0.5
 
     # Objects too large for the network are looked for on cells this many times larger.
     coarser: Factor[float] = 3.0
     # An object is too large if a box with this side fits within its rim.
-    large: Cells[float] = 21
+    large: Cells[float] = 25
     # One that the network takes to be thinner than this is a usual one.
     usual: Cells[float] = 24
     # Its mean chance of being an object must be this.
@@ -55,7 +64,8 @@ class Look(NamedTuple):
         contrast = weighted_median(contrasts, votes[sure] * contrasts**SightNumbers.contrast_vote)
         agreement = sight.rise[sure] / np.maximum(sight.steepness[sure], 1e-12)
         brightness = float(np.average(agreement, weights=votes[sure]))
-        return cls(contrast, brightness, weighted_median(maps.aspect[sure], votes[sure]))
+        aspect = weighted_median(maps.aspect[sure], votes[sure], SightNumbers.stouter)
+        return cls(contrast, brightness, aspect)
 
     @property
     def polarity(self) -> str:
@@ -113,7 +123,28 @@ def sight_of(
     if cells.ndim == 4:
         return Sight.of(cells, _volume(cells, first, version, watch))
     maps = with_dim(see(cells, version, first, watch), cells, version, watch)
-    return Sight.of(cells, maps if slender else _with_large(maps, cells, first, version, watch))
+    maps = _bridged(maps) if slender else _with_large(maps, cells, first, version, watch)
+    return Sight.of(cells, maps)
+
+
+def _bridged(maps: Maps) -> Maps:
+    """The maps, made sure of each doubted stretch that joins two sure ends.
+
+    Far from both ends, a long straight rod looks just like the wall of a chip.
+    """
+    tuned, filters = SightNumbers, Filters(np.ones(2))
+    inside, belief = maps.body > tuned.doubted[0], filters.highest(maps.body, tuned.across)
+    stretches, count = ndimage.label(inside & (belief < tuned.doubted[1]))
+    ends = ndimage.label((maps.depth > tuned.end) & (stretches == 0))[0]
+    beside = filters.highest(stretches, tuned.across)
+    pairs = np.unique(np.c_[beside[ends > 0], ends[ends > 0]][beside[ends > 0] > 0], axis=0)
+    bridges = np.bincount(pairs[:, 0], minlength=count + 1) > 1
+    if not bridges.any():
+        return maps
+    gain = np.where(filters.highest(bridges[stretches], 3), 1 / belief.clip(tuned.doubted[0]), 1)
+    body, depth, rim = (np.minimum(plane * gain, 1, dtype=np.float32) for plane in maps[:3])
+    body = np.where(gain > 1, np.clip(2 * body - 0.5, 0, 1), body)
+    return maps._replace(body=body, depth=depth, rim=rim)
 
 
 def _with_large(maps: Maps, cells: FloatArray, first: IntArray, version: int, watch: Watch) -> Maps:

@@ -22,9 +22,9 @@ class ConfidenceNumbers(Tuned):
     """
 
     # A traced atom's own are the log of the judge's odds, and the merit lost for its flaws.
-    traced: Factor[tuple[float, ...]] = (-1.73, 0.74, -6.15, -1.43, -2.09, -0.6, 2.49)
+    traced: Factor[tuple[float, ...]] = (-2.93, 0.81, -6.78, -0.28, -0.92, 1.08, 2.53)
     # A pose's own are its gain and its surcharge, over its area.
-    posed: Factor[tuple[float, ...]] = (2.66, -1.73, -6.03, 1.37, -2.91, -1.44, 4.6)
+    posed: Factor[tuple[float, ...]] = (2.58, -1.67, -6.08, 1.43, -2.92, -1.31, 4.61)
     # Under a budget τ much is left unexplained on purpose, so this usual share stands in.
     explained: Share[float] = 0.9
 

@@ -49,5 +49,6 @@ def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> list[IntA
             probed = pose.scale
             gains = filters.mean(gain, tuned.probe * thickness * pose.scale) > floor
             correlator.allow(np.pad(gains, pads, "edge"))
-        centres.append(correlator.peaks(number, floor * table.areas[number]) - margin)
+        area = table.areas[number] * catalogue.within_depth(pose.scale / catalogue.typical_scale)
+        centres.append(correlator.peaks(number, floor * area) - margin)
     return centres

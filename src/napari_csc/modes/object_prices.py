@@ -17,7 +17,6 @@ from napari_csc.dictionary.catalogue import Poses
 from napari_csc.models import Evidence
 from napari_csc.modes.object_numbers import ExactNumbers, PriceNumbers
 from napari_csc.modes.plan import Candidates, Plan
-from napari_csc.shapes.prototypes import ball_volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +62,7 @@ class Pricing:
     ) -> FloatArray:
         tuned, catalogue, noise = PriceNumbers, self.plan.catalogue, self.plan.noise
         tariff = self.plan.model.tariff
-        typical = ball_volume(catalogue.diameter / catalogue.cell, catalogue.ndim)
-        typical /= catalogue.steps.prod()
+        typical = catalogue.typical_size / (catalogue.pixel * catalogue.factor).prod()
         shortfall = np.maximum(tuned.full_support.at(noise) - support, 0)
         outline = (area / typical) ** tuned.edge_growth
         edge_price = tariff.weak_edge.faded(noise) * (

@@ -21,7 +21,6 @@ from napari_csc.modes.traced.atoms import can_trace, is_traceable, traced_atoms
 from napari_csc.modes.traced.outlines import outlined
 from napari_csc.modes.traced.painting import traced_labels
 from napari_csc.shapes import Family
-from napari_csc.shapes.prototypes import ball_volume
 
 
 class Objects(Mode):
@@ -71,7 +70,7 @@ class Objects(Mode):
         return _has_rings(families)
 
     def price(self, catalogue: Catalogue, model: Model, noise: float) -> float:
-        typical = ball_volume(catalogue.diameter, catalogue.ndim) / catalogue.pixel.prod()
+        typical = catalogue.typical_size / catalogue.pixel.prod()
         return (model.tariff.atom.at(noise) + model.tariff.sparse_atom * model.sparseness) * typical
 
     def bounded(self, delta: FloatArray, noise: float) -> FloatArray:

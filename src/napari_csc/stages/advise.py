@@ -5,8 +5,8 @@ import pandas as pd
 
 from napari_csc.base.tuning import Share, Sigmas, Tuned
 from napari_csc.modes import Plan
+from napari_csc.modes.traced.atoms import can_trace
 from napari_csc.recipe import Recipe
-from napari_csc.shapes.prototypes import ball_volume
 from napari_csc.solvers import Solution
 from napari_csc.stages.problem import Choice, Problem
 from napari_csc.stages.solve import is_fitting_noise
@@ -19,6 +19,8 @@ class DoubtNumbers(Tuned):
     least_confidence: Share[float] = 0.72
     # The dimmer objects are lost unless the mean over a typical one is this far out of the noise.
     visible: Sigmas[float] = 13.5
+    # Poses have probably cut objects up if others cover this much of each, on average.
+    most_overlap: Share[float] = 0.17
 
 
 def advise(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recipe) -> str:
@@ -36,6 +38,11 @@ def advise(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recip
         return (
             "Many objects are probably missed: the noise can hide one of this size. "
             "Expose longer, or average several frames."
+        )
+    if plan.mode.counts_objects and _cuts_objects(plan, table):
+        return (
+            "Many objects are probably cut up: their shapes overlap much. "
+            "Check that the diameter is not too small."
         )
     if solution.status == "stalled":
         return f"The solver could not close the last {solution.gap:.1%} of the gap. Raise tol."
@@ -62,9 +69,15 @@ def doubt(table: pd.DataFrame, asked: Recipe) -> str:
 
 
 def _hides_objects(plan: Plan) -> bool:
-    catalogue = plan.catalogue
-    pixels = ball_volume(catalogue.diameter, catalogue.ndim) / catalogue.pixel.prod()
+    pixels = plan.catalogue.typical_size / plan.catalogue.pixel.prod()
     return bool(np.sqrt(pixels) < DoubtNumbers.visible * plan.model.noise)
+
+
+def _cuts_objects(plan: Plan, table: pd.DataFrame) -> bool:
+    """Several small poses cover one large object. Where Δ is exact, overlaps are true ones."""
+    is_loose = not plan.model.exact and not can_trace(plan)
+    unexpected = plan.budget.overlap >= Recipe().overlap
+    return is_loose and unexpected and table["overlap"].mean() > DoubtNumbers.most_overlap
 
 
 def _why_empty(problem: Problem) -> str:

@@ -33,7 +33,8 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
     families = make_families(with_family(recipe, findings.family), pixel, diameter)
     scales = recipe.scales or mode.ladder(families).scales(families, diameter)
     angles = recipe.angles or mode.angles(families)
-    catalogue = Catalogue(families, diameter, scales, angles, pixel, np.ones(len(pixel)))
+    depth = sample.shape[0] * pixel[0] if len(pixel) == 3 else math.inf
+    catalogue = Catalogue(families, diameter, scales, angles, pixel, np.ones(len(pixel)), depth)
     kind = MODELS[findings.model].load()
     factor, detail = mode.resolution(catalogue, kind)
     catalogue = replace(catalogue, factor=factor)

@@ -38,7 +38,7 @@ class TracedNumbers(Tuned):
     # So a field has objects only if its pieces' merits beyond that add up to this.
     beyond_noise: Share[float] = 0.18
     # A size is usual within this factor of the typical one.
-    usual_size: Factor[float] = 1.5
+    usual_size: Factor[float] = 1.35
     # The merit that is lost by a size e times larger than that. It grows as the log's square.
     large: Share[float] = 0.25
     # The same for a smaller size.
@@ -46,7 +46,7 @@ class TracedNumbers(Tuned):
     # The same for a length over width that is e times beyond the family's.
     misshapen: Share[float] = 0.35
     # An oval's length over width is usual within this factor of the typical one.
-    usual_aspect: Factor[float] = 1.9
+    usual_aspect: Factor[float] = 2.1
     # The merit that is lost at e times that, as by a piece of a dish's rim among round colonies.
     slender: Share[float] = 0.9
     # A rod may have any length, so its size is its thickness, which is usual within this.
@@ -60,21 +60,23 @@ class TracedNumbers(Tuned):
     # A contrast is usual down to the typical one over this.
     usual_contrast: Factor[float] = 1.5
     # The merit that is lost for each e-fold below that.
-    faint: Share[float] = 0.33
+    faint: Share[float] = 0.42
     # But no more than this.
-    faintest: Share[float] = 0.5
+    faintest: Share[float] = 0.6
     # That is waived as the quality rises over this range: a clear object counts however dim it is.
-    clear: Share[tuple[float, ...]] = (0.72, 0.92)
+    clear: Share[tuple[float, ...]] = (0.78, 0.95)
     # The merit that is lost by a dark piece among bright objects, or the reverse.
     contrary: Share[float] = 0.7
     # The merit that a rod loses for each e-fold by which its area is above the usual.
-    long: Share[float] = 0.15
+    long: Share[float] = 0.25
     # But no more than this, so that a filament stays whole.
-    longest: Share[float] = 0.15
+    longest: Share[float] = 0.18
+    # That is to favour its halves and never to erase it, so it sets in over these qualities.
+    contested: Share[tuple[float, ...]] = (0.5, 0.85)
     # All merit is lost as the mean depth on the outline rises over this range.
     splinter: Depths[tuple[float, ...]] = (0.32, 0.6)
     # A piece may be beyond the least and the greatest scale by this.
-    scale_slack: Factor[float] = 1.15
+    scale_slack: Factor[float] = 1.2
     # A piece with this much of its outline on the image's border may have any lesser size.
     cut: Share[float] = 0.15
 
@@ -120,7 +122,7 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     offered = replace(catalogue, scales=tuple(sorted(usual[:3]))).poses
     pieces, traits, verdict, looks, spines = judged_pieces(plan, evidence.sight, watch)
     look, families = evidence.sight.usual, catalogue.families_in_cells
-    unlike = np.array([_flaws(catalogue, family, traits, look) for family in families])
+    unlike = np.array([_flaws(catalogue, family, traits, verdict, look) for family in families])
     flaws = unlike.min(axis=0) + _odd_looks(looks, verdict.quality, look)
     flaws += np.interp(traits.edge_depth, TracedNumbers.splinter, (0, 1))
     merit, least = verdict.quality - flaws, TracedNumbers.least_merit
@@ -163,7 +165,9 @@ def judged_pieces(plan: Plan, sight: Sight, watch: Watch) -> Judged:
     return Judged(pieces, traits, verdict, looks_of(pieces, sight), spines)
 
 
-def _flaws(catalogue: Catalogue, family: Family, traits: Traits, usual: Look) -> FloatArray:
+def _flaws(
+    catalogue: Catalogue, family: Family, traits: Traits, verdict: Verdict, usual: Look
+) -> FloatArray:
     """The merit that each piece loses for being unlike the family; all, if it is out of scale."""
     tuned, typical = TracedNumbers, catalogue.typical_scale
     scale = equivalent_diameter(traits.area, 2) / family.diameter
@@ -176,7 +180,8 @@ def _flaws(catalogue: Catalogue, family: Family, traits: Traits, usual: Look) ->
     elif family.form is Form.ROD:
         thickness = np.log(traits.thickness / (typical * family.thickness))
         flaws = tuned.thick * _beyond(thickness, tuned.usual_thickness)
-        flaws += np.clip(tuned.long * (2 * size - np.log(tuned.usual_size)), 0, tuned.longest)
+        long = np.clip(tuned.long * (2 * size - np.log(tuned.usual_size)), 0, tuned.longest)
+        flaws += long * np.interp(verdict.quality, tuned.contested, (0, 1))
         flaws += whole * tuned.misshapen * _beyond(-np.log(aspect), 1 / stoutest)
         flaws += whole * tuned.small * _beyond(-size, tuned.usual_size)
     else:

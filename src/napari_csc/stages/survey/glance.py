@@ -53,6 +53,14 @@ class GlanceNumbers(Tuned):
     below: Share[float] = 0.33
     # Among poor ones, each counts by this power of its contrast times its diameter.
     standing_out: Power[float] = 2
+    # Those with most votes may be only litter if their median quality is under this.
+    litter: Share[float] = 0.73
+    # They are, beside a sure larger object with this many times their contrast.
+    bolder: Factor[float] = 2
+    # Or with this many times their diameter.
+    giant: Factor[float] = 20
+    # That must be seen whole, at a zoom that suits it this well.
+    focused: Share[float] = 0.4
     # An object with more than this of its outline on a window's border says nothing of size.
     cut: Share[float] = 0.3
 
@@ -161,7 +169,7 @@ def _usual(glimpses: list[Glimpse], sample: Sample, diameter: float | None) -> d
     objects = objects[~_is_part_or_vessel(objects) & ~_is_light(objects, sample)]
     if objects.empty:
         return {}
-    off = np.abs(np.log(objects["diameter"] / (diameter or _most_voted(objects))))
+    off = np.abs(np.log(objects["diameter"] / (diameter or _likeliest_diameter(objects))))
     typical = objects[off < np.log(tuned.typical)]
     if (typical["chance"] ** 4).sum() < tuned.least_seen:
         return {}
@@ -244,6 +252,17 @@ def _in_focus(objects: pd.DataFrame, finest: float) -> FloatArray:
 
 def _whole(objects: pd.DataFrame) -> FloatArray:
     return np.clip(1 - objects["cut"] / GlanceNumbers.cut, 0.05, 1) ** 2
+
+
+def _likeliest_diameter(objects: pd.DataFrame) -> float:
+    """The most voted; unless those are doubtful, and only the litter around some sure ones."""
+    tuned, voted = GlanceNumbers, _most_voted(objects)
+    crowd = objects[np.abs(np.log(objects["diameter"] / voted)) < np.log(tuned.typical)]
+    larger = objects["diameter"] / voted
+    bolder = objects["contrast"] > tuned.bolder * crowd["contrast"].median()
+    above = (larger > tuned.giant) | ((larger > tuned.typical) & bolder)
+    sure = objects[above & (objects["quality"] > tuned.sure) & (objects["weight"] > tuned.focused)]
+    return _most_voted(sure) if len(sure) and crowd["quality"].median() < tuned.litter else voted
 
 
 def _most_voted(objects: pd.DataFrame) -> float:
