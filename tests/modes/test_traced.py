@@ -107,3 +107,13 @@ def test_pieces_are_the_cells_of_their_labels(seed):
     atoms = pieces.placed(labels.shape, random.integers(0, 9, (2, 2)), PoseTable.of([masks[0]]))
     assert np.array_equal(atoms.superpose([1, 2]), masks[0] + 2 * masks[1])
     assert atoms.areas().tolist() == [mask.sum() for mask in masks]
+
+
+def test_the_pillars_of_a_chip_are_not_cut_into_rods():
+    truth = np.pad(rods() * (rods() < 7), ((0, 30), (0, 0)))
+    rows, columns = np.indices(truth.shape)
+    pillars = sum(
+        ((rows - y) ** 4 + (columns - x) ** 4 < 21**4) for y, x in [(165, 50), (205, 140)]
+    )
+    result = csc.segment(in_phase(truth + pillars), diameter=22, prototypes="rod")
+    assert matches(truth, result.labels, 0.7)

@@ -21,6 +21,8 @@ _AVERAGED = 7
 _LARGEST = 45
 # A piece is straight if its IoU with its ellipse is above this.
 _STRAIGHT = 0.8
+# It is a ragged lump, and no bent rod, above this IoU and under this length over width.
+_LUMP = (0.6, 2.0)
 # A piece is taken to have at least this share of the thickness that the network sees in it.
 _LEAST_SEEN = 0.8
 
@@ -88,7 +90,9 @@ def measured(pieces: Pieces, maps: Maps) -> Traits:
     # give its thickness, where its moments do not.
     half_outline = np.pi / 8 * (perimeter + beyond)
     of_rod = 2 * (half_outline - np.sqrt(np.maximum(half_outline**2 - np.pi * area, 0))) / np.pi
-    thickness = np.where(ovality > _STRAIGHT, sides[:, 0], np.minimum(of_rod, sides[:, 0]))
+    is_lump = (ovality > _LUMP[0]) & (sides[:, 1] < _LUMP[1] * sides[:, 0])
+    is_bent = (ovality <= _STRAIGHT) & ~is_lump
+    thickness = np.where(is_bent, np.minimum(of_rod, sides[:, 0]), sides[:, 0])
     seen_thickness, seen_squares, seen_aspect = inner[4:]
     # Each is shifted and scaled to about ±1. The judge's weights depend on their order.
     features = {
