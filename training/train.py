@@ -96,12 +96,12 @@ def train(steps, seed):
 
 
 def export(network, path):
-    sides = {0: "planes", 2: "y", 3: "x"}
+    sides, halves = {0: "planes", 2: "y", 3: "x"}, {0: "planes", 2: "rows", 3: "columns"}
     network = network.to(memory_format=torch.contiguous_format).eval()
     torch.onnx.export(
         network, torch.zeros(1, INPUTS, 32, 32), path, dynamo=False, opset_version=17,
         input_names=["inputs"], output_names=["maps", "features"],
-        dynamic_axes={"inputs": sides, "maps": sides, "features": sides | {2: "rows", 3: "columns"}},
+        dynamic_axes={"inputs": sides, "maps": sides, "features": halves},
     )  # fmt: skip
 
 
