@@ -28,6 +28,7 @@ screenshots: .venv/has-qt system-libraries
 # make benchmarks CASES=folder DATA=folder
 benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
+	$(BIN)/python benchmarks/teaching.py "$(DATA)"
 	$(BIN)/python benchmarks/speed.py "$(CASES)" "$(DATA)"
 	$(BIN)/python benchmarks/paper.py "$(CASES)"
 	$(BIN)/python benchmarks/scale.py "$(DATA)"

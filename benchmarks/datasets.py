@@ -43,12 +43,18 @@ class Labelled:
             self, image=(self.image + strength * self.contrast * noise).astype(np.float32)
         )
 
+    def uncut(self):
+        """The labels of the objects that the border does not cut."""
+        faces = [self.truth.take([0, -1], axis).ravel() for axis in range(self.truth.ndim)]
+        return np.setdiff1d(self.truth, np.concatenate([[0], *faces]))
+
+    def middle(self, side):
+        window = tuple(slice(max(n - side, 0) // 2, (n + side) // 2) for n in self.truth.shape)
+        return replace(self, image=self.image[window], truth=self.truth[window])
+
     def example(self):
         """The object of median area among those that the border does not cut."""
-        truth, areas = self.truth, np.bincount(self.truth.ravel())
-        whole = np.setdiff1d(
-            np.flatnonzero(areas), np.r_[0, truth[0], truth[-1], truth[:, 0], truth[:, -1]]
-        )
+        truth, areas, whole = self.truth, np.bincount(self.truth.ravel()), self.uncut()
         return truth == whole[np.argsort(areas[whole], kind="stable")[len(whole) // 2]]
 
 

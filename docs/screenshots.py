@@ -8,7 +8,7 @@ from pathlib import Path
 import napari
 import numpy as np
 from qtpy.QtWidgets import QApplication
-from skimage import data, io
+from skimage import data, draw, io
 
 FOLDER = Path(__file__).parent / "images"
 
@@ -43,6 +43,28 @@ def press(bench, button):
     settle(bench)
 
 
+def teach(viewer, bench):
+    """Among the coins, some crumbs are to be left out."""
+    viewer.layers.clear()
+    settle(bench)
+    image = data.coins()
+    for centre in [(88, 70), (90, 240), (158, 125), (160, 305), (228, 75), (226, 200), (20, 250)]:
+        image[draw.ellipse(*centre, 7, 12, rotation=centre[1])] = 215
+    viewer.add_image(image, name="coins and crumbs")
+    viewer.reset_view()
+    press(bench, bench.main.outline)
+    turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    circle = np.c_[np.sin(turn), np.cos(turn)]
+    viewer.layers[-1].add_polygons([(124, 206) + 20 * circle, (186, 347) + 31 * circle])
+    press(bench, bench.teach.stroke)
+    viewer.layers[-1].add_paths([[(152, 100), (159, 125), (156, 150)]])
+    press(bench, bench.main.run)
+    viewer.layers["coins and crumbs atoms"].visible = False
+    viewer.layers.move(1, len(viewer.layers))
+    shoot(viewer, bench, "teach", "teach", "correct")
+    press(bench, bench.teach.forget)
+
+
 def main():
     FOLDER.mkdir(exist_ok=True)
     viewer = napari.Viewer()
@@ -55,6 +77,7 @@ def main():
     press(bench, bench.main.run)
     shoot(viewer, bench, "first-run", "results")
 
+    teach(viewer, bench)
     open_sample(viewer, bench, "coins")
     press(bench, bench.prototypes.draw)
     turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)

@@ -107,3 +107,34 @@ def recall(truth, labels):
     return np.mean(
         [b and iou(truth == n, labels == b) > 0.5 for n, b in zip(objects, best, strict=True)]
     )
+
+
+def some(labels, numbers):
+    """Only these objects."""
+    return labels * np.isin(labels, numbers)
+
+
+def textured(labels, seed=0):
+    """Objects as bright as their background and as varied, but with a finer grain."""
+    random = np.random.default_rng(seed)
+    fine, coarse = (ndimage.gaussian_filter(random.normal(size=labels.shape), s) for s in (0.6, 2))
+    return 500 + 60 * np.where(labels > 0, fine / fine.std(), coarse / coarse.std())
+
+
+def two_kinds(side=192, seed=0):
+    """Labels of disks, and of the smaller specks that lie among them."""
+    large, small = field(side, seed, radius=9), field(side, seed, radius=4)
+    is_speck = np.random.default_rng(seed).permutation(large.max() + 1) % 3 == 0
+    return large * ~is_speck[large], small * is_speck[small]
+
+
+def inner(labels):
+    """The numbers of the objects that the border does not cut."""
+    return np.setdiff1d(labels, np.r_[0, labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+
+
+def coated(seed):
+    """Bright cores in dim coats, and the labels of the whole cells."""
+    cores = disks((150, 200), [(y + 5 * seed, x) for y in (40, 105) for x in (35, 100, 165)], 13)
+    whole = ndimage.grey_dilation(cores, footprint=disks((11, 11), [(5, 5)], 5))
+    return camera((cores > 0) + 0.25 * (whole > 0), seed=seed), whole

@@ -8,6 +8,7 @@
     dictionary  poses at places                 solvers     the linear program, and whole atoms
     labels      atoms → labels and a table      result      what comes back
     runs        `segment`, and its relatives    batch, io   tiles, folders and files
+    teaching    examples → a lesson             lesson      what it holds, and how a run uses it
     layers      napari's layers                 widgets     the window; `cli` is the command
 
 The names are loaded on first use, so that importing the package is instant. ``__init__.pyi``

@@ -13,5 +13,6 @@ from .shapes import glyphs as glyphs
 from .shapes import polygon as polygon
 from .solvers import Solution as Solution
 from .solvers import solve as solve
+from .teaching import teach as teach
 
 __version__: str

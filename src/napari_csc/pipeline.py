@@ -2,7 +2,7 @@
 
     frame → prepare → survey → settle → Plan
     field → weigh → place → Problem
-    Problem → solve → choose → correct → draw → tabulate → advise → Result
+    Problem → solve → choose → correct → draw → tabulate → sift → advise → Result
 
 A plan serves every tile of its frame, and a problem serves every step of the slider. That reuse,
 and the loop over frames, are in `napari_csc.runs`.
@@ -20,6 +20,7 @@ from napari_csc.stages.place import place
 from napari_csc.stages.prepare import prepare
 from napari_csc.stages.problem import Problem
 from napari_csc.stages.settle import filled_in, settle
+from napari_csc.stages.sift import sift
 from napari_csc.stages.solve import Earlier, choose, solve
 from napari_csc.stages.survey import survey
 from napari_csc.stages.weigh import weigh
@@ -27,7 +28,7 @@ from napari_csc.stages.weigh import weigh
 
 def plan_frame(frame: Frame, recipe: Recipe, watch: Watch) -> Plan:
     watch.begin("Looking at the image")
-    sample = prepare(frame, recipe)
+    sample = prepare(frame, recipe, watch)
     findings = survey(sample, recipe, watch)
     return settle(sample, recipe, findings, watch)
 
@@ -50,7 +51,7 @@ def answer(
     corrected = correct(choice, clicks, watch)
     watch.begin("Drawing the labels")
     drawing = draw(corrected, watch)
-    table = tabulate(problem, drawing)
+    drawing, table = sift(problem, drawing, tabulate(problem, drawing))
     hint = advise(corrected, solution, table, recipe)
     return Result(
         labels=drawing.labels,

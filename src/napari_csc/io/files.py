@@ -16,7 +16,7 @@ from napari_csc.base.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # The newest version of each format. A reader takes every version up to it.
-VERSIONS = {"recipe": 2, "prototypes": 1, "result": 2}
+VERSIONS = {"recipe": 3, "prototypes": 1, "result": 3}
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from roifile import ROI_TYPE, ImagejRoi, roiread
@@ -11,19 +12,19 @@ from skimage.measure import find_contours
 from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.errors import InputError
 from napari_csc.result import Result
-from napari_csc.shapes.drawn import drawn_patch, fill
+from napari_csc.shapes.drawn import Patch, drawn_patch, fill
 
 _AREAS = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
+_LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
 _MOVE, _LINE, _CLOSE = 0, 1, 4
 
 
 def read(path: Path) -> Iterator[tuple[str, BoolArray | InputError]]:
     """Each ROI's name, with its mask or the reason that it has none."""
-    found = roiread(path) if not zipfile.is_zipfile(path) else _read_set(path)
-    for roi in found if isinstance(found, list) else [found]:
+    for roi in _read(path):
         name = roi.name or path.stem
         if roi.roitype in _AREAS:
-            yield name, _mask(roi)
+            yield name, _patch(roi).mask
         else:
             kind = roi.roitype.name.lower()
             yield (
@@ -32,7 +33,36 @@ def read(path: Path) -> Iterator[tuple[str, BoolArray | InputError]]:
             )
 
 
-def _read_set(path: Path) -> list[ImagejRoi]:
+class Placed(NamedTuple):
+    """An area, or a line. ``z``, ``t`` and a plain stack's ``position`` count from 1, or are 0."""
+
+    name: str
+    patch: Patch
+    is_area: bool
+    z: int
+    t: int
+    position: int
+
+
+def placed(path: Path) -> Iterator[Placed]:
+    for roi in _read(path):
+        name, is_area = roi.name or path.stem, roi.roitype in _AREAS
+        if not is_area and roi.roitype not in _LINES:
+            kind = roi.roitype.name.lower()
+            raise InputError(f'"{name}" is a {kind} ROI, and no outline or line. Remove it.')
+        width = max(roi.stroke_width, 2)
+        patch = (
+            _patch(roi)
+            if is_area
+            else drawn_patch("path", np.asarray(roi.coordinates())[:, ::-1], width)
+        )
+        yield Placed(name, patch, is_area, roi.z_position, roi.t_position, roi.position)
+
+
+def _read(path: Path) -> list[ImagejRoi]:
+    if not zipfile.is_zipfile(path):
+        found = roiread(path)
+        return found if isinstance(found, list) else [found]
     with zipfile.ZipFile(path) as archive:
         names = [
             n for n in archive.namelist() if n.lower().endswith(".roi") and "__MACOSX" not in n
@@ -40,7 +70,7 @@ def _read_set(path: Path) -> list[ImagejRoi]:
         return [ImagejRoi.frombytes(archive.read(name)) for name in names]
 
 
-def _mask(roi: ImagejRoi) -> BoolArray:
+def _patch(roi: ImagejRoi) -> Patch:
     if roi.roitype == ROI_TYPE.OVAL and not roi.composite:
         box = [
             (roi.top, roi.left),
@@ -48,8 +78,8 @@ def _mask(roi: ImagejRoi) -> BoolArray:
             (roi.bottom, roi.right),
             (roi.bottom, roi.left),
         ]
-        return drawn_patch("ellipse", np.array(box) - 0.5).mask
-    return fill([loop[:, ::-1] - 0.5 for loop in roi.coordinates(multi=True)]).mask
+        return drawn_patch("ellipse", np.array(box) - 0.5)
+    return fill([loop[:, ::-1] - 0.5 for loop in roi.coordinates(multi=True)])
 
 
 def write(path: Path, result: Result) -> None:

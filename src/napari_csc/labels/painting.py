@@ -45,17 +45,23 @@ def shape_labels(atoms: Atoms, shape: Shape, spacing: FloatArray, filled: bool) 
     return labels
 
 
+def edge_height(noise: float, ndim: int) -> float:
+    """The share of its height at which an object ends."""
+    tuned = EdgeNumbers
+    return min(max(tuned.skirt * noise, tuned.lowest_edge.of(ndim)), tuned.edge.of(ndim))
+
+
 def edge_labels(
     atoms: Atoms,
     height: FloatArray,
     spacing: FloatArray,
     filled: bool,
     stiffness: float,
-    noise: float,
+    edge: float,
     vouched: BoolArray,
     watch: Watch,
 ) -> IntArray:
-    """Labels that follow the image's edge, each at a share of its own object's ``height``.
+    """Labels that follow the image's edge, each at the share ``edge`` of its object's ``height``.
 
     The shape has its say too: a pixel's depth counts as ``stiffness`` times as much height.
     An atom that a user has ``vouched`` for keeps all of its shape.
@@ -75,9 +81,7 @@ def edge_labels(
     watch.check()
     share = (heights - around[near.atom]) / own[near.atom] + stiffness * near.depth
     certain = near.depth > np.where(vouched, 0, tuned.core)[near.atom]
-    lowest, highest = (edge.of(height.ndim) for edge in (tuned.lowest_edge, tuned.edge))
-    within_edge = share > min(max(tuned.skirt * noise, lowest), highest)
-    labels = _deepest(near.where(within_edge | certain), height.shape)
+    labels = _deepest(near.where((share > edge) | certain), height.shape)
     watch.check()
     hollow = any(prototype.hole for _, prototype, _ in atoms.by_prototype())
     if filled and hollow:

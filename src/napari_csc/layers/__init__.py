@@ -15,6 +15,7 @@ from napari_csc.layers.drawings import (
     region_from_layer,
 )
 from napari_csc.layers.script import python_script
+from napari_csc.layers.teaching import teach_layer
 
 __all__ = [
     "delta_layer",
@@ -27,5 +28,6 @@ __all__ = [
     "python_script",
     "region_from_layer",
     "segment_layer",
+    "teach_layer",
     "tiling_layer",
 ]

@@ -39,8 +39,8 @@ def prototypes_from_layer(
             raise InputError(
                 "Shapes are flat, and the image is 3D. Paint the object in a Labels layer."
             )
-        return usable((name, patch.mask) for name, patch in _patches(layer, subject, which))
-    return usable((f"label {n}", mask) for n, mask, _ in _painted(layer, subject, which))
+        return usable((name, patch.mask) for name, patch in patches(layer, subject, which))
+    return usable((f"label {n}", mask) for n, mask, *_ in painted_labels(layer, subject, which))
 
 
 def region_from_layer(
@@ -51,9 +51,9 @@ def region_from_layer(
     shape = subject.layout.frame_shape
     zoom = max(max(shape[-2:]) / _REGION_SIDE, 1) if layer_kind(layer) == "shapes" else 1
     if layer_kind(layer) == "shapes":
-        shape, parts = shape[-2:], [patch for _, patch in _patches(layer, subject, None, zoom)]
+        shape, parts = shape[-2:], [patch for _, patch in patches(layer, subject, None, zoom)]
     else:
-        parts = [Patch(mask, corner) for _, mask, corner in _painted(layer, subject, None)]
+        parts = [Patch(mask, corner) for _, mask, corner, _ in painted_labels(layer, subject, None)]
     limits.PIXELS.require(np.prod(shape) / zoom**2, "Draw the region in a Shapes layer.")
     region = np.zeros(np.ceil(np.divide(shape, zoom)).astype(int), bool)
     for mask, corner in parts:
@@ -74,7 +74,7 @@ def levels_from_scribbles(
     """The ``levels`` setting, from scribbles: label 1 on objects and label 2 on the background."""
     subject = _subject(image_layer, recipe, axes)
     layout, means = subject.layout, {}
-    for number, mask, corner in _painted(labels_layer, subject, (1, 2)):
+    for number, mask, corner, _ in painted_labels(labels_layer, subject, (1, 2)):
         pixels = _inside(mask, corner, layout.frame_shape)
         if len(pixels):
             low, high = pixels.min(axis=0), pixels.max(axis=0) + 1
@@ -122,7 +122,7 @@ def _to_image(layer: Any, subject: Subject) -> tuple[FloatArray, FloatArray]:
     return (mapped[1:] - mapped[0]).T, mapped[0]
 
 
-def _patches(
+def patches(
     layer: Any, subject: Subject, which: Iterable[int] | None, zoom: float = 1.0
 ) -> Iterator[tuple[str, Patch]]:
     linear, offset = _to_image(layer, subject)
@@ -134,23 +134,24 @@ def _patches(
         yield f"{kinds[n]} {n + 1}", drawn_patch(kinds[n], vertices, widths[n] * stretch)
 
 
-def _painted(
-    layer: Any, subject: Subject, which: Iterable[int] | None
-) -> Iterator[tuple[int, BoolArray, IntArray]]:
-    """Each label's mask on the image's pixels, and the pixel at which that starts."""
+def painted_labels(
+    layer: Any, subject: Subject, which: Iterable[int] | None, every_plane: bool = False
+) -> Iterator[tuple[int, BoolArray, IntArray, FloatArray]]:
+    """Each label's mask on the image's pixels, the pixel at which that starts, and a position of
+    it in the world. Of the layer's frames or channels, only its largest is taken, or every one.
+    """
     if layer_kind(layer) != "labels":
         raise InputError(f'"{layer.name}" is no Shapes or Labels layer. Draw or paint in one.')
     data = layer.data[0] if layer.multiscale else layer.data
     limits.PIXELS.require(np.prod(data.shape), "Draw in a Shapes layer.")
     labels: Array = load(data)
     linear, offset = _to_image(layer, subject)
-    # The layer's other axes are time or channels; an object is taken where it is largest.
     space = np.abs(linear).sum(axis=0) > 1e-9
     if space.sum() != len(linear):
         raise InputError(
             f'"{layer.name}" is flat, and the image is 3D. Paint in a 3D Labels layer.'
         )
-    inverse, wanted = np.linalg.inv(linear[:, space]), None if which is None else set(which)
+    matrix, wanted = Geometry.of(layer).matrix, None if which is None else set(which)
     for number, pixels in ndimage.value_indices(
         labels.astype(np.int64, copy=False), ignore_value=0
     ).items():
@@ -160,20 +161,24 @@ def _painted(
         _, plane, counts = np.unique(
             points[:, ~space], axis=0, return_inverse=True, return_counts=True
         )
-        points = points[plane.ravel() == counts.argmax()][:, space]
-        first = points.min(axis=0) - 1
-        own = np.zeros(points.max(axis=0) - first + 2, np.float32)
-        own[tuple((points - first).T)] = 1
-        mapped, half = points @ linear[:, space].T + offset, np.abs(linear).sum(axis=1)
-        corner = np.floor(mapped.min(axis=0) - half).astype(int)
-        size = np.ceil(mapped.max(axis=0) + half).astype(int) - corner + 1
-        limits.SHAPE_PIXELS.require(size.prod() / 8, "Paint a smaller object.")
-        start = inverse @ (corner - offset) - first
-        yield (
-            int(number),
-            ndimage.affine_transform(own, inverse, start, tuple(size), order=1) >= 0.5,
-            corner,
-        )
+        for n in range(len(counts)) if every_plane else [counts.argmax()]:
+            own = points[plane.ravel() == n]
+            place = (matrix @ np.r_[own[0], 1])[:-1]
+            yield int(number), *_resampled(own[:, space], linear[:, space], offset), place
+
+
+def _resampled(points: IntArray, linear: FloatArray, offset: FloatArray) -> Patch:
+    """A layer's pixels as a mask on the image's, which a linear map and an offset take them to."""
+    first = points.min(axis=0) - 1
+    own = np.zeros(points.max(axis=0) - first + 2, np.float32)
+    own[tuple((points - first).T)] = 1
+    mapped, half = points @ linear.T + offset, np.abs(linear).sum(axis=1)
+    corner = np.floor(mapped.min(axis=0) - half).astype(int)
+    size = np.ceil(mapped.max(axis=0) + half).astype(int) - corner + 1
+    limits.SHAPE_PIXELS.require(size.prod() / 8, "Paint a smaller object.")
+    inverse = np.linalg.inv(linear)
+    start = inverse @ (corner - offset) - first
+    return Patch(ndimage.affine_transform(own, inverse, start, tuple(size), order=1) >= 0.5, corner)
 
 
 def _inside(mask: BoolArray, corner: IntArray, shape: Sequence[int]) -> IntArray:

@@ -11,6 +11,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import ByNoise, Cells, Count, Factor, Pixels, Power, Tuned, TypicalAreas
 from napari_csc.models.model import Brief, Evidence, Model, Tariff
+from napari_csc.models.network import inner_view
 from napari_csc.models.sample import Range, Sample
 from napari_csc.models.sight import Look, Sight, on_cells, sight_of
 
@@ -45,6 +46,7 @@ class General(Model):
     range: Range
     polarity: str
     version: int
+    nudge: FloatArray
     slender: bool
     noise: float
     look: Look
@@ -66,12 +68,15 @@ class General(Model):
             shown = np.concatenate(bands[:: GeneralNumbers.sparser * excess])
             grid = replace(grid, image_shape=shown.shape[:-1])
         cells = on_cells(shown, grid, sample.is_lit)
-        sight = sight_of(cells, grid.first_cell, brief.weights, brief.slender, brief.watch)
+        sight = sight_of(
+            cells, grid.first_cell, brief.weights, brief.nudge, brief.slender, brief.watch
+        )
         look = Look.of(sight)
         return cls(
             range=sample.range,
             polarity=look.polarity if brief.polarity == "auto" else brief.polarity,
             version=brief.weights,
+            nudge=brief.nudge,
             slender=brief.slender,
             noise=brief.noise or 0.0,
             look=look,
@@ -80,16 +85,23 @@ class General(Model):
         )
 
     def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
-        cells = on_cells(self.range.normalise(image), grid, not self.averages_channels)
+        cells = self._cells(image, grid)
         if self._sample and not grid.first_cell.any() and np.array_equal(cells, self._sample[0]):
             sight = self._sample[1]
         else:
-            sight = sight_of(cells, grid.first_cell, self.version, self.slender, watch)
+            sight = sight_of(cells, grid.first_cell, self.version, self.nudge, self.slender, watch)
         body, depth, rim = sight.maps[:3]
         # Shapes that are not traced find the gaps between objects as edges of the height.
         height = body * (1 - rim * (1 - np.minimum(2 * depth, 1)) / 2)
         delta, level = 1 - 2 * body.astype(float), np.ones(grid.shape, np.float32)
         return Evidence(delta, height, level, grid.restore(body), sight._replace(usual=self.look))
+
+    def inner_view(self, image: Array, grid: Grid, watch: Watch) -> FloatArray:
+        """What a nudge is fitted to."""
+        return inner_view(self._cells(image, grid), self.version, watch)
+
+    def _cells(self, image: Array, grid: Grid) -> FloatArray:
+        return on_cells(self.range.normalise(image), grid, not self.averages_channels)
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker that is sent this model has other pixels to look at."""

@@ -44,6 +44,8 @@ class Brief(NamedTuple):
     noise: float | None
     seed: int
     weights: int
+    # What a lesson adds to the network's maps, if it has any rows.
+    nudge: FloatArray
     # Whether prices count pixels of clear evidence, so that Δ must run over about ±1.
     in_pixels: bool
     watch: Watch

@@ -15,6 +15,9 @@ from scipy.special import expit
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
+from napari_csc.lesson.lesson import FEATURES, NUDGED
+from napari_csc.lesson.tables import NO_ROWS
 
 WEIGHTS = resources.files("napari_csc.models") / "weights"
 NEWEST = 1
@@ -72,24 +75,51 @@ def inputs(cells: FloatArray) -> FloatArray:
 
 
 def see(
-    cells: FloatArray, version: int, first: IntArray | None = None, watch: Watch | None = None
+    cells: FloatArray,
+    version: int,
+    first: IntArray | None = None,
+    watch: Watch | None = None,
+    nudge: FloatArray = NO_ROWS,
 ) -> Maps:
-    """The maps of a plane. If it is a crop, its ``first`` cell lines it up with the whole."""
+    """The maps of a plane. If it is a crop, its ``first`` cell lines it up with the whole.
+
+    A lesson's ``nudge`` has a row for each of the `inner_view`'s planes, and a last for a constant.
+    """
+    raw = _planes(cells, version, first, watch, nudge[:FEATURES])
+    if nudge.size:
+        own = np.tensordot(nudge[FEATURES:-1].T, raw[:NUDGED], 1)
+        raw[:NUDGED] += raw[-NUDGED:] + own + nudge[-1, :, None, None]
+    (body, depth, rim, tip), (down, right, thickness, aspect) = expit(raw[:4]), raw[4:8].clip(-4, 4)
+    return Maps(
+        body, depth, rim, tip, down, right, _USUAL_THICKNESS * np.exp(thickness), np.exp(aspect)
+    )
+
+
+def inner_view(cells: FloatArray, version: int, watch: Watch) -> FloatArray:
+    """The planes that the network makes its maps from, and the logits of body, depth and rim."""
+    raw = _planes(cells, version, None, watch, np.eye(FEATURES, dtype=np.float32))
+    return np.concatenate([raw[-FEATURES:], raw[:NUDGED]])
+
+
+def _planes(
+    cells: FloatArray, version: int, first: IntArray | None, watch: Watch | None, mixes: FloatArray
+) -> FloatArray:
+    """The network's outputs, followed by a mix of its features for each column of ``mixes``."""
     shape = np.array(cells.shape[:2])
     first = np.zeros(2, int) if first is None else first
     before = first % _STRIDE
     pads = np.c_[before, -(before + shape) % _STRIDE]
     shown = np.pad(inputs(cells), [(0, 0), *pads], "symmetric")
-    raw = np.empty((len(Maps._fields), *shown.shape[1:]), np.float32)
+    raw = np.empty((len(Maps._fields) + mixes.shape[1], *shown.shape[1:]), np.float32)
     blocks = itertools.product(*map(_blocks, shown.shape[1:], first - before))
     for rows, columns in (watch or Watch()).over(blocks):
-        block = run(f"maps-{version}", np.array(shown[None, :, rows.seen, columns.seen]))[0]
+        (block,), (features,) = run(f"maps-{version}", shown[None, :, rows.seen, columns.seen])
+        if mixes.size:
+            # There is one feature for each two by two cells.
+            halves = Grid.whole(block.shape, np.ones(3), np.array([1.0, 2, 2]))
+            block = np.concatenate([block, halves.restore(np.tensordot(mixes.T, features, 1))])
         raw[:, rows.kept, columns.kept] = block[:, rows.inner, columns.inner]
-    raw = raw[(slice(None), *map(slice, before, before + shape))]
-    (body, depth, rim, tip), (down, right, thickness, aspect) = expit(raw[:4]), raw[4:].clip(-4, 4)
-    return Maps(
-        body, depth, rim, tip, down, right, _USUAL_THICKNESS * np.exp(thickness), np.exp(aspect)
-    )
+    return raw[(slice(None), *map(slice, before, before + shape))]
 
 
 class _Span(NamedTuple):
@@ -109,8 +139,8 @@ def _blocks(length: int, first: int) -> list[_Span]:
     ]
 
 
-def run(name: str, values: FloatArray) -> FloatArray:
-    return _session(name).run(None, {"inputs": values})[0]
+def run(name: str, values: FloatArray) -> list[FloatArray]:
+    return _session(name).run(None, {"inputs": np.ascontiguousarray(values)})
 
 
 @cache

@@ -8,6 +8,7 @@ import numpy as np
 from napari_csc.base.arrays import Array, FloatArray, Shape, Window
 from napari_csc.base.statistics import pixel_noise
 from napari_csc.base.tuning import Ranges, Tuned
+from napari_csc.lesson import Exposure
 
 
 class LightNumbers(Tuned):
@@ -37,12 +38,14 @@ class Range:
 class Sample:
     """A bounded part of a frame, with no missing pixel. What is measured on it is measured once.
 
-    ``values`` has the frame's ``channels`` on its last axis, and ``pixel`` is the pixel size.
+    ``values`` has the frame's ``channels`` on its last axis, or the one that a lesson's lens makes.
+    ``pixel`` is the pixel size, and ``exposure`` is that of all the frame's channels.
     """
 
     values: Array
     channels: list[int]
     pixel: FloatArray
+    exposure: Exposure
 
     @property
     def shape(self) -> Shape:

@@ -11,6 +11,7 @@ from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import weighted_median
 from napari_csc.base.tuning import Cells, Count, Depths, Factor, Power, Share, Tuned
+from napari_csc.models.bridges import bridged
 from napari_csc.models.dim import with_dim
 from napari_csc.models.network import Maps, see
 
@@ -24,13 +25,6 @@ class SightNumbers(Tuned):
     contrast_vote: Power[float] = 1.5
     # The usual length over width has this share of the votes below it, as a dish's rim has many.
     stouter: Share[float] = 0.25
-
-    # A stretch of a rod is doubted if its best chance of being an object is in this range.
-    doubted: Share[tuple[float, ...]] = (0.2, 0.93)
-    # That is taken in a box of this side.
-    across: Cells[float] = 9
-    # The sure parts that it may join are deeper than this.
-    end: Depths[float] = 0.5
 
     # Objects too large for the network are looked for on cells this many times larger.
     coarser: Factor[float] = 3.0
@@ -114,7 +108,7 @@ def _level(cells: FloatArray) -> FloatArray:
 
 
 def sight_of(
-    cells: FloatArray, first: IntArray, version: int, slender: bool, watch: Watch
+    cells: FloatArray, first: IntArray, version: int, nudge: FloatArray, slender: bool, watch: Watch
 ) -> Sight:
     """``first`` says which cell of the whole image these start at.
 
@@ -122,29 +116,9 @@ def sight_of(
     """
     if cells.ndim == 4:
         return Sight.of(cells, _volume(cells, first, version, watch))
-    maps = with_dim(see(cells, version, first, watch), cells, version, watch)
-    maps = _bridged(maps) if slender else _with_large(maps, cells, first, version, watch)
+    maps = with_dim(see(cells, version, first, watch, nudge), cells, version, watch)
+    maps = bridged(maps) if slender else _with_large(maps, cells, first, version, watch)
     return Sight.of(cells, maps)
-
-
-def _bridged(maps: Maps) -> Maps:
-    """The maps, made sure of each doubted stretch that joins two sure ends.
-
-    Far from both ends, a long straight rod looks just like the wall of a chip.
-    """
-    tuned, filters = SightNumbers, Filters(np.ones(2))
-    inside, belief = maps.body > tuned.doubted[0], filters.highest(maps.body, tuned.across)
-    stretches, count = ndimage.label(inside & (belief < tuned.doubted[1]))
-    ends = ndimage.label((maps.depth > tuned.end) & (stretches == 0))[0]
-    beside = filters.highest(stretches, tuned.across)
-    pairs = np.unique(np.c_[beside[ends > 0], ends[ends > 0]][beside[ends > 0] > 0], axis=0)
-    bridges = np.bincount(pairs[:, 0], minlength=count + 1) > 1
-    if not bridges.any():
-        return maps
-    gain = np.where(filters.highest(bridges[stretches], 3), 1 / belief.clip(tuned.doubted[0]), 1)
-    body, depth, rim = (np.minimum(plane * gain, 1, dtype=np.float32) for plane in maps[:3])
-    body = np.where(gain > 1, np.clip(2 * body - 0.5, 0, 1), body)
-    return maps._replace(body=body, depth=depth, rim=rim)
 
 
 def _with_large(maps: Maps, cells: FloatArray, first: IntArray, version: int, watch: Watch) -> Maps:

@@ -10,7 +10,7 @@ from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import cell_noise
 from napari_csc.dictionary.catalogue import Catalogue
-from napari_csc.labels import Atoms, edge_labels, refine
+from napari_csc.labels import Atoms, edge_height, edge_labels, refine
 from napari_csc.models import Evidence, Model, Sample
 from napari_csc.modes.confidence import confidence
 from napari_csc.modes.mode import Ladder, Mode, Resolution, all_drawn, finest_detail
@@ -94,15 +94,14 @@ class Objects(Mode):
         if plan.outlines == "shape":
             return super().paint(plan, evidence, chosen, watch)
         if can_trace(plan):
-            return traced_labels(chosen, evidence)
+            return traced_labels(chosen, evidence, plan.lesson.fullness)
         tuned, pixel = DrawingNumbers, plan.catalogue.pixel
         filters = Filters(pixel / plan.catalogue.cell)
         blur = tuned.blur.blur(plan.noise) * (1 + tuned.sparse_blur * plan.model.sparseness)
         height = filters.blur(evidence.detail, blur)
         stiffness, (_, atoms, vouched, _) = tuned.stiffness.at(plan.noise), chosen
-        return edge_labels(
-            atoms, height, pixel, plan.fill_holes, stiffness, plan.noise, vouched, watch
-        )
+        edge = edge_height(plan.noise, len(pixel)) * (1 - plan.lesson.fullness)
+        return edge_labels(atoms, height, pixel, plan.fill_holes, stiffness, edge, vouched, watch)
 
     def confidence(self, plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
         return confidence(plan, evidence, chosen)

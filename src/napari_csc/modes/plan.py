@@ -10,6 +10,7 @@ from napari_csc.base.statistics import cell_noise
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue, Poses
 from napari_csc.labels import Atoms
+from napari_csc.lesson import Exposure, Lesson
 from napari_csc.models import Model
 from napari_csc.shapes import Pose
 from napari_csc.solvers import Method
@@ -66,6 +67,8 @@ class Plan:
     search: Search
     outlines: str
     fill_holes: bool
+    lesson: Lesson
+    exposure: Exposure
 
     @property
     def noise(self) -> float:

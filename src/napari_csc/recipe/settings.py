@@ -11,6 +11,7 @@ from pydantic_core import PydanticKnownError
 
 from napari_csc.base.arrays import BoolArray
 from napari_csc.base.errors import InputError
+from napari_csc.lesson import Lesson
 from napari_csc.models.network import NEWEST
 from napari_csc.recipe import masks
 from napari_csc.registry import FAMILIES, MODELS, MODES
@@ -132,6 +133,7 @@ class Recipe(pydantic.BaseModel):
         "How the image becomes Δ, the evidence for and against an object at each pixel.", "auto"
     )
     weights: int = _about("The version of the general model's weights.", NEWEST, ge=1)
+    lesson: Lesson | None = _about("What teach has learned of the objects' look, prices and kinds.")
     polarity: Literal["auto", "bright", "dark"] = _about(
         "Whether objects are brighter or darker than their background.", "auto"
     )
@@ -195,6 +197,8 @@ class Recipe(pydantic.BaseModel):
             raise ValueError("The two levels are equal. Give the background's, then the objects'")
         if self.levels and self.model != "auto" and not MODELS[self.model].load().takes_levels:
             raise ValueError(f'The {self.model} model finds its own levels. Use model="auto"')
+        if self.lesson and self.diameter is None:
+            raise ValueError("A taught recipe needs its diameter. Give one, or set lesson=None")
         if self.weights > NEWEST:
             raise ValueError(
                 f"weights is {self.weights}, and this napari-csc has versions up to {NEWEST}. "
@@ -208,6 +212,20 @@ class Recipe(pydantic.BaseModel):
         return Recipe(
             **{**dict(self), **({"tau": None, "lam": None} if budget else {}), **settings}
         )
+
+    def overruled(self, **settings: Any) -> "Recipe":
+        """`replace`, by a user: teaching again will keep what is changed here."""
+        recipe = self.replace(**settings)
+        if recipe.lesson is None or "lesson" in settings:
+            return recipe
+        before, after = self.changes(), recipe.changes()
+        chosen = tuple(name for name in recipe.lesson.chosen if before.get(name) == after.get(name))
+        return recipe.replace(lesson=recipe.lesson.replace(chosen=chosen))
+
+    def untaught(self) -> "Recipe":
+        """Without the lesson, and the settings that teaching chose."""
+        chosen = set(self.lesson.chosen if self.lesson else ()) & set(Recipe.model_fields)
+        return self.replace(lesson=None, **{name: getattr(Recipe(), name) for name in chosen})
 
     def changes(self) -> dict[str, Any]:
         """The settings that differ from the defaults, as JSON values."""
@@ -231,6 +249,8 @@ def as_recipe(recipe: Recipe | Mapping[str, Any] | None, settings: Mapping[str, 
 
 def _explain(error: Mapping[str, Any]) -> str:
     name, message = ".".join(map(str, error["loc"])), error["msg"].removeprefix("Value error, ")
+    if error["loc"][:1] == ("lesson",):
+        return f"The lesson is damaged ({name}: {message}). Copy the recipe again, or teach anew."
     if error["type"] == "extra_forbidden":
         nearest = difflib.get_close_matches(name.lower(), Recipe.model_fields, n=1, cutoff=0)[0]
         return f'There is no setting "{name}". Did you mean "{nearest}"?'

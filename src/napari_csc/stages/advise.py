@@ -58,7 +58,9 @@ def doubt(table: pd.DataFrame, asked: Recipe) -> str:
     if asked.model not in ("auto", "general"):
         way_out = 'Try model="auto", and check the polarity and the diameter'
     elif asked.diameter is None:
-        way_out = "Give the diameter, and name the shape with prototypes"
+        way_out = (
+            "Give the diameter, and name the shape with prototypes; or teach it a few examples"
+        )
     else:
         way_out = (
             "Check the diameter, the prototypes and the channel. For objects of no regular shape, "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_csc.base.arrays import IntArray
+from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.labels import measure
 from napari_csc.models import Evidence
@@ -19,6 +19,13 @@ class Drawing(NamedTuple):
 
     chosen: Chosen
     labels: IntArray
+
+    def only(self, keep: BoolArray) -> "Drawing":
+        """Some of the atoms, numbered from 1 again."""
+        if keep.all():
+            return self
+        numbers = np.r_[0, np.cumsum(keep) * keep].astype(np.int32)
+        return Drawing(self.chosen.subset(keep), numbers[self.labels])
 
 
 def draw(choice: Choice, watch: Watch) -> Drawing:
@@ -63,11 +70,7 @@ def _refined(choice: Choice, watch: Watch) -> Chosen:
 
 
 def _without_hidden(drawing: Drawing) -> Drawing:
-    """Drop the added atoms that have no pixel of their own, and number the rest from 1."""
+    """Drop the added atoms that have no pixel of their own."""
     chosen, labels = drawing
     present = np.bincount(labels.ravel(), minlength=len(chosen.atoms) + 1)[1:] > 0
-    keep = present | (chosen.atoms.sign < 0)
-    if keep.all():
-        return drawing
-    numbers = np.r_[0, np.cumsum(keep) * keep].astype(np.int32)
-    return Drawing(chosen.subset(keep), numbers[labels])
+    return drawing.only(present | (chosen.atoms.sign < 0))

@@ -9,8 +9,12 @@ from scipy import ndimage
 
 from napari_csc.base import limits
 from napari_csc.base.arrays import Array, BoolArray
+from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.base.tuning import ByDimension, Diameters, Percentile, Pixels, Share, Tuned
+from napari_csc.lesson import Exposure, Lesson
+from napari_csc.lesson.exposure import NEUTRAL
+from napari_csc.lesson.looking import through
 from napari_csc.models import Sample
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -34,14 +38,23 @@ class SampleNumbers(Tuned):
     empty: Share[float] = 0.2
 
 
-def prepare(frame: Frame, recipe: Recipe) -> Sample:
+def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
+    _require_dimensions(recipe, frame.layout)
     _require_room(recipe, frame.layout)
-    values = fill_missing(_bounded(frame, recipe))[0]
+    values, pixel = fill_missing(_bounded(frame, recipe))[0], frame.layout.pixel
+    exposure = NEUTRAL
+    if lesson := recipe.lesson:
+        _require_channels(lesson, values)
+        exposure = Exposure.of(values, lesson.gains, lesson.clarity)
+        if lesson.lens and recipe.diameter:
+            diameter, origin = recipe.diameter * lesson.size, np.zeros(len(pixel), int)
+            picture = through(lesson.lens, values, exposure, pixel, diameter, origin, watch)
+            return Sample(picture, [0], pixel, exposure)
     channels = _channels(values, recipe)
     values = values[..., channels]
     if recipe.model == "auto" or MODELS[recipe.model].load().photographed:
         values = _without_spikes(values)
-    return Sample(values, channels, frame.layout.pixel)
+    return Sample(values, channels, pixel, exposure)
 
 
 def fill_missing(image: Array) -> tuple[Array, BoolArray | None]:
@@ -87,6 +100,28 @@ def _channels(values: Array, recipe: Recipe) -> list[int]:
     varying = [c for c in every if values[..., c].min() < values[..., c].max()] or [0]
     grey = all(np.array_equal(values[..., c], values[..., varying[0]]) for c in varying[1:])
     return varying[:1] if grey else varying
+
+
+def distinct_channels(values: Array) -> int:
+    """How many channels there are; or 1, for grey that was saved as RGB."""
+    return 1 if (values == values[..., :1]).all() else values.shape[-1]
+
+
+def _require_dimensions(recipe: Recipe, layout: Layout) -> None:
+    if recipe.lesson and recipe.lesson.ndim != len(layout.space):
+        raise InputError(
+            f"The recipe was taught on {recipe.lesson.ndim}D images, and this one is "
+            f"{len(layout.space)}D. Check its axes, or teach on an image like it."
+        )
+
+
+def _require_channels(lesson: Lesson, values: Array) -> None:
+    if lesson.channels not in (values.shape[-1], distinct_channels(values)):
+        raise InputError(
+            f"The recipe was taught on {lesson.channels} channel{'s' * (lesson.channels > 1)}, and "
+            f"this image has {values.shape[-1]}. Give it the same channels, in the same order, or "
+            "teach on an image like it."
+        )
 
 
 def _without_spikes(image: Array) -> Array:

@@ -10,6 +10,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import cell_noise, rounded
 from napari_csc.dictionary.catalogue import Catalogue
+from napari_csc.lesson import UNTAUGHT
 from napari_csc.models import Brief, Sample
 from napari_csc.modes import Budget, Placement, Plan, Search, mode_named
 from napari_csc.recipe import Recipe
@@ -41,9 +42,12 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
 
     grid = Grid.whole(sample.shape, pixel, factor)
     slender = all(family.form in (Form.ROD, Form.WORM) for family in families)
+    lesson = (
+        recipe.lesson.settled(recipe.diameter or diameter, diameter) if recipe.lesson else UNTAUGHT
+    )
     brief = Brief(
-        findings.polarity, diameter, slender, grid, detail,
-        recipe.levels, recipe.noise, recipe.seed, recipe.weights, mode.counts_objects, watch,
+        findings.polarity, diameter, slender, grid, detail, recipe.levels, recipe.noise,
+        recipe.seed, recipe.weights, lesson.nudge, mode.counts_objects, watch,
     )  # fmt: skip
     model = kind.fit(sample, brief)
     usual_placement = "grid" if recipe.stride else mode.placement
@@ -52,7 +56,8 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
         ladder = mode.fitted_ladder(catalogue, model, sample, placement)
         catalogue = replace(catalogue, scales=ladder.scales(families, diameter))
 
-    usual_price = rounded(mode.price(catalogue, model, cell_noise(model.noise, grid)))
+    usual_price = mode.price(catalogue, model, cell_noise(model.noise, grid))
+    usual_price = rounded(usual_price / 2**lesson.eagerness)
     return Plan(
         mode=mode,
         channels=sample.channels,
@@ -76,6 +81,8 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
         ),
         outlines=recipe.outlines,
         fill_holes=mode.fills_holes(families) if recipe.fill_holes is None else recipe.fill_holes,
+        lesson=lesson,
+        exposure=sample.exposure,
     )
 
 
@@ -101,5 +108,6 @@ def filled_in(recipe: Recipe, plan: Plan) -> Recipe:
         lam=None if plan.budget.is_counted else plan.budget.lam,
         tol=plan.search.tol,
         fill_holes=plan.fill_holes,
+        lesson=recipe.lesson and plan.lesson,
         unit=PIXELS if recipe.spacing is None and recipe.unit is None else recipe.unit,
     )

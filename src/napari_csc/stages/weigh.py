@@ -1,8 +1,11 @@
 """Turn a field's pixels into evidence, under the plan's model."""
 
+import numpy as np
+
 from napari_csc.base.arrays import Array
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
+from napari_csc.lesson.looking import through
 from napari_csc.models import Evidence
 from napari_csc.modes import Plan
 from napari_csc.stages.frames import Field
@@ -12,8 +15,19 @@ from napari_csc.stages.prepare import fill_missing
 
 def weigh(plan: Plan, field: Field, watch: Watch) -> Evidence:
     """Padding is weighed as a mirror of the picture, so that its edge is no evidence."""
-    pixels = mirrored(field.pixels[..., plan.channels], field.picture)
+    pixels = mirrored(_shown(plan, field, watch), field.picture)
     return weigh_pixels(plan, pixels, grid_of(plan, field), watch)
+
+
+def _shown(plan: Plan, field: Field, watch: Watch) -> Array:
+    """The plan's channels, or the picture that its lesson makes of them."""
+    lesson, catalogue = plan.lesson, plan.catalogue
+    if lesson.lens is None:
+        return field.pixels[..., plan.channels]
+    values, missing = fill_missing(mirrored(field.pixels, field.picture))
+    scale = catalogue.pixel, catalogue.diameter * lesson.size
+    picture = through(lesson.lens, values, plan.exposure, *scale, field.origin, watch)
+    return picture if missing is None else np.where(missing[..., None], np.nan, picture)
 
 
 def grid_of(plan: Plan, field: Field) -> Grid:

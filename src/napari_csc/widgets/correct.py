@@ -1,11 +1,16 @@
-"""Forbid or require an object with a click."""
+"""Forbid or require an object with a click, and learn from that and from repainting."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.layers import point_from_click
+from napari_csc.layers.teaching import corrections_in
+from napari_csc.teaching.corrections import with_corrections
+from napari_csc.teaching.marks import Marked
 from napari_csc.widgets.controls import Panel, button, note, row
 from napari_csc.widgets.mouse import on_click
 from napari_csc.widgets.session import Session
@@ -15,7 +20,7 @@ _STYLE = {"forbid": ("x", "#e5484d"), "require": ("cross", "#46e068")}
 
 class CorrectPanel(Panel):
     def __init__(self, session: Session) -> None:
-        self._session, self._before = session, list[dict[str, Any]]()
+        self._session, self._before = session, list[Callable[[], None]]()
         self.tools = {
             "forbid": button(
                 "Forbid", lambda: self._take("forbid"), "Then click the objects that are not real."
@@ -28,14 +33,19 @@ class CorrectPanel(Panel):
         }
         for tool in self.tools.values():
             tool.native.setCheckable(True)
-        self.undo = button("Undo", self._undo, "Take back the last click.")
+        self.undo = button("Undo", self._undo, "Take back the last click, or learning.")
         self.clear_all = button(
             "Clear", lambda: self._change(forbid=(), require=()), "Take back every click."
         )
-        self.tally = note()
-        super().__init__(
-            row(*self.tools.values(), self.undo, self.clear_all), self.tally, labels=False
+        self.learn = button(
+            "Learn from my corrections",
+            self._learn,
+            "Leave out all things like those you forbade or erased, and find more like those you "
+            "required or repainted, in every image.",
         )
+        self.tally = note()
+        tools = row(*self.tools.values(), self.undo, self.clear_all)
+        super().__init__(tools, self.tally, self.learn, labels=False)
         self.click = on_click(lambda event: self.mark(event.position))
         session.viewer.mouse_drag_callbacks.append(self.click)
         session.changed.connect(self._show)
@@ -65,12 +75,40 @@ class CorrectPanel(Panel):
         self._show()
 
     def _change(self, **clicks: Any) -> None:
-        self._before.append({name: getattr(self._session.recipe, name) for name in self.tools})
+        old = {name: getattr(self._session.recipe, name) for name in self.tools}
+        self._before.append(lambda: self._apply(old))
         self._apply(clicks)
 
     def _undo(self) -> None:
         if self._before:
-            self._apply(self._before.pop())
+            self._before.pop()()
+
+    def _learn(self) -> None:
+        session = self._session
+        with session.reporting():
+            subject, image, recipe = session.subject(), session.image, session.recipe
+            objects = session.outputs.layer(image, "objects")
+            painted = ([], []) if objects is None else corrections_in(objects, subject)
+            if not (recipe.forbid or recipe.require or any(painted)):
+                raise InputError(
+                    "There are no corrections yet. Forbid or require an object, or repaint one."
+                )
+            marked, restore = (
+                Marked(subject.data, subject.recipe, *painted),
+                session.examples.saved(),
+            )
+
+            def undo() -> None:
+                restore()
+                session.update(**dict(recipe))
+                session.run(warm=True)
+
+            def done(learned: Marked) -> None:
+                session.examples.add(image, session.axes, learned.examples, learned.strokes)
+                self._before.append(undo)
+                session.run()
+
+            session.runner.start(lambda *watched: with_corrections(marked, Watch(*watched)), done)
 
     def _apply(self, clicks: dict[str, Any]) -> None:
         session = self._session

@@ -20,6 +20,7 @@ from napari_csc.widgets.controls import (
 )
 from napari_csc.widgets.session import Run, Session
 from napari_csc.widgets.status import Status
+from napari_csc.widgets.teach import draw
 
 _MEANINGS = {"Z": "z", "T": "time", "C": "channel"}
 
@@ -38,6 +39,11 @@ class MainPanel(Panel):
         )
         self.diameter = setting_text(session, "diameter", "Diameter", number)
         self.run = button("Run", session.run, "Segment the whole image.")
+        self.outline = button(
+            "Outline examples",
+            lambda: draw(session),
+            "Trace a few of your objects. Run then learns what they look like, and finds the rest.",
+        )
         self.preview = button(
             "Preview", lambda: session.run(in_view=True), "Segment only what is on screen."
         )
@@ -46,7 +52,8 @@ class MainPanel(Panel):
         form = Panel(
             self.images.widget, self.axes, self.channel, self.level, self.looks, self.diameter
         )
-        super().__init__(form, row(self.run, self.preview, self.cancel), self.status, labels=False)
+        buttons = row(self.outline, self.run), row(self.preview, self.cancel)
+        super().__init__(form, *buttons, self.status, labels=False)
 
         self.images.widget.changed.connect(session.choose_image)
         self.axes.changed.connect(lambda axes: self._set("axes", axes, channel=None))

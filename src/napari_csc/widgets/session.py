@@ -14,6 +14,7 @@ import numpy as np
 from napari.layers import Layer
 from psygnal import Signal
 
+from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
 from napari_csc.layers import segment_layer
 from napari_csc.layers.results import LayerData
@@ -22,6 +23,8 @@ from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.units import PIXELS, conversion
 from napari_csc.result import Result
+from napari_csc.teaching.steps import Taught
+from napari_csc.widgets.examples import Examples, taught_from
 from napari_csc.widgets.outputs import Outputs
 from napari_csc.widgets.runner import Runner
 
@@ -54,6 +57,7 @@ class Session:
         self.level = 0
         self.last: Run | None = None
         self.runner, self.outputs = Runner(), Outputs(self.viewer)
+        self.examples = Examples(self.viewer)
         self.runner.failed.connect(self.report)
         self._put_by: weakref.WeakKeyDictionary[Layer, dict[str, Any]] = weakref.WeakKeyDictionary()
 
@@ -62,15 +66,17 @@ class Session:
             mode = mode_named(settings.get("mode", self.recipe.mode))
             if "once" not in mode.settings or settings.get("tau") is not None:
                 settings.setdefault("once", False)
-            self.recipe = self.recipe.replace(**settings)
+            self.recipe = self.recipe.overruled(**settings)
         self.changed.emit()
 
     def choose_image(self, image: Layer | None) -> None:
         if image is self.image:
             return
-        blank = {name: getattr(Recipe(), name) for name in _OF_AN_IMAGE}
+        # A taught recipe is for all images with these channels.
+        own_settings = [n for n in _OF_AN_IMAGE if n != "channel" or not self.recipe.lesson]
+        blank = {name: getattr(Recipe(), name) for name in own_settings}
         if self.image is not None:
-            self._put_by[self.image] = {name: getattr(self.recipe, name) for name in _OF_AN_IMAGE}
+            self._put_by[self.image] = {name: getattr(self.recipe, name) for name in own_settings}
             if "csc_settings" in self.image.metadata:
                 blank |= {
                     name: getattr(Recipe(), name) for name in self.image.metadata["csc_settings"]
@@ -123,25 +129,45 @@ class Session:
         return int(np.clip(round(position), 0, self.subject().layout.frames - 1))
 
     def run(self, *, in_view: bool = False, warm: bool = False) -> None:
-        """Segment the image. A ``warm`` run goes on from the last, over the same view."""
+        """Segment the image, after learning from any new examples.
+
+        A ``warm`` run goes on from the last, over the same view.
+        """
         with self.reporting():
             source, image, recipe, began = self.source(), self.image, self.recipe, time.monotonic()
             last = self.last if warm and self.last and self.last.image is image else None
             view = self._view() if in_view else last.arguments["view"] if last else None
             arguments: dict[str, Any] = {"level": self.level, "axes": self.axes, "view": view}
-            work = functools.partial(
-                segment_layer, source, recipe, start=last.result if last else None, **arguments
+            start, marks = (
+                last.result if last else None,
+                {} if warm else self.examples.read(recipe, image),
             )
+            teaches = not warm and self.examples.are_new(marks)
 
-            def done(layers: list[LayerData]) -> None:
-                self.last = Run(image, recipe, arguments, layers[0][1]["metadata"]["csc_result"])
+            def work(progress: OnProgress, cancel: Cancel) -> tuple[Taught, list[LayerData]]:
+                taught = Taught(recipe, "")
+                if teaches:
+                    subject = source.at(recipe, 0, arguments["axes"])
+                    taught = taught_from(
+                        [*marks.values()], recipe, subject, Watch(progress, cancel)
+                    )
+                watched: dict[str, Any] = {"progress": progress, "cancel": cancel, "start": start}
+                return taught, _prepared(
+                    segment_layer(source, taught.recipe, **watched, **arguments)
+                )
+
+            def done(outcome: tuple[Taught, list[LayerData]]) -> None:
+                (used, report), layers = outcome
+                if teaches and image is self.image:
+                    self.examples.note_taught(marks)
+                    self.update(**dict(used))
+                self.last = Run(image, used, arguments, layers[0][1]["metadata"]["csc_result"])
                 self.outputs.show(image, layers)
                 self.finished.emit(self.last)
-                self.said.emit(summary(self.last.result, time.monotonic() - began), False)
+                said = summary(self.last.result, time.monotonic() - began)
+                self.said.emit(f"{said}\n{report}".strip(), False)
 
-            self.runner.start(
-                lambda progress, cancel: _prepared(work(progress=progress, cancel=cancel)), done
-            )
+            self.runner.start(work, done)
 
     def preview(self, function: Callable[..., list[LayerData]], message: str) -> None:
         """Show the layers that one of `napari_csc.layers`' functions makes of the frame on show."""

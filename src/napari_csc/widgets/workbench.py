@@ -14,6 +14,7 @@ from napari_csc.widgets.prototypes import PrototypePanel
 from napari_csc.widgets.results import ResultPanel
 from napari_csc.widgets.session import Session
 from napari_csc.widgets.solve import SolvePanel
+from napari_csc.widgets.teach import TeachPanel
 
 
 class Workbench(Panel):
@@ -24,13 +25,22 @@ class Workbench(Panel):
         self.prototypes, self.dictionary = PrototypePanel(session), DictionaryPanel(session)
         self.model, self.solve = ModelPanel(session), SolvePanel(session)
         self.results, self.correct = ResultPanel(session), CorrectPanel(session)
-        self.explore = ExplorePanel(session)
+        self.teach, self.explore = TeachPanel(session), ExplorePanel(session)
         # Last, since choosing the first image speaks to all the others.
         self.main = MainPanel(session)
         super().__init__(self.main, labels=False)
         self.margins = (6, 6, 6, 6)
 
-        panels = ("prototypes", "dictionary", "model", "solve", "results", "correct", "explore")
+        panels = (
+            "teach",
+            "prototypes",
+            "dictionary",
+            "model",
+            "solve",
+            "results",
+            "correct",
+            "explore",
+        )
         self.folds = {name: Fold(name.title(), getattr(self, name).native) for name in panels}
         self.folds["dictionary"].header.toggled.connect(lambda _: self.dictionary.count_soon())
         self.native.layout().addWidget(Folds(list(self.folds.values())), 1)
@@ -42,6 +52,7 @@ class Workbench(Panel):
         self.dictionary.counter.cancel()
         for layer_menu in (
             self.main.images,
+            self.teach.layers,
             self.prototypes.layers,
             self.dictionary.regions,
             self.model.scribbles,

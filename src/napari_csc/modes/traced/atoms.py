@@ -33,6 +33,8 @@ class TracedNumbers(Tuned):
 
     # A piece pays for itself if its merit is above this.
     least_merit: Share[float] = 0.4
+    # A lesson's eagerness lowers that by this.
+    eager: Share[float] = 0.1
     # Somewhere in a blank field, noise makes a piece of this merit.
     of_noise: Share[float] = 0.55
     # So a field has objects only if its pieces' merits beyond that add up to this.
@@ -116,16 +118,17 @@ class Judged(NamedTuple):
 
 def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     assert evidence.sight is not None
-    catalogue = plan.catalogue
+    catalogue, lesson = plan.catalogue, plan.lesson
     # Rigid poses are needed only for objects that a user requires, which have about the usual size.
     usual = sorted(catalogue.scales, key=lambda scale: abs(np.log(scale / catalogue.typical_scale)))
     offered = replace(catalogue, scales=tuple(sorted(usual[:3]))).poses
     pieces, traits, verdict, looks, spines = judged_pieces(plan, evidence.sight, watch)
     look, families = evidence.sight.usual, catalogue.families_in_cells
-    unlike = np.array([_flaws(catalogue, family, traits, verdict, look) for family in families])
-    flaws = unlike.min(axis=0) + _odd_looks(looks, verdict.quality, look)
+    unlike = np.array([_flaws(plan, family, traits, verdict, look) for family in families])
+    flaws = unlike.min(axis=0) + _odd_looks(looks, verdict.quality, look) * (1 - lesson.leniency)
     flaws += np.interp(traits.edge_depth, TracedNumbers.splinter, (0, 1))
-    merit, least = verdict.quality - flaws, TracedNumbers.least_merit
+    merit = verdict.quality - flaws
+    least = TracedNumbers.least_merit - TracedNumbers.eager * lesson.eagerness
     is_blank = (
         np.maximum(merit - traits.cut - TracedNumbers.of_noise, 0).sum()
         < TracedNumbers.beyond_noise
@@ -165,11 +168,10 @@ def judged_pieces(plan: Plan, sight: Sight, watch: Watch) -> Judged:
     return Judged(pieces, traits, verdict, looks_of(pieces, sight), spines)
 
 
-def _flaws(
-    catalogue: Catalogue, family: Family, traits: Traits, verdict: Verdict, usual: Look
-) -> FloatArray:
+def _flaws(plan: Plan, family: Family, traits: Traits, verdict: Verdict, usual: Look) -> FloatArray:
     """The merit that each piece loses for being unlike the family; all, if it is out of scale."""
-    tuned, typical = TracedNumbers, catalogue.typical_scale
+    tuned, catalogue, lesson = TracedNumbers, plan.catalogue, plan.lesson
+    typical, spread = catalogue.typical_scale, lesson.spread or tuned.usual_size
     scale = equivalent_diameter(traits.area, 2) / family.diameter
     whole = np.clip(1 - traits.cut / tuned.cut, 0, 1)
     size = np.log(scale / typical)
@@ -185,10 +187,11 @@ def _flaws(
         flaws += whole * tuned.misshapen * _beyond(-np.log(aspect), 1 / stoutest)
         flaws += whole * tuned.small * _beyond(-size, tuned.usual_size)
     else:
-        flaws = tuned.large * _beyond(size, tuned.usual_size)
-        flaws += whole * tuned.small * _beyond(-size, tuned.usual_size)
-        flaws += whole * tuned.misshapen * _beyond(np.log(aspect), slimmest)
-        flaws += whole * tuned.slender * _beyond(np.log(aspect / usual.aspect), tuned.usual_aspect)
+        flaws = tuned.large * _beyond(size, spread) + whole * tuned.small * _beyond(-size, spread)
+        flaws += whole * tuned.misshapen * _beyond(np.log(aspect), max(slimmest, lesson.slimmest))
+        usual_aspect = max(usual.aspect * tuned.usual_aspect, lesson.slimmest)
+        flaws += whole * tuned.slender * _beyond(np.log(aspect), usual_aspect)
+    flaws *= 1 - lesson.leniency
     (least, most), slack = catalogue.scale_range, tuned.scale_slack
     return np.where((scale > most * slack) | (scale * slack < least * whole), 1.0, flaws)
 

@@ -149,7 +149,7 @@ def spine_features(spines: FloatArray, maps: Maps) -> FloatArray:
 
 def judged(features: FloatArray, kind: str, version: int) -> Verdict:
     """``kind`` is "regions" or "paths"."""
-    return Verdict(*expit(network.run(f"{kind}-{version}", np.ascontiguousarray(features))).T)
+    return Verdict(*expit(network.run(f"{kind}-{version}", features)[0]).T)
 
 
 def _moments(pieces: Pieces) -> tuple[FloatArray, FloatArray, FloatArray]:

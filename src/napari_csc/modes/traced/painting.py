@@ -33,13 +33,14 @@ class PaintNumbers(Tuned):
     solid: Factor[float] = 1.2
 
 
-def traced_labels(chosen: Chosen, evidence: Evidence) -> IntArray:
+def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArray:
     """Where atoms overlap, the smaller is on top. One that a user vouched for is on top of all."""
     dictionary, grid = chosen.candidates.dictionary, chosen.grid
     owners = np.where(evidence.delta < 0, _UNCHOSEN, 0).astype(np.int32)
     _own(*dictionary.placed, np.lexsort((-dictionary.areas(), chosen.vouched)), owners.ravel())
     assert evidence.sight is not None
-    inside = grid.restore(_snapped(evidence.sight, np.maximum(owners, 0))) > PaintNumbers.edge
+    chance = grid.restore(_snapped(evidence.sight, np.maximum(owners, 0)))
+    inside = chance > PaintNumbers.edge * (1 - fullness)
     if chosen.vouched.any():
         inside |= grid.restore(dictionary.superpose(chosen.vouched) > 0.5) > 0.5
     pixels = np.arange(max(grid.image_shape))[:, None]

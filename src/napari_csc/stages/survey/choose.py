@@ -1,8 +1,11 @@
 """Choose the model, and the objects' polarity, diameter and family, where a recipe leaves them."""
 
+import math
+
 from napari_csc.base.control import Watch
 from napari_csc.base.statistics import rounded
-from napari_csc.base.tuning import Share, Tuned
+from napari_csc.base.tuning import Factor, Share, Tuned
+from napari_csc.lesson import Lesson
 from napari_csc.models import Sample
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
@@ -10,7 +13,7 @@ from napari_csc.recipe.library import leaves_family_open, make_families
 from napari_csc.registry import MODELS
 from napari_csc.shapes import Form, typical_diameter
 from napari_csc.stages.settle import Findings
-from napari_csc.stages.survey.glance import Impression, glance
+from napari_csc.stages.survey.glance import GlanceNumbers, Impression, glance
 from napari_csc.stages.survey.looks import (
     has_two_levels,
     is_clear_slide,
@@ -29,6 +32,8 @@ class SurveyNumbers(Tuned):
     trusted: Share[float] = 0.7
     # On a clear slide, the general model is taken from this quality on.
     sure: Share[float] = 0.895
+    # Objects that differ from the taught ones in size by this are another kind.
+    other_kind: Factor[float] = 2.0
 
 
 def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
@@ -36,12 +41,25 @@ def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
     diameter = recipe.diameter or _implied_diameter(sample, recipe)
     hollow = any(family.hollow for family in make_families(recipe, sample.pixel, 1.0))
     if model != "auto" and MODELS[model].load().traces:
+        if diameter and recipe.lesson and recipe.lesson.leeway > 1:
+            diameter = _own_diameter(sample, diameter, recipe.lesson, recipe.weights, watch)
         asks_more = diameter is None or leaves_family_open(recipe)
         seen = glance(sample, diameter, recipe.weights, watch) if asks_more else None
         return _as_seen(sample, recipe, model, diameter, seen)
     if model != "auto" or hollow:
         return _by_brightness(sample, recipe, model, diameter, watch)
     return _what_suits(sample, recipe, diameter, watch)
+
+
+def _own_diameter(
+    sample: Sample, taught: float, lesson: Lesson, version: int, watch: Watch
+) -> float:
+    """The size that this image shows, near the taught one."""
+    thickness, leeway = taught / lesson.slimmest**GlanceNumbers.slimming, lesson.leeway
+    seen = glance(sample, None, version, watch, thickness)
+    if seen is None or abs(math.log(seen.diameter / taught)) > math.log(SurveyNumbers.other_kind):
+        return taught
+    return rounded(min(max(seen.diameter, taught / leeway), taught * leeway))
 
 
 def _what_suits(sample: Sample, recipe: Recipe, diameter: float | None, watch: Watch) -> Findings:

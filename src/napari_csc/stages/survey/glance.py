@@ -127,8 +127,13 @@ class Impression(NamedTuple):
         return self.solidity > GlanceNumbers.solid
 
 
-def glance(sample: Sample, diameter: float | None, version: int, watch: Watch) -> Impression | None:
-    """None if the network sees no object, of that diameter if one is given."""
+def glance(
+    sample: Sample, diameter: float | None, version: int, watch: Watch, near: float | None = None
+) -> Impression | None:
+    """None if the network sees no object, of that diameter if one is given.
+
+    Without one, it looks at every zoom; or only at those for objects ``near`` some thickness.
+    """
     tuned, flat = GlanceNumbers, sample if len(sample.shape) == 2 else _planes(sample)
     finest, side = tuned.finest * flat.pixel.min(), (flat.pixel * sample.shape[-2:]).min()
 
@@ -137,7 +142,10 @@ def glance(sample: Sample, diameter: float | None, version: int, watch: Watch) -
 
     if diameter is None:
         zooms = max(np.floor(np.log2(side / tuned.least_side / finest)), 0) + 1
-        usual = _usual(at(finest * 2 ** np.arange(zooms)), flat, None)
+        cells = finest * 2 ** np.arange(zooms)
+        if near is not None:
+            cells = cells[np.argsort(np.abs(np.log(cells * tuned.best_thickness / near)))[:3]]
+        usual = _usual(at(cells), flat, None)
     else:
         usual = _usual(first := at([diameter / tuned.across]), flat, diameter)
         if (not usual or usual["seen_aspect"] > tuned.rod) and first[0].cell > finest:

@@ -1,0 +1,32 @@
+"""The ``napari-csc`` command. The library is imported late, so that ``--help`` is instant."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from napari_csc import __version__
+from napari_csc.base.errors import InputError
+from napari_csc.cli import segment, teach
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        return options.run(options)
+    except InputError as error:
+        print(f"napari-csc: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"napari-csc: stopped. {options.after_stopping}", file=sys.stderr)
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="napari-csc", description="Segment images as a composition of known shapes."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    segment.add_to(commands)
+    teach.add_to(commands)
+    return parser

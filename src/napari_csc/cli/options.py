@@ -1,0 +1,88 @@
+"""What the commands share: the options that make a recipe, and the progress bar."""
+
+import argparse
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from napari_csc.base.control import Progress
+from napari_csc.base.errors import InputError
+from napari_csc.registry import FAMILIES, MODELS, MODES
+
+if TYPE_CHECKING:
+    from napari_csc.recipe import Recipe
+
+# The options that are a recipe's settings under the same name.
+_SETTINGS = ("diameter", "unit", "mode", "model", "polarity", "tau", "lam", "channel")
+
+
+def add_settings(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("what to find").add_argument
+    add(
+        "--diameter", type=float, metavar="D", help="in the file's units if it has any, else pixels"
+    )
+    add("--unit", help="the unit of the lengths given here, such as px or nm")
+    add("--prototype", action="append", metavar="NAME|FILE", help="a family such as rod, or a file")
+    add("--polarity", help="bright, dark or auto")
+    add("--model", help=f"{', '.join(MODELS)} or auto")
+    add("--mode", help=", ".join(MODES))
+    add("--tau", type=float, help="the most shapes to use")
+    add("--lam", type=float, help="the price of a shape")
+    add("--recipe", type=Path, metavar="FILE", help="settings to start from")
+    add("--set", action="append", default=[], metavar="KEY=JSON", help="any other setting")
+
+    add = command.add_argument_group("how to read the files").add_argument
+    add("--channel", type=int, metavar="N", help="the channel to segment, counted from 0")
+    add("--axes", help="the order of the axes, such as TYX or ZCYX")
+    add("--spacing", nargs="+", metavar="S", help="the pixel size: [Z] Y X")
+
+
+def recipe_of(options: argparse.Namespace) -> "Recipe":
+    from napari_csc.io import load_prototypes, load_recipe
+    from napari_csc.recipe import Recipe
+    from napari_csc.recipe.library import with_prototypes
+
+    recipe = load_recipe(options.recipe) if options.recipe else Recipe()
+    for number, name in enumerate(options.prototype or []):
+        is_file = name not in FAMILIES and (Path(name).suffix or Path(name).exists())
+        library = load_prototypes(name) if is_file else Recipe(prototypes=name)
+        recipe = with_prototypes(recipe, library, keep=number > 0)
+    given = {
+        name: getattr(options, name) for name in _SETTINGS if getattr(options, name) is not None
+    }
+    return recipe.overruled(**given | dict(map(_setting, options.set)))
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f'--set {text} has no value. Write it like --set "scales=[0.8, 1, 1.2]".')
+    try:
+        return key.strip(), json.loads(value)
+    except json.JSONDecodeError:
+        return key.strip(), value
+
+
+def spacing_of(options: argparse.Namespace) -> tuple[float, ...] | None:
+    from napari_csc.recipe import Recipe
+
+    words = " ".join(options.spacing or []).replace(",", " ").split()
+    return Recipe(spacing=words).spacing if options.spacing else None
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[Progress], None]]:
+    from tqdm import tqdm
+
+    shape = "{desc:<24}{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1, bar_format=shape, leave=False, disable=None) as bar:
+
+        def show(step: Progress) -> None:
+            bar.n = bar.n if step.fraction is None else step.fraction
+            bar.set_description_str(
+                step.stage + (f", gap {step.gap:.1%}" if step.gap and step.gap < 1 else "")
+            )
+
+        yield show

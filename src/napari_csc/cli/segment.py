@@ -1,0 +1,51 @@
+"""``napari-csc segment``."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from napari_csc.base.errors import InputError
+from napari_csc.cli.options import add_settings, progress_bar, recipe_of, spacing_of
+
+
+def add_to(commands: Any) -> None:
+    command = commands.add_parser(
+        "segment",
+        help="segment files, folders or patterns",
+        description="Write each image's labels, table, ROIs, overlay and recipe. "
+        "Run again to resume: finished files are kept.",
+    )
+    command.add_argument("images", nargs="+", metavar="IMAGE", help="a file, folder or pattern")
+    command.add_argument("--out", required=True, type=Path, metavar="DIR", help="where results go")
+
+    add_settings(command)
+    add = command.add_argument_group("how to run").add_argument
+    add("--scheduler", metavar="ADDRESS", help="a Dask cluster; or threads, or processes")
+    add("--workers", type=int, metavar="N", help="how many cores to use here")
+    add("--overwrite", action="store_true", help="redo every file and replace earlier results")
+    command.set_defaults(run=_run, after_stopping="Run the same command to go on from here.")
+
+
+def _run(options: argparse.Namespace) -> int:
+    from napari_csc.batch import segment_files
+
+    recipe, spacing = recipe_of(options), spacing_of(options)
+    if options.workers is not None and options.workers < 1:
+        raise InputError(f"--workers is {options.workers}. Give 1 or more.")
+    with progress_bar() as show:
+        report = segment_files(
+            options.images, options.out, recipe, axes=options.axes, spacing=spacing,
+            overwrite=options.overwrite, scheduler=options.scheduler or "threads",
+            workers=options.workers, progress=show,
+        )  # fmt: skip
+    for row in report.itertuples():
+        if row.status == "failed":
+            print(f"napari-csc: error: {row.file}: {row.message}", file=sys.stderr)
+        else:
+            kept = " (kept from an earlier run)" if row.status == "kept" else ""
+            print(
+                f"{row.file}: {row.objects} objects in {options.out / row.stem}_*{kept}"
+                + f". {row.message}" * bool(row.message)
+            )
+    return int((report["status"] == "failed").any())

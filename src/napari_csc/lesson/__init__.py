@@ -1,0 +1,6 @@
+"""What teaching leaves in a recipe, and how a run applies it. `napari_csc.teaching` makes it."""
+
+from napari_csc.lesson.exposure import Exposure
+from napari_csc.lesson.lesson import UNTAUGHT, Lens, Lesson
+
+__all__ = ["UNTAUGHT", "Exposure", "Lens", "Lesson"]

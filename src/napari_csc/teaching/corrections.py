@@ -1,0 +1,138 @@
+"""A user's corrections as marks: what was ruled out is a counter-example, and the rest examples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+
+from napari_csc.base.arrays import Array, IntArray, Window
+from napari_csc.base.control import Watch
+from napari_csc.base.tuning import Count, Factor, Share, Tuned
+from napari_csc.lesson import Exposure
+from napari_csc.lesson.kinds import nearest, traits_of
+from napari_csc.lesson.tables import NO_ROWS
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+from napari_csc.result import Result
+from napari_csc.runs.segment import segment_frame
+from napari_csc.stages.frames import Clicks, Field, Frame
+from napari_csc.stages.prepare import distinct_channels, fill_missing
+from napari_csc.teaching.marks import Mark, Marked, parts_of
+from napari_csc.teaching.scenes import local, windows_around
+
+
+class CorrectionNumbers(Tuned):
+    # So that one odd object does not set the size, this many that were left alone are examples too.
+    presumed: Count[int] = 6
+    # Those are drawn from this many times as many of the surest.
+    surest: Factor[int] = 3
+    # They are at least this many steps of `napari_csc.lesson.kinds` from every forbidden one.
+    unlike: Factor[float] = 1.5
+    # An object that has lost this much to the eraser, and gained nothing, is a counter-example.
+    erased: Share[float] = 0.85
+
+
+def with_corrections(marked: Marked, watch: Watch) -> Marked:
+    """With the recipe's clicks as marks, and some objects that were left alone near any mark."""
+    layout, recipe = marked.layout, marked.recipe
+    timed, examples, strokes = int(layout.time_axis is not None), list[Mark](), list[Mark]()
+    clicks = [
+        Mark(int(point[0]) * timed, np.rint([np.divide(point[timed:], layout.pixel)]).astype(int))
+        for point in recipe.forbid + recipe.require
+        if len(point) == timed + len(layout.space)
+    ]
+    marks = clicks + marked.examples + marked.strokes
+    for frame in sorted({mark.frame for mark in marks}):
+        places = [mark.pixels for mark in marks if mark.frame == frame and len(mark.pixels)]
+        for window in windows_around(places, layout, recipe.diameter or 0.0):
+            field = Field.of(
+                layout.read(marked.image, frame, window), layout, frame, window, recipe
+            )
+            own = [m for m in marked.examples + marked.strokes if m.frame == frame]
+            wanted, refused = _on_field(field, recipe, own, marked.strokes, watch)
+            examples, strokes = examples + wanted, strokes + refused
+    presumed = [mark for mark in examples if mark.inferred]
+    examples = [mark for mark in examples if not mark.inferred]
+    examples += presumed[:: len(presumed) // (CorrectionNumbers.presumed + 1) + 1]
+    return Marked(
+        marked.image,
+        recipe.replace(forbid=(), require=()),
+        marked.examples + examples,
+        marked.strokes + strokes,
+    )
+
+
+def _on_field(
+    field: Field, recipe: Recipe, marks: list[Mark], strokes: list[Mark], watch: Watch
+) -> tuple[list[Mark], list[Mark]]:
+    pixel, corner, clicks = field.layout.pixel, field.origin, Clicks.on(field, recipe)
+    recipe = local(recipe, pixel)
+    if recipe.lesson:
+        # What an earlier lesson refuses must be found, to be refused again.
+        recipe = recipe.replace(lesson=recipe.lesson.replace(refused=NO_ROWS))
+    frame, quiet = Frame(field.pixels, Layout.of(field.pixels, recipe), 0), watch.quiet()
+    before = segment_frame(frame, recipe, quiet)
+    after = segment_frame(frame, recipe.replace(**clicks._asdict()), quiet, before)
+
+    def under(result: Result, pixels: IntArray) -> IntArray:
+        pixels = pixels[np.all((pixels >= 0) & (pixels < result.labels.shape), axis=1)]
+        return np.setdiff1d(result.labels[tuple(pixels.T)], 0)
+
+    def as_marks(result: Result, numbers: IntArray, inferred: bool) -> list[Mark]:
+        return [
+            Mark(field.frame, np.argwhere(result.labels == n) + corner, inferred) for n in numbers
+        ]
+
+    forbid, require = (np.rint(points / pixel).astype(int) for points in clicks)
+    # A click just off an object forbids it too, so it is known by having gone.
+    gone = np.setdiff1d(before.labels, np.r_[0, before.labels[after.mask]])
+    forbidden = np.union1d(under(before, forbid), gone).astype(int)
+    touched = [under(before, p) for p in (require, *(mark.pixels - corner for mark in marks))]
+    struck = [under(before, m.pixels - corner) for m in strokes if m.frame == field.frame]
+    presumed = _presumed(
+        before, field.pixels, np.concatenate([forbidden, *struck]), np.concatenate(touched)
+    )
+    return (
+        as_marks(after, under(after, require), False) + as_marks(before, presumed, True),
+        as_marks(before, forbidden, True),
+    )
+
+
+def _presumed(result: Result, pixels: Array, refused: IntArray, touched: IntArray) -> IntArray:
+    """The labels of sure, whole objects that are like no refused one."""
+    tuned, table = CorrectionNumbers, result.atoms
+    free = ~table["border"].to_numpy() & ~np.isin(table["label"], np.r_[refused, touched])
+    if len(refused) and free.any():
+        values = fill_missing(pixels)[0]
+        exposure = Exposure.of(values, (1.0,) * distinct_channels(values), 0.0)
+        scale = result.layout.pixel, result.recipe.diameter or 1.0
+        traits = traits_of(result.labels, values, exposure, *scale)
+        apart = nearest(traits, traits[refused - 1])
+        free &= apart >= min(tuned.unlike, np.median(apart[free]))
+    surest = table[free].nlargest(tuned.surest * tuned.presumed, "confidence")["label"].to_numpy()
+    return surest[:: max(len(surest) // tuned.presumed, 1)]
+
+
+def repainted(result: Result, labels: Array) -> tuple[list[Mark], list[Mark]]:
+    """The examples and the counter-examples among the objects that ``labels`` has changed."""
+    examples, strokes = [], []
+    frames = (result.layout.as_frames(image) for image in (result.labels, labels))
+    for frame, (old, new) in enumerate(zip(*frames, strict=True)):
+        changed = old != new
+        for number, box, mask in _objects(new, np.r_[new[changed], old[changed]]):
+            left = (mask & (old[box] == number)).sum() / max((old == number).sum(), 1)
+            if left > 1 - CorrectionNumbers.erased or (old[box][mask] != number).any():
+                pixels = np.argwhere(mask) + [part.start for part in box]
+                examples += [Mark(frame, part) for part in parts_of(pixels)]
+        for _, box, mask in _objects(old, old[changed]):
+            if (new[box][mask] == 0).mean() >= CorrectionNumbers.erased:
+                strokes.append(Mark(frame, np.argwhere(mask) + [p.start for p in box], True))
+    return examples, strokes
+
+
+def _objects(labels: IntArray, numbers: IntArray) -> Iterator[tuple[int, Window, Array]]:
+    numbers = np.setdiff1d(numbers, 0)
+    boxes = ndimage.find_objects(labels, int(numbers.max())) if len(numbers) else []
+    for number in numbers:
+        if box := boxes[number - 1]:
+            yield number, box, labels[box] == number

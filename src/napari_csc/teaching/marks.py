@@ -1,0 +1,118 @@
+"""What a user marked on an image, as lists of pixels, so that the image may be of any size."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+from scipy.spatial import KDTree
+
+from napari_csc.base.arrays import Array, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout, load
+
+# Marks are read in blocks of this side.
+_BLOCK = {2: 4096, 3: 256}
+# Parts of one label are one object if they are about this much of its diameter apart, or less.
+_GAP = 0.6
+# A part with less than this share of its label's largest is a slip of the brush.
+_SLIP = 0.05
+_FEWEST_PIXELS = 5
+# If all is marked with one of these, it is a mask, and only what touches is one object.
+_MASK_VALUES = (1, 255, 65535)
+
+
+class Mark(NamedTuple):
+    """Some ``pixels`` of a frame, as rows of ((z,) y, x).
+
+    One that is ``inferred`` from a result, and not drawn, yields to those that are drawn.
+    """
+
+    frame: int
+    pixels: IntArray
+    inferred: bool = False
+
+    @classmethod
+    def within(cls, frame: int, pixels: IntArray, layout: Layout) -> "Mark":
+        """With those of the pixels that are on the image."""
+        on_frame = np.all((pixels >= 0) & (pixels < layout.frame_shape), axis=1)
+        return cls(frame, pixels[on_frame]) if 0 <= frame < layout.frames else cls(0, pixels[:0])
+
+
+class Marked(NamedTuple):
+    """An image, the ``recipe`` that gives its axes and units, and the marks on it."""
+
+    image: Any
+    recipe: Recipe
+    examples: list[Mark]
+    strokes: list[Mark]
+
+    @property
+    def layout(self) -> Layout:
+        return Layout.of(self.image, self.recipe)
+
+
+def usable(examples: list[Mark]) -> list[Mark]:
+    return [example for example in examples if len(example.pixels) >= _FEWEST_PIXELS]
+
+
+def examples_in(objects: Any, layout: Layout, watch: Watch) -> list[Mark]:
+    """The objects of a label image. Patches that lie apart are separate, even with one label."""
+    examples = []
+    for frame, pixels, values in _painted(objects, layout, "objects", watch):
+        if np.any(values % 1 != 0) or np.any(values < 0):
+            raise InputError(
+                "objects is no label image: its values are not all whole numbers from 0 up. "
+                "Give 0 where nothing is marked, and a number for each outlined object."
+            )
+        order = np.argsort(values, kind="stable")
+        labels = np.split(pixels[order], np.flatnonzero(np.diff(values[order].astype(float))) + 1)
+        is_mask = len(labels) == 1 and values[0] in _MASK_VALUES
+        for own in watch.over(labels):
+            step = 1 if is_mask else max(int(_GAP * len(own) ** (1 / own.shape[1])), 1)
+            examples += [Mark(frame, part) for part in parts_of(own, step)]
+    return examples
+
+
+def strokes_in(background: Any, layout: Layout, watch: Watch) -> list[Mark]:
+    painted = _painted(background, layout, "background", watch)
+    return [Mark(frame, pixels) for frame, pixels, _ in painted]
+
+
+def parts_of(pixels: IntArray, step: int = 1) -> list[IntArray]:
+    """The groups of pixels that touch, on cells of ``step`` pixels."""
+    cells, cell = np.unique(pixels // step, axis=0, return_inverse=True)
+    pairs = KDTree(cells).query_pairs(1, p=np.inf, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(cells),) * 2)
+    part = csgraph.connected_components(links, directed=False)[1][cell.ravel()]
+    sizes = np.bincount(part)
+    parts = np.split(pixels[np.argsort(part, kind="stable")], np.cumsum(sizes)[:-1])
+    return [own for own in parts if len(own) >= _SLIP * np.median(sizes[part])]
+
+
+def _painted(
+    marks: Any, layout: Layout, name: str, watch: Watch
+) -> Iterator[tuple[int, IntArray, Array]]:
+    """For each frame that has any, the pixels that are not 0 and their values."""
+    wanted = layout.labels_shape
+    if [n for n in marks.shape if n != 1] != [n for n in wanted if n != 1]:
+        raise InputError(
+            f"{name} has shape {tuple(marks.shape)}, and the image without its channels has "
+            f"{wanted}. Draw them on this image, or name its axes with channel_axis and time_axis."
+        )
+    if np.dtype(marks.dtype).kind not in "biuf":
+        raise InputError(f"{name} holds {marks.dtype}, and not numbers. Give an array of labels.")
+    marks = marks if tuple(marks.shape) == wanted else load(marks).reshape(wanted)
+    side, shape = _BLOCK[len(layout.space)], layout.frame_shape
+    for frame in range(layout.frames):
+        pixels, values = [], []
+        for corner in watch.over(itertools.product(*(range(0, n, side) for n in shape))):
+            window = tuple(slice(start, start + side) for start in corner)
+            block = np.nan_to_num(layout.of_labels().read(marks, frame, window)[..., 0])
+            pixels.append((np.argwhere(block) + corner).astype(np.int32))
+            values.append(block[block != 0])
+        if sum(map(len, values)):
+            yield frame, np.concatenate(pixels), np.concatenate(values)

@@ -1,0 +1,134 @@
+"""What the examples' outlines say: their sizes, their family, and the most typical of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.statistics import rounded
+from napari_csc.base.tuning import Count, Factor, Share, Tuned
+from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
+from napari_csc.teaching.scenes import Example, Scene
+
+
+class ExampleNumbers(Tuned):
+    # Before any example is seen, the log of the diameter is taken to have this deviation.
+    deviation: Factor[float] = 0.15
+    # That belief is worth this many examples.
+    belief: Count[float] = 3
+    # Sizes within this many deviations are usual.
+    usual: Factor[float] = 3
+    # But never beyond this factor.
+    widest: Factor[float] = 2.5
+    # An image's own typical size may differ from the examples' by this.
+    leeway: Factor[float] = 1.7
+    # Examples are rods from this length along the centre line over their thickness.
+    rod: Factor[float] = 2.5
+    # If their mean depth is this much of their greatest, as a spindle's is not.
+    even: Share[float] = 0.42
+    # They are worms from this length over thickness on.
+    worm: Factor[float] = 6.5
+    # They are rings if their holes take this much of their area.
+    hollow: Share[float] = 0.1
+    # They have no regular shape if their IoU with their ellipses is under this.
+    irregular: Share[float] = 0.85
+
+
+class Outline(NamedTuple):
+    """``slimness`` is the length along the centre line over the thickness, so bending is free."""
+
+    example: Example
+    pixel: FloatArray
+    diameter: float
+    slimness: float
+    # The mean depth over the greatest, which is low if it tapers or branches.
+    evenness: float
+    ovality: float
+    hole: float
+
+    @classmethod
+    def of(cls, example: Example, pixel: FloatArray) -> "Outline":
+        mask, steps = (example.mask[0], pixel[1:]) if example.flat else (example.mask, pixel)
+        filled, ndim = ndimage.binary_fill_holes(np.pad(mask, 1)), mask.ndim
+        depth = ndimage.distance_transform_edt(filled, steps)[filled] - steps.min() / 4
+        thickness, evenness = 2 * depth.max(), depth.mean() / depth.max()
+        volume = filled.sum() * steps.prod()
+        # A rod is a disk, and a rectangle between its halves.
+        ball = ball_volume(1, ndim)
+        slimness = max(1 + (volume / thickness**2 - ball), 1.0)
+
+        arms = np.argwhere(filled) * steps
+        arms -= arms.mean(axis=0)
+        spread = (ndim + 2) * (arms.T @ arms / len(arms) + np.diag(steps**2 / 12))
+        shared = (np.sum(arms @ np.linalg.inv(spread) * arms, axis=1) <= 1).sum() * steps.prod()
+        if ndim == 3:
+            # A thin body may be a plate, so it is its two longest axes that tell a rod.
+            slimness = np.sqrt(np.divide(*np.linalg.eigvalsh(spread)[:0:-1]))
+        ellipse = ball * 2**ndim * np.sqrt(np.linalg.det(spread))
+        ovality, hole = shared / (volume + ellipse - shared), 1 - mask.sum() / filled.sum()
+        return cls(
+            example,
+            pixel,
+            float(equivalent_diameter(volume, ndim)),
+            slimness,
+            evenness,
+            ovality,
+            hole,
+        )
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """Those that the border cuts count only if there are no others."""
+
+    each: list[Outline]
+
+    @classmethod
+    def of(cls, scenes: list[Scene]) -> "Outlines":
+        every = [Outline.of(example, scene.pixel) for scene in scenes for example in scene.examples]
+        return cls([outline for outline in every if not outline.example.cut] or every)
+
+    def _median(self, name: str) -> float:
+        return float(np.median([getattr(outline, name) for outline in self.each]))
+
+    @cached_property
+    def diameter(self) -> float:
+        return rounded(self._median("diameter"))
+
+    @property
+    def spread(self) -> float:
+        """The factor within which a size is usual."""
+        tuned, logs = ExampleNumbers, np.log([o.diameter / self.diameter for o in self.each])
+        variance = (logs @ logs + tuned.belief * tuned.deviation**2) / (len(logs) + tuned.belief)
+        return rounded(min(np.exp(tuned.usual * np.sqrt(variance)), tuned.widest))
+
+    @property
+    def slimmest(self) -> float:
+        return rounded(max(outline.slimness for outline in self.each))
+
+    @property
+    def is_irregular(self) -> bool:
+        return self._median("ovality") < ExampleNumbers.irregular
+
+    @property
+    def family(self) -> str:
+        tuned, slimness = ExampleNumbers, self._median("slimness")
+        if self._median("hole") > tuned.hollow:
+            return "ring"
+        if slimness > tuned.worm:
+            return "worm"
+        is_even = self._median("evenness") > tuned.even or len(self.each[0].pixel) == 3
+        if slimness > tuned.rod and is_even:
+            return "rod"
+        return "cell" if self.is_irregular else "ellipse"
+
+    @property
+    def typical(self) -> Outline | None:
+        """The whole outline that is most like the others."""
+        solid = [outline for outline in self.each if not outline.example.flat]
+        traits = np.log([(o.diameter, o.slimness, o.ovality) for o in solid]).reshape(-1, 3)
+        apart = np.linalg.norm(traits[:, None] - traits, axis=2).sum(axis=1)
+        return solid[apart.argmin()] if solid else None

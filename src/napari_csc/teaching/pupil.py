@@ -1,0 +1,67 @@
+"""What every step of teaching shares: the scenes, what they say at once, and how to run a trial."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from napari_csc.base.control import Watch
+from napari_csc.base.statistics import rounded
+from napari_csc.lesson import Lesson
+from napari_csc.lesson.exposure import measures
+from napari_csc.recipe import Recipe
+from napari_csc.teaching.outlines import ExampleNumbers, Outlines
+from napari_csc.teaching.scenes import Scene
+from napari_csc.teaching.trials import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Pupil:
+    """``given`` is the recipe to start from. What it sets is kept, unless teaching had set it."""
+
+    scenes: list[Scene]
+    given: Recipe
+    watch: Watch
+
+    @cached_property
+    def asked(self) -> Recipe:
+        """What the user has set."""
+        return self.given.untaught()
+
+    @cached_property
+    def outlines(self) -> Outlines:
+        return Outlines.of(self.scenes)
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(self.given.seed)
+
+    @cached_property
+    def lesson(self) -> Lesson:
+        """All that needs no trial."""
+        _, contrasts, noises = np.median([measures(s.filled) for s in self.scenes], axis=0)
+        # A channel that shows nothing must not be raised to the contrast of those that do.
+        steps = np.maximum(np.maximum(contrasts, 5 * noises), 1e-3 * (contrasts.max() or 1.0))
+        gains = steps.max() / steps
+        clarity = (contrasts * gains).max() / (noises * gains).max() if noises.any() else 0.0
+        return Lesson(
+            examples=sum(len(scene.examples) for scene in self.scenes),
+            ndim=len(self.scenes[0].shape),
+            channels=len(gains),
+            leeway=ExampleNumbers.leeway if self.asked.diameter is None else 1.0,
+            spread=self.outlines.spread,
+            slimmest=self.outlines.slimmest,
+            gains=tuple(map(rounded, gains)),
+            clarity=rounded(clarity),
+        )
+
+    def trial(self, recipe: Recipe) -> Trial:
+        return Trial.of(recipe, self.scenes, self.watch)
+
+    def choosing(self, recipe: Recipe, **settings: Any) -> Recipe:
+        """The recipe with those of the settings that the user has left open."""
+        settings = {k: v for k, v in settings.items() if k not in self.asked.changes()}
+        lesson = recipe.lesson or self.lesson
+        chosen = tuple(sorted({*lesson.chosen, *settings}))
+        return recipe.replace(lesson=lesson.replace(chosen=chosen), **settings)

@@ -1,0 +1,204 @@
+"""The parts of the images that teaching works on: windows around the marks, in memory."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape, Window
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
+from napari_csc.base.tuning import ByDimension, Count, Diameters, Factor, Pixels, Share, Tuned
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+from napari_csc.shapes.prototypes import equivalent_diameter
+from napari_csc.stages.prepare import distinct_channels, fill_missing
+from napari_csc.teaching.marks import Mark, Marked, usable
+
+
+class SceneNumbers(Tuned):
+    # A window's side is at least this.
+    side: Pixels[ByDimension] = ByDimension(384, 96)
+    # And at least this.
+    across: Diameters[ByDimension] = ByDimension(12, 6)
+    # A frame no larger than this many windows is taken whole.
+    whole: Factor[int] = 5
+    # At most this many windows have examples, and as many again only strokes.
+    most: Count[int] = 12
+    # Strokes may graze this much of an example.
+    grazed: Share[float] = 0.02
+    # A forbidden object was only drawn wrong, if examples now cover more than this of it.
+    replaced: Share[float] = 0.15
+
+
+class Example(NamedTuple):
+    """An outlined object: its ``mask`` in a ``box`` of its scene.
+
+    One that is ``flat`` was outlined in only one plane of a volume. One that is ``cut`` meets the
+    border.
+    """
+
+    box: Window
+    mask: BoolArray
+    flat: bool
+    cut: bool
+    inferred: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """``pixels`` has its channels last, and ``pixel`` is their size."""
+
+    pixels: Array
+    pixel: FloatArray
+    examples: list[Example]
+    strokes: BoolArray
+
+    @property
+    def shape(self) -> Shape:
+        return self.strokes.shape
+
+    @cached_property
+    def filled(self) -> Array:
+        return fill_missing(self.pixels)[0]
+
+    @cached_property
+    def labels(self) -> IntArray:
+        labels = np.zeros(self.shape, np.int32)
+        for number, example in enumerate(self.examples, 1):
+            labels[example.box][example.mask] = number
+        return labels
+
+
+def showing(scenes: list[Scene]) -> BoolArray:
+    """Which examples show the look: the user's own, if any. The others must only stay found."""
+    inferred = np.array([example.inferred for scene in scenes for example in scene.examples])
+    return ~inferred | inferred.all()
+
+
+def local(recipe: Recipe, pixel: FloatArray) -> Recipe:
+    """The recipe for a window's pixels, which have their channels last."""
+    return recipe.replace(
+        channel_axis=-1, time_axis=None, spacing=pixel, region=None, forbid=(), require=()
+    )
+
+
+def scenes_of(images: list[Marked], watch: Watch) -> list[Scene]:
+    sizes = [_diameter(e.pixels, m.layout.pixel) for m in images for e in usable(m.examples)]
+    if not sizes:
+        raise InputError(
+            "There are no examples: nothing of five pixels or more is marked. "
+            "Outline at least one whole object."
+        )
+    if len({len(marked.layout.space) for marked in images}) > 1:
+        raise InputError("Some of the images are 2D and some 3D. Teach a recipe for each.")
+    places = [
+        (marked, frame, window)
+        for marked in images
+        for frame in sorted({mark.frame for mark in marked.examples + marked.strokes})
+        for window in _windows(marked, frame, float(np.median(sizes)))
+    ]
+    with_examples = [bool(_examples(*place)) for place in places]
+    chosen = [
+        some[n]
+        for wanted in (True, False)
+        if (some := [p for p, has in zip(places, with_examples, strict=True) if has == wanted])
+        for n in np.unique(np.linspace(0, len(some) - 1, SceneNumbers.most).astype(int))
+    ]
+    return _alike([_scene(*place) for place in watch.over(chosen)], images[0].recipe.channel)
+
+
+def _is_flat(pixels: IntArray) -> bool:
+    return pixels.shape[1] == 3 and not np.ptp(pixels[:, 0])
+
+
+def _diameter(pixels: IntArray, pixel: FloatArray) -> float:
+    steps = pixel[1:] if _is_flat(pixels) else pixel
+    return float(equivalent_diameter(len(pixels) * steps.prod(), len(steps)))
+
+
+def _windows(marked: Marked, frame: int, diameter: float) -> list[Window]:
+    """Enough to hold each example whole, and some of the strokes that those leave out."""
+    examples = [mark.pixels for mark in usable(marked.examples) if mark.frame == frame]
+    strokes = [mark.pixels for mark in marked.strokes if mark.frame == frame]
+    dabs = [dab[None] for pixels in strokes for dab in pixels[:: len(pixels) // 100 + 1]]
+    return windows_around(examples + dabs, marked.layout, diameter)
+
+
+def windows_around(places: list[IntArray], layout: Layout, diameter: float) -> list[Window]:
+    """Each place's pixels lie in one of these."""
+    tuned, shape, ndim = SceneNumbers, np.array(layout.frame_shape), len(layout.space)
+    usual = np.maximum(tuned.side.of(ndim), tuned.across.of(ndim) * diameter / layout.pixel)
+    if math.prod(layout.frame_shape) <= tuned.whole * np.minimum(usual, shape).prod():
+        return [layout.whole]
+    windows: list[Window] = []
+    for pixels in places:
+        if not any(_holds(window, pixels) for window in windows):
+            low, high = pixels.min(axis=0), pixels.max(axis=0) + 1
+            sides = np.minimum(np.maximum(usual, 2 * (high - low)), shape).astype(int)
+            corner = np.clip((low + high - sides) // 2, 0, shape - sides)
+            windows.append(tuple(map(slice, corner.tolist(), (corner + sides).tolist())))
+    return windows
+
+
+def _within(pixels: IntArray, window: Window) -> BoolArray:
+    low, high = np.array([(part.start, part.stop) for part in window]).T
+    return np.all((pixels >= low) & (pixels < high), axis=1)
+
+
+def _holds(window: Window, pixels: IntArray) -> bool:
+    return bool(_within(pixels[:1], window).all() and _within(pixels, window).all())
+
+
+def _examples(marked: Marked, frame: int, window: Window) -> list[Mark]:
+    return [m for m in usable(marked.examples) if m.frame == frame and _holds(window, m.pixels)]
+
+
+def _scene(marked: Marked, frame: int, window: Window) -> Scene:
+    layout, corner = marked.layout, np.array([part.start for part in window])
+    pixels, examples = layout.read(marked.image, frame, window), []
+    taken, drawn, inferred = np.zeros((3, *pixels.shape[:-1]), bool)
+    marks, strokes = (
+        _examples(marked, frame, window),
+        [m for m in marked.strokes if m.frame == frame],
+    )
+    for mark in marks:
+        taken[tuple((mark.pixels - corner).T)] |= not mark.inferred
+    for mark in strokes:
+        place = tuple((mark.pixels[_within(mark.pixels, window)] - corner).T)
+        if not mark.inferred:
+            drawn[place] = True
+        elif taken[place].sum() <= SceneNumbers.replaced * len(place[0]):
+            inferred[place] = True
+
+    for _, own, is_inferred in sorted(marks, key=lambda mark: mark.inferred):
+        low, high = own.min(axis=0), own.max(axis=0) + 1
+        box, mask = tuple(map(slice, low - corner, high - corner)), np.zeros(high - low, bool)
+        mask[tuple((own - low).T)] = True
+        if is_inferred and (taken | drawn | inferred)[box][mask].mean() > SceneNumbers.grazed:
+            continue
+        if drawn[box][mask].mean() > SceneNumbers.grazed:
+            centre = ", ".join(f"{value:.0f}" for value in own.mean(axis=0))
+            raise InputError(
+                f"The background is marked over the example at pixel ({centre})"
+                + f" of frame {frame}" * (layout.frames > 1)
+                + ". Erase the stroke there, or that example."
+            )
+        taken[box][mask], flat = True, _is_flat(own)
+        cut = bool(((low == 0) | (high == layout.frame_shape))[int(flat) :].any())
+        examples.append(Example(box, mask, flat, cut, is_inferred))
+    return Scene(pixels, layout.pixel, examples, (drawn | inferred) & ~taken)
+
+
+def _alike(scenes: list[Scene], channel: int | None) -> list[Scene]:
+    """The scenes, with one channel if all are grey. Otherwise they must have the same number."""
+    if not channel and all(distinct_channels(scene.filled) == 1 for scene in scenes):
+        return [Scene(s.pixels[..., :1], s.pixel, s.examples, s.strokes) for s in scenes]
+    if len(counts := sorted({scene.pixels.shape[-1] for scene in scenes})) > 1:
+        raise InputError(
+            f"The images have {' and '.join(map(str, counts))} channels. "
+            "Teach on images that have the same channels."
+        )
+    return scenes

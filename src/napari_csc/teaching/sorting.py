@@ -1,0 +1,106 @@
+"""Sort the objects that were found into the kinds that are wanted and those that are not."""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.base.tuning import Count, Factor, Share, Tuned
+from napari_csc.lesson.kinds import distances, nearest, resized, trait_count, traits_of, whole
+from napari_csc.teaching.pupil import Pupil
+from napari_csc.teaching.trials import Trial
+
+
+class KindNumbers(Tuned):
+    """Distances are in the steps of `napari_csc.lesson.kinds`."""
+
+    # Objects are of one kind if a chain of steps no longer than this joins them.
+    link: Factor[float] = 1.3
+    # A counter-example nearer than this to an object that stays shows no other kind.
+    distinct: Factor[float] = 1.2
+    # An object goes with a counter-example if that is nearer than this share of any example.
+    nearer: Share[float] = 0.65
+    # Kinds with no example are looked for only if this share of the examples is found.
+    found: Share[float] = 0.8
+    # A kind with no example is refused if that would have happened by a chance under this.
+    by_chance: Share[float] = 0.15
+    # Or if it is this far from every kind that has one.
+    far: Factor[float] = 3.0
+    # It needs this many objects to be a kind.
+    fewest: Count[int] = 3
+    # And this share of all.
+    rarest: Share[float] = 0.1
+    # No more objects than this are sorted.
+    sorted: Count[int] = 1500
+    # And no more than this are kept of each sort.
+    kept: Count[int] = 200
+
+
+def sorted_by_kind(pupil: Pupil, trial: Trial) -> Trial:
+    wanted, refused = _kinds(trial, _refused_before(pupil), pupil.random)
+    if not len(refused) or not len(wanted):
+        return trial
+    other = trial.priced(pupil.watch, wanted=wanted, refused=refused)
+    return other if other.equals(trial) else trial
+
+
+def _refused_before(pupil: Pupil) -> FloatArray:
+    """The kinds that an earlier lesson refused, with their sizes over the new diameter."""
+    given, diameter = pupil.given, pupil.asked.diameter or pupil.outlines.diameter
+    if given.lesson is None or not given.lesson.refused.size or given.diameter is None:
+        return np.empty((0, trait_count(pupil.lesson.channels)))
+    return resized(given.lesson.refused, given.diameter * given.lesson.size / diameter)
+
+
+def _kinds(
+    trial: Trial, earlier: FloatArray, random: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """The traits of objects that are wanted, and of those that are refused, now or ``earlier``."""
+    tuned, (examples, struck, rest) = KindNumbers, _traits(trial)
+    rest = random.permutation(rest)[: tuned.sorted]
+    struck = np.r_[struck, earlier]
+
+    def following(counter_examples: FloatArray) -> BoolArray:
+        return nearest(rest, counter_examples) < tuned.nearer * nearest(rest, examples)
+
+    # A stroke that strays onto a good object must not take that one's like with it.
+    struck = struck[nearest(struck, np.r_[examples, rest[~following(struck)]]) > tuned.distinct]
+    refused = following(struck)
+    # Only a user's own choice of examples says which kinds are not wanted.
+    is_own = not any(example.inferred for scene in trial.scenes for example in scene.examples)
+    if is_own and trial.given_back >= tuned.found * trial.examples:
+        refused[~refused] = _strangers(examples, rest[~refused])
+    return np.r_[examples, rest[~refused]][: tuned.kept], np.r_[struck, rest[refused]][: tuned.kept]
+
+
+def _traits(trial: Trial) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Of the examples, of the objects that are struck, and of the other whole ones."""
+    parts = []
+    for scene, result, grade, problem in zip(
+        trial.scenes, trial.results, trial.grades, trial.problems, strict=True
+    ):
+        plan = problem.plan
+        scale = plan.exposure, scene.pixel, plan.catalogue.diameter * plan.lesson.size
+        found = traits_of(result.labels, scene.filled, *scale)
+        own = [found[grade.labels[grade.matched] - 1]]
+        if not grade.matched.all():
+            solid = np.array([not example.flat for example in scene.examples])
+            own.append(traits_of(scene.labels, scene.filled, *scale)[solid & ~grade.matched])
+        other = ~np.isin(np.arange(len(found)) + 1, grade.labels) & ~grade.struck
+        parts.append((np.concatenate(own), found[grade.struck], found[other & whole(found)]))
+    examples, struck, rest = map(np.concatenate, zip(*parts, strict=True))
+    # An example of unknown shape is near every object of its look.
+    return examples[whole(examples)] if whole(examples).any() else examples, struck, rest
+
+
+def _strangers(examples: FloatArray, rest: FloatArray) -> BoolArray:
+    """The objects of a kind that has no example, and that a gap parts from those that do."""
+    tuned, every = KindNumbers, np.r_[examples, rest]
+    apart = distances(every, every)
+    kind = csgraph.connected_components(apart < tuned.link, directed=False)[1]
+    sizes, shown = np.bincount(kind), np.isin(kind, kind[: len(examples)])
+    gap = np.full(len(sizes), np.inf)
+    np.minimum.at(gap, kind, apart[:, shown].min(axis=1, initial=np.inf))
+    unlikely = (1 - sizes / len(every)) ** len(examples) < tuned.by_chance
+    common = sizes >= max(tuned.fewest, tuned.rarest * len(every))
+    strange = common & (unlikely | (gap > tuned.far))
+    return (strange[kind] & ~shown)[len(examples) :] & bool(len(examples))

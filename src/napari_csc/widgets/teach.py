@@ -1,0 +1,91 @@
+"""Outline examples and stroke background, in as many images and frames as need be."""
+
+from napari.layers import Labels, Layer, Shapes
+
+from napari_csc.recipe import Recipe
+from napari_csc.widgets.controls import LayerMenu, Panel, button, note, row
+from napari_csc.widgets.session import Session
+
+_EXAMPLE, _STROKE = "#ffd60a", "#ff4fa3"
+
+
+class TeachPanel(Panel):
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.stroke = button(
+            "Stroke background",
+            lambda: draw(session, outlines=False),
+            "Draw lines over what is no object. A kind of thing that they cross is left out.",
+        )
+        self.forget = button(
+            "Forget", self._forget, "Forget what was learned. Your drawings stay in their layers."
+        )
+        self.layers = LayerMenu(
+            session, (Shapes, Labels), "", "A layer that already has some objects.", results=False
+        )
+        self.use = button(
+            "Use as examples", self._use, "Take this image's examples from that layer."
+        )
+        self.learned = note()
+        super().__init__(
+            self.learned, row(self.stroke, self.forget), row(self.layers.widget, self.use),
+            labels=False,
+        )  # fmt: skip
+        session.changed.connect(self._show)
+        self._show()
+
+    def _use(self) -> None:
+        session = self._session
+        with session.reporting():
+            session.source()
+            layer = self.layers.require("Press Outline examples.")
+            session.examples.change(session.image, session.axes, layer=layer)
+            session.said.emit(f'Press Run to learn from "{layer.name}".', False)
+
+    def _forget(self) -> None:
+        self._session.examples.forget()
+        self._session.update(**dict(self._session.recipe.untaught()))
+
+    def _show(self) -> None:
+        self.learned.value = described(self._session.recipe)
+
+
+def described(recipe: Recipe) -> str:
+    lesson = recipe.lesson
+    if lesson is None:
+        return "Nothing is learned yet. Press Outline examples, trace a few objects, and Run."
+    parts = ["size", "shape", "look"] + ["kinds to leave out"] * bool(lesson.refused.size)
+    count = f"{lesson.examples} example{'s' * (lesson.examples != 1)}"
+    return f"Learned from {count}: {', '.join(parts[:-1])} and {parts[-1]}."
+
+
+def draw(session: Session, outlines: bool = True) -> None:
+    """Put the tool for outlines, or for strokes, in the user's hand, on the image's own layer."""
+    with session.reporting():
+        subject, layer = session.subject(), session.examples.layer(session.image)
+        if not isinstance(layer, Shapes):
+            layer = _new_layer(session, layer)
+        session.viewer.layers.selection.active, layer.visible = layer, True
+        layer.selected_data = set()
+        layer.current_edge_color = _EXAMPLE if outlines else _STROKE
+        layer.current_edge_width = max(max(subject.layout.frame_shape) / 400, 1) * (2 - outlines)
+        layer.mode = "add_polygon_lasso" if outlines else "add_path"
+        where = " in the plane where each is widest" * (len(subject.origin) == 3)
+        session.said.emit(
+            f"Trace one to ten objects{where}, then press Run."
+            if outlines
+            else "Draw lines over what is no object, then press Run.",
+            False,
+        )
+
+
+def _new_layer(session: Session, painted: Layer | None) -> Shapes:
+    """Examples that were painted in another layer are kept."""
+    subject = session.subject()
+    options = subject.options("examples", face_color=f"{_EXAMPLE}30", opacity=1.0)
+    options["metadata"] = {}
+    layer = session.viewer.add_shapes(ndim=len(options["scale"]), **options)
+    if painted is not None:
+        session.examples.keep(session.image, subject)
+    session.examples.change(session.image, session.axes, layer=layer)
+    return layer

@@ -1,0 +1,229 @@
+"""Each recipe is taught on one image and judged on another, against plain geometry."""
+
+import threading
+
+import dask.array
+import numpy as np
+import pytest
+from scenes import (
+    camera,
+    coated,
+    disks,
+    field,
+    in_phase,
+    inner,
+    matches,
+    recall,
+    rods,
+    some,
+    textured,
+    tube,
+)
+from scipy import ndimage
+
+import napari_csc as csc
+from napari_csc.teaching import scenes, steps
+
+FIRST, SECOND = (np.pad(field(144, seed, radius=8), 4) for seed in (0, 1))
+LARGE = [np.kron(field(96, seed, radius=8), np.ones((3, 3), int)) for seed in (2, 3)]
+LARGE = [ndimage.median_filter(labels, 5) for labels in LARGE]
+
+
+def strokes(truth):
+    lines = np.zeros(truth.shape, bool)
+    lines[..., :: truth.shape[-2] // 4, :] = lines[..., :: truth.shape[-1] // 4] = True
+    return lines & ~ndimage.binary_dilation(truth > 0, iterations=3)
+
+
+def test_one_example_and_no_strokes_find_the_rest():
+    recipe = csc.teach(in_phase(FIRST), some(FIRST, 8))
+    assert recipe.diameter == pytest.approx(np.sqrt(4 / np.pi * (FIRST == 8).sum()), rel=0.01)
+    result = csc.segment(in_phase(SECOND), recipe)
+    assert matches(SECOND, result.labels, 0.65)
+    assert np.array_equal(csc.segment(in_phase(SECOND), result.recipe).labels, result.labels)
+
+
+def test_examples_painted_with_one_label_are_separate_objects():
+    recipe = csc.teach(in_phase(FIRST), some(FIRST, [8, 9, 20]) > 0)
+    assert recipe.lesson.examples == 3
+    assert recipe.diameter == pytest.approx(16, rel=0.12)
+
+
+@pytest.mark.parametrize(("length", "family"), [(40, "rod"), (110, "worm")])
+def test_slender_examples_give_their_family_however_they_bend(length, family):
+    turn = np.linspace(0, length / 45, 40)
+    arcs = [
+        np.c_[y + 45 * np.sin(turn), x + 45 * np.cos(turn)] for y in (15, 95) for x in (55, 165)
+    ]
+    truth = sum(n * tube((170, 230), arc, 10) for n, arc in enumerate(arcs, 1))
+    recipe = csc.teach(camera(truth > 0), some(truth, [1, 4]))
+    assert list(recipe.prototypes) == [family]
+    assert matches(truth, csc.segment(camera(truth > 0), recipe).labels, 0.7)
+
+
+def test_objects_known_only_by_their_texture_are_learned():
+    first, second = LARGE
+    assert recall(second, csc.segment(textured(second, 1), diameter=48).labels) < 0.3
+    recipe = csc.teach(textured(first), some(first, inner(first)[:4]), strokes(first))
+    assert recipe.lesson.lens is not None
+    for image in (textured(second, 1), 3 * textured(second, 1) - 1000):
+        labels = csc.segment(image, recipe).labels
+        assert recall(second, labels) > 0.9
+        assert labels.max() <= second.max()
+    assert not csc.segment(textured(0 * second, 2), recipe).labels.any()
+
+
+def test_the_channel_that_shows_the_examples_is_taken():
+    def image(wanted, other):
+        return np.stack([camera(other > 0, gain=2000), camera(0 * other), camera(wanted > 0)])
+
+    recipe = csc.teach(image(FIRST, SECOND[::-1]), some(FIRST, 8), channel_axis=0)
+    assert recipe.channel == 2
+    assert matches(SECOND, csc.segment(image(SECOND, FIRST.T), recipe).labels, 0.7)
+
+
+def test_labels_end_where_the_examples_do():
+    (image, whole), (other, truth) = coated(0), coated(1)
+    assert not matches(truth, csc.segment(other).labels, 0.75)
+    assert matches(truth, csc.segment(other, csc.teach(image, some(whole, [1, 2, 6]))).labels, 0.75)
+
+
+@pytest.mark.parametrize("one_plane", [False, True])
+def test_a_volume_is_taught_from_whole_objects_or_from_one_plane(one_plane):
+    centres = [(8, 16, 18), (9, 42, 24), (10, 26, 47), (9, 50, 52)]
+    truth = disks((19, 66, 68), centres, radius=9, spacing=(2, 1, 1))
+    examples = (
+        some(truth, 1) * (np.arange(19) == 8 if one_plane else np.ones(19, bool))[:, None, None]
+    )
+    recipe = csc.teach(camera(truth > 0), examples, spacing=(2, 1, 1))
+    assert recipe.diameter == pytest.approx(18, rel=0.05)
+    assert matches(truth[:, ::-1], csc.segment(camera(truth[:, ::-1] > 0), recipe).labels, 0.55)
+
+
+def test_examples_come_from_several_images_and_frames():
+    series = np.stack([in_phase(FIRST), in_phase(SECOND)])
+    marks = np.stack([some(FIRST, 8), some(SECOND, [8, 9])])
+    by_frames = csc.teach(series, marks, time_axis=0)
+    by_images = csc.teach([*series, series[0]], [*marks, None], [None, None, None])
+    assert by_frames.lesson.examples == 3
+    assert by_frames.replace(time_axis=None) == by_images
+
+
+def test_only_the_marked_parts_of_a_lazy_image_are_read(monkeypatch):
+    monkeypatch.setattr(scenes.SceneNumbers, "side", scenes.ByDimension(128, 32))
+    truth, read = field(720, radius=8), set()
+
+    def noted(block, block_id):
+        read.add(block_id)
+        return block
+
+    image = dask.array.from_array(in_phase(truth), 120)
+    image = image.map_blocks(noted, meta=np.empty((0, 0), np.uint16))
+    recipe = csc.teach(image, dask.array.from_array(some(truth, [95, 96]), 240))
+    assert 0 < len(read) <= 9
+    assert matches(SECOND, csc.segment(in_phase(SECOND), recipe).labels, 0.65)
+
+
+def test_a_lesson_holds_at_another_pixel_size():
+    first, second = LARGE
+    examples = some(first, inner(first)[:4])
+    recipe = csc.teach(textured(first), examples, strokes(first), spacing=0.5, unit="µm")
+    finer = ndimage.zoom(textured(second, 1), 1.5, grid_mode=True, mode="reflect")
+    truth = ndimage.zoom(second, 1.5, order=0, grid_mode=True, mode="reflect")
+    assert recipe.diameter == pytest.approx(24, rel=0.12)
+    assert recall(truth, csc.segment(finer, recipe, spacing=0.5 / 1.5).labels) > 0.9
+
+
+def test_teaching_is_seeded():
+    first = LARGE[0]
+    marks = textured(first), some(first, inner(first)[0]), strokes(first)
+    once, again, other = (csc.teach(*marks, seed=seed) for seed in (0, 0, 1))
+    assert once == again
+    assert once.lesson.lens != other.lesson.lens
+
+
+def test_what_the_user_sets_is_kept_and_what_was_taught_is_taught_again():
+    first = csc.teach(in_phase(FIRST), some(FIRST, 8), overlap=0.3, prototypes="cell")
+    second = csc.teach(in_phase(rods()), some(rods(), [2, 3]), recipe=first)
+    assert (second.overlap, list(second.prototypes)) == (0.3, ["cell"])
+    assert second.diameter == pytest.approx(23, rel=0.1)
+
+
+def test_teaching_that_does_worse_is_dropped(monkeypatch):
+    def spoiled(pupil, trial):
+        return pupil.trial(trial.recipe.replace(lam=1e6))
+
+    monkeypatch.setattr(steps, "_priced", spoiled)
+    recipe = csc.teach(in_phase(FIRST), some(FIRST, 8))
+    assert recipe.lesson is None
+    assert matches(FIRST, csc.segment(in_phase(FIRST), recipe).labels, 0.65)
+
+
+def test_an_example_that_another_crosses_is_still_one():
+    parted = 7 * ((rods() == 7) & (np.abs(np.arange(200) - 90) > 5))
+    assert csc.teach(in_phase(rods()), parted).lesson.examples == 1
+
+
+def test_rigid_objects_that_overlap_are_found_by_the_examples_own_outline():
+    def crosses(seed):
+        random, masks = np.random.default_rng(seed), []
+        for centre in [(40, 40), (45, 120), (120, 45), (110, 115), (128, 139), (40, 190)]:
+            arm = 24 * np.exp(1j * random.uniform(0, np.pi)) * np.array([1, 1j])
+            ends = [(centre - np.r_[a.real, a.imag], centre + np.r_[a.real, a.imag]) for a in arm]
+            masks.append(tube((165, 230), ends[0], 7) | tube((165, 230), ends[1], 7))
+        labels = np.max(np.array(masks) * np.arange(1, 7)[:, None, None], axis=0)
+        return camera(labels > 0, noise=60, seed=seed), labels
+
+    (image, truth), (other, wanted) = crosses(0), crosses(1)
+    recipe = csc.teach(image, some(truth, [1, 2, 3]))
+    assert np.ndim(recipe.prototypes["example"]) == 2
+    assert matches(wanted, csc.segment(other, recipe).labels, 0.6)
+
+
+def test_examples_of_nothing_get_a_warning():
+    with pytest.warns(UserWarning, match="0 of 2 examples are found.*Check that the outlines"):
+        csc.teach(camera(0 * FIRST), some(FIRST, [8, 9]))
+
+
+@pytest.mark.parametrize("settings", [{"channel": 2}, {"levels": (500, 800), "channel": 0}])
+def test_settings_hold_on_grey_that_was_saved_as_rgb(settings):
+    image = np.dstack([camera(FIRST > 0)] * 3)
+    recipe = csc.teach(image, some(FIRST, 8), **settings)
+    assert matches(FIRST, csc.segment(image, recipe).labels, 0.7)
+
+
+def test_progress_rises_and_cancel_stops():
+    seen, stop = [], threading.Event()
+    csc.teach(in_phase(FIRST), some(FIRST, 8), progress=seen.append)
+    shares = [step.fraction for step in seen if step.fraction is not None]
+    assert len(shares) > 3
+    assert shares == sorted(shares)
+    with pytest.raises(csc.Cancelled):
+        csc.teach(
+            in_phase(FIRST), some(FIRST, 8), cancel=stop,
+            progress=lambda step: step.fraction and stop.set(),
+        )  # fmt: skip
+
+
+IMAGE, ONE = in_phase(FIRST), some(FIRST, 8)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ((IMAGE, 0 * ONE), "no examples"),
+        ((IMAGE, None), "no examples"),
+        ((IMAGE, np.eye(152, dtype=int)[::-1] * (np.arange(152) == 3)), "no examples"),
+        (([], []), "no image"),
+        ((IMAGE, ONE[:100]), r"objects has shape \(100, 152\).*\(152, 152\)"),
+        ((IMAGE, ONE, ONE[:, :9]), "background has shape"),
+        ((IMAGE, ONE, FIRST > 0), "marked over the example"),
+        ((IMAGE, ONE * 0.3), "no label image"),
+        (([IMAGE, IMAGE], ONE), "2 images, and objects for 1"),
+        (([IMAGE, np.dstack([IMAGE, IMAGE, 0 * IMAGE])], [ONE, ONE]), "1 and 3 channels"),
+        (([IMAGE, np.stack([IMAGE] * 6)], [ONE, None]), "some 3D"),
+    ],
+)
+def test_bad_marks_get_one_clear_error(arguments, words):
+    with pytest.raises(csc.InputError, match=words):
+        csc.teach(*arguments)
