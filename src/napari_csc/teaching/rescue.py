@@ -39,7 +39,8 @@ def rescued(pupil: Pupil, trial: Trial) -> Trial:
         return trial
     best, least = trial, _earned(trial, trial.ious) + tuned.clearly
     for other, ious in _ways(pupil, with_learned(trial.recipe, leeway=1.0)):
-        if _earned(other, ious) > least and other.given_back >= trial.given_back:
+        works = np.mean(ious >= GradeNumbers.match) >= GradeNumbers.enough
+        if works and _earned(other, ious) > least and other.given_back >= trial.given_back:
             best, least = other, _earned(other, ious)
             if least > tuned.good:
                 break
