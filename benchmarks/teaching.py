@@ -86,6 +86,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the sets")
     parser.add_argument("--only", nargs="+", default=["cost", "taught", "curve"])
+    parser.add_argument("--counts", nargs="+", type=int, default=COUNTS, help="of the curve")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     if "cost" in options.only:
@@ -98,7 +99,7 @@ def main():
         if "taught" in options.only:
             table(options.data, pool, {"Taught": (taught, [()]), "Forest": (by_forest, [()])})
         if "curve" in options.only:
-            ways = {str(n): (taught, [(n, seed) for seed in range(DRAWS)]) for n in COUNTS}
+            ways = {str(n): (taught, [(n, seed) for seed in range(DRAWS)]) for n in options.counts}
             table(options.data, pool, ways)
 
 

@@ -159,6 +159,12 @@ def test_teaching_that_does_worse_is_dropped(monkeypatch):
     assert matches(FIRST, csc.segment(in_phase(FIRST), recipe).labels, 0.65)
 
 
+def test_one_odd_example_does_not_overturn_a_credible_result():
+    tip = (rods() == 7) & (np.arange(200) < 48)
+    recipe = csc.teach(in_phase(rods()), tip)
+    assert (recipe.model, recipe.lesson.lens) == ("general", None)
+
+
 def test_an_example_that_another_crosses_is_still_one():
     parted = 7 * ((rods() == 7) & (np.abs(np.arange(200) - 90) > 5))
     assert csc.teach(in_phase(rods()), parted).lesson.examples == 1

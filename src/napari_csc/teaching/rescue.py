@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.statistics import thinned
-from napari_csc.base.tuning import Share, Tuned
+from napari_csc.base.tuning import Count, Share, Tuned
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import leaves_family_open
 from napari_csc.teaching.lens import LensMaker
@@ -31,11 +31,18 @@ class RescueNumbers(Tuned):
     clearly: Share[float] = 0.17
     # No more are tried once one earns this.
     good: Share[float] = 0.85
+    # One example does not overturn a result that has this many objects.
+    several: Count[int] = 5
+    # With this mean confidence.
+    credible: Share[float] = 0.55
 
 
 def rescued(pupil: Pupil, trial: Trial) -> Trial:
     tuned, matched = RescueNumbers, trial.ious[trial.ious >= GradeNumbers.match]
     if not trial.is_poor and matched.mean() >= tuned.loose:
+        return trial
+    if len(trial.ious) == 1 and _is_credible(trial):
+        # Any way can be fitted to one example, and none is left to test it on.
         return trial
     best, least = trial, _earned(trial, trial.ious) + tuned.clearly
     for other, ious in _ways(pupil, with_learned(trial.recipe, leeway=1.0)):
@@ -45,6 +52,11 @@ def rescued(pupil: Pupil, trial: Trial) -> Trial:
             if least > tuned.good:
                 break
     return best
+
+
+def _is_credible(trial: Trial) -> bool:
+    confidence = np.concatenate([result.atoms["confidence"] for result in trial.results])
+    return len(confidence) >= RescueNumbers.several and confidence.mean() > RescueNumbers.credible
 
 
 def _earned(trial: Trial, ious: FloatArray) -> float:

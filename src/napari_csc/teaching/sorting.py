@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from napari_csc.base.arrays import BoolArray, FloatArray
-from napari_csc.base.tuning import Count, Factor, Share, Tuned
+from napari_csc.base.tuning import Count, Factor, Percentile, Share, Tuned
 from napari_csc.lesson.kinds import distances, nearest, resized, trait_count, traits_of, whole
 from napari_csc.teaching.pupil import Pupil
 from napari_csc.teaching.trials import Trial
@@ -19,6 +19,8 @@ class KindNumbers(Tuned):
     distinct: Factor[float] = 1.2
     # An object goes with a counter-example if that is nearer than this share of any example.
     nearer: Share[float] = 0.65
+    # A gap is measured at this one of the refused objects, by their distance to those that stay.
+    nearest_refused: Percentile[float] = 20
     # Kinds with no example are looked for only if this share of the examples is found.
     found: Share[float] = 0.8
     # A kind with no example is refused if that would have happened by a chance under this.
@@ -65,6 +67,11 @@ def _kinds(
     # A stroke that strays onto a good object must not take that one's like with it.
     struck = struck[nearest(struck, np.r_[examples, rest[~following(struck)]]) > tuned.distinct]
     refused = following(struck)
+    if trial.examples == 1 and refused.any():
+        # One example says little of its kind's range, so only a gap can mark that off.
+        gaps = nearest(rest[refused], np.r_[examples, rest[~refused]])
+        if np.percentile(gaps, tuned.nearest_refused) < tuned.link:
+            struck, refused = struck[:0], refused & False
     # Only a user's own choice of examples says which kinds are not wanted.
     is_own = not any(example.inferred for scene in trial.scenes for example in scene.examples)
     if is_own and trial.given_back >= tuned.found * trial.examples:
