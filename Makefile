@@ -32,6 +32,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
 	$(BIN)/python benchmarks/speed.py "$(CASES)" "$(DATA)"
 	$(BIN)/python benchmarks/paper.py "$(CASES)"
 	$(BIN)/python benchmarks/scale.py "$(DATA)"
+	$(BIN)/python benchmarks/plates.py "$(DATA)"
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 
 # Trains the general model's networks anew, on generated images, in about 70 minutes on one core.

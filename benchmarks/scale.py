@@ -1,10 +1,6 @@
-"""Tiles against the whole image, a huge OME-Zarr, and a batch on one core and on two."""
+"""Tiles against the whole image, and a huge OME-Zarr."""
 
 import argparse
-import os
-import shutil
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -89,48 +85,15 @@ def huge(data, folder):
     row("Ten times the pixels", f"{times[1] / times[0]:.1f} times as long")
 
 
-def batch(data, folder):
-    (folder / "plate").mkdir()
-    for well in range(96):
-        np.save(folder / "plate" / f"{well}.npy", mosaic(data, 1024, well))
-    times = []
-    for cores in (1, 2):
-        command = [
-            sys.executable,
-            "-m",
-            "napari_csc",
-            "segment",
-            folder / "plate",
-            "--out",
-            folder / f"on{cores}",
-        ]
-        command += ["--diameter", str(DIAMETER), "--workers", str(cores)]
-        allowed = sorted(os.sched_getaffinity(0))[:cores]
-        run = timed(
-            subprocess.run,
-            command,
-            check=True,
-            capture_output=True,
-            preexec_fn=lambda a=allowed: os.sched_setaffinity(0, a),
-        )
-        times.append(run[1])
-    shutil.rmtree(folder / "plate")
-    cost = f"{times[0] / 96 / 1.024**2:.2f} s per megapixel on one"
-    row(
-        "96 fields of 1024², two cores against one",
-        f"{times[0] / times[1]:.2f} times as fast; {cost}",
-    )
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with dsb2018_fluo")
-    parser.add_argument("--only", nargs="+", default=["huge", "batch", "seams"])
+    parser.add_argument("--only", nargs="+", default=["huge", "seams"])
     options = parser.parse_args()
     header("Work", "Result")
     with tempfile.TemporaryDirectory() as folder:
         # A child's peak memory starts from its parent's, so the hungry one goes last.
-        for measure in (huge, batch, seams):
+        for measure in (huge, seams):
             if measure.__name__ in options.only:
                 measure(options.data, Path(folder))
 

@@ -8,7 +8,8 @@ import zarr
 from PIL import Image
 
 import napari_csc as csc
-from napari_csc.io import read_image, tiff
+from napari_csc.io import read_image
+from napari_csc.io.readers import tiff
 
 STACK = np.random.default_rng(0).integers(0, 4000, (3, 5, 2, 24, 30), dtype=np.uint16)
 

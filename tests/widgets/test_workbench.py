@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
+from napari.layers.utils.stack_utils import stack_to_images
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QApplication
 from scenes import CENTRES, disks, matches, photographed
@@ -328,7 +329,7 @@ def test_a_tuned_recipe_runs_over_files_in_the_batch_widget(
     bench.main.diameter.value = "10000"
     press(bench.main.run)
     bench.results.save_result(tmp_path / "one_result.csc")
-    press()
+    qtbot.waitUntil(lambda: not bench.results.saver.busy, timeout=60_000)
     assert len(io.load_result(tmp_path / "one_result.csc").atoms) == 5
     bench.results.save_recipe(tmp_path / "recipe.json")
     for name in "ab":
@@ -384,3 +385,46 @@ def test_both_widgets_are_in_the_segment_menu():
         == {widget.command for widget in contributions.widgets}
         == {"napari-csc.workbench", "napari-csc.batch"}
     )
+
+
+def test_a_run_neither_cancels_a_save_nor_hides_its_failure(
+    viewer, bench, press, picture, qtbot, tmp_path, monkeypatch
+):
+    viewer.add_image(picture)
+    press(bench.main.run)
+    run_has_ended = threading.Event()
+
+    def full_disk(*_):
+        run_has_ended.wait(60)
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("napari_csc.io.rois.write", full_disk)
+    bench.results.save_result(tmp_path / "a_result.csc")
+    press(bench.main.run)
+    run_has_ended.set()
+    qtbot.waitUntil(lambda: not bench.results.saver.busy, timeout=60_000)
+    press(bench.main.run)
+    assert "No space left" in bench.results.saved.value
+
+
+def test_paint_on_lazy_labels_outlasts_a_run(viewer, bench, press, picture, monkeypatch):
+    monkeypatch.setattr("napari_csc.batch.large._EAGER_PIXELS", 0)
+    viewer.add_image(np.stack([picture] * 2), axis_labels=("t", "y", "x"))
+    press(bench.main.run)
+    painted = output(bench)
+    assert not isinstance(painted.data, np.ndarray)
+    painted.paint((0, 80, 5), 77)
+    press(bench.main.run)
+    assert output(bench) is not painted
+    assert np.asarray(painted.data)[0, 80, 5] == 77
+
+
+def test_a_stack_that_is_split_keeps_its_files_calibration(
+    plugins, viewer, bench, picture, tmp_path
+):
+    about = {"imagej": True, "resolution": (4, 4), "metadata": {"axes": "CYX", "unit": "um"}}
+    tifffile.imwrite(tmp_path / "a.tif", np.stack([picture, picture]), **about)
+    (layer,) = viewer.open(tmp_path / "a.tif", plugin="napari")
+    viewer.layers.remove(layer)
+    viewer.layers.extend(stack_to_images(layer, 0))
+    assert bench.session.subject().recipe.spacing == (0.25, 0.25)

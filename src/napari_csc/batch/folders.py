@@ -1,38 +1,27 @@
 """`segment_files`: one recipe over many files, resumable, with one table for all."""
 
-import json
 import os
-import time
-import uuid
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from napari_csc.base.control import Cancel, OnProgress, Watch
-from napari_csc.base.errors import Cancelled, InputError
-from napari_csc.batch.inputs import find_images, fingerprint, output_stems
-from napari_csc.batch.large import segment_large
-from napari_csc.batch.schedulers import LOCAL, run_tasks
-from napari_csc.io.files import PathLike, reading, write_text
-from napari_csc.io.images import ImageFile, read_positions
-from napari_csc.io.results import (
-    ENDINGS,
-    RECORD,
-    exported,
-    files_of,
-    read_record,
-    set_aside,
-    write_result,
-)
-from napari_csc.io.tables import to_csv
+from napari_csc.base.errors import InputError
+from napari_csc.batch.inputs import Input, find_images, look_like_planes, stacked, stems_for
+from napari_csc.batch.jobs import Job, Listed, Outcome
+from napari_csc.batch.ledger import OBJECTS, Ledger
+from napari_csc.batch.schedulers import LOCAL, Crew, crew_of
+from napari_csc.io.files import PathLike
+from napari_csc.io.results import ENDINGS, moved_note
+from napari_csc.io.saving import earlier_name
 from napari_csc.recipe import Recipe, as_recipe
 
-COMBINED = "objects.csv"
-_REPORT = ["file", "stem", "status", "objects", "message"]
+_KILLED = Outcome("failed", 0, "it killed its worker, perhaps for lack of memory. Try it alone.")
+_MOST_NAMED = 12
 
 
 def segment_files(
@@ -42,6 +31,7 @@ def segment_files(
     *,
     axes: str | None = None,
     spacing: tuple[float, ...] | None = None,
+    stack: str | None = None,
     overwrite: bool = False,
     scheduler: Any = "threads",
     workers: int | None = None,
@@ -52,14 +42,16 @@ def segment_files(
     """Segment files, folders and patterns, and save every result in the folder ``out``.
 
     A file whose result is there already, from the same input and settings, is not done again. Any
-    other result in the way is moved to ``out/earlier``. One bad file does not stop the rest.
+    other result in the way is moved to ``out/earlier``. One bad image does not stop the rest.
 
     Parameters
     ----------
     axes, spacing
         Overrides of what the files say. The recipe's are used only where a file says nothing.
+    stack
+        "Z" or "T": files whose names differ only in their last number are planes or frames.
     overwrite
-        Do every file again, and replace earlier results.
+        Do every file again, and replace earlier results that nobody has changed.
     scheduler, workers
         As for `segment_large`. A cluster's workers must see the same paths.
 
@@ -67,116 +59,116 @@ def segment_files(
     -------
     pandas.DataFrame
         One row for each image: ``file``, ``stem``, ``status`` ("done", "kept" or "failed"),
-        ``objects`` and ``message``.
+        ``objects`` and ``message``. Its ``attrs["notes"]`` name the files that were passed over.
     """
     out, watch = Path(out).absolute(), Watch(progress, cancel)
-    paths = find_images([inputs] if isinstance(inputs, str | os.PathLike) else inputs, out)
+    if stack is not None and stack.upper() not in ("Z", "T"):
+        raise InputError(f'stack is "{stack}". Give Z for planes, or T for frames.')
+    paths, skipped = find_images([inputs] if isinstance(inputs, str | os.PathLike) else inputs, out)
     if not paths:
         raise InputError("No input is given. Name files, folders or patterns.")
-    earlier = out / "earlier" / f"{time.strftime('%Y-%m-%d_%H%M%S')}_{uuid.uuid4().hex[:4]}"
-    job = _Job(out, as_recipe(recipe, settings), axes, spacing, None if overwrite else earlier)
-    stems, resolved = output_stems(paths), {path.resolve() for path in paths}
-    # Only the inputs in the output folder can be in a result's way.
-    inside = frozenset(path.name for path in resolved if path.parent == out.resolve())
-    tasks = [
-        partial(job.run, path.absolute(), stem, inside)
-        for path, stem in zip(paths, stems, strict=True)
-    ]
-    if len(tasks) == 1:
-        # A single file has the workers to itself, for its frames or tiles.
-        reports = [tasks[0](watch, scheduler=scheduler, workers=workers)]
-    else:
-        reports = run_tasks(tasks, scheduler, workers, watch, "Segmenting files")
-    rows = [
-        (str(path), *row) for path, report in zip(paths, reports, strict=True) for row in report
-    ]
-    report = pd.DataFrame(rows, columns=_REPORT)
-    if len(report) > 1:
-        _combine(report[report["status"] != "failed"], job)
+    job = Job(out, as_recipe(recipe, settings), axes, spacing, overwrite, earlier_name())
+    given, ledger = stacked(paths, stack and stack.upper()), Ledger.of(out)
+
+    with crew_of(scheduler, workers) as crew:
+        with crew_of("synchronous", 1) as here:
+            lister = here if len(given) == 1 and scheduler in LOCAL else crew
+            images = _images(given, job, lister, ledger, watch)
+        todo = [image for image in images if not isinstance(image.listed, Outcome)]
+        if todo:
+            _enter(images, {}, ledger)
+            ledger.save(out)
+        tasks = [partial(job.run, i.given.absolute(), i.number, i.stem, i.source) for i in todo]
+        if len(tasks) == 1:
+            # A single image has the workers to itself, for its frames or tiles.
+            inner = "threads" if scheduler == "processes" else scheduler
+            done = [tasks[0](watch, scheduler=inner, workers=workers)]
+        else:
+            done = crew.run(tasks, watch, "Segmenting images", lambda _: _KILLED)
+
+    outcomes = {image.stem: outcome for image, outcome in zip(todo, done, strict=True)}
+    outcomes |= {i.stem: i.listed for i in images if isinstance(i.listed, Outcome)}
+    notes = _notes(skipped, [i.given.path for i in todo if not i.given.parts])
+    if todo or ledger.tables:
+        _enter(images, outcomes, ledger)
+        if len(ledger.images) > 1 or (out / OBJECTS).exists():
+            notes += filter(None, [moved_note(ledger.save_tables(out, job.earlier))])
+    rows = [(str(image.given.path), image.stem, *outcomes[image.stem]) for image in images]
+    report = pd.DataFrame(rows, columns=["file", "stem", *Outcome._fields])
+    report.attrs["notes"] = notes
     return report
 
 
-@dataclass(frozen=True)
-class _Job:
-    out: Path
-    recipe: Recipe
-    axes: str | None
-    spacing: tuple[float, ...] | None
-    earlier: Path | None
+class _Image(NamedTuple):
+    """An input's position with this ``number``; or, if that cannot be done, the reason."""
 
-    def run(
-        self, path: Path, stem: str, inputs: frozenset[str], watch: Watch, **dask: Any
-    ) -> list[tuple[str, str, int, str]]:
-        """A row of the report for each position in a file."""
-        rows, name = [], stem
-        try:
-            images = read_positions(path, self.axes, self.spacing)
-            with reading(path, "an image"):
-                settings = [self.recipe.changes(), self.axes, self.spacing]
-                source = fingerprint(path, json.dumps(settings, sort_keys=True))
-            for image in images:
-                name = f"{stem}_{image.position}" if image.position else stem
-                if clash := inputs & {f"{name}{ending}" for ending in ENDINGS}:
-                    raise InputError(
-                        f"its result would replace the input {min(clash)}. Change --out."
-                    )
-                rows.append(
-                    (
-                        name,
-                        *(self._kept(name, source) or self._do(image, name, source, watch, dask)),
-                    )
-                )
-        except Cancelled:
-            raise
-        # Whatever one file does, the night's run goes on.
-        except Exception as error:
-            cause = (
-                str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    given: Input
+    number: int
+    stem: str
+    listed: Listed | Outcome
+
+    @property
+    def source(self) -> str:
+        return self.listed.source if isinstance(self.listed, Listed) else ""
+
+
+def _images(given: list[Input], job: Job, crew: Crew, ledger: Ledger, watch: Watch) -> list[_Image]:
+    """Every image once, however many files it has, under a stem of its own."""
+    tasks = [partial(job.listing, each.absolute()) for each in given]
+    lists = crew.run(tasks, watch, "Reading the files", lambda _: _KILLED)
+    stems = stems_for([each.path for each in given], ledger.claims(job.out))
+    # Some file systems ignore case.
+    inputs = {str(each.path.resolve()).casefold(): each.path.name for each in given}
+    images, seen, taken = [], set(), {stem.casefold() for stem in stems}
+    for each, stem, found in zip(given, stems, lists, strict=True):
+        if isinstance(found, Outcome):
+            images.append(_Image(each, 0, stem, found))
+            continue
+        for number, listed in enumerate(found):
+            if listed.identity in seen:
+                continue
+            seen.add(listed.identity)
+            ledger.claim(job.out, each.path, stem)
+            name = f"{stem}_{listed.name}" if listed.name else stem
+            while listed.name and name.casefold() in taken:
+                name += "_"
+            taken.add(name.casefold())
+            results = (str(job.out.resolve() / f"{name}{end}").casefold() for end in ENDINGS)
+            clash = next((inputs[path] for path in results if path in inputs), None)
+            refusal = Outcome(
+                "failed", 0, f"its result would replace the input {clash}. Change --out."
             )
-            rows.append((name, "failed", 0, " ".join(cause.removeprefix(f"{path}: ").split())))
-        return rows
-
-    def _kept(self, stem: str, source: str) -> tuple[str, int, str] | None:
-        as_tiff, as_zarr, *others = files_of(self.out, stem)
-        complete = (as_tiff.exists() or as_zarr.exists()) and all(map(Path.exists, others))
-        if self.earlier is None or not complete:
-            return None
-        try:
-            about, table, _ = read_record(others[-1])
-        except InputError:
-            return None
-        return (
-            ("kept", int((table["sign"] > 0).sum()), about["hint"])
-            if about["source"] == source
-            else None
-        )
-
-    def _do(
-        self, image: ImageFile, stem: str, source: str, watch: Watch, dask: dict[str, Any]
-    ) -> tuple[str, int, str]:
-        result = segment_large(
-            image.data,
-            image.recipe(self.recipe),
-            progress=watch.relay,
-            cancel=lambda: watch.interruption() is not None,
-            **(dask or {"scheduler": LOCAL[-1]}),
-        )
-        watch.begin("Saving")
-        write_result(result, self.out, stem, image.data, source, self.earlier)
-        return "done", result.count, result.hint
+            images.append(_Image(each, number, name, refusal if clash else listed))
+    return images
 
 
-def _combine(report: pd.DataFrame, job: _Job) -> None:
-    tables = []
-    for file, stem in zip(report["file"], report["stem"], strict=True):
-        about, table, _ = read_record(job.out / f"{stem}{RECORD}")
-        table = exported(table, about["recipe"]["unit"])
-        tables.append(
-            pd.concat([pd.DataFrame({"file": file, "stem": stem}, table.index), table], axis=1)
-        )
-    if not tables:
-        return
-    path, text = job.out / COMBINED, to_csv(pd.concat(tables, ignore_index=True))
-    if job.earlier is not None and path.exists() and path.read_bytes() != text.encode():
-        set_aside(path, job.earlier)
-    write_text(path, text, overwrite=True)
+def _enter(images: list[_Image], outcomes: dict[str, Outcome], ledger: Ledger) -> None:
+    # A failure is forgotten when its file is tried again, as it may then have other positions.
+    tried = {str(image.given.path) for image in images}
+    stale = [s for s, old in ledger.images.items() if old["error"] and old["file"] in tried]
+    for stem in set(stale) - {image.stem for image in images}:
+        del ledger.images[stem]
+    for given, _, stem, listed in images:
+        if given.path.exists():
+            well, name = (listed.well, listed.name) if isinstance(listed, Listed) else ("", "")
+            status, _, message = outcomes.get(stem, Outcome("", 0, ""))
+            about = {"file": str(given.path), "well": well or _well_in(stem), "position": name}
+            ledger.images[stem] = about | {"error": message * (status == "failed")}
+
+
+def _well_in(stem: str) -> str:
+    """A well of a plate of up to 384, such as B03, if the name has just one."""
+    wells = re.findall(r"(?<![A-Za-z0-9])[A-P](?:0?[1-9]|1\d|2[0-4])(?!\d)", stem)
+    return wells[0] if len(wells) == 1 else ""
+
+
+def _notes(skipped: list[Path], alone: list[Path]) -> list[str]:
+    notes = []
+    if skipped:
+        names, more = ", ".join(map(str, skipped[:_MOST_NAMED])), skipped[_MOST_NAMED:]
+        kinds = ", ".join(sorted({path.suffix or path.name for path in more}))
+        rest = f", and {len(more)} more ({kinds})" * bool(more)
+        notes.append(f"Passed over, as no image that can be read: {names}{rest}.")
+    if look_like_planes(alone):
+        notes.append("Some files seem to be the planes of one stack. If so, pass --stack Z.")
+    return notes

@@ -3,44 +3,112 @@
 import glob
 import hashlib
 import os
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from napari_csc.base.errors import InputError
+from napari_csc.batch.ledger import IMAGES, OBJECTS
+from napari_csc.io import readers
 from napari_csc.io.files import PathLike
-from napari_csc.io.images import SUFFIXES
-from napari_csc.io.ome_zarr import is_zarr
-from napari_csc.io.results import record_of
+from napari_csc.io.readers import series
+from napari_csc.io.readers.ome_zarr import is_zarr
+from napari_csc.io.readers.stored import Position
+from napari_csc.io.results import RECORD, record_of
+from napari_csc.io.saving import EARLIER
+
+# The last number in a file's name.
+_NUMBER = re.compile(r"\d+(?=\D*$)")
 
 
-def find_images(inputs: Iterable[PathLike], out: Path) -> list[Path]:
-    """Each image once, in order. What matches nothing is kept, to be reported as missing."""
-    found: dict[Path, Path] = {}
+class Input(NamedTuple):
+    """A file or a Zarr; or the first of some ``parts``, which follow each other along ``axis``."""
+
+    path: Path
+    parts: tuple[Path, ...] = ()
+    axis: str = ""
+
+    def absolute(self) -> "Input":
+        return Input(self.path.absolute(), tuple(map(Path.absolute, self.parts)), self.axis)
+
+    def positions(self) -> list[Position]:
+        if self.parts:
+            return [Position(self.parts, partial(series.read, self.parts, self.axis))]
+        if self.path.is_dir() and not is_zarr(self.path):
+            raise InputError(f"this folder has no {readers.NAMES} image. Export them as TIFFs.")
+        return readers.positions(self.path)
+
+
+def find_images(inputs: Iterable[PathLike], out: Path) -> tuple[list[Path], list[Path]]:
+    """Each image once, in order; and the other files met on the way.
+
+    What matches nothing is kept among the images, to be reported as missing.
+    """
+    found, skipped = dict[Path, Path](), list[Path]()
     for given in map(Path, inputs):
-        if given.exists():
-            paths = list(_within(given, out)) if given.is_dir() else [given]
-        else:
-            matches = map(Path, sorted(glob.glob(str(given.expanduser()), recursive=True)))  # noqa: PTH207
-            paths = [path for match in matches for path in _within(match, out)]
+        paths = [given]
+        if given.is_dir() or not given.exists():
+            pattern = str(given.expanduser())
+            matches = [given] if given.exists() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
+            met = [path for match in matches for path in _within(Path(match), out)]
+            paths = [
+                path for path in met if path.is_dir() or path.suffix.lower() in readers.SUFFIXES
+            ]
+            skipped += sorted(set(met) - set(paths))
         for path in paths or [given]:
             found.setdefault(path.resolve(), path)
-    return list(found.values())
+    return list(found.values()), [path for path in skipped if path.resolve() not in found]
 
 
 def _within(path: Path, out: Path) -> Iterator[Path]:
-    """The images at or below a path, but not hidden ones, and not the results of earlier runs."""
-    if record_of(path) != path and record_of(path).exists():
+    """The files and Zarrs at or below a path, but not hidden ones, and not what we wrote."""
+    record = record_of(path)
+    if (record != path and record.exists()) or path.name.endswith(RECORD):
         return
     if path.is_dir() and not is_zarr(path):
         for child in sorted(path.iterdir()):
-            ours = child.resolve() in (out.resolve(), out.resolve() / "earlier")
+            ours = child.resolve() in [out.resolve() / n for n in ("", EARLIER, OBJECTS, IMAGES)]
             if not (child.name.startswith(".") or ours or (child.is_symlink() and child.is_dir())):
                 yield from _within(child, out)
-    elif path.is_dir() or path.suffix.lower() in SUFFIXES:
+    else:
         yield path
 
 
-def output_stems(paths: list[Path]) -> list[str]:
+def stacked(paths: list[Path], axis: str | None) -> list[Input]:
+    """Files whose names differ only in their last number are one image, if an ``axis`` is given."""
+    groups = defaultdict(list)
+    for path in paths:
+        number = _NUMBER.search(path.stem) if axis and path.is_file() else None
+        key = path.with_stem(_NUMBER.sub("#", path.stem)) if number else path
+        groups[key].append((int(number[0]) if number else 0, path))
+    return [
+        Input(parts[0], tuple(parts) * (len(parts) > 1), axis or "")
+        for parts in ([path for _, path in sorted(group)] for group in groups.values())
+    ]
+
+
+def look_like_planes(paths: list[Path]) -> bool:
+    is_plane = re.compile(r"(?<![a-z])(z|slice|plane)[ _-]?\d+$", re.IGNORECASE).search
+    return any(each.parts for each in stacked([p for p in paths if is_plane(p.stem)], "Z"))
+
+
+def stems_for(paths: list[Path], claims: dict[Path, str]) -> list[str]:
+    """An input keeps the stem that it has in this folder, and takes none from another."""
+    stems, taken = [], {stem.casefold() for stem in claims.values()}
+    for path, stem in zip(paths, _distinct_stems(paths), strict=True):
+        if path.resolve() in claims:
+            stem = claims[path.resolve()]
+        elif stem.casefold() in taken:
+            stem = next(name for name in _names(path.resolve()) if name.casefold() not in taken)
+        taken.add(stem.casefold())
+        stems.append(stem)
+    return stems
+
+
+def _distinct_stems(paths: list[Path]) -> list[str]:
     """Each file's stem, with as many of its folders, and then its type, as it takes to differ."""
     choices = [_names(Path(os.path.abspath(path))) for path in paths]  # noqa: PTH100
     stems = [names[0] for names in choices]
@@ -61,7 +129,7 @@ def output_stems(paths: list[Path]) -> list[str]:
 
 
 def _names(path: Path) -> list[str]:
-    stem = path.stem[:-4] if path.stem.lower().endswith(".ome") else path.stem
+    stem = re.sub(r"\.(ome|companion)$", "", path.stem, flags=re.IGNORECASE)
     folders = path.parent.parts[1:]
     names = [
         "_".join([*folders[len(folders) - n :], stem]) for n in range(min(len(folders), 4) + 1)
@@ -69,16 +137,16 @@ def _names(path: Path) -> list[str]:
     return [*names, f"{stem}_{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"]
 
 
-def fingerprint(path: Path, settings: str) -> str:
-    """Changes when the input or the settings do. A Zarr is known by its files' sizes and dates."""
+def fingerprint(paths: tuple[Path, ...], settings: str) -> str:
+    """Changes when an input or the settings do. A Zarr is known by its files' sizes and dates."""
     digest = hashlib.sha256(settings.encode())
-    if path.is_dir():
-        for part in sorted(filter(Path.is_file, path.rglob("*"))):
+    for path in paths:
+        for part in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else ():
             status = part.stat()
             digest.update(
                 f"{part.relative_to(path)} {status.st_size} {status.st_mtime_ns}".encode()
             )
-    else:
-        with path.open("rb") as file:
-            hashlib.file_digest(file, lambda: digest)
+        if path.is_file():
+            with path.open("rb") as file:
+                hashlib.file_digest(file, lambda: digest)
     return digest.hexdigest()

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,7 +69,17 @@ def _setting(text: str) -> tuple[str, Any]:
 def spacing_of(options: argparse.Namespace) -> tuple[float, ...] | None:
     from napari_csc.recipe import Recipe
 
-    words = " ".join(options.spacing or []).replace(",", " ").split()
+    words = " ".join(options.spacing or []).split()
+    for n, word in enumerate(words):
+        if pair := re.fullmatch(r"(\d+),(\d+)", word):
+            if len(words) > 1 or pair[1] == "0":
+                words[n] = word.replace(",", ".")
+            elif pair[1] != pair[2]:
+                raise InputError(
+                    f"--spacing {word} could be one size or two. "
+                    f"Write {pair[1]}.{pair[2]}, or {pair[1]} {pair[2]}."
+                )
+    words = " ".join(words).replace(",", " ").split()
     return Recipe(spacing=words).spacing if options.spacing else None
 
 

@@ -23,7 +23,8 @@ def add_to(commands: Any) -> None:
     add = command.add_argument_group("how to run").add_argument
     add("--scheduler", metavar="ADDRESS", help="a Dask cluster; or threads, or processes")
     add("--workers", type=int, metavar="N", help="how many cores to use here")
-    add("--overwrite", action="store_true", help="redo every file and replace earlier results")
+    add("--overwrite", action="store_true", help="redo every file; replace results nobody changed")
+    add("--stack", metavar="Z|T", help="numbered files are the planes or frames of one image")
     command.set_defaults(run=_run, after_stopping="Run the same command to go on from here.")
 
 
@@ -36,16 +37,22 @@ def _run(options: argparse.Namespace) -> int:
     with progress_bar() as show:
         report = segment_files(
             options.images, options.out, recipe, axes=options.axes, spacing=spacing,
-            overwrite=options.overwrite, scheduler=options.scheduler or "threads",
+            overwrite=options.overwrite, stack=options.stack,
+            scheduler=options.scheduler or "processes",
             workers=options.workers, progress=show,
         )  # fmt: skip
     for row in report.itertuples():
         if row.status == "failed":
-            print(f"napari-csc: error: {row.file}: {row.message}", file=sys.stderr)
+            place = (
+                row.file if (report["file"] == row.file).sum() == 1 else f"{row.file}, {row.stem}"
+            )
+            print(f"napari-csc: error: {place}: {row.message}", file=sys.stderr)
         else:
             kept = " (kept from an earlier run)" if row.status == "kept" else ""
             print(
                 f"{row.file}: {row.objects} objects in {options.out / row.stem}_*{kept}"
                 + f". {row.message}" * bool(row.message)
             )
+    for note in report.attrs["notes"]:
+        print(f"napari-csc: {note}")
     return int((report["status"] == "failed").any())

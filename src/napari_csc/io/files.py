@@ -1,10 +1,8 @@
-"""What every reader and writer shares: one-line errors, text decoding, versions, atomic writes."""
+"""What every reader and writer shares: one-line errors, text decoding, versions, safe writes."""
 
 import codecs
 import json
 import os
-import shutil
-import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,11 +10,12 @@ from typing import Any, TypeAlias
 
 from napari_csc import __version__
 from napari_csc.base.errors import InputError
+from napari_csc.io.saving import save_alone
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # The newest version of each format. A reader takes every version up to it.
-VERSIONS = {"recipe": 3, "prototypes": 1, "result": 3}
+VERSIONS = {"recipe": 3, "prototypes": 1, "result": 3, "ledger": 1}
 
 
 @contextmanager
@@ -30,6 +29,10 @@ def reading(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except PermissionError:
         raise InputError(f"{path}: you have no permission to read it.") from None
+    except ImportError as error:
+        raise InputError(
+            f"{path}: a library that reads it is missing or broken ({error}). Reinstall napari-csc."
+        ) from error
     # Decoders raise every kind of exception on damaged input.
     except Exception as error:
         cause = " ".join(str(error).split())[:160] or type(error).__name__
@@ -93,26 +96,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return content
 
 
-@contextmanager
-def scratch_folder(beside: Path) -> Iterator[Path]:
-    """A hidden folder to write in, from which a rename to ``beside`` is atomic."""
-    scratch = beside / f".partial-{uuid.uuid4().hex[:12]}"
-    try:
-        scratch.mkdir(parents=True)
-        yield scratch
-    except OSError as error:
-        raise InputError(
-            f"{beside}: it cannot be written to ({error.strerror}). Choose another folder."
-        ) from error
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
 def write_text(path: Path, text: str, overwrite: bool) -> None:
+    """The caller has named this very file, so with ``overwrite`` it is replaced whoever made it."""
     require_free([path], overwrite)
-    with scratch_folder(path.parent) as scratch:
-        (scratch / "text").write_text(text, "utf-8", newline="")
-        (scratch / "text").replace(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    save_alone(path, text)
 
 
 def require_free(paths: list[Path], overwrite: bool) -> None:

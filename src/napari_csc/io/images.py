@@ -1,22 +1,18 @@
 """Open an image file, whatever wrote it, with the axes and pixel size that it states."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from napari_csc.base import limits
 from napari_csc.base.errors import InputError
-from napari_csc.io import ome_zarr, pictures, tiff
+from napari_csc.io import readers
 from napari_csc.io.files import PathLike, reading
-from napari_csc.io.stored import UNKNOWN, Stored
+from napari_csc.io.readers.stored import UNKNOWN, Position
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import checked_axes, with_axes
-from napari_csc.recipe.units import PIXELS, calibrated, conversion, unit_name
-
-SUFFIXES = (".tif", ".tiff", ".btf", ".png", ".jpg", ".jpeg", ".npy", ".zarr")
+from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, unit_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +29,8 @@ class ImageFile:
         The pixel size along ((z,) y, x), if the file has one.
     position
         The name of this stage position or well, in a file that has several.
+    origin
+        Where the first pixel lies along ((z,) y, x), if the file says so.
     """
 
     data: Any
@@ -40,6 +38,9 @@ class ImageFile:
     spacing: tuple[float, ...] | None
     unit: str | None
     position: str | None = None
+    origin: tuple[float, ...] | None = None
+    # A spacing that was given, and not read, is in the recipe's unit if that names one.
+    _overridden: bool = field(default=False, repr=False)
 
     def recipe(self, recipe: Recipe | None = None) -> Recipe:
         """A recipe with this file's axes and calibration, to pass to `segment` with `data`."""
@@ -53,9 +54,10 @@ class ImageFile:
             raise InputError(
                 "The pixel size is known but not the step between planes. Pass --spacing Z Y X."
             )
-        recipe = with_axes(calibrated(recipe, self.spacing, self.unit), axes)
+        unit = recipe.unit if self._overridden and is_length(recipe.unit) else self.unit
+        recipe = with_axes(calibrated(recipe, self.spacing, unit and unit_name(unit)), axes)
         # A last axis of 3 or 4 needs no name, and then the fourth is known to be alpha.
-        rgba = self.axes == "YXS" and self.data.shape[-1] == 4
+        rgba = self.axes.endswith("S") and self.data.shape[-1] == 4
         return recipe.replace(channel_axis=None) if rgba and recipe.channel != 3 else recipe
 
 
@@ -66,7 +68,7 @@ def read_image(
     spacing: tuple[float, ...] | None = None,
     position: int | None = None,
 ) -> ImageFile:
-    """Read a TIFF, PNG, JPEG, ``.npy`` or OME-Zarr image.
+    """Read a TIFF, OME-Zarr, ND2, LIF, CZI, MRC, PNG, JPEG, BMP or ``.npy`` image.
 
     Parameters
     ----------
@@ -75,40 +77,15 @@ def read_image(
     position
         Which stage position or well to read from a file with several, counted from 0.
     """
-    found = read_positions(path, axes, spacing)
-    if (position is None and len(found) > 1) or not 0 <= (position or 0) < len(found):
-        raise InputError(
-            f"{path}: it has {len(found)} positions. Pass position=0…{len(found) - 1}."
-        )
-    return found[position or 0]
+    with reading(path := Path(path), "an image"):
+        found = readers.positions(path)
+        if (position is None and len(found) > 1) or not 0 <= (position or 0) < len(found):
+            raise InputError(f"it has {len(found)} positions. Pass position=0…{len(found) - 1}.")
+        return described(found[position or 0], axes, spacing)
 
 
-def read_positions(
-    path: PathLike, axes: str | None = None, spacing: tuple[float, ...] | None = None
-) -> list[ImageFile]:
-    path = Path(path)
-    with reading(path, "an image"):
-        return [_described(stored, axes, spacing) for stored in _open(path)]
-
-
-def _open(path: Path) -> list[Stored]:
-    """By content, so that a wrong or upper-case extension does no harm."""
-    if path.is_dir():
-        return ome_zarr.read(path)
-    with path.open("rb") as file:
-        head = file.read(8)
-    if head[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
-        return tiff.read(path)
-    if head.startswith((b"\x89PNG", b"\xff\xd8")):
-        return [pictures.read(path)]
-    if head.startswith(b"\x93NUMPY"):
-        data = np.load(path, mmap_mode="r", allow_pickle=False)
-        return [Stored.unlabelled(data)]
-    what = "it is empty" if not head else "it is not a TIFF, PNG, JPEG, .npy or OME-Zarr image"
-    raise InputError(f"{what}. Export it as a TIFF.")
-
-
-def _described(stored: Stored, axes: str | None, spacing: tuple[float, ...] | None) -> ImageFile:
+def described(position: Position, axes: str | None, spacing: tuple[float, ...] | None) -> ImageFile:
+    stored, overridden = position.read(), spacing is not None
     data, letters = stored.data, stored.axes
     limits.TILED_PIXELS.require(math.prod(data.shape), "Check the file's header, or split it.")
     if axes is not None and len(axes) == data.ndim:
@@ -133,7 +110,12 @@ def _described(stored: Stored, axes: str | None, spacing: tuple[float, ...] | No
         )
     elif spacing is not None and len(spacing) == 1:
         spacing = tuple(spacing) * ndim
-    return ImageFile(data, letters, spacing, unit, stored.position)
+    origin = tuple(
+        stored.origin.get(a, 0.0) * conversion(sizes[a][1], unit) if a in sizes else 0.0
+        for a in "ZYX"[-ndim:]
+    )
+    known = None if overridden or not any(origin) else origin
+    return ImageFile(data, letters, spacing, unit, position.name, known, overridden)
 
 
 def _is_length(size: float, unit: str) -> bool:
@@ -150,6 +132,9 @@ def _in_order(data: Any, axes: str) -> tuple[Any, str]:
         order.sort(key=lambda i: axes[i] in "CS")
         data, axes = data.transpose(order), "".join(axes[i] for i in order)
         return data.reshape((*data.shape[:-2], -1)), axes[:-2] + "C"
+    if "S" in axes and data.shape[axes.index("S")] == 4:
+        # Alpha is known only on a last axis.
+        order.sort(key=lambda i: axes[i] == "S")
     return data.transpose(order), "".join(axes[i] for i in order)
 
 
@@ -166,6 +151,8 @@ def _axes_from(recipe: Recipe, axes: str, shape: tuple[int, ...]) -> str:
         return named
     spare = [letter for letter in "ZTC" if letter not in named]
     examples = [named.replace(UNKNOWN, letter) for letter in spare]
+    if shape[-1] < min(shape[:-1]) and named == f"{UNKNOWN}YX":
+        examples.insert(0, "YXC")
     if named.count(UNKNOWN) > 1:
         examples = ["TZCYX"[-len(named) :]]
     raise InputError(

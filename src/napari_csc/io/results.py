@@ -1,20 +1,22 @@
 """A result as a set of files that share a stem, and back."""
 
-import shutil
+import warnings
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from PIL import Image
 
+from napari_csc.base.arrays import Shape
 from napari_csc.base.errors import InputError
-from napari_csc.io import ome_zarr, rois, tiff
-from napari_csc.io.files import PathLike, reading, require_free, scratch_folder, stamped, unstamped
-from napari_csc.io.images import read_positions
+from napari_csc.io import rois
+from napari_csc.io.files import PathLike, reading, require_free, stamped, unstamped
+from napari_csc.io.images import read_image
+from napari_csc.io.labels import write_tiff, write_zarr
 from napari_csc.io.overlay import overlay
-from napari_csc.io.recipes import save_recipe
+from napari_csc.io.saving import digest, earlier_name, recover, save_together
 from napari_csc.io.tables import to_csv
 from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
@@ -39,10 +41,15 @@ def save_result(
     """Write a result's files, each named ``stem`` and an ending, and return their paths.
 
     They are the labels, the table, the ImageJ ROIs, the recipe, an overlay if the ``image`` is
-    given, and the record ``STEM_result.csc`` that `load_result` and napari open.
+    given, and the record ``STEM_result.csc`` that `load_result` and napari open. With
+    ``overwrite``, a file in the way that is not an unchanged result's moves to ``folder/earlier``.
     """
+    recover(files_of(Path(folder), stem)[-1])
     require_free(files_of(Path(folder), stem), overwrite)
-    return write_result(result, Path(folder), stem, image, source=None, earlier=None)
+    written, others = write_result(result, Path(folder), stem, image, earlier_name(), True)
+    if others:
+        warnings.warn(moved_note(others), stacklevel=2)
+    return written
 
 
 def files_of(folder: Path, stem: str) -> list[Path]:
@@ -50,50 +57,120 @@ def files_of(folder: Path, stem: str) -> list[Path]:
 
 
 def write_result(
-    result: Result, folder: Path, stem: str, image: Any, source: str | None, earlier: Path | None
-) -> list[Path]:
-    """Files in the way are moved to the folder ``earlier``; with none, they are replaced.
+    result: Result, folder: Path, stem: str, image: Any, earlier: str, replaces: bool
+) -> tuple[list[Path], list[Path]]:
+    """The files that were written; and those in the way that were a person's, where they now are.
 
-    ``source`` identifies the input and the settings.
+    All that is in the way moves to ``earlier``. If this ``replaces`` a result, the files of that
+    are deleted, as far as we wrote them and nobody has changed or corrected them.
     """
+    paths, ours = files_of(folder, stem), set[str]()
+
+    def replaceable() -> set[str]:
+        ours.update(_unchanged(paths, by_batch=result.source is not None))
+        return ours if replaces else set()
+
+    def write(scratch: Path) -> None:
+        _write(result, files_of(scratch, stem), image)
+
+    moved = save_together(paths, write, replaceable, earlier)
+    return [path for path in paths if path.exists()], [p for p in moved if p.name not in ours]
+
+
+def moved_note(others: list[Path]) -> str:
+    if not others:
+        return ""
+    names, place = ", ".join(path.name for path in others), others[0].parent
+    return f"Moved to {place}, as made or changed by hand: {names}."
+
+
+def _write(result: Result, paths: list[Path], image: Any) -> None:
     layout, unit = result.layout, result.recipe.unit
-    with scratch_folder(folder) as scratch:
-        as_tiff, as_zarr, table, roi_set, picture, recipe, record = files_of(scratch, stem)
-        labels, axes = layout.as_frames(result.labels), "T" + "ZYX"[-len(layout.space) :]
-        if layout.time_axis is None:
-            labels, axes = labels[0], axes[1:]
-        if labels.size <= _TIFF_PIXELS and result.count < 2**24:
-            tiff.write_labels(as_tiff, np.asarray(labels), axes, layout.spacing, unit)
-        else:
-            ome_zarr.write_labels(as_zarr, labels, axes, layout.spacing, unit)
-        table.write_text(to_csv(exported(result.atoms, unit)), "utf-8", newline="")
-        rois.write(roi_set, result)
-        if image is not None:
-            Image.fromarray(overlay(image, result)).save(picture, compress_level=1)
-        save_recipe(result.recipe, recipe)
-        _write_record(record, result, source)
-
-        for path in reversed(files_of(folder, stem)):
-            set_aside(path, earlier or scratch / "replaced")
-        return [
-            path.replace(folder / path.name) for path in files_of(scratch, stem) if path.exists()
-        ]
+    as_tiff, as_zarr, table, roi_set, picture, recipe, record = paths
+    labels, axes = layout.as_frames(result.labels), "T" + "ZYX"[-len(layout.space) :]
+    if layout.time_axis is None:
+        labels, axes = labels[0], axes[1:]
+    if labels.size <= _TIFF_PIXELS and result.count < 2**24:
+        write_tiff(as_tiff, np.asarray(labels), axes, layout.spacing, unit)
+    else:
+        write_zarr(as_zarr, labels, axes, layout.spacing, unit)
+    table.write_text(to_csv(exported(result.atoms, unit)), "utf-8", newline="")
+    rois.write(roi_set, result)
+    if image is not None:
+        Image.fromarray(overlay(image, result)).save(picture, compress_level=1)
+    recipe.write_text(stamped("recipe", result.recipe.model_dump(mode="json")), "utf-8", newline="")
+    written = zip(ENDINGS[:-1], paths, strict=False)
+    _write_record(record, result, {end: digest(path) for end, path in written if path.exists()})
 
 
-def set_aside(path: Path, folder: Path) -> None:
-    if path.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        shutil.move(path, folder / path.name)
+def _unchanged(paths: list[Path], by_batch: bool) -> set[str]:
+    """The names of a result's files that are as its record says; none, if a person corrected it.
+
+    Nor may a batch replace a result that a person saved.
+    """
+    try:
+        about = read_record(paths[-1])[0]
+    except InputError:
+        return set()
+    if about.get("corrected") or (by_batch and not about["source"]):
+        return set()
+    files = zip(ENDINGS, paths, strict=True)
+    digests = about.get("files", {})
+    same = {
+        p.name for end, p in files if end in digests and p.exists() and digest(p) == digests[end]
+    }
+    # Before version 3 a record had no digests, so nothing of its result is known to be unchanged.
+    return same | {paths[-1].name} if digests else set()
+
+
+class Standing(NamedTuple):
+    """A whole result on disk. Its ``source`` is None unless a batch made it."""
+
+    source: str | None
+    shape: Shape
+    objects: int
+    hint: str
+    note: str
+
+
+def standing(folder: Path, stem: str) -> Standing | None:
+    """None if a part is missing, empty or unreadable. One that a person has changed counts."""
+    as_tiff, as_zarr, *_, record = paths = files_of(folder, stem)
+    recover(record)
+    try:
+        about, table, _ = read_record(record)
+        if as_tiff.exists() == as_zarr.exists():
+            return None
+        files = dict(zip(ENDINGS, paths, strict=True))
+        listed = about.get("files") or dict.fromkeys(ENDINGS[2:4], "")
+        if not all(files[end].exists() and files[end].stat().st_size for end in listed):
+            return None
+        changed = [files[end] for end, was in listed.items() if was and digest(files[end]) != was]
+        if as_tiff.exists() and (as_tiff in changed or "files" not in about):
+            read_image(as_tiff)
+    except InputError:
+        return None
+    note = f"Changed by hand, and left so: {', '.join(p.name for p in changed)}." * bool(changed)
+    note = note or "It was saved by hand." * bool(about.get("corrected") or not about["source"])
+    shape, count = _layout(about).labels_shape, int((table["sign"] > 0).sum())
+    return Standing(about["source"], shape, count, about["hint"], note)
+
+
+def _layout(about: dict[str, Any]) -> Layout:
+    fields = about["layout"]
+    return Layout(**fields | {name: tuple(fields[name]) for name in ("shape", "space", "spacing")})
 
 
 def exported(table: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     return table.assign(unit=(unit or "").replace("µ", "u"))
 
 
-def _write_record(path: Path, result: Result, source: str | None) -> None:
+def _write_record(path: Path, result: Result, files: dict[str, str]) -> None:
     solution, used = result.solution, np.flatnonzero(result.solution.alpha)
     about = {
-        "source": source,
+        "source": result.source,
+        "corrected": result.is_corrected,
+        "files": files,
         "recipe": result.recipe.model_dump(mode="json"),
         "layout": asdict(result.layout),
         "solution": {
@@ -134,18 +211,17 @@ def record_of(path: Path) -> Path:
 def load_result(path: PathLike) -> Result:
     """Read a saved result, given its record ``STEM_result.csc`` or another of its files."""
     path = record_of(Path(path))
+    if not path.exists():
+        recover(path)
     about, table, arrays = read_record(path)
     with reading(path, "a napari-csc result"):
-        recipe = Recipe(**about["recipe"])
-        fields = about["layout"]
-        fields |= {name: tuple(fields[name]) for name in ("shape", "space", "spacing")}
-        layout = Layout(**fields)
+        recipe, layout = Recipe(**about["recipe"]), _layout(about)
         stored = [
             p for p in files_of(path.parent, path.name.removesuffix(RECORD))[:2] if p.exists()
         ]
         if not stored:
             raise InputError("its labels file is not beside it. Keep a result's files together.")
-        frames = read_positions(stored[0])[0].data.astype(np.int32)
+        frames = read_image(stored[0]).data.astype(np.int32)
         alpha = np.zeros(about["dictionary_size"])
         alpha[arrays["alpha/atoms"]] = arrays["alpha/weights"]
         # Version 1 had no outlines.
@@ -164,4 +240,5 @@ def load_result(path: PathLike) -> Result:
             shapes,
             layout,
             geometry=about["placement"],
+            source=about["source"],
         )

@@ -85,18 +85,25 @@ def _patch(roi: ImagejRoi) -> Patch:
 def write(path: Path, result: Result) -> None:
     """One ROI for each atom and plane, with the whole outline: ROIs overlap as objects do."""
     numbers, frames = result.atoms["label"].to_numpy(), result.frame_numbers()
-    rois = []
+    rois, timed = [], "t" in result.atoms
     for row, box, mask in result.wholes(np.arange(len(numbers))):
         name = f"{numbers[row]:05d}" if numbers[row] else f"removed-{row + 1}"
         corner = np.array([box[-1].start, box[-2].start]) - 0.5
         for z, plane in enumerate(mask, box[0].start) if mask.ndim == 3 else [(None, mask)]:
             if plane.any():
-                loops = [loop[:, ::-1] + corner for loop in find_contours(np.pad(plane, 1), 0.5)]
-                time = int(frames[row]) if "t" in result.atoms else None
+                loops = [loop[:, ::-1] + corner for loop in _contours(plane)]
+                time = int(frames[row]) if timed else None
                 rois.append(_roi(loops, name if z is None else f"{name}-z{z + 1}", z, time))
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    # An ROI is a few hundred bytes, which compressing would only make slower.
+    with zipfile.ZipFile(path, "w") as archive:
         for roi in sorted(rois, key=lambda roi: roi.name):
             archive.writestr(f"{roi.name}.roi", roi.tobytes())
+
+
+def _contours(mask: BoolArray) -> list[FloatArray]:
+    framed = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2))
+    framed[1:-1, 1:-1] = mask
+    return find_contours(framed, 0.5)
 
 
 def _roi(loops: list[FloatArray], name: str, z: int | None, time: int | None) -> ImagejRoi:

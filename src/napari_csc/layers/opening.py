@@ -52,8 +52,7 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     result = options["metadata"]["csc_result"]
     target = Path(path)
     stem = target.name.removesuffix(RECORD).removesuffix(".csc")
-    if isinstance(labels, np.ndarray):
-        result = result.edited(labels)
+    result = result.edited(labels)
     # napari has asked before replacing the file that was named, and only that.
     overwrite = target.exists() and target == files_of(target.parent, stem)[-1]
     return [str(file) for file in save_result(result, target.parent, stem, overwrite=overwrite)]

@@ -19,6 +19,8 @@ from napari_csc.runs.segment import as_array
 from napari_csc.shapes.voxels import voxelise
 from napari_csc.stages.frames import region_in
 
+# napari's Split Stack forgets a layer's file, but hands on its metadata.
+FILE_KEY = "csc_file"
 _SURFACE_VOXELS = 96
 _KINDS = ("image", "labels", "shapes", "surface")
 _LETTERS = {"t": "T", "time": "T", "frame": "T", "c": "C", "ch": "C", "channel": "C", "z": "Z"}
@@ -67,7 +69,7 @@ class Source:
                 for data in levels
             ]
         geometry, rgb, path = Geometry.of(image), getattr(image, "rgb", False), image.source.path
-        file = _file_of(path, levels[0].shape)
+        file = _file_of(path or _parents_path(image), levels[0].shape)
         named = "".join(_LETTERS.get(label.lower(), "?") for label in geometry.axis_labels[:-2])
         axes = (
             named + "YX" + "C" * rgb if "?" not in named and len(set(named)) == len(named) else None
@@ -119,8 +121,10 @@ class Source:
             unit = unit_name(units[space[-1]])
             spacing = tuple(float(steps[a] * conversion(units[a], unit)) for a in space)
             recipe = calibrated(recipe, spacing, None if unit == PIXELS else unit)
-        elif recipe.spacing is None and (level or len(space) == 3):
-            recipe = recipe.replace(spacing=(1.0,) * len(space), unit=recipe.unit or PIXELS)
+        elif recipe.spacing is None:
+            recipe = calibrated(recipe, None, None)
+            if level or len(space) == 3:
+                recipe = recipe.replace(spacing=(1.0,) * len(space), unit=recipe.unit or PIXELS)
         pixel = Layout.of(self.levels[0], recipe).pixel
         if level:
             drawn_on = recipe.prototype_spacing or tuple(pixel)
@@ -212,7 +216,22 @@ def _file_of(path: str | None, shape: Shape) -> ImageFile | None:
     if path is None or not Path(path).exists():
         return None
     described = _describe(path, Path(path).stat().st_mtime_ns)
-    return described if described and described.data.shape == tuple(shape) else None
+    if described is None or described.data.shape == tuple(shape):
+        return described
+    # A layer may be one of the file's channels.
+    for axis in (n for n, letter in enumerate(described.axes) if letter in "CS"):
+        one = described.data[(slice(None),) * axis + (0,)]
+        if one.shape == tuple(shape):
+            return replace(
+                described, data=one, axes=described.axes[:axis] + described.axes[axis + 1 :]
+            )
+    return None
+
+
+def _parents_path(layer: Any) -> str | None:
+    """The file of the layer that this one was split or copied from."""
+    parent = layer.source.parent and layer.source.parent()
+    return parent.source.path or _parents_path(parent) if parent else layer.metadata.get(FILE_KEY)
 
 
 @lru_cache(maxsize=64)

@@ -2,6 +2,7 @@
 
 import re
 
+from napari_csc.base.errors import InputError
 from napari_csc.recipe.settings import Recipe
 
 PIXELS = "px"
@@ -31,21 +32,50 @@ def conversion(source: str | None, target: str | None) -> float:
     return lengths[0] / lengths[1] if lengths[0] and lengths[1] else 1.0
 
 
+def is_length(unit: str | None) -> bool:
+    return unit is not None and unit_name(unit) in _MICROMETRES
+
+
+def has_lengths(recipe: Recipe) -> bool:
+    names = ("diameter", "stride", "forbid", "require", "spacing", "prototype_spacing")
+    return any(getattr(recipe, name) for name in names)
+
+
+def in_pixels(diameter: float, pixel: float, unit: str | None) -> str:
+    """For a user who may have meant pixels."""
+    return (
+        f"The diameter, {diameter:g} {unit}, is {diameter / pixel:.3g} px. "
+        'If you meant pixels, pass --unit px, or unit="px".'
+    )
+
+
+def _uncalibrated(recipe: Recipe) -> Recipe:
+    """With no pixel size, pixels must not pass for the recipe's unit."""
+    if recipe.spacing is not None or not is_length(recipe.unit):
+        return recipe
+    if has_lengths(recipe.replace(prototype_spacing=None)):
+        raise InputError(
+            f"The lengths are in {unit_name(recipe.unit or '')}, but the image has no pixel size. "
+            "Give that with --spacing or as the layer's scale, or give lengths with --unit px."
+        )
+    return recipe.replace(unit=PIXELS)
+
+
 def calibrated(recipe: Recipe, spacing: tuple[float, ...] | None, unit: str | None) -> Recipe:
     """The recipe for an image of this pixel size. Lengths that it gives in another unit keep
     their meaning; those with no unit are taken to be in the image's.
     """
     if spacing is None:
-        return recipe
-    in_pixels = recipe.unit is not None and unit_name(recipe.unit) == PIXELS
-    factor = spacing[-1] if in_pixels else conversion(recipe.unit, unit)
+        return _uncalibrated(recipe)
+    is_in_pixels = recipe.unit is not None and unit_name(recipe.unit) == PIXELS
+    factor = spacing[-1] if is_in_pixels else conversion(recipe.unit, unit)
 
     def scaled(lengths: tuple[float, ...] | None) -> list[float] | None:
         return None if lengths is None else [length * factor for length in lengths]
 
     def points(rows: tuple[tuple[float, ...], ...]) -> list[list[float]]:
         # A time comes first, and is no length. Points in pixels count planes along z.
-        steps = spacing if in_pixels and recipe.spacing is None else [factor] * len(spacing)
+        steps = spacing if is_in_pixels and recipe.spacing is None else [factor] * len(spacing)
         return [
             [v * s for v, s in zip(row[::-1], [*steps[::-1], 1, 1], strict=False)][::-1]
             for row in rows

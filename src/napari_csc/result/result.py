@@ -18,6 +18,13 @@ from napari_csc.solvers import Selection, Solution
 from napari_csc.stages.problem import Problem
 
 
+def is_painted(labels: Any, as_made: Any) -> bool:
+    """Painting on a Dask array gives it another name, so lazy labels need not be computed."""
+    if hasattr(labels, "dask") and hasattr(as_made, "dask"):
+        return labels.name != as_made.name
+    return not np.array_equal(labels, as_made)
+
+
 class Workings(NamedTuple):
     """What a later run may start from: the recipe as it was asked, and the program's choice."""
 
@@ -53,12 +60,14 @@ class Result:
     energy: float
     recipe: Recipe
     hint: str
-    # These four, and the members from `mode` on, are for the package's own use, and not public.
+    # These five, and the members from `mode` on, are for the package's own use, and not public.
     shapes: Atoms
     layout: Layout
     workings: Workings | None = None
     # Where its labels lie in a viewer, as napari's layer arguments.
     geometry: dict[str, Any] | None = None
+    # What tells a batch the input and the settings that this came from.
+    source: str | None = None
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -111,16 +120,24 @@ class Result:
 
     def edited(self, labels: IntArray) -> "Result":
         """With labels that a user has painted on. The rows of objects that changed are marked."""
-        changed = labels != self.labels
-        if not changed.any():
+        if not is_painted(labels, self.labels):
             return self
-        touched = np.r_[labels[changed], self.labels[changed]]
+        changed = labels != self.labels
+        touched = np.concatenate(
+            [np.asarray(np.unique(each * changed)) for each in (labels, self.labels)]
+        )
         edited = self.atoms["label"].isin(touched[touched > 0])
         return replace(
             self,
             labels=labels,
             atoms=self.atoms.assign(edited=edited | self.atoms.get("edited", False)),
         )
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether it holds a person's paint, or clicks that no batch's recipe gave it."""
+        clicked = self.source is None and bool(self.recipe.forbid or self.recipe.require)
+        return clicked or "edited" in self.atoms
 
     def bare(self) -> "Result":
         """Without what is as large as the image or the dictionary, to be sent between workers."""

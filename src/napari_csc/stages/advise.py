@@ -2,11 +2,15 @@
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
-from napari_csc.base.tuning import Share, Sigmas, Tuned
+from napari_csc.base.arrays import Array
+from napari_csc.base.statistics import pixel_noise
+from napari_csc.base.tuning import Factor, Share, Sigmas, Tuned
 from napari_csc.modes import Plan
 from napari_csc.modes.traced.atoms import can_trace
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.units import in_pixels, is_length
 from napari_csc.solvers import Solution
 from napari_csc.stages.problem import Choice, Problem
 from napari_csc.stages.solve import is_fitting_noise
@@ -21,10 +25,42 @@ class DoubtNumbers(Tuned):
     visible: Sigmas[float] = 13.5
     # Poses have probably cut objects up if others cover this much of each, on average.
     most_overlap: Share[float] = 0.17
+    # Planes are unrelated if the squared change to the next is this much of that to a distant one.
+    unrelated: Share[float] = 0.8
+    # And this many times what noise gives.
+    beyond_noise: Factor[float] = 4
 
 
 def advise(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recipe) -> str:
-    problem, plan, count = choice.problem, choice.problem.plan, len(table)
+    problem = choice.problem
+    if len(table) and problem.plan.mode.counts_objects and _are_unrelated(problem.field.pixels):
+        return (
+            "This result is probably wrong: the planes do not continue each other. "
+            "If they are separate fields, pass --axes TYX, or time_axis."
+        )
+    hint = _advice(problem, solution, table, asked)
+    pixel = problem.field.layout.pixel[-1]
+    if asked.diameter and pixel != 1 and is_length(asked.unit) and "diameter" in hint:
+        hint += f" {in_pixels(asked.diameter, pixel, asked.unit)}"
+    return hint
+
+
+def _are_unrelated(pixels: Array) -> bool:
+    """Whether neighbouring planes differ much, and about as much as distant ones do."""
+    if pixels.ndim < 4 or len(pixels) < 4:
+        return False
+    tuned, step = DoubtNumbers, max(max(pixels.shape[1:3]) // 256, 1)
+    planes = np.nan_to_num(
+        pixels[:64, ::step, ::step].mean(axis=-1, dtype=np.float32), posinf=0, neginf=0
+    )
+    noise = 2 * (pixel_noise(planes) / 3) ** 2
+    planes = ndimage.uniform_filter(planes, (1, 3, 3))
+    near, far = (np.square(planes[lag:] - planes[:-lag]).mean() for lag in (1, len(planes) // 2))
+    return bool(near > tuned.unrelated * far and near > tuned.beyond_noise * noise > 0)
+
+
+def _advice(problem: Problem, solution: Solution, table: pd.DataFrame, asked: Recipe) -> str:
+    plan, count = problem.plan, len(table)
     if solution.status == "time_limit":
         return "The time limit ended the search early. Raise time_limit for a proven answer."
     if not count:
@@ -63,8 +99,9 @@ def doubt(table: pd.DataFrame, asked: Recipe) -> str:
         )
     else:
         way_out = (
-            "Check the diameter, the prototypes and the channel. For objects of no regular shape, "
-            'give another tool\'s map of them, with model="probability"'
+            "Check the diameter, the prototypes and the channel, or teach it a few examples. For "
+            "objects of no regular shape, give another tool's map of them, "
+            'with model="probability"'
         )
     share = table["confidence"].mean()
     return f"{DOUBT}: only about {share:.0%} of its objects are likely to be right. {way_out}."

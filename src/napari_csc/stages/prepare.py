@@ -19,6 +19,7 @@ from napari_csc.models import Sample
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.library import make_families
+from napari_csc.recipe.units import in_pixels, is_length
 from napari_csc.registry import MODELS
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.padding import mirrored, unpadded
@@ -154,5 +155,9 @@ def _require_room(recipe: Recipe, layout: Layout) -> None:
         if not fits:
             raise InputError(
                 f"{what} is larger than the image ({size} {unit}). "
-                "Check its units, or give smaller scales."
+                + (
+                    in_pixels(recipe.diameter, layout.pixel[-1], recipe.unit)
+                    if recipe.diameter and is_length(recipe.unit) and not family.drawn
+                    else "Check its units, or give smaller scales."
+                )
             )

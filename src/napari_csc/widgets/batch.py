@@ -122,5 +122,11 @@ class BatchWidget(Panel):
             if status in counts
         ]
         self.status.say(
-            f"{', '.join(parts)} · {report['objects'].sum():,} objects", "failed" in counts
+            "\n".join(
+                [
+                    f"{', '.join(parts)} · {report['objects'].sum():,} objects",
+                    *report.attrs["notes"],
+                ]
+            ),
+            "failed" in counts,
         )

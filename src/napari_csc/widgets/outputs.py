@@ -9,6 +9,7 @@ from napari.layers import Labels, Layer
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.results import LayerData
 from napari_csc.layers.source import layer_kind
+from napari_csc.result.result import is_painted
 
 # What a new result sets on an old layer. The rest, such as opacity and contours, is the user's.
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine")
@@ -60,8 +61,7 @@ class Outputs:
             self._viewer.layers.remove(layer)
 
     def _edited(self, layer: Labels) -> bool:
-        made = self._as_made[layer]
-        return isinstance(made, np.ndarray) and not np.array_equal(made, layer.data)
+        return is_painted(layer.data, self._as_made[layer])
 
 
 def _update(layer: Any, data: Any, options: dict[str, Any], kind: str) -> None:

@@ -1,5 +1,6 @@
 """The last result: its table, its weights, and ways to take it elsewhere."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ from napari_csc.io import load_recipe, save_recipe
 from napari_csc.layers import python_script
 from napari_csc.layers.opening import write_layers
 from napari_csc.layers.source import Source
-from napari_csc.widgets.controls import Panel, ask_to_open, ask_to_save, button, row
+from napari_csc.widgets.controls import Panel, ask_to_open, ask_to_save, button, note, row
 from napari_csc.widgets.mouse import on_click
 from napari_csc.widgets.plots import Ribbon
-from napari_csc.widgets.session import Run, Session
+from napari_csc.widgets.runner import Runner
+from napari_csc.widgets.session import Run, Session, describe
+from napari_csc.widgets.status import ERROR_STYLE
 from napari_csc.widgets.table import AtomTable
 
 
@@ -33,7 +36,12 @@ class ResultPanel(Panel):
         save_settings = button(
             "Save recipe…", self._ask_to_save_recipe, "Save the settings, for a batch."
         )
-        super().__init__(row(self.copy, save), row(load_settings, save_settings), labels=False)
+        # Saving has its own runner, so that no run can cancel it.
+        self.saver, self.saved = Runner(), note()
+        self.saver.failed.connect(lambda error: self._say(f"Not saved. {describe(error)}", True))
+        buttons = row(self.copy, save), row(load_settings, save_settings)
+        super().__init__(*buttons, self.saved, labels=False)
+        self.saved.hide()
         self.table, self.ribbon = AtomTable(), Ribbon()
         self.native.layout().insertWidget(0, self.table)
         self.native.layout().insertWidget(1, self.ribbon)
@@ -117,13 +125,25 @@ class ResultPanel(Panel):
             self._last()
             if self.instances is None:
                 raise InputError("The result's layer was deleted. Press Run again.")
-            layer = (self.instances.data, {"metadata": self.instances.metadata}, "labels")
-            self._session.runner.start(
-                lambda *_: write_layers(str(path), [layer]),
-                lambda files: self._session.said.emit(
-                    f"Saved {len(files)} files in {path.parent}.", False
-                ),
-            )
+            if self.saver.busy:
+                raise InputError("The last save is still under way. Wait for it, and save again.")
+            # A copy, since the user may go on painting and running while this is written.
+            layer = (self.instances.data.copy(), {"metadata": self.instances.metadata}, "labels")
+
+            def save(*_: Any) -> str:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", UserWarning)
+                    files = write_layers(str(path), [layer])
+                notes = [str(w.message) for w in caught if str(w.message).startswith("Moved")]
+                return " ".join([f"Saved {len(files)} files in {path.parent}.", *notes])
+
+            self.saver.start(save, lambda text: self._say(text, False))
+
+    def _say(self, text: str, is_error: bool) -> None:
+        """A run's news soon takes the status line, so this panel keeps its own."""
+        self.saved.value, self.saved.visible = text, True
+        self.saved.native.setStyleSheet(ERROR_STYLE * is_error)
+        self._session.said.emit(text, is_error)
 
     def load_recipe(self, path: Path) -> None:
         with self._session.reporting():

@@ -18,10 +18,10 @@ from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
 from napari_csc.layers import segment_layer
 from napari_csc.layers.results import LayerData
-from napari_csc.layers.source import Source, Subject
+from napari_csc.layers.source import FILE_KEY, Source, Subject
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.units import PIXELS, conversion
+from napari_csc.recipe.units import PIXELS, conversion, has_lengths
 from napari_csc.result import Result
 from napari_csc.teaching.steps import Taught
 from napari_csc.widgets.examples import Examples, taught_from
@@ -66,7 +66,9 @@ class Session:
             mode = mode_named(settings.get("mode", self.recipe.mode))
             if "once" not in mode.settings or settings.get("tau") is not None:
                 settings.setdefault("once", False)
-            self.recipe = self.recipe.overruled(**settings)
+            recipe = self.recipe.overruled(**settings)
+            # A unit that no length is in would only stand in the way on the next image.
+            self.recipe = recipe if has_lengths(recipe) else recipe.replace(unit=None)
         self.changed.emit()
 
     def choose_image(self, image: Layer | None) -> None:
@@ -82,6 +84,8 @@ class Session:
                     name: getattr(Recipe(), name) for name in self.image.metadata["csc_settings"]
                 }
         self.image, self.axes, self.level = image, None, 0
+        if image is not None and image.source.path:
+            image.metadata[FILE_KEY] = image.source.path
         own = (
             {}
             if image is None

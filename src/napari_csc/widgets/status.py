@@ -6,6 +6,8 @@ from napari_csc.base.control import Progress
 from napari_csc.widgets.controls import Panel, note
 from napari_csc.widgets.runner import Runner
 
+# This red can be read on the dark theme and on the light one.
+ERROR_STYLE = "color: #e5484d;"
 _USUALLY_DONE = {
     "Placing shapes": 0.3,
     "Solving": 0.6,
@@ -28,8 +30,7 @@ class Status(Panel):
 
     def say(self, text: str, is_error: bool = False) -> None:
         self.line.value = text
-        # This red can be read on the dark theme and on the light one.
-        self.line.native.setStyleSheet("color: #e5484d;" if is_error else "")
+        self.line.native.setStyleSheet(ERROR_STYLE * is_error)
 
     def _set_busy(self, busy: bool) -> None:
         self.bar.value = 0

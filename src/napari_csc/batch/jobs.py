@@ -1,0 +1,119 @@
+"""One position of one input: whether its result is there already, and making it if not."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import Cancelled, InputError
+from napari_csc.batch.inputs import Input, fingerprint
+from napari_csc.batch.large import segment_large
+from napari_csc.io.files import reading
+from napari_csc.io.images import ImageFile, described
+from napari_csc.io.readers.stored import Position
+from napari_csc.io.results import moved_note, standing, write_result
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+
+
+class Listed(NamedTuple):
+    """A position, before its pixels are read. ``source`` changes with them and with the settings.
+
+    Those with the same ``identity`` are one image, met through several of its files.
+    """
+
+    name: str
+    well: str
+    identity: tuple[Any, ...]
+    source: str
+
+
+class Outcome(NamedTuple):
+    status: str
+    objects: int
+    message: str
+
+
+@dataclass(frozen=True)
+class Job:
+    """``earlier`` is where files in the way go. It also tells this run from others."""
+
+    out: Path
+    recipe: Recipe
+    axes: str | None
+    spacing: tuple[float, ...] | None
+    overwrite: bool
+    earlier: str
+
+    def listing(self, given: Input, watch: Watch) -> list[Listed] | Outcome:
+        settings = json.dumps([self.recipe.changes(), self.axes, self.spacing], sort_keys=True)
+        try:
+            with reading(given.path, "an image"):
+                found = _positions(given, self.earlier)
+                sources = {f: fingerprint(f, settings) for f in {p.files for p in found}}
+        except InputError as error:
+            return failure(error, given.path)
+        return [
+            Listed(
+                p.name or "",
+                p.well or "",
+                (*map(Path.resolve, p.files), p.number),
+                sources[p.files],
+            )
+            for p in found
+        ]
+
+    def run(
+        self, given: Input, number: int, stem: str, source: str, watch: Watch, **crew: Any
+    ) -> Outcome:
+        try:
+            found = None if self.overwrite else standing(self.out, stem)
+            if found and found.source == source:
+                return Outcome("kept", found.objects, f"{found.note} {found.hint}".strip())
+            with reading(given.path, "an image"):
+                position = _positions(given, self.earlier)[number]
+                image = described(position, self.axes, self.spacing)
+            recipe = image.recipe(self.recipe)
+            shape = Layout.of(image.data, recipe).labels_shape
+            if found and found.source is None and found.shape == shape:
+                return Outcome("kept", found.objects, f"{found.note} {found.hint}".strip())
+            return self._segment(image, recipe, stem, source, watch, crew)
+        except Cancelled:
+            raise
+        # Whatever one file does, the night's run goes on.
+        except Exception as error:
+            return failure(error, given.path)
+
+    def _segment(
+        self, image: ImageFile, recipe: Recipe, stem: str, source: str, watch: Watch, crew: Any
+    ) -> Outcome:
+        result = segment_large(
+            image.data,
+            recipe,
+            progress=watch.relay,
+            cancel=lambda: watch.interruption() is not None,
+            **(crew or {"scheduler": "synchronous"}),
+        )
+        if image.origin and np.any(image.origin):
+            table, axes = result.atoms, "zyx"[-len(image.origin) :]
+            moved = {axis: table[axis] + at for axis, at in zip(axes, image.origin, strict=True)}
+            result = replace(result, atoms=table.assign(**moved))
+        watch.begin("Saving")
+        result = replace(result, source=source)
+        _, others = write_result(result, self.out, stem, image.data, self.earlier, self.overwrite)
+        return Outcome("done", result.count, f"{moved_note(others)} {result.hint}".strip())
+
+
+@lru_cache(maxsize=4)
+def _positions(given: Input, run: str) -> list[Position]:
+    """A worker lists a plate once in each ``run``, and not once for each of its wells."""
+    return given.positions()
+
+
+def failure(error: Exception, path: Path) -> Outcome:
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Outcome("failed", 0, " ".join(cause.removeprefix(f"{path}: ").split()))

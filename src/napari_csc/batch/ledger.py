@@ -1,0 +1,114 @@
+"""What a folder of results knows of itself: whose each stem is, and which tables we wrote."""
+
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from napari_csc.base.errors import InputError
+from napari_csc.io.files import read_text, reading, stamped, unstamped
+from napari_csc.io.results import RECORD, exported, read_record
+from napari_csc.io.saving import digest, recover, save_alone, save_together
+from napari_csc.io.tables import to_csv
+
+OBJECTS, IMAGES, LEDGER = "objects.csv", "images.csv", ".napari-csc.json"
+_ABOUT = ["file", "stem", "well", "position"]
+
+
+@dataclass
+class Ledger:
+    """``inputs`` has each input's stem by its path. ``images`` has each result's ``file`` as
+    it was named, its ``well``, ``position`` and any ``error``. ``tables`` has digests.
+    """
+
+    inputs: dict[str, str] = field(default_factory=dict)
+    images: dict[str, dict[str, str]] = field(default_factory=dict)
+    tables: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, out: Path) -> "Ledger":
+        recover(out / LEDGER)
+        if not (out / LEDGER).exists():
+            return cls()
+        with reading(out / LEDGER, "a list of results"):
+            return cls(**unstamped("ledger", read_text(out / LEDGER)))
+
+    def claims(self, out: Path) -> dict[Path, str]:
+        """An input that has gone, as when its folder was moved, gives up its stem."""
+        paths = {(out.resolve() / path).resolve(): stem for path, stem in self.inputs.items()}
+        return {path: stem for path, stem in paths.items() if path.exists()}
+
+    def claim(self, out: Path, path: Path, stem: str) -> None:
+        """By the way from ``out``, so that a copy of both folders is a project of its own."""
+        path, out = path.resolve(), out.resolve()
+        way = os.path.relpath(path, out) if path.anchor == out.anchor else path
+        self.inputs[Path(way).as_posix()] = stem
+
+    def save(self, out: Path) -> None:
+        save_alone(out / LEDGER, stamped("ledger", asdict(self)))
+
+    def save_tables(self, out: Path, earlier: str) -> list[Path]:
+        """Make the tables anew from every result here, and say which files had to move."""
+        written = dict(self.tables)
+
+        def write(folder: Path) -> None:
+            self._tabulate(out, folder)
+            self.tables = {name: digest(folder / name) for name in (OBJECTS, IMAGES)}
+            self.save(folder)
+
+        def ours() -> list[str]:
+            present = {name: digest(out / name) for name in self.tables if (out / name).exists()}
+            return [
+                LEDGER,
+                *(n for n, d in present.items() if d in (written.get(n), self.tables[n])),
+            ]
+
+        return save_together([out / OBJECTS, out / IMAGES, out / LEDGER], write, ours, earlier)
+
+    def _tabulate(self, out: Path, folder: Path) -> None:
+        """One result at a time is in memory, so each is read twice: first for its columns."""
+        rows, columns = list[dict[str, Any]](), dict.fromkeys([*_ABOUT, "t"])
+        names = set[str]()
+        for stem, image in self.images.items():
+            row = {name: image.get(name, stem) for name in _ABOUT}
+            if (found := _result(out, stem, image)) is not None:
+                table, hint = found
+                objects = table[table["sign"] > 0]
+                size = {
+                    "median_diameter": objects["diameter"].median(),
+                    "unit": table.attrs["unit"],
+                }
+                rows.append(row | {"count": len(objects), **size, "hint": hint})
+                names |= set(table["prototype"])
+                columns |= dict.fromkeys(table.columns)
+            elif image.get("error"):
+                rows.append(row | {"hint": f"Failed: {image['error']}"})
+        summary = pd.DataFrame(rows, columns=[*_ABOUT, "count", "median_diameter", "unit", "hint"])
+        (folder / IMAGES).write_text(
+            to_csv(summary.astype({"count": "Int64"})), "utf-8", newline=""
+        )
+
+        # The first columns are those of the first release's table.
+        order = ["file", "stem", *list(columns)[len(_ABOUT) + 1 :], "well", "position", "t"]
+        is_plain = "".join([to_csv(summary[[*_ABOUT, "unit"]]), *names]).isascii()
+        with (folder / OBJECTS).open("w", encoding="utf-8", newline="") as file:
+            file.write("\ufeff" * (not is_plain) + to_csv(pd.DataFrame(columns=order)))
+            for row in rows:
+                if found := _result(out, row["stem"], self.images[row["stem"]]):
+                    table = found[0].assign(**{n: row[n] for n in _ABOUT}, t=found[0].get("t", 0))
+                    file.write(to_csv(table.reindex(columns=order)).partition("\r\n")[2])
+
+
+def _result(out: Path, stem: str, image: dict[str, str]) -> tuple[pd.DataFrame, str] | None:
+    """The table and the hint. A result whose image has since failed is out of date."""
+    if image.get("error"):
+        return None
+    try:
+        about, table, _ = read_record(out / f"{stem}{RECORD}")
+    except InputError:
+        return None
+    table = exported(table, about["recipe"]["unit"])
+    table.attrs["unit"] = (about["recipe"]["unit"] or "").replace("µ", "u")
+    return table, about["hint"]

@@ -1,0 +1,101 @@
+"""Which images of some OME-XML a TIFF has a part in, and which other files have the rest."""
+
+import copy
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import tifffile
+
+from napari_csc.base.errors import InputError
+from napari_csc.io.readers.stored import Position, Sizes
+
+# What slide scanners call the pictures that they keep beside a scan.
+EXTRAS = ("thumbnail", "label", "macro", "overview")
+
+
+class OmeImage(NamedTuple):
+    """``xml`` has this image alone, and ``files`` are all that it is read from."""
+
+    number: int
+    xml: str
+    files: tuple[Path, ...]
+    sizes: Sizes
+
+
+def positions(path: Path) -> list[Position]:
+    """Those of a companion file, each through the first TIFF that it names."""
+    from napari_csc.io.readers import tiff
+
+    images = ElementTree.parse(path).getroot().iterfind("{*}Image")
+    names = [uuid.get("FileName") for i in images if (uuid := i.find(".//{*}UUID")) is not None]
+    if not any(names):
+        raise InputError("this OME-XML names no TIFF. Export the image as an OME-TIFF.")
+    files = [_beside(path, name) for name in dict.fromkeys(filter(None, names))]
+    readers = [position for file in files for position in tiff.positions(file)]
+    if len(readers) == 1:
+        return readers
+    return [position._replace(name=f"position{n}") for n, position in enumerate(readers)]
+
+
+def images_in(path: Path, xml: str) -> list[OmeImage]:
+    """None, if the file has only pixels, and the one with its metadata is gone."""
+    root, holders = ElementTree.fromstring(xml), [path]
+    own = root.get("UUID")
+    if (pointer := root.find("{*}BinaryOnly")) is not None:
+        holders.append(path.parent / pointer.get("MetadataFile", ""))
+        if not holders[1].is_file():
+            return []
+        root = ElementTree.fromstring(_xml_of(holders[1]))
+    named = {
+        uuid.text: uuid.get("FileName", "") for uuid in root.iterfind(".//{*}TiffData/{*}UUID")
+    }
+    if own not in named:
+        # A file that was renamed is the only one that its metadata looks for in vain.
+        ours = [uuid for uuid, name in named.items() if name == path.name]
+        lost = [uuid for uuid, name in named.items() if not (path.parent / name).is_file()]
+        own = (ours or (lost if len(lost) == 1 else [own]))[0]
+
+    images = [i for i in root.findall("{*}Image") if i.find("{*}Pixels/{*}TiffData") is not None]
+    frame = ElementTree.Element(root.tag, {"UUID": own or ""})
+    frame.extend(root.findall("{*}StructuredAnnotations"))
+    found = []
+    for number, image in enumerate(images):
+        uuids = dict.fromkeys(uuid.text for uuid in image.iterfind(".//{*}TiffData/{*}UUID"))
+        is_extra = number and image.get("Name", "").lower().removesuffix(" image") in EXTRAS
+        if (own in uuids or not uuids) and not is_extra:
+            files = {*holders, *(path.parent / named[uuid] for uuid in uuids if uuid != own)}
+            alone = copy.copy(frame)
+            alone.append(image)
+            text = ElementTree.tostring(alone, "unicode")
+            found.append(OmeImage(number, text, tuple(sorted(files)), _sizes(image)))
+    return found
+
+
+def require_files(image: OmeImage) -> None:
+    for file in image.files:
+        _beside(file, file.name)
+
+
+def _beside(path: Path, name: str) -> Path:
+    if not (path.parent / name).is_file():
+        raise InputError(
+            f"some of its planes are in {name}, which is gone. Keep its files together."
+        )
+    return path.parent / name
+
+
+def _xml_of(path: Path) -> str | bytes:
+    if path.suffix.lower() in (".ome", ".xml"):
+        return path.read_bytes()
+    with tifffile.TiffFile(path, is_mmstack=False) as file:
+        return file.ome_metadata or ""
+
+
+def _sizes(image: ElementTree.Element) -> Sizes:
+    pixels = image.findall("{*}Pixels")[0]
+    return {
+        axis: (float(size), pixels.get(f"PhysicalSize{axis}Unit", "µm"))
+        for axis in "ZYX"
+        if (size := pixels.get(f"PhysicalSize{axis}")) and float(size) > 0
+    }

@@ -1,0 +1,96 @@
+"""OME-Zarr images and plates, in versions 0.4 and 0.5 of the specification."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_csc.base.errors import InputError
+from napari_csc.io.readers.stored import UNKNOWN, Position, Stored
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def positions(path: Path) -> list[Position]:
+    if not is_zarr(path):
+        raise InputError("this folder is no OME-Zarr. Name an image, or a folder that has some.")
+    found = _within(path, (), None)
+    if not found:
+        raise InputError("this Zarr has no OME metadata. Name the folder of an array in it.")
+    return found if len(found) > 1 else [found[0]._replace(name=None)]
+
+
+def _within(path: Path, names: tuple[str, ...], well: str | None) -> list[Position]:
+    import zarr
+
+    here = [Position((path,), partial(_read, path), "_".join(names), well)]
+    try:
+        node = zarr.open(path, mode="r")
+    except (OSError, ValueError):
+        if not names:
+            raise
+        # An absent or damaged well fails by itself, when it is read.
+        return here
+    about: Any = node.attrs.get("ome", node.attrs)
+    if isinstance(node, zarr.Array) or "multiscales" in about:
+        return here
+    wells = about.get("plate", {}).get("wells")
+    listed = [part["path"] for part in wells or about.get("well", {}).get("images") or ()]
+    found = []
+    for part in listed or sorted((key for key in node.group_keys() if key.isdigit()), key=int):
+        name = part.replace("/", "")
+        found += _within(path / part, (*names, name), name if wells else well)
+    return found or here * bool(names)
+
+
+def _read(path: Path) -> Stored:
+    import dask.array
+    import zarr
+
+    if not path.exists():
+        raise InputError(
+            "the plate lists this well or field, but its folder is gone. Copy it again."
+        )
+    node = zarr.open(path, mode="r")
+    if isinstance(node, zarr.Array):
+        return Stored.unlabelled(dask.array.from_zarr(node))
+    about: Any = node.attrs.get("ome", node.attrs)
+    return _finest_level(node, about["multiscales"][0])
+
+
+def _finest_level(group: Any, multiscale: dict[str, Any]) -> Stored:
+    import dask.array
+
+    level = multiscale["datasets"][0]
+    array = group[level["path"]]
+    axes = [{"name": a} if isinstance(a, str) else a for a in multiscale.get("axes", "tczyx")]
+    by_type = {"time": "T", "channel": "C"}
+    letters = [by_type.get(axis.get("type", ""), axis["name"].upper()) for axis in axes]
+    letters = [letter if letter in ("T", "Z", "C", "Y", "X") else UNKNOWN for letter in letters]
+    scale, origin = np.ones(len(axes)), np.zeros(len(axes))
+    for holder in (level, multiscale):
+        for transform in holder.get("coordinateTransformations", []):
+            scale *= transform.get("scale", 1)
+            origin = origin * transform.get("scale", 1) + transform.get("translation", 0)
+    sizes = {
+        letter: (float(step), axis.get("unit", "unit"))
+        for letter, step, axis in zip(letters, scale, axes, strict=True)
+        if letter in "ZYX"
+    }
+    # With no unit, a step of 1 is only a placeholder: beside a true unit, or if all are such.
+    placeholders = [letter for letter, size in sizes.items() if size == (1.0, "unit")]
+    if len(placeholders) == len(sizes) or any(unit != "unit" for _, unit in sizes.values()):
+        sizes = {letter: size for letter, size in sizes.items() if letter not in placeholders}
+    data = dask.array.from_zarr(array, chunks=_in_blocks(array))
+    return Stored(data, "".join(letters), sizes, dict(zip(letters, origin.tolist(), strict=True)))
+
+
+def _in_blocks(array: Any) -> tuple[int, ...]:
+    """Whole chunks, but few enough of them that Dask's bookkeeping stays small."""
+    grown = [
+        c * max(1, 512 // c, n // c // 256) for n, c in zip(array.shape, array.chunks, strict=True)
+    ]
+    return (*array.chunks[:-2], *grown[-2:])

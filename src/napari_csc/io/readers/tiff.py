@@ -1,0 +1,199 @@
+"""TIFF files, as ImageJ, OME writers and Micro-Manager leave them."""
+
+import logging
+import math
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from napari_csc.base import limits
+from napari_csc.base.errors import InputError
+from napari_csc.base.statistics import thinned
+from napari_csc.io.files import reading
+from napari_csc.io.readers import ome_tiff
+from napari_csc.io.readers.stored import UNKNOWN, Position, Sizes, Stored, letters, through_palette
+
+# A larger series is read as it is needed.
+_EAGER_BYTES = 2**28
+# A colour page that agrees this well with the grey one beside it is a copy of it.
+_SAME_PICTURE = 0.9
+# A page, or the description that names the axes, lies beyond the end of the file.
+_LOST = re.compile(r"invalid page offset|corrupted|TiffTag 270 .*invalid")
+
+
+def positions(path: Path) -> list[Position]:
+    with _opened(path, None) as file:
+        xml = file.ome_metadata
+        if xml and (images := ome_tiff.images_in(path, xml)):
+            several = len(images) > 1
+            return [
+                Position(
+                    image.files,
+                    partial(_read_ome, path, image),
+                    f"position{image.number}" if several else None,
+                    number=image.number,
+                )
+                for image in images
+            ]
+        numbers = _without_extras(file.series)
+    found = Position.numbered((path,), [partial(_read, path, n, None) for n in numbers])
+    return [p._replace(name=p.name and f"position{n}") for p, n in zip(found, numbers, strict=True)]
+
+
+@contextmanager
+def _opened(path: Path, xml: str | None) -> Iterator[tifffile.TiffFile]:
+    # Micro-Manager's own index joins every file of a dataset; its OME-XML lets each stand alone.
+    with _complaints() as complaints, tifffile.TiffFile(path, is_mmstack=False, omexml=xml) as file:
+        yield file
+        if any(map(_LOST.search, complaints)):
+            raise ValueError(complaints[0])
+
+
+def _without_extras(every: list[Any]) -> list[int]:
+    """The numbers of the series that are no thumbnail, label, or copy for display."""
+    numbers = [
+        number
+        for number, series in enumerate(every)
+        if 16 * series.keyframe.size > every[0].keyframe.size
+        and not (series.keyframe.is_reduced or series.keyframe.is_mask)
+        and not (number and series.name.lower() in ome_tiff.EXTRAS)
+    ]
+    pair = sorted((every[number] for number in numbers), key=lambda series: len(series.axes))
+    if [series.axes for series in pair] == ["YX", "YXS"] and pair[0].shape == pair[1].shape[:2]:
+        grey, shown = (
+            thinned(series.asarray().reshape(pair[0].size, -1).mean(1)) for series in pair
+        )
+        if not (grey.std() and shown.std()) or abs(np.corrcoef(grey, shown)[0, 1]) > _SAME_PICTURE:
+            return [number for number in numbers if every[number].axes == "YX"]
+    return numbers
+
+
+def _read_ome(path: Path, image: ome_tiff.OmeImage) -> Stored:
+    ome_tiff.require_files(image)
+    stored = _read(path, 0, image.xml)
+    return replace(stored, sizes=image.sizes or stored.sizes)
+
+
+def _read(path: Path, number: int, xml: str | None) -> Stored:
+    with _opened(path, xml) as file:
+        series: Any = file.series[number]
+        page = series.keyframe
+        _require_whole(file, series)
+        data = (
+            series.asarray() if series.nbytes <= _EAGER_BYTES else _lazy(path, series, number, xml)
+        )
+        axes, sizes = letters(series.axes), _tag_sizes(file, page)
+        # To these programs a palette or an inversion is only how the intensities are shown.
+        is_shown = page.photometric if not (file.is_imagej or file.is_ome) else None
+        colormap = page.colormap
+    if is_shown == tifffile.PHOTOMETRIC.PALETTE:
+        data = through_palette(np.asarray(data), colormap.T)
+    elif "S" in axes and _ends_in_alpha(page) and page.samplesperpixel == 2:
+        data, axes = data[(slice(None),) * axes.index("S") + (0,)], axes.replace("S", "")
+    if is_shown == tifffile.PHOTOMETRIC.MINISWHITE and data.dtype.kind in "bu":
+        data = ~data if data.dtype == bool else data.dtype.type(2**page.bitspersample - 1) - data
+    if series.kind == "shaped" and UNKNOWN in axes and "S" not in axes and page.imagewidth == 1:
+        return Stored.unlabelled(data, sizes)
+    return Stored(data, axes, sizes)
+
+
+def _ends_in_alpha(page: Any) -> bool:
+    return bool(page.extrasamples) and page.extrasamples[-1] != tifffile.EXTRASAMPLE.UNSPECIFIED
+
+
+def _require_whole(file: tifffile.TiffFile, series: Any) -> None:
+    """tifffile fills in what a file lacks, which would pass for an image."""
+    limits.TILED_PIXELS.require(math.prod(series.shape), "Check the file's header, or split it.")
+    page, size = series.keyframe, file.filehandle.size
+    planes = math.prod(
+        n for n, axis in zip(series.shape, series.axes, strict=True) if axis not in "YXS"
+    )
+    claimed = (file.imagej_metadata or {}).get("images", 1) if series.kind != "ome" else 1
+    if claimed > planes * page.samplesperpixel or any(part is None for part in series.pages):
+        raise ValueError("planes that its header lists are missing")
+    for part in (series.pages[0], series.pages[-1]):
+        ends = np.add(part.dataoffsets, part.databytecounts)
+        if ends.max() > part.parent.filehandle.size or len(ends) < math.prod(page.chunked):
+            raise ValueError("its pixels end beyond the end of the file")
+    if page.compression == tifffile.COMPRESSION.NONE and page.size * page.bitspersample > 8 * size:
+        raise InputError(
+            f"its header claims the shape {series.shape}, but it has only {size:,} bytes."
+        )
+    if series.dataoffset is None:
+        limits.PIXELS.require(math.prod(page.chunks), "Save it with smaller strips or tiles.")
+
+
+def _lazy(path: Path, series: Any, number: int, xml: str | None) -> Any:
+    import dask.array
+
+    if series.dataoffset is not None:
+        holder = series.pages[0].parent
+        dtype = np.dtype(holder.byteorder + series.dtype.char)
+        return np.memmap(holder.filehandle.path, dtype, "r", series.dataoffset, series.shape)
+    chunks = [2048 if axis in "YX" else -1 if axis == "S" else 1 for axis in series.axes]
+    lazy = _Windows(path, number, xml, series.shape, series.dtype, len(series.shape))
+    return dask.array.from_array(lazy, tuple(chunks), name=False, meta=np.empty(0, series.dtype))
+
+
+@dataclass(frozen=True)
+class _Windows:
+    """Reads windows of a series, opening the file each time, so it can be sent to a worker."""
+
+    path: Path
+    series: int
+    xml: str | None
+    shape: tuple[int, ...]
+    dtype: Any
+    ndim: int
+
+    def __getitem__(self, window: Any) -> Any:
+        import zarr
+
+        with reading(self.path, "an image"), _opened(self.path, self.xml) as file:
+            array: Any = zarr.open(file.aszarr(series=self.series, level=0), mode="r")
+            return array[window]
+
+
+def _tag_sizes(file: tifffile.TiffFile, page: Any) -> Sizes:
+    imagej = file.imagej_metadata or {}
+    if aperio := re.search(r"^Aperio.*\|MPP = ([\d.]+)", page.description, re.DOTALL):
+        return dict.fromkeys("YX", (float(aperio[1]), "µm"))
+    if file.is_lsm:
+        return {a: (1e6 * (file.lsm_metadata or {})[f"VoxelSize{a}"], "µm") for a in "ZYX"}
+    tags = {axis: page.tags.valueof(f"{axis}Resolution") for axis in "YX"}
+    steps = {axis: value[1] / value[0] for axis, value in tags.items() if value and value[0]}
+    if "unit" in imagej:
+        # ImageJ leaves out a z step of 1, and the units that equal x's.
+        steps["Z"] = abs(float(imagej.get("spacing", 1)))
+        units = {axis: str(imagej.get(f"{axis.lower()}unit", imagej["unit"])) for axis in steps}
+        return {axis: (step, units[axis]) for axis, step in steps.items()}
+    micrometres = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}.get(int(page.resolutionunit), 0.0)
+    sizes = {axis: (step * micrometres, "µm") for axis, step in steps.items()}
+    # A screen's or a printer's dots per inch say nothing of the specimen.
+    return sizes if 0 < sizes.get("X", (0, ""))[0] < 20 else {}
+
+
+@contextmanager
+def _complaints() -> Iterator[list[str]]:
+    """Collect what tifffile logs in this thread, in place of printing it."""
+    complaints, thread = [], threading.get_ident()
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            complaints.append(record.getMessage())
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(keep)
+    try:
+        yield complaints
+    finally:
+        logger.removeFilter(keep)
