@@ -74,11 +74,11 @@ def segment_files(
         with crew_of("synchronous", 1) as here:
             lister = here if len(given) == 1 and scheduler in LOCAL else crew
             images = _images(given, job, lister, ledger, watch)
-        todo = [image for image in images if not isinstance(image.listed, Outcome)]
-        if todo:
+        readable = [image for image in images if not isinstance(image.listed, Outcome)]
+        if readable:
             _enter(images, {}, ledger)
             ledger.save(out)
-        tasks = [partial(job.run, i.given.absolute(), i.number, i.stem, i.source) for i in todo]
+        tasks = [partial(job.run, i.given.absolute(), i.number, i.stem, i.source) for i in readable]
         if len(tasks) == 1:
             # A single image has the workers to itself, for its frames or tiles.
             inner = "threads" if scheduler == "processes" else scheduler
@@ -86,10 +86,10 @@ def segment_files(
         else:
             done = crew.run(tasks, watch, "Segmenting images", lambda _: _KILLED)
 
-    outcomes = {image.stem: outcome for image, outcome in zip(todo, done, strict=True)}
+    outcomes = {image.stem: outcome for image, outcome in zip(readable, done, strict=True)}
     outcomes |= {i.stem: i.listed for i in images if isinstance(i.listed, Outcome)}
-    notes = _notes(skipped, [i.given.path for i in todo if not i.given.parts])
-    if todo or ledger.tables:
+    notes = _notes(skipped, [i.given.path for i in readable if not i.given.parts])
+    if readable or ledger.tables:
         _enter(images, outcomes, ledger)
         if len(ledger.images) > 1 or (out / OBJECTS).exists():
             notes += filter(None, [moved_note(ledger.save_tables(out, job.earlier))])
