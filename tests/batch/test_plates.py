@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import tifffile
 import zarr
@@ -195,6 +196,30 @@ def test_a_task_that_kills_its_worker_costs_only_itself():
     tasks = [lambda _, n=n: os.abort() if n == 2 else n for n in range(6)]
     with crew_of("processes", 2) as crew:
         assert crew.run(tasks, Watch(), "", lambda n: -n) == [0, 1, -2, 3, 4, 5]
+
+
+def test_a_lone_image_reports_its_stages_from_a_process_and_its_death_is_a_row(tmp_path):
+    def kill_at_once(step):
+        stages.append(step.stage)
+        if step.stage == "Looking at the image":
+            for child in psutil.Process().children():
+                if "popen_loky" in " ".join(child.cmdline()):
+                    child.kill()
+
+    stages, path = [], wells(tmp_path, ["a"], side=400) / "a.tif"
+    report = run(path, tmp_path / "out", scheduler="processes", progress=kill_at_once)
+    assert "Looking at the image" in stages
+    assert (report["status"][0], "killed its worker" in report["message"][0]) == ("failed", True)
+
+
+def test_workers_do_not_run_the_callers_script_again(tmp_path):
+    script = wells(tmp_path) / "script.py"
+    script.write_text(
+        "from napari_csc.batch import segment_files\n"
+        "print('once', *segment_files('*.tif', 'out', scheduler='processes')['objects'])"
+    )
+    said = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    assert (said.stdout, said.stderr) == ("once 16 16\n", "")
 
 
 @pytest.mark.parametrize("scheduler", ["threads", "processes"])

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from skimage import morphology
 
 import napari_csc as csc
 from napari_csc import io
+from napari_csc.batch import segment_files
 
 STORED = Path(__file__).parent / "stored"
 RING = (morphology.disk(6) > 0) & ~np.pad(morphology.disk(2) > 0, 4)
@@ -172,3 +174,14 @@ def test_files_stored_by_version_2_open_whole():
     assert result.atoms["confidence"].between(0.5, 1).all()
     # Two worms cross, and each keeps the pixels that the other hides.
     assert 60 < (result.whole_mask(1) & result.whole_mask(2)).sum() < 140
+
+
+def test_a_batch_stored_by_version_3_opens_whole_and_is_resumed(tmp_path):
+    project = shutil.copytree(STORED / "batch", tmp_path / "project")
+    result = io.load_result(project / "results" / "A1_result.csc")
+    assert np.bincount(result.labels.ravel())[1:].tolist() == result.atoms["area"].tolist()
+    assert result.recipe == io.load_recipe(project / "results" / "A1_recipe.json")
+    report = segment_files(project / "plate" / "B2.tif", project / "results", diameter=14)
+    assert report[["status", "objects", "message"]].to_numpy().tolist() == [["kept", 4, ""]]
+    assert (project / "results" / "images.csv").read_text().count("\n") == 3
+    assert not (project / "results" / "earlier").exists()

@@ -355,6 +355,17 @@ def test_a_tuned_recipe_runs_over_files_in_the_batch_widget(
     assert io.load_recipe(tmp_path / "out" / "in_a_recipe.json").diameter == pytest.approx(10)
 
 
+def test_the_batch_widget_stacks_planes(qtbot, viewer, tmp_path):
+    for z, plane in enumerate(photographed(BALLS, blur=0.5)):
+        tifffile.imwrite(tmp_path / f"z{z}.tif", plane)
+    batch = BatchWidget(viewer)
+    qtbot.addWidget(batch.native)
+    batch.inputs.value, batch.out.value, batch.stack.value = str(tmp_path), tmp_path / "out", "Z"
+    batch.run.native.click()
+    qtbot.waitUntil(lambda: not batch.runner.busy, timeout=120_000)
+    assert batch.status.line.value == "1 done · 2 objects"
+
+
 @pytest.mark.parametrize("theme", ["dark", "light"])
 def test_the_real_window_docks_the_widget_in_350_pixels(make_napari_viewer, qtbot, theme):
     viewer = make_napari_viewer(show=True)

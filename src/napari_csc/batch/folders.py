@@ -14,13 +14,15 @@ from napari_csc.base.errors import InputError
 from napari_csc.batch.inputs import Input, find_images, look_like_planes, stacked, stems_for
 from napari_csc.batch.jobs import Job, Listed, Outcome
 from napari_csc.batch.ledger import OBJECTS, Ledger
-from napari_csc.batch.schedulers import LOCAL, Crew, crew_of
+from napari_csc.batch.schedulers import Crew, crew_of
 from napari_csc.io.files import PathLike
 from napari_csc.io.results import ENDINGS, moved_note
 from napari_csc.io.saving import earlier_name
 from napari_csc.recipe import Recipe, as_recipe
 
-_KILLED = Outcome("failed", 0, "it killed its worker, perhaps for lack of memory. Try it alone.")
+_KILLED = Outcome(
+    "failed", 0, "it killed its worker, perhaps for lack of memory. Use fewer workers."
+)
 _MOST_NAMED = 12
 
 
@@ -71,19 +73,18 @@ def segment_files(
     given, ledger = stacked(paths, stack and stack.upper()), Ledger.of(out)
 
     with crew_of(scheduler, workers) as crew:
-        with crew_of("synchronous", 1) as here:
-            lister = here if len(given) == 1 and scheduler in LOCAL else crew
-            images = _images(given, job, lister, ledger, watch)
+        images = _images(given, job, crew, ledger, watch)
         readable = [image for image in images if not isinstance(image.listed, Outcome)]
         if readable:
             _enter(images, {}, ledger)
             ledger.save(out)
         tasks = [partial(job.run, i.given.absolute(), i.number, i.stem, i.source) for i in readable]
-        if len(tasks) == 1:
-            # A single image has the workers to itself, for its frames or tiles.
-            inner = "threads" if scheduler == "processes" else scheduler
-            done = [tasks[0](watch, scheduler=inner, workers=workers)]
+        # A single image has the workers to itself, for its frames or tiles.
+        if len(tasks) == 1 and scheduler != "processes":
+            done = [tasks[0](watch, scheduler=scheduler, workers=workers)]
         else:
+            if len(tasks) == 1:
+                tasks = [partial(tasks[0], scheduler="threads", workers=workers)]
             done = crew.run(tasks, watch, "Segmenting images", lambda _: _KILLED)
 
     outcomes = {image.stem: outcome for image, outcome in zip(readable, done, strict=True)}

@@ -1,21 +1,18 @@
 """Run independent tasks: in threads, in processes, or on a Dask cluster."""
 
-import multiprocessing
-import os
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
-import cloudpickle
 from dask.system import CPU_COUNT
 
-from napari_csc.base.control import Watch
+from napari_csc.base.control import Progress, Watch
 from napari_csc.base.errors import InputError
+from napari_csc.batch.processes import Processes
 
 Value = TypeVar("Value")
 Task = Callable[[Watch], Value]
@@ -35,10 +32,17 @@ def run_tasks(
 
 
 class Crew:
-    """``start`` gives a task's future. At most ``size`` are under way at once."""
+    """``start`` gives a task's future. At most ``size`` are under way at once. ``news`` gives
+    what the tasks have reported since it was last called.
+    """
 
-    def __init__(self, start: Callable[[Task[Any]], Any], size: int) -> None:
-        self._start, self._size = start, size
+    def __init__(
+        self,
+        start: Callable[[Task[Any]], Any],
+        size: int,
+        news: Callable[[], list[Progress]] = list,
+    ) -> None:
+        self._start, self._size, self._news = start, size, news
 
     def run(
         self,
@@ -65,6 +69,9 @@ class Crew:
                 running[number] = self._start(task)
             _wait(list(running.values()))
             watch.check()
+            for step in self._news():
+                if len(tasks) == 1:
+                    watch.relay(step)
             # Values are fetched at once, so a worker that dies later takes none with it.
             for number in [number for number, future in running.items() if future.done()]:
                 try:
@@ -95,67 +102,15 @@ def crew_of(scheduler: Any, workers: int | None) -> Iterator[Crew]:
         if scheduler not in LOCAL:
             yield _on_cluster(scheduler, stack)
         elif scheduler == "processes":
-            yield _in_processes(workers, stack)
+            processes = Processes()
+            stack.callback(processes.stop)
+            yield Crew(processes.start, workers, processes.news)
         elif scheduler == "threads" and workers > 1:
             pool, stop = stack.enter_context(futures.ThreadPoolExecutor(workers)), threading.Event()
             stack.callback(stop.set)
             yield Crew(lambda task: pool.submit(task, Watch(None, stop)), workers)
         else:
             yield Crew(lambda task: None, 0)
-
-
-class _Worker:
-    """A process by itself, so that when it dies the task that killed it is known."""
-
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pool = futures.ProcessPoolExecutor(1, context, _as_worker)
-        others = set(multiprocessing.active_children())
-        self.future: futures.Future[Any] = self._pool.submit(int)
-        self._processes = set(multiprocessing.active_children()) - others
-
-    @property
-    def is_alive(self) -> bool:
-        return all(process.is_alive() for process in self._processes)
-
-    def start(self, task: Task[Any]) -> futures.Future[Any]:
-        self.future = self._pool.submit(_run_pickled, cloudpickle.dumps(task))
-        return self.future
-
-    def stop(self) -> None:
-        for process in self._processes:
-            process.kill()
-        self._pool.shutdown()
-
-
-def _in_processes(count: int, stack: ExitStack) -> Crew:
-    workers: list[_Worker] = []
-
-    def start(task: Task[Any]) -> Any:
-        for worker in workers:
-            if worker.future.done() and worker.is_alive:
-                with suppress(BrokenProcessPool):
-                    return worker.start(task)
-        workers.append(_Worker())
-        stack.callback(workers[-1].stop)
-        return workers[-1].start(task)
-
-    return Crew(start, count)
-
-
-def _as_worker() -> None:
-    """Ctrl-C is for the parent to answer, and the worker must not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def follow(parent: Any) -> None:
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=follow, args=[multiprocessing.parent_process()], daemon=True).start()
-
-
-def _run_pickled(task: bytes) -> Any:
-    return cloudpickle.loads(task)(Watch())
 
 
 def _on_cluster(scheduler: Any, stack: ExitStack) -> Crew:

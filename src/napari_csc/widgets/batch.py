@@ -13,7 +13,7 @@ from napari_csc.batch import segment_files
 from napari_csc.io import load_recipe
 from napari_csc.recipe import Recipe
 from napari_csc.widgets.closing import when_closed
-from napari_csc.widgets.controls import Panel, ask_to_open, button, row
+from napari_csc.widgets.controls import Panel, ask_to_open, button, menu, row
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import describe
 from napari_csc.widgets.status import Status
@@ -41,6 +41,11 @@ class BatchWidget(Panel):
             tooltip="The folder to write to.",
         )
         self.axes = LineEdit(label="Axes", tooltip="Such as TYX, for files that do not say.")
+        self.stack = menu(
+            "Each file is",
+            "Files whose names differ only in their last number can be one image. (--stack)",
+            [("An image", None), ("A plane of a stack", "Z"), ("A frame of a series", "T")],
+        )
         self.scheduler = LineEdit(
             label="Cluster", tooltip="The address of a dask.distributed scheduler."
         )
@@ -59,6 +64,7 @@ class BatchWidget(Panel):
             self.recipe,
             self.out,
             self.axes,
+            self.stack,
             self.scheduler,
         )
         super().__init__(
@@ -102,7 +108,9 @@ class BatchWidget(Panel):
         options: dict[str, Any] = {
             "axes": self.axes.value.strip() or None,
             "overwrite": self.overwrite.value,
-            "scheduler": self.scheduler.value.strip() or "threads",
+            "stack": self.stack.value,
+            # In processes, a file that crashes its reader does not take napari with it.
+            "scheduler": self.scheduler.value.strip() or "processes",
         }
         self.runner.start(
             lambda progress, cancel: segment_files(

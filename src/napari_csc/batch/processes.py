@@ -1,0 +1,75 @@
+"""Worker processes, each by itself, so that when one dies the task that killed it is known."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from typing import Any
+
+import loky
+import psutil
+
+from napari_csc.base.control import Progress, Watch
+
+# In a worker, the pipe that takes its progress to the parent.
+_to_parent: Any = None
+
+
+class Processes:
+    """They are started as tasks need them. Unlike Python's own, loky's processes do not run the
+    caller's script again, which might open a napari window in each.
+    """
+
+    def __init__(self) -> None:
+        self._workers: list[_Worker] = []
+
+    def start(self, task: Callable[[Watch], Any]) -> Future[Any]:
+        for worker in self._workers:
+            if worker.future.done():
+                with suppress(BrokenProcessPool):
+                    return worker.start(task)
+        self._workers.append(_Worker())
+        return self._workers[-1].start(task)
+
+    def news(self) -> list[Progress]:
+        steps = []
+        for worker in self._workers:
+            while worker.reports.poll():
+                steps.append(worker.reports.recv())
+        return steps
+
+    def stop(self) -> None:
+        for worker in self._workers:
+            worker.pool.shutdown(kill_workers=True)
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.reports, sender = loky.backend.get_context().Pipe(duplex=False)
+        self.pool = loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(), sender))
+        self.future: Future[Any] = Future()
+
+    def start(self, task: Callable[[Watch], Any]) -> Future[Any]:
+        self.future = self.pool.submit(_run, task)
+        return self.future
+
+
+def _serve(parent: int, sender: Any) -> None:
+    """Ctrl-C is for the parent to answer, and the worker must not outlive it."""
+    global _to_parent
+    _to_parent = sender
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+        os._exit(1)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+def _run(task: Callable[[Watch], Any]) -> Any:
+    return task(Watch(_to_parent.send))
