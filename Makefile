@@ -34,6 +34,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
 	$(BIN)/python benchmarks/scale.py "$(DATA)"
 	$(BIN)/python benchmarks/plates.py "$(DATA)"
 	$(SCREEN) $(BIN)/python benchmarks/window.py
+	$(SCREEN) $(BIN)/python benchmarks/deleting.py
 
 # Trains the general model's networks anew, on generated images, in about 70 minutes on one core.
 WEIGHTS := src/napari_csc/models/weights

@@ -21,6 +21,7 @@ from scale import DIAMETER, mosaic
 import napari_csc as csc
 from napari_csc import io
 from napari_csc.batch import segment_files
+from napari_csc.result.editing import edited
 
 RUNS = 200
 
@@ -131,7 +132,7 @@ def kills(data, folder):
     redo(first, DIAMETER, overwrite=True)
     result = io.load_result(first / "out" / "a_result.csc")
     io.save_result(
-        result.edited(result.labels * (result.labels > 1)), first / "out", "a", overwrite=True
+        edited(result, result.labels * (result.labels > 1)), first / "out", "a", overwrite=True
     )
     theirs = [first / "out" / name for name in ("a_labels.tif", "b_rois.zip", "objects.csv")]
     for path in theirs[1:]:

@@ -60,8 +60,8 @@ contributions:
       display_name: Jigsaw
   readers:
     - command: napari-csc.read
-      filename_patterns: ["*.csc", "*_labels.tif", "*_labels.ome.zarr"]
-      accepts_directories: true
+      filename_patterns: ["*.csc"]
+      accepts_directories: false
   writers:
     - command: napari-csc.write_labels
       display_name: napari-csc result

@@ -8,7 +8,7 @@ A plan serves every tile of its frame, and a problem serves every step of the sl
 and the loop over frames, are in `napari_csc.runs`.
 """
 
-from napari_csc.base.control import Watch
+from napari_csc.base.control import Progress, Watch
 from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
 from napari_csc.result import Result, Workings
@@ -30,6 +30,7 @@ def plan_frame(frame: Frame, recipe: Recipe, watch: Watch) -> Plan:
     watch.begin("Looking at the image")
     sample = prepare(frame, recipe, watch)
     findings = survey(sample, recipe, watch)
+    watch.relay(Progress("Weighing the pixels", diameter=findings.diameter))
     return settle(sample, recipe, findings, watch)
 
 
@@ -51,8 +52,8 @@ def answer(
     corrected = correct(choice, clicks, watch)
     watch.begin("Drawing the labels")
     drawing = draw(corrected, watch)
-    drawing, table = sift(problem, drawing, tabulate(problem, drawing))
-    hint = advise(corrected, solution, table, recipe)
+    drawing, table = sift(problem, drawing, tabulate(problem, drawing), clicks, recipe)
+    hint, remedy = advise(corrected, solution, table, recipe)
     return Result(
         labels=drawing.labels,
         atoms=table,
@@ -63,4 +64,5 @@ def answer(
         shapes=drawing.chosen.atoms,
         layout=problem.field.layout,
         workings=Workings(recipe, problem, choice.selection),
+        remedy=remedy,
     )

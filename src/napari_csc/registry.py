@@ -30,7 +30,7 @@ MODELS = {
     "chan_vese": Entry("Gray Chan–Vese", "napari_csc.models.two_level:ChanVese"),
     "kmeans": Entry("RGB k-means", "napari_csc.models.two_level:KMeans"),
     "probability": Entry("Image is a probability", "napari_csc.models.maps:Probability"),
-    "delta": Entry("Image is Δ", "napari_csc.models.maps:Delta"),
+    "delta": Entry("Image is the evidence (Δ)", "napari_csc.models.maps:Delta"),
 }
 
 FAMILIES = {

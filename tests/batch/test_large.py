@@ -43,7 +43,7 @@ def test_labels_too_large_to_hold_stay_lazy(monkeypatch, picture):
 
 
 def test_a_global_budget_cannot_be_tiled(picture):
-    with pytest.raises(csc.InputError, match=r"no tile can know its share.*Give lam"):
+    with pytest.raises(csc.InputError, match=r"no tile can know its share.*Give .*lam"):
         segment_large(picture, tau=3, tile=64)
 
 

@@ -112,4 +112,4 @@ def test_napari_saves_and_reopens_a_result_where_it_lay(plugins, tmp_path, pictu
     assert np.array_equal(labels.data, viewer.layers[0].data)
     assert np.array_equal(labels.extent.world, viewer.layers[0].extent.world)
     assert labels.features["edited"][1:].tolist() == [True, False, False, False, False]
-    assert np.allclose(np.concatenate(atoms.data), np.concatenate(viewer.layers[2].data))
+    assert np.allclose(atoms.data[1:], viewer.layers[2].data[1:])

@@ -16,6 +16,7 @@ from napari_csc import io
 from napari_csc.io import saving
 from napari_csc.layers import segment_layer
 from napari_csc.layers.opening import write_layers
+from napari_csc.result.editing import edited
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +117,7 @@ def test_overwriting_deletes_only_our_own_unchanged_files(results, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:Moved to")
 def test_a_corrected_result_is_never_deleted(results, tmp_path):
-    painted = results[0].edited(results[0].labels * (results[0].labels > 1))
+    painted = edited(results[0], results[0].labels * (results[0].labels > 1))
     io.save_result(painted, tmp_path, "a")
     io.save_result(results[1], tmp_path, "a", overwrite=True)
     (earlier,) = tmp_path.glob("earlier/*/*.csc")

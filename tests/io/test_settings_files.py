@@ -176,6 +176,14 @@ def test_files_stored_by_version_2_open_whole():
     assert 60 < (result.whole_mask(1) & result.whole_mask(2)).sum() < 140
 
 
+def test_files_stored_by_version_4_open_whole():
+    result = io.load_result(STORED / "reviewed_result.csc")
+    assert result.recipe == io.load_recipe(STORED / "reviewed_recipe.json")
+    assert (result.recipe.min_diameter, result.recipe.exclude_border) == (12, True)
+    assert result.atoms[["label", "edited"]].to_numpy().tolist() == [[1, True], [3, False]]
+    assert result.whole_mask(1).sum() == (result.labels == 1).sum() == result.atoms["area"][0]
+
+
 def test_a_batch_stored_by_version_3_opens_whole_and_is_resumed(tmp_path):
     project = shutil.copytree(STORED / "batch", tmp_path / "project")
     result = io.load_result(project / "results" / "A1_result.csc")

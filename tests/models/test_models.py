@@ -63,7 +63,7 @@ def test_stained_nuclei_are_found_in_colour(truth, model):
 
 def test_fluorescence_channels_are_averaged_with_a_hint_and_never_taken_for_a_stain(picture):
     channels = np.dstack([picture, picture // 2, picture // 3])
-    assert "choose it with channel" in csc.segment(channels, diameter=20).hint
+    assert "choose that channel" in csc.segment(channels, diameter=20).hint
     assert csc.segment(channels, diameter=20, polarity="dark").recipe.model == "local"
 
 

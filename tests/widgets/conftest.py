@@ -1,8 +1,12 @@
+import threading
+from types import SimpleNamespace
+
 import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QThreadPool
 
-from napari_csc.widgets import Workbench
+from napari_csc.layers.actions import segment_subject
+from napari_csc.widgets import Workbench, job
 
 
 @pytest.fixture
@@ -18,6 +22,22 @@ def bench(qtbot, viewer):
     yield widget
     widget.session.runner.cancel()
     QThreadPool.globalInstance().waitForDone()
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    """Holds every run in its worker until it is opened or cancelled."""
+    gate = SimpleNamespace(entered=threading.Event(), opened=threading.Event(), flags=[])
+
+    def held(subject, progress, cancel, start):
+        gate.flags.append(cancel)
+        gate.entered.set()
+        while not (gate.opened.wait(0.005) or cancel.is_set()):
+            pass
+        return segment_subject(subject, progress, cancel, start)
+
+    monkeypatch.setattr(job, "segment_subject", held)
+    return gate
 
 
 @pytest.fixture

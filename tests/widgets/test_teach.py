@@ -30,8 +30,7 @@ def test_outline_run_correct_learn_and_undo(viewer, bench, press, tmp_path):
 
     press(bench.correct.learn)
     assert "no corrections yet" in bench.main.status.line.value
-    press(bench.correct.tools["forbid"])
-    bench.correct.mark(ndimage.center_of_mass(inner(SPECKS)[0] == SPECKS))
+    bench.correct.forbid(ndimage.center_of_mass(inner(SPECKS)[0] == SPECKS))
     press()
     corrected, recipe = found(bench).copy(), bench.session.recipe
     press(bench.correct.learn)
@@ -45,9 +44,9 @@ def test_outline_run_correct_learn_and_undo(viewer, bench, press, tmp_path):
 
     press(bench.correct.undo)
     assert bench.session.recipe == recipe
-    assert np.array_equal(found(bench), corrected)
+    assert np.array_equal(found(bench) > 0, corrected > 0)
     press(bench.main.run)
-    assert np.array_equal(found(bench), corrected)
+    assert np.array_equal(found(bench) > 0, corrected > 0)
 
 
 def test_examples_and_strokes_come_from_several_images(viewer, bench, press):

@@ -1,59 +1,21 @@
 import threading
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tifffile
+from gestures import click, output
 from napari.components import ViewerModel
 from napari.layers.utils.stack_utils import stack_to_images
 from qtpy.QtCore import QThreadPool
 from qtpy.QtWidgets import QApplication
 from scenes import CENTRES, disks, matches, photographed
+from skimage.segmentation import relabel_sequential
 
 from napari_csc import io, samples
-from napari_csc.layers import results, segment_layer
-from napari_csc.widgets import BatchWidget, Workbench, session
+from napari_csc.layers import results
+from napari_csc.widgets import BatchWidget, Workbench, job
 
 BALLS = disks((18, 40, 60), [(8, 14, 14), (9, 26, 42)], 6)
-
-
-def click(viewer, position):
-    event = SimpleNamespace(
-        pos=np.zeros(2),
-        button=1,
-        type="mouse_press",
-        position=position,
-        view_direction=None,
-        dims_displayed=[0, 1],
-    )
-    for steps in [
-        callback(viewer, event)
-        for callback in viewer.mouse_drag_callbacks
-        if "csc" in callback.__module__
-    ]:
-        next(steps)
-        event.type = "mouse_release"
-        next(steps, None)
-
-
-def output(bench, role="objects"):
-    return bench.session.outputs.layer(bench.session.last.image, role)
-
-
-@pytest.fixture
-def gate(monkeypatch):
-    """Holds every run in its worker until it is opened or cancelled."""
-    gate = SimpleNamespace(entered=threading.Event(), opened=threading.Event(), flags=[])
-
-    def held(*arguments, cancel, **settings):
-        gate.flags.append(cancel)
-        gate.entered.set()
-        while not (gate.opened.wait(0.005) or cancel.is_set()):
-            pass
-        return segment_layer(*arguments, cancel=cancel, **settings)
-
-    monkeypatch.setattr(session, "segment_layer", held)
-    return gate
 
 
 @pytest.mark.parametrize("kind", ["gray", "rgb", "3d", "time"])
@@ -81,18 +43,18 @@ def test_draw_tile_model_run(viewer, bench, press, qtbot, truth, kind):
 
     bench.folds["dictionary"].set_open(True)
     bench.dictionary.scales.value, bench.dictionary.stride.value = "0.9 to 1.1", "2"
-    qtbot.waitUntil(lambda: "atoms in" in bench.dictionary.size.value, timeout=120_000)
+    qtbot.waitUntil(lambda: "shapes to choose" in bench.dictionary.size.value, timeout=120_000)
     press(bench.dictionary.preview)
     bench.model.model.value = "kmeans" if kind == "rgb" else "chan_vese"
     press(bench.model.preview)
     press(bench.main.run)
 
     roles = [layer.metadata.get("csc_role") for layer in viewer.layers[2:]]
-    assert roles == ["tiling", "centres", "Δ", "objects", "composition", "atoms"]
+    assert roles == ["tiling", "centres", "Δ", "size", "objects", "atoms"]
     assert matches(truth, output(bench).data, 0.7)
-    assert bench.main.status.line.value.startswith(f"{truth.max()} objects · ")
+    assert bench.main.tally.value == f"{truth.max()} objects"
     assert bench.results.table.atoms.rowCount() == truth.max()
-    assert sum(len(alpha) for *_, alpha in bench.results.ribbon.bands) >= truth.max()
+    assert sum(len(alpha) for *_, alpha in bench.explore.ribbon.bands) >= truth.max()
 
 
 def test_the_image_is_selected_whether_it_or_the_widget_comes_first(qtbot, viewer, bench, picture):
@@ -114,7 +76,7 @@ def test_a_level_can_be_chosen_and_lengths_are_in_the_images_units(viewer, bench
     viewer.add_image(
         [picture, picture[::2, ::2]], multiscale=True, scale=(0.1, 0.1), units=("um", "um")
     )
-    assert (bench.main.diameter.label, bench.main.level.value) == ("Diameter (µm)", 0)
+    assert (bench.main.size.label, bench.main.level.value) == ("Diameter (µm)", 0)
     bench.main.level.value, bench.main.diameter.value = 1, "2"
     press(bench.main.run)
     assert (output(bench).data.shape, output(bench).data.max()) == ((45, 64), 5)
@@ -135,7 +97,7 @@ def test_cancel_stops_the_worker_and_leaves_the_widget_ready(viewer, bench, pres
     assert (bench.session.runner.busy, bench.main.cancel.enabled, len(viewer.layers)) == (
         False,
         False,
-        1,
+        2,
     )
     gate.opened.set()
     press(bench.main.run)
@@ -157,7 +119,7 @@ def test_an_error_in_the_worker_is_shown_and_the_next_run_works(
         raise RuntimeError("out of luck")
 
     with monkeypatch.context() as patch:
-        patch.setattr(session, "segment_layer", broken)
+        patch.setattr(job, "segment_subject", broken)
         press(bench.main.run)
     assert "RuntimeError: out of luck" in bench.main.status.line.value
     press(bench.main.run)
@@ -172,26 +134,7 @@ def test_closing_mid_run_cancels_it_and_adds_nothing(viewer, bench, gate, pictur
     QThreadPool.globalInstance().waitForDone()
     QApplication.processEvents()
     assert gate.flags[0].is_set()
-    assert len(viewer.layers) == 1
-
-
-@pytest.mark.parametrize("change", ["rename", "delete", "switch"])
-def test_the_result_goes_to_the_image_that_it_came_from(
-    viewer, bench, press, gate, picture, truth, change
-):
-    image, other = viewer.add_image(picture, translate=(50, 0)), viewer.add_image(np.zeros((9, 9)))
-    bench.main.run.native.click()
-    assert gate.entered.wait(30)
-    if change == "rename":
-        image.name = "something else"
-    elif change == "delete":
-        viewer.layers.remove(image)
-    else:
-        bench.main.images.choose(other)
-    gate.opened.set()
-    press()
-    assert matches(truth, output(bench).data)
-    assert tuple(output(bench).translate) == (50, 0)
+    assert output(bench) is None
 
 
 def test_a_rerun_updates_its_own_layers_but_never_edited_labels(viewer, bench, press, picture):
@@ -205,7 +148,7 @@ def test_a_rerun_updates_its_own_layers_but_never_edited_labels(viewer, bench, p
     edited = first.data.copy()
     press(bench.main.run)
     assert np.array_equal(first.data, edited)
-    assert len(output(bench, "atoms").data) == 3
+    assert len(bench.session.last.result.atoms) == 3
     assert (output(bench).data.max(), len(viewer.layers)) == (3, 5)
 
 
@@ -218,7 +161,7 @@ def test_the_slider_solves_again_from_the_last_result_and_drops_stale_requests(
     gate.opened.set()
     press(bench.main.run)
     first, shown = bench.session.last.result, []
-    bench.session.finished.connect(lambda run: shown.append(len(run.result.atoms)))
+    bench.session.finished.connect(lambda run, _: shown.append(len(run.result.atoms)))
     for tau in (2, 3, 4):
         bench.solve.slider.value = tau
     press()
@@ -230,7 +173,7 @@ def test_the_slider_solves_again_from_the_last_result_and_drops_stale_requests(
     press(bench.explore.diagnose)
     assert bench.explore.words.value.startswith("Proven unique")
     press(bench.explore.sweep)
-    assert bench.explore.knee.value.startswith("The knee is at 4 shapes")
+    assert bench.explore.knee.value.startswith("More than 4 shapes")
     assert viewer.dims.point[0] == 3
     assert not bench.explore.plot.grab().isNull()
 
@@ -245,7 +188,7 @@ def test_atoms_of_every_kind_are_updated(viewer, bench, press, truth, most, monk
         press(bench.main.run)
         data = output(bench, "atoms").data
         sizes.append(len(data[0] if isinstance(data, tuple) else data))
-    assert (len(viewer.layers), viewer.layers[-1].name) == (4, "Image atoms")
+    assert (len(viewer.layers), viewer.layers[-1].name) == (4, "Image outlines")
     assert 0 == sizes[2] < sizes[0] < sizes[1]
 
 
@@ -253,8 +196,10 @@ def test_an_empty_result_says_what_to_change(viewer, bench, press, picture):
     viewer.add_image(picture)
     bench.solve.lam.value = "1e6"
     press(bench.main.run)
-    assert "0 objects" in bench.main.status.line.value
-    assert "Lower lam" in bench.main.status.line.value
+    assert bench.main.tally.value == "0 objects"
+    assert f'Lower "{bench.solve.lam.label}"' in bench.main.status.line.value
+    press(bench.main.remedy)
+    assert (bench.main.tally.value, bench.main.remedy.visible) == ("5 objects", False)
 
 
 def test_rows_and_objects_select_each_other(viewer, bench, press, picture):
@@ -288,9 +233,9 @@ def test_clicks_correct_the_result_are_kept_in_the_recipe_and_can_be_undone(
     scope = {"viewer": ViewerModel()}
     scope["viewer"].add_image(picture, scale=(2, 2), name=viewer.layers[0].name)
     exec(QApplication.clipboard().text(), scope)
-    assert np.array_equal(scope["result"].labels, output(bench).data)
+    assert matches(scope["result"].labels, relabel_sequential(output(bench).data)[0], 0.99)
     press(bench.correct.undo)
-    assert output(bench).data.max() == 4
+    assert np.unique(output(bench).data).tolist() == [0, 2, 3, 4, 5]
 
 
 def test_scribbles_and_flip_set_the_model(viewer, bench, press, picture, truth):

@@ -3,8 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
 from napari_csc.base.errors import Cancelled, InputError
 
@@ -13,11 +13,19 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class Progress:
-    """What a ``progress`` callback receives: the stage, and how far it has come where known."""
+    """What a ``progress`` callback receives: the stage, and how far it has come where known.
+
+    ``place`` is such as "frame 4 of 19", in a run of several parts.
+    """
 
     stage: str
     gap: float | None = None
     fraction: float | None = None
+    place: str = ""
+    # These two are for the widget, and not public: the objects' size, once that is settled; and a
+    # function that gives the result of the parts that are finished.
+    diameter: float | None = field(default=None, repr=False)
+    so_far: Callable[[], Any] | None = field(default=None, repr=False, compare=False)
 
 
 class Flag(Protocol):
@@ -44,11 +52,20 @@ class Watch:
         """The same caller, with a clock that starts now."""
         return Watch(self._progress, self._cancel, time_limit)
 
-    def part(self, index: int, count: int) -> "Watch":
+    def part(self, index: int, count: int, noun: str = "") -> "Watch":
         """For one of several equal parts of the run."""
-        if count == 1:
-            return self
-        return Watch(lambda step: self.report(step.stage, step.gap, index / count), self._cancel)
+
+        def relay(step: Progress) -> None:
+            places = f"{noun} {index + 1} of {count}" * bool(noun), step.place
+            within = (step.fraction or 0) * bool(step.place)
+            place = ", ".join(filter(None, places))
+            self.relay(replace(step, fraction=(index + within) / count, place=place))
+
+        return self if count == 1 else Watch(relay, self._cancel)
+
+    def with_so_far(self, result: Callable[[Progress], Callable[[], Any] | None]) -> "Watch":
+        """The same caller, who hears of what is finished through a function of each step."""
+        return Watch(lambda step: self.relay(replace(step, so_far=result(step))), self._cancel)
 
     def quiet(self) -> "Watch":
         """Stops when this does, and reports nothing."""
@@ -61,12 +78,12 @@ class Watch:
         return "time_limit" if time.monotonic() >= self._deadline else None
 
     def report(self, stage: str, gap: float | None = None, fraction: float | None = None) -> None:
-        if self._progress is not None:
-            self._progress(Progress(stage, gap, fraction))
+        self.relay(Progress(stage, gap, fraction))
 
     def relay(self, step: Progress) -> None:
         """As the ``progress`` callback of a run inside this one."""
-        self.report(step.stage, step.gap, step.fraction)
+        if self._progress is not None:
+            self._progress(step)
 
     def check(self) -> None:
         if self.interruption() == "cancelled":

@@ -33,6 +33,6 @@ class Limit:
 
 PIXELS = Limit("NAPARI_CSC_MAX_PIXELS", 2**29, "pixels in memory")
 TILED_PIXELS = Limit("NAPARI_CSC_MAX_TILED_PIXELS", 2**38, "pixels in one image")
-POSES = Limit("NAPARI_CSC_MAX_POSES", 50_000, "poses")
-ATOMS = Limit("NAPARI_CSC_MAX_ATOMS", 100_000_000, "atoms")
+POSES = Limit("NAPARI_CSC_MAX_POSES", 50_000, "sizes and angles of shapes")
+ATOMS = Limit("NAPARI_CSC_MAX_ATOMS", 100_000_000, "placed shapes")
 SHAPE_PIXELS = Limit("NAPARI_CSC_MAX_SHAPE_PIXELS", 2**26, "pixels in one shape")

@@ -85,7 +85,7 @@ def segment_files(
         else:
             if len(tasks) == 1:
                 tasks = [partial(tasks[0], scheduler="threads", workers=workers)]
-            done = crew.run(tasks, watch, "Segmenting images", lambda _: _KILLED)
+            done = crew.run(tasks, watch, "Segmenting images", lambda _: _KILLED, "image")
 
     outcomes = {image.stem: outcome for image, outcome in zip(readable, done, strict=True)}
     outcomes |= {i.stem: i.listed for i in images if isinstance(i.listed, Outcome)}

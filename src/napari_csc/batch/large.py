@@ -1,6 +1,7 @@
 """`segment_large`: frames side by side, and large frames in tiles."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,19 +10,21 @@ import dask.array
 import numpy as np
 
 from napari_csc.base import limits
-from napari_csc.base.control import Cancel, OnProgress, Watch
+from napari_csc.base.control import Cancel, OnProgress, Progress, Watch
 from napari_csc.base.errors import InputError
 from napari_csc.batch.label_runs import LabelRuns, Painted
 from napari_csc.batch.schedulers import run_tasks
-from napari_csc.batch.tiles import cut, solve_tile, without_doubles
+from napari_csc.batch.tiles import Found, cut, solve_tile, without_doubles
 from napari_csc.models.general import GeneralNumbers
 from napari_csc.modes import mode_named
 from napari_csc.pipeline import plan_frame
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.titles import titled
 from napari_csc.result import Result
-from napari_csc.result.joining import join, renumbered, stack
+from napari_csc.result.joining import join, moved_on, stack
 from napari_csc.runs.segment import as_array, segment_frame
+from napari_csc.solvers import Solution
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.settle import filled_in
 
@@ -66,29 +69,57 @@ def segment_large(
         raise InputError(f"tile is {tile}. Give a side of 32 pixels or more.")
     run = partial(run_tasks, scheduler=scheduler, workers=workers)
 
+    def joined(frames: dict[int, Result]) -> Result:
+        return _series(frames, layout, recipe)
+
     if tile is not None or is_large(layout, recipe):
         if recipe.tau is not None or recipe.once:
             raise InputError(
-                "A budget tau is for the whole image, and no tile can know its share of it. "
-                "Give lam, the price of one atom, which means the same in every tile."
+                f"{titled('tau')} is for the whole image, and no tile can know its share of it. "
+                f"Give {titled('lam')}, which means the same in every tile."
             )
-        frames = [
-            _in_tiles(image, layout, t, recipe, tile, run, watch.part(t, layout.frames))
-            for t in range(layout.frames)
-        ]
-    elif layout.frames == 1:
-        frames = [segment_frame(Frame(image, layout, 0), recipe, watch)]
-    else:
-        tasks = [partial(_frame, *_alone(image, layout, t, recipe)) for t in range(layout.frames)]
-        frames = [
-            replace(
-                result,
-                labels=Painted([runs], layout.frame_shape).lazy(),
-                recipe=_like(result, recipe),
-            )
-            for result, runs in run(tasks, watch=watch, stage="Solving frames")
-        ]
-    result = stack(frames, layout, recipe)
+        frames: dict[int, Result] = {}
+        for t in range(layout.frames):
+            part = watch.part(t, layout.frames, "frame")
+            part = part.with_so_far(partial(_earlier_frames, joined, dict(frames), t))
+            frames[t] = _in_tiles(Frame(image, layout, t), recipe, tile, run, part)
+        return joined(frames)
+    if layout.frames == 1:
+        return joined({0: segment_frame(Frame(image, layout, 0), recipe, watch)})
+
+    def of_values(values: dict[int, tuple[Result, LabelRuns]]) -> Result:
+        return joined({t: _painted(*value, layout, recipe) for t, value in values.items()})
+
+    tasks = [partial(_frame, *_alone(image, layout, t, recipe)) for t in range(layout.frames)]
+    return of_values(dict(enumerate(run(tasks, watch=_through(of_values, watch), noun="frame"))))
+
+
+def _through(function: Callable[[Any], Result], watch: Watch) -> Watch:
+    """For a crew, whose finished values the ``function`` makes a result of."""
+
+    def result(step: Progress) -> Callable[[], Result] | None:
+        values = step.so_far
+        return None if values is None else lambda: function(values())
+
+    return watch.with_so_far(result)
+
+
+def _earlier_frames(
+    joined: Callable[[dict[int, Result]], Result], frames: dict[int, Result], t: int, step: Progress
+) -> Callable[[], Result] | None:
+    """What is finished: the ``frames`` before ``t``, and any tiles of that one."""
+    if (tiles := step.so_far) is not None:
+        return lambda: joined(frames | {t: tiles()})
+    return partial(joined, frames) if frames else None
+
+
+def _series(frames: dict[int, Result], layout: Layout, recipe: Recipe) -> Result:
+    """A frame that is not there is empty."""
+    some = next(iter(frames.values()))
+    nothing = Solution(np.empty(0), 0.0, 0.0, 0.0, "cancelled")
+    blank = replace(some.rows(np.empty(0, int)), solution=nothing, energy=0.0, hint="")
+    blank = replace(blank, labels=Painted([], layout.frame_shape).lazy())
+    result = stack([frames.get(t, blank) for t in range(layout.frames)], layout, recipe)
     if isinstance(result.labels, np.ndarray) or result.labels.size > _EAGER_PIXELS:
         return result
     return replace(result, labels=result.labels.compute(scheduler="synchronous"))
@@ -121,8 +152,9 @@ def _alone(image: Any, layout: Layout, frame: int, recipe: Recipe) -> tuple[Any,
     return part, replace(layout, shape=part.shape), recipe.replace(**clicks)
 
 
-def _like(result: Result, asked: Recipe) -> Recipe:
-    return result.recipe.replace(forbid=asked.forbid, require=asked.require)
+def _painted(result: Result, runs: LabelRuns, layout: Layout, asked: Recipe) -> Result:
+    recipe = result.recipe.replace(forbid=asked.forbid, require=asked.require)
+    return replace(result, labels=Painted([runs], layout.frame_shape).lazy(), recipe=recipe)
 
 
 def _frame(image: Any, layout: Layout, recipe: Recipe, watch: Watch) -> tuple[Result, LabelRuns]:
@@ -131,21 +163,22 @@ def _frame(image: Any, layout: Layout, recipe: Recipe, watch: Watch) -> tuple[Re
     return result.bare(), runs
 
 
-def _in_tiles(
-    image: Any, layout: Layout, frame: int, recipe: Recipe, side: int | None, run: Any, watch: Watch
-) -> Result:
-    plan, shape = plan_frame(Frame(image, layout, frame), recipe, watch), layout.frame_shape
+def _in_tiles(frame: Frame, recipe: Recipe, side: int | None, run: Any, watch: Watch) -> Result:
+    plan, layout, t = plan_frame(frame, recipe, watch), frame.layout, frame.number
+    shape = layout.frame_shape
+
+    def joined(tiles: dict[int, Found]) -> Result:
+        parts, runs, count = [], [], 0
+        for found in without_doubles([tiles[n] for n in sorted(tiles)], plan.catalogue, shape):
+            parts.append(replace(found.result, atoms=moved_on(found.result.atoms, count)))
+            runs.append(found.runs._replace(label=found.runs.label + count))
+            count += found.result.count
+        return join(parts, Painted(runs, shape).lazy(), layout, recipe, filled_in(recipe, plan))
+
     tasks = [
         partial(
-            solve_tile, plan, recipe, layout.select(image, frame, tile.window), layout, frame, tile
+            solve_tile, plan, recipe, layout.select(frame.image, t, tile.window), layout, t, tile
         )
         for tile in cut(plan.catalogue, shape, side)
     ]
-    parts, runs, count = [], [], 0
-    for found in without_doubles(
-        run(tasks, watch=watch, stage="Solving tiles"), plan.catalogue, shape
-    ):
-        parts.append(replace(found.result, atoms=renumbered(found.result.atoms, count)))
-        runs.append(found.runs._replace(label=found.runs.label + count))
-        count += found.result.count
-    return join(parts, Painted(runs, shape).lazy(), layout, recipe, filled_in(recipe, plan))
+    return joined(dict(enumerate(run(tasks, watch=_through(joined, watch), noun="tile"))))

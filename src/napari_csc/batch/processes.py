@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import loky
@@ -72,4 +73,4 @@ def _serve(parent: int, sender: Any) -> None:
 
 
 def _run(task: Callable[[Watch], Any]) -> Any:
-    return task(Watch(_to_parent.send))
+    return task(Watch(lambda step: _to_parent.send(replace(step, so_far=None))))

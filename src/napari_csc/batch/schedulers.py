@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
@@ -22,13 +23,13 @@ _POLL = 0.02
 
 
 def run_tasks(
-    tasks: Sequence[Task[Value]], scheduler: Any, workers: int | None, watch: Watch, stage: str
+    tasks: Sequence[Task[Value]], scheduler: Any, workers: int | None, watch: Watch, noun: str
 ) -> list[Value]:
     """The tasks' values, in order. ``scheduler`` is one of `LOCAL`, an address or a client."""
     with crew_of(
         "threads" if scheduler in LOCAL and len(tasks) < 2 else scheduler, workers
     ) as crew:
-        return crew.run(tasks, watch, stage)
+        return crew.run(tasks, watch, f"Solving {noun}s", noun=noun)
 
 
 class Crew:
@@ -50,28 +51,43 @@ class Crew:
         watch: Watch,
         stage: str,
         lost: Callable[[int], Value] | None = None,
+        noun: str = "",
     ) -> list[Value]:
-        """``lost`` gives the value for the number of a task that killed its worker."""
+        """``lost`` gives the value for the number of a task that killed its worker. A ``noun`` is
+        what a task is called, and each step's ``so_far`` has the values by their tasks' numbers.
+        """
         waiting, running, values = (
             list(enumerate(tasks))[::-1],
             dict[int, Any](),
             dict[int, Value](),
         )
-        watch.begin(stage, 0.0)
+
+        def report(diameter: float | None = None) -> None:
+            place = f"{noun} {min(len(values) + 1, len(tasks))} of {len(tasks)}" * bool(noun)
+            so_far = dict(values).copy if values else None
+            share = len(values) / max(len(tasks), 1)
+            watch.relay(Progress(stage, None, share, place, diameter, so_far))
+
+        def hear(step: Progress) -> None:
+            if len(tasks) == 1:
+                watch.relay(step)
+            elif step.diameter:
+                report(step.diameter)
+
+        report()
         while waiting or running:
+            watch.check()
             if self._size == 0:
                 number, task = waiting.pop()
-                values[number] = task(watch.quiet())
-                watch.begin(stage, len(values) / len(tasks))
+                values[number] = task(Watch(hear, lambda: watch.interruption() is not None))
+                report()
                 continue
             while waiting and len(running) < self._size:
                 number, task = waiting.pop()
                 running[number] = self._start(task)
             _wait(list(running.values()))
-            watch.check()
             for step in self._news():
-                if len(tasks) == 1:
-                    watch.relay(step)
+                hear(step)
             # Values are fetched at once, so a worker that dies later takes none with it.
             for number in [number for number, future in running.items() if future.done()]:
                 try:
@@ -83,7 +99,7 @@ class Crew:
                     if lost is None or not is_lost:
                         raise
                     values[number] = lost(number)
-                watch.begin(stage, len(values) / len(tasks))
+                report()
         return [values[number] for number in range(len(tasks))]
 
 
@@ -108,7 +124,12 @@ def crew_of(scheduler: Any, workers: int | None) -> Iterator[Crew]:
         elif scheduler == "threads" and workers > 1:
             pool, stop = stack.enter_context(futures.ThreadPoolExecutor(workers)), threading.Event()
             stack.callback(stop.set)
-            yield Crew(lambda task: pool.submit(task, Watch(None, stop)), workers)
+            steps = deque[Progress]()
+            yield Crew(
+                lambda task: pool.submit(task, Watch(steps.append, stop)),
+                workers,
+                lambda: [steps.popleft() for _ in range(len(steps))],
+            )
         else:
             yield Crew(lambda task: None, 0)
 

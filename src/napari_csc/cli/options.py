@@ -93,7 +93,8 @@ def progress_bar() -> Iterator[Callable[[Progress], None]]:
         def show(step: Progress) -> None:
             bar.n = bar.n if step.fraction is None else step.fraction
             bar.set_description_str(
-                step.stage + (f", gap {step.gap:.1%}" if step.gap and step.gap < 1 else "")
+                ", ".join(filter(None, [step.stage, step.place]))
+                + (f", gap {step.gap:.1%}" if step.gap and step.gap < 1 else "")
             )
 
         yield show

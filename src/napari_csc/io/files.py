@@ -15,7 +15,7 @@ from napari_csc.io.saving import save_alone
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # The newest version of each format. A reader takes every version up to it.
-VERSIONS = {"recipe": 3, "prototypes": 1, "result": 3, "ledger": 1}
+VERSIONS = {"recipe": 4, "prototypes": 1, "result": 4, "ledger": 1}
 
 
 @contextmanager

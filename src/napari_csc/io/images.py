@@ -31,6 +31,8 @@ class ImageFile:
         The name of this stage position or well, in a file that has several.
     origin
         Where the first pixel lies along ((z,) y, x), if the file says so.
+    channels
+        The name of each channel, if the file has them.
     """
 
     data: Any
@@ -39,6 +41,7 @@ class ImageFile:
     unit: str | None
     position: str | None = None
     origin: tuple[float, ...] | None = None
+    channels: tuple[str, ...] = ()
     # A spacing that was given, and not read, is in the recipe's unit if that names one.
     _overridden: bool = field(default=False, repr=False)
 
@@ -115,7 +118,10 @@ def described(position: Position, axes: str | None, spacing: tuple[float, ...] |
         for a in "ZYX"[-ndim:]
     )
     known = None if overridden or not any(origin) else origin
-    return ImageFile(data, letters, spacing, unit, position.name, known, overridden)
+    count = data.shape[letters.index("C")] if "C" in letters else 0
+    names = tuple(name for name in stored.channels if name)
+    names = names if len(names) == len(stored.channels) == count else ()
+    return ImageFile(data, letters, spacing, unit, position.name, known, names, overridden)
 
 
 def _is_length(size: float, unit: str) -> bool:

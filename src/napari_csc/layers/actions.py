@@ -15,7 +15,7 @@ from napari_csc.batch.large import is_large
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.results import ADDED, LayerData, result_layers
 from napari_csc.layers.source import Source, Subject
-from napari_csc.modes import Plan
+from napari_csc.modes import Plan, mode_named
 from napari_csc.modes.centres import count_on_grids, grid_strides
 from napari_csc.pipeline import plan_frame, state_problem
 from napari_csc.recipe import Recipe, as_recipe
@@ -24,6 +24,8 @@ from napari_csc.runs.diagnosis import diagnose
 from napari_csc.runs.path import segment_path
 from napari_csc.runs.segment import segment
 from napari_csc.stages.frames import Field, Frame
+from napari_csc.stages.prepare import prepare
+from napari_csc.stages.survey.channels import likeliest_channel
 from napari_csc.stages.weigh import grid_of, weigh
 
 # Previews and estimates look at no more of a frame than this many pixels.
@@ -72,12 +74,26 @@ def segment_layer(
     """
     view = None if view is None else np.asarray(view)
     subject = Source.of(image_layer).at(as_recipe(recipe, settings), level, axes, view)
+    return result_layers(segment_subject(subject, progress, cancel, start), subject)
+
+
+def segment_subject(
+    subject: Subject, progress: OnProgress, cancel: Cancel, start: Result | None
+) -> Result:
     data, recipe, layout = subject.data, subject.recipe, subject.layout
     if layout.frames > 1 or is_large(layout, recipe):
-        result = segment_large(data, recipe, progress=progress, cancel=cancel)
-    else:
-        result = segment(data, recipe, progress=progress, cancel=cancel, start=start)
-    return result_layers(result, subject)
+        return segment_large(data, recipe, progress=progress, cancel=cancel)
+    return segment(data, recipe, progress=progress, cancel=cancel, start=start)
+
+
+def likely_channel(subject: Subject, watch: Watch) -> int | None:
+    """The channel to take where the model would average several; None if that is as good."""
+    recipe, layout = subject.recipe, subject.layout
+    averages = recipe.model in ("auto", "general", "local") and not recipe.levels
+    if layout.channel_axis is None or not (averages and mode_named(recipe.mode).counts_objects):
+        return None
+    watch.begin("Choosing the channel")
+    return likeliest_channel(prepare(Frame(subject.data, layout, 0), recipe, watch), recipe, watch)
 
 
 def delta_layer(
@@ -214,7 +230,9 @@ def path_layers(
     path = segment_path(
         subject.data, subject.recipe, tau=tau, lam=lam, progress=progress, cancel=cancel
     )
-    stacked = replace(subject, geometry=subject.geometry.stacked("τ" if lam is None else "λ"))
+    stacked = replace(
+        subject, geometry=subject.geometry.stacked("most shapes" if lam is None else "price")
+    )
     options = stacked.options("path", opacity=0.6)
     options["metadata"]["csc_path"] = path
     return [(path.labels, options, "labels")]

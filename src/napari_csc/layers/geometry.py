@@ -47,6 +47,10 @@ class Geometry:
         }
         return cls(**values)
 
+    def fields(self) -> dict[str, Any]:
+        """As JSON values, for `stored`."""
+        return {key: np.asarray(value).tolist() for key, value in vars(self).items()}
+
     def stacked(self, label: str) -> "Geometry":
         """With one more axis in front."""
         return Geometry(

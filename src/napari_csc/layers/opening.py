@@ -12,11 +12,12 @@ from napari_csc.io.results import RECORD, files_of, record_of
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.results import LayerData, result_layers
 from napari_csc.layers.source import Subject
+from napari_csc.result.editing import edited
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
-    record = record_of(Path(path)) if isinstance(path, str) else None
-    return read_layers if record and record.suffix.lower() == ".csc" and record.exists() else None
+    """Only a record is ours. A result's labels are an ordinary TIFF, and napari's to open."""
+    return read_layers if isinstance(path, str) and path.lower().endswith(".csc") else None
 
 
 def read_layers(path: str) -> list[LayerData]:
@@ -52,7 +53,7 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     result = options["metadata"]["csc_result"]
     target = Path(path)
     stem = target.name.removesuffix(RECORD).removesuffix(".csc")
-    result = result.edited(labels)
+    result = edited(result, labels)
     # napari has asked before replacing the file that was named, and only that.
     overwrite = target.exists() and target == files_of(target.parent, stem)[-1]
     return [str(file) for file in save_result(result, target.parent, stem, overwrite=overwrite)]

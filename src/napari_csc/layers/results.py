@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from skimage.measure import approximate_polygon
 
 from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.labels import Atoms
 from napari_csc.layers.source import Subject
 from napari_csc.result import Result
+from napari_csc.result.numbering import highest
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -16,29 +19,31 @@ ADDED, REMOVED = "#00e5ff", "#ff4fa3"
 _REGION = ["#00000000", "#ffd60a"]
 # napari is slow to add more polygons or meshes than this, so beyond it atoms are drawn more simply.
 _MOST_SHAPES, _MOST_VECTORS = 150, 20_000
+# Their outlines may then stray by this share of their width.
+_COARSE = 0.012
 
 
-def result_layers(result: Result, subject: Subject) -> list[LayerData]:
+def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> list[LayerData]:
+    """``as_lines`` gives flat outlines as vectors however few they are: those are quick to redraw."""
     table = result.atoms.copy()
     axes = list("zyx"[-len(subject.origin) :])
     table[axes] += subject.origin
     if "t" in table:
         table["t"] += subject.first_frame
-    # napari's features table picks a label by its row number, so the background gets the first.
-    added = table[table["sign"] > 0].reset_index(drop=True)
-    features = added.reindex(range(-1, len(added))).reset_index(drop=True)
+    # napari's features table picks a label by its row number, so every number has a row.
+    added = table[table["sign"] > 0].drop_duplicates("label").set_index("label", drop=False)
+    features = added.reindex(range(highest(result) + 1)).reset_index(drop=True)
     features = features.assign(label=features.index, index=features.index)
 
     # A copy, so that painting on the layer leaves the result as it was found.
     labels, region = result.labels.copy(), (result.labels > 0).astype(np.uint8)
     composition = result.mode.signed
     instances = subject.options("objects", features=features, opacity=0.45, visible=not composition)
-    placement = {key: np.asarray(value).tolist() for key, value in vars(subject.geometry).items()}
-    instances["metadata"]["csc_result"] = replace(result, geometry=placement)
+    instances["metadata"]["csc_result"] = replace(result, geometry=subject.geometry.fields())
     composed = subject.options("composition", opacity=0.45, visible=composition, colormap=_REGION)
     for options in (instances, composed):
         options["metadata"]["csc_mode"] = result.recipe.mode
-    data, more, kind = _atoms(result, subject, table)
+    data, more, kind = _atoms(result, subject, table, as_lines)
     return [
         (labels, instances, "labels"),
         (region, composed, "labels"),
@@ -46,12 +51,13 @@ def result_layers(result: Result, subject: Subject) -> list[LayerData]:
     ]
 
 
-def _atoms(result: Result, subject: Subject, table: pd.DataFrame) -> LayerData:
+def _atoms(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:
     shapes, ndim = result.shapes, len(subject.geometry.scale)
     if not len(shapes):
-        return [], {"ndim": ndim}, "shapes"
+        nothing = np.empty((0, 2, ndim)), {"vector_style": "line", "opacity": 1.0}, "vectors"
+        return nothing if as_lines else ([], {"ndim": ndim}, "shapes")
     if len(subject.origin) == 2 and len(shapes) <= _MOST_VECTORS:
-        return _outlines(result, subject, table)
+        return _outlines(result, subject, table, as_lines)
     if len(subject.origin) == ndim == 3 and len(shapes) <= _MOST_SHAPES:
         return _surfaces(result, subject)
     size = np.maximum(table["diameter"].to_numpy() / subject.layout.pixel[-1], 1)
@@ -67,10 +73,10 @@ def _placed(result: Result, subject: Subject, rows: IntArray, arms: FloatArray) 
     return subject.coordinates(positions, frames).reshape(*arms.shape[:2], -1)
 
 
-def _outlines(result: Result, subject: Subject, table: pd.DataFrame) -> LayerData:
+def _outlines(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:
     shapes = result.shapes
     groups = [
-        (rows, _placed(result, subject, rows, contour @ shapes.matrix[rows].mT))
+        (rows, _placed(result, subject, rows, _thinned(contour, shapes) @ shapes.matrix[rows].mT))
         for _, prototype, rows in shapes.by_prototype(posed=True)
         for contour in prototype.contours
     ]
@@ -84,7 +90,7 @@ def _outlines(result: Result, subject: Subject, table: pd.DataFrame) -> LayerDat
     )
     width = max((result.recipe.diameter or 0) / subject.layout.pixel[-1] / 40, 0.5)
     style: dict[str, Any] = {"edge_width": width, "opacity": 1.0}
-    if len(loops) <= _MOST_SHAPES:
+    if len(loops) <= _MOST_SHAPES and not as_lines:
         order = np.argsort(rows, kind="stable")
         style |= {
             "shape_type": "polygon",
@@ -98,6 +104,13 @@ def _outlines(result: Result, subject: Subject, table: pd.DataFrame) -> LayerDat
     return steps, {"vector_style": "line", "edge_color": colours, **style}, "vectors"
 
 
+def _thinned(contour: FloatArray, shapes: Atoms) -> FloatArray:
+    """Fewer of a closed contour's vertices, where there are too many atoms to draw them all."""
+    if len(shapes) <= _MOST_SHAPES:
+        return contour
+    return approximate_polygon(contour, _COARSE * np.ptp(contour, axis=0).min())
+
+
 def _surfaces(result: Result, subject: Subject) -> LayerData:
     vertices, faces, signs, count = list[Any](), list[Any](), [], 0
     for _, prototype, rows in result.shapes.by_prototype():
@@ -109,7 +122,9 @@ def _surfaces(result: Result, subject: Subject) -> LayerData:
     colours = _colours(np.concatenate(signs))
     # Removed shapes lie around the object, and would hide it.
     colours[np.concatenate(signs) < 0, 3] = 0.2
-    style = {"vertex_colors": colours, "shading": "smooth", "opacity": 0.8}
+    style: dict[str, Any] = {"vertex_colors": colours, "shading": "smooth", "opacity": 0.8}
+    # In a slice, napari draws a surface as a filled patch over the objects.
+    style["visible"] = False
     return (np.concatenate(vertices), np.concatenate(faces)), style, "surface"
 
 

@@ -30,6 +30,7 @@ _LETTERS = {"t": "T", "time": "T", "frame": "T", "c": "C", "ch": "C", "channel":
 class Source:
     """``levels`` holds the image at each resolution, finest first. ``axes`` is what it says of
     its own axes, if it does; ``calibration`` is the pixel size along each, with its unit.
+    ``channels`` are their names in its file.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Source:
     axes: str | None
     calibration: tuple[FloatArray, tuple[str, ...]] | None
     path: str | None
+    channels: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, image: Any) -> "Source":
@@ -75,7 +77,10 @@ class Source:
             named + "YX" + "C" * rgb if "?" not in named and len(set(named)) == len(named) else None
         )
         axes = axes or (file.axes.replace("S", "C") if file and "Q" not in file.axes else None)
-        return cls(image.name, levels, rgb, geometry, axes, _calibration(geometry, file), path)
+        names = file.channels if file and "C" in file.axes else ()
+        return cls(
+            image.name, levels, rgb, geometry, axes, _calibration(geometry, file), path, names
+        )
 
     @classmethod
     def _of_surface(cls, layer: Any) -> "Source":

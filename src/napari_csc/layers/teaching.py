@@ -88,6 +88,9 @@ def corrections_in(objects_layer: Any, subject: Subject) -> tuple[list[Mark], li
     result, labels = objects_layer.metadata["csc_result"], objects_layer.data
     if not isinstance(labels, np.ndarray):
         return [], []
+    if "csc_review" in objects_layer.metadata:
+        # The widget keeps its layer's result up to date with the paint.
+        result = objects_layer.metadata["csc_review"].unedited()
     # The run may have been on a part of the image, or on a coarser level.
     layout, matrix = result.layout.of_labels(), Geometry.of(objects_layer).matrix
     zoom = np.rint(layout.pixel / subject.layout.pixel).astype(int).clip(1)

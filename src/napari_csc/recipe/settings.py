@@ -127,7 +127,7 @@ class Recipe(pydantic.BaseModel):
     )
     samples: int = _about("How many centres are drawn for each pose.", 200, gt=0, le=10**9)
     rounding: Positive = _about("ε_r: the smaller, the more the draws favour good places.", 0.3)
-    region: Mask | None = _about("A mask of the image that atoms must stay within.")
+    region: Mask | None = _about("A mask of the part of the image in which to look.")
 
     model: Annotated[str, _one_of(lambda: ["auto", *MODELS])] = _about(
         "How the image becomes Δ, the evidence for and against an object at each pixel.", "auto"
@@ -167,6 +167,14 @@ class Recipe(pydantic.BaseModel):
     )
     forbid: Points = _about("Points ((t,) (z,) y, x) whose objects are ruled out.", ())
     require: Points = _about("Points ((t,) (z,) y, x) at which there must be an object.", ())
+    min_diameter: NonNegative | None = _about("Objects of a smaller diameter are left out.")
+    max_diameter: Positive | None = _about("Objects of a larger diameter are left out.")
+    min_confidence: NonNegative | None = _about(
+        "Objects less likely to be true are left out.", le=1
+    )
+    exclude_border: bool = _about(
+        "Leave out the objects that the image's border or the region cuts.", False
+    )
 
     channel_axis: int | None = _about("The axis of colours or channels. RGB needs none.")
     channel: int | None = _about("The one channel to segment, counted from 0.", ge=0)
@@ -191,6 +199,8 @@ class Recipe(pydantic.BaseModel):
     def _consistent(self) -> Self:
         if self.tau is not None and self.lam is not None:
             raise ValueError("Give tau, the most atoms to use, or lam, their price, but not both")
+        if (self.min_diameter or 0) > (self.max_diameter or np.inf):
+            raise ValueError("The smallest diameter is above the largest. Swap them, or clear one")
         if self.once and ("once" not in MODES[self.mode].load().settings or self.tau is not None):
             raise ValueError('once needs mode="packing", and takes the place of tau')
         if self.levels and self.levels[0] == self.levels[1]:

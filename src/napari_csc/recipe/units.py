@@ -6,6 +6,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.recipe.settings import Recipe
 
 PIXELS = "px"
+_SIZES = ("diameter", "min_diameter", "max_diameter")
 _MICROMETRES = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400.0}
 _SPELLINGS = {
     "Å": ("å", "angstrom"),
@@ -37,8 +38,8 @@ def is_length(unit: str | None) -> bool:
 
 
 def has_lengths(recipe: Recipe) -> bool:
-    names = ("diameter", "stride", "forbid", "require", "spacing", "prototype_spacing")
-    return any(getattr(recipe, name) for name in names)
+    names = ("stride", "forbid", "require", "spacing", "prototype_spacing")
+    return any(getattr(recipe, name) for name in (*_SIZES, *names))
 
 
 def in_pixels(diameter: float, pixel: float, unit: str | None) -> str:
@@ -85,7 +86,7 @@ def calibrated(recipe: Recipe, spacing: tuple[float, ...] | None, unit: str | No
     drawn = any(not isinstance(shape, str) for shape in recipe.prototypes.values())
     drawn_on = recipe.prototype_spacing or (recipe.spacing if drawn else None)
     return recipe.replace(
-        diameter=recipe.diameter and recipe.diameter * factor,
+        **{name: size * factor for name in _SIZES if (size := getattr(recipe, name))},
         stride=scaled(recipe.stride),
         prototype_spacing=scaled(drawn_on),
         forbid=points(recipe.forbid),

@@ -12,7 +12,7 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.result.result import Result
 from napari_csc.solvers import Solution
-from napari_csc.stages.advise import DOUBT, doubt
+from napari_csc.stages.advise import DOUBT, Advice, doubt
 
 
 def join(
@@ -31,12 +31,11 @@ def join(
     table = pd.concat([part.atoms for part in parts], ignore_index=True)
     shapes = Atoms.joined([part.shapes for part in parts])
     # Doubt is about all the objects together, and one empty part says nothing of the rest.
-    hints = [
-        part.hint for part in parts if (len(part.atoms) or table.empty) and DOUBT not in part.hint
-    ]
-    hint = doubt(table, asked) or next(filter(None, hints), "")
+    said = [Advice(p.hint, p.remedy) for p in parts if p.hint and (len(p.atoms) or table.empty)]
+    others = (advice for advice in said if DOUBT not in advice.hint)
+    hint, remedy = doubt(table, asked) or next(others, Advice())
     energy = sum(part.energy for part in parts)
-    return Result(labels, table, solution, energy, recipe, hint, shapes, layout)
+    return Result(labels, table, solution, energy, recipe, hint, shapes, layout, remedy=remedy)
 
 
 def stack(frames: Sequence[Result], layout: Layout, asked: Recipe) -> Result:
@@ -49,7 +48,7 @@ def stack(frames: Sequence[Result], layout: Layout, asked: Recipe) -> Result:
     labels, parts, count = [], [], 0
     for t, frame in enumerate(frames):
         labels.append(frame.labels + np.int32(count) * (frame.labels > 0))
-        table = renumbered(frame.atoms, count)
+        table = moved_on(frame.atoms, count)
         table.insert(list(table).index("z" if "z" in table else "y"), "t", t)
         parts.append(replace(frame, atoms=table))
         count += frame.count
@@ -60,5 +59,5 @@ def stack(frames: Sequence[Result], layout: Layout, asked: Recipe) -> Result:
     return join(parts, layout.arrange(np.stack(labels)), layout, asked, asked.replace(**agreed))
 
 
-def renumbered(table: pd.DataFrame, offset: int) -> pd.DataFrame:
+def moved_on(table: pd.DataFrame, offset: int) -> pd.DataFrame:
     return table.assign(label=np.where(table["label"] > 0, table["label"] + offset, 0))

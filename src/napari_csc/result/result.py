@@ -15,6 +15,7 @@ from napari_csc.modes import Mode, mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.solvers import Selection, Solution
+from napari_csc.stages.advise import Remedy
 from napari_csc.stages.problem import Problem
 
 
@@ -46,7 +47,8 @@ class Result:
     solution
         The linear program's weights, objective and lower bound.
     energy
-        The objective of the whole atoms that were chosen, to set beside that bound.
+        The objective of the whole atoms that were chosen, to set beside that bound. Objects that
+        a filter, a lesson or a click then left out still count in it.
     recipe
         The settings, with every automatic choice filled in.
     hint
@@ -60,7 +62,7 @@ class Result:
     energy: float
     recipe: Recipe
     hint: str
-    # These five, and the members from `mode` on, are for the package's own use, and not public.
+    # These six, and the members from `mode` on, are for the package's own use, and not public.
     shapes: Atoms
     layout: Layout
     workings: Workings | None = None
@@ -68,6 +70,8 @@ class Result:
     geometry: dict[str, Any] | None = None
     # What tells a batch the input and the settings that this came from.
     source: str | None = None
+    # What would heed the hint.
+    remedy: Remedy | None = None
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -99,7 +103,7 @@ class Result:
         """One object's pixels in its frame, with those that its neighbours' labels hide."""
         rows = np.flatnonzero(self.atoms["label"] == label)
         if label < 1 or not len(rows):
-            raise InputError(f"There is no object {label}. They run from 1 to {self.count}.")
+            raise InputError(f'There is no object {label}. See the table\'s column "label".')
         _, box, part = next(self.wholes(rows))
         mask = np.zeros(self.layout.frame_shape, bool)
         mask[box] = part
@@ -118,20 +122,10 @@ class Result:
     def count(self) -> int:
         return int((self.atoms["sign"] > 0).sum())
 
-    def edited(self, labels: IntArray) -> "Result":
-        """With labels that a user has painted on. The rows of objects that changed are marked."""
-        if not is_painted(labels, self.labels):
-            return self
-        changed = labels != self.labels
-        touched = np.concatenate(
-            [np.asarray(np.unique(each * changed)) for each in (labels, self.labels)]
-        )
-        edited = self.atoms["label"].isin(touched[touched > 0])
-        return replace(
-            self,
-            labels=labels,
-            atoms=self.atoms.assign(edited=edited | self.atoms.get("edited", False)),
-        )
+    def rows(self, which: IntArray | BoolArray) -> "Result":
+        """With only some rows of the table and their shapes. The labels are left as they are."""
+        table = self.atoms.iloc[which].reset_index(drop=True)
+        return replace(self, atoms=table, shapes=self.shapes.subset(which))
 
     @property
     def is_corrected(self) -> bool:
@@ -153,7 +147,7 @@ class Result:
         layout, shapes, frames = self.layout, self.shapes, self.frame_numbers()
         low, high = shapes.boxes(layout.frame_shape, layout.pixel, margin=1.0)
         numbers, filled = self.atoms["label"].to_numpy(), bool(self.recipe.fill_holes)
-        mode = self.mode
+        mode, is_edited = self.mode, np.broadcast_to(self.atoms.get("edited", False), len(numbers))
         # Labels may be lazy, so neighbours share one read.
         blocks = pd.DataFrame(np.c_[frames, low // 1024][rows])
         for _, block in blocks.groupby(list(blocks.columns)):
@@ -171,4 +165,5 @@ class Result:
                 position = np.array(np.unravel_index(pixels, labels.shape))
                 mask[tuple(position - (low[row] - corner)[:, None])] = True
                 whole = mode.whole_mask(mask, own, numbers[row])
+                whole = own == numbers[row] if is_edited[row] else whole
                 yield row, tuple(map(slice, low[row], high[row])), whole

@@ -95,7 +95,7 @@ def diagnose(result: Result, *, cancel: Cancel = None) -> Diagnosis:
         holds, reason = False, "your clicks overrule the program"
     else:
         holds, reason = (
-            certify_program(program, alpha, watch) if len(alpha) else (True, "no atom fits")
+            certify_program(program, alpha, watch) if len(alpha) else (True, "no shape fits")
         )
     verdict = (
         f"{'Proven unique in this dictionary' if holds else 'Uniqueness is not proven'}: {reason}."

@@ -1,19 +1,28 @@
 """Answer an earlier run's problem again, as the slider and the corrections do."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.pipeline import answer
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.result import Result, Workings
 from napari_csc.stages.frames import Field
 from napari_csc.stages.settle import budget_of
 from napari_csc.stages.solve import Earlier
 
 # These settings have no part in stating a problem.
-_AFTER_THE_PROBLEM = {"tau": None, "lam": None, "forbid": (), "require": (), "outlines": "edge"}
+_AFTER_THE_PROBLEM: dict[str, Any] = {
+    "tau": None,
+    "lam": None,
+    "forbid": (),
+    "require": (),
+    "outlines": "edge",
+}
+_AFTER_THE_PROBLEM |= NO_FILTERS
 
 
 def answer_again(start: Result, field: Field, recipe: Recipe, watch: Watch) -> Result | None:

@@ -51,7 +51,7 @@ def segment(
     image = as_array(image)
     layout, watch = Layout.of(image, recipe), Watch(progress, cancel)
     frames = [
-        segment_frame(Frame(image, layout, t), recipe, watch.part(t, layout.frames), start)
+        segment_frame(Frame(image, layout, t), recipe, watch.part(t, layout.frames, "frame"), start)
         for t in range(layout.frames)
     ]
     return stack(frames, layout, recipe)

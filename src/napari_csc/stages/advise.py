@@ -1,18 +1,23 @@
 """What to tell a user whose result is empty, probably wrong, fitting noise, or unproven."""
 
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
 from napari_csc.base.arrays import Array
-from napari_csc.base.statistics import pixel_noise
+from napari_csc.base.statistics import pixel_noise, rounded
 from napari_csc.base.tuning import Factor, Share, Sigmas, Tuned
 from napari_csc.modes import Plan
 from napari_csc.modes.traced.atoms import can_trace
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.filters import NO_FILTERS
+from napari_csc.recipe.titles import TITLES, titled
 from napari_csc.recipe.units import in_pixels, is_length
 from napari_csc.solvers import Solution
-from napari_csc.stages.problem import Choice, Problem
+from napari_csc.stages.problem import Choice
 from napari_csc.stages.solve import is_fitting_noise
 
 DOUBT = "This result is probably wrong"
@@ -31,18 +36,36 @@ class DoubtNumbers(Tuned):
     beyond_noise: Factor[float] = 4
 
 
-def advise(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recipe) -> str:
+class Remedy(NamedTuple):
+    """What a button with this ``title`` does: it changes ``settings``, or takes up a ``tool``."""
+
+    title: str
+    settings: Mapping[str, Any] = {}
+    tool: Literal["", "measure", "outline", "channel", "fields"] = ""
+
+
+class Advice(NamedTuple):
+    hint: str = ""
+    remedy: Remedy | None = None
+
+
+_MEASURE = Remedy("Measure an object", tool="measure")
+_LIKELIEST = Remedy("Use the likeliest channel", tool="channel")
+
+
+def advise(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recipe) -> Advice:
     problem = choice.problem
     if len(table) and problem.plan.mode.counts_objects and _are_unrelated(problem.field.pixels):
-        return (
+        return Advice(
             "This result is probably wrong: the planes do not continue each other. "
-            "If they are separate fields, pass --axes TYX, or time_axis."
+            'If they are separate fields, make them time in "Axes" (--axes TYX, or time_axis).',
+            Remedy("Segment each plane by itself", tool="fields"),
         )
-    hint = _advice(problem, solution, table, asked)
+    hint, remedy = _advice(choice, solution, table, asked)
     pixel = problem.field.layout.pixel[-1]
     if asked.diameter and pixel != 1 and is_length(asked.unit) and "diameter" in hint:
         hint += f" {in_pixels(asked.diameter, pixel, asked.unit)}"
-    return hint
+    return Advice(hint, remedy)
 
 
 def _are_unrelated(pixels: Array) -> bool:
@@ -59,52 +82,75 @@ def _are_unrelated(pixels: Array) -> bool:
     return bool(near > tuned.unrelated * far and near > tuned.beyond_noise * noise > 0)
 
 
-def _advice(problem: Problem, solution: Solution, table: pd.DataFrame, asked: Recipe) -> str:
-    plan, count = problem.plan, len(table)
+def _advice(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recipe) -> Advice:
+    problem, plan, count = choice.problem, choice.problem.plan, len(table)
     if solution.status == "time_limit":
-        return "The time limit ended the search early. Raise time_limit for a proven answer."
+        return Advice(
+            f"The search ended early. Raise {titled('time_limit')} for a proven answer.",
+            Remedy("Lift the time limit", {"time_limit": None}),
+        )
     if not count:
-        return _why_empty(problem)
+        return _why_empty(choice, asked)
     if is_fitting_noise(problem, solution):
-        change = "Lower tau" if plan.budget.is_counted else "Raise lam"
-        return f"The budget is fitting noise: only {count} shapes stand out from it. {change}."
-    if hint := doubt(table, asked):
-        return hint
+        said = f"Spare shapes are fitting noise: only {count} stand out from it."
+        if plan.budget.is_counted:
+            return Advice(f"{said} Lower {titled('tau')}.", _setting("tau", count))
+        return Advice(f"{said} Raise {titled('lam')}.", _setting("lam", 3 * plan.budget.lam or 1))
+    if doubted := doubt(table, asked):
+        return doubted
     if plan.mode.counts_objects and _hides_objects(plan):
-        return (
+        return Advice(
             "Many objects are probably missed: the noise can hide one of this size. "
             "Expose longer, or average several frames."
         )
     if plan.mode.counts_objects and _cuts_objects(plan, table):
-        return (
+        return Advice(
             "Many objects are probably cut up: their shapes overlap much. "
-            "Check that the diameter is not too small."
+            "Check that the diameter is not too small.",
+            _MEASURE,
         )
     if solution.status == "stalled":
-        return f"The solver could not close the last {solution.gap:.1%} of the gap. Raise tol."
+        return Advice(
+            f"The solver could not close the last {solution.gap:.1%} of the gap. "
+            f"Raise {titled('tol')}.",
+            _setting("tol", 1.1 * solution.gap),
+        )
     if plan.model.averages_channels and len(plan.channels) > 1:
-        return "The channels were averaged. If only one shows the objects, choose it with channel."
-    return ""
+        return Advice(
+            "The channels were averaged. If only one shows the objects, choose that channel.",
+            _LIKELIEST,
+        )
+    return Advice()
 
 
-def doubt(table: pd.DataFrame, asked: Recipe) -> str:
+def _setting(name: str, value: float) -> Remedy:
+    value = value if isinstance(value, int) else rounded(value)
+    return Remedy(f"Set {TITLES[name]} to {value:g}", {name: value})
+
+
+def doubt(table: pd.DataFrame, asked: Recipe) -> Advice | None:
     """What to say if few of the objects are likely to be true ones. The solver's gap has no say."""
     if "confidence" not in table or not table["confidence"].mean() < DoubtNumbers.least_confidence:
-        return ""
-    if asked.model not in ("auto", "general"):
-        way_out = 'Try model="auto", and check the polarity and the diameter'
-    elif asked.diameter is None:
-        way_out = (
-            "Give the diameter, and name the shape with prototypes; or teach it a few examples"
-        )
-    else:
-        way_out = (
-            "Check the diameter, the prototypes and the channel, or teach it a few examples. For "
-            "objects of no regular shape, give another tool's map of them, "
-            'with model="probability"'
-        )
+        return None
     share = table["confidence"].mean()
-    return f"{DOUBT}: only about {share:.0%} of its objects are likely to be right. {way_out}."
+    said = f"{DOUBT}: only about {share:.0%} of its objects are likely to be right."
+    if asked.model not in ("auto", "general"):
+        return Advice(
+            f'{said} Set "Model" to Automatic (model="auto"), or check the diameter and '
+            f"{titled('polarity')}.",
+            Remedy("Set Model to Automatic", {"model": "auto", "levels": None}),
+        )
+    if asked.diameter is None:
+        return Advice(
+            f"{said} Give the diameter and {titled('prototypes')}, or outline a few examples.",
+            _MEASURE,
+        )
+    return Advice(
+        f"{said} Check the diameter, the channel and {titled('prototypes')}, or outline a few "
+        "examples. For objects of no regular shape, segment another tool's map of them "
+        '(model="probability").',
+        Remedy("Outline examples", tool="outline"),
+    )
 
 
 def _hides_objects(plan: Plan) -> bool:
@@ -119,13 +165,31 @@ def _cuts_objects(plan: Plan, table: pd.DataFrame) -> bool:
     return is_loose and unexpected and table["overlap"].mean() > DoubtNumbers.most_overlap
 
 
-def _why_empty(problem: Problem) -> str:
-    pixels = problem.field.pixels
-    known = pixels[np.isfinite(pixels).all(axis=-1)][:, problem.plan.channels]
+def _why_empty(choice: Choice, asked: Recipe) -> Advice:
+    problem, plan, pixels = choice.problem, choice.problem.plan, choice.problem.field.pixels
+    known = pixels[np.isfinite(pixels).all(axis=-1)][:, plan.channels]
     if not known.size or np.all(known == known[0]):
-        return "No objects: the image is blank. Check the channel and the frame."
-    if problem.plan.budget.tau < 1:
-        return "No objects: the budget is under one shape. Raise tau."
+        return Advice(
+            "No objects: the image is blank. Check the channel and the frame.",
+            _LIKELIEST if pixels.shape[-1] > 1 else None,
+        )
+    if plan.budget.tau < 1:
+        return Advice(f"No objects: {titled('tau')} is under 1. Raise it.", _setting("tau", 1))
+    if len(choice.selection.atoms) and asked.replace(**NO_FILTERS) != asked:
+        return Advice(
+            "No object passes the filters of size, confidence and border. Loosen them.",
+            Remedy("Clear the filters", NO_FILTERS),
+        )
     if not (problem.evidence.delta < 0).any() or not len(problem.dictionary):
-        return "No objects stand out from the background. Check the polarity and the diameter."
-    return "No object pays its price. Lower lam, or check the diameter and the prototypes."
+        return Advice(
+            "No objects stand out from the background. "
+            f"Check the diameter and {titled('polarity')}.",
+            _MEASURE,
+        )
+    return Advice(
+        f"No object pays its price. Lower {titled('lam')}, or check the diameter and "
+        f"{titled('prototypes')}.",
+        _setting("lam", plan.budget.lam / 3)
+        if asked.lam is None
+        else Remedy("Choose the price automatically", {"lam": None}),
+    )

@@ -1,9 +1,10 @@
-"""Honour a user's clicks: solve again around them, with each as a constraint."""
+"""Honour a user's clicks: each is a constraint on the choice of atoms."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
 
 from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.control import Watch
@@ -11,15 +12,16 @@ from napari_csc.base.errors import InputError
 from napari_csc.base.tuning import Cells, Diameters, Factor, Share, Tuned
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import grid_centres
-from napari_csc.modes import Candidates
+from napari_csc.labels.cutting import cut_among
+from napari_csc.modes import Candidates, Plan
+from napari_csc.modes.traced.atoms import can_trace, with_pieces
+from napari_csc.recipe.titles import titled
 from napari_csc.solvers import Program, Selection, solve_program, whole_atoms
 from napari_csc.stages.frames import Clicks
 from napari_csc.stages.problem import Choice, Problem
 
 
 class ClickNumbers(Tuned):
-    # Objects within this distance of a click may change.
-    nearby: Diameters[float] = 1.5
     # A required object is centred within this distance of its click.
     aim: Diameters[float] = 0.15
     # And within this.
@@ -32,46 +34,99 @@ class ClickNumbers(Tuned):
     stand_in: Share[float] = 0.3
 
 
+def is_local(plan: Plan) -> bool:
+    """Whether a click changes only its own object: no budget and no removed atom ties it to others.
+
+    A forbidden one is then drawn with the rest, and left out by `napari_csc.stages.sift`.
+    """
+    return plan.mode.counts_objects and not plan.budget.is_counted
+
+
 def correct(choice: Choice, clicks: Clicks, watch: Watch) -> Choice:
     """The choice under the clicks. Its problem has the atoms that were added for required ones."""
-    if not any(map(len, clicks)):
-        return choice
-    problem, selection = choice.problem, choice.selection
-    plan, grid = problem.plan, problem.grid
+    plan, grid = choice.problem.plan, choice.problem.grid
     forbidden, required = (
         np.unique(np.clip(np.rint(grid.cells(p)), 0, np.array(grid.shape) - 1).astype(int), axis=0)
         for p in clicks
     )
     if len(required) > plan.budget.tau:
         raise InputError(
-            f"{len(required)} objects are required, but tau allows {plan.budget.tau:g}. Raise tau."
+            f"{len(required)} objects are required, but {titled('tau')} is {plan.budget.tau:g}. "
+            "Raise it."
         )
     if plan.budget.once and len(required):
         raise InputError("A packing that uses each piece once cannot take require. Use forbid.")
-    problem = _with_atoms_at(problem, required)
-    dictionary, whole = problem.dictionary, problem.program()
-    new = np.arange(len(dictionary)) >= len(choice.problem.dictionary)
+    if is_local(plan):
+        return _beside_the_rest(choice, required, watch) if len(required) else choice
+    return _anew(choice, forbidden, required, watch) if any(map(len, clicks)) else choice
 
+
+def _beside_the_rest(choice: Choice, required: IntArray, watch: Watch) -> Choice:
+    """An atom with several required cells gives way to one for each. All others stay."""
+    problem, atoms = choice.problem, choice.selection.atoms
+    chosen, at = problem.dictionary.subset(atoms), tuple(required.T)
+    shared = chosen.correlate(_marks(problem.grid.shape, required)) > 1.5
+    ground, rest = (chosen.superpose(which) > 0.5 for which in (shared, ~shared))
+    # A label may end a little within its atom, so a cell at the very edge is not yet sure of one.
+    met = ndimage.binary_erosion(rest & (problem.evidence.delta < 0), border_value=1)[at]
+    fixed, wanted, first = atoms[~shared], required[~met | ground[at]], len(problem.dictionary)
+    if shared.any() and can_trace(problem.plan):
+        problem = _with_pieces(problem, atoms[shared], required[ground[at]])
+        fixed = np.r_[fixed, first : len(problem.dictionary)]
+        wanted = required[~met & ~ground[at]]
+    if len(wanted):
+        poses = len(problem.dictionary)
+        problem = _with_atoms_at(problem, wanted)
+        alone = np.rint(problem.dictionary.correlate(_marks(problem.grid.shape, wanted))) == 1
+        free = poses + np.flatnonzero(alone[poses:])
+        best = _solved(problem, fixed, free, wanted, watch)
+        # A large object may have room for two poses, and a click stands for one.
+        _, first_of_each = np.unique(_cell_in(problem, best.atoms, wanted), return_index=True)
+        fixed = np.r_[fixed, best.atoms[first_of_each]]
+    return _choice(problem, fixed, np.ones(len(fixed), int), first)
+
+
+def _cell_in(problem: Problem, atoms: IntArray, cells: IntArray) -> IntArray:
+    """Which one of the cells each atom covers."""
+    numbers = np.zeros(problem.grid.shape)
+    numbers[tuple(cells.T)] = np.arange(len(cells))
+    return np.rint(problem.dictionary.subset(atoms).correlate(numbers)).astype(int)
+
+
+def _with_pieces(problem: Problem, atoms: IntArray, cells: IntArray) -> Problem:
+    """Divide traced atoms among the cells in them."""
+    chosen, grid = problem.dictionary.subset(atoms), problem.grid
+    pieces = cut_among(chosen.superpose(np.ones(len(atoms))) > 0.5, cells, grid.spacing)
+    nearest = KDTree(chosen.centres).query(cells)[1]
+    family = problem.candidates.poses.family[chosen.pose[nearest]]
+    candidates = with_pieces(problem.plan, problem.evidence, problem.candidates, pieces, family)
+    return replace(problem, candidates=candidates)
+
+
+def _anew(choice: Choice, forbidden: IntArray, required: IntArray, watch: Watch) -> Choice:
+    """Solve it all again, with each click as a constraint."""
+    problem, first = _with_atoms_at(choice.problem, required), len(choice.problem.dictionary)
+    new = np.arange(len(problem.dictionary)) >= first
     # Only its own atoms may cover a required point, so two clicks split a merged pair.
-    allowed = dictionary.correlate(_marks(grid.shape, required)) == new
-    allowed &= new | ~_in_place_of(problem, selection, forbidden)
+    allowed = problem.dictionary.correlate(_marks(problem.grid.shape, required)) == new
+    allowed &= new | ~_in_place_of(problem, choice.selection, forbidden)
+    best = _solved(problem, np.empty(0, int), np.flatnonzero(allowed), required, watch)
+    return _choice(problem, best.atoms, best.signs, first)
 
-    free = np.ones(len(dictionary), bool)
-    if whole.positive and math.isinf(whole.tau):
-        free[:] = False
-        for point in np.r_[forbidden, required]:
-            distance = np.linalg.norm((dictionary.centres - point) * grid.spacing, axis=1)
-            free |= distance <= ClickNumbers.nearby * plan.catalogue.diameter
-    stays = allowed[selection.atoms] & ~free[selection.atoms]
-    fixed, atoms = selection.atoms[stays], np.flatnonzero(allowed & free)
 
-    local = _given(whole, fixed, required).subset(atoms)
-    solution = solve_program(local, "auto", 1e-5, watch)
+def _solved(
+    problem: Problem, fixed: IntArray, free: IntArray, required: IntArray, watch: Watch
+) -> Selection:
+    program = _given(problem.program(), fixed, required).subset(free)
+    solution = solve_program(program, "auto", 1e-5, watch)
     watch.check()
-    chosen = whole_atoms(local, solution.alpha, watch)
-    atoms, signs = np.r_[fixed, atoms[chosen.atoms]], np.r_[selection.signs[stays], chosen.signs]
-    selection = Selection(atoms, signs, _energy(whole.subset(atoms), signs))
-    return Choice(problem, selection, signs.astype(float), vouched=new[atoms])
+    best = whole_atoms(program, solution.alpha, watch)
+    return best._replace(atoms=free[best.atoms])
+
+
+def _choice(problem: Problem, atoms: IntArray, signs: IntArray, first_new: int) -> Choice:
+    selection = Selection(atoms, signs, _energy(problem.program().subset(atoms), signs))
+    return Choice(problem, selection, signs.astype(float), vouched=atoms >= first_new)
 
 
 def _marks(shape: tuple[int, ...], cells: IntArray) -> BoolArray:

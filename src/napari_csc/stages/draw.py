@@ -11,6 +11,7 @@ from napari_csc.base.control import Watch
 from napari_csc.labels import measure
 from napari_csc.models import Evidence
 from napari_csc.modes import Chosen
+from napari_csc.stages.frames import edge_of
 from napari_csc.stages.problem import Choice, Problem
 
 
@@ -45,6 +46,8 @@ def tabulate(problem: Problem, drawing: Drawing) -> pd.DataFrame:
     plan, (chosen, labels) = problem.plan, drawing
     delta, field = problem.grid.restore(problem.evidence.delta), problem.field
     table = measure(chosen.atoms, labels, field.pixels, delta, problem.grid.pixel, field.picture)
+    if field.region is not None:
+        table["border"] |= table["label"].isin(labels[edge_of(field.region) & (labels > 0)])
     confidence = plan.mode.confidence(plan, _searched(problem), chosen)
     return table if confidence is None else table.assign(confidence=confidence)
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.errors import InputError
@@ -92,6 +93,11 @@ def region_in(recipe: Recipe, layout: Layout, window: Window) -> BoolArray | Non
         for n, part, cells in zip(shape, window, region.shape, strict=True)
     ]
     return region[np.ix_(*picks)]
+
+
+def edge_of(region: BoolArray) -> BoolArray:
+    """The pixels that are outside a region, or next to one that is."""
+    return np.asarray(ndimage.binary_dilation(~region))
 
 
 def _points_on(field: Field, recipe: Recipe, name: str) -> FloatArray:

@@ -4,6 +4,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Share, Tuned
 from napari_csc.models import Evidence
 from napari_csc.modes import Candidates, Plan
+from napari_csc.modes.traced.atoms import can_trace
 from napari_csc.stages.frames import Field
 from napari_csc.stages.weigh import grid_of
 
@@ -11,13 +12,16 @@ from napari_csc.stages.weigh import grid_of
 class PlaceNumbers(Tuned):
     # An object that padding cuts is seen with its mirror image, so this much of it may lie there.
     in_padding: Share[float] = 0.65
+    # A traced object that the region cuts is kept, as one at the border is, with this much outside.
+    beyond_region: Share[float] = 0.8
 
 
 def place(plan: Plan, field: Field, evidence: Evidence, watch: Watch) -> Candidates:
     candidates = plan.mode.place(plan, evidence, watch)
     outside = None if field.region is None else ~field.region
+    traced = plan.mode.counts_objects and can_trace(plan)
     for barred, slack in (
-        (outside, plan.mode.region_slack),
+        (outside, PlaceNumbers.beyond_region if traced else plan.mode.region_slack),
         (field.padding, PlaceNumbers.in_padding),
     ):
         if barred is not None:

@@ -4,16 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, LineEdit, PushButton, Widget
 from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy, QWidget
 
 from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.session import Session
 
-_LABEL_WIDTH = 108
+_LABEL_WIDTH, _SMALL_BUTTON = 108, 68
 
 
 class Panel(Container):
@@ -47,13 +48,29 @@ def button(text: str, action: Callable[[], object], tooltip: str) -> PushButton:
     return widget
 
 
+def small_button(text: str, action: Callable[[], object], tooltip: str) -> PushButton:
+    """For the end of a row. Its width stays the same whatever it says."""
+    widget = button(text, action, tooltip)
+    widget.native.setFixedWidth(_SMALL_BUTTON)
+    return widget
+
+
+def keeping_room(widget: QWidget) -> None:
+    """So that nothing moves when it is hidden or shown."""
+    policy = widget.sizePolicy()
+    policy.setRetainSizeWhenHidden(True)
+    widget.setSizePolicy(policy)
+
+
 def note(text: str = "") -> Label:
     """Text that wraps, and never widens the dock."""
     widget = Label(value=text)
     widget.native.setWordWrap(True)
     widget.native.setTextFormat(Qt.TextFormat.PlainText)
     widget.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-    widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    policy.setHeightForWidth(True)
+    widget.native.setSizePolicy(policy)
     return widget
 
 
@@ -88,8 +105,8 @@ def about(name: str) -> str:
     return f"{Recipe.model_fields[name].description} ({name})"
 
 
-def setting_menu(session: Session, name: str, label: str, options: Mapping[str, Any]) -> ComboBox:
-    widget = menu(label, about(name), list(options.items()))
+def setting_menu(session: Session, name: str, options: Mapping[str, Any]) -> ComboBox:
+    widget = menu(TITLES[name], about(name), list(options.items()))
     widget.name = name
     widget.changed.connect(lambda value: session.update(**{name: value}))
     follow(session, widget, lambda: getattr(session.recipe, name))
@@ -99,12 +116,12 @@ def setting_menu(session: Session, name: str, label: str, options: Mapping[str, 
 def setting_text(
     session: Session,
     name: str,
-    label: str,
     parse: Callable[[str], Any],
     empty: str = "automatic",
     hint: str = "",
 ) -> LineEdit:
     """A setting that is typed. Left empty, it takes its default."""
+    label = TITLES[name]
     widget = LineEdit(name=name, label=label, tooltip=f"{about(name)} {hint}".strip())
     widget.native.setPlaceholderText(empty)
     default = getattr(Recipe(), name)
@@ -148,6 +165,13 @@ def setting_text(
     return widget
 
 
+def setting_box(session: Session, name: str, text: str) -> CheckBox:
+    widget = CheckBox(text=text, tooltip=about(name))
+    widget.changed.connect(lambda value: session.update(**{name: value}))
+    follow(session, widget, lambda: getattr(session.recipe, name))
+    return widget
+
+
 def follow(session: Session, widget: Any, value: Callable[[], Any]) -> None:
     def show() -> None:
         with widget.changed.blocked():
@@ -173,7 +197,10 @@ def numbers(text: str, count: Callable[[float, float], Any]) -> tuple[float, ...
 
 
 class LayerMenu:
-    """A menu of the viewer's layers of some kinds. Of our own, only instances can be in it."""
+    """A menu of the viewer's layers of some kinds. Of our own, only instances can be in it.
+
+    With a ``prompt`` it shows that until the user chooses, and again if that layer is deleted.
+    """
 
     def __init__(
         self,
@@ -182,7 +209,9 @@ class LayerMenu:
         label: str,
         tooltip: str,
         results: bool = True,
+        prompt: str = "",
     ) -> None:
+        self._first: list[tuple[str, Any]] = [(prompt, None)] * bool(prompt)
         self._roles = (None, "objects") if results else (None,)
         self.widget, self._kinds, self._layers = menu(label, tooltip), kinds, session.viewer.layers
         self.widget.native.setPlaceholderText("no layer yet")
@@ -196,10 +225,10 @@ class LayerMenu:
 
     def require(self, what: str) -> Layer:
         if self.layer is None:
-            raise InputError(f"There is no such layer yet. {what}")
+            raise InputError(f'No layer is chosen in "{self.widget.label}". {what}')
         return self.layer
 
-    def choose(self, layer: Layer) -> None:
+    def choose(self, layer: Layer | None) -> None:
         self.widget.value = layer
 
     def refresh(self, event: Any = None) -> None:
@@ -210,7 +239,7 @@ class LayerMenu:
         own.sort(
             key=lambda layer: ("csc_role" in layer.metadata, not isinstance(layer, self._kinds[0]))
         )
-        offer(self.widget, [(layer.name, layer) for layer in own], before)
+        offer(self.widget, self._first + [(layer.name, layer) for layer in own], before)
         if self.layer is not before:
             self.widget.changed.emit(self.layer)
 

@@ -9,6 +9,7 @@ from qtpy.QtCore import QTimer
 from napari_csc.base.errors import InputError
 from napari_csc.layers import dictionary_size, region_from_layer, tiling_layer
 from napari_csc.layers.actions import DictionarySize
+from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import (
     LayerMenu,
     Panel,
@@ -19,13 +20,14 @@ from napari_csc.widgets.controls import (
     row,
     setting_menu,
     setting_text,
+    small_button,
 )
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import Session, describe
 
 PLACEMENTS = {
     "Automatic": "auto",
-    "At correlation peaks": "peaks",
+    "Where they fit best": "peaks",
     "On a grid": "grid",
     "Sampled": "sampled",
     "Sampled, then refined": "refined",
@@ -36,24 +38,25 @@ class DictionaryPanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session = session
         self.scales = setting_text(
-            session, "scales", "Size range (×)", lambda text: numbers(text, _scales_between),
+            session, "scales", lambda text: numbers(text, _scales_between),
             hint='Type a range, "0.7 to 1.5", or a list, "1, 2".',
         )  # fmt: skip
         self.angles = setting_text(
-            session, "angles", "Angles (°)", lambda text: numbers(text, _angles_between), "any",
+            session, "angles", lambda text: numbers(text, _angles_between), "any",
             'Type a range, "-30 to 30", or a list, "0, 90".',
         )  # fmt: skip
-        self.placement = setting_menu(session, "placement", "Placement", PLACEMENTS)
-        self.stride = setting_text(
-            session, "stride", "Stride", lambda text: numbers(text, _scales_between)
+        self.placement = setting_menu(session, "placement", PLACEMENTS)
+        self.stride = setting_text(session, "stride", lambda text: numbers(text, _scales_between))
+        self.samples = setting_text(session, "samples", int, str(session.recipe.samples))
+        self.scales.label += " (×)"
+        self.angles.label += " (°)"
+        self.regions = LayerMenu(
+            session, (Shapes, Labels), "Region", about("region"), prompt="choose…"
         )
-        self.samples = setting_text(session, "samples", "Samples", int, str(session.recipe.samples))
-        self.regions = LayerMenu(session, (Shapes, Labels), "", about("region"))
-        self.confine = button("Use", self._toggle_region, about("region"))
-        self.confine.max_width = 56
+        self.confine = small_button("Use", self._toggle_region, about("region"))
         self.size = note()
         self.preview = button(
-            "Preview tiling", self._preview, "Show where the atoms are, as layers."
+            "Show the places", self._preview, "Show where the shapes (atoms) are tried, as layers."
         )
         form = Panel(
             self.scales,
@@ -72,6 +75,7 @@ class DictionaryPanel(Panel):
         self._pause.timeout.connect(self._count)
         self.counter.failed.connect(self._show_error)
         session.changed.connect(self._show)
+        session.image_changed.connect(lambda: self.regions.choose(None))
         self._show()
 
     def count_soon(self) -> None:
@@ -85,20 +89,21 @@ class DictionaryPanel(Panel):
         except InputError as error:
             self._show_error(error)
         else:
-            self.size.value = "Counting atoms…"
+            self.size.value = "Counting the shapes…"
             self.counter.start(lambda _, cancel: work(cancel=cancel), self._show_size)
 
     def _show(self) -> None:
         recipe = self._session.recipe
-        self.stride.label = f"Stride ({self._session.unit})"
-        self.stride.visible = recipe.placement in ("auto", "grid")
-        self.samples.visible = recipe.placement in ("sampled", "refined")
+        self.stride.label = f"{TITLES['stride']} ({self._session.unit})"
+        self.stride.enabled = recipe.placement in ("auto", "grid")
+        self.samples.enabled = recipe.placement in ("sampled", "refined")
+        self.regions.widget.enabled = recipe.region is None
         self.confine.text = "Use" if recipe.region is None else "Clear"
         self.count_soon()
 
     def _show_size(self, size: DictionarySize) -> None:
         self.size.value = (
-            f"{size.atoms:,} atoms in {size.poses:,} poses · about {size.memory / 1e6:,.0f} MB"
+            f"{size.atoms:,} shapes to choose from · about {size.memory / 1e6:,.0f} MB"
         )
 
     def _show_error(self, error: Exception) -> None:
@@ -106,17 +111,19 @@ class DictionaryPanel(Panel):
 
     def _preview(self) -> None:
         self._session.preview(
-            tiling_layer, "Dots are the atoms' centres; bright is densely covered."
+            tiling_layer, "Dots are the shapes' centres; bright is densely covered."
         )
 
     def _toggle_region(self) -> None:
         session, region = self._session, None
         with session.reporting():
             if session.recipe.region is None:
-                layer = self.regions.require("Draw the region in a Shapes or Labels layer.")
+                layer = self.regions.require("Draw in a Shapes or Labels layer, and choose it.")
                 region = region_from_layer(
                     layer, session.source(), session.recipe, axes=session.axes
                 )
+            else:
+                self.regions.choose(None)
             session.update(region=region)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from napari_csc.base.errors import InputError
 from napari_csc.layers import diagnosis_layers, path_layers
 from napari_csc.layers.results import LayerData
+from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import Panel, button, note, row
-from napari_csc.widgets.plots import EnergyPlot
+from napari_csc.widgets.plots import EnergyPlot, Ribbon
 from napari_csc.widgets.session import Session
 
 
@@ -16,17 +17,32 @@ class ExplorePanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session = session
         self.sweep = button(
-            "Coarse to fine", self._sweep, "Solve for a range of τ or λ, as a stack to browse."
+            "Coarse to fine",
+            self._sweep,
+            "Solve for more and more shapes (τ or λ), as a stack to browse.",
         )
         self.diagnose = button(
             "Diagnose", self._diagnose, "Is the result the only best one, and where is it in doubt?"
         )
         self.words = note()
         self.knee = note()
-        super().__init__(row(self.sweep, self.diagnose), self.words, self.knee, labels=False)
-        self.plot = EnergyPlot()
-        self.native.layout().addWidget(self.plot)
+        super().__init__(row(self.sweep, self.diagnose), self.knee, self.words, labels=False)
+        self.plot, self.ribbon = EnergyPlot(), Ribbon()
+        self.native.layout().insertWidget(1, self.plot)
+        self.native.layout().addWidget(self.ribbon)
         self.plot.hide()
+        session.finished.connect(self._show_weights)
+        session.image_changed.connect(self._show_another)
+        self._show_weights()
+
+    def _show_weights(self) -> None:
+        run = self._session.last
+        self.ribbon.show_weights(run and run.review.found.weights)
+
+    def _show_another(self) -> None:
+        self.words.value = self.knee.value = ""
+        self.plot.hide()
+        self._show_weights()
 
     def _sweep(self) -> None:
         session = self._session
@@ -35,9 +51,7 @@ class ExplorePanel(Panel):
             if session.recipe.tau is not None:
                 steps = np.geomspace(1, max(2 * session.recipe.tau, 8), 24).round()
                 values = {"tau": np.unique(steps)[:: 1 + (session.recipe.tau > 6)].tolist()}
-            elif price := session.recipe.lam or (
-                last and last.image is image and last.result.recipe.lam
-            ):
+            elif price := session.recipe.lam or (last and last.result.recipe.lam):
                 values = {"lam": [float(f"{price * 3.0**k:.3g}") for k in range(4, -2, -1)]}
             else:
                 raise InputError(
@@ -50,7 +64,7 @@ class ExplorePanel(Panel):
                     layers[0][1]["metadata"]["csc_path"], session.outputs.layer(image, "path")
                 )
 
-            session.runner.start(
+            session.start(
                 lambda progress, cancel: work(progress=progress, cancel=cancel, **values), done
             )
 
@@ -60,7 +74,10 @@ class ExplorePanel(Panel):
         self.plot.show()
         dims.set_point(dims.ndim - layer.ndim, path.knee)
         name, best = table.columns[0], table.iloc[path.knee]
-        self.knee.value = f"The knee is at {best.atoms:g} shapes ({name} = {best[name]:g})."
+        self.knee.value = (
+            f"More than {best.atoms:g} shapes explain little more. "
+            f"{TITLES[name]} is {best[name]:g} there."
+        )
         self._session.said.emit("Drag the slider under the image to go from coarse to fine.", False)
 
     def _diagnose(self) -> None:
@@ -75,5 +92,5 @@ class ExplorePanel(Panel):
             session.said.emit("Yellow looks like a missed object, and pink like background.", False)
 
         options = {"metadata": {"csc_result": last.result}}
-        session.said.emit("Searching for a certificate…", False)
-        session.runner.start(lambda _, cancel: diagnosis_layers(options, cancel=cancel), done)
+        session.said.emit("Searching for a proof…", False)
+        session.start(lambda _, cancel: diagnosis_layers(options, cancel=cancel), done)

@@ -43,7 +43,7 @@ class Folds(QScrollArea):
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setMinimumHeight(190)
+        self.setMinimumHeight(140)
 
     def _note_opened(self, is_open: bool) -> None:
         if is_open:

@@ -4,8 +4,19 @@ import numpy as np
 from napari.layers import Labels
 
 from napari_csc.layers import delta_layer, levels_from_scribbles
+from napari_csc.recipe.titles import TITLES
 from napari_csc.registry import MODELS, titles
-from napari_csc.widgets.controls import LayerMenu, Panel, about, button, follow, menu, note, row
+from napari_csc.widgets.controls import (
+    LayerMenu,
+    Panel,
+    about,
+    button,
+    follow,
+    menu,
+    note,
+    row,
+    small_button,
+)
 from napari_csc.widgets.session import Session
 
 POLARITIES = {"Automatic": "auto", "Bright": "bright", "Dark": "dark"}
@@ -14,25 +25,35 @@ POLARITIES = {"Automatic": "auto", "Bright": "bright", "Dark": "dark"}
 class ModelPanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session = session
-        self.model = menu("Model", about("model"), [("Automatic", "auto"), *titles(MODELS).items()])
+        self.model = menu(
+            TITLES["model"], about("model"), [("Automatic", "auto"), *titles(MODELS).items()]
+        )
         self.polarity = menu("", about("polarity"), list(POLARITIES.items()))
-        self.flip = button("Flip", self._flip, "Swap the objects and the background.")
+        self.flip = small_button("Flip", self._flip, "Swap the objects and the background.")
         self.scribbles = LayerMenu(
-            session, (Labels,), "", "Label 1 on objects, label 2 on the background.", results=False
+            session,
+            (Labels,),
+            "Scribbles",
+            "Label 1 on objects, label 2 on the background.",
+            results=False,
+            prompt="choose…",
         )
         self.scribble = button(
-            "Scribble", self._new_scribbles, "Make a Labels layer to scribble in."
+            "New scribbles", self._new_scribbles, "Make a Labels layer to scribble in."
         )
-        self.use = button("Use", self._toggle_levels, "Take the two levels from the scribbles.")
+        self.use = small_button(
+            "Use", self._toggle_levels, "Take the two levels from the scribbles."
+        )
         self.levels = note()
-        self.preview = button("Preview Δ", self._preview, "Show the evidence at each pixel.")
-        self.flip.max_width = self.use.max_width = 56
-        self.scribble.max_width = 76
+        self.preview = button("Show the evidence", self._preview, "Show Δ at each pixel.")
         super().__init__(
-            Panel(self.model, row(self.polarity, self.flip, label="Objects are")),
-            row(self.scribbles.widget, self.scribble, self.use),
+            Panel(
+                self.model,
+                row(self.polarity, self.flip, label=TITLES["polarity"]),
+                row(self.scribbles.widget, self.use, label="Scribbles"),
+            ),
+            row(self.scribble, self.preview),
             self.levels,
-            self.preview,
             labels=False,
         )
         self.model.changed.connect(self._choose_model)
@@ -44,7 +65,7 @@ class ModelPanel(Panel):
 
     def _show(self) -> None:
         levels = self._session.recipe.levels
-        self.use.text, self.levels.visible = "Clear" if levels else "Use", bool(levels)
+        self.use.text, self.levels.value = "Clear" if levels else "Use", " "
         if levels:
             background, objects = (", ".join(f"{value:.3g}" for value in level) for level in levels)
             self.levels.value = f"Objects {objects} · background {background}"
@@ -89,7 +110,7 @@ class ModelPanel(Panel):
             session.update(levels=None)
             return
         with session.reporting():
-            layer = self.scribbles.require("Press Scribble, and paint in the new layer.")
+            layer = self.scribbles.require("Press New scribbles, and paint.")
             levels = levels_from_scribbles(
                 layer, session.source(), session.recipe, axes=session.axes, frame=session.frame
             )

@@ -1,20 +1,90 @@
-"""Tell a click on the canvas from a drag."""
+"""The tools that act on the canvas with a click or a drag. One is in the hand at a time."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from magicgui.widgets import PushButton
+
+from napari_csc.base.errors import InputError
+from napari_csc.widgets.controls import button
+from napari_csc.widgets.session import Session
+
+# A press and a release within this many pixels of the screen are a click.
+_STILL = 4
 
 
-def on_click(action: Callable[[Any], None]) -> Callable[[Any, Any], Iterator[None]]:
-    """A callback for ``viewer.mouse_drag_callbacks`` that leaves panning alone."""
+class Tool(NamedTuple):
+    """``act`` gets the world's position of a click; or those of a drag's two ends.
 
-    def callback(viewer: Any, event: Any) -> Iterator[None]:
-        pressed_at, left = np.array(event.pos), event.button == 1
+    A tool that ``drags`` has a function to show the line while it is drawn.
+    """
+
+    prompt: str
+    act: Callable[..., object]
+    drags: Callable[[Any, Any], object] | None = None
+
+
+def camera_of(viewer: Any) -> Any:
+    return viewer.scene.camera if hasattr(viewer, "scene") else viewer.camera
+
+
+class Hand:
+    """``when_empty`` gets the event of a click that is made with no tool."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self._tools = session, dict[PushButton, Tool]()
+        self.when_empty: Callable[[Any], object] = lambda event: None
+        session.viewer.mouse_drag_callbacks.append(self._follow)
+        session.image_changed.connect(self.drop)
+
+    def close(self) -> None:
+        callbacks = self._session.viewer.mouse_drag_callbacks
+        callbacks[:] = [callback for callback in callbacks if callback != self._follow]
+
+    def button(self, text: str, tool: Tool) -> PushButton:
+        widget = button(text, lambda: self._take(widget), tool.prompt)
+        widget.native.setCheckable(True)
+        self._tools[widget] = tool
+        return widget
+
+    @property
+    def tool(self) -> Tool | None:
+        return next((tool for b, tool in self._tools.items() if b.native.isChecked()), None)
+
+    def drop(self) -> None:
+        for widget in self._tools:
+            widget.native.setChecked(False)
+
+    def _take(self, widget: PushButton) -> None:
+        for other in self._tools:
+            other.native.setChecked(other is widget and widget.native.isChecked())
+        if self.tool is not None:
+            # A brush or a lasso would act on the same click.
+            if (layer := self._session.viewer.layers.selection.active) is not None:
+                layer.mode = "pan_zoom"
+            self._session.said.emit(self.tool.prompt, False)
+
+    def _follow(self, viewer: Any, event: Any) -> Iterator[None]:
+        active, tool, camera = viewer.layers.selection.active, self.tool, camera_of(viewer)
+        if event.button != 1 or (active is not None and active.mode != "pan_zoom"):
+            return
+        pressed_at, start, panned = np.array(event.pos), tuple(event.position), camera.mouse_pan
+        drags = tool.drags if tool and viewer.dims.ndisplay == 2 else None
+        camera.mouse_pan = panned and drags is None
         yield
         while event.type == "mouse_move":
+            if drags:
+                with self._session.reporting():
+                    drags(start, tuple(event.position))
             yield
-        if left and np.linalg.norm(event.pos - pressed_at) < 4:
-            action(event)
-
-    return callback
+        camera.mouse_pan, is_click = panned, np.linalg.norm(event.pos - pressed_at) < _STILL
+        with self._session.reporting():
+            if is_click and tool is None:
+                self.when_empty(event)
+            elif is_click and viewer.dims.ndisplay == 3:
+                raise InputError("A click in the 3D view has no depth. Switch to 2D for this tool.")
+            elif tool and drags and not is_click:
+                tool.act(start, tuple(event.position))
+            elif tool and not tool.drags and is_click:
+                tool.act(start)

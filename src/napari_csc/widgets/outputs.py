@@ -4,7 +4,7 @@ import weakref
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels, Layer
+from napari.layers import Labels, Layer, Surface
 
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.results import LayerData
@@ -13,8 +13,18 @@ from napari_csc.result.result import is_painted
 
 # What a new result sets on an old layer. The rest, such as opacity and contours, is the user's.
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine")
-_PER_ITEM = ("size", "symbol", "face_color", "edge_color", "border_color", "vertex_colors")
-_OF_SHAPES = ("shape_type", "face_color", "edge_color", "edge_width")
+_CONTENT = (
+    "features", "contrast_limits", "size", "symbol", "face_color", "edge_color", "edge_width",
+    "border_color", "vertex_colors",
+)  # fmt: skip
+# These would cover a result.
+_PREVIEWS = ("Δ", "tiling", "centres", "path", "doubt")
+_PLAIN_NAMES = {
+    "Δ": "evidence",
+    "atoms": "outlines",
+    "tiling": "coverage",
+    "path": "coarse to fine",
+}
 
 
 class Outputs:
@@ -25,59 +35,92 @@ class Outputs:
         self._layers = weakref.WeakKeyDictionary[Layer, dict[str, Layer]]()
         self._as_made = weakref.WeakKeyDictionary[Layer, Any]()
 
-    def layer(self, image: Layer, role: str) -> Layer | None:
-        layer = self._layers.get(image, {}).get(role)
+    def layer(self, image: Layer | None, role: str) -> Any:
+        layer = None if image is None else self._layers.get(image, {}).get(role)
         return layer if layer is not None and layer in self._viewer.layers else None
 
-    def show(self, image: Layer, layers: list[LayerData]) -> None:
-        selection, outdated = list(self._viewer.layers.selection), []
-        for data, options, kind in layers:
-            role = options["metadata"]["csc_role"]
-            layer = self.layer(image, role)
-            if isinstance(layer, Labels) and self._edited(layer):
-                layer.name, layer.visible, layer = f"{layer.name} (edited)", False, None
-            if layer is not None and (layer_kind(layer), layer.ndim) == (
-                kind,
-                len(options["scale"]),
-            ):
-                _update(layer, data, options, kind)
-            else:
-                old, layer = layer, self._viewer.add_layer(Layer.create(data, options, kind))
-                if old is not None:
-                    outdated.append((old, layer))
-            self._layers.setdefault(image, {})[role] = layer
-            if isinstance(layer, Labels):
-                self._as_made[layer] = data.copy()
-        # Adding a layer straight after removing one can crash napari's OpenGL canvas.
-        for old, new in outdated:
-            self._viewer.layers.remove(old)
-            new.name = old.name
+    def show(self, image: Any, layers: list[LayerData], is_taken_in: bool = False) -> None:
+        """If what was painted on the old labels ``is_taken_in`` by the new, they are replaced."""
+        for layer_data in layers:
+            self.put(image, layer_data, None, is_taken_in)
+
+    def put(
+        self, image: Layer, layer_data: LayerData, made: Layer | None, is_taken_in: bool = False
+    ) -> None:
+        """A layer that was ``made`` of the data beforehand is used if a new one is needed."""
+        (data, options, kind), role = layer_data, role_of(layer_data)
+        old = self.layer(image, role)
+        if isinstance(old, Labels) and not is_taken_in and is_painted(old.data, self._as_made[old]):
+            self.set_aside(image, role)
+            old = None
+        if old is not None and (layer_kind(old), old.ndim) == (kind, len(options["scale"])):
+            _update(layer := old, data, options, kind)
+        else:
+            self._add(layer := made or new_layer(layer_data), old)
+        self._layers.setdefault(image, {})[role] = layer
+        if kind == "labels":
+            found = options["metadata"].get("csc_result")
+            self._as_made[layer] = data.copy() if found is None else found.labels
+        if role in _PREVIEWS:
+            layer.visible = True
+        self.follow_display()
+
+    def _add(self, layer: Layer, replaced: Layer | None) -> None:
+        layers, selection = self._viewer.layers, list(self._viewer.layers.selection)
+        layers.append(layer)
+        if replaced is not None:
+            layers.remove(replaced)
+            layer.name = replaced.name
         # The user may be in the middle of drawing.
-        if selection and all(layer in self._viewer.layers for layer in selection):
-            self._viewer.layers.selection = selection
+        if selection and all(each in layers for each in selection):
+            layers.selection = selection
+
+    def set_aside(self, image: Layer, role: str = "objects") -> None:
+        """A person's work stays in the viewer, hidden, and is no longer ours to change."""
+        if (layer := self.layer(image, role)) is not None:
+            layer.name, layer.visible = f"{layer.name} (edited)", False
+            del self._layers[image][role]
+
+    def make_way(self, image: Layer, is_signed: bool) -> None:
+        """Hide what would cover a new result: previews, and an earlier composition."""
+        roles = _PREVIEWS + ("composition",) * (not is_signed)
+        for layer in filter(None, (self.layer(image, role) for role in roles)):
+            layer.visible = False
+
+    def follow_display(self, event: Any = None) -> None:
+        """Surfaces are for the 3D view: in a slice they would cover the objects."""
+        for image in list(self._layers):
+            if isinstance(layer := self.layer(image, "atoms"), Surface):
+                layer.visible = self._viewer.dims.ndisplay == 3
 
     def remove(self, image: Layer, role: str) -> None:
         if (layer := self.layer(image, role)) is not None:
             self._viewer.layers.remove(layer)
 
-    def _edited(self, layer: Labels) -> bool:
-        return is_painted(layer.data, self._as_made[layer])
+
+def role_of(layer_data: LayerData) -> str:
+    return str(layer_data[1]["metadata"]["csc_role"])
+
+
+def new_layer(layer_data: LayerData) -> Layer:
+    (data, options, kind), role = layer_data, role_of(layer_data)
+    name = options["name"].removesuffix(role) + _PLAIN_NAMES.get(role, role)
+    return Layer.create(data, options | {"name": name}, kind)
 
 
 def _update(layer: Any, data: Any, options: dict[str, Any], kind: str) -> None:
-    if layer.metadata.get("csc_mode") != options["metadata"].get("csc_mode"):
+    is_another_mode = layer.metadata.get("csc_mode") != options["metadata"].get("csc_mode")
+    if is_another_mode or options["metadata"]["csc_role"] == "composition":
         layer.visible = options["visible"]
     layer.metadata = options["metadata"]
-    if kind == "shapes":
-        layer.selected_data, layer.data = set(), []
-        if len(data):
-            layer.add(data, **{name: options[name] for name in _OF_SHAPES})
-    else:
-        if kind == "surface":
-            layer.vertex_colors = None
+    if kind == "surface":
+        layer.vertex_colors = None
+    # A stroke that is under way goes on in the array that the layer has.
+    if kind != "labels" or is_painted(layer.data, data):
         layer.data = data
-    for name in ("features", "contrast_limits", *(_PER_ITEM if kind != "shapes" else ())):
-        if name in options:
+    for name in _CONTENT:
+        # Each change draws the layer again.
+        if name in options and not (name == "edge_width" and layer.edge_width == options[name]):
             setattr(layer, name, options[name])
     if kind == "image" and "contrast_limits" not in options:
         layer.reset_contrast_limits()

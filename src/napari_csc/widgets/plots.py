@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from psygnal import Signal
 from qtpy.QtCore import QLineF, QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPen
 from qtpy.QtWidgets import QWidget
 
 _BANDS = ("#e5484d", "#d6409f", "#f76b15", "#1e9fc4", "#46a758", "#8e4ec6")
+_LEFT_OUT, _BINS, _MARGIN = "#8b8d98", 40, 20
 
 
 class Ribbon(QWidget):
@@ -18,13 +20,13 @@ class Ribbon(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.bands: list[tuple[str, float, Any]] = []
-        self.setFixedHeight(96)
+        self.setFixedHeight(116)
         self.setToolTip(
             "The weights α by prototype and scale. Added shapes point up, removed ones down."
         )
 
-    def show_weights(self, weights: pd.DataFrame) -> None:
-        groups = weights.groupby(["prototype", "scale"], sort=True)["alpha"]
+    def show_weights(self, weights: pd.DataFrame | None) -> None:
+        groups = () if weights is None else weights.groupby(["prototype", "scale"])["alpha"]
         self.bands = [
             (str(name), float(scale), alpha.to_numpy()) for (name, scale), alpha in groups
         ]
@@ -36,17 +38,18 @@ class Ribbon(QWidget):
         painter, ink = _painter(self), self.palette().windowText().color()
         every = np.concatenate([alpha for *_, alpha in self.bands])
         top, bottom = max(every.max(), 1), min(every.min(), 0)
-        left, step = 22, (self.width() - 22) / len(self.bands)
+        left, step = 36, (self.width() - 36) / len(self.bands)
 
         def height(alpha: float) -> float:
-            return 18 + (self.height() - 36) * (top - alpha) / (top - bottom)
+            return 18 + (self.height() - 50) * (top - alpha) / (top - bottom)
 
         def write(text: str, x: float, y: float, width: float) -> None:
             painter.setPen(ink)
             painter.drawText(QRectF(x, y - 7, width, 14), Qt.AlignmentFlag.AlignCenter, text)
 
         for tick in {1.0, 0.0, float(np.ceil(bottom))}:
-            write(f"{tick + 0:g}", 0, height(tick), left - 2)
+            write(f"{tick + 0:g}", 14, height(tick), left - 16)
+        _name_axes(painter, self, "size, against the typical one", "weight")
         every_nth = int(np.ceil(28 / step))
         for n, (_, scale, alpha) in enumerate(self.bands):
             colour, x = QColor(_BANDS[n % len(_BANDS)]), left + n * step
@@ -58,7 +61,7 @@ class Ribbon(QWidget):
                 [QLineF(p, height(0), p, height(a)) for p, a in zip(places, shown, strict=True)]
             )
             if n % every_nth == 0:
-                write(f"×{scale:.2g}", x + step / 2 - 16, self.height() - 7, 32)
+                write(f"×{scale:.2g}", x + step / 2 - 16, self.height() - 21, 32)
         x = left
         for name, bands in itertools.groupby(self.bands, lambda band: band[0]):
             width = step * len(list(bands))
@@ -83,10 +86,10 @@ class EnergyPlot(QWidget):
 
     def paintEvent(self, event: Any) -> None:
         painter, ink = _painter(self), self.palette().windowText().color()
-        xs = 14 + (self.width() - 30) * (self._atoms - self._atoms.min()) / (
+        xs = 28 + (self.width() - 44) * (self._atoms - self._atoms.min()) / (
             np.ptp(self._atoms) or 1
         )
-        ys = 18 + (self.height() - 46) * (self._energy.max() - self._energy) / (
+        ys = 10 + (self.height() - 50) * (self._energy.max() - self._energy) / (
             np.ptp(self._energy) or 1
         )
         points = [QPointF(x, y) for x, y in zip(xs, ys, strict=True)]
@@ -97,10 +100,93 @@ class EnergyPlot(QWidget):
             painter.setBrush(QColor(_BANDS[2 if number == self.knee else 3]))
             painter.drawEllipse(point, radius, radius)
         painter.setPen(ink)
-        painter.drawText(self.rect(), Qt.AlignmentFlag.AlignHCenter, "energy by number of shapes")
+        _name_axes(painter, self, "number of shapes", "left unexplained")
         for number in {int(self._atoms.argmin()), self.knee, int(self._atoms.argmax())}:
-            box = QRectF(xs[number] - 20, self.height() - 16, 40, 14)
+            box = QRectF(xs[number] - 20, self.height() - 28, 40, 14)
             painter.drawText(box, Qt.AlignmentFlag.AlignCenter, str(self._atoms[number]))
+
+
+class Histogram(QWidget):
+    """How many objects have each value, with a line at each end of the range that is kept.
+
+    Dragging moves the nearer line. One that is dragged off its end is no limit.
+    """
+
+    moved = Signal(object, object)
+
+    def __init__(self, two_sided: bool) -> None:
+        super().__init__()
+        self.counts, self._top, self._name = np.zeros(_BINS, int), 1.0, ""
+        self._range: list[float | None] = [None, None]
+        self._two_sided, self._held = two_sided, 0
+        self.setFixedHeight(62)
+        self.setCursor(Qt.CursorShape.SizeHorCursor)
+        self.setToolTip("Drag the lines. The objects beyond them are left out, in batches too.")
+
+    def show_values(self, values: Any, name: str, top: float) -> None:
+        self._name, self._top = name, top or 1.0
+        self.counts = np.histogram(values, _BINS, (0, self._top))[0]
+        self.update()
+
+    def show_range(self, low: float | None, high: float | None) -> None:
+        self._range = [low, high]
+        self.update()
+
+    def x_of(self, value: float) -> float:
+        return _MARGIN + (self.width() - _MARGIN - 6) * min(value / self._top, 1)
+
+    def _ends(self) -> list[float]:
+        low, high = self._range
+        return [self.x_of(low or 0), self.x_of(high or self._top)]
+
+    def mousePressEvent(self, event: Any) -> None:
+        self._held = int(self._two_sided and event.pos().x() > np.mean(self._ends()))
+        self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        left, right = self.x_of(0), self.x_of(self._top)
+        value = self._top * (event.pos().x() - left) / (right - left)
+        low, high = self._range
+        if self._held:
+            self.moved.emit(
+                low, max(value, low or self._top / _BINS) if value < self._top else None
+            )
+        else:
+            self.moved.emit(min(value, high or self._top) if value > 0 else None, high)
+
+    def paintEvent(self, event: Any) -> None:
+        painter, ink, floor = (
+            _painter(self),
+            self.palette().windowText().color(),
+            self.height() - 15,
+        )
+        (low, high), edges = (
+            self._ends(),
+            np.linspace(self.x_of(0), self.x_of(self._top), _BINS + 1),
+        )
+        # Square roots keep a lone object in sight beside a thousand.
+        heights = (floor - 3) * np.sqrt(self.counts / max(self.counts.max(), 1))
+        for (left, right), height in zip(itertools.pairwise(edges), heights, strict=True):
+            colour = _BANDS[3] if low <= (left + right) / 2 <= high else _LEFT_OUT
+            painter.fillRect(QRectF(left, floor - height, right - left - 1, height), QColor(colour))
+        painter.setPen(ink)
+        painter.drawLine(QLineF(edges[0], floor, edges[-1], floor))
+        _name_axes(painter, self, self._name, "objects")
+        below = QRectF(edges[0], floor + 1, edges[-1] - edges[0], 14)
+        if self.counts.any():
+            painter.drawText(below, Qt.AlignmentFlag.AlignLeft, "0")
+            painter.drawText(below, Qt.AlignmentFlag.AlignRight, f"{self._top:.3g}")
+        painter.setPen(QPen(QColor(_BANDS[2]), 3))
+        painter.drawLines([QLineF(x, 1, x, floor) for x in (low, high)[: 1 + self._two_sided]])
+
+
+def _name_axes(painter: QPainter, widget: QWidget, across: str, upward: str) -> None:
+    centred, width, height = Qt.AlignmentFlag.AlignCenter, widget.width(), widget.height()
+    painter.drawText(QRectF(0, height - 14, width, 14), centred, across)
+    painter.save()
+    painter.rotate(-90)
+    painter.drawText(QRectF(14 - height, 0, height - 14, 14), centred, upward)
+    painter.restore()
 
 
 def _painter(widget: QWidget) -> QPainter:

@@ -36,19 +36,23 @@ class PrototypePanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session, self._shown = session, list[tuple[str, bytes]]()
         self.family = menu(
-            "",
+            "Built in",
             "A built-in family to add.",
             [*titles(FAMILIES).items(), ("Capital letters", "letters")],
         )
         self.layers = LayerMenu(
-            session, (Shapes, Labels), "", "The layer that you drew or painted in."
+            session,
+            (Shapes, Labels),
+            "Drawn in",
+            "The layer that you drew or painted in.",
+            prompt="choose…",
         )
-        self.add_family = button("Add", self._add_family, "Add this family to the list.")
+        self.add_family = button("Add built-in", self._add_family, "Add this family to the list.")
         self.draw = button(
             "Draw", self._new_drawing, "Make a new layer to outline or paint an object in."
         )
         self.add_drawn = button(
-            "Add", self._add_drawn,
+            "Add drawing", self._add_drawn,
             "Add the selected shapes, or the selected label. With none selected, add them all.",
         )  # fmt: skip
         self.remove_selected = button("Remove", self._remove, "Remove the selected prototype.")
@@ -58,17 +62,15 @@ class PrototypePanel(Panel):
             "Add a library, a mask image, ImageJ ROIs, a shapes CSV or a font.",
         )
         save = button("Save…", self._ask_to_save, "Save the list as a library.")
-        for widget in (self.add_family, self.draw, self.add_drawn):
-            widget.max_width = 56
         super().__init__(
-            row(self.layers.widget, self.draw, self.add_drawn),
-            row(self.family, self.add_family),
+            Panel(self.layers.widget, self.family),
+            row(self.draw, self.add_drawn, self.add_family),
             row(self.remove_selected, load, save),
             labels=False,
         )
         self.list = QListWidget()
         self.list.setIconSize(QSize(_THUMBNAIL, _THUMBNAIL))
-        self.list.setFixedHeight(3 * _THUMBNAIL + 16)
+        self.list.setFixedHeight(2 * _THUMBNAIL + 16)
         self.list.setToolTip("What the objects look like. Double-click a name to change it.")
         self.list.itemChanged.connect(self._rename)
         self.native.layout().insertWidget(0, self.list)
@@ -119,7 +121,7 @@ class PrototypePanel(Panel):
                 layer = session.viewer.add_shapes(ndim=len(options["scale"]), **style, **options)
                 layer.mode = "add_polygon_lasso"
             self.layers.choose(layer)
-            session.said.emit("Trace one typical object, then press Add.", False)
+            session.said.emit("Trace one typical object, then press Add drawing.", False)
 
     def _add_drawn(self) -> None:
         session = self._session

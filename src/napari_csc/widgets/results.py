@@ -1,10 +1,11 @@
-"""The last result: its table, its weights, and ways to take it elsewhere."""
+"""The last result: its table, and ways to take it elsewhere."""
 
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from qtpy.QtWidgets import QApplication
 
 from napari_csc.base.errors import InputError
@@ -12,20 +13,21 @@ from napari_csc.io import load_recipe, save_recipe
 from napari_csc.layers import python_script
 from napari_csc.layers.opening import write_layers
 from napari_csc.layers.source import Source
+from napari_csc.result import Result
 from napari_csc.widgets.controls import Panel, ask_to_open, ask_to_save, button, note, row
-from napari_csc.widgets.mouse import on_click
-from napari_csc.widgets.plots import Ribbon
+from napari_csc.widgets.looking import look_at
+from napari_csc.widgets.mouse import Hand
 from napari_csc.widgets.runner import Runner
-from napari_csc.widgets.session import Run, Session, describe
+from napari_csc.widgets.session import Session, describe
 from napari_csc.widgets.status import ERROR_STYLE
 from napari_csc.widgets.table import AtomTable
 
 
 class ResultPanel(Panel):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, hand: Hand) -> None:
         self._session, self._following = session, False
         self.copy = button(
-            "Copy as Python", self._copy, "Copy a script that gives this result again."
+            "Copy as Python", self._copy, "Copy a script that finds these objects again."
         )
         save = button(
             "Save result…", self._ask_to_save_result, "Save the labels, table, ROIs and recipe."
@@ -41,94 +43,59 @@ class ResultPanel(Panel):
         self.saver.failed.connect(lambda error: self._say(f"Not saved. {describe(error)}", True))
         buttons = row(self.copy, save), row(load_settings, save_settings)
         super().__init__(*buttons, self.saved, labels=False)
-        self.saved.hide()
-        self.table, self.ribbon = AtomTable(), Ribbon()
+        self.table = AtomTable()
         self.native.layout().insertWidget(0, self.table)
-        self.native.layout().insertWidget(1, self.ribbon)
         self.table.selectionModel().currentRowChanged.connect(self._show_object)
-        self.click = on_click(self._pick)
-        session.viewer.mouse_drag_callbacks.append(self.click)
-        session.finished.connect(self._show)
+        hand.when_empty = self._pick
+        session.result_changed.connect(self._show)
+        self._show()
 
-    @property
-    def instances(self) -> Any:
-        last = self._session.last
-        return last and self._session.outputs.layer(last.image, "objects")
-
-    def _last(self) -> Run:
-        if self._session.last is None:
-            raise InputError("There is no result yet. Press Run.")
-        return self._session.last
-
-    def _show(self, run: Run) -> None:
-        table = run.result.atoms
-        # The dock shows four columns, so the measurements come before the pose.
-        pose = [name for name in ("sign", "weight", "scale") if run.result.mode.counts_objects]
-        first = [
-            "label",
-            "prototype",
-            *table.columns.intersection(
-                ["area", "volume", "diameter", "confidence"] if pose else []
-            ),
-        ]
-        self.table.atoms.show(
-            table[list(dict.fromkeys([*first, *table.columns.drop(pose), *pose]))]
-        )
-        self.ribbon.show_weights(run.result.weights)
-        self.instances.events.selected_label.connect(self._show_row)
+    def _show(self) -> None:
+        run = self._session.last
+        self.table.atoms.show(pd.DataFrame() if run is None else _for_reading(run.result))
+        if self._session.objects is not None:
+            self._session.objects.events.selected_label.connect(self._show_row)
 
     def _pick(self, event: Any) -> None:
-        if self.instances is not None and self.instances.mode == "pan_zoom":
+        if (objects := self._session.objects) is not None:
             ray = {"view_direction": event.view_direction, "dims_displayed": event.dims_displayed}
-            if label := self.instances.get_value(event.position, world=True, **ray):
-                self.instances.selected_label = label
+            if label := objects.get_value(event.position, world=True, **ray):
+                objects.selected_label = label
                 self._show_row()
 
     def _show_row(self, event: Any = None) -> None:
-        if self.instances is not None and not self._following:
-            rows = np.flatnonzero(
-                self._last().result.atoms["label"] == self.instances.selected_label
-            )
+        run, objects = self._session.last, self._session.objects
+        if run is not None and objects is not None and not self._following:
+            rows = np.flatnonzero(run.result.atoms["label"] == objects.selected_label)
             if len(rows):
                 self._following = True
                 self.table.select(rows[0])
                 self._following = False
 
     def _show_object(self, index: Any) -> None:
-        if self._following or self.instances is None or not index.isValid():
-            return
-        result, viewer, row = (
-            self._last().result,
-            self._session.viewer,
-            self.table.atoms.order[index.row()],
-        )
-        self._following = True
-        self.instances.selected_label = int(result.atoms["label"].iat[row])
-        self._following = False
-        layout, point = result.layout.of_labels(), np.zeros(self.instances.ndim)
-        point[list(layout.space)] = result.shapes.centre[row] / layout.pixel
-        if layout.time_axis is not None:
-            point[layout.time_axis] = result.frame_numbers()[row]
-        world = np.array(viewer.dims.point)
-        world[-len(point) :] = self.instances.data_to_world(point)
-        viewer.dims.point = world
-        viewer.scene.camera.center = world[list(viewer.dims.displayed)]
+        if not self._following and index.isValid():
+            self._following = True
+            look_at(self._session, self.table.atoms.order[index.row()])
+            self._following = False
 
     def _copy(self) -> None:
         with self._session.reporting():
-            run = self._last()
+            run = self._session.require_last()
             QApplication.clipboard().setText(python_script(run.image, run.recipe, **run.arguments))
-            self._session.said.emit("Copied. Paste it into napari's console or a file.", False)
+            lost = " It cannot repeat what you painted, merged or split." * bool(run.review.by_hand)
+            self._session.said.emit(
+                f"Copied. Paste it into napari's console or a file.{lost}", False
+            )
 
     def save_result(self, path: Path) -> None:
         with self._session.reporting():
-            self._last()
-            if self.instances is None:
+            self._session.require_last()
+            if (objects := self._session.objects) is None:
                 raise InputError("The result's layer was deleted. Press Run again.")
             if self.saver.busy:
                 raise InputError("The last save is still under way. Wait for it, and save again.")
             # A copy, since the user may go on painting and running while this is written.
-            layer = (self.instances.data.copy(), {"metadata": self.instances.metadata}, "labels")
+            layer = (objects.data.copy(), {"metadata": objects.metadata}, "labels")
 
             def save(*_: Any) -> str:
                 with warnings.catch_warnings(record=True) as caught:
@@ -141,7 +108,7 @@ class ResultPanel(Panel):
 
     def _say(self, text: str, is_error: bool) -> None:
         """A run's news soon takes the status line, so this panel keeps its own."""
-        self.saved.value, self.saved.visible = text, True
+        self.saved.value = text
         self.saved.native.setStyleSheet(ERROR_STYLE * is_error)
         self._session.said.emit(text, is_error)
 
@@ -175,3 +142,13 @@ class ResultPanel(Panel):
     def _ask_to_save_recipe(self) -> None:
         if path := ask_to_save(self, "Save the recipe", "recipe.json"):
             self.save_recipe(path)
+
+
+def _for_reading(result: Result) -> pd.DataFrame:
+    """The dock shows four columns, so the measurements come before the shape's own numbers."""
+    table = result.atoms.rename(columns={"border": "cut"})
+    if not result.mode.counts_objects:
+        return table
+    first = ["label", "diameter", "confidence", "cut"]
+    last = ["prototype", "sign", "weight", "scale"]
+    return table[[*first, *table.columns.drop(first + last), *last]]

@@ -1,15 +1,15 @@
 """What is solved, how, and the live slider over τ or λ."""
 
 import numpy as np
-from magicgui.widgets import CheckBox, Slider
+from magicgui.widgets import Slider
 from qtpy.QtWidgets import QAbstractSlider
 
 from napari_csc.modes import mode_named
 from napari_csc.registry import MODES, titles
-from napari_csc.widgets.controls import Panel, about, follow, number, setting_menu, setting_text
-from napari_csc.widgets.session import Run, Session
+from napari_csc.widgets.controls import Panel, number, setting_box, setting_menu, setting_text
+from napari_csc.widgets.session import Session
 
-METHODS = {"Working set (fast)": "auto", "The paper's LP": "lp", "The paper's ADMM": "admm"}
+METHODS = {"Fast": "auto", "The paper's LP": "lp", "The paper's ADMM": "admm"}
 OUTLINES = {"The image's edge": "edge", "The pure shapes": "shape"}
 # The slider moves λ over this many decades around its first value.
 _DECADES, _STEPS = 3, 30
@@ -18,18 +18,20 @@ _DECADES, _STEPS = 3, 30
 class SolvePanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session, self._usual_price = session, 0.0
-        self.mode = setting_menu(session, "mode", "Find", titles(MODES))
-        self.tau = setting_text(session, "tau", "Most shapes", number, "no limit")
-        self.lam = setting_text(session, "lam", "Price of a shape", number)
+        self.mode = setting_menu(session, "mode", titles(MODES))
+        self.tau = setting_text(session, "tau", number, "no limit")
+        self.lam = setting_text(session, "lam", number)
         self.slider = Slider(min=0, max=_STEPS, readout=False, label="Fewer ↔ more")
-        self.slider.tooltip = "Move τ if it is set, and λ if not, and solve again as you drag."
-        self.overlap = setting_text(
-            session, "overlap", "Price of overlap", number, f"{session.recipe.overlap:g}"
+        self.slider.tooltip = (
+            "Move the most shapes (τ) if set, or else the price (λ), and solve again as you drag."
         )
-        self.once = CheckBox(text="Use each piece once", tooltip=about("once"))
-        self.outlines = setting_menu(session, "outlines", "Labels follow", OUTLINES)
-        self.method = setting_menu(session, "method", "Solver", METHODS)
-        self.time_limit = setting_text(session, "time_limit", "Time limit (s)", number, "none")
+        self.overlap = setting_text(session, "overlap", number, f"{session.recipe.overlap:g}")
+        self.once = setting_box(session, "once", "Use each piece once")
+        self.outlines = setting_menu(session, "outlines", OUTLINES)
+        self.method = setting_menu(session, "method", METHODS)
+        self.time_limit = setting_text(session, "time_limit", number, "none")
+        self.time_limit.label += " (s)"
+        self.tol = setting_text(session, "tol", number, hint="0.01 is 1%.")
         super().__init__(
             self.mode,
             self.tau,
@@ -40,21 +42,20 @@ class SolvePanel(Panel):
             self.outlines,
             self.method,
             self.time_limit,
+            self.tol,
         )
-        self.once.changed.connect(lambda once: session.update(once=once, tau=None))
-        follow(session, self.once, lambda: session.recipe.once)
         self.slider.changed.connect(self._slide)
         session.changed.connect(self._show)
-        session.finished.connect(self._take_price)
-        self._show()
+        session.result_changed.connect(self._take_price)
+        self._take_price()
 
-    def _take_price(self, run: Run) -> None:
-        price = run.result.recipe.lam
-        self.lam.native.setPlaceholderText(
-            f"automatic: {price:g}" if price and run.recipe.lam is None else "automatic"
-        )
-        if price and (run.recipe.lam is None or not self._usual_price):
-            self._usual_price = price
+    def _take_price(self) -> None:
+        run = self._session.last
+        price, is_chosen = run and run.result.recipe.lam, run and run.recipe.lam is None
+        found = f": {price:g}" if price and is_chosen else ""
+        self.lam.native.setPlaceholderText(f"automatic{found}")
+        if not price or is_chosen or not self._usual_price:
+            self._usual_price = price or 0.0
         self._show()
 
     def _slide(self, position: int) -> None:
@@ -68,7 +69,7 @@ class SolvePanel(Panel):
     def _show(self) -> None:
         recipe = self._session.recipe
         for name in ("overlap", "once", "outlines"):
-            getattr(self, name).visible = name in mode_named(recipe.mode).settings
+            getattr(self, name).enabled = name in mode_named(recipe.mode).settings
         self.slider.enabled = recipe.tau is not None or bool(self._usual_price)
         if self.slider.native.findChild(QAbstractSlider).isSliderDown():
             return

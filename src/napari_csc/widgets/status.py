@@ -1,46 +1,86 @@
-"""The progress bar and the status line."""
+"""The progress bar and the status line. They keep their size, whatever they say."""
 
-from magicgui.widgets import ProgressBar
+import time
 
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea
+
+from napari_csc.base.compiled import is_compiling
 from napari_csc.base.control import Progress
-from napari_csc.widgets.controls import Panel, note
+from napari_csc.widgets.controls import Panel, keeping_room, note
 from napari_csc.widgets.runner import Runner
 
 # This red can be read on the dark theme and on the light one.
 ERROR_STYLE = "color: #e5484d;"
 _USUALLY_DONE = {
-    "Placing shapes": 0.3,
-    "Solving": 0.6,
+    "Weighing the pixels": 0.2,
+    "Placing shapes": 0.5,
+    "Solving": 0.7,
     "Choosing whole shapes": 0.8,
     "Drawing the labels": 0.9,
 }
+_HEIGHT = 72
 
 
 class Status(Panel):
     """A progress bar while a job runs, and then what came of it."""
 
     def __init__(self, runner: Runner) -> None:
-        self.bar, self.line = ProgressBar(min=0, max=100), note()
-        super().__init__(self.bar, self.line, labels=False)
-        self.bar.native.setTextVisible(False)
-        self.bar.native.setFixedHeight(6)
+        self.bar, self.line, self._runner = QProgressBar(), note(), runner
+        super().__init__(labels=False)
+        self.native.layout().addWidget(self.bar)
+        self.bar.setTextVisible(False)
+        self.bar.setFixedHeight(6)
+        keeping_room(self.bar)
         self.bar.hide()
+        self.line.native.setAlignment(Qt.AlignmentFlag.AlignTop)
+        room = QScrollArea()
+        room.setWidget(self.line.native)
+        room.setWidgetResizable(True)
+        room.setFrameShape(QFrame.Shape.NoFrame)
+        room.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        room.setFixedHeight(_HEIGHT)
+        self.native.layout().addWidget(room)
+        self._first_part: tuple[float, float] | None = None
         runner.busy_changed.connect(self._set_busy)
         runner.progressed.connect(self._show_progress)
 
     def say(self, text: str, is_error: bool = False) -> None:
-        self.line.value = text
-        self.line.native.setStyleSheet(ERROR_STYLE * is_error)
+        # Every repaint takes time from the worker.
+        if (text, ERROR_STYLE * is_error) != (self.line.value, self.line.native.styleSheet()):
+            self.line.value = text
+            self.line.native.setStyleSheet(ERROR_STYLE * is_error)
 
     def _set_busy(self, busy: bool) -> None:
-        self.bar.value = 0
-        self.bar.native.setVisible(busy)
+        self._first_part = None
+        self.bar.setValue(0)
+        self.bar.setVisible(busy)
 
     def _show_progress(self, step: Progress) -> None:
         # An endless animation would repaint the whole window, and slow the worker.
         share = _USUALLY_DONE.get(step.stage, 0.1) if step.fraction is None else step.fraction
-        self.bar.value = round(100 * share)
-        self.say(
-            f"{step.stage}…"
-            + (f" gap {step.gap:.2%}" if step.gap is not None and step.gap < 1 else "")
-        )
+        self.bar.setValue(round(100 * share))
+        if is_compiling():
+            self._first_part = None
+            self.say("Compiling, once. Later runs start at once.")
+            return
+        gap = f"within {step.gap:.1%} of the best" if step.gap is not None and step.gap < 1 else ""
+        self.say(" · ".join(filter(None, [f"{step.stage}…", step.place, gap, self._left(step)])))
+
+    def _left(self, step: Progress) -> str:
+        """From the pace of the parts so far; or else from the last run on this image."""
+        seconds, now = self._runner.usually_left, time.monotonic()
+        if step.place and step.fraction is not None:
+            began, first = self._first_part = self._first_part or (now, step.fraction)
+            if step.fraction > first:
+                seconds = (now - began) * (1 - step.fraction) / (step.fraction - first)
+        return time_left(seconds)
+
+
+def time_left(seconds: float | None) -> str:
+    """In steps that are coarse enough not to flicker."""
+    if seconds is None or seconds < 1.5:
+        return ""
+    if seconds >= 100:
+        return f"about {seconds / 60:.0f} min left"
+    return f"about {round(seconds) if seconds < 10 else 5 * round(seconds / 5)} s left"

@@ -31,6 +31,8 @@ class AtomModel(QAbstractTableModel):
         if role != Qt.ItemDataRole.DisplayRole:
             return None
         value = self._columns[index.column()][self.order[index.row()]]
+        if isinstance(value, np.bool_):
+            return "yes" if value else ""
         if isinstance(value, float):
             return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
         return str(value)
@@ -58,10 +60,10 @@ class AtomTable(QTableView):
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
-        self.horizontalHeader().setDefaultSectionSize(68)
+        self.horizontalHeader().setDefaultSectionSize(76)
         self.verticalHeader().setDefaultSectionSize(20)
         self.verticalHeader().hide()
-        self.setFixedHeight(170)
+        self.setFixedHeight(130)
         self.setToolTip("Pick a row to see its object, or click an object to find its row.")
 
     def select(self, row: int) -> None:

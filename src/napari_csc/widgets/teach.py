@@ -3,7 +3,7 @@
 from napari.layers import Labels, Layer, Shapes
 
 from napari_csc.recipe import Recipe
-from napari_csc.widgets.controls import LayerMenu, Panel, button, note, row
+from napari_csc.widgets.controls import LayerMenu, Panel, button, note, row, small_button
 from napari_csc.widgets.session import Session
 
 _EXAMPLE, _STROKE = "#ffd60a", "#ff4fa3"
@@ -21,16 +21,21 @@ class TeachPanel(Panel):
             "Forget", self._forget, "Forget what was learned. Your drawings stay in their layers."
         )
         self.layers = LayerMenu(
-            session, (Shapes, Labels), "", "A layer that already has some objects.", results=False
+            session,
+            (Shapes, Labels),
+            "Examples in",
+            "A layer that already has some objects.",
+            results=False,
+            prompt="choose…",
         )
-        self.use = button(
-            "Use as examples", self._use, "Take this image's examples from that layer."
-        )
+        self.use = small_button("Use", self._use, "Take this image's examples from that layer.")
         self.learned = note()
         super().__init__(
-            self.learned, row(self.stroke, self.forget), row(self.layers.widget, self.use),
+            row(self.stroke, self.forget),
+            Panel(row(self.layers.widget, self.use, label="Examples in")),
+            self.learned,
             labels=False,
-        )  # fmt: skip
+        )
         session.changed.connect(self._show)
         self._show()
 
@@ -38,7 +43,7 @@ class TeachPanel(Panel):
         session = self._session
         with session.reporting():
             session.source()
-            layer = self.layers.require("Press Outline examples.")
+            layer = self.layers.require("Choose one, or press Outline examples.")
             session.examples.change(session.image, session.axes, layer=layer)
             session.said.emit(f'Press Run to learn from "{layer.name}".', False)
 

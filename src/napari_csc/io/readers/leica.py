@@ -28,6 +28,7 @@ def _read(path: Path, number: int, tile: int) -> Stored:
     with liffile.LifFile(path) as file:
         image = file.images[number]
         lengths, dtype, places = dict(image.sizes), image.dtype, image.coords
+        colours = [c.get("LUTName") for c in image.xml_element.iterfind(".//ChannelDescription")]
     sizes = {
         axis: (float(f"{abs(places[axis][1] - places[axis][0]) * 1e6:.7g}"), "µm")
         for axis in "ZYX"
@@ -38,7 +39,8 @@ def _read(path: Path, number: int, tile: int) -> Stored:
     shape = tuple(lengths[axis] for axis in [*outer, *(a for a in lengths if a in "YXS")])
     data = in_planes(partial(_plane, path, number, fixed, outer), shape, dtype, len(outer))
     names = ["C" if axis in _WAVELENGTHS and "C" not in outer else axis for axis in outer]
-    return Stored(data, letters([*names, *(a for a in lengths if a in "YXS")]), sizes)
+    axes = letters([*names, *(a for a in lengths if a in "YXS")])
+    return Stored(data, axes, sizes, channels=colours)
 
 
 def _plane(

@@ -28,7 +28,7 @@ def _read(path: Path, position: int) -> Stored:
     lengths.pop("P", None)
     frame = partial(_frame, path, loops, position)
     data = in_planes(frame, tuple(lengths.values()), dtype, len(loops.keys() - {"P"}))
-    return Stored(data, letters(lengths), sizes)
+    return Stored(data, letters(lengths), sizes, channels=[c.channel.name for c in channels or ()])
 
 
 def _frame(path: Path, loops: dict[str, int], position: int, index: tuple[int, ...]) -> Array:

@@ -21,6 +21,7 @@ class OmeImage(NamedTuple):
     xml: str
     files: tuple[Path, ...]
     sizes: Sizes
+    channels: list[str | None]
 
 
 def positions(path: Path) -> list[Position]:
@@ -68,7 +69,8 @@ def images_in(path: Path, xml: str) -> list[OmeImage]:
             alone = copy.copy(frame)
             alone.append(image)
             text = ElementTree.tostring(alone, "unicode")
-            found.append(OmeImage(number, text, tuple(sorted(files)), _sizes(image)))
+            names = [c.get("Name") or c.get("Fluor") for c in image.iterfind(".//{*}Channel")]
+            found.append(OmeImage(number, text, tuple(sorted(files)), _sizes(image), names))
     return found
 
 

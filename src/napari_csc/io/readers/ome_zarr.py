@@ -1,5 +1,6 @@
 """OME-Zarr images and plates, in versions 0.4 and 0.5 of the specification."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -58,7 +59,8 @@ def _read(path: Path) -> Stored:
     if isinstance(node, zarr.Array):
         return Stored.unlabelled(dask.array.from_zarr(node))
     about: Any = node.attrs.get("ome", node.attrs)
-    return _finest_level(node, about["multiscales"][0])
+    names = [channel.get("label") for channel in about.get("omero", {}).get("channels", ())]
+    return replace(_finest_level(node, about["multiscales"][0]), channels=names)
 
 
 def _finest_level(group: Any, multiscale: dict[str, Any]) -> Stored:

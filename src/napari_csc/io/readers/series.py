@@ -21,7 +21,7 @@ def read(parts: tuple[Path, ...], axis: str) -> Stored:
     data = in_planes(partial(_part, parts, shape), (len(parts), *shape), first.data.dtype, 1)
     # A step between planes that one plane states is only left over from some other stack.
     sizes = {letter: size for letter, size in first.sizes.items() if letter != axis}
-    return Stored(data, axis + first.axes.replace(axis, "Q"), sizes)
+    return Stored(data, axis + first.axes.replace(axis, "Q"), sizes, channels=first.channels)
 
 
 def _only(path: Path) -> Stored:

@@ -20,13 +20,14 @@ Sizes: TypeAlias = dict[str, tuple[float, str]]
 class Stored:
     """``sizes`` maps the letter of an axis to its pixel size and that size's unit.
 
-    ``origin`` has the first pixel's place along it, in the same unit.
+    ``origin`` has the first pixel's place along it, in the same unit. ``channels`` are their names.
     """
 
     data: Any
     axes: str
     sizes: Sizes = field(default_factory=dict)
     origin: dict[str, float] = field(default_factory=dict)
+    channels: Sequence[str | None] = ()
 
     @classmethod
     def unlabelled(cls, data: Any, sizes: Sizes | None = None) -> "Stored":

@@ -25,6 +25,8 @@ from napari_csc.io.readers.stored import UNKNOWN, Position, Sizes, Stored, lette
 _EAGER_BYTES = 2**28
 # A colour page that agrees this well with the grey one beside it is a copy of it.
 _SAME_PICTURE = 0.9
+_LONGEST_NAME = 24
+_COLOURS = ("Black", "Red", "Green", "Yellow", "Blue", "Magenta", "Cyan", "Grey")
 # A page, or the description that names the axes, lies beyond the end of the file.
 _LOST = re.compile(r"invalid page offset|corrupted|TiffTag 270 .*invalid")
 
@@ -79,7 +81,7 @@ def _without_extras(every: list[Any]) -> list[int]:
 def _read_ome(path: Path, image: ome_tiff.OmeImage) -> Stored:
     ome_tiff.require_files(image)
     stored = _read(path, 0, image.xml)
-    return replace(stored, sizes=image.sizes or stored.sizes)
+    return replace(stored, sizes=image.sizes or stored.sizes, channels=image.channels)
 
 
 def _read(path: Path, number: int, xml: str | None) -> Stored:
@@ -93,7 +95,7 @@ def _read(path: Path, number: int, xml: str | None) -> Stored:
         axes, sizes = letters(series.axes), _tag_sizes(file, page)
         # To these programs a palette or an inversion is only how the intensities are shown.
         is_shown = page.photometric if not (file.is_imagej or file.is_ome) else None
-        colormap = page.colormap
+        colormap, names = page.colormap, _imagej_channels(file.imagej_metadata or {})
     if is_shown == tifffile.PHOTOMETRIC.PALETTE:
         data = through_palette(np.asarray(data), colormap.T)
     elif "S" in axes and _ends_in_alpha(page) and page.samplesperpixel == 2:
@@ -102,7 +104,18 @@ def _read(path: Path, number: int, xml: str | None) -> Stored:
         data = ~data if data.dtype == bool else data.dtype.type(2**page.bitspersample - 1) - data
     if series.kind == "shaped" and UNKNOWN in axes and "S" not in axes and page.imagewidth == 1:
         return Stored.unlabelled(data, sizes)
-    return Stored(data, axes, sizes)
+    return Stored(data, axes, sizes, channels=names)
+
+
+def _imagej_channels(about: dict[str, Any]) -> list[str]:
+    """The first planes' labels if they are short, or else the colours that they are shown in."""
+    count, labels, tables = about.get("channels", 0), about.get("Labels"), about.get("LUTs")
+    if isinstance(labels, list) and all(
+        0 < len(label) <= _LONGEST_NAME for label in labels[:count]
+    ):
+        return labels[:count]
+    brightest = [table[:, -1] > 127 for table in tables] if isinstance(tables, list) else []
+    return [_COLOURS[colour @ (1, 2, 4)] for colour in brightest]
 
 
 def _ends_in_alpha(page: Any) -> bool:

@@ -47,7 +47,8 @@ def _read(path: Path, scene: int) -> Stored:
     }
     shape, outer = tuple((high - low).tolist()), min(axes.index("Y"), axes.index("X"))
     data = in_planes(partial(_plane, path, scene, low, shape[outer:]), shape, dtype, outer)
-    return Stored(data, letters(axes), sizes)
+    names = [each.get("Name") for each in about.iterfind(".//Dimensions/Channels/Channel")]
+    return Stored(data, letters(axes), sizes, channels=names)
 
 
 def _plane(

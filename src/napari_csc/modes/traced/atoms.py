@@ -8,6 +8,7 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Depths, Factor, Share, Tuned
+from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.models import Evidence, Model
 from napari_csc.models.sight import Look, Sight
@@ -147,6 +148,26 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     gain = np.maximum(-atoms.correlate(evidence.delta), 0)
     surcharge = gain * (1 - merit[kept]) / (1 - least)
     return Candidates(offered.followed_by(poses, atoms.table), atoms, surcharge)
+
+
+def with_pieces(
+    plan: Plan, evidence: Evidence, candidates: Candidates, labels: IntArray, family: IntArray
+) -> Candidates:
+    """Add an atom, free of charge, for each of the labels. Label n + 1 is of ``family[n]``."""
+    assert evidence.sight is not None
+    (offered, old, surcharge), pieces = candidates, Pieces.of_labels(labels, len(family))
+    traits = measured(pieces, evidence.sight.maps)
+    cells = np.rint(traits.centre)
+    new = pieces.placed(old.shape, cells.astype(int), old.table)
+    likest = _likest(plan.catalogue.families_in_cells, family, traits)
+    poses = [
+        TracedPose(int(f), *pose, shift)
+        for f, pose, shift in zip(family, likest, traits.centre - cells, strict=True)
+    ]
+    both = Dictionary(
+        old.shape, new.table, np.r_[old.pose, new.pose], np.r_[old.centres, new.centres]
+    )
+    return Candidates(offered.followed_by(poses, new.table), both, np.r_[surcharge, 0.0 * family])
 
 
 def judged_pieces(plan: Plan, sight: Sight, watch: Watch) -> Judged:

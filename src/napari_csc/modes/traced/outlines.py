@@ -43,9 +43,14 @@ def outlined(chosen: Chosen, watch: Watch) -> Atoms:
             width = np.linalg.norm(pose.matrix[:, 0]) * pose.prototype.sides[0]
             if form is Form.ROD and width < OutlineNumbers.bent * 2 * depth.max():
                 continue
-            outline = _along(mask, _centre_line(depth))
+            outline = bent_outline(mask)
         outlines[n] = chosen.grid.positions(outline + corner) - atoms.centre[n]
     return replace(atoms, outline=outlines) if outlines.any() else atoms
+
+
+def bent_outline(mask: BoolArray) -> FloatArray:
+    """A polygon along both sides of a slender mask, which has an empty margin."""
+    return _along(mask, _centre_line(ndimage.distance_transform_edt(mask)))
 
 
 def _mask(dictionary: Dictionary, atom: int) -> tuple[BoolArray, IntArray]:

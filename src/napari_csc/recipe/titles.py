@@ -1,0 +1,31 @@
+"""What the widget calls each setting, so that a hint can name the control that it means."""
+
+TITLES = {
+    "diameter": "Diameter",
+    "prototypes": "Looks like",
+    "channel": "Channel",
+    "model": "Model",
+    "polarity": "Objects are",
+    "mode": "Find",
+    "tau": "Most shapes",
+    "lam": "Price of a shape",
+    "overlap": "Price of overlap",
+    "outlines": "Labels follow",
+    "method": "Solver",
+    "tol": "Gap to stop at",
+    "time_limit": "Time limit",
+    "scales": "Size range",
+    "angles": "Angles",
+    "placement": "Placement",
+    "stride": "Grid step",
+    "samples": "Places to draw",
+    "min_diameter": "Smallest",
+    "max_diameter": "Largest",
+    "min_confidence": "Least confidence",
+    "exclude_border": "Leave out cut objects",
+}
+
+
+def titled(name: str) -> str:
+    """The control's name for those who use the widget, and the setting's for those who do not."""
+    return f'"{TITLES[name]}" ({name})'

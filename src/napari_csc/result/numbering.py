@@ -1,0 +1,55 @@
+"""Keep each object's number, and so its colour, while others come and go."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_csc.base.arrays import BoolArray, IntArray
+from napari_csc.result.result import Result
+
+
+def only(result: Result, keep: BoolArray) -> Result:
+    """Some of the objects, under the numbers that they have."""
+    if keep.all():
+        return result
+    numbers = np.arange(highest(result) + 1, dtype=np.int32)
+    numbers[result.atoms["label"][~keep]] = 0
+    return replace(result.rows(keep), labels=_looked_up(numbers, result.labels))
+
+
+def renumbered(result: Result, numbers: IntArray) -> Result:
+    """Label n becomes ``numbers[n]``."""
+    table = result.atoms.assign(label=numbers[result.atoms["label"]].astype(int))
+    labels = _looked_up(numbers.astype(np.int32), result.labels)
+    order = np.lexsort((table["label"], -table["sign"], result.frame_numbers()))
+    return replace(result, atoms=table, labels=labels).rows(order)
+
+
+def numbered_like(result: Result, earlier: Any) -> Result:
+    """An object that overlaps one of the ``earlier`` labels by half has its number. The others have
+    the lowest that are free. Lazy labels are not compared.
+    """
+    labels, count = result.labels, highest(result) + 1
+    are_eager = isinstance(labels, np.ndarray) and isinstance(earlier, np.ndarray)
+    if not are_eager or labels.shape != earlier.shape:
+        return result
+    both = (labels > 0) & (earlier > 0)
+    pairs, shared = np.unique(earlier[both] * np.int64(count) + labels[both], return_counts=True)
+    old, new = np.divmod(pairs, count)
+    either = np.bincount(earlier.ravel())[old] + np.bincount(labels.ravel())[new] - shared
+    same, numbers = 2 * shared > either, np.zeros(count, int)
+    numbers[new[same]] = old[same]
+    fresh = 1 + np.flatnonzero(numbers[1:] == 0)
+    numbers[fresh] = np.setdiff1d(np.arange(1, count), numbers)[: len(fresh)]
+    return renumbered(result, numbers)
+
+
+def highest(result: Result) -> int:
+    return int(result.atoms["label"].to_numpy().max(initial=0))
+
+
+def _looked_up(numbers: IntArray, labels: Any) -> Any:
+    if isinstance(labels, np.ndarray):
+        return numbers[labels]
+    return labels.map_blocks(numbers.take, dtype=np.int32, meta=np.empty((0,) * labels.ndim, "i4"))

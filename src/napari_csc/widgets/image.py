@@ -1,0 +1,108 @@
+"""The menus that say what is segmented: the layer, its axes, its channel and its resolution."""
+
+import itertools
+
+import numpy as np
+from napari.layers import Image, Labels, Surface
+
+from napari_csc.base.errors import InputError
+from napari_csc.recipe.titles import TITLES
+from napari_csc.widgets.controls import LayerMenu, about, menu, offer
+from napari_csc.widgets.session import Session
+
+_MEANINGS = {"Z": "z", "T": "time", "C": "channel"}
+_RGB = ("Red", "Green", "Blue")
+
+
+class ImageMenus:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.images = LayerMenu(session, (Image, Labels, Surface), "Image", "The layer to segment.")
+        self.axes = menu(
+            "Axes", "What the axes before y and x are. Each time point is solved by itself."
+        )
+        self.channel = menu(TITLES["channel"], about("channel"))
+        self.level = menu("Resolution", "The level of a multiscale image to segment.")
+
+    def begin(self) -> None:
+        """Once the menus are in their panel, take up the image that was chosen, or the first."""
+        session = self._session
+        if session.image is not None and session.image in self.images.widget.choices:
+            self.images.choose(session.image)
+        self.images.widget.changed.connect(session.choose_image)
+        self.axes.changed.connect(self._choose_axes)
+        self.level.changed.connect(self._choose_level)
+        self.channel.changed.connect(self._choose_channel)
+        session.image_changed.connect(self._offer_axes)
+        session.changed.connect(self._offer_channels)
+        session.choose_image(self.images.layer)
+        self._offer_axes()
+        self._offer_channels()
+
+    def _choose_axes(self, axes: str) -> None:
+        own = self._session.own
+        own.axes, own.is_channel_chosen, own.likeliest_channel = axes, False, None
+        self._session.update(channel=None)
+
+    def _choose_level(self, level: int) -> None:
+        self._session.own.level = level
+        self._session.update()
+
+    def _choose_channel(self, channel: int | str) -> None:
+        self._session.own.is_channel_chosen = channel != "likeliest"
+        self._session.update(channel=None if isinstance(channel, str) else channel, levels=None)
+
+    def _offer_axes(self) -> None:
+        session, own, choices, levels = self._session, self._session.own, [], []
+        if isinstance(session.image, Image | Labels):
+            source = session.source()
+            shape = source.levels[0].shape[: len(source.geometry.scale)]
+            orders = itertools.permutations("TZC"[: 3 - source.rgb], len(shape) - 2)
+            choices = [
+                (", ".join([*map(_MEANINGS.__getitem__, order), "y, x"]), f"{''.join(order)}YX")
+                for order in orders
+            ]
+            if len(shape) > 2 and own.axes is None:
+                own.axes = (source.axes or "")[: len(shape)] or _likely_axes(shape, source.rgb)
+            if own.axes and own.axes not in dict(choices).values():
+                choices.insert(0, (own.axes, own.axes))
+            levels = [(" × ".join(map(str, data.shape)), n) for n, data in enumerate(source.levels)]
+        offer(self.axes, choices, own.axes)
+        offer(self.level, levels, own.level)
+        self.axes.visible, self.level.visible = len(choices) > 1, len(levels) > 1
+
+    def _offer_channels(self) -> None:
+        recipe, own, names = self._session.recipe, self._session.own, self._channel_names()
+        named = [
+            (name + " (likeliest)" * (n == own.likeliest_channel), n)
+            for n, name in enumerate(names)
+        ]
+        is_open = recipe.channel is None and not own.is_channel_chosen and not recipe.lesson
+        choices = [("The likeliest", "likeliest"), *named, ("All together", "all")]
+        chosen = "all" if recipe.channel is None else recipe.channel
+        offer(self.channel, choices, "likeliest" if is_open else chosen)
+        self.channel.visible = len(names) > 1
+
+    def _channel_names(self) -> tuple[str, ...]:
+        session = self._session
+        try:
+            source = session.source()
+            layout = source.at(session.recipe.replace(channel=None), 0, session.axes).layout
+        except InputError:
+            return ()  # Run says what is wrong, when it is pressed.
+        if layout.channel_axis is None:
+            return ()
+        count = layout.shape[layout.channel_axis] - layout.has_alpha
+        names = source.channels or _RGB * source.rgb
+        is_named = len(set(names)) == len(names) == count
+        return names if is_named else tuple(f"Channel {n}" for n in range(count))
+
+
+def _likely_axes(shape: tuple[int, ...], rgb: bool) -> str | None:
+    """A first offer, in plain sight: the shortest axis is channels if it is very short."""
+    extra = list(shape[:-2])
+    channel = int(np.argmin(extra)) if not rgb and (min(extra) <= 4 or len(extra) == 3) else None
+    if len(extra) - (channel is not None) > 2:
+        return None
+    rest = list("TZ"[2 - len(extra) + (channel is not None) :])
+    return "".join("C" if axis == channel else rest.pop(0) for axis in range(len(extra))) + "YX"

@@ -1,0 +1,127 @@
+"""What Run does in the worker: learn, choose a channel, segment, and make the layers."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from napari.layers import Layer
+
+from napari_csc.base.control import Cancel, Progress, Watch
+from napari_csc.base.errors import Cancelled
+from napari_csc.layers.actions import likely_channel, segment_subject
+from napari_csc.layers.results import LayerData, result_layers
+from napari_csc.layers.review import Review
+from napari_csc.layers.source import Source, Subject
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.filters import NO_FILTERS
+from napari_csc.result import Result
+from napari_csc.result.numbering import numbered_like
+from napari_csc.teaching.marks import Marked
+from napari_csc.widgets.examples import taught_from
+from napari_csc.widgets.memory import Run
+from napari_csc.widgets.outputs import new_layer, role_of
+
+# Between two showings of what is finished lie at least these seconds,
+_PAUSE = 1.0
+# and this many times what the last took to make.
+_RESTS = 10
+
+
+class Outcome(NamedTuple):
+    run: Run
+    layers: list[LayerData]
+    # By role, the layers that the viewer does not have yet. Making one would stall the window.
+    made: dict[str, Layer]
+
+
+@dataclass(eq=False)
+class Job:
+    """``marks`` are to be learned from first, if there are any. A run that goes on from the
+    ``last`` keeps its objects' numbers.
+    """
+
+    image: Layer
+    source: Source
+    recipe: Recipe
+    arguments: dict[str, Any]
+    marks: list[Marked] | None
+    picks_channel: bool
+    last: Run | None
+    has_layers: bool
+
+    def __post_init__(self) -> None:
+        self._began, self._report, self._newest = time.monotonic(), "", Progress("")
+        self._next_showing = self._began + _PAUSE
+
+    def work(self, tell: Callable[[Progress | Outcome], None], cancel: Cancel) -> Outcome:
+        """``tell`` hears of each step, and now and then of the frames or tiles that are finished.
+
+        Those are also the outcome of a run that is cancelled.
+        """
+        watch, axes = Watch(tell, cancel), self.arguments["axes"]
+        if self.marks is not None:
+            whole = self.source.at(self.recipe, 0, axes)
+            self.recipe, self._report = taught_from(self.marks, self.recipe, whole, watch)
+        if self.picks_channel and not self.recipe.lesson:
+            self.recipe = self.recipe.replace(channel=likely_channel(self._subject(), watch))
+        subject = self._subject()
+
+        def hear(step: Progress) -> None:
+            tell(step)
+            if step.so_far is not None and step.so_far is not self._newest.so_far:
+                self._newest, began = step, time.monotonic()
+                if began > self._next_showing and step.fraction != 1:
+                    tell(self._outcome(_unfinished(step), subject))
+                    spent = time.monotonic() - began
+                    self._next_showing = began + max(_PAUSE, _RESTS * spent)
+
+        try:
+            start = self.last.review.found if self.last else None
+            return self._outcome(segment_subject(subject, hear, cancel, start), subject)
+        except Cancelled:
+            if self._newest.so_far is None:
+                raise
+            return self._outcome(_unfinished(self._newest), subject)
+
+    def _subject(self) -> Subject:
+        """The filters are the review's to apply, so that they can be moved afterwards."""
+        return self.source.at(self.recipe.replace(**NO_FILTERS), **self.arguments)
+
+    def _outcome(self, found: Result, subject: Subject) -> Outcome:
+        if self.last is not None:
+            found = numbered_like(found, self.last.review.result.labels)
+        review = Review(found, subject)
+        review.ask(self.source.at(self.recipe, **self.arguments).recipe)
+        run = Run(self.image, self.source, self.recipe, self.arguments, review, review.shown())
+        layers = layers_of(run)
+        made = {} if self.has_layers else {role_of(each): new_layer(each) for each in layers}
+        run.seconds = time.monotonic() - self._began
+        run.said = "\n".join(filter(None, [found.hint, self._report, summary(found, run.seconds)]))
+        return Outcome(run, layers, made)
+
+
+def layers_of(run: Run) -> list[LayerData]:
+    objects, region, outlines = result_layers(run.result, run.review.subject, as_lines=True)
+    objects[1]["metadata"]["csc_review"] = run.review
+    return [objects, region, outlines] if run.result.mode.signed else [objects, outlines]
+
+
+def _unfinished(step: Progress) -> Result:
+    assert step.so_far is not None
+    result = step.so_far()
+    hint = f"Unfinished: this stops at about {step.place}. Run again for the rest."
+    solution = replace(result.solution, status="cancelled")
+    return replace(result, hint=hint, remedy=None, solution=solution)
+
+
+def summary(result: Result, seconds: float) -> str:
+    if result.solution.status == "cancelled":
+        return ""
+    return f"Took {seconds:.1f} s. Proven within {max(result.solution.gap, 1e-4):.2%} of the best."
+
+
+def count_of(result: Result) -> str:
+    if result.mode.signed:
+        return f"{result.count:,} added, {len(result.atoms) - result.count:,} removed"
+    return f"{result.count:,} object{'s' * (result.count != 1)}"

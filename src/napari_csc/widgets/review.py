@@ -1,0 +1,128 @@
+"""Step through the least confident objects, and filter by size, confidence and border."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QTimer
+
+from napari_csc.base.errors import InputError
+from napari_csc.base.statistics import rounded
+from napari_csc.recipe.filters import NO_FILTERS
+from napari_csc.recipe.titles import TITLES
+from napari_csc.widgets.controls import Panel, button, number, row, setting_box, setting_text
+from napari_csc.widgets.correct import CorrectPanel
+from napari_csc.widgets.looking import look_at
+from napari_csc.widgets.plots import Histogram
+from napari_csc.widgets.session import Session
+
+# While a filter is dragged, the layers follow at most once in this many milliseconds.
+_PAUSE = 80
+
+
+class ReviewPanel(Panel):
+    def __init__(self, session: Session, correct: CorrectPanel) -> None:
+        self._session, self._correct = session, correct
+        # The objects that have been looked at, in order, and the filters that are on show.
+        self._seen, self._applied = list[int](), self._filters()
+        self.back = button("◀", self._go_back, "The object before this one.")
+        self.back.native.setFixedWidth(32)
+        self.next = button("Next doubtful ▶", self._go_on, "The least confident one not yet seen.")
+        self.reject = button("Not an object", self._reject, "Forbid this one, and go on.")
+        self.smallest = setting_text(session, "min_diameter", number, "any")
+        self.largest = setting_text(session, "max_diameter", number, "any")
+        self.confidence = setting_text(session, "min_confidence", number, "any", "From 0 to 1.")
+        self.border = setting_box(session, "exclude_border", TITLES["exclude_border"])
+        self.sizes, self.chances = Histogram(two_sided=True), Histogram(two_sided=False)
+        self._sizes = row(self.smallest, self.largest)
+        steps = row(self.back, self.next, self.reject)
+        super().__init__(
+            steps, Panel(self._sizes), Panel(self.confidence), self.border, labels=False
+        )
+        self.native.layout().insertWidget(2, self.sizes)
+        self.native.layout().insertWidget(4, self.chances)
+
+        self._pause = QTimer(self.native)
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self._apply)
+        self.sizes.moved.connect(self._move_sizes)
+        self.chances.moved.connect(self._move_chances)
+        session.changed.connect(self._follow_filters)
+        session.result_changed.connect(self._show)
+        session.finished.connect(lambda: self._seen.clear())
+        session.image_changed.connect(self._seen.clear)
+        self._show()
+
+    def _filters(self) -> list[Any]:
+        return [getattr(self._session.recipe, name) for name in NO_FILTERS]
+
+    def _move_sizes(self, low: float | None, high: float | None) -> None:
+        self._session.update(min_diameter=low and rounded(low), max_diameter=high and rounded(high))
+
+    def _move_chances(self, low: float | None, high: float | None) -> None:
+        self._session.update(min_confidence=low and round(low, 2))
+
+    def _follow_filters(self) -> None:
+        recipe = self._session.recipe
+        self._sizes.label = f"From, to ({self._session.unit})"
+        self.sizes.show_range(recipe.min_diameter, recipe.max_diameter)
+        self.chances.show_range(recipe.min_confidence, None)
+        if self._filters() != self._applied and not self._pause.isActive():
+            self._pause.start(_PAUSE)
+
+    def _apply(self) -> None:
+        self._applied = self._filters()
+        with self._session.reporting():
+            self._session.flushing.emit()
+            self._session.show_again()
+
+    def _show(self) -> None:
+        session, run = self._session, self._session.last
+        sizes = chances = np.empty(0)
+        if run is not None and "confidence" in (table := run.review.result.atoms):
+            with session.reporting():
+                sizes = table["diameter"].to_numpy() * session.in_recipe_units(1.0)
+                chances = table["confidence"].to_numpy()
+        self.sizes.show_values(sizes, f"diameter ({session.unit})", 1.15 * sizes.max(initial=0))
+        self.chances.show_values(chances, "confidence", 1.0)
+        self.back.enabled = self.next.enabled = self.reject.enabled = bool(len(chances))
+        self._follow_filters()
+
+    def _go_on(self) -> None:
+        with self._session.reporting():
+            table = self._session.require_last().result.atoms
+            unseen = table[~table["label"].isin(self._seen)]
+            if unseen.empty:
+                self._session.said.emit("You have seen every object.", False)
+                return
+            self._seen.append(int(unseen["label"][unseen["confidence"].idxmin()]))
+            self._look()
+
+    def _go_back(self) -> None:
+        with self._session.reporting():
+            present = set(self._session.require_last().result.atoms["label"])
+            self._seen[:] = [n for n in self._seen[:-1] if n in present] or self._seen[:1]
+            self._look()
+
+    def _row(self) -> int:
+        labels = self._session.require_last().result.atoms["label"]
+        rows = np.flatnonzero(labels.isin(self._seen[-1:]))
+        if not len(rows):
+            raise InputError('Press "Next doubtful" to look at an object.')
+        return int(rows[0])
+
+    def _look(self) -> None:
+        row, session = self._row(), self._session
+        look_at(session, row, closely=True)
+        table = session.require_last().result.atoms
+        session.said.emit(
+            f"Object {self._seen[-1]} has a {table['confidence'].iat[row]:.0%} chance of being "
+            f"right. You have seen {len(self._seen)}.",
+            False,
+        )
+
+    def _reject(self) -> None:
+        with self._session.reporting():
+            run = self._session.require_last()
+            at = run.review.position_in(self._row(), run.result)
+            self._correct.forbid((run.review.subject.geometry.matrix @ np.r_[at, 1])[:-1])
+            self._go_on()

@@ -1,0 +1,121 @@
+"""The widget never misleads, and never gets in the way of the rest of napari."""
+
+import numpy as np
+import pytest
+import tifffile
+from gestures import output
+from npe2 import PluginManager
+from qtpy.QtCore import QTimer
+from qtpy.QtGui import QOpenGLContext
+from qtpy.QtWidgets import QOpenGLWidget
+from scenes import matches
+
+import napari_csc as csc
+from napari_csc import io
+from napari_csc.widgets import Workbench
+
+
+def test_only_our_own_record_is_claimed(plugins, tmp_path, picture):
+    def readers(path):
+        offered = PluginManager.instance().iter_compatible_readers([str(path)])
+        return {reader.plugin_name for reader in offered}
+
+    io.save_result(csc.segment(picture), tmp_path, "a")
+    tifffile.imwrite(tmp_path / "x_labels.tif", picture)
+    for path in (tmp_path, tmp_path / "x_labels.tif", tmp_path / "a_labels.tif"):
+        assert readers(path) == {"napari"}
+    assert "napari-csc" in readers(tmp_path / "a_result.csc")
+
+
+def test_layers_are_deleted_in_the_canvass_own_opengl_context(make_napari_viewer, qtbot, picture):
+    viewer, current = make_napari_viewer(show=True), []
+    viewer.window.remove_dock_widget(viewer.window.add_dock_widget(Workbench(viewer)))
+    layer, canvas = viewer.add_image(picture), viewer.window._qt_window.findChild(QOpenGLWidget)
+    qtbot.waitUntil(canvas.isValid)
+    canvas.doneCurrent()
+    viewer.layers.events.removed.connect(
+        lambda: current.append(QOpenGLContext.currentContext()), position="first"
+    )
+    viewer.layers.remove(layer)
+    assert current == [canvas.context()]
+
+
+def start(viewer, bench, gate, picture):
+    image, other = viewer.add_image(picture, translate=(50, 0)), viewer.add_image(np.zeros((9, 9)))
+    bench.main.run.native.click()
+    assert gate.entered.wait(30)
+    return image, other
+
+
+def test_deleting_the_image_cancels_its_run(viewer, bench, press, qtbot, gate, picture):
+    image, other = start(viewer, bench, gate, picture)
+    viewer.layers.remove(image)
+    gate.opened.set()
+    press()
+    qtbot.wait(200)
+    assert gate.flags[0].is_set()
+    assert (list(viewer.layers), bench.main.tally.value) == ([other], "No result yet")
+
+
+def test_each_image_has_its_own_count_and_table(viewer, bench, press, gate, picture, truth):
+    image, other = start(viewer, bench, gate, picture)
+    image.name = "something else"
+    bench.main.images.choose(other)
+    gate.opened.set()
+    press()
+    for layer, count, rows in ((other, "No result yet", 0), (image, "5 objects", 5)) * 2:
+        bench.main.images.choose(layer)
+        assert (bench.main.tally.value, bench.results.table.atoms.rowCount()) == (count, rows)
+        assert ("Took" in bench.main.status.line.value) == bool(rows)
+    assert matches(truth, output(bench).data)
+    assert tuple(output(bench).translate) == (50, 0)
+
+
+def test_a_preview_gives_way_to_a_result_and_comes_back(viewer, bench, press, picture):
+    viewer.add_image(picture)
+    shown = []
+    for button in (bench.model.preview, bench.main.run, bench.model.preview):
+        press(button)
+        shown.append(output(bench, "Δ").visible)
+    assert shown == [True, False, True]
+
+
+def test_no_layer_is_taken_that_was_not_chosen(viewer, bench, press, picture):
+    viewer.add_image(picture)
+    press(bench.main.run)
+    press(bench.prototypes.draw)
+    assert bench.dictionary.regions.layer is bench.teach.layers.layer is None
+    viewer.layers.remove(bench.prototypes.layers.layer)
+    for button in (bench.prototypes.add_drawn, bench.dictionary.confine):
+        press(button)
+        assert bench.main.status.line.value.startswith("No layer is chosen")
+    assert bench.session.recipe.changes() == {}
+
+
+def test_a_reopened_widget_goes_on_where_the_last_left_off(viewer, bench, press, qtbot, picture):
+    viewer.add_image(np.zeros((9, 9)))
+    bench.main.images.choose(image := viewer.add_image(np.stack([picture] * 2)))
+    bench.main.axes.value, bench.main.diameter.value = "TYX", "21"
+    press(bench.main.run)
+    layers = list(viewer.layers)
+    bench.native.close()
+
+    again = Workbench(viewer)
+    qtbot.addWidget(again.native)
+    main = again.main
+    assert (main.images.layer, main.axes.value, main.diameter.value) == (image, "TYX", "21")
+    assert (main.tally.value, again.results.table.atoms.rowCount()) == ("10 objects", 10)
+    main.run.native.click()
+    qtbot.waitUntil(lambda: not again.session.runner.busy, timeout=120_000)
+    assert list(viewer.layers) == layers
+
+
+@pytest.mark.parametrize("step", range(1, 4))
+def test_a_run_that_starts_while_layers_are_added_loses_none(viewer, bench, press, picture, step):
+    viewer.add_image(picture)
+    viewer.layers.events.inserted.connect(
+        lambda: len(viewer.layers) == 1 + step and QTimer.singleShot(0, bench.session.run)
+    )
+    press(bench.main.run)
+    press(bench.main.run)
+    assert (len(viewer.layers), bench.main.tally.value) == (4, "5 objects")
