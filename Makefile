@@ -4,7 +4,7 @@ BIN := .venv/bin
 # A virtual screen where there can be one, so that no test opens a window on yours.
 SCREEN := sh scripts/on-screen.sh
 
-.PHONY: demo gui test check screenshots benchmarks weights system-libraries
+.PHONY: demo gui test test-lowest check screenshots benchmarks weights system-libraries
 
 demo: .venv/has-core
 	$(BIN)/python examples/coins.py out
@@ -14,6 +14,14 @@ gui: .venv/has-qt system-libraries
 
 test: .venv/has-test system-libraries
 	$(SCREEN) $(BIN)/python -m pytest
+
+# The same tests, on the lowest versions that pyproject.toml allows.
+LOWEST := .venv/lowest
+test-lowest: system-libraries | $(BIN)/pip
+	sh scripts/install.sh .venv uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[test]"
+	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/kernels $(SCREEN) $(LOWEST)/bin/python -m pytest
 
 check: .venv/has-test
 	$(BIN)/ruff check .
@@ -29,8 +37,10 @@ screenshots: .venv/has-qt system-libraries
 benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
 	$(BIN)/python benchmarks/teaching.py "$(DATA)"
+	$(BIN)/python benchmarks/waits.py "$(DATA)"
 	$(BIN)/python benchmarks/speed.py "$(CASES)" "$(DATA)"
 	$(BIN)/python benchmarks/paper.py "$(CASES)"
+	$(BIN)/python benchmarks/words.py "$(CASES)"
 	$(BIN)/python benchmarks/scale.py "$(DATA)"
 	$(BIN)/python benchmarks/plates.py "$(DATA)"
 	$(SCREEN) $(BIN)/python benchmarks/window.py
@@ -50,5 +60,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
+	sh scripts/install.sh .venv --editable ".$(if $(filter core,$*),,[$*])"
 	@touch $@

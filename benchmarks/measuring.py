@@ -5,6 +5,11 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+
+from napari_csc.base.cores import on_one_core
+
+_FOR_LIFE = ExitStack()
 
 
 def timed(function, *arguments, **options):
@@ -30,7 +35,13 @@ def _with_peak(function, arguments):
 
 
 def processes(count):
-    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+    """Several at once keep to a core each."""
+    start = None if count == 1 else _keep_to_one_core
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), start)
+
+
+def _keep_to_one_core():
+    _FOR_LIFE.enter_context(on_one_core())
 
 
 def alone(function, *arguments):

@@ -1,23 +1,20 @@
 """The paper's three experiments: their tables, printed, and their figures, written to a folder."""
 
 import argparse
-import string
-from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 from datasets import dictionary_of, fixed_problem
-from measuring import header, processes, row, timed
+from measuring import header, row, timed
 from scipy import ndimage
 from speed import BUNNY_PRICES
+from words import read, stored_word, text
 
 import napari_csc as csc
 from napari_csc import samples
 
-SNRS = (10, 5, 0, -5, -10)
 SMILEY = {1: -2522.287742, 2: -2808.182563, 3: -2905.957458, 4: -2988.422028}
-PAPER = {"sampled": (0.855, 0.86, 0.84, 0.87, 0.87), "refined": (0.995, 0.985, 0.985, 0.985, 0.995)}
 
 
 def figure(path, panels, ribbons=None):
@@ -49,7 +46,7 @@ def figure(path, panels, ribbons=None):
     plt.close()
 
 
-def smiley(cases, out, _):
+def smiley(cases, out):
     delta, dictionary = dictionary_of(cases / "smiley.npz")
     panels, ribbons = {"−Δ at −14 dB": -delta}, {}
     csc.solve(delta, dictionary, tau=4)
@@ -82,7 +79,7 @@ def smiley(cases, out, _):
     figure(out / "paper-smiley.png", panels, ribbons)
 
 
-def bunny(cases, out, _):
+def bunny(cases, out):
     delta, dictionary = dictionary_of(cases / "bunny.npz")
     truth, solution, panels, ribbons = fixed_problem(cases / "bunny.npz")[1], None, {}, {}
     header(
@@ -126,69 +123,18 @@ def shaded(solid):
     return np.where(solid.any(axis=0), np.clip(light, 0.15, 1.2), 1.5)
 
 
-def read(clean, letters, placement, snr, seed):
-    settings = {"mode": "composition", "prototypes": letters, "angles": (-15, 0, 15), "tau": 4}
-    # A sparse dictionary has a fractional optimum, whose last digits change no letter.
-    settings["tol"] = None if placement == "auto" else 0.02
-    return csc.segment(
-        samples.with_noise(clean.astype(float), snr, seed),
-        placement=placement,
-        seed=seed,
-        **settings,
-    )
-
-
-def spelt(*arguments):
-    return "".join(read(*arguments).atoms.sort_values("x")["prototype"])
-
-
-def random_word(letters, seed):
-    """Drawn in the built-in font, which is not the dictionary's, at 0 dB."""
-    random = np.random.default_rng(seed)
-    word = "".join(random.choice(list(letters), 4))
-    angles = random.uniform(-15, 15, 4)
-    fonts = (letters, csc.glyphs(height=len(letters["H"])))
-    return [
-        spelt(samples.lettered(word, font, angles), letters, "auto", 0, seed) == word
-        for font in fonts
-    ]
-
-
-def word(cases, out, trials):
-    stored = np.load(cases / "word.npz")
-    truth, letters = stored["truth"], {letter: stored[letter] for letter in string.ascii_uppercase}
-    header("Placement", "Read", *(f"{snr} dB" for snr in SNRS))
-    with processes(None) as pool:
-        for placement in ("sampled", "refined", "auto"):
-            seeds = np.arange(len(SNRS) * trials).reshape(-1, trials).tolist()
-            words = [
-                list(pool.map(partial(spelt, truth, letters, placement, snr), s, chunksize=5))
-                for snr, s in zip(SNRS, seeds, strict=True)
-            ]
-            row(
-                placement, "whole word", *(f"{found.count('FISH') / trials:.1%}" for found in words)
-            )
-            if placement in PAPER:
-                row("", "in the paper", *(f"{rate:.1%}" for rate in PAPER[placement]))
-            rates = [
-                " ".join(f"{100 * np.mean([letter in w for w in found]):.0f}" for letter in "FISH")
-                for found in words
-            ]
-            row("", "F I S H, %", *rates)
-        same, other = np.sum(list(pool.map(partial(random_word, letters), range(100))), axis=0)
-    print(
-        f"\nOf 100 random words at 0 dB: {same} read in the dictionary's font, {other} in another."
-    )
+def word(cases, out):
+    truth, letters = stored_word(cases)
     result = read(truth, letters, "auto", -10, 0)
     panels = {
         "clean": truth,
         "−10 dB": samples.with_noise(truth * 1.0, -10),
-        "".join(result.atoms.sort_values("x")["prototype"]): result.mask,
+        text(result): result.mask,
     }
     figure(out / "paper-word.png", panels)
 
 
-def jigsaw(_, out, __):
+def jigsaw(_, out):
     container, options, _ = samples.jigsaw_layer()[0]
     settings = options["metadata"]["csc_settings"]
     result, seconds = timed(csc.segment, container, **settings)
@@ -214,7 +160,6 @@ def main():
         "cases", type=Path, help="the folder with smiley.npz, bunny.npz and word.npz"
     )
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "images")
-    parser.add_argument("--trials", type=int, default=200, help="noisy words at each SNR")
     parser.add_argument("--only", nargs="+", default=["smiley", "bunny", "word", "jigsaw"])
     options = parser.parse_args()
     plt.switch_backend("agg")
@@ -222,7 +167,7 @@ def main():
         folder.mkdir(exist_ok=True)
     for experiment in (smiley, bunny, word, jigsaw):
         if experiment.__name__ in options.only:
-            experiment(options.cases, options.out, options.trials)
+            experiment(options.cases, options.out)
 
 
 if __name__ == "__main__":

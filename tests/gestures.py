@@ -2,7 +2,14 @@
 
 from types import SimpleNamespace
 
+import napari
 import numpy as np
+import pytest
+
+paints_lazily = pytest.mark.skipif(
+    tuple(map(int, napari.__version__.split(".")[:2])) < (0, 9),
+    reason="napari cannot paint on a Dask array before 0.9",
+)
 
 
 def drag(viewer, start, end):

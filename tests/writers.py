@@ -42,7 +42,7 @@ def ome_set(folder, keeper, planes):
 
 
 def ngff(group, pixels, units, scale, translation=None):
-    group.create_array("0", data=pixels)
+    group.create_array("0", shape=pixels.shape, dtype=pixels.dtype)[...] = pixels
     axes = [{"name": n, "type": "space"} | ({"unit": u} if u else {}) for n, u in units.items()]
     steps = [{"type": "scale", "scale": scale}]
     steps += [{"type": "translation", "translation": translation}] * bool(translation)

@@ -1,5 +1,7 @@
 """Files that were once misread, and the microscopes' own formats."""
 
+import sys
+
 import mrcfile
 import numpy as np
 import pytest
@@ -66,6 +68,46 @@ def test_the_alpha_of_a_series_is_no_channel(tmp_path, picture):
     result = csc.segment(image.data, image.recipe(csc.Recipe(diameter=20)))
     assert np.array_equal(result.labels[0], csc.segment(picture, diameter=20).labels)
     assert "intensity_3" not in result.atoms
+
+
+@pytest.mark.parametrize(
+    ("shape", "layout"),
+    [
+        ((2, 3, 70, 90), {"tile": (32, 48), "photometric": "minisblack"}),
+        ((2, 70, 90, 3), {"rowsperstrip": 16, "photometric": "rgb", "predictor": True}),
+        ((3, 70, 90), {"tile": (32, 32), "photometric": "rgb", "planarconfig": "separate"}),
+        ((20, 70, 90), {"tile": (16, 32, 32), "volumetric": True}),
+        ((70, 90, 3), {"tile": (32, 32), "compression": "jpeg"}),
+    ],
+)
+def test_a_large_compressed_tiff_is_read_by_windows_without_zarr(
+    tmp_path, monkeypatch, shape, layout
+):
+    pixels = np.random.default_rng(0).integers(0, 250, shape, dtype=np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, **{"compression": "zlib"} | layout)
+    whole = read_image(tmp_path / "a.tif").data
+    monkeypatch.setattr("napari_csc.io.readers.tiff._EAGER_BYTES", 0)
+    monkeypatch.setitem(sys.modules, "zarr", None)
+    lazy = read_image(tmp_path / "a.tif").data
+    for window in (np.s_[...], np.s_[1:, 20:65:3], np.s_[1, ..., 2], np.s_[..., 69:, 1:]):
+        assert np.array_equal(lazy[window].compute(), whole[window])
+
+
+def wrapped_import_error(*_, **__):
+    try:
+        import no_such_codec  # noqa: F401
+    except ImportError as error:
+        raise ValueError("zarr 3.0.8 < 3 is not supported") from error
+
+
+@pytest.mark.parametrize(
+    "broken", [wrapped_import_error, lambda path: None, lambda *_, **__: np.no_such_name]
+)
+def test_a_broken_library_is_not_called_a_damaged_file(tmp_path, monkeypatch, broken):
+    tifffile.imwrite(tmp_path / "a.tif", PLANES[0])
+    monkeypatch.setattr(tifffile, "TiffFile", broken)
+    with pytest.raises(csc.InputError, match=r"library .* may be fine"):
+        read_image(tmp_path / "a.tif")
 
 
 def test_channels_last_are_offered(tmp_path):

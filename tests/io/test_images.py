@@ -118,7 +118,7 @@ def test_ome_zarr_images_and_plates(tmp_path, version):
     for well, pixels in zip(("A/1", "B/2"), STACK[:, 0], strict=False):
         annotate(plate.require_group(well), {"well": {"images": [{"path": "0"}]}})
         field = plate[well].require_group("0")
-        field.create_array("s0", data=pixels[None])
+        field.create_array("s0", shape=(1, *pixels.shape), dtype=pixels.dtype)[0] = pixels
         axes = [{"name": "t", "type": "time"}, {"name": "ch", "type": "channel"}]
         axes += [{"name": name, "type": "space", "unit": "nanometer"} for name in "yx"]
         level = {

@@ -8,6 +8,7 @@ from pathlib import Path
 import dask.array
 import numpy as np
 import pytest
+from gestures import paints_lazily
 from napari.layers import Image, Layer
 from scenes import disks, photographed
 
@@ -124,6 +125,7 @@ def test_a_corrected_result_is_never_deleted(results, tmp_path):
     assert np.array_equal(io.load_result(earlier).labels, painted.labels)
 
 
+@paints_lazily
 def test_paint_on_lazy_labels_is_saved(picture, tmp_path):
     labels, options, kind = segment_layer(Image(picture), diameter=20)[0]
     lazy = dask.array.from_array(labels, 40)

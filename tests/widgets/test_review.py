@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import tifffile
-from gestures import click, drag, output
+from gestures import click, drag, output, paints_lazily
 from napari.utils.key_bindings import KeymapHandler, coerce_keybinding
 from qtpy.QtCore import QPoint, Qt
 from scenes import CENTRES, disks, ellipse, photographed
 
 from napari_csc import io
 from napari_csc.batch import segment_files
+from napari_csc.widgets.mouse import camera_of
 
 SIZES = sum(
     n * ellipse((70, 190), (35, x), (r, r))
@@ -49,7 +50,7 @@ def test_the_least_confident_come_first_and_can_be_rejected(viewer, bench, press
         seen.append(output(bench).selected_label)
     first, second = table["label"].iloc[:2]
     assert seen == [first, second, first, second]
-    assert viewer.scene.camera.center[1:] == pytest.approx(table[["y", "x"]].iloc[1].tolist())
+    assert camera_of(viewer).center[1:] == pytest.approx(table[["y", "x"]].iloc[1].tolist())
     assert first not in output(bench).data
 
 
@@ -98,7 +99,7 @@ def test_split_merge_and_control_z_touch_nothing_else(viewer, bench, press, labe
     assert sorted(split[y, [x - 5, x + 5]]) == [number, 6]
     assert np.array_equal(split[labels != number], labels[labels != number])
     assert np.array_equal(merged, np.where(split == split[CENTRES[1]], split[y, x + 5], split))
-    assert viewer.scene.camera.mouse_pan
+    assert camera_of(viewer).mouse_pan
     for stage, active in ((split, output(bench)), (labels, viewer.layers[0])):
         viewer.layers.selection.active = active
         control_z(viewer)
@@ -136,7 +137,7 @@ def test_the_table_follows_the_brush_and_a_click_keeps_the_paint(
     assert np.array_equal(layer.data, labels)
 
 
-@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize("is_lazy", [False, pytest.param(True, marks=paints_lazily)])
 def test_a_series_is_corrected_in_one_frame(
     viewer, bench, press, qtbot, picture, monkeypatch, is_lazy
 ):

@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 import tifffile
-from gestures import click, output
+from gestures import click, output, paints_lazily
 from napari.components import ViewerModel
 from napari.layers.utils.stack_utils import stack_to_images
 from qtpy.QtCore import QThreadPool
@@ -14,6 +14,7 @@ from skimage.segmentation import relabel_sequential
 from napari_csc import io, samples
 from napari_csc.layers import results
 from napari_csc.widgets import BatchWidget, Workbench, job
+from napari_csc.widgets.mouse import camera_of
 
 BALLS = disks((18, 40, 60), [(8, 14, 14), (9, 26, 42)], 6)
 
@@ -208,7 +209,7 @@ def test_rows_and_objects_select_each_other(viewer, bench, press, picture):
     table, labels = bench.results.table, output(bench)
     table.selectRow(2)
     assert labels.selected_label == 3
-    assert viewer.scene.camera.center[1:] == pytest.approx(CENTRES[4], abs=1)
+    assert camera_of(viewer).center[1:] == pytest.approx(CENTRES[4], abs=1)
     table.sortByColumn(0, table.horizontalHeader().sortIndicatorOrder().DescendingOrder)
     click(viewer, CENTRES[1])
     assert (labels.selected_label, table.currentIndex().row()) == (2, 3)
@@ -363,6 +364,7 @@ def test_a_run_neither_cancels_a_save_nor_hides_its_failure(
     assert "No space left" in bench.results.saved.value
 
 
+@paints_lazily
 def test_paint_on_lazy_labels_outlasts_a_run(viewer, bench, press, picture, monkeypatch):
     monkeypatch.setattr("napari_csc.batch.large._EAGER_PIXELS", 0)
     viewer.add_image(np.stack([picture] * 2), axis_labels=("t", "y", "x"))

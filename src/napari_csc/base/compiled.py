@@ -32,6 +32,8 @@ def is_compiling() -> bool:
 def kernel(function: Function) -> Function:
     """Compile on first call, run without the GIL, and keep the machine code on disk."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nsz", "nnan"}}
+    # Kernels allocate nothing, and counting references would only lengthen the compiling.
+    options |= {"_nrt": False, "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

@@ -1,7 +1,9 @@
 """Filters whose sizes are lengths, so that they honour anisotropic spacing."""
 
 import itertools
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,9 +25,7 @@ class Filters:
 
     def blur(self, image: FloatArray, sigma: float) -> FloatArray:
         for axis, width in enumerate(sigma / self.steps):
-            reach = round(3 * width)
-            taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(width, 0.1)) ** 2)
-            image = _convolve(image, axis, taps / taps.sum())
+            image = _convolve(image, axis, _bell(width))
         return image
 
     def noise_gain(self, sigma: float) -> float:
@@ -93,14 +93,30 @@ def _convolve(image: FloatArray, axis: int, taps: FloatArray) -> FloatArray:
     """Like SciPy's ``correlate1d``, mirrored at the border, and several times faster."""
     if len(taps) == 1:
         return image
-    size, reach = image.shape[axis], len(taps) // 2
-    mirrored = np.arange(-reach, size + reach) % (2 * size)
-    mirrored = np.minimum(mirrored, 2 * size - 1 - mirrored)
-    inner = int(np.prod(image.shape[axis + 1 :]))
+    size, inner = image.shape[axis], math.prod(image.shape[axis + 1 :])
+    mirrored, weights = (
+        _mirrored(size, len(taps) // 2),
+        np.zeros(-(-len(taps) // 4) * 4, np.float32),
+    )
+    weights[: len(taps)] = taps
     lines = np.require(image, np.float32, ["C", "W"]).reshape(-1, size * inner)
-    result, padded = np.zeros_like(lines), np.empty(len(mirrored) * inner, np.float32)
-    _convolve_lines(lines, inner, mirrored, taps.astype(np.float32), padded, result)
+    result = np.zeros(lines.shape, np.float32)
+    padded = np.zeros((len(mirrored) + 3) * inner, np.float32)
+    _convolve_lines(lines, inner, mirrored, weights, padded, result)
     return result.reshape(image.shape)
+
+
+@lru_cache(maxsize=256)
+def _mirrored(size: int, reach: int) -> IntArray:
+    places = np.arange(-reach, size + reach) % (2 * size)
+    return np.minimum(places, 2 * size - 1 - places)
+
+
+@lru_cache(maxsize=256)
+def _bell(width: float) -> FloatArray:
+    reach = round(3 * width)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(width, 0.1)) ** 2)
+    return taps / taps.sum()
 
 
 @kernel
@@ -123,7 +139,11 @@ def _convolve_lines(
                     padded[to + i] = line[start + i]
         for begin in range(0, len(out), 2048):
             to = np.uint64(begin)
-            for k in range(len(taps)):
-                start, tap = np.uint64(begin + k * inner), taps[k]
+            # Four taps at once save loads and stores. The last four may reach into zeros.
+            for k in range(0, len(taps), 4):
+                at, step = np.uint64(begin + k * inner), np.uint64(inner)
+                a, b, c, d = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
                 for i in range(np.uint64(min(2048, len(out) - begin))):
-                    out[to + i] += tap * padded[start + i]
+                    first = a * padded[at + i] + b * padded[at + step + i]
+                    later = at + step + step + i
+                    out[to + i] += first + (c * padded[later] + d * padded[later + step])

@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from dask.system import CPU_COUNT
 
 from napari_csc.base.control import Progress, Watch
+from napari_csc.base.cores import on_one_core
 from napari_csc.base.errors import InputError
 from napari_csc.batch.processes import Processes
 
@@ -84,7 +86,9 @@ class Crew:
                 continue
             while waiting and len(running) < self._size:
                 number, task = waiting.pop()
-                running[number] = self._start(task)
+                running[number] = self._start(
+                    partial(_on_one_core, task) if len(tasks) > 1 else task
+                )
             _wait(list(running.values()))
             for step in self._news():
                 hear(step)
@@ -103,6 +107,11 @@ class Crew:
         return [values[number] for number in range(len(tasks))]
 
 
+def _on_one_core(task: Task[Value], watch: Watch) -> Value:
+    with on_one_core():
+        return task(watch)
+
+
 def _wait(running: list[Any]) -> None:
     if isinstance(running[0], futures.Future):
         futures.wait(running, _POLL, futures.FIRST_COMPLETED)
@@ -115,6 +124,8 @@ def crew_of(scheduler: Any, workers: int | None) -> Iterator[Crew]:
     """However the block ends, the tasks under way are stopped."""
     workers = workers or CPU_COUNT
     with ExitStack() as stack:
+        if workers == 1:
+            stack.enter_context(on_one_core())
         if scheduler not in LOCAL:
             yield _on_cluster(scheduler, stack)
         elif scheduler == "processes":

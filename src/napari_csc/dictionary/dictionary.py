@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,12 @@ from scipy import sparse
 
 from napari_csc.base import limits
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.errors import InputError
 from napari_csc.dictionary import runs
 
 # Runs in one batch: this bounds the memory, and the time between two looks at the cancel flag.
-_RUNS_AT_ONCE = 2**22
+_RUNS_AT_ONCE = 2**21
 
 
 class PlacedRuns(NamedTuple):
@@ -165,7 +166,8 @@ class Dictionary:
 
     def correlate(self, image: Array) -> FloatArray:
         """Bᵀ·image: the sum of an image under each atom."""
-        return self.sums(prefix_sums(image))
+        sums = side_by_side(partial(self.sums, prefix_sums(image)), self.batches())
+        return np.concatenate(sums)
 
     def areas(self) -> FloatArray:
         """Each atom's pixels inside the image."""

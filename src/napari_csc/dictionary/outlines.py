@@ -8,6 +8,7 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
 from napari_csc.dictionary.dictionary import Dictionary
 from napari_csc.shapes import Pose
 
@@ -47,12 +48,16 @@ class Outlines(NamedTuple):
         inner[..., :-1], inner[..., -1] = np.moveaxis(uphill, 0, -1), 1
         strides = np.array(field.strides[:-1], np.int64) // field.strides[-2]
         support, offsets = np.empty(len(dictionary)), self.offsets @ strides
-        for part in watch.over(dictionary.batches()):
+
+        def measure(part: slice) -> None:
+            watch.check()
             centres = (dictionary.centres[part] + pad) @ strides
             _support(
                 field.reshape(-1, len(pad) + 1), centres, dictionary.pose[part], offsets,
                 self.inward, self.first, support[part],
             )  # fmt: skip
+
+        side_by_side(measure, dictionary.batches())
         return support
 
 

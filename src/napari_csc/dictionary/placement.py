@@ -1,5 +1,6 @@
 """Where to centre each pose: on a grid, or at the peaks of its correlation with −Δ."""
 
+import copy
 import itertools
 
 import numpy as np
@@ -48,6 +49,12 @@ class Correlator:
         self._neighbours = np.sort(steps[steps > 0])
         self.allow(True)
 
+    def twin(self) -> "Correlator":
+        """One for another thread."""
+        twin = copy.copy(self)
+        twin.allow(True)
+        return twin
+
     def allow(self, centres: BoolArray | bool) -> None:
         """Look only at these centres from now on."""
         self._allowed = np.zeros(self._padded, bool)
@@ -57,22 +64,37 @@ class Correlator:
         self._sums = np.full(self._allowed.size + LANES, _UNSEEN, np.int32)
         self._found = np.empty((np.count_nonzero(self._allowed), len(self._pad)), np.int32)
 
-    def _sum(self, pose: int) -> None:
-        _correlate(self._prefix, self._offsets[pose], self._blocks, self._sums)
-
     def image(self, pose: int) -> FloatArray:
         """The whole correlation; meant for a correlator that allows every centre."""
-        self._sum(pose)
+        _correlate(self._prefix, self._offsets[pose], self._blocks, self._sums)
         return self._sums[:-LANES].reshape(self._padded)[self._inner] * self.unit
 
-    def peaks(self, pose: int, floor: float) -> IntArray:
-        """The centres of the correlation's local maxima above a floor."""
-        self._sum(pose)
+    def peaks(self, pose: int, floor: float, step: int = 1) -> IntArray:
+        """The centres of the correlation's local maxima above a floor, on every ``step``th row."""
+        blocks, neighbours, row = self._blocks, self._neighbours, self._strides[-2]
+        if step > 1:
+            blocks = blocks[blocks // row % step == 0]
+            neighbours = neighbours + (step - 1) * row * np.rint(neighbours / row).astype(int)
+        _correlate(self._prefix, self._offsets[pose], blocks, self._sums)
+        return self._peaks(blocks, neighbours, floor)
+
+    def extremes(self, pose: int, floor: float, apart: float) -> IntArray:
+        """The centres of the maxima above a floor, and of the minima as far below 0.
+
+        Noise makes many on one hill, so each must also beat the centres up to ``apart`` from it.
+        """
+        _correlate(self._prefix, self._offsets[pose], self._blocks, self._sums)
+        rings = int(min(max(apart, 1), self._pad.min())).bit_length()
+        neighbours = np.outer(1 << np.arange(rings), self._neighbours).ravel()
+        highest = self._peaks(self._blocks, neighbours, floor)
+        # The mark of an unseen centre is its own negative.
+        np.negative(self._sums, out=self._sums)
+        return np.concatenate([highest, self._peaks(self._blocks, neighbours, floor)])
+
+    def _peaks(self, blocks: IntArray, neighbours: IntArray, floor: float) -> IntArray:
         level = int(min(floor / self.unit, -_UNSEEN - 1))
-        count = _find_peaks(
-            self._sums, self._allowed.ravel(), self._blocks, self._neighbours, level, self._strides,
-            self._pad, self._found,
-        )  # fmt: skip
+        allowed, layout = self._allowed.ravel(), (self._strides, self._pad)
+        count = _find_peaks(self._sums, allowed, blocks, neighbours, level, *layout, self._found)
         return self._found[:count].copy()
 
 
@@ -112,6 +134,8 @@ def _find_peaks(
         peaks = -1
         for k in range(len(neighbours)):
             peaks &= summits(sums, at, neighbours[k])
+            if k % 4 == 3 and not peaks:
+                break
         while peaks:
             i = at + lowest_bit(peaks)
             if sums[i] > floor and allowed[i]:

@@ -1,14 +1,23 @@
 """Centres drawn at random where a pose correlates well with −Δ (the paper's section 6.3)."""
 
+import itertools
+
 import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
+from napari_csc.base.tuning import Count, Tuned
 from napari_csc.dictionary.dictionary import PoseTable
 from napari_csc.dictionary.placement import Correlator
 
 # This many poses, those with the most peaked densities, get twice the samples.
 FAVOURED = 10
+
+
+class SamplingNumbers(Tuned):
+    # A drawn centre then takes up to this many steps uphill, as a letter that is 2 pixels off fits
+    # no better than a wrong one. The paper takes none.
+    climb: Count[int] = 6
 
 
 def density(correlation: FloatArray, rounding: float) -> FloatArray:
@@ -50,8 +59,23 @@ class Sampler:
                 self._random.exponential(size=weights.size) / weights,
                 min(count, weights.size),
             )
-            pixels = np.sort(np.argpartition(arrival, count - 1)[:count])
+            drawn = np.argpartition(arrival, count - 1)[:count]
+            pixels = np.sort(_climbed(drawn, weights.reshape(self._shape)))
         return np.array(np.unravel_index(pixels, self._shape), np.int32).T
+
+
+def _climbed(pixels: IntArray, heights: FloatArray) -> IntArray:
+    """Of several that would end on one pixel, one does, and the others stay where they were."""
+    steps = np.array(list(itertools.product((0, -1, 1), repeat=heights.ndim))).T
+    ends = pixels
+    for _ in range(SamplingNumbers.climb):
+        around = np.array(np.unravel_index(ends, heights.shape))[..., None] + steps[:, None]
+        around = np.ravel_multi_index(tuple(around), heights.shape, mode="clip")
+        ends = around[np.arange(len(ends)), heights.ravel()[around].argmax(axis=1)]
+    first = np.unique(ends, return_index=True)[1]
+    moving, pixels = first[~np.isin(ends[first], pixels)], pixels.copy()
+    pixels[moving] = ends[moving]
+    return pixels
 
 
 def _peakedness(values: FloatArray) -> float:

@@ -3,9 +3,11 @@
 import codecs
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeAlias
 
 from napari_csc import __version__
@@ -16,6 +18,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 # The newest version of each format. A reader takes every version up to it.
 VERSIONS = {"recipe": 4, "prototypes": 1, "result": 4, "ledger": 1}
+# What is said when two libraries' versions do not fit, or one lacks another.
+_MISFIT = re.compile(r"(keyword|positional) argument|binary incompatib|requires the .* package")
 
 
 @contextmanager
@@ -29,16 +33,28 @@ def reading(path: Path, what: str) -> Iterator[None]:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except PermissionError:
         raise InputError(f"{path}: you have no permission to read it.") from None
-    except ImportError as error:
-        raise InputError(
-            f"{path}: a library that reads it is missing or broken ({error}). Reinstall napari-csc."
-        ) from error
     # Decoders raise every kind of exception on damaged input.
     except Exception as error:
         cause = " ".join(str(error).split())[:160] or type(error).__name__
+        if _blames_a_library(error):
+            raise InputError(
+                f"{path}: a library that reads it is missing or broken ({cause}). "
+                "The file may be fine. Reinstall napari-csc."
+            ) from error
         raise InputError(
             f"{path}: it is cut short, damaged, or not {what} ({cause}). Save or copy it again."
         ) from error
+
+
+def _blames_a_library(error: BaseException | None) -> bool:
+    """Whether it, or one that led to it, is of a kind that no file's content can cause."""
+    if error is None:
+        return False
+    lacks_name = isinstance(error, AttributeError) and isinstance(error.obj, ModuleType)
+    is_misfit = isinstance(error, TypeError | ValueError | KeyError) and _MISFIT.search(str(error))
+    return bool(
+        isinstance(error, ImportError | NameError) or lacks_name or is_misfit
+    ) or _blames_a_library(error.__cause__ or error.__context__)
 
 
 def read_text(path: Path) -> str:

@@ -24,7 +24,7 @@ _COARSE = 0.012
 
 
 def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> list[LayerData]:
-    """``as_lines`` gives flat outlines as vectors however few they are: those are quick to redraw."""
+    """``as_lines`` gives flat outlines as vectors however few: those are quick to redraw."""
     table = result.atoms.copy()
     axes = list("zyx"[-len(subject.origin) :])
     table[axes] += subject.origin

@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.tuning import Cells, Count, Factor, Share, Tuned
 from napari_csc.models.network import Maps, see
@@ -21,6 +22,17 @@ class DimNumbers(Tuned):
     suspected: Factor[float] = 1.5
     # Over this many cells.
     least_area: Count[int] = 70
+    # A second look is slow, and halos raise many suspicions. So the patch must fill this much of
+    # the ellipse with its moments.
+    oval: Share[float] = 0.88
+    # And be no longer than this over its width.
+    slimmest: Factor[float] = 2.2
+    # And this much of the band around it must be under the next share of its height.
+    apart: Share[float] = 0.7
+    # That share.
+    trough: Share[float] = 0.6
+    # That band lies between boxes of these sides around its cells.
+    band: Cells[tuple[float, ...]] = (5, 13)
     # The second look counts if it gives those a mean chance above this.
     sure: Share[float] = 0.97
     # The second look takes in this much around it.
@@ -45,9 +57,16 @@ def with_dim(maps: Maps, cells: FloatArray, version: int, watch: Watch) -> Maps:
             for span in boxes[number - 1]
         )
         own, light = suspects[near] == number, grey[near]
+        if not _is_oval(own):
+            continue
         ground = float(np.median(light[free[near]]))
         height = float(np.median(light[own]) - ground)
         if height <= 0 or light.max() - ground <= tuned.outshone * height:
+            continue
+        inner, outer = (filters.highest(own, side) for side in tuned.band)
+        if (light[outer & ~inner] < ground + tuned.trough * height).sum() < tuned.apart * (
+            outer & ~inner
+        ).sum():
             continue
         again = see(np.minimum(light, ground + tuned.ceiling * height)[..., None], version)
         if again.body[own].mean() > tuned.sure:
@@ -59,15 +78,18 @@ def with_dim(maps: Maps, cells: FloatArray, version: int, watch: Watch) -> Maps:
     return maps
 
 
+def _is_oval(patch: BoolArray) -> bool:
+    short, long = 4 * np.sqrt(np.linalg.eigvalsh(np.cov(np.nonzero(patch))).clip(0))
+    is_full = patch.sum() > DimNumbers.oval * np.pi / 4 * short * long
+    return bool(is_full and long < DimNumbers.slimmest * short)
+
+
 def _suspects(grey: FloatArray, free: BoolArray) -> IntArray:
     """Labels of the patches of free cells that are brighter than those around them."""
     tuned, filters = DimNumbers, Filters(np.ones(2))
-    fine, coarse = (
-        filters.blur(grey * free, sigma) / (filters.blur(free, sigma) + 1e-6)
-        for sigma in tuned.blurs
-    )
-    rise = np.where(free, fine - coarse, 0)
-    usual = filters.blur(np.abs(rise), 2 * tuned.blurs[1]) / (
-        filters.blur(free, 2 * tuned.blurs[1]) + 1e-6
-    )
+    blurs = [(image, sigma) for image in (grey * free, free) for sigma in tuned.blurs]
+    fine, coarse, fine_share, coarse_share = side_by_side(lambda job: filters.blur(*job), blurs)
+    rise = np.where(free, fine / (fine_share + 1e-6) - coarse / (coarse_share + 1e-6), 0)
+    size, share = side_by_side(lambda x: filters.blur(x, 2 * tuned.blurs[1]), [np.abs(rise), free])
+    usual = size / (share + 1e-6)
     return ndimage.label(rise > tuned.suspected * usual)[0]

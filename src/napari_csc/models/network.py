@@ -10,10 +10,10 @@ from importlib import resources
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import cores
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.lesson.lesson import FEATURES, NUDGED
@@ -71,7 +71,9 @@ def inputs(cells: FloatArray) -> FloatArray:
         red, green, blue = np.moveaxis(cells, -1, 0)
         for plane, hue in zip(planes[2:], (blue - red, (red + blue) / 2 - green), strict=True):
             plane[:] = (hue - _HUE_REMOVED * filters.blur(hue, _FAR)) / far_contrast
-    return np.arcsinh(planes / 2)
+    used = planes[: 4 if cells.shape[-1] == 3 else 2]
+    np.arcsinh(used / 2, out=used)
+    return planes
 
 
 def see(
@@ -89,10 +91,18 @@ def see(
     if nudge.size:
         own = np.tensordot(nudge[FEATURES:-1].T, raw[:NUDGED], 1)
         raw[:NUDGED] += raw[-NUDGED:] + own + nudge[-1, :, None, None]
-    (body, depth, rim, tip), (down, right, thickness, aspect) = expit(raw[:4]), raw[4:8].clip(-4, 4)
+    (body, depth, rim, tip), (down, right, thickness, aspect) = (
+        _logistic(raw[:4]),
+        raw[4:8].clip(-4, 4),
+    )
     return Maps(
         body, depth, rim, tip, down, right, _USUAL_THICKNESS * np.exp(thickness), np.exp(aspect)
     )
+
+
+def _logistic(logits: FloatArray) -> FloatArray:
+    """NumPy's exponential is vectorised, and SciPy's ``expit`` is not."""
+    return 1 / (1 + np.exp(np.minimum(-logits, 80)))
 
 
 def inner_view(cells: FloatArray, version: int, watch: Watch) -> FloatArray:
@@ -140,16 +150,19 @@ def _blocks(length: int, first: int) -> list[_Span]:
 
 
 def run(name: str, values: FloatArray) -> list[FloatArray]:
-    return _session(name).run(None, {"inputs": np.ascontiguousarray(values)})
+    return _session(name, cores() if values.ndim > 2 else 1).run(
+        None, {"inputs": np.ascontiguousarray(values)}
+    )
 
 
 @cache
-def _session(name: str) -> Any:
+def _session(name: str, threads: int) -> Any:
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
-    # Frames and tiles already run side by side, and an arena would keep the largest one's memory.
-    options.intra_op_num_threads, options.enable_cpu_mem_arena = 1, False
+    # An arena would keep the largest block's memory, and spinning would hold a core between runs.
+    options.intra_op_num_threads, options.enable_cpu_mem_arena = threads, False
+    options.add_session_config_entry("session.force_spinning_stop", "1")
     weights = (WEIGHTS / f"{name}.onnx").read_bytes()
     return onnxruntime.InferenceSession(weights, options, providers=["CPUExecutionProvider"])

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import weighted_median
@@ -154,5 +155,5 @@ def _with_large(maps: Maps, cells: FloatArray, first: IntArray, version: int, wa
 
 
 def _volume(cells: FloatArray, first: IntArray, version: int, watch: Watch) -> Maps:
-    planes = [see(plane, version, first[1:], watch) for plane in cells]
+    planes = side_by_side(lambda plane: see(plane, version, first[1:], watch), cells)
     return Maps(*map(np.array, zip(*planes, strict=True)))

@@ -4,15 +4,25 @@ from typing import ClassVar
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray, Shape
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Count, Factor, OwnAreas, Sigmas, Tuned
+from napari_csc.base.cores import in_turns
+from napari_csc.base.tuning import Count, Factor, OwnAreas, Share, Sigmas, Tuned, TypicalAreas
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.dictionary.placement import Correlator
 from napari_csc.models import Evidence, Model
 from napari_csc.modes.centres import asked_centres, count_on_grids, on_grids
-from napari_csc.modes.mode import ONE_SCALE, Ladder, Mode, all_drawn, free_of_charge, pose_areas
+from napari_csc.modes.mode import (
+    ONE_SCALE,
+    Ladder,
+    Mode,
+    Resolution,
+    all_drawn,
+    for_objects,
+    free_of_charge,
+    pose_areas,
+)
 from napari_csc.modes.plan import Candidates, Plan
 from napari_csc.shapes import Family
 from napari_csc.shapes.prototypes import equivalent_diameter
@@ -27,6 +37,18 @@ class CompositionNumbers(Tuned):
     noise_price: Sigmas[float] = 2
     # An automatic dictionary has at most about this many atoms on grids.
     grid_atoms: Count[int] = 60_000
+    # If their stride would be over this much of a pose's diameter, the slender poses get none.
+    coarsest: Share[float] = 0.35
+    # And the others have this many.
+    stout_atoms: Count[int] = 8_000
+    # A peak must be this far out of the noise in Δ's sum under its atom.
+    stands_out: Sigmas[float] = 3
+    # And be the best within this much of its pose's diameter.
+    apart: Share[float] = 0.45
+    # Such a slender pose gets no peaks either if it spans this many times the image.
+    longest: Factor[float] = 1.0
+    # Where Δ shows whole objects and not exact outlines, λ is this much of a typical one.
+    object_price: TypicalAreas[float] = 0.25
 
 
 # The strides that are tried for those grids, finest first, as shares of a pose's diameter.
@@ -39,8 +61,15 @@ class Composition(Mode):
     def ladder(self, families: tuple[Family, ...]) -> Ladder:
         return ONE_SCALE if all_drawn(families) else CompositionNumbers.ladder
 
+    def resolution(self, catalogue: Catalogue, model: type[Model]) -> Resolution:
+        if _sees_objects(model):
+            return for_objects(catalogue, model)
+        return super().resolution(catalogue, model)
+
     def price(self, catalogue: Catalogue, model: Model, noise: float) -> float:
         tuned, areas = CompositionNumbers, pose_areas(catalogue)
+        if _sees_objects(type(model)):
+            return tuned.object_price * catalogue.typical_size / catalogue.pixel.prod()
         # Δ runs over twice the contrast, and so has twice the noise.
         noise_of_sum = 2 * noise * np.sqrt(np.median(areas))
         return max(tuned.price * min(areas), tuned.noise_price * noise_of_sum)
@@ -48,35 +77,72 @@ class Composition(Mode):
     def place(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
         delta, catalogue = evidence.delta, plan.catalogue
         if plan.placement.kind in ("auto", "peaks"):
-            centres = _on_grids_and_peaks(catalogue, delta, plan.placement.kind == "auto", watch)
-        else:
-            centres = asked_centres(plan, delta, watch)
+            return free_of_charge(catalogue, _on_grids_and_peaks(plan, delta, watch))
+        centres = asked_centres(plan, delta, watch)
         dictionary = Dictionary.from_table(delta.shape, catalogue.poses.table, centres)
         return free_of_charge(catalogue, dictionary)
 
 
-def _on_grids_and_peaks(
-    catalogue: Catalogue, delta: FloatArray, grids: bool, watch: Watch
-) -> list[IntArray]:
-    table, strides = catalogue.poses.table, _affordable_strides(catalogue, delta.shape)
-    parts = [on_grids(delta.shape, strides)] if grids else []
-    if not grids or strides.max() > 1:
-        # Where Δ is high, an atom may be worth removing.
-        for correlator in (Correlator(-delta, table), Correlator(delta, table)):
-            parts.append([correlator.peaks(k, 0) for k in watch.over(range(len(table.areas)))])
-    return [_distinct(np.concatenate(rows), delta.shape) for rows in zip(*parts, strict=True)]
+def _sees_objects(model: type[Model]) -> bool:
+    """Whether it looks at a photograph for objects of some size, and blurs what is much finer."""
+    return model.photographed and not model.exact
 
 
-def _affordable_strides(catalogue: Catalogue, shape: Shape) -> IntArray:
-    """The finest strides, in proportion to the poses' sizes, that give few enough atoms."""
-    sizes = equivalent_diameter(catalogue.poses.table.areas * catalogue.steps.prod(), len(shape))
-    for share in _STRIDES:
-        strides = np.maximum(np.rint(share * sizes[:, None] / catalogue.steps), 1).astype(int)
-        if count_on_grids(shape, strides) <= CompositionNumbers.grid_atoms:
-            break
-    return strides
+def _on_grids_and_peaks(plan: Plan, delta: FloatArray, watch: Watch) -> Dictionary:
+    """Where Δ is high, an atom may be worth removing, so troughs count as well as peaks."""
+    tuned, catalogue, poses = CompositionNumbers, plan.catalogue, plan.catalogue.poses
+    table, parts = poses.table, list[Dictionary]()
+    none = np.empty((0, delta.ndim), np.int32)
+    gridded, strides = _affordable_grids(catalogue, delta.shape)
+    if plan.placement.kind == "auto":
+        lattices = iter(on_grids(delta.shape, strides))
+        parts.append(
+            Dictionary.from_table(
+                delta.shape, table, [next(lattices) if g else none for g in gridded]
+            )
+        )
+    if not parts or not gridded.all() or strides.max() > 1:
+        correlator = Correlator(-delta, table)
+        floors = tuned.stands_out * 2 * plan.noise * np.sqrt(table.areas)
+        apart = tuned.apart * equivalent_diameter(table.areas, delta.ndim)
+
+        fits = 2 * table.reach.max(axis=1) <= tuned.longest * max(delta.shape)
+
+        def peaks_of(numbers: range) -> list[IntArray]:
+            own = correlator.twin()
+            return [
+                own.extremes(k, floors[k], apart[k]) if fits[k] or gridded[k] else none
+                for k in watch.over(numbers)
+            ]
+
+        parts.append(Dictionary.from_table(delta.shape, table, in_turns(peaks_of, len(floors))))
+    space = (len(table.areas), *delta.shape)
+    codes = np.sort(
+        np.concatenate([np.ravel_multi_index((d.pose, *d.centres.T), space) for d in parts])
+    )
+    pose, *centres = np.unravel_index(codes[np.diff(codes, prepend=-1) > 0], space)
+    return Dictionary(
+        delta.shape, table, pose.astype(np.int32), np.stack(centres, 1, dtype=np.int32)
+    )
 
 
-def _distinct(centres: IntArray, shape: Shape) -> IntArray:
-    flat = np.sort(np.ravel_multi_index(tuple(centres.T), shape))
-    return np.array(np.unravel_index(flat[np.diff(flat, prepend=-1) > 0], shape), np.int32).T
+def _affordable_grids(catalogue: Catalogue, shape: Shape) -> tuple[BoolArray, IntArray]:
+    """Which poses go on grids, and their strides.
+
+    A very coarse grid fits nothing. If all would get one, only the stoutest get any.
+    """
+    tuned, poses = CompositionNumbers, catalogue.poses
+    sizes = equivalent_diameter(poses.table.areas * catalogue.steps.prod(), len(shape))
+
+    def finest(sizes: FloatArray, most: int) -> tuple[float, IntArray]:
+        for share in _STRIDES:
+            strides = np.maximum(np.rint(share * sizes[:, None] / catalogue.steps), 1).astype(int)
+            if count_on_grids(shape, strides) <= most:
+                break
+        return share, strides
+
+    share, strides = finest(sizes, tuned.grid_atoms)
+    stout = poses.aspect < poses.aspect.min() + 0.01
+    if share <= tuned.coarsest or stout.all():
+        return np.ones(len(sizes), bool), strides
+    return stout, finest(sizes[stout], tuned.stout_atoms)[1]

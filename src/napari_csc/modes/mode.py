@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import ByDimension, Count, Tuned
+from napari_csc.base.tuning import ByDimension, Count, Pixels, Tuned
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, shape_labels
@@ -41,6 +41,8 @@ class DetailNumbers(Tuned):
     across_drawn: Count[ByDimension] = ByDimension(24, 12)
     # Or the thickness of its thickest part over this, if that is finer.
     thick: Count[ByDimension] = ByDimension(5, 4)
+    # Cells finer than this would cost much and show nothing new.
+    finest_cell: Pixels[float] = 0.8
 
 
 class Resolution(NamedTuple):
@@ -124,6 +126,21 @@ def mode_named(name: str) -> Mode:
 
 def all_drawn(families: tuple[Family, ...]) -> bool:
     return all(family.drawn for family in families)
+
+
+def for_objects(catalogue: Catalogue, model: type[Model]) -> Resolution:
+    """The coarsest grid on which the model can tell one object from the next."""
+    pixel, scale = catalogue.pixel, catalogue.typical_scale
+    thinnest = min(catalogue.families, key=lambda family: family.thickness)
+    cell = model.cell(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
+    if cell is not None:
+        # The planes of a volume are seen one by one, so they are never divided.
+        factor = np.r_[np.maximum(cell / pixel[:-2], 1), cell / pixel[-2:]]
+        return Resolution(factor, cell)
+    detail = finest_detail(catalogue)
+    # An axis that is coarser than the last is never divided.
+    factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, DetailNumbers.finest_cell))
+    return Resolution(factor, max(detail, pixel[-1] * factor[-1]))
 
 
 def finest_detail(catalogue: Catalogue) -> float:

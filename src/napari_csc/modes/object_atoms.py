@@ -1,9 +1,12 @@
 """The dictionary of objects mode: each pose at its likely places, if it could pay for itself."""
 
+import itertools
+
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import in_turns, side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
@@ -43,12 +46,27 @@ def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> list[IntA
     correlator, gain = Correlator(np.pad(gain, pads), table), gain.astype(np.float32)
     solid = all(shape.depth(origin) > 0 for f in catalogue.families for shape in f.prototypes)
     thickness = min(family.thickness for family in catalogue.families) / catalogue.cell
-    centres, probed, floor = [], 0.0, tuned.peak_floor if solid else tuned.ring_floor
-    for number, pose in watch.over(enumerate(catalogue.poses.poses)):
-        if solid and not probed <= pose.scale < tuned.probe_step * probed:
-            probed = pose.scale
-            gains = filters.mean(gain, tuned.probe * thickness * pose.scale) > floor
-            correlator.allow(np.pad(gains, pads, "edge"))
-        area = table.areas[number] * catalogue.within_depth(pose.scale / catalogue.typical_scale)
-        centres.append(correlator.peaks(number, floor * area) - margin)
-    return centres
+    floor = tuned.peak_floor if solid else tuned.ring_floor
+    scales = catalogue.poses.scale
+    probes = [*itertools.accumulate(scales, lambda a, b: a if a <= b < tuned.probe_step * a else b)]
+
+    skips = not solid and gain.ndim == 2
+    steps = np.maximum(skips * scales * thickness // tuned.ring_step, 1).astype(int)
+
+    def promising(scale: float) -> BoolArray:
+        return np.pad(filters.mean(gain, tuned.probe * thickness * scale) > floor, pads, "edge")
+
+    distinct = sorted(set(probes)) if solid else []
+    allowed = dict(zip(distinct, side_by_side(promising, distinct), strict=True))
+
+    def peaks_of(numbers: range) -> list[IntArray]:
+        own, probed, centres = correlator.twin(), 0.0, []
+        for number in watch.over(numbers):
+            if solid and probes[number] != probed:
+                own.allow(allowed[probed := probes[number]])
+            held = catalogue.within_depth(scales[number] / catalogue.typical_scale)
+            area = table.areas[number] * held
+            centres.append(own.peaks(number, floor * area, steps[number]) - margin)
+        return centres
+
+    return in_turns(peaks_of, len(scales))

@@ -9,7 +9,6 @@ from napari_csc.base.tuning import (
     Factor,
     Levels,
     OwnAreas,
-    Pixels,
     Power,
     Share,
     Sigmas,
@@ -20,7 +19,7 @@ from napari_csc.modes.mode import Ladder
 
 
 class SizeNumbers(Tuned):
-    """The scales, and the grid."""
+    """The scales."""
 
     # The least scale of a solid family. Noise hides small objects, and imitates them.
     smallest: Factor[ByNoise] = ByNoise(0.35, 0.16)
@@ -42,8 +41,6 @@ class SizeNumbers(Tuned):
     rings: Factor[Ladder] = Ladder(0.42, 3.4, 1.17)
     # The scales of traced atoms, which need no poses.
     traced: Factor[Ladder] = Ladder(0.17, 6, 1.35)
-    # Cells finer than this would cost much and show nothing new.
-    finest_cell: Pixels[float] = 0.8
 
 
 class PlacingNumbers(Tuned):
@@ -57,6 +54,8 @@ class PlacingNumbers(Tuned):
     peak_floor: OwnAreas[float] = 0.3
     # Wherever a ring is put, some of it lies on other rings, so more is asked of it.
     ring_floor: OwnAreas[float] = 0.6
+    # A flat ring is tried on one row in as many as its wall is times this thick.
+    ring_step: Cells[float] = 3.0
     # A solid pose is tried only where a box of this much of its thickness gains.
     probe: Share[float] = 0.8
     # One box serves for scales up to this many times its own.

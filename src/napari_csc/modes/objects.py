@@ -13,7 +13,7 @@ from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, edge_height, edge_labels, refine
 from napari_csc.models import Evidence, Model, Sample
 from napari_csc.modes.confidence import confidence
-from napari_csc.modes.mode import Ladder, Mode, Resolution, all_drawn, finest_detail
+from napari_csc.modes.mode import Ladder, Mode, Resolution, all_drawn, for_objects
 from napari_csc.modes.object_atoms import object_atoms
 from napari_csc.modes.object_numbers import DrawingNumbers, PlacingNumbers, SizeNumbers
 from napari_csc.modes.plan import Candidates, Chosen, Plan
@@ -54,17 +54,7 @@ class Objects(Mode):
         return ()
 
     def resolution(self, catalogue: Catalogue, model: type[Model]) -> Resolution:
-        pixel, scale = catalogue.pixel, catalogue.typical_scale
-        thinnest = min(catalogue.families, key=lambda family: family.thickness)
-        cell = model.cell(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
-        if cell is not None:
-            # The planes of a volume are seen one by one, so they are never divided.
-            factor = np.r_[np.maximum(cell / pixel[:-2], 1), cell / pixel[-2:]]
-            return Resolution(factor, cell)
-        detail = finest_detail(catalogue)
-        # An axis that is coarser than the last is never divided.
-        factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, SizeNumbers.finest_cell))
-        return Resolution(factor, max(detail, pixel[-1] * factor[-1]))
+        return for_objects(catalogue, model)
 
     def fills_holes(self, families: tuple[Family, ...]) -> bool:
         return _has_rings(families)

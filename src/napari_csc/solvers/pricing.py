@@ -7,6 +7,7 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import thinned
 from napari_csc.solvers.program import Program
@@ -35,11 +36,13 @@ class Prices:
 
     def update(self, prefix: FloatArray, watch: Watch) -> bool:
         """Price from the prefix sums of Δ + u; False if interrupted."""
-        for part in self.program.dictionary.batches():
-            if watch.interruption():
-                return False
-            self.values[part] = self.program.dictionary.sums(prefix, part)
-        return True
+
+        def price(part: slice) -> bool:
+            if is_going := not watch.interruption():
+                self.values[part] = self.program.dictionary.sums(prefix, part)
+            return is_going
+
+        return all(side_by_side(price, self.program.dictionary.batches()))
 
     def bound(self, paid: float) -> float:
         return self.program.lower_bound(paid, self.values)

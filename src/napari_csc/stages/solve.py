@@ -1,5 +1,6 @@
 """Solve a problem's linear program, and round its weights to whole atoms."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Contrasts, Count, Factor, Share, Tuned
-from napari_csc.modes import Budget
+from napari_csc.modes import Budget, Plan
 from napari_csc.solvers import Solution, solve_program, whole_atoms
 from napari_csc.stages.problem import Choice, Problem
 
@@ -23,7 +24,9 @@ class HazeNumbers(Tuned):
     fewest: Count[int] = 20
     # Plus this many times the others.
     for_each_solid: Factor[int] = 4
-    # Proving the best fit to the noise would take minutes, so the solver stops at this many.
+    # The budget is spare if this much is left once each atom pays its price.
+    spare: Count[float] = 0.5
+    # Where it is not, proving the best fit would take minutes, so the solver stops at this many.
     fewest_to_stop: Count[int] = 300
     # Once its gap is under this.
     gap_to_stop: Share[float] = 0.05
@@ -44,9 +47,45 @@ def solve(problem: Problem, watch: Watch, earlier: Earlier | None) -> Solution:
         close = gap < HazeNumbers.gap_to_stop
         return close and _is_haze(problem, alpha, HazeNumbers.fewest_to_stop)
 
-    method, tol, seconds = problem.plan.search
+    def is_hazy(alpha: FloatArray, *_: float) -> bool:
+        return _is_haze(problem, alpha, HazeNumbers.fewest)
+
+    (method, tol, seconds), program = problem.plan.search, problem.program()
     start, clock = earlier.solution if earlier else None, watch.limited_to(seconds)
-    return solve_program(problem.program(), method, tol, clock, start, give_up=give_up)
+    if method == "auto" and problem.plan.budget.is_counted:
+        start = solve_program(program, method, tol, clock, start, give_up=is_hazy)
+        if start.status != "stalled" or not is_hazy(start.alpha):
+            return start
+        if sparse := _above_the_noise(problem, start, clock):
+            return sparse
+    return solve_program(program, method, tol, clock, start, give_up=give_up)
+
+
+def _above_the_noise(problem: Problem, hazy: Solution, watch: Watch) -> Solution | None:
+    """The weights if each atom must also pay the usual price; None if the budget still binds.
+
+    Their objective and their gap are those of the program as it was asked.
+    """
+    plan, program = problem.plan, problem.program()
+    price = plan.mode.price(plan.catalogue, plan.model, plan.noise)
+    priced = solve_program(
+        replace(program, lam=program.lam + price), "auto", plan.search.tol, watch, hazy
+    )
+    if not _is_spare(problem, priced.alpha):
+        return None
+    why = watch.interruption() or "stalled"
+    return program.solution(priced.alpha, hazy.lower_bound, plan.search.tol, why, priced.relief)
+
+
+def _is_spare(problem: Problem, alpha: FloatArray) -> bool:
+    plan = problem.plan
+    return bool(
+        _is_noisy(plan) and np.abs(alpha).sum() + HazeNumbers.spare < plan.budget.tau < np.inf
+    )
+
+
+def _is_noisy(plan: Plan) -> bool:
+    return plan.mode.signed and plan.noise > HazeNumbers.noisy
 
 
 def choose(problem: Problem, solution: Solution, watch: Watch) -> Choice:
@@ -61,11 +100,13 @@ def choose(problem: Problem, solution: Solution, watch: Watch) -> Choice:
 
 
 def is_fitting_noise(problem: Problem, solution: Solution) -> bool:
-    return _is_haze(problem, solution.alpha, HazeNumbers.fewest)
+    was_stopped = solution.status == "stalled" and _is_spare(problem, solution.alpha)
+    return was_stopped or _is_haze(problem, solution.alpha, HazeNumbers.fewest)
 
 
 def _is_haze(problem: Problem, alpha: FloatArray, fewest: int) -> bool:
-    tuned, plan = HazeNumbers, problem.plan
+    tuned = HazeNumbers
     thin = np.abs(alpha[alpha != 0]) < tuned.thin
-    noisy = plan.mode.signed and plan.noise > tuned.noisy
-    return bool(noisy and thin.sum() > fewest + tuned.for_each_solid * (~thin).sum())
+    return bool(
+        _is_noisy(problem.plan) and thin.sum() > fewest + tuned.for_each_solid * (~thin).sum()
+    )

@@ -215,8 +215,7 @@ class LayerMenu:
         self._roles = (None, "objects") if results else (None,)
         self.widget, self._kinds, self._layers = menu(label, tooltip), kinds, session.viewer.layers
         self.widget.native.setPlaceholderText("no layer yet")
-        for event in self._events():
-            event.connect(self.refresh)
+        self._heard: list[Any] = []
         self.refresh()
 
     @property
@@ -232,6 +231,10 @@ class LayerMenu:
         self.widget.value = layer
 
     def refresh(self, event: Any = None) -> None:
+        changes = self._layers.events
+        self._heard = [changes.inserted, changes.removed, *(x.events.name for x in self._layers)]
+        for emitter in self._heard:
+            emitter.connect(self.refresh)
         before = self.layer
         fitting: list[Any] = [layer for layer in self._layers if isinstance(layer, self._kinds)]
         own = [layer for layer in fitting if layer.metadata.get("csc_role") in self._roles]
@@ -244,11 +247,8 @@ class LayerMenu:
             self.widget.changed.emit(self.layer)
 
     def close(self) -> None:
-        for event in self._events():
-            event.disconnect(self.refresh)
-
-    def _events(self) -> list[Any]:
-        return [getattr(self._layers.events, name) for name in ("inserted", "removed", "renamed")]
+        for emitter in self._heard:
+            emitter.disconnect(self.refresh)
 
 
 def ask_to_open(parent: Widget, title: str, kinds: str) -> list[Path]:

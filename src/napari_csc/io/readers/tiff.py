@@ -20,6 +20,7 @@ from napari_csc.base.statistics import thinned
 from napari_csc.io.files import reading
 from napari_csc.io.readers import ome_tiff
 from napari_csc.io.readers.stored import UNKNOWN, Position, Sizes, Stored, letters, through_palette
+from napari_csc.io.readers.tiff_segments import read_window
 
 # A larger series is read as it is needed.
 _EAGER_BYTES = 2**28
@@ -151,28 +152,36 @@ def _lazy(path: Path, series: Any, number: int, xml: str | None) -> Any:
         holder = series.pages[0].parent
         dtype = np.dtype(holder.byteorder + series.dtype.char)
         return np.memmap(holder.filehandle.path, dtype, "r", series.dataoffset, series.shape)
-    chunks = [2048 if axis in "YX" else -1 if axis == "S" else 1 for axis in series.axes]
-    lazy = _Windows(path, number, xml, series.shape, series.dtype, len(series.shape))
-    return dask.array.from_array(lazy, tuple(chunks), name=False, meta=np.empty(0, series.dtype))
+    *_, height, width, samples = series.keyframe.shaped
+    shape = (series.size // (height * width * samples), height, width, samples)
+    lazy, meta = _Windows(path, number, xml, shape, series.dtype), np.empty(0, series.dtype)
+    planes = dask.array.from_array(lazy, (1, 2048, 2048, -1), name=False, meta=meta, fancy=False)
+    return planes.reshape(series.shape)
 
 
 @dataclass(frozen=True)
 class _Windows:
-    """Reads windows of a series, opening the file each time, so it can be sent to a worker."""
+    """A series as (plane, y, x, sample). It opens the file for each window, so it can be sent to a
+    worker.
+    """
 
     path: Path
     series: int
     xml: str | None
     shape: tuple[int, ...]
     dtype: Any
-    ndim: int
+    ndim: int = 4
 
-    def __getitem__(self, window: Any) -> Any:
-        import zarr
-
+    def __getitem__(self, window: tuple[slice | int, ...]) -> Any:
+        planes, rows, columns, samples = (
+            np.arange(n)[part] for n, part in zip(self.shape, window, strict=True)
+        )
         with reading(self.path, "an image"), _opened(self.path, self.xml) as file:
-            array: Any = zarr.open(file.aszarr(series=self.series, level=0), mode="r")
-            return array[window]
+            series, spans = file.series[self.series], np.atleast_1d(rows, columns)
+            parts = [read_window(series, plane, *spans) for plane in np.atleast_1d(planes)]
+        return np.reshape(
+            np.array(parts)[..., samples], planes.shape + rows.shape + columns.shape + samples.shape
+        )
 
 
 def _tag_sizes(file: tifffile.TiffFile, page: Any) -> Sizes:

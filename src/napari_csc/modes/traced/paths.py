@@ -9,6 +9,7 @@ from skimage.morphology import skeletonize
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.tuning import Cells, Count, Depths, Factor, Share, Tuned
 from napari_csc.models.network import Maps
@@ -71,7 +72,7 @@ def paths(maps: Maps, length: float, watch: Watch) -> Paths:
     near_start = np.full(ground.shape, -1)
     near_start[tuple(starts.T)] = np.arange(len(starts))
     near_start = Filters(np.ones(2)).highest(near_start, tuned.apart)
-    lines = [_from(start, ground, near_start, length) for start in watch.over(starts)]
+    lines = side_by_side(lambda start: _from(start, ground, near_start, length, watch), starts)
     spines = np.pad(np.concatenate([np.empty((0, POINTS, 2)), *lines]), ((0, 0), (0, 0), (0, 1)))
     cells = tuple(np.rint(spines[..., axis]).astype(int) for axis in (0, 1))
     to_end = np.minimum(np.linspace(0, 1, POINTS), np.linspace(1, 0, POINTS))
@@ -95,8 +96,11 @@ def _starts(maps: Maps) -> IntArray:
     return np.argwhere((tips | ends) & (pieces > 0) & (deep_cells >= tuned.least_core)[pieces])
 
 
-def _from(start: IntArray, ground: FloatArray, near_start: IntArray, length: float) -> FloatArray:
+def _from(
+    start: IntArray, ground: FloatArray, near_start: IntArray, length: float, watch: Watch
+) -> FloatArray:
     """The best path from a start to each place where one could end."""
+    watch.check()
     tuned = PathNumbers
     steps = int(tuned.longest * length / tuned.step) + 2
     # Each state is (y, x, heading, score, the state before); an unused one has no score.

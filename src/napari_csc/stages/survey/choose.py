@@ -38,7 +38,7 @@ class SurveyNumbers(Tuned):
 
 def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
     model = plain_model(sample, recipe)
-    diameter = recipe.diameter or _implied_diameter(sample, recipe)
+    diameter = recipe.diameter or _implied_diameter(sample, recipe, model)
     hollow = any(family.hollow for family in make_families(recipe, sample.pixel, 1.0))
     if model != "auto" and MODELS[model].load().traces:
         if diameter and recipe.lesson and recipe.lesson.leeway > 1:
@@ -121,11 +121,11 @@ def _is_compact(sample: Sample, recipe: Recipe, seen: Impression) -> bool:
     return all(family.form in (Form.RIGID, Form.OVAL) for family in families)
 
 
-def _implied_diameter(sample: Sample, recipe: Recipe) -> float | None:
+def _implied_diameter(sample: Sample, recipe: Recipe, model: str) -> float | None:
     """The size of the drawn prototypes, if there are any; or that of a part of the image."""
     drawn = tuple(family for family in make_families(recipe, sample.pixel, 1.0) if family.drawn)
     if drawn:
         return rounded(typical_diameter(drawn), digits=6)
-    if mode_named(recipe.mode).counts_objects:
+    if mode_named(recipe.mode).counts_objects or model == "auto" or MODELS[model].load().traces:
         return None
     return SurveyNumbers.part_size * float((sample.pixel * sample.shape)[-2:].min())

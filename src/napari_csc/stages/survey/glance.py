@@ -15,7 +15,7 @@ from napari_csc.base.grid import Grid
 from napari_csc.base.statistics import rounded, weighted_median
 from napari_csc.base.tuning import Cells, Count, Diameters, Factor, Pixels, Power, Share, Tuned
 from napari_csc.models import Sample
-from napari_csc.stages.survey.glimpses import Glimpse, GlimpseNumbers, glimpse
+from napari_csc.stages.survey.glimpses import Glimpse, GlimpseNumbers, glimpses
 
 
 class GlanceNumbers(Tuned):
@@ -138,7 +138,7 @@ def glance(
     finest, side = tuned.finest * flat.pixel.min(), (flat.pixel * sample.shape[-2:]).min()
 
     def at(cells: Iterable[float]) -> list[Glimpse]:
-        return [glimpse(flat, max(cell, finest), version, tuned.side) for cell in watch.over(cells)]
+        return glimpses(flat, [max(cell, finest) for cell in cells], version, tuned.side, watch)
 
     if diameter is None:
         zooms = max(np.floor(np.log2(side / tuned.least_side / finest)), 0) + 1
@@ -156,7 +156,7 @@ def glance(
 
     found, family = usual["diameter"], _family(usual)
     if diameter is None and family == "worm":
-        found = max(found, _worm_diameter(flat, usual["thickness"], version))
+        found = max(found, _worm_diameter(flat, usual["thickness"], version, watch))
     sign = usual["solidity" if abs(usual["solidity"]) > tuned.solid else "brightness"]
     return Impression(
         diameter or rounded(found * (1 if flat is sample else tuned.off_middle)),
@@ -168,10 +168,10 @@ def glance(
     )
 
 
-def _usual(glimpses: list[Glimpse], sample: Sample, diameter: float | None) -> dict[str, float]:
+def _usual(seen: list[Glimpse], sample: Sample, diameter: float | None) -> dict[str, float]:
     """The median of each column over the typical objects; nothing, if none is sure enough."""
     tuned = GlanceNumbers
-    objects = pd.concat([g.objects.assign(cell=g.cell, seen=g.seen) for g in glimpses])
+    objects = pd.concat([g.objects.assign(cell=g.cell, seen=g.seen) for g in seen])
     focus = _in_focus(objects, tuned.finest * sample.pixel.min())
     objects = objects.assign(weight=focus * _whole(objects))
     objects = objects[~_is_part_or_vessel(objects) & ~_is_light(objects, sample)]
@@ -193,11 +193,11 @@ def _usual(glimpses: list[Glimpse], sample: Sample, diameter: float | None) -> d
     return usual | {"unevenness": weighted_median(unevenness, weights)}
 
 
-def _worm_diameter(sample: Sample, thickness: float, version: int) -> float:
+def _worm_diameter(sample: Sample, thickness: float, version: int, watch: Watch) -> float:
     """0 if there is none. Worms count by their area, so that fragments count little."""
     tuned = GlanceNumbers
     cell = max(thickness / tuned.worm_thickness, tuned.finest * sample.pixel.min())
-    objects = glimpse(sample, cell, version, tuned.worm_side).objects
+    objects = glimpses(sample, [cell], version, tuned.worm_side, watch)[0].objects
     worms = objects[objects["seen_aspect"] > tuned.rod]
     sizes, sure = worms["diameter"].to_numpy(), worms["quality"] - GlimpseNumbers.least_quality
     weights = sizes**2 * (sure**2 * _whole(worms)).to_numpy()

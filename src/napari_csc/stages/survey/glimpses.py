@@ -1,5 +1,6 @@
 """The objects that the network sees at one zoom, in the most telling parts of the sample."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 from scipy import ndimage
 
 from napari_csc.base.arrays import BoolArray, FloatArray, Window
+from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import Cells, Count, Power, Share, Tuned
@@ -41,30 +44,38 @@ class Glimpse(NamedTuple):
     seen: float
 
 
-def glimpse(sample: Sample, cell: float, version: int, side: int) -> Glimpse:
-    """``sample`` is a plane, and ``cell`` the length that the network sees as one pixel.
+def glimpses(
+    sample: Sample, cells: Sequence[float], version: int, side: int, watch: Watch
+) -> list[Glimpse]:
+    """``sample`` is a plane, and each of ``cells`` a length that the network sees as one pixel.
 
     ``side`` is that of a window, in cells.
     """
-    tables, seen = [], 0
-    for window in _windows(sample, cell, side):
-        part = sample.normalised[window]
+    normalised, is_lit, area = sample.normalised, sample.is_lit, sample.grey.size
+
+    def objects_in(view: tuple[float, Window]) -> dict[str, FloatArray]:
+        watch.check()
+        cell, window = view
+        part, corner = normalised[window], [span.start for span in window] * sample.pixel
         grid = Grid.whole(part.shape[:-1], sample.pixel, cell / sample.pixel)
-        cells = on_cells(part, grid, sample.is_lit)
-        sight = Sight.of(cells, see(cells, version))
-        table, corner = (
-            _objects(sight, version),
-            [span.start for span in window] * sample.pixel,
-        )
-        table[["y", "x"]] = grid.positions(table[["y", "x"]].to_numpy()) + corner
-        tables.append(table)
-        seen += part[..., 0].size
-    objects = pd.concat(tables, ignore_index=True)
-    objects[["diameter", "thickness"]] *= cell
-    return Glimpse(cell, objects, seen / sample.grey.size)
+        shown = on_cells(part, grid, is_lit)
+        found = _objects(Sight.of(shown, see(shown, version)), version)
+        y, x = (grid.positions(np.c_[found["y"], found["x"]]) + corner).T
+        sizes = {name: found[name] * cell for name in ("diameter", "thickness")}
+        return found | sizes | {"y": y, "x": x}
+
+    windows = side_by_side(lambda cell: _windows(sample, cell, side), cells)
+    views = [(cell, window) for cell, own in zip(cells, windows, strict=True) for window in own]
+    found, result = iter(side_by_side(objects_in, views)), []
+    for cell, own in zip(cells, windows, strict=True):
+        parts = [next(found) for _ in own]
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        seen = sum(sample.grey[window].size for window in own) / area
+        result.append(Glimpse(cell, pd.DataFrame(columns, dtype=float), seen))
+    return result
 
 
-def _objects(sight: Sight, version: int) -> pd.DataFrame:
+def _objects(sight: Sight, version: int) -> dict[str, FloatArray]:
     pieces = regions(sight.maps)
     traits = measured(pieces, sight.maps)
     quality, chance = judged(traits.features, "regions", version)
@@ -76,7 +87,7 @@ def _objects(sight: Sight, version: int) -> pd.DataFrame:
         sight.grey - _background(sight.grey, sight.maps.body),
         sight.maps.depth**2 + 1e-6,
     )
-    columns = {
+    return {
         "y": traits.centre[:, 0],
         "x": traits.centre[:, 1],
         "diameter": np.sqrt(4 / np.pi * traits.area),
@@ -91,7 +102,6 @@ def _objects(sight: Sight, version: int) -> pd.DataFrame:
         "brightness": brightness,
         "solidity": pieces.sums(height * depth) / pieces.sums(depth) / contrast,
     }
-    return pd.DataFrame(columns, dtype=float)
 
 
 def _background(grey: FloatArray, body: FloatArray) -> FloatArray:

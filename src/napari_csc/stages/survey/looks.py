@@ -37,6 +37,15 @@ class LookNumbers(Tuned):
     # The light that is added before the logarithm that gives the density.
     stray_light: Ranges[float] = 0.05
 
+    # The light along the border is judged on this many cells a side.
+    light_cells: Count[int] = 24
+    # It is uneven if it varies by this much of all the cells' range.
+    uneven: Share[float] = 0.3
+    # And by this.
+    uneven_noise: Sigmas[float] = 6
+    # And if this much of the border is in the middle half of that variation.
+    gradual: Share[float] = 0.2
+
     # Flatness is judged on a grid with this many cells across an object.
     cells: Count[float] = 10
     # After this blur.
@@ -73,7 +82,8 @@ def plain_model(sample: Sample, recipe: Recipe) -> str:
     colour, one_region = len(sample.channels) > 1, not mode_named(recipe.mode).counts_objects
     if one_region and not recipe.levels and recipe.polarity != "dark" and _is_mask(sample):
         return "probability"
-    if one_region or recipe.levels or (colour and _differs_in_hue(sample)):
+    is_flat = one_region and not (mode_named(recipe.mode).signed and _is_unevenly_lit(sample))
+    if is_flat or recipe.levels or (colour and _differs_in_hue(sample)):
         return "kmeans" if colour else "chan_vese"
     return "auto"
 
@@ -116,6 +126,21 @@ def has_two_levels(sample: Sample, polarity: str, diameter: float) -> bool:
         and spread / contrast < np.hypot(tuned.spread_of_noise * ripple, tuned.spread)
         and farthest / contrast < tuned.outlier_of_noise * ripple + tuned.outlier
     )
+
+
+def _is_unevenly_lit(sample: Sample) -> bool:
+    """Whether no one level will do for the background, as the image's four sides show it."""
+    tuned, shape = LookNumbers, sample.shape
+    if len(shape) > 2 or min(shape) < tuned.light_cells:
+        return False
+    grid = Grid.whole(shape, sample.pixel, np.array(shape) / tuned.light_cells)
+    cells, noise = grid.resample(sample.grey), cell_noise(sample.noise, grid)
+    rim = np.r_[cells[0], cells[:, -1], cells[-1, ::-1], cells[::-1, 0]]
+    low, high = np.percentile(rim, [10, 90])
+    # An object that the border cuts gives two levels there, where light gives all between.
+    between = np.abs(rim - (low + high) / 2) < (high - low) / 4
+    is_wide = high - low > max(tuned.uneven * np.ptp(cells), tuned.uneven_noise * noise)
+    return bool(is_wide and between.mean() > tuned.gradual)
 
 
 def _is_mask(sample: Sample) -> bool:

@@ -1,10 +1,13 @@
 """Try the likely sizes and polarities on part of the sample, and keep the most evident."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
 from napari_csc.base.arrays import IntArray
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.statistics import rounded, weighted_median
 from napari_csc.base.tuning import (
     ByDimension,
@@ -68,7 +71,8 @@ def best_guess(
 
     best = guesses[0]
     if best.strength and (sizing or len(guesses) > 1) and mode_named(recipe.mode).counts_objects:
-        trials = [_trial(sample, recipe, findings(guess), sizing, watch) for guess in guesses]
+        watch.begin("Trying sizes")
+        trials = side_by_side(lambda g: _trial(sample, recipe, findings(g), sizing, watch), guesses)
         best = max(trials)
         change = best.diameter / guesses[trials.index(best)].diameter
         if sizing and max(change, 1 / change) > TrialNumbers.far_off:
@@ -104,13 +108,16 @@ def _guesses(
 
 def _trial(sample: Sample, recipe: Recipe, findings: Findings, sizing: bool, watch: Watch) -> Guess:
     """Select objects in the busiest part of the sample; give their evidence and median size."""
-    watch.begin("Trying sizes")
     tuned, ndim, quiet = TrialNumbers, len(sample.shape), watch.quiet()
     side = tuned.side.of(ndim) * (findings.diameter if sizing else findings.diameter / 2)
     part = _busiest(sample, np.ceil(side / sample.pixel).astype(int))
     if findings.model == "auto":
         findings = findings._replace(model=local_model(part, findings.polarity))
     plan = settle(part, Recipe(**{name: getattr(recipe, name) for name in _KEPT}), findings, quiet)
+    # Rings have many poses, and the round ones are enough to tell the polarity.
+    if not sizing and any(family.hollow for family in plan.catalogue.families):
+        round_ones = tuple(replace(f, aspects=f.aspects[:1]) for f in plan.catalogue.families)
+        plan = replace(plan, catalogue=replace(plan.catalogue, families=round_ones))
     grid = plan.catalogue.grid(part.shape)
     evidence = weigh_pixels(plan, part.values, grid, quiet)
     candidates = plan.mode.place(plan, evidence, quiet)
