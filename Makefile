@@ -38,10 +38,11 @@ benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
 	$(BIN)/python benchmarks/teaching.py "$(DATA)"
 	$(BIN)/python benchmarks/waits.py "$(DATA)"
-	$(BIN)/python benchmarks/speed.py "$(CASES)" "$(DATA)"
+	$(BIN)/python benchmarks/speed.py "$(CASES)"
 	$(BIN)/python benchmarks/paper.py "$(CASES)"
 	$(BIN)/python benchmarks/words.py "$(CASES)"
 	$(BIN)/python benchmarks/scale.py "$(DATA)"
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/plates.py "$(DATA)"
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py

@@ -1,20 +1,17 @@
-"""Speed as ratios within one run, and peak memory. Each row has a process of its own."""
+"""The bare solver's speed as ratios within one run, and peak memory. Each row has a process of its own."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from datasets import dictionary_of, fixed_problem, labelled_set
+from datasets import dictionary_of, fixed_problem
 from measuring import alone, header, median_seconds, row, timed
 from scipy import sparse
-from scoring import baseline
 
 import napari_csc as csc
-from napari_csc import samples
 
 BUNNY_PRICES = (1e4, 1e3, 1e2, 10, 0.1, 1e-3)
 
@@ -25,7 +22,7 @@ def converged(solution):
     return solution
 
 
-def smiley_against_peers(cases, _):
+def smiley_against_peers(cases):
     delta, dictionary = dictionary_of(cases / "smiley.npz")
     ours = median_seconds(lambda: converged(csc.solve(delta, dictionary, tau=4)))
     exact, highs = timed(csc.solve, delta, dictionary, tau=4, method="lp")
@@ -56,32 +53,19 @@ def bunny(cases, prices, tol):
     return f"{seconds / fft:,.0f} FFTs of its Δ", seconds
 
 
-def bunny_coarse(cases, _):
+def bunny_coarse(cases):
     return "Bunny, λ = 1000, gap 1e-3", *bunny(cases, [1000], 1e-3)
 
 
-def bunny_fine(cases, _):
+def bunny_fine(cases):
     return "Bunny, λ = 100, gap 1e-3", *bunny(cases, [100], 1e-3)
 
 
-def bunny_path(cases, _):
+def bunny_path(cases):
     return "Bunny, six λ as one path, gap 1e-2", *bunny(cases, BUNNY_PRICES, 1e-2)
 
 
-def nuclei(_, data):
-    items = labelled_set(data / "dsb2018_fluo")
-    ours = median_seconds(
-        lambda: [csc.segment(i.image, diameter=i.diameter) and 0 for i in items], 3
-    )
-    classic = median_seconds(lambda: [baseline(i.image, i.diameter).max() for i in items], 3)
-    return (
-        "`segment` on `dsb2018_fluo`, per image",
-        f"{ours / classic:.1f} times the baseline",
-        ours / len(items),
-    )
-
-
-def slider_of_the_solver(cases, _):
+def slider_of_the_solver(cases):
     delta, dictionary = dictionary_of(cases / "smiley.npz")
     before = {tau: csc.solve(delta, dictionary, tau=tau - 1) for tau in (2, 3, 4)}
     cold = median_seconds(lambda: [csc.solve(delta, dictionary, tau=tau) for tau in before])
@@ -95,22 +79,7 @@ def slider_of_the_solver(cases, _):
     )
 
 
-def slider_of_the_widget(*_):
-    image, options, _ = samples.smiley_layer()[0]
-    recipe = csc.Recipe(**options["metadata"]["csc_settings"])
-    before = {tau: csc.segment(image, recipe, tau=tau - 1) for tau in (2, 3, 4)}
-    cold = median_seconds(lambda: [csc.segment(image, recipe, tau=tau) for tau in before], 3)
-    warm = median_seconds(
-        lambda: [csc.segment(image, recipe, tau=t, start=s) for t, s in before.items()], 3
-    )
-    return (
-        "A step of the τ slider, `segment` on the sample",
-        f"{warm / cold:.2f} of a cold run",
-        warm / 3,
-    )
-
-
-def ten_times_the_atoms(cases, _):
+def ten_times_the_atoms(cases):
     delta, _, masks, centres = fixed_problem(cases / "smiley.npz")
     shifts = np.array(
         [(0, 0), (0, 2), (2, 0), (2, 2), (-2, 0), (0, -2), (-2, -2), (2, -2), (-2, 2), (1, 1)]
@@ -121,36 +90,15 @@ def ten_times_the_atoms(cases, _):
     return "Ten times the atoms on the smiley", f"{times[1] / times[0]:.1f} times as long", times[1]
 
 
-def starting(*_):
-    def python(*arguments, **environment):
-        command = [sys.executable, *arguments]
-        return timed(
-            subprocess.run, command, check=True, capture_output=True, env=os.environ | environment
-        )[1]
-
-    imported = min(python("-c", "import napari_csc") for _ in range(3))
-    helped = min(python("-m", "napari_csc", "--help") for _ in range(3))
-    run = "import napari_csc as c, skimage.data as d; c.segment(d.coins()); "
-    run += "c.segment(d.coins(), mode='composition', tau=1, scales=1)"
-    with tempfile.TemporaryDirectory() as cache:
-        first, second = (python("-c", run, NUMBA_CACHE_DIR=cache) for _ in range(2))
-    return (
-        "Compiling the kernels, once",
-        f"import {imported:.2f} s, `--help` {helped:.2f} s",
-        first - second,
-    )
-
-
 ROWS = [
-    smiley_against_peers, bunny_coarse, bunny_fine, bunny_path, nuclei, slider_of_the_solver,
-    slider_of_the_widget, ten_times_the_atoms, starting,
+    smiley_against_peers, bunny_coarse, bunny_fine, bunny_path, slider_of_the_solver,
+    ten_times_the_atoms,
 ]  # fmt: skip
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", type=Path, help="the folder with smiley.npz and bunny.npz")
-    parser.add_argument("data", type=Path, help="the folder with dsb2018_fluo")
     parser.add_argument(
         "--only", nargs="+", default=[""], help="run the rows whose names contain these"
     )
@@ -158,7 +106,7 @@ def main():
     header("Work", "Result", "Seconds", "Peak GB")
     for measure in ROWS:
         if any(word in measure.__name__ for word in options.only):
-            (work, result, seconds), peak = alone(measure, options.cases, options.data)
+            (work, result, seconds), peak = alone(measure, options.cases)
             row(work, result, f"{seconds:.3g}", f"{peak:.2f}")
 
 

@@ -4,6 +4,7 @@ An FFT is one ``numpy.fft.rfftn`` of a 150³ array, timed beside each row.
 """
 
 import argparse
+import math
 import os
 import subprocess
 import sys
@@ -11,29 +12,44 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measuring import header, median_seconds, row, timed
+from measuring import header, row, timed
 from rows import ROWS, WIDE
 from scoring import baseline
 from skimage.data import coins
 
 import napari_csc as csc
 from napari_csc import samples
+from napari_csc.models import network
+from napari_csc.models.general import General
 
 VOLUME = np.random.default_rng(0).random((150,) * 3)
 
 
-def in_ffts(seconds):
-    return f"{seconds / median_seconds(lambda: np.fft.rfftn(VOLUME), 5):.3g} FFTs", f"{seconds:.2g}"
+def fft():
+    return np.median([timed(np.fft.rfftn, VOLUME)[1] for _ in range(3)])
+
+
+def in_ffts(work, repeats, steps=1):
+    """The machine's speed drifts, so each repeat has FFTs of its own, and the median is taken."""
+    times = np.array([(timed(work)[1] / steps, fft()) for _ in range(repeats)])
+    return f"{np.median(times[:, 0] / times[:, 1]):.3g} FFTs", f"{np.median(times[:, 0]):.2g}"
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *arguments]
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
 
 
 def first_call(_):
-    command = [sys.executable, "-c"]
-    command += ["import napari_csc, skimage.data; napari_csc.segment(skimage.data.coins())"]
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        for name in ("empty cache", "later"):
-            seconds = timed(subprocess.run, command, check=True, env=environment)[1]
-            row(f"`segment(coins())` in a new process, {name}", *in_ffts(seconds))
+    code = "import napari_csc, skimage.data; napari_csc.segment(skimage.data.coins())"
+
+    def with_empty_cache():
+        with tempfile.TemporaryDirectory() as cache:
+            python("-c", code, NUMBA_CACHE_DIR=cache)
+
+    row("`segment(coins())` in a new process, empty cache", *in_ffts(with_empty_cache, 1))
+    row("The same, later", *in_ffts(lambda: python("-c", code), 3))
+    row("`napari-csc --help`", *in_ffts(lambda: python("-m", "napari_csc", "--help"), 3))
 
 
 def composition(_):
@@ -46,41 +62,52 @@ def composition(_):
         "The coins as a composition": lambda: csc.segment(coins(), mode="composition"),
     }
     for name, run in runs.items():
-        row(f"{name}: {len(run().atoms)} shapes", *in_ffts(median_seconds(run, 3)))
-    steps = median_seconds(
-        lambda: [csc.segment(image, recipe, tau=t, start=s) for t, s in before.items()]
-    )
-    row("One step of the slider on the smiley", *in_ffts(steps / len(before)))
+        row(f"{name}: {len(run().atoms)} shapes", *in_ffts(run, 9))
+
+    def slide():
+        return [csc.segment(image, recipe, tau=tau, start=start) for tau, start in before.items()]
+
+    row("One step of the slider on the smiley", *in_ffts(slide, 9, len(before)))
 
 
-def seconds_each(case, data):
-    """Ours and the watershed's, for an image of a row."""
+def seconds_each(case, data, yardstick):
+    """Ours and the yardstick's, for an image of a row."""
     items = list(case.images(data))
     csc.segment(items[0].image, **case.settings(items[0]))
-    return np.mean(
-        [
-            (
-                timed(csc.segment, item.image, **case.settings(item))[1],
-                timed(baseline, item.grey, item.diameter, item.polarity, item.spacing)[1],
-            )
-            for item in items
-        ],
-        axis=0,
-    )
+    times = [(timed(csc.segment, i.image, **case.settings(i))[1], yardstick(i)) for i in items]
+    return np.mean(times, axis=0)
+
+
+def watershed(item):
+    return timed(baseline, item.grey, item.diameter, item.polarity, item.spacing)[1]
 
 
 def watersheds(data):
-    for case in ROWS:
-        if case.name in ("dsb2018_fluo", "axon_myelin_sem") and not case.noise:
-            ours, classic = seconds_each(case, data)
-            row(f"`{case.name}`, {case.given}", f"{ours / classic:.1f} watersheds", f"{ours:.2g}")
+    cases = [c for c in ROWS if c.name in ("dsb2018_fluo", "axon_myelin_sem") and not c.noise]
+    for case in cases:
+        ours, classic = seconds_each(case, data, watershed)
+        row(f"`{case.name}`, {case.given}", f"{ours / classic:.1f} watersheds", f"{ours:.2g}")
+
+    # One look of the network at each field, which no setting of the general model goes without.
+    times = []
+    for item in cases[0].images(data):
+        cell = General.cell(item.diameter, item.diameter, 1)
+        shown = np.zeros((1, 4, *(16 * math.ceil(n / cell / 16) for n in item.grey.shape)), "f4")
+        times.append((timed(network.run, f"maps-{network.NEWEST}", shown)[1], watershed(item)))
+    ours, classic = np.mean(times, axis=0)
+    row("The network alone on `dsb2018_fluo`", f"{ours / classic:.1f} watersheds", f"{ours:.2g}")
 
 
 def wide(data):
     cases = [case for case in ROWS if case.name in WIDE and case.given == "nothing"]
-    seconds = [seconds_each(case, data)[0] for case in cases]
-    row("The wide benchmark, nothing given", *in_ffts(np.mean(seconds)))
-    row(f"Its slowest set, `{cases[np.argmax(seconds)].name}`", *in_ffts(max(seconds)))
+    seconds, ffts = np.transpose([seconds_each(case, data, lambda _: fft()) for case in cases])
+    costs, worst = seconds / ffts, np.argmax(seconds / ffts)
+    row("The wide benchmark, nothing given", f"{costs.mean():.3g} FFTs", f"{seconds.mean():.2g}")
+    row(
+        f"Its slowest set, `{cases[worst].name}`",
+        f"{costs[worst]:.3g} FFTs",
+        f"{seconds[worst]:.2g}",
+    )
 
 
 def main():

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from scenes import iou
+from scenes import disks, iou, matches, photographed
 from skimage import morphology
+from skimage.data import coins
 
 import napari_csc as csc
 from napari_csc import samples
@@ -45,3 +46,37 @@ def test_the_atoms_sorted_by_x_spell_the_word(placement):
         placement=placement,
     )
     assert "".join(result.atoms.sort_values("x")["prototype"]) == "FISH"
+
+
+@pytest.mark.parametrize("tau", [5, 12, 40])
+def test_a_spare_budget_gives_the_true_shapes_and_a_true_bound(tau):
+    settings = {"mode": "composition", "diameter": 37.5}
+    exact, spare = (csc.segment(samples.smiley(), tau=t, **settings) for t in (4, tau))
+    assert np.array_equal(spare.mask, exact.mask)
+    assert spare.remedy.settings == {"tau": 4}
+    further = csc.solve(
+        spare.workings.problem.evidence.delta, spare.workings.problem.dictionary, tau, tol=0.15
+    )
+    assert spare.solution.lower_bound <= further.objective
+
+
+def test_unevenly_lit_coins_are_composed_of_one_shape_each():
+    result, objects = csc.segment(coins(), mode="composition"), csc.segment(coins())
+    assert result.atoms["sign"].tolist() == [1] * 24
+    assert matches(objects.labels, result.labels, 0.7)
+
+
+def test_an_object_that_the_border_cuts_is_no_uneven_light():
+    image = photographed(disks((90, 120), [(45, 0), (0, 80)], 30))
+    assert csc.segment(image, mode="composition", tau=2).recipe.model == "chan_vese"
+
+
+def test_sampled_centres_end_near_the_true_letters():
+    letters = csc.glyphs("EFHIPS", height=24)
+    clean = samples.lettered("FISH", letters, (0, 0, 0, 0))
+    settings = {"mode": "composition", "tau": 4, "placement": "sampled", "samples": 60}
+    for seed in range(4):
+        result = csc.segment(
+            samples.with_noise(clean * 1.0, 5, seed), prototypes=letters, seed=seed, **settings
+        )
+        assert "".join(result.atoms.sort_values("x")["prototype"]) == "FISH"

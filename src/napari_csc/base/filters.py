@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -68,10 +68,13 @@ class Filters:
 
     def gradient(self, image: FloatArray) -> FloatArray:
         """The slopes along each axis, stacked on a first axis."""
-        return np.array([self._slope(image, axis) for axis in range(image.ndim)])
+        slopes = np.empty((image.ndim, *image.shape), np.result_type(image, np.float32))
+        for axis, slope in enumerate(slopes):
+            self._slope(image, axis, slope)
+        return slopes
 
     def divergence(self, field: FloatArray) -> FloatArray:
-        return np.sum([self._slope(part, axis) for axis, part in enumerate(field)], axis=0)
+        return reduce(np.add, (self._slope(part, axis) for axis, part in enumerate(field)))
 
     def valley(self, image: FloatArray) -> FloatArray:
         """The strongest upward bend: the Hessian's largest eigenvalue, or in 3D a close bound."""
@@ -83,10 +86,14 @@ class Filters:
             spread += 2 * np.square(self._slope(self._slope(image, a), b))
         return mean + np.sqrt(spread * ((ndim - 1) / ndim))
 
-    def _slope(self, image: FloatArray, axis: int) -> FloatArray:
-        if image.shape[axis] < 2:
-            return np.zeros_like(image)
-        return np.gradient(image, float(self.steps[axis]), axis=axis)
+    def _slope(self, image: FloatArray, axis: int, out: FloatArray | None = None) -> FloatArray:
+        """`numpy.gradient`, without its copies, which a large image pays for in page faults."""
+        out = np.empty(image.shape, np.result_type(image, np.float32)) if out is None else out
+        line, slope, step = image.swapaxes(0, axis), out.swapaxes(0, axis), float(self.steps[axis])
+        np.subtract(line[2:], line[:-2], out=slope[1:-1])
+        slope[1:-1] /= 2 * step
+        slope[0], slope[-1] = (line[:2][-1] - line[0]) / step, (line[-1] - line[-2:][0]) / step
+        return out
 
 
 def _convolve(image: FloatArray, axis: int, taps: FloatArray) -> FloatArray:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from napari_csc.base import limits
 from napari_csc.base.control import Cancel, OnProgress, Progress, Watch
+from napari_csc.base.cores import on_one_core
 from napari_csc.base.errors import InputError
 from napari_csc.batch.label_runs import LabelRuns, Painted
 from napari_csc.batch.schedulers import run_tasks
@@ -85,7 +87,8 @@ def segment_large(
             frames[t] = _in_tiles(Frame(image, layout, t), recipe, tile, run, part)
         return joined(frames)
     if layout.frames == 1:
-        return joined({0: segment_frame(Frame(image, layout, 0), recipe, watch)})
+        with on_one_core() if workers == 1 else nullcontext():
+            return joined({0: segment_frame(Frame(image, layout, 0), recipe, watch)})
 
     def of_values(values: dict[int, tuple[Result, LabelRuns]]) -> Result:
         return joined({t: _painted(*value, layout, recipe) for t, value in values.items()})

@@ -9,11 +9,12 @@ import numpy as np
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
 from napari_csc.labels.polygons import polygon_pixels
 from napari_csc.shapes import Family, Pose, Prototype
 from napari_csc.shapes.poses import ON_BOUNDARY
 
-_PIXELS_AT_ONCE = 2**21
+_PIXELS_AT_ONCE = 2**18
 # The vertices of an atom's own outline.
 OUTLINE_POINTS = 48
 
@@ -138,26 +139,26 @@ class Atoms:
             polygons = (self.outline[outlined] + self.centre[outlined, None]) / spacing
             owner, pixel = polygon_pixels(polygons, shape)
             parts.append(Footprints(outlined[owner], pixel, np.full(len(pixel), 0.5)))
-        for _, prototype, chosen in self.by_prototype(posed=True):
-            to_pixels, centre = (
-                self.matrix[chosen] / spacing[:, None],
-                self.centre[chosen] / spacing,
+        sizes, dims, batches = (highs - lows).prod(axis=1), np.array(shape, np.int64), []
+
+        def reached(batch: tuple[Prototype, IntArray]) -> Footprints:
+            (watch or Watch()).check()
+            prototype, own = batch
+            inverse = np.linalg.inv(self.matrix[own] / spacing[:, None])
+            pixel = np.empty(sizes[own].sum(), np.int64)
+            points = np.empty((len(shape), len(pixel)))
+            _list_boxes(
+                lows[own], highs[own], self.centre[own] / spacing, inverse, dims, pixel, points
             )
             radius = (prototype.filled_thickness if filled else prototype.thickness) / 2
-            low, high = lows[chosen], highs[chosen]
-            sizes = (high - low).prod(axis=1)
-            inverse = np.linalg.inv(to_pixels)
-            cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // _PIXELS_AT_ONCE)) + 1
-            for part in (watch or Watch()).over(np.split(np.arange(len(chosen)), cuts)):
-                pixel = np.empty(sizes[part].sum(), np.int64)
-                points = np.empty((len(shape), len(pixel)))
-                dims = np.array(shape, np.int64)
-                _list_boxes(low[part], high[part], centre[part], inverse[part], dims, pixel, points)
-                depth = (prototype.filled_depth if filled else prototype.depth)(points)
-                keep = np.flatnonzero(depth >= ON_BOUNDARY - margin * radius)
-                depth = depth[keep] / radius
-                atom = np.repeat(chosen[part], sizes[part])[keep]
-                parts.append(Footprints(atom, pixel[keep], depth))
+            depth = (prototype.filled_depth if filled else prototype.depth)(points)
+            keep = np.flatnonzero(depth >= ON_BOUNDARY - margin * radius)
+            return Footprints(np.repeat(own, sizes[own])[keep], pixel[keep], depth[keep] / radius)
+
+        for _, prototype, chosen in self.by_prototype(posed=True):
+            cuts = np.flatnonzero(np.diff(np.cumsum(sizes[chosen]) // _PIXELS_AT_ONCE)) + 1
+            batches += [(prototype, part) for part in np.split(chosen, cuts)]
+        parts += side_by_side(reached, batches)
         return Footprints(*map(np.concatenate, zip(*parts, strict=True)))
 
 

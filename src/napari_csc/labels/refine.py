@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from napari_csc.base.arrays import FloatArray
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import Cells, Count, Share, Tuned
 from napari_csc.labels.atoms import Atoms
 from napari_csc.shapes import Family, Prototype
 from napari_csc.shapes.prototypes import Ball
+
+_ATOMS_AT_ONCE = 256
 
 
 class RefineNumbers(Tuned):
@@ -43,7 +46,10 @@ def refine(
     def sample(image: FloatArray, positions: FloatArray) -> FloatArray:
         return ndimage.map_coordinates(image, np.moveaxis(grid.cells(positions), -1, 0), order=1)
 
-    for family, prototype, chosen in atoms.by_prototype():
+    within = np.ones_like(cover)
+
+    def descend(group: tuple[Family, Prototype, IntArray]) -> None:
+        family, prototype, chosen = group
         matrix, centre = matrices[chosen], centres[chosen]
         points, normals = prototype.outline
         turns, strains = _motions(family, prototype, may_turn)
@@ -55,7 +61,7 @@ def refine(
             positions = centre[:, None] + arms
             if visible is None:
                 crowded = sample(cover, positions + reach * cell * outward)
-                visible = (crowded < 0.5) * sample(np.ones_like(cover), positions)
+                visible = (crowded < 0.5) * sample(within, positions)
             # Each motion as a change of the matrix, sized to move the outline by about one unit.
             radius = np.linalg.norm(arms, axis=2).mean(axis=1)[:, None, None, None]
             motions = (
@@ -75,6 +81,13 @@ def refine(
             scale = np.abs(np.linalg.det(matrix)) ** (1 / ndim) / family.size
             matrix *= (np.clip(scale, *scales) / scale)[:, None, None]
         matrices[chosen], centres[chosen] = matrix, centre
+
+    groups = [
+        (family, prototype, some)
+        for family, prototype, chosen in atoms.by_prototype()
+        for some in np.array_split(chosen, len(chosen) // _ATOMS_AT_ONCE + 1)
+    ]
+    side_by_side(descend, groups)
     return replace(atoms, matrix=matrices, centre=centres)
 
 

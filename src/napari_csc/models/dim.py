@@ -52,13 +52,13 @@ def with_dim(maps: Maps, cells: FloatArray, version: int, watch: Watch) -> Maps:
     suspects = _suspects(grey, free)
     boxes, areas = ndimage.find_objects(suspects), np.bincount(suspects.ravel())
     for number in watch.over(1 + np.flatnonzero(areas[1:] >= tuned.least_area)):
+        if not _is_oval(suspects[boxes[number - 1]] == number):
+            continue
         near = tuple(
             slice(max(span.start - tuned.around, 0), span.stop + tuned.around)
             for span in boxes[number - 1]
         )
         own, light = suspects[near] == number, grey[near]
-        if not _is_oval(own):
-            continue
         ground = float(np.median(light[free[near]]))
         height = float(np.median(light[own]) - ground)
         if height <= 0 or light.max() - ground <= tuned.outshone * height:

@@ -5,6 +5,7 @@ shown must never change, or stored recipes would change their meaning.
 """
 
 import itertools
+from collections.abc import Callable
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.cores import cores
+from napari_csc.base.cores import cores, side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.lesson.lesson import FEATURES, NUDGED
@@ -31,7 +32,7 @@ _HUE_REMOVED = 0.8
 # It halves the image four times.
 _STRIDE = 16
 # It is run on blocks of at most this side, which bounds the memory and the wait for a cancel.
-_BLOCK, _HALO = 768, 48
+_BLOCK, _HALO, _FEW_BLOCKS = 768, 48, 4
 # It gives thicknesses as the logarithm of their ratio to this many cells.
 _USUAL_THICKNESS = 16
 
@@ -62,9 +63,14 @@ def inputs(cells: FloatArray) -> FloatArray:
     planes are the near and the far contrast of grey, and two of hue if the channels are RGB.
     """
     filters, grey = Filters(np.ones(2)), cells.mean(axis=-1)
-    near, far = grey - filters.blur(grey, _NEAR), grey - filters.blur(grey, _FAR)
-    far_contrast = filters.blur(np.abs(far), _FAR) + np.float32(_FLAT)
-    near_contrast = filters.blur(np.abs(near), _NEAR) + _QUIET * far_contrast
+
+    def detail(blur: float) -> tuple[FloatArray, FloatArray]:
+        rest = grey - filters.blur(grey, blur)
+        return rest, filters.blur(np.abs(rest), blur)
+
+    (near, near_contrast), (far, far_contrast) = side_by_side(detail, (_NEAR, _FAR))
+    far_contrast += np.float32(_FLAT)
+    near_contrast += _QUIET * far_contrast
     planes = np.zeros((4, *grey.shape), np.float32)
     planes[0], planes[1] = near / near_contrast, far / far_contrast
     if cells.shape[-1] == 3:
@@ -87,17 +93,16 @@ def see(
 
     A lesson's ``nudge`` has a row for each of the `inner_view`'s planes, and a last for a constant.
     """
-    raw = _planes(cells, version, first, watch, nudge[:FEATURES])
-    if nudge.size:
-        own = np.tensordot(nudge[FEATURES:-1].T, raw[:NUDGED], 1)
-        raw[:NUDGED] += raw[-NUDGED:] + own + nudge[-1, :, None, None]
-    (body, depth, rim, tip), (down, right, thickness, aspect) = (
-        _logistic(raw[:4]),
-        raw[4:8].clip(-4, 4),
-    )
-    return Maps(
-        body, depth, rim, tip, down, right, _USUAL_THICKNESS * np.exp(thickness), np.exp(aspect)
-    )
+
+    def finished(raw: FloatArray) -> FloatArray:
+        if nudge.size:
+            own = np.tensordot(nudge[FEATURES:-1].T, raw[:NUDGED], 1)
+            raw[:NUDGED] += raw[-NUDGED:] + own + nudge[-1, :, None, None]
+        raw[:4], raw[4:8] = _logistic(raw[:4]), raw[4:8].clip(-4, 4)
+        raw[6], raw[7] = _USUAL_THICKNESS * np.exp(raw[6]), np.exp(raw[7])
+        return raw
+
+    return Maps(*_planes(cells, version, first, watch, nudge[:FEATURES], finished)[:8])
 
 
 def _logistic(logits: FloatArray) -> FloatArray:
@@ -112,23 +117,38 @@ def inner_view(cells: FloatArray, version: int, watch: Watch) -> FloatArray:
 
 
 def _planes(
-    cells: FloatArray, version: int, first: IntArray | None, watch: Watch | None, mixes: FloatArray
+    cells: FloatArray,
+    version: int,
+    first: IntArray | None,
+    watch: Watch | None,
+    mixes: FloatArray,
+    finished: Callable[[FloatArray], FloatArray] = np.asarray,
 ) -> FloatArray:
-    """The network's outputs, followed by a mix of its features for each column of ``mixes``."""
+    """The network's outputs, followed by a mix of its features for each column of ``mixes``.
+
+    Each block is ``finished`` while it is still in the processor's cache.
+    """
     shape = np.array(cells.shape[:2])
     first = np.zeros(2, int) if first is None else first
     before = first % _STRIDE
     pads = np.c_[before, -(before + shape) % _STRIDE]
     shown = np.pad(inputs(cells), [(0, 0), *pads], "symmetric")
     raw = np.empty((len(Maps._fields) + mixes.shape[1], *shown.shape[1:]), np.float32)
-    blocks = itertools.product(*map(_blocks, shown.shape[1:], first - before))
-    for rows, columns in (watch or Watch()).over(blocks):
+
+    def fill(spans: tuple[_Span, ...]) -> None:
+        (watch or Watch()).check()
+        rows, columns = spans
         (block,), (features,) = run(f"maps-{version}", shown[None, :, rows.seen, columns.seen])
         if mixes.size:
             # There is one feature for each two by two cells.
             halves = Grid.whole(block.shape, np.ones(3), np.array([1.0, 2, 2]))
             block = np.concatenate([block, halves.restore(np.tensordot(mixes.T, features, 1))])
-        raw[:, rows.kept, columns.kept] = block[:, rows.inner, columns.inner]
+        raw[:, rows.kept, columns.kept] = finished(block[:, rows.inner, columns.inner])
+
+    blocks = list(itertools.product(*map(_blocks, shown.shape[1:], first - before)))
+    # A few blocks differ much in size, so each is then spread over the cores by itself.
+    for some in [blocks] if len(blocks) > _FEW_BLOCKS else ([block] for block in blocks):
+        side_by_side(fill, some)
     return raw[(slice(None), *map(slice, before, before + shape))]
 
 

@@ -85,11 +85,10 @@ class Sight(NamedTuple):
     def of(cls, cells: FloatArray, maps: Maps) -> "Sight":
         filters = Filters(np.ones(maps.body.ndim))
         grey = filters.blur(cells.mean(axis=-1), SightNumbers.slope_blur)
-        slope = filters.gradient(grey)
-        inward = filters.gradient(maps.depth + maps.body / 2)
-        weight = np.square(inward).sum(axis=0)
-        steepness = np.sqrt(np.square(slope).sum(axis=0) * weight)
-        return cls(maps, grey, (slope * inward).sum(axis=0), steepness, weight)
+        slope, inward = side_by_side(filters.gradient, (grey, maps.depth + maps.body / 2))
+        pairs = (slope, inward), (slope, slope), (inward, inward)
+        rise, squares, weight = side_by_side(lambda two: np.einsum("i...,i...", *two), pairs)
+        return cls(maps, grey, rise, np.sqrt(squares * weight), weight)
 
 
 def on_cells(normalised: FloatArray, grid: Grid, in_colour: bool) -> FloatArray:
@@ -155,5 +154,10 @@ def _with_large(maps: Maps, cells: FloatArray, first: IntArray, version: int, wa
 
 
 def _volume(cells: FloatArray, first: IntArray, version: int, watch: Watch) -> Maps:
-    planes = side_by_side(lambda plane: see(plane, version, first[1:], watch), cells)
-    return Maps(*map(np.array, zip(*planes, strict=True)))
+    maps = np.empty((len(Maps._fields), *cells.shape[:-1]), np.float32)
+
+    def look(z: int) -> None:
+        maps[:, z] = see(cells[z], version, first[1:], watch)
+
+    side_by_side(look, range(len(cells)))
+    return Maps(*maps)

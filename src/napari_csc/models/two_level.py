@@ -10,7 +10,6 @@ from typing import ClassVar, Self
 
 import numpy as np
 from scipy import ndimage
-from scipy.cluster.vq import kmeans2
 from skimage.filters import threshold_otsu
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray
@@ -56,7 +55,7 @@ class TwoLevelNumbers(Tuned):
     least_side: Pixels[int] = 16
     # k-means is run on this many pixels.
     colours: Count[int] = 20_000
-    # For this many rounds.
+    # For at most this many rounds.
     rounds: Count[int] = 20
 
 
@@ -143,9 +142,22 @@ class KMeans(TwoLevel):
         if np.ptp(along) > 1e-6:
             sides = (along < along.mean(), along >= along.mean())
             start = np.array([few[side].mean(axis=0) for side in sides])
-            centres = kmeans2(few, start, tuned.rounds, minit="matrix")[0]
+            centres = _two_means(few, start)
             nearer = (colours - centres.mean(axis=0)) @ (centres[1] - centres[0]) > 0
         return _levels(sample.values, nearer.reshape(sample.shape))
+
+
+def _two_means(colours: FloatArray, centres: FloatArray) -> FloatArray:
+    """Lloyd's rounds. For two centres each is two products, and few are needed."""
+    total = colours.sum(axis=0)
+    for _ in range(TwoLevelNumbers.rounds):
+        axis, before = centres[1] - centres[0], centres
+        second = colours @ axis > centres.mean(axis=0) @ axis
+        own, count = second @ colours, second.sum()
+        centres = np.array([(total - own) / (len(second) - count), own / count])
+        if np.array_equal(centres, before):
+            break
+    return centres
 
 
 def _for_each_channel(levels: LevelPair, channels: int) -> FloatArray:

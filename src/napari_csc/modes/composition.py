@@ -70,9 +70,7 @@ class Composition(Mode):
         tuned, areas = CompositionNumbers, pose_areas(catalogue)
         if _sees_objects(type(model)):
             return tuned.object_price * catalogue.typical_size / catalogue.pixel.prod()
-        # Δ runs over twice the contrast, and so has twice the noise.
-        noise_of_sum = 2 * noise * np.sqrt(np.median(areas))
-        return max(tuned.price * min(areas), tuned.noise_price * noise_of_sum)
+        return max(tuned.price * min(areas), noise_price(catalogue, noise))
 
     def place(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
         delta, catalogue = evidence.delta, plan.catalogue
@@ -81,6 +79,13 @@ class Composition(Mode):
         centres = asked_centres(plan, delta, watch)
         dictionary = Dictionary.from_table(delta.shape, catalogue.poses.table, centres)
         return free_of_charge(catalogue, dictionary)
+
+
+def noise_price(catalogue: Catalogue, noise: float) -> float:
+    """What an atom must pay, in pixels, so that this noise in a cell does not pay for it."""
+    # Δ runs over twice the contrast, and so has twice the noise.
+    weight = np.median(pose_areas(catalogue)) * catalogue.factor.prod()
+    return float(CompositionNumbers.noise_price * 2 * noise * np.sqrt(weight))
 
 
 def _sees_objects(model: type[Model]) -> bool:

@@ -1,7 +1,5 @@
 """The dictionary of objects mode: each pose at its likely places, if it could pay for itself."""
 
-import itertools
-
 import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
@@ -48,7 +46,10 @@ def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> list[IntA
     thickness = min(family.thickness for family in catalogue.families) / catalogue.cell
     floor = tuned.peak_floor if solid else tuned.ring_floor
     scales = catalogue.poses.scale
-    probes = [*itertools.accumulate(scales, lambda a, b: a if a <= b < tuned.probe_step * a else b)]
+    probes: list[float] = []
+    for scale in scales:
+        serves = probes and probes[-1] <= scale < tuned.probe_step * probes[-1]
+        probes.append(probes[-1] if serves else scale)
 
     skips = not solid and gain.ndim == 2
     steps = np.maximum(skips * scales * thickness // tuned.ring_step, 1).astype(int)

@@ -31,7 +31,8 @@ class Pricing:
         blur = self.plan.model.tariff.edge_blur.blur(self.plan.noise)
         slope = filters.gradient(filters.blur(self.evidence.height, blur))
         gentle = PriceNumbers.gentle * self.evidence.level
-        return slope / np.sqrt(np.square(slope).sum(axis=0) + np.square(gentle))
+        slope /= np.sqrt(np.einsum("i...,i...", slope, slope) + np.square(gentle))
+        return slope
 
     def profitable(
         self, poses: Poses, atoms: Dictionary, watch: Watch

@@ -9,6 +9,7 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Contrasts, Count, Factor, Share, Tuned
 from napari_csc.modes import Budget, Plan
+from napari_csc.modes.composition import noise_price
 from napari_csc.solvers import Solution, solve_program, whole_atoms
 from napari_csc.stages.problem import Choice, Problem
 
@@ -26,7 +27,7 @@ class HazeNumbers(Tuned):
     for_each_solid: Factor[int] = 4
     # The budget is spare if this much is left once each atom pays its price.
     spare: Count[float] = 0.5
-    # Where it is not, proving the best fit would take minutes, so the solver stops at this many.
+    # Where it is not spare, a proof would take minutes, so the solver stops at this many.
     fewest_to_stop: Count[int] = 300
     # Once its gap is under this.
     gap_to_stop: Share[float] = 0.05
@@ -47,34 +48,21 @@ def solve(problem: Problem, watch: Watch, earlier: Earlier | None) -> Solution:
         close = gap < HazeNumbers.gap_to_stop
         return close and _is_haze(problem, alpha, HazeNumbers.fewest_to_stop)
 
-    def is_hazy(alpha: FloatArray, *_: float) -> bool:
-        return _is_haze(problem, alpha, HazeNumbers.fewest)
-
-    (method, tol, seconds), program = problem.plan.search, problem.program()
-    start, clock = earlier.solution if earlier else None, watch.limited_to(seconds)
-    if method == "auto" and problem.plan.budget.is_counted:
-        start = solve_program(program, method, tol, clock, start, give_up=is_hazy)
-        if start.status != "stalled" or not is_hazy(start.alpha):
-            return start
-        if sparse := _above_the_noise(problem, start, clock):
-            return sparse
-    return solve_program(program, method, tol, clock, start, give_up=give_up)
-
-
-def _above_the_noise(problem: Problem, hazy: Solution, watch: Watch) -> Solution | None:
-    """The weights if each atom must also pay the usual price; None if the budget still binds.
-
-    Their objective and their gap are those of the program as it was asked.
-    """
     plan, program = problem.plan, problem.program()
-    price = plan.mode.price(plan.catalogue, plan.model, plan.noise)
-    priced = solve_program(
-        replace(program, lam=program.lam + price), "auto", plan.search.tol, watch, hazy
-    )
-    if not _is_spare(problem, priced.alpha):
-        return None
-    why = watch.interruption() or "stalled"
-    return program.solution(priced.alpha, hazy.lower_bound, plan.search.tol, why, priced.relief)
+    method, tol, seconds = plan.search
+    start, clock = earlier.solution if earlier else None, watch.limited_to(seconds)
+    if method == "auto" and plan.budget.is_counted and _is_noisy(plan):
+        # While the budget binds, a price that all atoms share changes no weight. Once it is spare,
+        # this one keeps them off the noise. The gap is still that of the program as it was asked.
+        price = noise_price(plan.catalogue, plan.noise)
+        priced = replace(program, lam=program.lam + price)
+        start = solve_program(priced, method, tol, clock, start, give_up=give_up)
+        if start.relief is not None and (
+            start.status != "optimal" or _is_spare(problem, start.alpha)
+        ):
+            bound, why = program.bound_from(start.relief), clock.interruption()
+            return program.solution(start.alpha, bound, tol, why, start.relief)
+    return solve_program(program, method, tol, clock, start, give_up=give_up)
 
 
 def _is_spare(problem: Problem, alpha: FloatArray) -> bool:

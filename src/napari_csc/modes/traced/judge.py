@@ -3,6 +3,7 @@
 The judge is a small network, trained with the maps' own on generated images.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import expit
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
+from napari_csc.base.cores import cores, side_by_side
 from napari_csc.models import network
 from napari_csc.models.network import Maps
 from napari_csc.models.sight import Sight
@@ -79,8 +81,16 @@ def measured(pieces: Pieces, maps: Maps) -> Traits:
     averaged = [maps.body, maps.depth, maps.rim, maps.tip, log_thickness, log_thickness**2]
     planes = np.stack([*averaged, np.log(maps.aspect), maps.down, maps.right], axis=-1)
     sums, others = np.zeros((pieces.size, 3, _AVERAGED + 1)), np.zeros((pieces.size, 8))
-    stamps = np.full(maps.body.shape, -1, np.int32)
-    _survey(*pieces, planes, centre, to_circle, stamps, sums, others)
+
+    def survey(span: tuple[int, int]) -> None:
+        own, stamps = slice(*span), np.full(maps.body.shape, -1, np.int32)
+        first = pieces.first[span[0] : span[1] + 1]
+        _survey(
+            pieces.runs, first, planes, centre[own], to_circle[own], stamps, sums[own], others[own]
+        )
+
+    cuts = np.searchsorted(np.cumsum(area), np.linspace(0, area.sum(), cores() + 1)[1:-1])
+    side_by_side(survey, itertools.pairwise([0, *cuts.tolist(), pieces.size]))
     inner, outline, outside = (sums[..., :-1] / np.maximum(sums[..., -1:], 1)).transpose(1, 2, 0)
     perimeter = np.maximum(sums[:, 1, -1], 1)
     in_ellipse, astray, pull, beyond, deepest, deepest_edge, open_edge, inner_rim = others.T

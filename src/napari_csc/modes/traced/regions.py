@@ -6,11 +6,14 @@ import numpy as np
 from scipy import ndimage
 from skimage.segmentation import watershed
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.tuning import Cells, Count, Depths, Factor, Share, Tuned
 from napari_csc.models.network import Maps
 from napari_csc.modes.traced.pieces import Pieces
+
+_CELLS_AT_ONCE = 2**17
 
 
 class RegionNumbers(Tuned):
@@ -39,10 +42,29 @@ def regions(maps: Maps) -> Pieces:
     inside = maps.body > tuned.body
     landscape = np.where(inside, landscape, -9)
     summits, count = ndimage.label(inside & (landscape == filters.highest(landscape, 3)))
-    basins = watershed(-landscape, summits, mask=inside)
+    basins = _basins(landscape, summits, inside)
     unions = _unions(count, *_passes(basins, count, landscape))
     members = np.array([basin for union in unions for basin in union], int)
     return Pieces.of_labels(basins, count).unions(members, np.cumsum([0, *map(len, unions)]))
+
+
+def _basins(landscape: FloatArray, summits: IntArray, inside: BoolArray) -> IntArray:
+    """A watershed. Its cost grows faster than the cells, so separate clumps are taken in bands."""
+    bands = inside.size // _CELLS_AT_ONCE
+    if bands < 2:
+        return np.asarray(watershed(-landscape, summits, mask=inside))
+    clumps, count = ndimage.label(inside)
+    band = (np.arange(count + 1) * bands + count - 1) // max(count, 1)
+    band_of, basins = band.astype(np.int32)[clumps], np.zeros(inside.shape, summits.dtype)
+
+    def flood(numbered: tuple[int, Window | None]) -> None:
+        number, box = numbered
+        if box is not None:
+            own = band_of[box] == number
+            basins[box][own] = watershed(-landscape[box], summits[box] * own, mask=own)[own]
+
+    side_by_side(flood, enumerate(ndimage.find_objects(band_of), 1))
+    return basins
 
 
 def _passes(basins: IntArray, count: int, landscape: FloatArray) -> tuple[IntArray, FloatArray]:
