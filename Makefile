@@ -32,6 +32,7 @@ check: .venv/has-test
 
 screenshots: .venv/has-qt system-libraries
 	$(SCREEN) $(BIN)/python docs/screenshots.py
+	$(BIN)/python docs/kinds.py
 
 # make benchmarks CASES=folder DATA=folder
 benchmarks: .venv/has-benchmark .venv/has-qt system-libraries

@@ -1,4 +1,4 @@
-"""The bare solver's speed as ratios within one run, and peak memory. Each row has a process of its own."""
+"""The bare solver: speed as ratios within one run, and memory. Each row has its own process."""
 
 import argparse
 import subprocess

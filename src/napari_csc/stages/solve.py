@@ -25,6 +25,9 @@ class HazeNumbers(Tuned):
     fewest: Count[int] = 20
     # Plus this many times the others.
     for_each_solid: Factor[int] = 4
+    # Under a budget an atom pays this much of the usual price of noise. At all of it, two faint
+    # letters give way to one.
+    price: Share[float] = 0.5
     # The budget is spare if this much is left once each atom pays its price.
     spare: Count[float] = 0.5
     # Where it is not spare, a proof would take minutes, so the solver stops at this many.
@@ -54,14 +57,15 @@ def solve(problem: Problem, watch: Watch, earlier: Earlier | None) -> Solution:
     if method == "auto" and plan.budget.is_counted and _is_noisy(plan):
         # While the budget binds, a price that all atoms share changes no weight. Once it is spare,
         # this one keeps them off the noise. The gap is still that of the program as it was asked.
-        price = noise_price(plan.catalogue, plan.noise)
+        price = HazeNumbers.price * noise_price(plan.catalogue, plan.noise)
         priced = replace(program, lam=program.lam + price)
         start = solve_program(priced, method, tol, clock, start, give_up=give_up)
-        if start.relief is not None and (
-            start.status != "optimal" or _is_spare(problem, start.alpha)
-        ):
-            bound, why = program.bound_from(start.relief), clock.interruption()
-            return program.solution(start.alpha, bound, tol, why, start.relief)
+        if (relief := start.relief) is not None:
+            bound, why = program.bound_from(relief), clock.interruption()
+            found = program.solution(start.alpha, bound, tol, why, relief)
+            nearly = start.status == "optimal" and found.status == "stalled"
+            if not nearly or _is_spare(problem, found.alpha):
+                return found
     return solve_program(program, method, tol, clock, start, give_up=give_up)
 
 
