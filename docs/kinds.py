@@ -14,7 +14,7 @@ from scenes import generate, picture
 
 if __name__ == "__main__":
     scenes = [generate([2026, seed]) for seed in (0, 57, 12, 11, 38)]
-    scenes.append(generate([2026, 3], any_size=0, kinds={"worm": 1}))
+    scenes.append(generate([2026, 8], any_size=0, kinds={"worm": 1}))
     images = [scene.image.squeeze() for scene in scenes]
     found = [overlay(image, csc.segment(image)) for image in images]
     strip = np.vstack([np.hstack([*map(picture, scenes)]), np.hstack(found)])

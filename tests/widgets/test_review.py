@@ -88,6 +88,16 @@ def test_filters_are_live_keep_numbers_and_are_obeyed_by_a_batch(
     qtbot.waitUntil(lambda: np.array_equal(output(bench).data, whole))
 
 
+def test_a_filter_that_moves_during_a_run_holds_for_its_result(viewer, bench, qtbot, gate):
+    viewer.add_image(photographed(SIZES))
+    bench.main.run.native.click()
+    assert gate.entered.wait(30)
+    bench.review.border.value = True
+    qtbot.wait(200)
+    gate.opened.set()
+    qtbot.waitUntil(lambda: bench.main.tally.value == "4 objects (1 filtered out)", timeout=60_000)
+
+
 def test_split_merge_and_control_z_touch_nothing_else(viewer, bench, press, labels):
     (y, x), number, stages = CENTRES[0], labels[CENTRES[0]], [labels]
     for tool, ends in (("split", [(y - 5, x), (y + 5, x)]), ("merge", [(y, x + 5), CENTRES[1]])):

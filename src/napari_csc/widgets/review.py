@@ -1,7 +1,5 @@
 """Step through the least confident objects, and filter by size, confidence and border."""
 
-from typing import Any
-
 import numpy as np
 from qtpy.QtCore import QTimer
 
@@ -22,8 +20,8 @@ _PAUSE = 80
 class ReviewPanel(Panel):
     def __init__(self, session: Session, correct: CorrectPanel) -> None:
         self._session, self._correct = session, correct
-        # The objects that have been looked at, in order, and the filters that are on show.
-        self._seen, self._applied = list[int](), self._filters()
+        # The objects that have been looked at, in order.
+        self._seen: list[int] = []
         self.back = button("◀", self._go_back, "The object before this one.")
         self.back.native.setFixedWidth(32)
         self.next = button("Next doubtful ▶", self._go_on, "The least confident one not yet seen.")
@@ -52,9 +50,6 @@ class ReviewPanel(Panel):
         session.image_changed.connect(self._seen.clear)
         self._show()
 
-    def _filters(self) -> list[Any]:
-        return [getattr(self._session.recipe, name) for name in NO_FILTERS]
-
     def _move_sizes(self, low: float | None, high: float | None) -> None:
         self._session.update(min_diameter=low and rounded(low), max_diameter=high and rounded(high))
 
@@ -66,11 +61,13 @@ class ReviewPanel(Panel):
         self._sizes.label = f"From, to ({self._session.unit})"
         self.sizes.show_range(recipe.min_diameter, recipe.max_diameter)
         self.chances.show_range(recipe.min_confidence, None)
-        if self._filters() != self._applied and not self._pause.isActive():
+        # They may have moved during the run, or while another image was chosen.
+        shown = self._session.last.recipe if self._session.last else recipe
+        has_moved = any(getattr(shown, name) != getattr(recipe, name) for name in NO_FILTERS)
+        if has_moved and not self._pause.isActive():
             self._pause.start(_PAUSE)
 
     def _apply(self) -> None:
-        self._applied = self._filters()
         with self._session.reporting():
             self._session.flushing.emit()
             self._session.show_again()

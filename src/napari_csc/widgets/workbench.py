@@ -59,6 +59,7 @@ class Workbench(Panel):
         self.native.setMinimumWidth(320)
         session.finished.connect(self._open_results)
         session.viewer.dims.events.ndisplay.connect(session.outputs.follow_display)
+        self._has_left = False
         when_closed(self.native, self._leave_viewer)
 
     def _open_results(self, run: Run, is_warm: bool) -> None:
@@ -67,6 +68,10 @@ class Workbench(Panel):
             self.folds["results"].set_open(True)
 
     def _leave_viewer(self) -> None:
+        """Only once: by a second call, a new widget may have taken our keys."""
+        if self._has_left:
+            return
+        self._has_left = True
         self.correct.history.close()
         self.session.close()
         self.dictionary.counter.cancel()
