@@ -15,6 +15,7 @@ from napari_csc.io.tables import to_csv
 
 OBJECTS, IMAGES, LEDGER = "objects.csv", "images.csv", ".napari-csc.json"
 _ABOUT = ["file", "stem", "well", "position"]
+_ROWS_HELD = 50_000
 
 
 @dataclass
@@ -68,13 +69,15 @@ class Ledger:
         return save_together([out / OBJECTS, out / IMAGES, out / LEDGER], write, ours, earlier)
 
     def _tabulate(self, out: Path, folder: Path) -> None:
-        """One result at a time is in memory, so each is read twice: first for its columns."""
+        """The columns must be known first. Beyond some rows, results are read twice, not held."""
         rows, columns = list[dict[str, Any]](), dict.fromkeys([*_ABOUT, "t"])
-        names = set[str]()
+        names, held, room = set[str](), dict[str, tuple[pd.DataFrame, str]](), _ROWS_HELD
         for stem, image in self.images.items():
             row = {name: image.get(name, stem) for name in _ABOUT}
             if (found := _result(out, stem, image)) is not None:
                 table, hint = found
+                if (room := room - len(table) - 1) > 0:
+                    held[stem] = found
                 objects = table[table["sign"] > 0]
                 size = {
                     "median_diameter": objects["diameter"].median(),
@@ -96,7 +99,8 @@ class Ledger:
         with (folder / OBJECTS).open("w", encoding="utf-8", newline="") as file:
             file.write("\ufeff" * (not is_plain) + to_csv(pd.DataFrame(columns=order)))
             for row in rows:
-                if found := _result(out, row["stem"], self.images[row["stem"]]):
+                stem = row["stem"]
+                if found := held.get(stem) or _result(out, stem, self.images[stem]):
                     table = found[0].assign(**{n: row[n] for n in _ABOUT}, t=found[0].get("t", 0))
                     file.write(to_csv(table.reindex(columns=order)).partition("\r\n")[2])
 

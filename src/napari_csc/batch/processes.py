@@ -20,16 +20,17 @@ _to_parent: Any = None
 
 
 class Processes:
-    """They are started as tasks need them. Unlike Python's own, loky's processes do not run the
+    """More are started as tasks need them. Unlike Python's own, loky's processes do not run the
     caller's script again, which might open a napari window in each.
     """
 
-    def __init__(self) -> None:
-        self._workers: list[_Worker] = []
+    def __init__(self, most: int) -> None:
+        # A second one starts up while the first lists the files.
+        self._workers = [_Worker() for _ in range(min(most, 2))]
 
     def start(self, task: Callable[[Watch], Any]) -> Future[Any]:
         for worker in self._workers:
-            if worker.future.done():
+            if worker.future is None or worker.future.done():
                 with suppress(BrokenProcessPool):
                     return worker.start(task)
         self._workers.append(_Worker())
@@ -51,11 +52,13 @@ class _Worker:
     def __init__(self) -> None:
         self.reports, sender = loky.backend.get_context().Pipe(duplex=False)
         self.pool = loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(), sender))
-        self.future: Future[Any] = Future()
+        self.future: Future[Any] | None = None
+        self.pool.submit(int)
 
     def start(self, task: Callable[[Watch], Any]) -> Future[Any]:
-        self.future = self.pool.submit(_run, task)
-        return self.future
+        future: Future[Any] = self.pool.submit(_run, task)
+        self.future = future
+        return future
 
 
 def _serve(parent: int, sender: Any) -> None:

@@ -129,7 +129,7 @@ def crew_of(scheduler: Any, workers: int | None) -> Iterator[Crew]:
         if scheduler not in LOCAL:
             yield _on_cluster(scheduler, stack)
         elif scheduler == "processes":
-            processes = Processes()
+            processes = Processes(workers)
             stack.callback(processes.stop)
             yield Crew(processes.start, workers, processes.news)
         elif scheduler == "threads" and workers > 1:
