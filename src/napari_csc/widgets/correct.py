@@ -122,7 +122,7 @@ class CorrectPanel(Panel):
         whole = session.source().at(session.recipe.replace(require=[point]), 0, session.axes)
         place = np.array(whole.recipe.require)
         at = whole.coordinates(place[:, -len(whole.origin) :], place[:, 0])[0]
-        return self._on_labels(run, (whole.geometry.matrix @ np.r_[at, 1])[:-1])
+        return self._on_labels(run, whole.to_world(at))
 
     def _clear(self) -> None:
         self._solve_with(forbid=(), require=())

@@ -17,7 +17,7 @@ def look_at(session: Session, row: int, closely: bool = False) -> None:
         session.objects.selected_label = int(result.atoms["label"].iat[row])
     point = subject.coordinates(result.shapes.centre[[row]], result.frame_numbers()[row])[0]
     world, matrix = np.array(viewer.dims.point), subject.geometry.matrix
-    world[-len(point) :] = (matrix @ np.r_[point, 1])[:-1]
+    world[-len(point) :] = subject.to_world(point)
     viewer.dims.point = world
     camera.center = world[list(viewer.dims.displayed)]
     if closely:

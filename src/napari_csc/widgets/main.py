@@ -25,6 +25,7 @@ from napari_csc.widgets.teach import draw
 class MainPanel(Panel):
     def __init__(self, session: Session, guide: SizeGuide) -> None:
         self._session, self.measure = session, guide.measure
+        # Signals hold their receivers only weakly, so the menus must be kept.
         self._menus = menus = ImageMenus(session)
         self.images, self.axes = menus.images, menus.axes
         self.channel, self.level = menus.channel, menus.level

@@ -121,5 +121,5 @@ class ReviewPanel(Panel):
         with self._session.reporting():
             run = self._session.require_last()
             at = run.review.position_in(self._row(), run.result)
-            self._correct.forbid((run.review.subject.geometry.matrix @ np.r_[at, 1])[:-1])
+            self._correct.forbid(run.review.subject.to_world(at))
             self._go_on()
