@@ -4,7 +4,7 @@ BIN := .venv/bin
 # A virtual screen where there can be one, so that no test opens a window on yours.
 SCREEN := sh scripts/on-screen.sh
 
-.PHONY: demo gui test test-lowest check screenshots benchmarks weights system-libraries
+.PHONY: demo gui test test-lowest kernels check screenshots benchmarks weights system-libraries
 
 demo: .venv/has-core
 	$(BIN)/python examples/coins.py out
@@ -17,11 +17,18 @@ test: .venv/has-test system-libraries
 
 # The same tests, on the lowest versions that pyproject.toml allows.
 LOWEST := .venv/lowest
-test-lowest: system-libraries | $(BIN)/pip
+test-lowest: $(LOWEST)/has-test system-libraries
+	$(SCREEN) $(LOWEST)/bin/python -m pytest
+
+# Translates the kernels anew, after one was edited. Any later LLVM reads the oldest one's bitcode.
+kernels: $(LOWEST)/has-test
+	$(LOWEST)/bin/python scripts/kernels.py
+
+$(LOWEST)/has-test: pyproject.toml | $(BIN)/pip
 	sh scripts/install.sh .venv uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[test]"
-	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/kernels $(SCREEN) $(LOWEST)/bin/python -m pytest
+	@touch $@
 
 check: .venv/has-test
 	$(BIN)/ruff check .
@@ -63,4 +70,5 @@ $(BIN)/pip:
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
 	sh scripts/install.sh .venv --editable ".$(if $(filter core,$*),,[$*])"
+	$(BIN)/python -m compileall -q src
 	@touch $@

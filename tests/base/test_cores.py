@@ -1,4 +1,5 @@
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -21,7 +22,27 @@ def three_cores(monkeypatch):
 def test_work_is_spread_once_and_keeps_its_order():
     meeting = threading.Barrier(3, timeout=30)
     assert cores.side_by_side(lambda _: meeting.wait() * 0 + cores.cores(), "abc") == [1, 1, 1]
-    assert cores.in_turns(lambda numbers: [n * n for n in numbers], 8) == [n * n for n in range(8)]
+    assert cores.side_by_side(lambda n: n * n, range(50)) == [n * n for n in range(50)]
+    assert cores.cores() == 3
+
+
+@pytest.mark.parametrize("in_helper", [False, True])
+def test_an_error_in_any_thread_is_raised_once_all_have_stopped(in_helper):
+    meeting, begun, ended = threading.Barrier(3, timeout=30), [], []
+
+    def work(number):
+        begun.append(number)
+        if number < 3:
+            meeting.wait()
+        time.sleep(0.01)
+        ended.append(number)
+        if (threading.current_thread() is not threading.main_thread()) == in_helper:
+            raise KeyError(number)
+
+    with pytest.raises(KeyError):
+        cores.side_by_side(work, range(1000))
+    assert sorted(begun) == sorted(ended)
+    assert len(begun) < 1000
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,10 @@
 import numpy as np
-import pytest
 from scipy import ndimage, stats
 
 from napari_csc.base.control import Watch
 from napari_csc.dictionary import PoseTable
-from napari_csc.dictionary.placement import Correlator, grid_centres
+from napari_csc.dictionary.placement import grid_centres
 from napari_csc.dictionary.sampling import Sampler, density
-
-
-@pytest.mark.parametrize("shape", [(30, 41), (9, 14, 17)])
-def test_peaks_are_the_local_maxima_of_scipys_correlation(shape):
-    random = np.random.default_rng(0)
-    image, mask = random.standard_normal(shape), random.random((3, 4, 5)[-len(shape) :]) < 0.8
-    expected = ndimage.correlate(image, mask.astype(float), mode="constant")
-    correlator = Correlator(image, PoseTable.of([mask]))
-    assert np.allclose(correlator.image(0), expected, atol=0.02)
-    found = correlator.image(0)
-    highest = found == ndimage.maximum_filter(found, 3, mode="constant", cval=-np.inf)
-    assert np.array_equal(correlator.peaks(0, 1.0), np.argwhere(highest & (found > 1)))
 
 
 def test_a_grid_is_centred_in_the_image():

@@ -4,10 +4,12 @@ No result depends on how many are used.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -38,15 +40,36 @@ def side_by_side(function: Callable[[Item], Value], items: Iterable[Item]) -> li
     items = list(items)
     if min(cores(), len(items)) < 2:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(cores(), initializer=_ALONE.set, initargs=(True,))
+    waiting, values = deque(enumerate(items)), dict[int, Value]()
+
+    def work() -> None:
+        try:
+            with on_one_core():
+                while turn := _next(waiting):
+                    values[turn[0]] = function(turn[1])
+        finally:
+            waiting.clear()
+
+    # This thread works too, so it never waits for helpers that another image keeps busy.
+    helpers = [_helpers(os.getpid()).submit(work) for _ in range(min(cores(), len(items)) - 1)]
     try:
-        return list(pool.map(function, items))
+        work()
     finally:
-        pool.shutdown(cancel_futures=True)
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return [values[number] for number in range(len(items))]
 
 
-def in_turns(function: Callable[[range], list[Value]], count: int) -> list[Value]:
-    """A value for each number under ``count``, from a function that takes every nth of them."""
-    hands = max(min(cores(), count), 1)
-    dealt = side_by_side(function, [range(first, count, hands) for first in range(hands)])
-    return [dealt[number % hands][number // hands] for number in range(count)]
+def _next(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Kept, as starting threads takes longer than many a piece. A forked process needs its own."""
+    return ThreadPoolExecutor(_MOST - 1, "napari-csc")

@@ -42,6 +42,12 @@ class Poses(NamedTuple):
         outlines = Outlines.of(poses, steps)
         return cls(poses, masks, PoseTable.of(masks), outlines, holes, family, scale, aspect)
 
+    @property
+    def thickness(self) -> FloatArray:
+        """Each one's, in the direction in which it is stretched least."""
+        stretch = np.linalg.svdvals(np.array([pose.matrix for pose in self.poses]))[:, -1]
+        return stretch * [pose.prototype.thickness for pose in self.poses]
+
     def followed_by(self, poses: Sequence[Pose], table: PoseTable) -> "Poses":
         """With more poses, whose cells the ``table`` has. They get no mask, outline or aspect."""
         family = np.r_[self.family, np.array([pose.family for pose in poses], int)]

@@ -16,8 +16,9 @@ from napari_csc.base.cores import side_by_side
 from napari_csc.base.errors import InputError
 from napari_csc.dictionary import runs
 
-# Runs in one batch: this bounds the memory, and the time between two looks at the cancel flag.
-_RUNS_AT_ONCE = 2**21
+# The runs in one batch. Fewer are not worth a thread, and more would take too much memory and too
+# long between two looks at the cancel flag. Within that, there are this many batches to share.
+_RUNS_AT_ONCE, _SHARES = (2**17, 2**21), 4
 
 
 class PlacedRuns(NamedTuple):
@@ -141,7 +142,9 @@ class Dictionary:
     @cached_property
     def _cuts(self) -> list[int]:
         total = np.cumsum(np.diff(self.table.first)[self.pose])
-        marks = np.arange(_RUNS_AT_ONCE, total[-1] if len(self) else 0, _RUNS_AT_ONCE)
+        count = total[-1] if len(self) else 0
+        at_once = np.clip(count // _SHARES + 1, *_RUNS_AT_ONCE)
+        marks = np.arange(at_once, count, at_once)
         return [0, *np.searchsorted(total, marks).tolist(), len(self)]
 
     def _geometry(self, part: slice) -> tuple[IntArray, IntArray, IntArray, IntArray, IntArray]:
@@ -161,7 +164,7 @@ class Dictionary:
     def sums(self, prefix: FloatArray, part: slice = slice(None)) -> FloatArray:
         """The sum under each atom of the image whose `prefix_sums` are given."""
         sums = np.empty(len(self.pose[part]))
-        runs.sum_atoms(*self._geometry(part), prefix, sums)
+        runs.sum_atoms(*self._geometry(part), self.table.reach, prefix, sums)
         return sums
 
     def correlate(self, image: Array) -> FloatArray:

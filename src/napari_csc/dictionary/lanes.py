@@ -4,18 +4,17 @@ The spans that are correlated are only an object wide. A compiled loop spends mo
 getting started, so these state the vectors outright; LLVM fits them to any processor.
 """
 
-from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from napari_csc.base.compiled import Operation
 
 LANES = 16
-_VECTOR = ir.VectorType(ir.IntType(32), LANES)
-# An intrinsic is called without its first argument, which its type does not say.
-_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
+
+
+def _vector() -> Any:
+    from llvmlite import ir
+
+    return ir.VectorType(ir.IntType(32), LANES)
 
 
 def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -23,23 +22,45 @@ def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
 
 
 def _at(builder: Any, data: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [index]), _vector().as_pointer())
 
 
 def _load(builder: Any, data: Any, index: Any) -> Any:
     return builder.load(_at(builder, data, index), align=4)
 
 
-@_intrinsic
-def sum_runs(typing: Any, prefix: Any, offsets: Any, count: Any, at: Any, sums: Any) -> Any:
-    """``sums[at + i] = Σᵣ prefix[at + i + offsets[r, 1]] − prefix[at + i + offsets[r, 0]]``"""
+def _spread(builder: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    lane, zeros = _vector().element, _vector()(None)
+    first = builder.insert_element(zeros, builder.trunc(number, lane), lane(0))
+    return builder.shuffle_vector(first, zeros, zeros)
+
+
+def _signed(builder: Any, lanes: Any, sign: Any) -> Any:
+    """The lanes times ±1, without a multiplication."""
+    flip = _spread(builder, builder.ashr(sign, sign.type(1)))
+    return builder.sub(builder.xor(lanes, flip), flip)
+
+
+def _bits(builder: Any, truths: Any) -> Any:
+    from llvmlite import ir
+
+    return builder.zext(builder.bitcast(truths, ir.IntType(LANES)), ir.IntType(64))
+
+
+@Operation
+def sum_runs(
+    typing: Any, prefix: Any, offsets: Any, count: Any, at: Any, sums: Any, to: Any
+) -> Any:
+    """``sums[to + i] = Σᵣ prefix[at + i + offsets[r, 1]] − prefix[at + i + offsets[r, 0]]``"""
+    from numba.core import cgutils, types
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         prefix, offsets, sums = (
             _data(context, builder, signature.args[n], values[n]) for n in (0, 1, 4)
         )
         count, at = values[2:4]
-        total = cgutils.alloca_once_value(builder, ir.Constant(_VECTOR, None))
+        total = cgutils.alloca_once_value(builder, _vector()(None))
         with cgutils.for_range(builder, count) as loop:
             pair = builder.gep(offsets, [builder.add(loop.index, loop.index)])
             left, right = (
@@ -47,28 +68,49 @@ def sum_runs(typing: Any, prefix: Any, offsets: Any, count: Any, at: Any, sums: 
             )
             run = builder.sub(_load(builder, prefix, right), _load(builder, prefix, left))
             builder.store(builder.add(builder.load(total), run), total)
-        builder.store(builder.load(total), _at(builder, sums, at), align=4)
+        builder.store(builder.load(total), _at(builder, sums, values[5]), align=4)
 
-    return types.void(prefix, offsets, types.int64, types.int64, sums), build
+    return types.void(prefix, offsets, types.int64, types.int64, sums, types.int64), build
 
 
-@_intrinsic
-def summits(typing: Any, sums: Any, at: Any, step: Any) -> Any:
-    """Bit i: whether ``sums[at + i]`` beats the value ``step`` before, and matches that after."""
+@Operation
+def exceeds(typing: Any, sums: Any, at: Any, floor: Any, sign: Any) -> Any:
+    """Bit i: whether ``sign`` times ``sums[at + i]`` is above the floor."""
+    from numba.core import types
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, at, step = _data(context, builder, signature.args[0], values[0]), values[1], values[2]
-        here = _load(builder, data, at)
-        rises = builder.icmp_signed(">", here, _load(builder, data, builder.sub(at, step)))
-        holds = builder.icmp_signed(">=", here, _load(builder, data, builder.add(at, step)))
-        return builder.zext(builder.bitcast(builder.and_(rises, holds), ir.IntType(LANES)), at.type)
+        data, (at, floor, sign) = _data(context, builder, signature.args[0], values[0]), values[1:]
+        here = _signed(builder, _load(builder, data, at), sign)
+        return _bits(builder, builder.icmp_signed(">", here, _spread(builder, floor)))
 
-    return types.int64(sums, types.int64, types.int64), build
+    return types.int64(sums, *[types.int64] * 3), build
 
 
-@_intrinsic
+@Operation
+def summits(typing: Any, sums: Any, at: Any, step: Any, sign: Any) -> Any:
+    """Bit i: whether ``sums[at + i]`` beats the value ``step`` before, and matches that after.
+
+    So a tie goes to the first of those tied. With a ``sign`` of −1, the lower is the better.
+    """
+    from numba.core import types
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, (at, step, sign) = _data(context, builder, signature.args[0], values[0]), values[1:]
+        places = builder.sub(at, step), at, builder.add(at, step)
+        before, here, after = (_signed(builder, _load(builder, data, p), sign) for p in places)
+        rises, holds = (
+            builder.icmp_signed(">", here, before),
+            builder.icmp_signed(">=", here, after),
+        )
+        return _bits(builder, builder.and_(rises, holds))
+
+    return types.int64(sums, *[types.int64] * 3), build
+
+
+@Operation
 def lowest_bit(typing: Any, bits: Any) -> Any:
     """The position of the lowest bit that is set."""
+    from numba.core import cgutils, types
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], cgutils.false_bit)

@@ -67,6 +67,7 @@ def sum_atoms(
     first_run: IntArray,
     pose: IntArray,
     centres: IntArray,
+    reach: IntArray,
     prefix: FloatArray,
     sums: FloatArray,
 ) -> None:
@@ -75,14 +76,22 @@ def sum_atoms(
     for j in range(len(pose)):
         cz = centres[j, 0] if centres.shape[1] == 3 else 0
         cy, cx = centres[j, -2], centres[j, -1]
-        total = 0.0
-        for r in range(np.uint64(first_run[pose[j]]), np.uint64(first_run[pose[j] + 1])):
-            z, y = cz + runs[r, 0], cy + runs[r, 1]
-            if 0 <= z < depth and 0 <= y < height:
-                row = (z * height + y) * width
-                left = np.uint64(row + min(max(cx + runs[r, 2], 0), width))
-                right = np.uint64(row + min(max(cx + runs[r, 3], 0), width))
-                total += prefix[right] - prefix[left]
+        own, total = runs[first_run[pose[j]] : first_run[pose[j] + 1]], 0.0
+        dz, dy, dx = reach[pose[j], 0], reach[pose[j], 1], reach[pose[j], 2]
+        if dz <= cz < depth - dz and dy <= cy < height - dy and dx <= cx < width - dx:
+            # Most atoms are not clipped, and these take half the time.
+            centre = (cz * height + cy) * width + cx
+            for r in range(len(own)):
+                row = centre + (own[r, 0] * height + own[r, 1]) * width
+                total += prefix[np.uint64(row + own[r, 3])] - prefix[np.uint64(row + own[r, 2])]
+        else:
+            for r in range(len(own)):
+                z, y = cz + own[r, 0], cy + own[r, 1]
+                if 0 <= z < depth and 0 <= y < height:
+                    row = (z * height + y) * width
+                    left = np.uint64(row + min(max(cx + own[r, 2], 0), width))
+                    right = np.uint64(row + min(max(cx + own[r, 3], 0), width))
+                    total += prefix[right] - prefix[left]
         sums[j] = total
 
 

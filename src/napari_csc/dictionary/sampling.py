@@ -7,8 +7,8 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Count, Tuned
+from napari_csc.dictionary.correlation import Correlator
 from napari_csc.dictionary.dictionary import PoseTable
-from napari_csc.dictionary.placement import Correlator
 
 # This many poses, those with the most peaked densities, get twice the samples.
 FAVOURED = 10

@@ -1,5 +1,7 @@
 """The table of atoms: each one's pose, and what is measured on its pixels."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -39,7 +41,7 @@ def measure(
         [(p == s.start) | (p == s.stop - 1) for p, s in zip(position, picture, strict=True)], 0
     )
 
-    _, _, sides, hole = _poses(atoms)
+    angle, tilt, sides, hole = _poses(atoms)
     others = np.bincount(shapes.pixel[added[shapes.atom]], minlength=labels.size)[shapes.pixel]
     evidence = delta.ravel()[shapes.pixel]
     with np.errstate(invalid="ignore"):
@@ -52,7 +54,7 @@ def measure(
     values = image[position].astype(float)
     columns = {
         "label": np.where(added, np.arange(1, count + 1), 0),
-        **poses_table(atoms),
+        **_pose_columns(atoms, angle, tilt),
         "area" if ndim == 2 else "volume": size,
         "diameter": equivalent_diameter(size, ndim),
         **dict(zip(("length", "width", "thickness"), -np.sort(-sides).T, strict=False)),
@@ -72,19 +74,20 @@ def measure(
 
 
 def poses_table(atoms: Atoms) -> pd.DataFrame:
-    angle, tilt, _, _ = _poses(atoms)
+    return pd.DataFrame(_pose_columns(atoms, *_poses(atoms)[:2]))
+
+
+def _pose_columns(atoms: Atoms, angle: FloatArray, tilt: FloatArray) -> dict[str, Any]:
     ndim = atoms.centre.shape[1]
-    return pd.DataFrame(
-        {
-            "prototype": pd.array([atoms.families[f].name for f in atoms.family], "string"),
-            "sign": atoms.sign.astype(int),
-            "weight": atoms.weight,
-            "scale": atoms.scales().round(9),
-            "angle": angle,
-            **({"tilt": tilt} if ndim == 3 else {}),
-            **dict(zip("zyx"[-ndim:], atoms.centre.T, strict=True)),
-        }
-    )
+    return {
+        "prototype": pd.array([atoms.families[f].name for f in atoms.family], "string"),
+        "sign": atoms.sign.astype(int),
+        "weight": atoms.weight,
+        "scale": atoms.scales().round(9),
+        "angle": angle,
+        **({"tilt": tilt} if ndim == 3 else {}),
+        **dict(zip("zyx"[-ndim:], atoms.centre.T, strict=True)),
+    }
 
 
 def _means(owner: IntArray, values: Array, count: int) -> FloatArray:

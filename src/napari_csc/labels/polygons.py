@@ -14,7 +14,8 @@ def polygon_pixels(polygons: FloatArray, shape: tuple[int, ...]) -> tuple[IntArr
     low = np.clip(np.ceil(polygons.min(axis=1)), 0, shape).astype(np.int64)
     high = np.clip(np.floor(polygons.max(axis=1)) + 1, low, shape).astype(np.int64)
     owner, pixel = np.empty((2, (high - low).prod(axis=1).sum()), np.int64)
-    count = _fill(polygons.astype(float), low, high, np.zeros(shape[1] + 1, np.int64), owner, pixel)
+    polygons = np.ascontiguousarray(polygons, float)
+    count = _fill(polygons, low, high, np.zeros(shape[1] + 1, np.int64), owner, pixel)
     return owner[:count], pixel[:count]
 
 

@@ -6,11 +6,19 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 from napari_csc.base.control import Watch
-from napari_csc.base.cores import in_turns
-from napari_csc.base.tuning import Count, Factor, OwnAreas, Share, Sigmas, Tuned, TypicalAreas
+from napari_csc.base.tuning import (
+    Cells,
+    Count,
+    Factor,
+    OwnAreas,
+    Share,
+    Sigmas,
+    Tuned,
+    TypicalAreas,
+)
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
-from napari_csc.dictionary.placement import Correlator
+from napari_csc.dictionary.correlation import Correlator, Search
 from napari_csc.models import Evidence, Model
 from napari_csc.modes.centres import asked_centres, count_on_grids, on_grids
 from napari_csc.modes.mode import (
@@ -45,6 +53,8 @@ class CompositionNumbers(Tuned):
     stands_out: Sigmas[float] = 3
     # And be the best within this much of its pose's diameter.
     apart: Share[float] = 0.45
+    # Peaks are first looked for on one row and column in as many as a pose is times this thick.
+    step: Cells[float] = 4.0
     # Such a slender pose gets no peaks either if it spans this many times the image.
     longest: Factor[float] = 1.0
     # Where Δ shows whole objects and not exact outlines, λ is this much of a typical one.
@@ -94,7 +104,6 @@ def _sees_objects(model: type[Model]) -> bool:
 
 
 def _on_grids_and_peaks(plan: Plan, delta: FloatArray, watch: Watch) -> Dictionary:
-    """Where Δ is high, an atom may be worth removing, so troughs count as well as peaks."""
     tuned, catalogue, poses = CompositionNumbers, plan.catalogue, plan.catalogue.poses
     table, parts = poses.table, list[Dictionary]()
     none = np.empty((0, delta.ndim), np.int32)
@@ -107,20 +116,8 @@ def _on_grids_and_peaks(plan: Plan, delta: FloatArray, watch: Watch) -> Dictiona
             )
         )
     if not parts or not gridded.all() or strides.max() > 1:
-        correlator = Correlator(-delta, table)
-        floors = tuned.stands_out * 2 * plan.noise * np.sqrt(table.areas)
-        apart = tuned.apart * equivalent_diameter(table.areas, delta.ndim)
-
         fits = 2 * table.reach.max(axis=1) <= tuned.longest * max(delta.shape)
-
-        def peaks_of(numbers: range) -> list[IntArray]:
-            own = correlator.twin()
-            return [
-                own.extremes(k, floors[k], apart[k]) if fits[k] or gridded[k] else none
-                for k in watch.over(numbers)
-            ]
-
-        parts.append(Dictionary.from_table(delta.shape, table, in_turns(peaks_of, len(floors))))
+        parts.append(_on_peaks(plan, delta, fits | gridded, watch))
     space = (len(table.areas), *delta.shape)
     codes = np.sort(
         np.concatenate([np.ravel_multi_index((d.pose, *d.centres.T), space) for d in parts])
@@ -129,6 +126,19 @@ def _on_grids_and_peaks(plan: Plan, delta: FloatArray, watch: Watch) -> Dictiona
     return Dictionary(
         delta.shape, table, pose.astype(np.int32), np.stack(centres, 1, dtype=np.int32)
     )
+
+
+def _on_peaks(plan: Plan, delta: FloatArray, wanted: BoolArray, watch: Watch) -> Dictionary:
+    """The ``wanted`` poses. An atom may be worth removing where Δ is high, so troughs count."""
+    tuned, poses = CompositionNumbers, plan.catalogue.poses
+    floors = tuned.stands_out * 2 * plan.noise * np.sqrt(poses.table.areas)
+    apart = tuned.apart * equivalent_diameter(poses.table.areas, delta.ndim)
+    steps = np.maximum(poses.thickness / plan.catalogue.steps[-2:].max() // tuned.step, 1)
+    alike = {step: np.flatnonzero(wanted & (steps == step)) for step in np.unique(steps)}
+    searches = [
+        Search(own, floors[own], int(step), apart=apart[own]) for step, own in alike.items()
+    ]
+    return Correlator(-delta, poses.table).peaks(searches, watch, troughs=True)
 
 
 def _affordable_grids(catalogue: Catalogue, shape: Shape) -> tuple[BoolArray, IntArray]:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base import limits
+from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.control import Watch
-from napari_csc.base.cores import in_turns, side_by_side
+from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
-from napari_csc.dictionary.placement import Correlator
+from napari_csc.dictionary.correlation import Correlator, Search
 from napari_csc.models import Evidence
 from napari_csc.modes.centres import asked_centres
 from napari_csc.modes.fitted_poses import with_fitted
@@ -23,10 +24,10 @@ def object_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     if at_peaks:
         # By the divergence theorem, this draws a pose's outline onto edges.
         inflow = -Filters(catalogue.steps).divergence(pricing.uphill)
-        centres = _at_peaks(catalogue, PlacingNumbers.flux * inflow - delta, watch)
+        placed = _at_peaks(catalogue, PlacingNumbers.flux * inflow - delta, watch)
     else:
         centres = asked_centres(plan, delta, watch)
-    placed = Dictionary.from_table(delta.shape, catalogue.poses.table, centres)
+        placed = Dictionary.from_table(delta.shape, catalogue.poses.table, centres)
 
     candidates, profit = pricing.profitable(catalogue.poses, placed, watch)
     if plan.model.exact and at_peaks and len(profit):
@@ -35,7 +36,7 @@ def object_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     return candidates
 
 
-def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> list[IntArray]:
+def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> Dictionary:
     """Each pose's best places. A solid one is tried only where a box of its size gains."""
     tuned, table, filters = PlacingNumbers, catalogue.poses.table, Filters(catalogue.steps)
     margin = tuned.beyond * catalogue.diameter / catalogue.cell / catalogue.steps
@@ -60,14 +61,13 @@ def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> list[IntA
     distinct = sorted(set(probes)) if solid else []
     allowed = dict(zip(distinct, side_by_side(promising, distinct), strict=True))
 
-    def peaks_of(numbers: range) -> list[IntArray]:
-        own, probed, centres = correlator.twin(), 0.0, []
-        for number in watch.over(numbers):
-            if solid and probes[number] != probed:
-                own.allow(allowed[probed := probes[number]])
-            held = catalogue.within_depth(scales[number] / catalogue.typical_scale)
-            area = table.areas[number] * held
-            centres.append(own.peaks(number, floor * area, steps[number]) - margin)
-        return centres
-
-    return in_turns(peaks_of, len(scales))
+    held = [catalogue.within_depth(scale / catalogue.typical_scale) for scale in scales]
+    floors = floor * (table.areas * held)
+    kinds = np.c_[np.multiply(probes, solid), steps]
+    searches = []
+    for probe, step in np.unique(kinds, axis=0):
+        own = np.flatnonzero((kinds == (probe, step)).all(axis=1))
+        searches.append(Search(own, floors[own], int(step), allowed.get(probe, True)))
+    found = correlator.peaks(searches, watch)
+    limits.ATOMS.require(len(found), "Give fewer scales and angles.")
+    return Dictionary(gain.shape, table, found.pose, found.centres - margin)

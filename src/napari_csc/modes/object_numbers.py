@@ -53,9 +53,9 @@ class PlacingNumbers(Tuned):
     # What a solid pose must gain at a peak.
     peak_floor: OwnAreas[float] = 0.3
     # Wherever a ring is put, some of it lies on other rings, so more is asked of it.
-    ring_floor: OwnAreas[float] = 0.6
-    # A flat ring is tried on one row in as many as its wall is times this thick.
-    ring_step: Cells[float] = 3.0
+    ring_floor: OwnAreas[float] = 0.5
+    # A flat ring is first tried on one row and column in as many as its wall is times this thick.
+    ring_step: Cells[float] = 2.0
     # A solid pose is tried only where a box of this much of its thickness gains.
     probe: Share[float] = 0.8
     # One box serves for scales up to this many times its own.

@@ -18,6 +18,9 @@ from napari_csc.models import Evidence
 from napari_csc.modes.object_numbers import ExactNumbers, PriceNumbers
 from napari_csc.modes.plan import Candidates, Plan
 
+# Atoms are sorted into bands of this many rows.
+_BAND = 32
+
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
@@ -38,20 +41,26 @@ class Pricing:
         self, poses: Poses, atoms: Dictionary, watch: Watch
     ) -> tuple[Candidates, FloatArray]:
         """The atoms that gain more than their surcharge, and by how much."""
+        # Atoms that lie together are priced several times faster, as their pixels stay cached.
+        left = np.argsort((atoms.centres[:, -2] // _BAND).astype(np.int16), kind="stable")
         watch.check()
-        gain = -atoms.correlate(self.evidence.delta)
-        atoms, gain = atoms.subset(gain > 0), gain[gain > 0]
+        gain = -atoms.subset(left).correlate(self.evidence.delta)
+        left, gain = left[gain > 0], gain[gain > 0]
+        support = poses.outlines.support(atoms.subset(left), self.uphill, watch)
+        borne_out = np.flatnonzero(support > self._least_support(poses)[atoms.pose[left]])
+        left, gain, support = left[borne_out], gain[borne_out], support[borne_out]
         watch.check()
-        support, area = poses.outlines.support(atoms, self.uphill, watch), atoms.areas()
+        # The prices that need no further look at the pixels rule out most of the rest.
+        area = atoms.subset(left).areas()
+        surcharge = self._price_of_pose(poses, atoms.subset(left), area, support)
+        left, gain, area, surcharge = (x[gain > surcharge] for x in (left, gain, area, surcharge))
         watch.check()
-        # The prices that need no further look at the pixels rule out most atoms.
-        surcharge = self._price_of_pose(poses, atoms, area, support)
-        pays = (gain > surcharge) & (support > self._least_support(poses)[atoms.pose])
-        atoms, gain = atoms.subset(pays), gain[pays]
-        watch.check()
-        surcharge = surcharge[pays] + self._price_of_inside(poses, atoms, area[pays])
-        pays = gain > surcharge
-        return Candidates(poses, atoms, surcharge).subset(pays), (gain - surcharge)[pays]
+        surcharge += self._price_of_inside(poses, atoms.subset(left), area)
+        pays = np.flatnonzero(gain > surcharge)
+        pays = pays[np.argsort(left[pays])]
+        return Candidates(poses, atoms.subset(left[pays]), surcharge[pays]), (gain - surcharge)[
+            pays
+        ]
 
     def _least_support(self, poses: Poses) -> FloatArray:
         growth = PriceNumbers.least_support_growth if poses.holes is None else 0

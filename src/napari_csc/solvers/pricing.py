@@ -64,14 +64,17 @@ class Prices:
         new = self._leaders(score, 0.0)
         if self.program.positive:
             new = thinned(self.program.dictionary, new, _LAYERS)
-        return np.setdiff1d(self.atoms[np.r_[old, new[:count]]], busy, assume_unique=True)
+        atoms = self.atoms[np.concatenate([old, new[:count]])]
+        return atoms[np.isin(atoms, busy, invert=True, kind="table")]
 
     def pool(self, working: IntArray, thresholds: FloatArray) -> "Prices":
         """The atoms likely to matter in the next rounds: those nearest to violating."""
         score = self._scores(thresholds)
         count = min(max(_POOL_ATOMS, 4 * len(working)), len(score)) // 2
-        nearest = np.argpartition(-score, count)[:count]
-        atoms = np.unique(np.r_[working, nearest, self._leaders(score, -np.inf)[:count]])
+        wanted = np.zeros(len(score), bool)
+        wanted[working] = wanted[np.argpartition(-score, count)[:count]] = True
+        wanted[self._leaders(score, -np.inf)[:count]] = True
+        atoms = np.flatnonzero(wanted)
         subset = self.program.subset(atoms)
         return Prices(
             subset, atoms, self.group[atoms], self.neighbourhood[atoms], self.values[atoms]
