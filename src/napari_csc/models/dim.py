@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
@@ -50,25 +50,26 @@ def with_dim(maps: Maps, cells: FloatArray, version: int, watch: Watch) -> Maps:
     tuned, filters, grey = DimNumbers, Filters(np.ones(2)), cells.mean(axis=-1)
     free = ~filters.highest(maps.body > tuned.taken, tuned.margin)
     suspects = _suspects(grey, free)
-    boxes, areas = ndimage.find_objects(suspects), np.bincount(suspects.ravel())
-    for number in watch.over(1 + np.flatnonzero(areas[1:] >= tuned.least_area)):
-        if not _is_oval(suspects[boxes[number - 1]] == number):
-            continue
-        near = tuple(
-            slice(max(span.start - tuned.around, 0), span.stop + tuned.around)
-            for span in boxes[number - 1]
-        )
+
+    def second_look(patch: tuple[int, Window]) -> tuple[Window, BoolArray, Maps] | None:
+        watch.check()
+        number, near = patch
         own, light = suspects[near] == number, grey[near]
         ground = float(np.median(light[free[near]]))
         height = float(np.median(light[own]) - ground)
         if height <= 0 or light.max() - ground <= tuned.outshone * height:
-            continue
+            return None
         inner, outer = (filters.highest(own, side) for side in tuned.band)
-        if (light[outer & ~inner] < ground + tuned.trough * height).sum() < tuned.apart * (
-            outer & ~inner
-        ).sum():
-            continue
-        again = see(np.minimum(light, ground + tuned.ceiling * height)[..., None], version)
+        band = light[outer & ~inner]
+        if (band < ground + tuned.trough * height).sum() < tuned.apart * len(band):
+            return None
+        return (
+            near,
+            own,
+            see(np.minimum(light, ground + tuned.ceiling * height)[..., None], version),
+        )
+
+    for near, own, again in filter(None, side_by_side(second_look, _ovals(suspects))):
         if again.body[own].mean() > tuned.sure:
             reach = filters.highest(own, tuned.replaced)
             others = filters.highest(maps.body[near] > tuned.taken, 3)
@@ -78,10 +79,23 @@ def with_dim(maps: Maps, cells: FloatArray, version: int, watch: Watch) -> Maps:
     return maps
 
 
-def _is_oval(patch: BoolArray) -> bool:
-    short, long = 4 * np.sqrt(np.linalg.eigvalsh(np.cov(np.nonzero(patch))).clip(0))
-    is_full = patch.sum() > DimNumbers.oval * np.pi / 4 * short * long
-    return bool(is_full and long < DimNumbers.slimmest * short)
+def _ovals(patches: IntArray) -> list[tuple[int, Window]]:
+    """The label of each patch that is large and oval enough, and the window around it."""
+    tuned, cells = DimNumbers, np.flatnonzero(patches)
+    label, places = patches.ravel()[cells], np.array(np.divmod(cells, patches.shape[1]))
+    area = np.bincount(label, minlength=1)
+    y, x = (p - (np.bincount(label, p, 1) / np.maximum(area, 1))[label] for p in places)
+    moments = np.array([np.bincount(label, p, 1) for p in (y * y, y * x, y * x, x * x)])
+    spreads = np.linalg.eigvalsh((moments / np.maximum(area - 1, 1)).T.reshape(-1, 2, 2))
+    short, long = 4 * np.sqrt(spreads.clip(0)).T
+    is_oval = (area > tuned.oval * np.pi / 4 * short * long) & (long < tuned.slimmest * short)
+    kept = is_oval & (area >= tuned.least_area)
+    low, high = np.full((2, len(area)), patches.size), np.zeros((2, len(area)), int)
+    for axis, place in enumerate(places):
+        np.minimum.at(low[axis], label, place)
+        np.maximum.at(high[axis], label, place)
+    low, high = np.maximum(low - tuned.around, 0), high + 1 + tuned.around
+    return [(int(n), tuple(map(slice, low[:, n], high[:, n]))) for n in np.flatnonzero(kept)]
 
 
 def _suspects(grey: FloatArray, free: BoolArray) -> IntArray:

@@ -50,17 +50,17 @@ class Look(NamedTuple):
 
     @classmethod
     def of(cls, sight: "Sight") -> "Look":
-        maps = sight.maps
-        votes = (maps.rim * (maps.body > 0.5)) ** SightNumbers.sure_vote * sight.weight
-        sure = votes > 1e-3 * votes.max()
-        if not sure.any():
+        tuned, maps, inside = SightNumbers, sight.maps, sight.maps.body > 0.5
+        votes = maps.rim[inside] ** tuned.sure_vote * sight.weight[inside]
+        sure = np.flatnonzero(votes > 1e-3 * votes.max(initial=0))
+        if not len(sure):
             return cls()
-        contrasts = sight.steepness[sure] / sight.weight[sure]
-        contrast = weighted_median(contrasts, votes[sure] * contrasts**SightNumbers.contrast_vote)
-        agreement = sight.rise[sure] / np.maximum(sight.steepness[sure], 1e-12)
-        brightness = float(np.average(agreement, weights=votes[sure]))
-        aspect = weighted_median(maps.aspect[sure], votes[sure], SightNumbers.stouter)
-        return cls(contrast, brightness, aspect)
+        votes, cells = votes[sure], np.unravel_index(np.flatnonzero(inside)[sure], inside.shape)
+        contrasts = sight.steepness[cells] / sight.weight[cells]
+        contrast = weighted_median(contrasts, votes * contrasts**tuned.contrast_vote)
+        agreement = sight.rise[cells] / np.maximum(sight.steepness[cells], 1e-12)
+        brightness = float(np.average(agreement, weights=votes))
+        return cls(contrast, brightness, weighted_median(maps.aspect[cells], votes, tuned.stouter))
 
     @property
     def polarity(self) -> str:

@@ -79,7 +79,7 @@ def measured(pieces: Pieces, maps: Maps) -> Traits:
 
     log_thickness = np.log(maps.thickness)
     averaged = [maps.body, maps.depth, maps.rim, maps.tip, log_thickness, log_thickness**2]
-    planes = np.stack([*averaged, np.log(maps.aspect), maps.down, maps.right], axis=-1)
+    planes = np.array([*averaged, np.log(maps.aspect), maps.down, maps.right])
     sums, others = np.zeros((pieces.size, 3, _AVERAGED + 1)), np.zeros((pieces.size, 8))
 
     def survey(span: tuple[int, int]) -> None:
@@ -204,13 +204,13 @@ def _survey(
                 dy, dx = centre[j, 0] - y, centre[j, 1] - x
                 down = to_circle[j, 0, 0] * dy + to_circle[j, 0, 1] * dx
                 right = to_circle[j, 1, 0] * dy + to_circle[j, 1, 1] * dx
-                seen_down, seen_right = planes[y, x, _AVERAGED], planes[y, x, _AVERAGED + 1]
+                seen_down, seen_right = planes[_AVERAGED, y, x], planes[_AVERAGED + 1, y, x]
                 others[j, 0] += down**2 + right**2 <= 1
                 others[j, 1] += (down - seen_down) ** 2 + (right - seen_right) ** 2
                 others[j, 2] += seen_down**2 + seen_right**2
-                others[j, 4] = max(others[j, 4], planes[y, x, 1])
+                others[j, 4] = max(others[j, 4], planes[1, y, x])
                 for m in range(_AVERAGED):
-                    sums[j, 0, m] += planes[y, x, m]
+                    sums[j, 0, m] += planes[m, y, x]
                 sums[j, 0, _AVERAGED] += 1
                 on_outline = False
                 for side in range(4):
@@ -220,11 +220,11 @@ def _survey(
                     elif stamps[ny, nx] != j:
                         on_outline = True
                         for m in range(_AVERAGED):
-                            sums[j, 1, m] += planes[y, x, m]
-                            sums[j, 2, m] += planes[ny, nx, m]
+                            sums[j, 1, m] += planes[m, y, x]
+                            sums[j, 2, m] += planes[m, ny, nx]
                         sums[j, 1, _AVERAGED] += 1
                         sums[j, 2, _AVERAGED] += 1
-                        others[j, 5] = max(others[j, 5], planes[y, x, 1])
-                        others[j, 6] += planes[y, x, 1] ** 2
+                        others[j, 5] = max(others[j, 5], planes[1, y, x])
+                        others[j, 6] += planes[1, y, x] ** 2
                 if not on_outline:
-                    others[j, 7] += planes[y, x, 2] ** 2
+                    others[j, 7] += planes[2, y, x] ** 2

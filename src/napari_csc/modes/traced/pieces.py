@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray, Shape
+from napari_csc.base.compiled import kernel
 from napari_csc.dictionary import Dictionary, PoseTable
 
 
@@ -31,9 +32,9 @@ class Pieces(NamedTuple):
 
     def sums(self, image: FloatArray) -> FloatArray:
         """The sum of an image over each piece."""
-        prefix = np.pad(np.cumsum(image, axis=1, dtype=float), ((0, 0), (1, 0)))
-        row, start, end = self.runs.T
-        return np.diff(np.r_[0, np.cumsum(prefix[row, end] - prefix[row, start])][self.first])
+        sums = np.zeros(self.size)
+        _sum(self.runs, self.first, np.ascontiguousarray(image, np.float32), sums)
+        return sums
 
     def unions(self, members: IntArray, first: IntArray) -> "Pieces":
         """Union j is of the pieces ``members[first[j]:first[j + 1]]``."""
@@ -67,3 +68,13 @@ class Pieces(NamedTuple):
         )
         poses = np.arange(len(after.areas), len(table.areas), dtype=np.int32)
         return Dictionary(shape, table, poses, centres.astype(np.int32))
+
+
+@kernel
+def _sum(runs: IntArray, first: IntArray, image: FloatArray, sums: FloatArray) -> None:
+    for j in range(len(sums)):
+        for r in range(first[j], first[j + 1]):
+            total = 0.0
+            for value in image[runs[r, 0], runs[r, 1] : runs[r, 2]]:
+                total += value
+            sums[j] += total
