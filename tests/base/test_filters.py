@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
 
 
 @pytest.mark.parametrize("shape", [(31, 40), (3, 12, 15)])
@@ -16,3 +17,15 @@ def test_filters_match_scipys(shape):
     assert np.array_equal(filters.highest(image, 7), ndimage.maximum_filter(image, 7))
     padded = ndimage.grey_opening(np.pad(image, 4, "edge"), 5)
     assert np.array_equal(filters.opening(image, 5), padded[(slice(4, -4),) * len(shape)])
+
+
+@pytest.mark.parametrize("shape", [(9, 12), (1, 7), (5, 6, 8)])
+def test_a_grid_interpolates_as_scipy_does(shape):
+    random, ndim = np.random.default_rng(0), len(shape)
+    grid = Grid(shape, np.linspace(0.5, 2, ndim), np.linspace(1, 1.5, ndim), np.arange(ndim))
+    image = random.random(grid.shape)
+    cells = np.r_[random.uniform(-1, grid.shape, (300, ndim)), np.zeros((1, ndim))]
+    positions = grid.positions(cells)
+    expected = ndimage.map_coordinates(image, grid.cells(positions).T, order=1)
+    assert expected.any()
+    assert np.allclose(grid.interpolate(image, positions), expected)

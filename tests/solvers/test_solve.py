@@ -80,6 +80,13 @@ def test_a_warm_start_reaches_the_new_optimum():
         assert solution.objective == pytest.approx(paper_lp(delta, matrix, tau=tau), rel=1e-5)
 
 
+def test_a_start_from_another_image_proves_nothing_about_this_one():
+    delta, dictionary, matrix = random_case(2, copies=30)
+    faint = csc.solve(delta / 100, dictionary, tau=2)
+    solution = csc.solve(delta, dictionary, tau=3, start=faint, tol=1e-6)
+    assert solution.objective == pytest.approx(paper_lp(delta, matrix, tau=3), rel=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_repaired_duals_give_a_valid_and_tighter_bound(seed, monkeypatch):
     delta, dictionary, matrix = random_case(seed, copies=20)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from napari_csc.base.arrays import Array, FloatArray, IntArray, Shape
+from napari_csc.base.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,14 @@ class Grid:
     def cells(self, positions: FloatArray) -> FloatArray:
         return (positions / self.pixel - self._first) / self.factor
 
+    def interpolate(self, image: FloatArray, positions: FloatArray) -> FloatArray:
+        """An image on the cells, at physical positions on a last axis. It is 0 beyond the cells."""
+        volume = np.ascontiguousarray(image, float).reshape(-1, *image.shape[-2:])
+        rows, values = np.ascontiguousarray(positions, float), np.zeros(positions.shape[:-1])
+        layout = np.array([self.pixel, self._first, self.factor], float)
+        _interpolate(volume, rows.reshape(-1, image.ndim), layout, values.ravel())
+        return values
+
     def resample(self, image: Array) -> FloatArray:
         """The image on the cells, averaged under a triangle so that noise does not alias."""
         image = np.asarray(image, np.float32)
@@ -86,3 +95,21 @@ def _along(axis: int, matrix: sparse.csr_array, image: FloatArray) -> FloatArray
     front = np.moveaxis(image, axis, 0)
     product = matrix @ front.reshape(len(front), -1)
     return np.moveaxis(product.reshape(-1, *front.shape[1:]), 0, axis)
+
+
+@kernel
+def _interpolate(
+    volume: FloatArray, positions: FloatArray, layout: FloatArray, values: FloatArray
+) -> None:
+    (depth, height, width), pixel, first, factor = volume.shape, layout[0], layout[1], layout[2]
+    for n in range(len(values)):
+        z = (positions[n, 0] / pixel[0] - first[0]) / factor[0] if len(pixel) == 3 else 0.0
+        y = (positions[n, -2] / pixel[-2] - first[-2]) / factor[-2]
+        x = (positions[n, -1] / pixel[-1] - first[-1]) / factor[-1]
+        if 0 <= z <= depth - 1 and 0 <= y <= height - 1 and 0 <= x <= width - 1:
+            left, right = int(x), min(int(x) + 1, width - 1)
+            for plane in range(int(z), min(int(z) + 2, depth)):
+                for row in range(int(y), min(int(y) + 2, height)):
+                    here, there = volume[plane, row, left], volume[plane, row, right]
+                    share = (1 - abs(z - plane)) * (1 - abs(y - row))
+                    values[n] += share * (here + (x - left) * (there - here))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from napari_csc.base import limits
-from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape, grouped
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.errors import InputError
 from napari_csc.dictionary import runs
@@ -43,11 +43,15 @@ class PoseTable(NamedTuple):
 
     @classmethod
     def of(cls, masks: Sequence[BoolArray]) -> "PoseTable":
-        encoded = [runs.encode(mask) for mask in masks]
+        parts = [(np.empty(0, np.int64), np.empty((0, 4), np.int32))]
+        for numbers in grouped(mask.shape for mask in masks).values():
+            owner, encoded = runs.encode(np.array([masks[n] for n in numbers]))
+            parts.append((numbers[owner], encoded))
+        owner, encoded = map(np.concatenate, zip(*parts, strict=True))
         return cls(
-            np.concatenate([np.empty((0, 4), np.int32), *encoded]),
-            np.cumsum([0, *map(len, encoded)], dtype=np.int64),
-            np.array([np.count_nonzero(mask) for mask in masks], np.int64),
+            encoded[np.argsort(owner, kind="stable")],
+            np.cumsum([0, *np.bincount(owner, minlength=len(masks))], dtype=np.int64),
+            np.bincount(owner, encoded[:, 3] - encoded[:, 2], len(masks)).astype(np.int64),
             np.array([(1, *mask.shape)[-3:] for mask in masks], np.int32).reshape(-1, 3) // 2,
         )
 

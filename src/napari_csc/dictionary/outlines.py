@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import FloatArray, IntArray, grouped
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
@@ -22,15 +22,18 @@ class Outlines(NamedTuple):
 
     @classmethod
     def of(cls, poses: Sequence[Pose], spacing: FloatArray) -> "Outlines":
-        points = [(p.prototype.outline.points @ p.matrix.T + p.shift) / spacing for p in poses]
-        inward = np.concatenate(
-            [-p.prototype.outline.normals @ np.linalg.inv(p.matrix) for p in poses]
-        )
-        return cls(
-            np.rint(np.concatenate(points)).astype(np.int64),
-            (inward / np.linalg.norm(inward, axis=1, keepdims=True)).astype(np.float32),
-            np.cumsum([0, *map(len, points)], dtype=np.int64),
-        )
+        first = np.cumsum([0, *(len(p.prototype.outline.points) for p in poses)], dtype=np.int64)
+        offsets = np.empty((first[-1], len(spacing)), np.int64)
+        inward = np.empty(offsets.shape, np.float32)
+        for prototype, numbers in grouped(pose.prototype for pose in poses).items():
+            (points, normals), zero = prototype.outline, np.zeros(len(spacing))
+            matrices = np.array([poses[n].matrix for n in numbers])
+            shifts = np.array([poses[n].shift + zero for n in numbers])
+            rows = first[numbers, None] + np.arange(len(points))
+            offsets[rows] = np.rint((points @ matrices.mT + shifts[:, None]) / spacing)
+            turned = -normals @ np.linalg.inv(matrices)
+            inward[rows] = turned / np.linalg.norm(turned, axis=2, keepdims=True)
+        return cls(offsets, inward, first)
 
     def support(self, dictionary: Dictionary, uphill: FloatArray, watch: Watch) -> FloatArray:
         """For each atom, 1 if ``uphill`` points straight in all along its outline, 0 if at random.

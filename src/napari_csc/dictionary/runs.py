@@ -11,14 +11,15 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 
 
-def encode(mask: BoolArray) -> IntArray:
-    """The runs of a mask, relative to its pixel ``shape // 2``."""
-    volume = mask.reshape((1,) * (3 - mask.ndim) + mask.shape)
-    padded = np.zeros((*volume.shape[:2], volume.shape[2] + 2), bool)
-    padded[..., 1:-1] = volume
-    z, y, x = np.nonzero(padded[..., 1:] != padded[..., :-1])
-    cz, cy, cx = (n // 2 for n in volume.shape)
-    return np.stack([z[::2] - cz, y[::2] - cy, x[::2] - cx, x[1::2] - cx], axis=1).astype(np.int32)
+def encode(masks: BoolArray) -> tuple[IntArray, IntArray]:
+    """For a stack of masks, each run's mask, and the run relative to the pixel ``shape // 2``."""
+    volumes = masks[:, None] if masks.ndim == 3 else masks
+    padded = np.zeros((*volumes.shape[:3], volumes.shape[3] + 2), bool)
+    padded[..., 1:-1] = volumes
+    owner, z, y, x = np.nonzero(padded[..., 1:] != padded[..., :-1])
+    cz, cy, cx = (n // 2 for n in volumes.shape[1:])
+    runs = np.stack([z[::2] - cz, y[::2] - cy, x[::2] - cx, x[1::2] - cx], axis=1)
+    return owner[::2], runs.astype(np.int32)
 
 
 @kernel

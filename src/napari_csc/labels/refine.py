@@ -4,7 +4,6 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.cores import side_by_side
@@ -42,11 +41,7 @@ def refine(
     """
     matrices, centres = atoms.matrix.copy(), atoms.centre.copy()
     cell, ndim = grid.spacing[-1], len(grid.shape)
-
-    def sample(image: FloatArray, positions: FloatArray) -> FloatArray:
-        return ndimage.map_coordinates(image, np.moveaxis(grid.cells(positions), -1, 0), order=1)
-
-    within = np.ones_like(cover)
+    delta, cover, within = delta.astype(float), cover.astype(float), np.ones(cover.shape)
 
     def descend(group: tuple[Family, Prototype, IntArray]) -> None:
         family, prototype, chosen = group
@@ -57,13 +52,13 @@ def refine(
         for _ in range(RefineNumbers.steps):
             arms = points @ matrix.mT
             outward = normals @ np.linalg.inv(matrix)
-            outward /= np.linalg.norm(outward, axis=2, keepdims=True)
+            outward /= _lengths(outward)[..., None]
             positions = centre[:, None] + arms
             if visible is None:
-                crowded = sample(cover, positions + reach * cell * outward)
-                visible = (crowded < 0.5) * sample(within, positions)
+                crowded = grid.interpolate(cover, positions + reach * cell * outward)
+                visible = (crowded < 0.5) * grid.interpolate(within, positions)
             # Each motion as a change of the matrix, sized to move the outline by about one unit.
-            radius = np.linalg.norm(arms, axis=2).mean(axis=1)[:, None, None, None]
+            radius = _lengths(arms).mean(axis=1)[:, None, None, None]
             motions = (
                 np.concatenate([turns @ matrix[:, None], matrix[:, None] @ strains], 1) / radius
             )
@@ -74,7 +69,7 @@ def refine(
             effect *= visible[..., None]
             damping = RefineNumbers.damping * len(points) * np.eye(effect.shape[2])
             stiffness = effect.mT @ effect + damping
-            push = -RefineNumbers.push * cell * sample(delta, positions)
+            push = -RefineNumbers.push * cell * grid.interpolate(delta, positions)
             move = np.linalg.solve(stiffness, effect.mT @ push[..., None])[..., 0]
             centre = centre + move[:, :ndim]
             matrix = matrix + np.einsum("nm,nmij->nij", move[:, ndim:], motions)
@@ -89,6 +84,11 @@ def refine(
     ]
     side_by_side(descend, groups)
     return replace(atoms, matrix=matrices, centre=centres)
+
+
+def _lengths(vectors: FloatArray) -> FloatArray:
+    """NumPy's ``norm`` is slow along so short an axis."""
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 
 
 def _motions(family: Family, prototype: Prototype, may_turn: bool) -> tuple[FloatArray, FloatArray]:

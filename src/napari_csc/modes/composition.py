@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape, grouped
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import (
     Cells,
@@ -134,10 +134,8 @@ def _on_peaks(plan: Plan, delta: FloatArray, wanted: BoolArray, watch: Watch) ->
     floors = tuned.stands_out * 2 * plan.noise * np.sqrt(poses.table.areas)
     apart = tuned.apart * equivalent_diameter(poses.table.areas, delta.ndim)
     steps = np.maximum(poses.thickness / plan.catalogue.steps[-2:].max() // tuned.step, 1)
-    alike = {step: np.flatnonzero(wanted & (steps == step)) for step in np.unique(steps)}
-    searches = [
-        Search(own, floors[own], int(step), apart=apart[own]) for step, own in alike.items()
-    ]
+    alike = grouped((steps * wanted).astype(int).tolist())
+    searches = [Search(own, floors[own], n, apart=apart[own]) for n, own in alike.items() if n]
     return Correlator(-delta, poses.table).peaks(searches, watch, troughs=True)
 
 

@@ -18,6 +18,7 @@ from napari_csc.dictionary.placement import thinned
 from napari_csc.labels import Atoms, refine
 from napari_csc.modes.object_numbers import ExactNumbers
 from napari_csc.shapes import Pose
+from napari_csc.shapes.poses import rasterised
 
 
 def with_fitted(
@@ -26,7 +27,7 @@ def with_fitted(
     """The catalogue's poses and then the fitted ones, and the atoms with one more for each."""
     offered = catalogue.poses
     poses, cells = _fit(catalogue, delta, _promising(catalogue, atoms, profit), watch)
-    masks = [pose.rasterise(catalogue.steps) for pose in watch.over(poses)]
+    masks = rasterised(poses, catalogue.steps, watch)
     kept = [n for n, mask in enumerate(masks) if mask.any()]
     both = Poses.of(
         offered.poses + [poses[n] for n in kept],

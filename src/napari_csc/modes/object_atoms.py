@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_csc.base import limits
-from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.base.arrays import BoolArray, FloatArray, grouped
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
@@ -63,11 +63,11 @@ def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> Dictionar
 
     held = [catalogue.within_depth(scale / catalogue.typical_scale) for scale in scales]
     floors = floor * (table.areas * held)
-    kinds = np.c_[np.multiply(probes, solid), steps]
-    searches = []
-    for probe, step in np.unique(kinds, axis=0):
-        own = np.flatnonzero((kinds == (probe, step)).all(axis=1))
-        searches.append(Search(own, floors[own], int(step), allowed.get(probe, True)))
+    alike = grouped(zip(np.multiply(probes, solid), steps.tolist(), strict=True))
+    searches = [
+        Search(own, floors[own], step, allowed.get(probe, True))
+        for (probe, step), own in alike.items()
+    ]
     found = correlator.peaks(searches, watch)
     limits.ATOMS.require(len(found), "Give fewer scales and angles.")
     return Dictionary(gain.shape, table, found.pose, found.centres - margin)

@@ -136,7 +136,7 @@ class Result:
     def bare(self) -> "Result":
         """Without what is as large as the image or the dictionary, to be sent between workers."""
         alpha = self.solution.alpha
-        solution = replace(self.solution, alpha=alpha[alpha != 0], relief=None)
+        solution = replace(self.solution, alpha=alpha[alpha != 0], relief=None, prices=None)
         return replace(self, labels=np.empty(0, np.int32), solution=solution, workings=None)
 
     def frame_numbers(self) -> IntArray:

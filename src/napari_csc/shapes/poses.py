@@ -1,6 +1,5 @@
 """Poses: a family's prototypes over scales and orientations, and their pixels on a grid."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -9,13 +8,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from napari_csc.base import limits
-from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.base.arrays import BoolArray, FloatArray, grouped
+from napari_csc.base.control import Watch
 from napari_csc.base.tuning import ByDimension, Count, Factor, Share, Tuned
 from napari_csc.shapes.families import Family, require_prototype_size
 from napari_csc.shapes.prototypes import Mask, Prototype
 
 # A pixel whose centre lies on the boundary is inside, whichever way the rounding falls.
 ON_BOUNDARY = -1e-7
+_PIXELS_AT_ONCE = 2**16
 
 
 class PoseNumbers(Tuned):
@@ -46,13 +47,26 @@ class Pose:
 
     def rasterise(self, spacing: FloatArray) -> BoolArray:
         """The pose on pixels of size ``spacing``, centred on the pixel ``shape // 2``."""
-        to_pixels = self.matrix / spacing[:, None]
-        shift = self.shift / spacing
-        half = np.floor(self.prototype.extent(to_pixels) + np.abs(shift) + 1e-6)
-        require_prototype_size((2 * half + 1).prod())
-        offsets = np.indices((2 * half + 1).astype(int), float).reshape(len(half), -1)
-        depth = self.prototype.depth(np.linalg.inv(to_pixels) @ (offsets - (half + shift)[:, None]))
-        return (depth >= ON_BOUNDARY).reshape((2 * half + 1).astype(int))
+        return rasterised([self], spacing, Watch())[0]
+
+
+def rasterised(poses: Sequence[Pose], spacing: FloatArray, watch: Watch) -> list[BoolArray]:
+    """Each pose's `Pose.rasterise`. Those of one prototype and one box are drawn together."""
+    masks: dict[int, BoolArray] = {}
+    for prototype, numbers in grouped(pose.prototype for pose in poses).items():
+        to_pixels = np.array([poses[n].matrix for n in numbers]) / spacing[:, None]
+        shifts = np.array([poses[n].shift / spacing for n in numbers])
+        halves = np.floor(prototype.extent(to_pixels) + np.abs(shifts) + 1e-6)
+        require_prototype_size((2 * halves + 1).prod(axis=1).max())
+        origins, inverses = (halves + shifts)[..., None], np.linalg.inv(to_pixels)
+        for shape, rows in grouped(map(tuple, (2 * halves + 1).astype(int).tolist())).items():
+            pixels = np.indices(shape, float).reshape(len(shape), -1)
+            parts = min(len(rows) * pixels.shape[1] // _PIXELS_AT_ONCE + 1, len(rows))
+            for some in watch.over(np.array_split(rows, parts)):
+                points = np.concatenate(inverses[some] @ (pixels - origins[some]), axis=1)
+                inside = (prototype.depth(points) >= ON_BOUNDARY).reshape(-1, *shape)
+                masks.update(zip(numbers[some].tolist(), inside, strict=True))
+    return [masks[number] for number in range(len(poses))]
 
 
 def make_poses(
@@ -80,17 +94,18 @@ def make_poses(
     ]
     limits.POSES.require(len(maps) * len(scales), way_out)
 
+    has_many = len(scales) > PoseNumbers.many_scales
+    every = [
+        Pose(number, prototype, scale * matrix, scale)
+        for step, scale in enumerate(scales)
+        for number, prototype, aspect, matrix in maps
+        if not (aspect > PoseNumbers.slender and has_many and step % 2 == 0)
+    ]
     poses, masks, seen = [], [], set()
-    for (step, scale), (number, prototype, aspect, matrix) in itertools.product(
-        enumerate(scales), maps
-    ):
-        if aspect > PoseNumbers.slender and len(scales) > PoseNumbers.many_scales and step % 2 == 0:
-            continue
-        pose = Pose(number, prototype, scale * matrix, scale)
-        mask = pose.rasterise(spacing)
+    for pose, mask in zip(every, rasterised(every, spacing, Watch()), strict=True):
         pixels = np.argwhere(mask)
         # Symmetry, or a coarse grid, makes poses the same but for a shift.
-        if len(pixels) and (key := (number, (pixels - pixels[0]).tobytes())) not in seen:
+        if len(pixels) and (key := (pose.family, (pixels - pixels[0]).tobytes())) not in seen:
             seen.add(key)
             poses.append(pose)
             masks.append(mask)

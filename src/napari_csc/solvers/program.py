@@ -46,6 +46,8 @@ class Solution:
     gap: float
     status: Status
     relief: FloatArray | None = field(default=None, repr=False)
+    # Bᵀ(Δ + relief), which spares a solve under another budget its first pricing.
+    prices: FloatArray | None = field(default=None, repr=False)
 
     def fits(self, program: "Program") -> bool:
         same_pixels = self.relief is None or len(self.relief) == len(program.delta)
@@ -133,10 +135,11 @@ class Program:
         lowest = 0 if self.positive else np.minimum(-self.delta, 0)
         return np.clip(relief, lowest, np.maximum(-self.delta, 0) + self.overlap)
 
-    def bound_from(self, relief: FloatArray) -> float:
-        """The lower bound from any relief, which is first moved into its box."""
-        relief = self.boxed(relief)
-        prices = self.dictionary.correlate(self.delta + relief)
+    def bound_from(self, relief: FloatArray, prices: FloatArray | None = None) -> float:
+        """The lower bound from any relief; or from one in its box, with its ``prices``."""
+        if prices is None:
+            relief = self.boxed(relief)
+            prices = self.dictionary.correlate(self.delta + relief)
         return self.lower_bound(float(np.maximum(relief, 0).sum()), prices)
 
     def gap(self, objective: float, bound: float) -> float:

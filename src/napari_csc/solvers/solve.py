@@ -1,6 +1,7 @@
 """`solve`: check the arguments, state the program, and hand it to a method."""
 
 import math
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -83,6 +84,8 @@ def solve(
         raise InputError('Only method="admm" runs on a client. Pass it, or leave the client out.')
     program = checked_program(delta, dictionary, tau, lam, positive, overlap)
     watch = Watch(progress, cancel, time_limit)
+    # It may have been solved on another Δ.
+    start = start and replace(start, prices=None)
     return solve_program(program, method, tol, watch, start, form=form, client=client)
 
 

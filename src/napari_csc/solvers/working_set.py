@@ -6,6 +6,7 @@ starts them afresh finds the right weights early but then cannot prove it.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,13 +38,19 @@ def solve_working_set(
     start: Solution | None = None,
     give_up: GiveUp = None,
 ) -> Solution:
-    """Solve to a relative gap of ``tol``, from an earlier solution if one is given."""
+    """Solve to a relative gap of ``tol``, from an earlier solution if one is given.
+
+    If that has ``prices``, its Δ and its dictionary must be this program's.
+    """
     search, prices = _Search(program, watch, start), Prices.of(program)
     runs = np.diff(program.dictionary.table.first)[program.dictionary.pose].sum()
     large = len(program.lam) > _LARGE_ATOMS and runs > max(_LARGE_RUNS, 8 * program.delta.size)
     bound, gaps, tol = -program.total_gain, [], max(tol, 1e-9)
     next_repair = 2 if is_worth_repairing(program) else math.inf
-    while prices.update(search.prefix, watch):
+    is_priced = False
+    if start is not None and start.prices is not None:
+        prices.values[:], is_priced = start.prices, not watch.interruption()
+    while is_priced := is_priced or prices.update(search.prefix, watch):
         bound = max(bound, prices.bound(search.paid))
         # The weights are good long before every price is within λ. Then mend the duals directly.
         nearly = abs(search.objective + search.paid) < tol / 3 * abs(search.objective)
@@ -60,6 +67,7 @@ def solve_working_set(
         if stalled or (give_up and give_up(search.best_weights, search.objective, gaps[-1])):
             break
         search.improve(prices)
+        is_priced = False
         if large:
             pool = prices.pool(search.working, search.thresholds)
             for _ in range(_ROUNDS_ON_A_POOL):
@@ -69,9 +77,10 @@ def solve_working_set(
                 search.improve(pool)
     alpha = np.zeros(len(program.lam))
     alpha[search.best_atoms] = search.best_weights
-    return program.solution(
+    found = program.solution(
         alpha, bound, tol, watch.interruption(), search.relief, search.objective
     )
+    return replace(found, prices=prices.values) if is_priced else found
 
 
 class _Search:

@@ -61,8 +61,10 @@ def solve(problem: Problem, watch: Watch, earlier: Earlier | None) -> Solution:
         priced = replace(program, lam=program.lam + price)
         start = solve_program(priced, method, tol, clock, start, give_up=give_up)
         if (relief := start.relief) is not None:
-            bound, why = program.bound_from(relief), clock.interruption()
-            found = program.solution(start.alpha, bound, tol, why, relief)
+            bound, why = program.bound_from(relief, start.prices), clock.interruption()
+            objective = start.objective - price * float(np.abs(start.alpha).sum())
+            found = program.solution(start.alpha, bound, tol, why, relief, objective)
+            found = replace(found, prices=start.prices)
             nearly = start.status == "optimal" and found.status == "stalled"
             if not nearly or _is_spare(problem, found.alpha):
                 return found
