@@ -22,7 +22,7 @@ test-lowest: $(LOWEST)/has-test system-libraries
 
 # Translates the kernels anew, after one was edited. Any later LLVM reads the oldest one's bitcode.
 kernels: $(LOWEST)/has-test
-	$(LOWEST)/bin/python scripts/kernels.py
+	PYTHONHASHSEED=0 $(LOWEST)/bin/python scripts/kernels.py
 
 $(LOWEST)/has-test: pyproject.toml | $(BIN)/pip
 	sh scripts/install.sh .venv uv

@@ -21,7 +21,7 @@ DOUBTS = ("probably wrong", "probably missed", "probably cut up", "No object")
 
 @cache
 def warm_up():
-    """Keep compiling and loading off the clock."""
+    """Keep loading off the clock."""
     for model in ("general", "chan_vese", "local"):
         csc.segment(overlapping(0).image, model=model)
 

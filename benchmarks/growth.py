@@ -1,7 +1,7 @@
 """What ten times the pixels or voxels cost, under each model."""
 
 import numpy as np
-from measuring import header, median_seconds, row
+from measuring import header, row, timed
 from scipy import ndimage
 
 import napari_csc as csc
@@ -25,20 +25,28 @@ def balls(ndim, times):
     return heights + 0.08 * random.standard_normal(heights.shape, np.float32)
 
 
-def seconds(model, heights):
+def run(model, heights):
     coloured = 0.9 - heights[..., None] * (0.5, 0.6, 0.3) if model in ("stain", "kmeans") else None
     shown = {"probability": heights.clip(0, 1), "delta": 1 - 2 * heights}.get(model, heights)
     image = shown if coloured is None else coloured.astype(np.float32)
     settings = {"model": model, "diameter": DIAMETER, "prototypes": "disk"}
-    return median_seconds(lambda: csc.segment(image, **settings), 1)
+    return lambda: timed(csc.segment, image, **settings)[1]
+
+
+def growth(small, large):
+    """The machine's speed drifts, so the two take turns, and the median ratio is taken."""
+    small()
+    times = np.array([(small(), large(), small()) for _ in range(3)])
+    ratios = times[:, 1] / times[:, ::2].mean(axis=1)
+    return f"{np.median(ratios):.1f} ({np.median(times[:, 1]):.1f} s)"
 
 
 def main():
     images = {ndim: [balls(ndim, times) for times in (1, 10)] for ndim in ACROSS}
     header("Model", *(f"{ndim}D" for ndim in ACROSS))
     for model in MODELS:
-        times = [[seconds(model, heights) for heights in pair] for pair in images.values()]
-        row(f"`{model}`", *(f"{large / small:.1f} ({large:.1f} s)" for small, large in times))
+        pairs = [[run(model, heights) for heights in pair] for pair in images.values()]
+        row(f"`{model}`", *(growth(*pair) for pair in pairs))
 
 
 if __name__ == "__main__":

@@ -77,7 +77,7 @@ def main():
         for pool, source in zip(pools, options.sources, strict=True):
             pool.submit(use, source.resolve()).result()
         total = first.submit(count, options.data).result()
-        # The last cases use every kernel, so running them first keeps compiling off the clock.
+        # The last cases use every kernel, so running them first keeps their loading off the clock.
         for number in range(total - 19, total):
             for job in [pool.submit(run, options.data, number) for pool in pools]:
                 job.result()

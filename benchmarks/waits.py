@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,12 +44,13 @@ def python(*arguments, **environment):
 def first_call(_):
     code = "import napari_csc, skimage.data; napari_csc.segment(skimage.data.coins())"
 
-    def with_empty_cache():
+    def with_empty_cache(**environment):
         with tempfile.TemporaryDirectory() as cache:
-            python("-c", code, NUMBA_CACHE_DIR=cache)
+            python("-c", code, NUMBA_CACHE_DIR=cache, **environment)
 
-    row("`segment(coins())` in a new process, empty cache", *in_ffts(with_empty_cache, 1))
-    row("The same, later", *in_ffts(lambda: python("-c", code), 3))
+    row("`segment(coins())` in a new process, empty cache", *in_ffts(with_empty_cache, 5))
+    compiling = partial(with_empty_cache, NAPARI_CSC_COMPILE="1")
+    row("The same, without the shipped kernels", *in_ffts(compiling, 1))
     row("`napari-csc --help`", *in_ffts(lambda: python("-m", "napari_csc", "--help"), 3))
 
 
@@ -70,23 +72,36 @@ def composition(_):
     row("One step of the slider on the smiley", *in_ffts(slide, 9, len(before)))
 
 
-def seconds_each(case, data, yardstick):
+def seconds_each(case, data, yardstick, **more):
     """Ours and the yardstick's, for an image of a row."""
+
+    def ours(item):
+        return timed(csc.segment, item.image, **case.settings(item) | more)[1]
+
     items = list(case.images(data))
-    csc.segment(items[0].image, **case.settings(items[0]))
-    times = [(timed(csc.segment, i.image, **case.settings(i))[1], yardstick(i)) for i in items]
-    return np.mean(times, axis=0)
+    ours(items[0])
+    # A set of a few images is gone through several times, to steady its figure.
+    return np.mean([(ours(i), yardstick(i)) for i in items * max(15 // len(items), 1)], axis=0)
 
 
 def watershed(item):
     return timed(baseline, item.grey, item.diameter, item.polarity, item.spacing)[1]
 
 
+def in_watersheds(ours, classic):
+    return f"{ours / classic:.1f} watersheds", f"{ours:.2g}"
+
+
 def watersheds(data):
     cases = [c for c in ROWS if c.name in ("dsb2018_fluo", "axon_myelin_sem") and not c.noise]
     for case in cases:
         ours, classic = seconds_each(case, data, watershed)
-        row(f"`{case.name}`, {case.given}", f"{ours / classic:.1f} watersheds", f"{ours:.2g}")
+        row(f"`{case.name}`, {case.given}", *in_watersheds(ours, classic))
+
+    for model in ("general", "local"):
+        told = {"model": model, "prototypes": "ellipse", "polarity": "bright"}
+        ours, classic = seconds_each(cases[0], data, watershed, **told)
+        row(f"`dsb2018_fluo`, `{model}`, no survey", *in_watersheds(ours, classic))
 
     # One look of the network at each field, which no setting of the general model goes without.
     times = []
@@ -95,7 +110,7 @@ def watersheds(data):
         shown = np.zeros((1, 4, *(16 * math.ceil(n / cell / 16) for n in item.grey.shape)), "f4")
         times.append((timed(network.run, f"maps-{network.NEWEST}", shown)[1], watershed(item)))
     ours, classic = np.mean(times, axis=0)
-    row("The network alone on `dsb2018_fluo`", f"{ours / classic:.1f} watersheds", f"{ours:.2g}")
+    row("The network alone on `dsb2018_fluo`", *in_watersheds(ours, classic))
 
 
 def wide(data):

@@ -1,22 +1,16 @@
 """How the real napari window behaves during a run. It needs a screen, or Xvfb."""
 
-import os
-import tempfile
 import time
 
-CACHE = tempfile.TemporaryDirectory()
-# An empty cache, so that the first run compiles the kernels.
-os.environ["NUMBA_CACHE_DIR"] = CACHE.name
+import napari
+import numpy as np
+from events import pump, rest
+from measuring import header, row, timed
+from qtpy.QtCore import QThreadPool, QTimer
+from skimage import data
 
-import napari  # noqa: E402
-import numpy as np  # noqa: E402
-from events import pump, rest  # noqa: E402
-from measuring import header, row, timed  # noqa: E402
-from qtpy.QtCore import QThreadPool, QTimer  # noqa: E402
-from skimage import data  # noqa: E402
-
-from napari_csc import samples  # noqa: E402
-from napari_csc.layers import segment_layer  # noqa: E402
+from napari_csc import samples
+from napari_csc.layers import segment_layer
 
 
 def run(bench):
@@ -64,7 +58,7 @@ def main():
     _, bench = viewer.window.add_plugin_dock_widget("napari-csc", "Segment known shapes")
     viewer.add_image(data.coins())
     header("Run", "Solving", "Adding the layers", "Worker over headless", "Cancel")
-    row("Coins, compiling", *milliseconds(*run(bench)[:2]), "", "")
+    row("The first run, on 24 coins", *milliseconds(*run(bench)[:2]), "", "")
 
     smiley, options, _ = samples.smiley_layer()[0]
     many = np.tile(data.coins(), (8, 8))

@@ -73,13 +73,16 @@ def exported(kernel, signature):
     module.link_in(llvm.parse_assembly(str(entry(kernel.for_numba.overloads[types], signature))))
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != bitcode.ENTRY:
-            value.linkage = "internal"
+            # Numba's names hold counters, which would differ from run to run.
+            value.linkage, value.name = "internal", ""
     passes = llvm.create_module_pass_manager()
     passes.add_global_dce_pass()
     passes.run(module)
     needed = [f.name for f in module.functions if f.is_declaration and f.name[:5] != "llvm."]
     if needed:
         sys.exit(f"{kernel.__name__} calls {needed}, which only Numba provides. Do without.")
+    if any(".py" in str(value) for value in module.global_variables):
+        sys.exit(f"{kernel.__name__} may raise an error, as unpacking an array does. Do without.")
     module.name = module.triple = module.data_layout = ""
     return module.as_bitcode()
 

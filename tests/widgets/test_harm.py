@@ -80,6 +80,18 @@ def test_a_preview_gives_way_to_a_result_and_comes_back(viewer, bench, press, pi
     assert shown == [True, False, True]
 
 
+def test_a_drawn_region_confines_the_run_until_it_is_cleared(viewer, bench, press, picture):
+    viewer.add_image(picture)
+    drawn = viewer.add_shapes([[(0, 0), (0, 48), (89, 48), (89, 0)]], shape_type="polygon")
+    bench.dictionary.regions.choose(drawn)
+    counts = []
+    for _ in range(2):
+        press(bench.dictionary.confine)
+        press(bench.main.run)
+        counts.append(output(bench).data.max())
+    assert counts == [2, 5]
+
+
 def test_no_layer_is_taken_that_was_not_chosen(viewer, bench, press, picture):
     viewer.add_image(picture)
     press(bench.main.run)

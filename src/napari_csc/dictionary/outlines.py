@@ -48,7 +48,8 @@ class Outlines(NamedTuple):
         # The last component marks the image, so that what is beyond its border does not count.
         field = np.zeros((*(dictionary.shape + 2 * pad), len(pad) + 1), np.float32)
         inner = field[tuple(map(slice, pad, pad + dictionary.shape))]
-        inner[..., :-1], inner[..., -1] = np.moveaxis(uphill, 0, -1), 1
+        for axis, component in enumerate([*uphill, 1]):
+            inner[..., axis] = component
         strides = np.array(field.strides[:-1], np.int64) // field.strides[-2]
         support, offsets = np.empty(len(dictionary)), self.offsets @ strides
 

@@ -40,7 +40,8 @@ def _fill(
     for j in range(len(polygons)):
         for y in range(low[j, 0], high[j, 0]):
             for k in range(polygons.shape[1]):
-                (ay, ax), (by, bx) = polygons[j, k - 1], polygons[j, k]
+                ay, ax = polygons[j, k - 1, 0], polygons[j, k - 1, 1]
+                by, bx = polygons[j, k, 0], polygons[j, k, 1]
                 if (ay <= y) != (by <= y):
                     crossing = int(np.ceil(ax + (y - ay) * (bx - ax) / (by - ay)))
                     turns[min(max(crossing, low[j, 1]), high[j, 1])] += 1 if by > ay else -1

@@ -127,15 +127,21 @@ def _from(
 
 def _traced_back(states: FloatArray, steps: IntArray, last: IntArray) -> FloatArray:
     """The paths that end in some states, each as `POINTS` evenly spaced points."""
-    lines, state = np.zeros((len(steps), steps.max(initial=0) + 2, 2)), last.copy()
-    for step in range(steps.max(initial=0), -1, -1):
-        begun = np.flatnonzero(steps >= step)
-        rows = states[step, state[begun]]
-        lines[begun, step], state[begun] = rows[:, :2], rows[:, 4]
+    lines = np.zeros((len(steps), steps.max(initial=0) + 2, 2))
+    _follow(states, steps, last, lines)
     along = steps[:, None] * np.linspace(0, 1, POINTS)
     before, path = along.astype(int), np.arange(len(steps))[:, None]
     share = (along - before)[..., None]
     return (1 - share) * lines[path, before] + share * lines[path, before + 1]
+
+
+@kernel
+def _follow(states: FloatArray, steps: IntArray, last: IntArray, lines: FloatArray) -> None:
+    for n in range(len(steps)):
+        state = last[n]
+        for step in range(steps[n], -1, -1):
+            lines[n, step, 0], lines[n, step, 1] = states[step, state, 0], states[step, state, 1]
+            state = int(states[step, state, 4])
 
 
 @kernel
