@@ -166,7 +166,7 @@ def test_an_absent_or_corrupt_well_is_one_failed_row(tmp_path, picture):
     objects, images = (pd.read_csv(tmp_path / "out" / f"{n}.csv") for n in ("objects", "images"))
     assert objects[["well", "position", "t"]].iloc[-1].tolist() == ["A4", "A4_0", 0]
     assert objects[["y", "x"]].iloc[0].tolist() == pytest.approx([140, 544], abs=1)
-    assert images["hint"].str.startswith("Failed").tolist() == [False, True, True, False]
+    assert images["hint"].str.startswith("Failed", na=False).tolist() == [False, True, True, False]
 
     shutil.copytree(tmp_path / "plate.zarr/A/1", tmp_path / "plate.zarr/A/2")
     report = run(tmp_path / "plate.zarr", tmp_path / "out", diameter=40)

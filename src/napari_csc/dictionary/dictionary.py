@@ -18,7 +18,7 @@ from napari_csc.dictionary import runs
 
 # The runs in one batch. Fewer are not worth a thread, and more would take too much memory and too
 # long between two looks at the cancel flag. Within that, there are this many batches to share.
-_RUNS_AT_ONCE, _SHARES = (2**17, 2**21), 4
+_RUNS_AT_ONCE, _SHARES = (2**18, 2**21), 4
 
 
 class PlacedRuns(NamedTuple):
@@ -142,6 +142,16 @@ class Dictionary:
         first = np.empty(len(self) + 1, np.uint32)
         count = runs.place(*self._geometry(slice(None)), starts, ends, first)
         return PlacedRuns(starts[:count], ends[:count], first)
+
+    @cached_property
+    def neighbourhoods(self) -> IntArray:
+        """A number under `len` for each atom, shared by those that are alike in size and place."""
+        size = np.round(np.log2(self.table.areas)).astype(np.int64)
+        width = np.maximum(2 ** (size / len(self.shape)) / 3, 1).astype(np.int32)[self.pose]
+        key = size[self.pose]
+        for coordinate in self.centres.T:
+            key = key * 1_000_003 + coordinate // width
+        return key % len(self)
 
     @cached_property
     def _cuts(self) -> list[int]:

@@ -91,9 +91,9 @@ def _pose_columns(atoms: Atoms, angle: FloatArray, tilt: FloatArray) -> dict[str
 
 
 def _means(owner: IntArray, values: Array, count: int) -> FloatArray:
-    known = np.isfinite(values)
-    totals = np.bincount(owner[known], values[known], count)
-    pixels = np.bincount(owner[known], minlength=count)
+    if not (known := np.isfinite(values)).all():
+        owner, values = owner[known], values[known]
+    totals, pixels = np.bincount(owner, values, count), np.bincount(owner, minlength=count)
     return np.divide(totals, pixels, out=np.full(count, np.nan), where=pixels > 0)
 
 

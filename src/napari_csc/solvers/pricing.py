@@ -8,7 +8,6 @@ from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
-from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import thinned
 from napari_csc.solvers.program import Program
 
@@ -31,7 +30,9 @@ class Prices:
     def of(cls, program: Program) -> "Prices":
         count, sizes = len(program.lam), np.diff(program.group_starts)
         group = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-        places = _neighbourhoods(program.dictionary, group)
+        # The worst violators are near copies of each other, and one of them does for a round.
+        places = program.dictionary.neighbourhoods
+        places = places if program.group is None else (places + group) % count
         return cls(program, np.arange(count), group, places, np.empty(count))
 
     def update(self, prefix: FloatArray, watch: Watch) -> bool:
@@ -62,6 +63,7 @@ class Prices:
         old = old[score[old] > 0]
         score[old] = 0
         new = self._leaders(score, 0.0)
+        new = new[np.argsort(-score[new], kind="stable")]
         if self.program.positive:
             new = thinned(self.program.dictionary, new, _LAYERS)
         atoms = self.atoms[np.concatenate([old, new[:count]])]
@@ -72,8 +74,9 @@ class Prices:
         score = self._scores(thresholds)
         count = min(max(_POOL_ATOMS, 4 * len(working)), len(score)) // 2
         wanted = np.zeros(len(score), bool)
-        wanted[working] = wanted[np.argpartition(-score, count)[:count]] = True
-        wanted[self._leaders(score, -np.inf)[:count]] = True
+        leaders = self._leaders(score, -np.inf)
+        wanted[working] = wanted[_highest(score, count)] = True
+        wanted[leaders[_highest(score[leaders], count)]] = True
         atoms = np.flatnonzero(wanted)
         subset = self.program.subset(atoms)
         return Prices(
@@ -81,24 +84,14 @@ class Prices:
         )
 
     def _leaders(self, score: FloatArray, floor: float) -> IntArray:
-        """The best atom above a floor in each neighbourhood, best first."""
+        """The best atom above a floor in each neighbourhood."""
         leaders = np.full(self.neighbourhood.max() + 1, -1, np.int32)
         _lead(score, floor, self.neighbourhood, leaders)
-        leaders = leaders[leaders >= 0]
-        return leaders[np.argsort(-score[leaders], kind="stable")]
+        return leaders[leaders >= 0]
 
 
-def _neighbourhoods(dictionary: Dictionary, group: IntArray) -> IntArray:
-    """A number that atoms share when they are alike in size and place.
-
-    The worst violators are near copies of each other, and one of them does for a round.
-    """
-    size = np.round(np.log2(dictionary.table.areas)).astype(np.int64)
-    width = np.maximum(2 ** (size / len(dictionary.shape)) / 3, 1).astype(np.int32)[dictionary.pose]
-    key = size[dictionary.pose] + 64 * group
-    for coordinate in dictionary.centres.T:
-        key = key * 1_000_003 + coordinate // width
-    return key % len(dictionary)
+def _highest(values: FloatArray, count: int) -> IntArray:
+    return np.argpartition(-values, min(count, len(values) - 1))[:count]
 
 
 @kernel
