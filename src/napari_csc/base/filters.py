@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 
@@ -74,7 +74,10 @@ class Filters:
         return slopes
 
     def divergence(self, field: FloatArray) -> FloatArray:
-        return reduce(np.add, (self._slope(part, axis) for axis, part in enumerate(field)))
+        total, slope = self._slope(field[0], 0), None
+        for axis in range(1, len(field)):
+            total += (slope := self._slope(field[axis], axis, slope))
+        return total
 
     def valley(self, image: FloatArray) -> FloatArray:
         """The strongest upward bend: the Hessian's largest eigenvalue, or in 3D a close bound."""

@@ -1,6 +1,7 @@
 """The sum of an image under each pose at every centre, and the peaks of those sums."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -55,14 +56,15 @@ class Correlator:
         self._shape, self._table = image.shape, table
         self._pad = table.reach.max(axis=0)[-image.ndim :].astype(np.int64) + 2
         self._inner = tuple(map(slice, self._pad, self._pad + image.shape))
-        top = max(float(np.abs(image).max()), 1e-300)
-        self._unit = 2.0 ** np.ceil(np.log2(top * max(table.areas.max(), 2**18))) / 2**30
+        top = max(float(image.max()), -float(image.min()), 1e-30)
+        self._unit = 2.0 ** math.ceil(math.log2(top * max(table.areas.max(), 2**18))) / 2**30
 
-        whole = np.zeros(image.shape + 2 * self._pad, np.int32)
-        whole[self._inner] = np.rint(image / self._unit)
-        prefix = np.zeros(whole.size + 1 + LANES, np.int32)
-        np.cumsum(whole.ravel(), dtype=np.int32, out=prefix[1:-LANES])
-        self._fine = _Lattice(whole.shape, prefix, self._offsets(whole.shape, 1))
+        shape = tuple(image.shape + 2 * self._pad)
+        prefix = np.zeros(math.prod(shape) + 1 + LANES, np.int32)
+        whole = prefix[1:-LANES]
+        np.rint(image / self._unit, out=whole.reshape(shape)[self._inner], casting="unsafe")
+        np.cumsum(whole, dtype=np.int32, out=whole)
+        self._fine = _Lattice(shape, prefix, self._offsets(shape, 1))
 
     def image(self, pose: int) -> FloatArray:
         """One pose's whole correlation."""

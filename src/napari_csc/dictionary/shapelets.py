@@ -46,8 +46,12 @@ class Shapelets(NamedTuple):
 
     def total(self, image: Array | None = None) -> FloatArray:
         """The sum of an image over each shapelet; with no image, its number of pixels."""
-        weights = None if image is None else image.ravel()
-        return np.bincount(self.of_pixel, weights, self.size).astype(np.float64)
+        totals = np.zeros(self.size)
+        values = np.empty(0) if image is None else np.ascontiguousarray(image, float).ravel()
+        if image is not None and len(values) != len(self.of_pixel):
+            raise ValueError(f"An image of {len(values)} pixels is not the dictionary's.")
+        _add_up(self.of_pixel, values, totals)
+        return totals
 
     def superpose(self, alpha: FloatArray) -> FloatArray:
         """The paper's β = B·α."""
@@ -60,6 +64,13 @@ class Shapelets(NamedTuple):
         steps = np.zeros(2 * self.atoms)
         ascend(self.parent, self.step, values.astype(np.float64), steps)
         return steps[::2] - steps[1::2]
+
+
+@kernel
+def _add_up(of_pixel: IntArray, values: FloatArray, totals: FloatArray) -> None:
+    """NumPy's ``bincount``, without its copy of the image. With no ``values``, it counts."""
+    for i in range(len(of_pixel)):
+        totals[np.uint32(of_pixel[i])] += values[i] if len(values) else 1.0
 
 
 @kernel

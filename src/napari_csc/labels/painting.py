@@ -79,8 +79,10 @@ def edge_labels(
     own = np.maximum(mean_height(near.depth > tuned.body) - around, tuned.faintest)
     own = np.maximum(own ** tuned.own_height.of(height.ndim), tuned.brilliant.of(height.ndim) * own)
     watch.check()
-    share = (heights - around[near.atom]) / own[near.atom] + stiffness * near.depth
-    certain = near.depth > np.where(vouched, 0, tuned.core)[near.atom]
+    share = heights - around[near.atom]
+    share /= own[near.atom]
+    share += stiffness * near.depth
+    certain = (near.depth > tuned.core) | (vouched[near.atom] & (near.depth > 0))
     labels = _deepest(near.where((share > edge) | certain), height.shape)
     watch.check()
     hollow = any(prototype.hole for _, prototype, _ in atoms.by_prototype())

@@ -28,7 +28,7 @@ class GeneralNumbers(Tuned):
     # On a larger one, it is measured on bands of this height.
     band: Cells[int] = 160
     # Which have this many times fewer cells than that.
-    sparser: Factor[int] = 5
+    sparser: Factor[int] = 10
 
 
 class GeneralTariff(Tariff):
@@ -52,7 +52,7 @@ class General(Model):
     look: Look
     averages_channels: bool = field()
     # The sample is often the whole image, which then need not be looked at twice.
-    _sample: tuple[FloatArray, Sight] | None = field(repr=False)
+    _sample: tuple[Array, Grid, Sight] | None = field(repr=False)
 
     @classmethod
     def cell(cls, diameter: float, thickness: float, pixel: float) -> float:
@@ -81,14 +81,12 @@ class General(Model):
             noise=brief.noise or 0.0,
             look=look,
             averages_channels=not sample.is_lit,
-            _sample=(cells, sight),
+            _sample=(sample.values, grid, sight),
         )
 
     def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
-        cells = self._cells(image, grid)
-        if self._sample and not grid.first_cell.any() and np.array_equal(cells, self._sample[0]):
-            sight = self._sample[1]
-        else:
+        if (sight := self._seen(image, grid)) is None:
+            cells = self._cells(image, grid)
             sight = sight_of(cells, grid.first_cell, self.version, self.nudge, self.slender, watch)
         body, depth, rim = sight.maps[:3]
         # Shapes that are not traced find the gaps between objects as edges of the height.
@@ -99,6 +97,13 @@ class General(Model):
     def inner_view(self, image: Array, grid: Grid, watch: Watch) -> FloatArray:
         """What a nudge is fitted to."""
         return inner_view(self._cells(image, grid), self.version, watch)
+
+    def _seen(self, image: Array, grid: Grid) -> Sight | None:
+        if self._sample is None or grid.origin.any():
+            return None
+        values, own, sight = self._sample
+        same_grid = own.image_shape == grid.image_shape and np.array_equal(own.factor, grid.factor)
+        return sight if same_grid and np.array_equal(values, image) else None
 
     def _cells(self, image: Array, grid: Grid) -> FloatArray:
         return on_cells(self.range.normalise(image), grid, not self.averages_channels)

@@ -72,13 +72,15 @@ def inputs(cells: FloatArray) -> FloatArray:
     far_contrast += np.float32(_FLAT)
     near_contrast += _QUIET * far_contrast
     planes = np.zeros((4, *grey.shape), np.float32)
-    planes[0], planes[1] = near / near_contrast, far / far_contrast
+    np.divide(near, near_contrast, out=planes[0])
+    np.divide(far, far_contrast, out=planes[1])
     if cells.shape[-1] == 3:
         red, green, blue = np.moveaxis(cells, -1, 0)
         for plane, hue in zip(planes[2:], (blue - red, (red + blue) / 2 - green), strict=True):
             plane[:] = (hue - _HUE_REMOVED * filters.blur(hue, _FAR)) / far_contrast
     used = planes[: 4 if cells.shape[-1] == 3 else 2]
-    np.arcsinh(used / 2, out=used)
+    used /= 2
+    np.arcsinh(used, out=used)
     return planes
 
 
@@ -131,21 +133,25 @@ def _planes(
     shape = np.array(cells.shape[:2])
     first = np.zeros(2, int) if first is None else first
     before = first % _STRIDE
-    pads = np.c_[before, -(before + shape) % _STRIDE]
-    shown = np.pad(inputs(cells), [(0, 0), *pads], "symmetric")
-    raw = np.empty((len(Maps._fields) + mixes.shape[1], *shown.shape[1:]), np.float32)
+    planes, padded = inputs(cells), -(-(before + shape) // _STRIDE) * _STRIDE
+    raw = np.empty((len(Maps._fields) + mixes.shape[1], *padded), np.float32)
 
     def fill(spans: tuple[_Span, ...]) -> None:
         (watch or Watch()).check()
         rows, columns = spans
-        (block,), (features,) = run(f"maps-{version}", shown[None, :, rows.seen, columns.seen])
+        low = np.array([span.seen.start for span in spans]) - before
+        high = np.minimum([span.seen.stop for span in spans], padded) - before
+        pads = np.maximum(np.c_[-low, high - shape], 0)
+        shown = planes[(slice(None), *map(slice, np.maximum(low, 0), high))]
+        shown = np.pad(shown, [(0, 0), *pads], "symmetric")
+        (block,), (features,) = run(f"maps-{version}", shown[None])
         if mixes.size:
             # There is one feature for each two by two cells.
             halves = Grid.whole(block.shape, np.ones(3), np.array([1.0, 2, 2]))
             block = np.concatenate([block, halves.restore(np.tensordot(mixes.T, features, 1))])
         raw[:, rows.kept, columns.kept] = finished(block[:, rows.inner, columns.inner])
 
-    blocks = list(itertools.product(*map(_blocks, shown.shape[1:], first - before)))
+    blocks = list(itertools.product(*map(_blocks, padded, first - before)))
     # A few blocks differ much in size, so each is then spread over the cores by itself.
     for some in [blocks] if len(blocks) > _FEW_BLOCKS else ([block] for block in blocks):
         side_by_side(fill, some)

@@ -30,8 +30,9 @@ class Range:
 
     def normalise(self, image: Array) -> FloatArray:
         shifted = np.subtract(image, self.low, dtype=np.result_type(image, np.float32))
+        shifted /= self.span
         # The range is a sample's, without its spikes.
-        return np.clip(shifted / self.span, -1, 2).astype(np.float32, copy=False)
+        return np.clip(shifted, -1, 2, out=shifted).astype(np.float32, copy=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,8 @@ from napari_csc.models.bridges import bridged
 from napari_csc.models.dim import with_dim
 from napari_csc.models.network import Maps, see
 
+_CELLS_AT_ONCE, _FEWEST_ROWS = 2**16, 8
+
 
 class SightNumbers(Tuned):
     # The blur before the image's slopes are taken.
@@ -85,10 +87,21 @@ class Sight(NamedTuple):
     def of(cls, cells: FloatArray, maps: Maps) -> "Sight":
         filters = Filters(np.ones(maps.body.ndim))
         grey = filters.blur(cells.mean(axis=-1), SightNumbers.slope_blur)
-        slope, inward = side_by_side(filters.gradient, (grey, maps.depth + maps.body / 2))
-        pairs = (slope, inward), (slope, slope), (inward, inward)
-        rise, squares, weight = side_by_side(lambda two: np.einsum("i...,i...", *two), pairs)
-        return cls(maps, grey, rise, np.sqrt(squares * weight), weight)
+        products = np.empty((3, *grey.shape), np.float32)
+
+        def multiply(band: slice) -> None:
+            """In bands that stay in the cache, each with the rows that its slopes need."""
+            seen = slice(max(band.start - 1, 0), band.stop + 1)
+            slope = filters.gradient(grey[seen])
+            inward = filters.gradient(maps.depth[seen] + maps.body[seen] / 2)
+            own = slice(band.start - seen.start, band.stop - seen.start)
+            pairs = (slope, inward), (slope, slope), (inward, inward)
+            rise, squares, weight = (np.einsum("i...,i...", *pair)[own] for pair in pairs)
+            products[:, band] = rise, np.sqrt(squares * weight), weight
+
+        rows = max(_CELLS_AT_ONCE // grey[0].size, _FEWEST_ROWS)
+        side_by_side(multiply, [slice(top, top + rows) for top in range(0, len(grey), rows)])
+        return cls(maps, grey, products[0], products[1], products[2])
 
 
 def on_cells(normalised: FloatArray, grid: Grid, in_colour: bool) -> FloatArray:

@@ -23,8 +23,10 @@ def object_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     at_peaks = plan.placement.kind == "peaks"
     if at_peaks:
         # By the divergence theorem, this draws a pose's outline onto edges.
-        inflow = -Filters(catalogue.steps).divergence(pricing.uphill)
-        placed = _at_peaks(catalogue, PlacingNumbers.flux * inflow - delta, watch)
+        gain = Filters(catalogue.steps).divergence(pricing.uphill)
+        gain *= -PlacingNumbers.flux
+        gain -= delta
+        placed = _at_peaks(catalogue, gain, watch)
     else:
         centres = asked_centres(plan, delta, watch)
         placed = Dictionary.from_table(delta.shape, catalogue.poses.table, centres)
@@ -42,7 +44,7 @@ def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> Dictionar
     margin = tuned.beyond * catalogue.diameter / catalogue.cell / catalogue.steps
     margin = np.rint(margin).astype(np.int32)
     pads, origin = np.c_[margin, margin], np.zeros((gain.ndim, 1))
-    correlator, gain = Correlator(np.pad(gain, pads), table), gain.astype(np.float32)
+    correlator = Correlator(np.pad(gain, pads), table)
     solid = all(shape.depth(origin) > 0 for f in catalogue.families for shape in f.prototypes)
     thickness = min(family.thickness for family in catalogue.families) / catalogue.cell
     floor = tuned.peak_floor if solid else tuned.ring_floor

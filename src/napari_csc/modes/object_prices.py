@@ -32,8 +32,12 @@ class Pricing:
         filters = Filters(self.plan.catalogue.steps)
         blur = self.plan.model.tariff.edge_blur.blur(self.plan.noise)
         slope = filters.gradient(filters.blur(self.evidence.height, blur))
-        gentle = PriceNumbers.gentle * self.evidence.level
-        slope /= np.sqrt(np.einsum("i...,i...", slope, slope) + np.square(gentle))
+        # A plane at a time, as a large volume pays for each copy in page faults.
+        planes = slope.reshape(len(slope), -1, *slope.shape[-2:]).swapaxes(0, 1)
+        levels = self.evidence.level.reshape(-1, *slope.shape[-2:])
+        for plane, level in zip(planes, levels, strict=True):
+            gentle = PriceNumbers.gentle * level
+            plane /= np.sqrt(np.einsum("i...,i...", plane, plane) + np.square(gentle))
         return slope
 
     def profitable(

@@ -133,7 +133,11 @@ def _without_spikes(image: Array) -> Array:
         image[..., y : image.shape[-3] - 1 + y, x : image.shape[-2] - 1 + x, :]
         for y, x in np.ndindex(2, 2)
     ]
-    low, high = float(reduce(np.maximum, corners).min()), float(reduce(np.minimum, corners).max())
+
+    def of_blocks(pick: np.ufunc) -> Array:
+        return reduce(lambda kept, more: pick(kept, more, out=kept), corners, corners[0].copy())
+
+    low, high = float(of_blocks(np.maximum).min()), float(of_blocks(np.minimum).max())
     least, most = 2 * low - high, 2 * high - low
     if high <= low or (image.min() >= least and image.max() <= most):
         return image

@@ -77,9 +77,11 @@ def measured(pieces: Pieces, maps: Maps) -> Traits:
     sides = 4 * np.sqrt(variances)
     to_circle = axes / (sides[:, None] / 2) @ axes.mT
 
-    log_thickness = np.log(maps.thickness)
-    averaged = [maps.body, maps.depth, maps.rim, maps.tip, log_thickness, log_thickness**2]
-    planes = np.array([*averaged, np.log(maps.aspect), maps.down, maps.right])
+    averaged = [*maps[:4], maps.thickness, maps.thickness, maps.aspect]
+    planes = np.array([*averaged, maps.down, maps.right])
+    # The last three that are averaged become the log of the thickness, its square, and log aspect.
+    np.log(planes[4:_AVERAGED], out=planes[4:_AVERAGED])
+    planes[5] **= 2
     sums, others = np.zeros((pieces.size, 3, _AVERAGED + 1)), np.zeros((pieces.size, 8))
 
     def survey(span: tuple[int, int]) -> None:

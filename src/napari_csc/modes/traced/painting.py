@@ -68,11 +68,12 @@ def _snapped(sight: Sight, owners: IntArray) -> FloatArray:
     contrast = (mean(sight.steepness, own) + 1e-12) / (mean(sight.weight, own) + 1e-12)
     # An object with no core, or with no background beside it, is left as the network sees it.
     solid = np.nan_to_num(np.clip(2 * np.abs(height) / contrast / tuned.solid - 1, 0, 1))
-    background, height = np.where(solid > 0, background, 0), np.where(solid > 0, height, 1)
-    share = np.clip((sight.grey - background[nearest]) / height[nearest], 0, 1)
-    pulled = tuned.pull * solid[nearest] * (share - tuned.height)
-    pulled = np.where(depth > tuned.core, np.maximum(pulled, 0), pulled)
-    return filters.blur(body + pulled, tuned.blur)
+    near = (solid > 0)[nearest]
+    owner, chance = nearest[near], body.copy()
+    share = np.clip((sight.grey[near] - background[owner]) / height[owner], 0, 1)
+    pulled = tuned.pull * solid[owner] * (share - tuned.height)
+    chance[near] += np.where(depth[near] > tuned.core, np.maximum(pulled, 0), pulled)
+    return filters.blur(chance, tuned.blur)
 
 
 @kernel
