@@ -37,13 +37,17 @@ def write_plate(data, path, fields):
 
 
 def start(plate, out, cores):
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    def prepare():
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+        # A shell's background job ignores Ctrl-C, and would pass that on.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     command = [sys.executable, "-m", "napari_csc", "segment", plate, "--out", out]
     return psutil.Popen(
         [*command, "--diameter", str(DIAMETER), "--workers", str(cores)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+        preexec_fn=prepare,
         start_new_session=True,
     )
 

@@ -69,6 +69,7 @@ def _engine(code: bytes) -> Any:
     )
     module = llvm.parse_bitcode(code, llvm.create_context())
     module.triple, module.data_layout = target.triple, str(machine.target_data)
+    # Unrolling would make this take half as long again, for next to no gain.
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_vectorization, tuning.loop_unrolling = True, False
     passes = llvm.create_pass_builder(machine, tuning)

@@ -63,11 +63,8 @@ def with_dim(maps: Maps, cells: FloatArray, version: int, watch: Watch) -> Maps:
         band = light[outer & ~inner]
         if (band < ground + tuned.trough * height).sum() < tuned.apart * len(band):
             return None
-        return (
-            near,
-            own,
-            see(np.minimum(light, ground + tuned.ceiling * height)[..., None], version),
-        )
+        dimmed = np.minimum(light, ground + tuned.ceiling * height)
+        return near, own, see(dimmed[..., None], version)
 
     for near, own, again in filter(None, side_by_side(second_look, _ovals(suspects))):
         if again.body[own].mean() > tuned.sure:

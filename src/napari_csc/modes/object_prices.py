@@ -59,11 +59,10 @@ class Pricing:
         left, gain, area, surcharge = (x[gain > surcharge] for x in (left, gain, area, surcharge))
         watch.check()
         surcharge += self._price_of_inside(poses, atoms.subset(left), area)
-        pays = np.flatnonzero(gain > surcharge)
+        profit = gain - surcharge
+        pays = np.flatnonzero(profit > 0)
         pays = pays[np.argsort(left[pays])]
-        return Candidates(poses, atoms.subset(left[pays]), surcharge[pays]), (gain - surcharge)[
-            pays
-        ]
+        return Candidates(poses, atoms.subset(left[pays]), surcharge[pays]), profit[pays]
 
     def _least_support(self, poses: Poses) -> FloatArray:
         growth = PriceNumbers.least_support_growth if poses.holes is None else 0
