@@ -1,4 +1,4 @@
-"""Names for the kinds of array that pass between the stages, and a way to batch them."""
+"""Names for the kinds of array that pass between the stages, and ways to batch them."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
@@ -16,6 +16,7 @@ Shape: TypeAlias = tuple[int, ...]
 Window: TypeAlias = tuple[slice, ...]
 
 Key = TypeVar("Key", bound=Hashable)
+_SQUARE = 32
 
 
 def grouped(keys: Iterable[Key]) -> dict[Key, IntArray]:
@@ -24,3 +25,12 @@ def grouped(keys: Iterable[Key]) -> dict[Key, IntArray]:
     for position, key in enumerate(keys):
         positions[key].append(position)
     return {key: np.array(own, np.int64) for key, own in positions.items()}
+
+
+def by_place(cells: Array) -> IntArray:
+    """An order for rows of coordinates, square by square, which keeps their pixels cached."""
+    rows, columns = (cells[:, axis].astype(np.int32) // _SQUARE for axis in (-2, -1))
+    # NumPy sorts 16-bit keys in linear time.
+    return np.argsort(
+        (rows * (columns.max(initial=0) + 1) + columns).astype(np.uint16), kind="stable"
+    )

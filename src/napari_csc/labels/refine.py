@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import FloatArray, IntArray, by_place
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import Cells, Count, Share, Tuned
@@ -13,7 +13,7 @@ from napari_csc.labels.atoms import Atoms
 from napari_csc.shapes import Family, Prototype
 from napari_csc.shapes.prototypes import Ball
 
-_ATOMS_AT_ONCE, _NEAR = 256, 32
+_ATOMS_AT_ONCE = 256
 
 
 class RefineNumbers(Tuned):
@@ -77,14 +77,12 @@ def refine(
             matrix *= (np.clip(scale, *scales) / scale)[:, None, None]
         matrices[chosen], centres[chosen] = matrix, centre
 
-    def by_place(chosen: IntArray) -> IntArray:
-        """Atoms that lie together find their cells in the cache."""
-        return chosen[np.lexsort(centres[chosen].T[::-1] // (_NEAR * cell))]
-
     groups = [
         (family, prototype, some)
         for family, prototype, chosen in atoms.by_prototype()
-        for some in np.array_split(by_place(chosen), len(chosen) // _ATOMS_AT_ONCE + 1)
+        for some in np.array_split(
+            chosen[by_place(centres[chosen] / cell)], len(chosen) // _ATOMS_AT_ONCE + 1
+        )
     ]
     side_by_side(descend, groups)
     return replace(atoms, matrix=matrices, centre=centres)

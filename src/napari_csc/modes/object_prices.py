@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import FloatArray, by_place
 from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
 from napari_csc.dictionary import Dictionary
@@ -17,8 +17,6 @@ from napari_csc.dictionary.catalogue import Poses
 from napari_csc.models import Evidence
 from napari_csc.modes.object_numbers import ExactNumbers, PriceNumbers
 from napari_csc.modes.plan import Candidates, Plan
-
-_SQUARE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +42,7 @@ class Pricing:
         self, poses: Poses, atoms: Dictionary, watch: Watch
     ) -> tuple[Candidates, FloatArray]:
         """The atoms that gain more than their surcharge, and by how much."""
-        # Atoms that lie together are priced several times faster, as their pixels stay cached.
-        left = _by_place(atoms)
+        left = by_place(atoms.centres)
         watch.check()
         gain = -atoms.subset(left).correlate(self.evidence.delta)
         left, gain = left[gain > 0], gain[gain > 0]
@@ -107,10 +104,3 @@ class Pricing:
         total, squares = atoms.correlate(height), atoms.correlate(np.square(height))
         variance_share = np.clip(1 - total**2 / np.maximum(squares * area, 1e-9), 0, 1)
         return tuned.uneven * area * variance_share
-
-
-def _by_place(atoms: Dictionary) -> IntArray:
-    """Their numbers, square by square of the image. NumPy sorts 16-bit keys in linear time."""
-    rows, columns = (atoms.centres[:, axis] // _SQUARE for axis in (-2, -1))
-    squares = rows * (atoms.shape[-1] // _SQUARE + 1) + columns
-    return np.argsort(squares.astype(np.uint16), kind="stable")
