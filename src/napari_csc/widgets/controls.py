@@ -31,8 +31,10 @@ class Panel(Container):
             if self.labels and (labelled := widget._labeled_widget()) is not None:
                 labelled.label_width = _LABEL_WIDTH
 
+
+class _Menu(ComboBox):
     def reset_choices(self, *_: Any) -> None:
-        """Our menus keep themselves up to date."""
+        """magicgui would empty it whenever it is docked or a layer is added. See `offer`."""
 
 
 def row(*widgets: Widget, label: str = "") -> Container:
@@ -75,7 +77,8 @@ def note(text: str = "") -> Label:
 
 
 def menu(label: str, tooltip: str, choices: Sequence[tuple[str, Any]] = ()) -> ComboBox:
-    widget = ComboBox(label=label, tooltip=tooltip, choices=list(choices))
+    widget = _Menu(label=label, tooltip=tooltip)
+    widget.choices = list(choices)
     widget.native.setSizeAdjustPolicy(
         QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     )

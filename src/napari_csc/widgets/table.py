@@ -68,4 +68,5 @@ class AtomTable(QTableView):
 
     def select(self, row: int) -> None:
         """Select a row of the table, wherever sorting has put it."""
-        self.selectRow(int(np.flatnonzero(self.atoms.order == row)[0]))
+        for place in np.flatnonzero(self.atoms.order == row):
+            self.selectRow(int(place))
