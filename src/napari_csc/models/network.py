@@ -5,6 +5,7 @@ shown must never change, or stored recipes would change their meaning.
 """
 
 import itertools
+import os
 from collections.abc import Callable
 from functools import cache
 from importlib import resources
@@ -183,6 +184,8 @@ def run(name: str, values: FloatArray) -> list[FloatArray]:
 
 @cache
 def _session(name: str, threads: int) -> Any:
+    # It starts reporting to its makers as it is imported, unless this is set.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
