@@ -38,7 +38,9 @@ check: .venv/has-test
 	$(BIN)/lint-imports
 
 screenshots: .venv/has-qt system-libraries
-	$(SCREEN) $(BIN)/python docs/screenshots.py
+	cd "$$(mktemp -d)" && PYTHONPATH="$(CURDIR)/tests" sh "$(CURDIR)/scripts/on-screen.sh" \
+		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" tutorial teaching \
+		--pictures "$(CURDIR)/docs/images"
 	$(BIN)/python docs/kinds.py
 
 # make benchmarks CASES=folder DATA=folder

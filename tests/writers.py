@@ -1,7 +1,9 @@
 """Files as other programs write them."""
 
+import struct
 import uuid
 
+import numpy as np
 import tifffile
 
 OME = '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{}">{}</OME>'  # noqa: E501
@@ -48,3 +50,46 @@ def ngff(group, pixels, units, scale, translation=None):
     steps += [{"type": "translation", "translation": translation}] * bool(translation)
     level = {"path": "0", "coordinateTransformations": steps}
     group.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [level]}]
+
+
+def czi(path, blocks, metres=(), channels=()):
+    """Each block is the start along each axis, such as {"X": 0, "Y": 0, "S": 1}, and a plane."""
+
+    def segment(name, body):
+        return struct.pack("<16sqq", name, len(body), len(body)) + body
+
+    sizes = zip("XYZ", metres, strict=False)
+    sizes = "".join(f'<Distance Id="{a}"><Value>{v}</Value></Distance>' for a, v in sizes)
+    names = "".join(f'<Channel Name="{name}"/>' for name in channels)
+    xml = (
+        f"<ImageDocument><Metadata><Scaling><Items>{sizes}</Items></Scaling><Information><Image>"
+        f"<Dimensions><Channels>{names}</Channels></Dimensions></Image></Information></Metadata>"
+        "</ImageDocument>"
+    ).encode()
+    body, entries = (
+        bytearray(segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(xml), 0) + xml)),
+        [],
+    )
+    for starts, plane in blocks:
+        sides = dict(zip("YX", plane.shape, strict=True))
+        entry = struct.pack("<2siqiiB5xi", b"DV", 1, 544 + len(body), 0, 0, 0, len(starts))
+        for axis, at in starts.items():
+            entry += struct.pack(
+                "<4siifi", axis.encode(), at, sides.get(axis, 1), 0, sides.get(axis, 1)
+            )
+        pixels = np.asarray(plane, "<u2").tobytes()
+        head = struct.pack("<iiq", 0, 0, len(pixels)) + entry
+        body += segment(b"ZISRAWSUBBLOCK", head.ljust(256, b"\0") + pixels)
+        entries.append(entry)
+    head = struct.pack("<iiii16s16siqqiq", 1, 0, 0, 0, b"", b"", 0, 544 + len(body), 544, 0, 0)
+    listing = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
+    path.write_bytes(segment(b"ZISRAWFILE", head.ljust(512, b"\0")) + body + listing)
+    return path
+
+
+def two_scenes(path, picture):
+    """A CZI of 0.5 µm pixels. The picture is the channel DAPI of its second scene."""
+    noise = np.random.default_rng(0).integers(90, 110, picture.shape)
+    planes = {(0, 0): noise, (0, 1): picture[::-1], (1, 0): noise, (1, 1): picture}
+    blocks = [({"X": 0, "Y": 0, "C": c, "S": s}, plane) for (s, c), plane in planes.items()]
+    return czi(path, blocks, (5e-7, 5e-7), ("GFP", "DAPI"))

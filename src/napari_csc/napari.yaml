@@ -27,6 +27,9 @@ contributions:
     - id: napari-csc.read
       title: Open a napari-csc result
       python_name: napari_csc.layers.opening:get_reader
+    - id: napari-csc.read_image
+      title: Open a microscope's file
+      python_name: napari_csc.layers.opening:get_image_reader
     - id: napari-csc.write_labels
       title: Save a napari-csc result
       python_name: napari_csc.layers.opening:write_labels
@@ -61,6 +64,9 @@ contributions:
   readers:
     - command: napari-csc.read
       filename_patterns: ["*.csc"]
+      accepts_directories: false
+    - command: napari-csc.read_image
+      filename_patterns: ["*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st"]
       accepts_directories: false
   writers:
     - command: napari-csc.write_labels

@@ -15,7 +15,7 @@ from napari_csc.result import Result, Workings
 from napari_csc.stages.advise import advise
 from napari_csc.stages.correct import correct
 from napari_csc.stages.draw import draw, tabulate
-from napari_csc.stages.frames import Clicks, Field, Frame
+from napari_csc.stages.frames import Clicks, Field, Frame, Taken
 from napari_csc.stages.place import place
 from napari_csc.stages.prepare import prepare
 from napari_csc.stages.problem import Problem
@@ -43,15 +43,20 @@ def state_problem(plan: Plan, field: Field, watch: Watch) -> Problem:
 
 
 def answer(
-    problem: Problem, recipe: Recipe, watch: Watch, earlier: Earlier | None = None
+    problem: Problem,
+    recipe: Recipe,
+    watch: Watch,
+    earlier: Earlier | None = None,
+    taken: Taken | None = None,
 ) -> Result:
-    clicks = Clicks.on(problem.field, recipe)
+    """Its labels are 0 on the ``taken`` pixels. `napari_csc.result.editing` fills those in."""
+    clicks, decided = Clicks.on(problem.field, recipe), taken.on(problem.field) if taken else None
     solution = solve(problem, watch, earlier)
     watch.begin("Choosing whole shapes")
     choice = choose(problem, solution, watch)
-    corrected = correct(choice, clicks, watch)
+    corrected = correct(choice, clicks, decided, watch)
     watch.begin("Drawing the labels")
-    drawing = draw(corrected, watch)
+    drawing = draw(corrected, decided, watch)
     drawing, table = sift(problem, drawing, tabulate(problem, drawing), clicks, recipe)
     hint, remedy = advise(corrected, solution, table, recipe)
     return Result(

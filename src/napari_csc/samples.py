@@ -7,12 +7,10 @@ import numpy as np
 from scipy import ndimage
 from skimage import data, draw
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, LayerData
 from napari_csc.shapes import glyphs
 
 __all__ = ["bear", "jigsaw", "lettered", "smiley", "smiley_mask", "with_noise"]
-
-LayerData = tuple[Any, dict[str, Any], str]
 
 
 def with_noise(clean: FloatArray, snr_db: float, seed: int = 0) -> FloatArray:
@@ -38,8 +36,11 @@ def smiley(snr_db: float = -10, seed: int = 0) -> FloatArray:
 
 
 # Each sample carries the settings that suit it, which the widget offers when it is selected.
-def _layer(image: Any, name: str, settings: dict[str, Any], **options: Any) -> list[LayerData]:
-    return [(image, {"name": name, "metadata": {"csc_settings": settings}, **options}, "image")]
+def _layer(
+    image: Any, name: str, settings: dict[str, Any], kind: str = "image", **options: Any
+) -> list[LayerData]:
+    metadata = {"csc_sample": name, "csc_settings": settings}
+    return [(image, {"name": name, "metadata": metadata, **options}, kind)]
 
 
 def smiley_layer() -> list[LayerData]:
@@ -95,13 +96,7 @@ def bear_layer() -> list[LayerData]:
         "stride": 4,
         "lam": 30,
     }
-    return [
-        (
-            bear().astype(np.uint8),
-            {"name": "bear", "metadata": {"csc_settings": settings}},
-            "labels",
-        )
-    ]
+    return _layer(bear().astype(np.uint8), "bear", settings, "labels")
 
 
 def jigsaw(rows: int = 3, columns: int = 3, side: int = 20, seed: int = 0) -> IntArray:
@@ -125,3 +120,12 @@ def jigsaw_layer() -> list[LayerData]:
     pieces = {f"piece {n}": np.rot90(solved == n, n) for n in range(1, solved.max() + 1)}
     settings = {"mode": "packing", "once": True, "prototypes": pieces, "angles": (0, 90, 180, 270)}
     return _layer((solved > 0).astype(np.uint8), "jigsaw", settings)
+
+
+LAYERS = {
+    "smiley": smiley_layer,
+    "coins": coins_layer,
+    "word": word_layer,
+    "bear": bear_layer,
+    "jigsaw": jigsaw_layer,
+}

@@ -5,39 +5,21 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from writers import czi
 
 from napari_csc.io import read_image
 
 STACKS = np.random.default_rng(0).integers(0, 4000, (2, 3, 10, 12), dtype="<u2")
 
 
-def segment(name, body):
-    return struct.pack("<16sqq", name, len(body), len(body)) + body
-
-
 def write_czi(path):
     """Two scenes, far apart on the stage, each of two tiles in three planes."""
-    xml = "".join(
-        f'<Distance Id="{a}"><Value>{v}</Value></Distance>'
-        for a, v in zip("XYZ", (2e-7, 2e-7, 1e-6), strict=True)
-    )
-    for tag in ("Items", "Scaling", "Metadata", "ImageDocument"):
-        xml = f"<{tag}>{xml}</{tag}>"
-    body, entries = (
-        segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(xml), 0) + xml.encode()),
-        [],
-    )
-    for scene, z, half in np.ndindex(2, 3, 2):
-        spans = {b"X": (500 * scene + 6 * half, 6), b"Y": (-7, 10), b"Z": (z, 1), b"S": (scene, 1)}
-        entry = struct.pack("<2siqiiB5xi", b"DV", 1, 544 + len(body), 0, 0, 0, len(spans))
-        entry += b"".join(struct.pack("<4siifi", a, at, n, 0, n) for a, (at, n) in spans.items())
-        pixels = STACKS[scene, z, :, 6 * half : 6 * half + 6].tobytes()
-        head = struct.pack("<iiq", 0, 0, len(pixels)) + entry
-        body += segment(b"ZISRAWSUBBLOCK", head.ljust(256, b"\0") + pixels)
-        entries.append(entry)
-    head = struct.pack("<iiii16s16siqqiq", 1, 0, 0, 0, b"", b"", 0, 544 + len(body), 544, 0, 0)
-    listing = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
-    path.write_bytes(segment(b"ZISRAWFILE", head.ljust(512, b"\0")) + body + listing)
+    blocks = [
+        ({"X": 500 * scene + x, "Y": -7, "Z": z, "S": scene}, STACKS[scene, z, :, x : x + 6])
+        for scene, z in np.ndindex(2, 3)
+        for x in (0, 6)
+    ]
+    czi(path, blocks, (2e-7, 2e-7, 1e-6))
 
 
 def write_lif(path):

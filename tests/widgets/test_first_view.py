@@ -95,7 +95,7 @@ def test_the_hint_on_unrelated_planes_has_a_button(viewer, bench, press):
     bench.main.diameter.value = "14"
     press(bench.main.run)
     press(bench.main.remedy)
-    assert (bench.main.axes.value, bench.main.tally.value) == ("TYX", "96 objects")
+    assert (bench.main.axes.value, bench.main.tally.value) == ("TYX", "16 objects in this frame")
 
 
 @pytest.mark.parametrize(

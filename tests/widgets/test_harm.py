@@ -116,7 +116,10 @@ def test_a_reopened_widget_goes_on_where_the_last_left_off(viewer, bench, press,
     qtbot.addWidget(again.native)
     main = again.main
     assert (main.images.layer, main.axes.value, main.diameter.value) == (image, "TYX", "21")
-    assert (main.tally.value, again.results.table.atoms.rowCount()) == ("10 objects", 10)
+    assert (main.tally.value, again.results.table.atoms.rowCount()) == (
+        "5 objects in this frame",
+        10,
+    )
     main.run.native.click()
     qtbot.waitUntil(lambda: not again.session.runner.busy, timeout=120_000)
     assert list(viewer.layers) == layers

@@ -159,7 +159,10 @@ def test_a_series_is_corrected_in_one_frame(
     click(viewer, (1, 75, 112))
     press()
     output(bench).paint((1, 80, 8), 20)
-    qtbot.waitUntil(lambda: bench.main.tally.value == "12 objects")
+    viewer.dims.set_point(0, 1)
+    qtbot.waitUntil(lambda: bench.main.tally.value == "7 objects in this frame")
+    viewer.dims.set_point(0, 0)
+    assert bench.main.tally.value == "5 objects in this frame"
     after = np.array(output(bench).data)
     assert (after[1, 75, 112], after[1, 80, 8]) == (11, 20)
     assert np.array_equal(after * (after < 11), before)
@@ -174,7 +177,10 @@ def test_two_require_clicks_split_and_forbid_takes_one_back(viewer, bench, press
     assert np.unique(output(bench).data[labels == labels[y, x]]).tolist() == [labels[y, x], 6]
     press(bench.correct.tools["forbid"])
     click(viewer, (y, x + 5))
-    assert (bench.session.recipe.require, bench.main.tally.value) == (((y, x - 4),), "5 objects")
+    assert (bench.session.last.result.recipe.require, bench.main.tally.value) == (
+        ((y, x - 4),),
+        "5 objects",
+    )
 
 
 def test_the_slider_keeps_the_numbers_of_those_that_stay(viewer, bench, press, labels):

@@ -12,6 +12,8 @@ Array: TypeAlias = NDArray[Any]
 FloatArray: TypeAlias = NDArray[Any]
 IntArray: TypeAlias = NDArray[Any]
 BoolArray: TypeAlias = NDArray[Any]
+# What napari makes a layer of: its data, its options and its kind.
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
 Shape: TypeAlias = tuple[int, ...]
 Window: TypeAlias = tuple[slice, ...]
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from napari_csc.io.files import PathLike
 from napari_csc.io.results import ENDINGS, moved_note
 from napari_csc.io.saving import earlier_name
 from napari_csc.recipe import Recipe, as_recipe
+from napari_csc.recipe.belonging import CLICKS, tied_settings
 
 _KILLED = Outcome(
     "failed", 0, "it killed its worker, perhaps for lack of memory. Use fewer workers."
@@ -61,7 +63,7 @@ def segment_files(
     -------
     pandas.DataFrame
         One row for each image: ``file``, ``stem``, ``status`` ("done", "kept" or "failed"),
-        ``objects`` and ``message``. Its ``attrs["notes"]`` name the files that were passed over.
+        ``objects`` and ``message``. Its ``attrs["notes"]`` name what was passed over.
     """
     out, watch = Path(out).absolute(), Watch(progress, cancel)
     if stack is not None and stack.upper() not in ("Z", "T"):
@@ -75,6 +77,7 @@ def segment_files(
     with crew_of(scheduler, workers) as crew:
         images = _images(given, job, crew, ledger, watch)
         readable = [image for image in images if not isinstance(image.listed, Outcome)]
+        job, notes = _for_these_images(job, len(readable))
         if readable:
             _enter(images, {}, ledger)
             ledger.save(out)
@@ -89,7 +92,7 @@ def segment_files(
 
     outcomes = {image.stem: outcome for image, outcome in zip(readable, done, strict=True)}
     outcomes |= {i.stem: i.listed for i in images if isinstance(i.listed, Outcome)}
-    notes = _notes(skipped, [i.given.path for i in readable if not i.given.parts])
+    notes += _notes(skipped, [i.given.path for i in readable if not i.given.parts])
     if readable or ledger.tables:
         _enter(images, outcomes, ledger)
         if len(ledger.images) > 1 or (out / OBJECTS).exists():
@@ -141,6 +144,29 @@ def _images(given: list[Input], job: Job, crew: Crew, ledger: Ledger, watch: Wat
             )
             images.append(_Image(each, number, name, refusal if clash else listed))
     return images
+
+
+def _for_these_images(job: Job, count: int) -> tuple[Job, list[str]]:
+    """A recipe that does not say which image its clicks are for is followed for one image only."""
+    recipe, notes = job.recipe, []
+    loose = [
+        n for n in (*CLICKS, "levels") if getattr(recipe, n) and n not in tied_settings(recipe)
+    ]
+    if clicks := [name for name in loose if name in CLICKS]:
+        if count > 1:
+            job = replace(job, recipe=recipe.replace(**dict.fromkeys(clicks, ())))
+            notes.append("Left out the recipe's clicks: they are for one image, and not for all.")
+        else:
+            notes.append(
+                "The recipe's clicks were followed. If they were made on another image, remove "
+                '"forbid" and "require" from it.'
+            )
+    if "levels" in loose and count > 1:
+        notes.append(
+            'Every image got the recipe\'s "levels". If their exposures differ, '
+            "pass --set levels=null."
+        )
+    return job, notes
 
 
 def _enter(images: list[_Image], outcomes: dict[str, Outcome], ledger: Ledger) -> None:

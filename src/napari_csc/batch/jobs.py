@@ -14,10 +14,12 @@ from napari_csc.batch.inputs import Input, fingerprint
 from napari_csc.batch.large import segment_large
 from napari_csc.io.files import reading
 from napari_csc.io.images import ImageFile, described
-from napari_csc.io.readers.stored import Position
+from napari_csc.io.readers.stored import UNKNOWN, Position
 from napari_csc.io.results import moved_note, standing, write_result
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.belonging import for_image
+from napari_csc.result.provenance import Place, Provenance
 
 
 class Listed(NamedTuple):
@@ -78,10 +80,17 @@ class Job:
                 position = _positions(given, self.earlier)[number]
                 image = described(position, self.axes, self.spacing)
             recipe = image.recipe(self.recipe)
-            shape = Layout.of(image.data, recipe).labels_shape
-            if found and found.source is None and found.shape == shape:
+            layout = Layout.of(image.data, recipe)
+            if found and found.source is None and found.shape == layout.labels_shape:
                 return Outcome("kept", found.objects, f"{found.note} {found.hint}".strip())
-            return self._segment(image, recipe, stem, source, watch, crew)
+            recipe, note = for_image(recipe, image.data, layout)
+            files = tuple(map(str, given.parts or [given.path]))
+            place = Place(files=files, stack=given.axis * bool(given.parts), position=number)
+            axes = layout.letters if UNKNOWN in image.axes else self.axes
+            about = {"name": stem, "place": place, "asked": recipe, "axes": axes}
+            provenance = Provenance.of(image.data, recipe, **about)
+            outcome = self._segment(image, provenance, source, watch, crew)
+            return outcome._replace(message=f"{note} {outcome.message}".strip())
         except Cancelled:
             raise
         # Whatever one file does, the night's run goes on.
@@ -89,11 +98,11 @@ class Job:
             return failure(error, given.path)
 
     def _segment(
-        self, image: ImageFile, recipe: Recipe, stem: str, source: str, watch: Watch, crew: Any
+        self, image: ImageFile, provenance: Provenance, source: str, watch: Watch, crew: Any
     ) -> Outcome:
         result = segment_large(
             image.data,
-            recipe,
+            provenance.asked,
             progress=watch.relay,
             cancel=lambda: watch.interruption() is not None,
             **(crew or {"scheduler": "synchronous"}),
@@ -103,7 +112,7 @@ class Job:
             moved = {axis: table[axis] + at for axis, at in zip(axes, image.origin, strict=True)}
             result = replace(result, atoms=table.assign(**moved))
         watch.begin("Saving")
-        result = replace(result, source=source)
+        result, stem = replace(result, source=source, provenance=provenance), provenance.name
         _, others = write_result(result, self.out, stem, image.data, self.earlier, self.overwrite)
         return Outcome("done", result.count, f"{moved_note(others)} {result.hint}".strip())
 

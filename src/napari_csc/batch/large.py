@@ -1,7 +1,7 @@
 """`segment_large`: frames side by side, and large frames in tiles."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -22,12 +22,13 @@ from napari_csc.modes import mode_named
 from napari_csc.pipeline import plan_frame
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.belonging import CLICKS, for_image_with_warning
 from napari_csc.recipe.titles import titled
 from napari_csc.result import Result
 from napari_csc.result.joining import join, moved_on, stack
-from napari_csc.runs.segment import as_array, segment_frame
+from napari_csc.runs.segment import as_array, found_in, segment_frame
 from napari_csc.solvers import Solution
-from napari_csc.stages.frames import Frame
+from napari_csc.stages.frames import Frame, Taken
 from napari_csc.stages.settle import filled_in
 
 # A frame with more pixels than this is tiled, and labels with more stay lazy.
@@ -63,16 +64,33 @@ def segment_large(
         How many threads or processes to use; by default, one for each core.
     """
     recipe, image = as_recipe(recipe, settings), as_array(image)
-    layout, watch = Layout.of(image, recipe), Watch(progress, cancel)
+    recipe = for_image_with_warning(recipe, image, Layout.of(image, recipe))
+    if tile is not None and tile < 32:
+        raise InputError(f"tile is {tile}. Give a side of 32 pixels or more.")
+    return segment_in_parts(image, recipe, Watch(progress, cancel), {}, tile, scheduler, workers)
+
+
+def segment_in_parts(
+    image: Any,
+    recipe: Recipe,
+    watch: Watch,
+    taken: Mapping[int, Taken],
+    tile: int | None = None,
+    scheduler: Any = "threads",
+    workers: int | None = None,
+) -> Result:
+    """`segment_large`, around the pixels of each frame that a person has ``taken`` in hand."""
+    layout = Layout.of(image, recipe)
     limits.TILED_PIXELS.require(math.prod(layout.labels_shape), "Split the image.")
     if not isinstance(image, np.ndarray):
         image = dask.array.asarray(image)
-    if tile is not None and tile < 32:
-        raise InputError(f"tile is {tile}. Give a side of 32 pixels or more.")
     run = partial(run_tasks, scheduler=scheduler, workers=workers)
 
+    def frame(t: int) -> Frame:
+        return Frame(image, layout, t, taken.get(t))
+
     def joined(frames: dict[int, Result]) -> Result:
-        return _series(frames, layout, recipe)
+        return found_in(image, _series(frames, layout, recipe), recipe)
 
     if tile is not None or is_large(layout, recipe):
         if recipe.tau is not None or recipe.once:
@@ -84,16 +102,16 @@ def segment_large(
         for t in range(layout.frames):
             part = watch.part(t, layout.frames, "frame")
             part = part.with_so_far(partial(_earlier_frames, joined, dict(frames), t))
-            frames[t] = _in_tiles(Frame(image, layout, t), recipe, tile, run, part)
+            frames[t] = _in_tiles(frame(t), recipe, tile, run, part)
         return joined(frames)
     if layout.frames == 1:
         with on_one_core() if workers == 1 else nullcontext():
-            return joined({0: segment_frame(Frame(image, layout, 0), recipe, watch)})
+            return joined({0: segment_frame(frame(0), recipe, watch)})
 
     def of_values(values: dict[int, tuple[Result, LabelRuns]]) -> Result:
         return joined({t: _painted(*value, layout, recipe) for t, value in values.items()})
 
-    tasks = [partial(_frame, *_alone(image, layout, t, recipe)) for t in range(layout.frames)]
+    tasks = [partial(_frame, *_alone(frame(t), recipe)) for t in range(layout.frames)]
     return of_values(dict(enumerate(run(tasks, watch=_through(of_values, watch), noun="frame"))))
 
 
@@ -144,15 +162,16 @@ def is_large(layout: Layout, recipe: Recipe) -> bool:
     return (local and pixels * enlarged > _WHOLE_PIXELS) or not limits.PIXELS.allows(pixels)
 
 
-def _alone(image: Any, layout: Layout, frame: int, recipe: Recipe) -> tuple[Any, Layout, Recipe]:
+def _alone(frame: Frame, recipe: Recipe) -> tuple[Frame, Recipe]:
     """One frame as a series of its own, so that a worker is sent no more than that."""
+    layout, t = frame.layout, frame.number
     assert layout.time_axis is not None
-    part = image[(slice(None),) * layout.time_axis + (slice(frame, frame + 1),)]
+    part = frame.image[(slice(None),) * layout.time_axis + (slice(t, t + 1),)]
     clicks = {
-        name: [(0, *point[1:]) for point in getattr(recipe, name) if point[0] == frame]
-        for name in ("forbid", "require")
+        name: [(0, *point[1:]) for point in getattr(recipe, name) if point[0] == t]
+        for name in CLICKS
     }
-    return part, replace(layout, shape=part.shape), recipe.replace(**clicks)
+    return Frame(part, replace(layout, shape=part.shape), 0, frame.taken), recipe.replace(**clicks)
 
 
 def _painted(result: Result, runs: LabelRuns, layout: Layout, asked: Recipe) -> Result:
@@ -160,9 +179,9 @@ def _painted(result: Result, runs: LabelRuns, layout: Layout, asked: Recipe) -> 
     return replace(result, labels=Painted([runs], layout.frame_shape).lazy(), recipe=recipe)
 
 
-def _frame(image: Any, layout: Layout, recipe: Recipe, watch: Watch) -> tuple[Result, LabelRuns]:
-    result = segment_frame(Frame(image, layout, 0), recipe, watch)
-    runs = LabelRuns.of(result.labels, np.zeros(len(layout.space), int))
+def _frame(frame: Frame, recipe: Recipe, watch: Watch) -> tuple[Result, LabelRuns]:
+    result = segment_frame(frame, recipe, watch)
+    runs = LabelRuns.of(result.labels, np.zeros(len(frame.layout.space), int))
     return result.bare(), runs
 
 
@@ -178,10 +197,9 @@ def _in_tiles(frame: Frame, recipe: Recipe, side: int | None, run: Any, watch: W
             count += found.result.count
         return join(parts, Painted(runs, shape).lazy(), layout, recipe, filled_in(recipe, plan))
 
+    bare = replace(frame, image=None)
     tasks = [
-        partial(
-            solve_tile, plan, recipe, layout.select(frame.image, t, tile.window), layout, t, tile
-        )
+        partial(solve_tile, plan, recipe, layout.select(frame.image, t, tile.window), bare, tile)
         for tile in cut(plan.catalogue, shape, side)
     ]
     return joined(dict(enumerate(run(tasks, watch=_through(joined, watch), noun="tile"))))

@@ -19,9 +19,9 @@ from napari_csc.labels import Atoms
 from napari_csc.modes import Plan
 from napari_csc.pipeline import answer, state_problem
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.axes import Layout, load
+from napari_csc.recipe.axes import load
 from napari_csc.result import Result
-from napari_csc.stages.frames import Field
+from napari_csc.stages.frames import Field, Frame
 
 # A tile's core, in cells of the grid and at most in pixels.
 _CORE_CELLS, _CORE_PIXELS = {2: 1024, 3: 128}, {2: 4096, 3: 320}
@@ -77,10 +77,12 @@ def cut(catalogue: Catalogue, shape: Shape, side: int | None) -> list[Tile]:
 
 
 def solve_tile(
-    plan: Plan, recipe: Recipe, pixels: Any, layout: Layout, frame: int, tile: Tile, watch: Watch
+    plan: Plan, recipe: Recipe, pixels: Any, frame: Frame, tile: Tile, watch: Watch
 ) -> Found:
-    field = Field.of(load(pixels), layout, frame, tile.window, recipe)
-    result = answer(state_problem(plan, field, watch), recipe, watch)
+    """The ``frame`` comes without its image, so that a worker is sent only the tile's pixels."""
+    layout = frame.layout
+    field = Field.of(load(pixels), layout, frame.number, tile.window, recipe)
+    result = answer(state_problem(plan, field, watch), recipe, watch, taken=frame.taken)
     catalogue, corner = plan.catalogue, field.origin
     shapes = result.shapes.moved(corner * catalogue.pixel)
 

@@ -1,7 +1,7 @@
 """A result as a set of files that share a stem, and back."""
 
 import warnings
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from PIL import Image
 from napari_csc.base.arrays import Shape
 from napari_csc.base.errors import InputError
 from napari_csc.io import rois
+from napari_csc.io.corrections import provenance_fields, stored_provenance
 from napari_csc.io.files import PathLike, reading, require_free, stamped, unstamped
 from napari_csc.io.images import read_image
 from napari_csc.io.labels import write_tiff, write_zarr
@@ -23,6 +24,9 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.library import make_families
 from napari_csc.result import Result
+from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
+from napari_csc.result.crop import Crop
+from napari_csc.result.editing import corner_of
 from napari_csc.solvers import Solution
 
 # The record is written last, so a result that has one is complete.
@@ -71,7 +75,7 @@ def write_result(
         return ours if replaces else set()
 
     def write(scratch: Path) -> None:
-        _write(result, files_of(scratch, stem), image)
+        _write(result, files_of(scratch, stem), image, folder)
 
     moved = save_together(paths, write, replaceable, earlier)
     return [path for path in paths if path.exists()], [p for p in moved if p.name not in ours]
@@ -84,7 +88,8 @@ def moved_note(others: list[Path]) -> str:
     return f"Moved to {place}, as made or changed by hand: {names}."
 
 
-def _write(result: Result, paths: list[Path], image: Any) -> None:
+def _write(result: Result, paths: list[Path], image: Any, folder: Path) -> None:
+    """``folder`` is where the files are to end up."""
     layout, unit = result.layout, result.recipe.unit
     as_tiff, as_zarr, table, roi_set, picture, recipe, record = paths
     labels, axes = layout.as_frames(result.labels), "T" + "ZYX"[-len(layout.space) :]
@@ -100,7 +105,8 @@ def _write(result: Result, paths: list[Path], image: Any) -> None:
         Image.fromarray(overlay(image, result)).save(picture, compress_level=1)
     recipe.write_text(stamped("recipe", result.recipe.model_dump(mode="json")), "utf-8", newline="")
     written = zip(ENDINGS[:-1], paths, strict=False)
-    _write_record(record, result, {end: digest(path) for end, path in written if path.exists()})
+    digests = {end: digest(path) for end, path in written if path.exists()}
+    _write_record(record, result, digests, folder)
 
 
 def _unchanged(paths: list[Path], by_batch: bool) -> set[str]:
@@ -165,7 +171,7 @@ def exported(table: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     return table.assign(unit=(unit or "").replace("µ", "u"))
 
 
-def _write_record(path: Path, result: Result, files: dict[str, str]) -> None:
+def _write_record(path: Path, result: Result, files: dict[str, str], folder: Path) -> None:
     solution, used = result.solution, np.flatnonzero(result.solution.alpha)
     about = {
         "source": result.source,
@@ -181,6 +187,9 @@ def _write_record(path: Path, result: Result, files: dict[str, str]) -> None:
         "hint": result.hint,
         "placement": result.geometry,
         "columns": list(result.atoms),
+        "corrections": result.corrections.fields(),
+        "part": result.part,
+        "provenance": result.provenance and provenance_fields(result.provenance, folder),
     }
     arrays = {f"shapes/{name}": values for name, values in result.shapes.columns().items()}
     arrays |= {
@@ -230,7 +239,7 @@ def load_result(path: PathLike) -> Result:
             make_families(recipe, layout.pixel, recipe.diameter or 1.0),
             **{k.removeprefix("shapes/"): v for k, v in arrays.items() if k.startswith("shapes/")},
         )
-        return Result(
+        result = Result(
             layout.arrange(frames.reshape((layout.frames, *layout.frame_shape))),
             table,
             Solution(alpha, **about["solution"]),
@@ -242,3 +251,23 @@ def load_result(path: PathLike) -> Result:
             geometry=about["placement"],
             source=about["source"],
         )
+        if "corrections" not in about:
+            return replace(result, corrections=_edited_objects(result))
+        part, provenance = about["part"], about["provenance"]
+        return replace(
+            result,
+            corrections=Corrections.stored(about["corrections"]),
+            part=part and Crop(*map(tuple, part)),
+            provenance=provenance and stored_provenance(provenance, path.parent),
+        )
+
+
+def _edited_objects(result: Result) -> Corrections:
+    """Before version 5, a record told only which rows a person had changed."""
+    corrections, table = NO_CORRECTIONS, result.atoms
+    rows = np.flatnonzero(table.get("edited", False))
+    for row, box, mask in result.wholes(rows):
+        number, corner = table["label"].iat[row], np.r_[result.frame_numbers()[row], corner_of(box)]
+        labels = mask * number
+        corrections = corrections.with_edit(labels, labels, np.array([number]), corner, result.crop)
+    return corrections

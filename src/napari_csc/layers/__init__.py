@@ -14,6 +14,7 @@ from napari_csc.layers.drawings import (
     prototypes_from_layer,
     region_from_layer,
 )
+from napari_csc.layers.image_files import file_layers
 from napari_csc.layers.script import python_script
 from napari_csc.layers.teaching import teach_layer
 
@@ -21,6 +22,7 @@ __all__ = [
     "delta_layer",
     "diagnosis_layers",
     "dictionary_size",
+    "file_layers",
     "levels_from_scribbles",
     "path_layers",
     "point_from_click",

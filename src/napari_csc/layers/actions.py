@@ -7,22 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray
+from napari_csc.base.arrays import FloatArray, LayerData
 from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch import segment_large
-from napari_csc.batch.large import is_large
+from napari_csc.batch.large import is_large, segment_in_parts
 from napari_csc.layers.geometry import Geometry
-from napari_csc.layers.results import ADDED, LayerData, result_layers
-from napari_csc.layers.source import Source, Subject
+from napari_csc.layers.results import ADDED, result_layers
+from napari_csc.layers.source import Source
+from napari_csc.layers.subject import Subject
 from napari_csc.modes import Plan, mode_named
 from napari_csc.modes.centres import count_on_grids, grid_strides
 from napari_csc.pipeline import plan_frame, state_problem
 from napari_csc.recipe import Recipe, as_recipe
+from napari_csc.recipe.belonging import untied
 from napari_csc.result import Result
 from napari_csc.runs.diagnosis import diagnose
 from napari_csc.runs.path import segment_path
-from napari_csc.runs.segment import segment
+from napari_csc.runs.segment import as_array, segment_frames
 from napari_csc.stages.frames import Field, Frame
 from napari_csc.stages.prepare import prepare
 from napari_csc.stages.survey.channels import likeliest_channel
@@ -73,17 +74,21 @@ def segment_layer(
     ['labels', 'labels', 'shapes']
     """
     view = None if view is None else np.asarray(view)
-    subject = Source.of(image_layer).at(as_recipe(recipe, settings), level, axes, view)
-    return result_layers(segment_subject(subject, progress, cancel, start), subject)
+    source, recipe = Source.of(image_layer), as_recipe(recipe, settings)
+    subject = source.at(recipe, level, axes, view)
+    result = segment_subject(subject, progress, cancel, start)
+    provenance = source.provenance(untied(recipe), level, axes, view)
+    return result_layers(replace(result, provenance=provenance), subject)
 
 
 def segment_subject(
     subject: Subject, progress: OnProgress, cancel: Cancel, start: Result | None
 ) -> Result:
-    data, recipe, layout = subject.data, subject.recipe, subject.layout
+    data, recipe, layout = as_array(subject.data), subject.recipe, subject.layout
+    watch, taken = Watch(progress, cancel), subject.corrections.taken(subject.crop)
     if layout.frames > 1 or is_large(layout, recipe):
-        return segment_large(data, recipe, progress=progress, cancel=cancel)
-    return segment(data, recipe, progress=progress, cancel=cancel, start=start)
+        return segment_in_parts(data, recipe, watch, taken)
+    return segment_frames(data, recipe, watch, start, taken)
 
 
 def likely_channel(subject: Subject, watch: Watch) -> int | None:

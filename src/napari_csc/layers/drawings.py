@@ -11,7 +11,8 @@ from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
 from napari_csc.base.errors import InputError
 from napari_csc.io.prototypes import usable
 from napari_csc.layers.geometry import Geometry
-from napari_csc.layers.source import Source, Subject, layer_kind
+from napari_csc.layers.source import Source, layer_kind
+from napari_csc.layers.subject import Subject
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import load
 from napari_csc.shapes.drawn import Patch, drawn_patch

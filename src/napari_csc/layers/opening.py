@@ -1,34 +1,90 @@
-"""napari's reader and writer of saved results."""
+"""napari's readers of microscopes' files and of saved results, and its writer of results."""
 
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
-from napari_csc.io import load_result, save_result
+from napari_csc.io import load_result, readers, save_result
 from napari_csc.io.results import RECORD, files_of, record_of
 from napari_csc.layers.geometry import Geometry
-from napari_csc.layers.results import LayerData, result_layers
-from napari_csc.layers.source import Subject
+from napari_csc.layers.image_files import SCENE_KEY, file_layers
+from napari_csc.layers.reopening import SAME_FILE, best_match, not_found, openings, provenance_of
+from napari_csc.layers.results import result_layers
+from napari_csc.layers.subject import Subject
+from napari_csc.result import Result
 from napari_csc.result.editing import edited
+
+# On the layers of a result that was read, until the widget takes them up: the same on all.
+OPENED_KEY = "csc_opened"
+# On the widget's objects: a function that hears which corrections have been saved.
+SAVED_KEY = "csc_saved"
+# napari reads the other formats itself.
+_VENDORS = ("ND2", "CZI", "LIF", "MRC")
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
     """Only a record is ours. A result's labels are an ordinary TIFF, and napari's to open."""
-    return read_layers if isinstance(path, str) and path.lower().endswith(".csc") else None
+    return open_result if isinstance(path, str) and path.lower().endswith(".csc") else None
+
+
+def get_image_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+    """Other programs also use ".map", ".rec" and ".st", so a file must begin as ours do."""
+    if not isinstance(path, str) or not Path(path).is_file():
+        return None
+    kind = readers.format_of(Path(path))
+    return open_image if kind and kind.name in _VENDORS else None
+
+
+def open_image(path: str) -> list[LayerData]:
+    layers = file_layers(path)
+    if (count := layers[0][1]["metadata"][SCENE_KEY].count) > 1:
+        warnings.warn(
+            f"{Path(path).name} has {count} scenes, and this is the first. Choose another under "
+            '"Scene", in Layers > Segment > Segment known shapes.',
+            stacklevel=1,
+        )
+    return layers
+
+
+def open_result(path: str) -> list[LayerData]:
+    """A saved result's layers, on its image. That comes first, unless the viewer has it."""
+    import napari
+
+    record, viewer = record_of(Path(path)), napari.current_viewer()
+    result = load_result(record)
+    result = replace(result, provenance=(provenance := provenance_of(result, record)))
+    image, match = list[LayerData](), best_match(provenance, viewer.layers if viewer else ())
+    if match is None or match.sureness < SAME_FILE:
+        for layers in openings(provenance):
+            if opened := best_match(provenance, [napari.layers.Layer.create(*layers[0])]):
+                image, match = layers, opened
+                break
+    if match is None:
+        warnings.warn(not_found(provenance), stacklevel=1)
+        layers = _alone(result, record.name.removesuffix(RECORD))
+    else:
+        layers = result_layers(match.fitted(result), match.subject)
+    token = str(record.absolute())
+    for _, options, _ in layers:
+        options["metadata"][OPENED_KEY] = token
+    return image + layers
 
 
 def read_layers(path: str) -> list[LayerData]:
-    """A saved result's layers, where they lay when they were saved from napari.
-
-    One from the command lies in pixels, as napari opens its image.
-    """
+    """A saved result's layers, without its image."""
     record = record_of(Path(path))
-    result = load_result(record)
-    layout = result.layout
-    stored = result.geometry
+    return _alone(load_result(record), record.name.removesuffix(RECORD))
+
+
+def _alone(result: Result, name: str) -> list[LayerData]:
+    """Where they lay when they were saved from napari; from the command, in pixels."""
+    layout, stored = result.layout, result.geometry
     geometry = Geometry.stored(stored) if stored else Geometry.plain(len(layout.labels_shape))
     recipe = result.recipe.replace(
         channel=None,
@@ -36,9 +92,9 @@ def read_layers(path: str) -> list[LayerData]:
         time_axis=layout.of_labels().time_axis,
         spacing=layout.spacing,
     )
-    name = record.name.removesuffix(RECORD)
+    origin = np.zeros(len(layout.space))
     return result_layers(
-        result, Subject(name, result.labels, recipe, geometry, np.zeros(len(layout.space)), 0)
+        result, Subject(name, result.labels, recipe, geometry, origin, result.crop)
     )
 
 
@@ -50,13 +106,17 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     if len(carriers) != 1:
         raise InputError('Select the "objects" layer of one napari-csc result, and save again.')
     labels, options = carriers[0]
-    result = options["metadata"]["csc_result"]
-    target = Path(path)
-    stem = target.name.removesuffix(RECORD).removesuffix(".csc")
-    result = edited(result, labels)
-    # napari has asked before replacing the file that was named, and only that.
-    overwrite = target.exists() and target == files_of(target.parent, stem)[-1]
-    return [str(file) for file in save_result(result, target.parent, stem, overwrite=overwrite)]
+    result = edited(options["metadata"]["csc_result"], labels)
+    files = save_as(result, Path(path))
+    options["metadata"].get(SAVED_KEY, bool)(result.corrections)
+    return [str(file) for file in files]
+
+
+def save_as(result: Result, path: Path) -> list[Path]:
+    """Under a name from a dialog, which has asked before replacing that file, and only that."""
+    stem = path.name.removesuffix(RECORD).removesuffix(".csc")
+    overwrite = path.exists() and path == files_of(path.parent, stem)[-1]
+    return save_result(result, path.parent, stem, overwrite=overwrite)
 
 
 def write_labels(path: str, data: Any, options: dict[str, Any]) -> list[str]:

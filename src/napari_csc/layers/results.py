@@ -1,19 +1,16 @@
 """A result as napari layer data: its instances, its region, and its atoms."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from skimage.measure import approximate_polygon
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import FloatArray, IntArray, LayerData
 from napari_csc.labels import Atoms
-from napari_csc.layers.source import Subject
+from napari_csc.layers.subject import Subject
 from napari_csc.result import Result
 from napari_csc.result.numbering import highest
-
-LayerData = tuple[Any, dict[str, Any], str]
 
 ADDED, REMOVED = "#00e5ff", "#ff4fa3"
 _REGION = ["#00000000", "#ffd60a"]
@@ -39,7 +36,7 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
     labels, region = result.labels.copy(), (result.labels > 0).astype(np.uint8)
     composition = result.mode.signed
     instances = subject.options("objects", features=features, opacity=0.45, visible=not composition)
-    instances["metadata"]["csc_result"] = replace(result, geometry=subject.geometry.fields())
+    instances["metadata"]["csc_result"] = subject.placed(result)
     composed = subject.options("composition", opacity=0.45, visible=composition, colormap=_REGION)
     for options in (instances, composed):
         options["metadata"]["csc_mode"] = result.recipe.mode

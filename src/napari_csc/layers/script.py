@@ -2,34 +2,68 @@
 
 from typing import Any
 
+from napari_csc.layers.image_files import scene_of
 from napari_csc.layers.source import Source
 from napari_csc.recipe import Recipe, as_recipe
+
+_SCRIPT = """\
+import napari
+import npe2
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari_csc.layers import {functions}
+
+viewer = globals().get("viewer") or napari.current_viewer() or ViewerModel()
+name = {name!r}
+{opening}image = viewer.layers[name]
+layers = segment_layer(
+    image,
+{settings})
+for layer_data in layers:
+    viewer.add_layer(Layer.create(*layer_data))
+result = layers[0][1]["metadata"]["csc_result"]
+print(result)
+"""
+_BY_NAPARI = """\
+if name not in viewer.layers:
+    npe2.PluginManager.instance().discover()
+    viewer.{call}[0].name = name
+"""
+_BY_US = """\
+if name not in viewer.layers:
+    opened = file_layers({arguments})
+    viewer.add_layer(Layer.create(*opened[{part}])).name = name
+"""
 
 
 def python_script(image_layer: Any, recipe: Recipe | None = None, **arguments: Any) -> str:
     """A script that calls `segment_layer` with these arguments and adds its layers.
 
-    It runs in napari's console. If the layer came from a file, it also runs by itself.
+    It runs in napari's console. If the layer came from a file or a sample, it also runs by itself.
     """
     source = Source.of(image_layer)
     where = {key: arguments.pop(key, None) for key in ("level", "axes", "view")}
-    given = {key: value for key, value in where.items() if value} | as_recipe(
-        recipe, arguments
-    ).changes()
-    image = f"viewer.layers[{source.name!r}]"
-    if source.path is not None:
-        opened = f"viewer.open({source.path!r}, plugin='napari')[0]"
-        image = f"(\n    {image}\n    if {source.name!r} in viewer.layers\n    else {opened}\n)"
-    settings = "".join(f"    {key}={value!r},\n" for key, value in given.items())
-    return (
-        "import napari\n"
-        "from napari.components import ViewerModel\n"
-        "from napari.layers import Layer\n"
-        "from napari_csc.layers import segment_layer\n\n"
-        "viewer = globals().get('viewer') or napari.current_viewer() or ViewerModel()\n"
-        f"image = {image}\n"
-        f"layers = segment_layer(\n    image,\n{settings})\n"
-        "for layer_data in layers:\n"
-        "    viewer.add_layer(Layer.create(*layer_data))\n"
-        "result = layers[0][1]['metadata']['csc_result']\n"
-    )
+    settings = as_recipe(recipe, arguments).changes()
+    given = {key: value for key, value in where.items() if value} | settings
+    opening = _opening(image_layer, source)
+    return _SCRIPT.format(
+        functions="file_layers, " * ("file_layers(" in opening) + "segment_layer",
+        name=getattr(image_layer, "name", source.name),
+        opening=opening,
+        settings="".join(f"    {key}={value!r},\n" for key, value in given.items()),
+    ).replace("import npe2\n", "import npe2\n" * ("npe2." in opening), 1)
+
+
+def _opening(layer: Any, source: Source) -> str:
+    place = source.place
+    if place.sample:
+        return _BY_NAPARI.format(call=f"open_sample('napari-csc', {place.sample!r})")
+    if not place.files:
+        return ""
+    if (scene := scene_of(layer)) is None:
+        plugin = layer.source.reader_plugin or "napari"
+        return _BY_NAPARI.format(call=f"open({place.files[0]!r}, plugin={plugin!r})")
+    given = [*map(repr, place.files)]
+    given += [f"{k}={v!r}" for k in ("position", "stack") if (v := getattr(place, k))]
+    given += [f"axes={scene.given_axes!r}"] * bool(scene.given_axes)
+    return _BY_US.format(arguments=", ".join(given), part=source.channel or 0)

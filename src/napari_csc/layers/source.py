@@ -8,13 +8,19 @@ from typing import Any
 import dask.array
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray, Shape, Window
+from napari_csc.base.arrays import FloatArray, Shape, Window
 from napari_csc.base.errors import InputError
 from napari_csc.io import ImageFile, read_image
+from napari_csc.io.readers.stored import UNKNOWN
 from napari_csc.layers.geometry import Geometry
+from napari_csc.layers.image_files import Scene, scene_of
+from napari_csc.layers.subject import Subject
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, checked_axes, with_axes
+from napari_csc.recipe.belonging import for_image_with_warning
 from napari_csc.recipe.units import PIXELS, calibrated, conversion, unit_name
+from napari_csc.result.crop import Crop
+from napari_csc.result.provenance import Place, Provenance
 from napari_csc.runs.segment import as_array
 from napari_csc.shapes.voxels import voxelise
 from napari_csc.stages.frames import region_in
@@ -30,7 +36,7 @@ _LETTERS = {"t": "T", "time": "T", "frame": "T", "c": "C", "ch": "C", "channel":
 class Source:
     """``levels`` holds the image at each resolution, finest first. ``axes`` is what it says of
     its own axes, if it does; ``calibration`` is the pixel size along each, with its unit.
-    ``channels`` are their names in its file.
+    ``channels`` are their names in its file, and ``channel`` is the one that the layer shows.
     """
 
     name: str
@@ -39,8 +45,9 @@ class Source:
     geometry: Geometry
     axes: str | None
     calibration: tuple[FloatArray, tuple[str, ...]] | None
-    path: str | None
+    place: Place
     channels: tuple[str, ...] = ()
+    channel: int | None = None
 
     @classmethod
     def of(cls, image: Any) -> "Source":
@@ -50,7 +57,7 @@ class Source:
         if not hasattr(image, "translate"):
             data = as_array(image)
             rgb = data.ndim > 2 and data.shape[-1] in (3, 4)
-            return cls("image", [data], rgb, Geometry.plain(data.ndim - rgb), None, None, None)
+            return cls("image", [data], rgb, Geometry.plain(data.ndim - rgb), None, None, Place())
         kind = layer_kind(image)
         if kind == "surface":
             return cls._of_surface(image)
@@ -58,6 +65,8 @@ class Source:
             raise InputError(
                 f'"{image.name}" has no pixels. Choose an Image, Labels or Surface layer.'
             )
+        if (scene := scene_of(image)) is not None:
+            return cls._of_scene(scene, image)
         levels = list(image.data) if image.multiscale else [image.data]
         # napari opens a 32-bit image as labels too, but that has no background of zeros.
         if kind == "labels" and _has_zeros(levels[-1]):
@@ -72,6 +81,8 @@ class Source:
             ]
         geometry, rgb, path = Geometry.of(image), getattr(image, "rgb", False), image.source.path
         file = _file_of(path or _parents_path(image), levels[0].shape)
+        files = (str(Path(path).absolute()),) if path and not path.endswith(".csc") else ()
+        place = Place(files=files, sample=image.metadata.get("csc_sample", ""))
         named = "".join(_LETTERS.get(label.lower(), "?") for label in geometry.axis_labels[:-2])
         axes = (
             named + "YX" + "C" * rgb if "?" not in named and len(set(named)) == len(named) else None
@@ -79,8 +90,20 @@ class Source:
         axes = axes or (file.axes.replace("S", "C") if file and "Q" not in file.axes else None)
         names = file.channels if file and "C" in file.axes else ()
         return cls(
-            image.name, levels, rgb, geometry, axes, _calibration(geometry, file), path, names
+            image.name, levels, rgb, geometry, axes, _calibration(geometry, file), place, names
         )
+
+    @classmethod
+    def _of_scene(cls, scene: Scene, layer: Any) -> "Source":
+        geometry, channel = Geometry.of(layer), None
+        if scene.is_split:
+            geometry = geometry.stacked("c")
+            channel = next(n for n, part in enumerate(scene.parts) if part is layer.data)
+        axes = None if UNKNOWN in scene.axes else scene.axes
+        return cls(
+            scene.name, [scene.data], layer.rgb, geometry, axes, _calibration(geometry, None),
+            scene.place, scene.channels, channel,
+        )  # fmt: skip
 
     @classmethod
     def _of_surface(cls, layer: Any) -> "Source":
@@ -103,12 +126,12 @@ class Source:
             geometry,
             "ZYX",
             (np.abs(geometry.scale), geometry.units),
-            None,
+            Place(),
         )
 
     def at(
         self, recipe: Recipe, level: int = 0, axes: str | None = None, view: Any = None
-    ) -> "Subject":
+    ) -> Subject:
         """The array to segment, and the recipe in its terms."""
         if not 0 <= level < len(self.levels):
             raise InputError(
@@ -119,6 +142,11 @@ class Source:
         zoom = np.divide(self.levels[0].shape, data.shape)[:ndim]
         space = list(layout.space)
 
+        recipe = for_image_with_warning(recipe, self.levels[0], layout)
+        if level or view is not None:
+            recipe = recipe.replace(made_on=None)
+        if recipe.channel is None and self.channel is not None and not recipe.lesson:
+            recipe = recipe.replace(channel=self.channel)
         recipe = recipe.replace(channel_axis=layout.channel_axis, time_axis=layout.time_axis)
         recipe = recipe.replace(channel_axis=None) if layout.has_alpha else recipe
         if recipe.spacing is None and self.calibration is not None:
@@ -130,12 +158,13 @@ class Source:
             recipe = calibrated(recipe, None, None)
             if level or len(space) == 3:
                 recipe = recipe.replace(spacing=(1.0,) * len(space), unit=recipe.unit or PIXELS)
-        pixel = Layout.of(self.levels[0], recipe).pixel
+        finest = Layout.of(self.levels[0], recipe)
+        pixel = finest.pixel
         if level:
             drawn_on = recipe.prototype_spacing or tuple(pixel)
             recipe = recipe.replace(spacing=pixel * zoom[space], prototype_spacing=drawn_on)
 
-        corner = np.zeros(ndim, int)
+        corner, uncut = np.zeros(ndim, int), Crop.all_of(Layout.of(data, recipe)).shape
         if view is not None:
             low, high = np.floor(view[0] / zoom).astype(int), np.ceil(view[1] / zoom).astype(int)
             cut = [a for a in range(ndim) if a in (*space[-2:], layout.time_axis)]
@@ -148,7 +177,28 @@ class Source:
         kept = [axis for axis in range(ndim) if axis != layout.channel_axis]
         geometry = self.geometry.resampled(first, zoom).only(kept)
         start = 0 if layout.time_axis is None else int(corner[layout.time_axis])
-        return Subject(self.name, data, recipe, geometry, first[space] * pixel, start)
+        shape = Crop.all_of(Layout.of(data, recipe)).shape
+        crop = Crop(Crop.all_of(finest).shape, uncut, (start, *corner[space].tolist()), shape)
+        return Subject(self.name, data, recipe, geometry, first[space] * pixel, crop)
+
+    def provenance(
+        self, recipe: Recipe, level: int = 0, axes: str | None = None, view: Any = None
+    ) -> Provenance:
+        """Of a run with these arguments. This reads some of the pixels."""
+        whole, corners = self.at(recipe, 0, axes), None if view is None else np.asarray(view)
+        return Provenance.of(
+            whole.data, whole.recipe, name=self.name, place=self.place,
+            asked=recipe.replace(channel=whole.recipe.channel),
+            axes=axes, level=level, view=None if corners is None else corners.tolist(),
+        )  # fmt: skip
+
+    def own_terms(self, recipe: Recipe) -> Recipe:
+        """A stored recipe, with the axes left to this image; and the pixel size, if it has one."""
+        if self.calibration is not None:
+            is_drawn = any(not isinstance(shape, str) for shape in recipe.prototypes.values())
+            drawn_on = recipe.prototype_spacing or (recipe.spacing if is_drawn else None)
+            recipe = recipe.replace(spacing=None, prototype_spacing=drawn_on)
+        return recipe.replace(channel_axis=None, time_axis=None)
 
     def _layout(self, recipe: Recipe, axes: str | None) -> Layout:
         data = self.levels[0]
@@ -162,49 +212,6 @@ class Source:
             layout = Layout.of(data, recipe.replace(channel_axis=data.ndim - 1))
             return replace(layout, has_alpha=data.shape[-1] == 4)
         return Layout.of(data, recipe)
-
-
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """What is segmented: a level of an image, or a crop of one, which starts at the physical
-    position ``origin`` and at the frame ``first_frame``. ``geometry`` is that of its labels.
-    """
-
-    name: str
-    data: Any
-    recipe: Recipe
-    geometry: Geometry
-    origin: FloatArray
-    first_frame: int
-
-    @property
-    def layout(self) -> Layout:
-        return Layout.of(self.data, self.recipe)
-
-    def options(self, role: str, **more: Any) -> dict[str, Any]:
-        """The arguments of a layer that lies on the labels."""
-        named = {"name": f"{self.name} {role}", "metadata": {"csc_role": role}}
-        return {**named, **self.geometry.arguments(), **more}
-
-    def coordinates(self, positions: FloatArray, frames: IntArray | int = 0) -> FloatArray:
-        """Physical positions in a frame, as coordinates of the labels."""
-        layout = self.layout.of_labels()
-        points = np.zeros((len(positions), len(layout.shape)))
-        points[:, list(layout.space)] = positions / layout.pixel
-        if layout.time_axis is not None:
-            points[:, layout.time_axis] = frames
-        return points
-
-    def to_world(self, point: FloatArray) -> FloatArray:
-        """A point in the coordinates of the labels, as a position in the world."""
-        return (self.geometry.matrix @ np.r_[point, 1])[:-1]
-
-    def from_world(self, points: FloatArray) -> FloatArray:
-        """World positions as coordinates of the labels. napari aligns axes from the last."""
-        ndim = len(self.geometry.scale)
-        points = np.pad(points, ((0, 0), (max(ndim - points.shape[1], 0), 0)))[:, -ndim:]
-        inverse = np.linalg.inv(self.geometry.matrix)
-        return points @ inverse[:-1, :-1].T + inverse[:-1, -1]
 
 
 def layer_kind(layer: Any) -> str:

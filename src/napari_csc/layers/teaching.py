@@ -9,9 +9,11 @@ from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
 from napari_csc.layers.drawings import painted_labels, patches
 from napari_csc.layers.geometry import Geometry
-from napari_csc.layers.source import Source, Subject, layer_kind
+from napari_csc.layers.source import Source, layer_kind
+from napari_csc.layers.subject import Subject
 from napari_csc.recipe import Recipe, as_recipe
-from napari_csc.teaching.corrections import repainted, with_corrections
+from napari_csc.result.editing import painted
+from napari_csc.teaching.corrections import marks_of, with_corrections
 from napari_csc.teaching.marks import Mark, Marked, examples_in, parts_of, strokes_in
 from napari_csc.teaching.steps import Taught
 from napari_csc.teaching.teach import listed, teach_marked
@@ -82,30 +84,11 @@ def marked_in(subject: Subject, examples_layer: Any, background_layer: Any, watc
 
 
 def corrections_in(objects_layer: Any, subject: Subject) -> tuple[list[Mark], list[Mark]]:
-    """What was painted on a result, as examples and counter-examples on the subject."""
+    """A result's corrections, with its layer's paint, as examples and counter-examples."""
     if "csc_result" not in objects_layer.metadata:
         raise InputError('This layer holds no result. Give the "objects" layer of a run.')
-    result, labels = objects_layer.metadata["csc_result"], objects_layer.data
-    if not isinstance(labels, np.ndarray):
-        return [], []
-    if "csc_review" in objects_layer.metadata:
-        # The widget keeps its layer's result up to date with the paint.
-        result = objects_layer.metadata["csc_review"].unedited()
-    # The run may have been on a part of the image, or on a coarser level.
-    layout, matrix = result.layout.of_labels(), Geometry.of(objects_layer).matrix
-    zoom = np.rint(layout.pixel / subject.layout.pixel).astype(int).clip(1)
-    within = np.argwhere(np.ones(zoom)) / zoom + (1 / zoom - 1) / 2
-
-    def moved(mark: Mark) -> Mark:
-        points = np.zeros((len(mark.pixels) * len(within), labels.ndim))
-        points[:, list(layout.space)] = (mark.pixels[:, None] + within).reshape(len(points), -1)
-        if layout.time_axis is not None:
-            points[:, layout.time_axis] = mark.frame
-        frame, pixels = _located(points @ matrix[:-1, :-1].T + matrix[:-1, -1], subject)
-        return Mark.within(frame, pixels, subject.layout)._replace(inferred=mark.inferred)
-
-    examples, strokes = repainted(result, labels)
-    return [*map(moved, examples)], [*map(moved, strokes)]
+    result = objects_layer.metadata["csc_result"]
+    return marks_of(painted(result, objects_layer.data), subject.crop)
 
 
 def _marks(

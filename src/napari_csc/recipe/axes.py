@@ -87,6 +87,14 @@ class Layout:
         return tuple(n for axis, n in enumerate(self.shape) if axis != self.channel_axis)
 
     @property
+    def letters(self) -> str | None:
+        """Such as "TYX"; None if an axis has no role."""
+        roles = dict[int | None, str](zip(self.space[::-1], "XYZ", strict=False))
+        roles |= {self.time_axis: "T", self.channel_axis: "C"}
+        letters = "".join(roles.get(axis, "") for axis in range(len(self.shape)))
+        return letters if len(letters) == len(self.shape) else None
+
+    @property
     def pixel(self) -> FloatArray:
         return np.array(self.spacing)
 

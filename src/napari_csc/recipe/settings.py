@@ -74,10 +74,24 @@ NonNegative = Annotated[float, Field(ge=0)]
 Numbers = Annotated[tuple[float, ...], BeforeValidator(_several), Field(min_length=1)]
 Positives = Annotated[tuple[Positive, ...], BeforeValidator(_several), Field(min_length=1)]
 Points = Annotated[tuple[Numbers, ...], BeforeValidator(_plain)]
+Levels = Annotated[tuple[Numbers, Numbers] | None, BeforeValidator(_plain)]
 
 
 def _about(description: str, default: Any = None, **rules: Any) -> Any:
     return Field(default, description=description, **rules)
+
+
+class MadeOn(pydantic.BaseModel):
+    """The checksum of an image, and the values of the settings that hold only for that one."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    image: str
+    levels: Levels = None
+    noise: float | None = None
+    lam: float | None = None
+    forbid: Points = ()
+    require: Points = ()
 
 
 class Recipe(pydantic.BaseModel):
@@ -137,7 +151,7 @@ class Recipe(pydantic.BaseModel):
     polarity: Literal["auto", "bright", "dark"] = _about(
         "Whether objects are brighter or darker than their background.", "auto"
     )
-    levels: Annotated[tuple[Numbers, Numbers] | None, BeforeValidator(_plain)] = _about(
+    levels: Levels = _about(
         "The background's and the objects' intensity or colour, for the two-level models."
     )
     noise: NonNegative | None = _about(
@@ -181,6 +195,10 @@ class Recipe(pydantic.BaseModel):
     time_axis: int | None = _about("The axis of time or of positions; each frame is by itself.")
     spacing: Positives | None = _about("The pixel size along ((z,) y, x).")
     unit: str | None = _about("The name of the unit of spacing, such as µm.")
+    made_on: MadeOn | None = _about(
+        "The image that a result's clicks, levels, noise and price came from. "
+        "On any other image they are left out."
+    )
 
     def __init__(self, /, **settings: Any) -> None:
         try:

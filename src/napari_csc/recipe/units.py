@@ -85,12 +85,14 @@ def calibrated(recipe: Recipe, spacing: tuple[float, ...] | None, unit: str | No
     # Masks were drawn on the pixels of the image that the recipe was made for.
     drawn = any(not isinstance(shape, str) for shape in recipe.prototypes.values())
     drawn_on = recipe.prototype_spacing or (recipe.spacing if drawn else None)
+    copy = recipe.made_on and dict(recipe.made_on)
     return recipe.replace(
         **{name: size * factor for name in _SIZES if (size := getattr(recipe, name))},
         stride=scaled(recipe.stride),
         prototype_spacing=scaled(drawn_on),
         forbid=points(recipe.forbid),
         require=points(recipe.require),
+        made_on=copy and copy | {name: points(copy[name]) for name in ("forbid", "require")},
         spacing=spacing,
         unit=unit,
     )

@@ -1,22 +1,19 @@
-"""A result whose labels a person has changed, with a table and shapes that follow them."""
+"""From changed labels to corrections, and from corrections to a result that shows them."""
 
+import uuid
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
-from skimage.measure import find_contours
-from skimage.morphology import convex_hull_image
 
-from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Window
-from napari_csc.labels import Atoms, measure
-from napari_csc.labels.atoms import OUTLINE_POINTS, no_outlines
-from napari_csc.modes.traced.outlines import bent_outline
-from napari_csc.recipe.axes import load
+from napari_csc.base.arrays import BoolArray, IntArray, Window
+from napari_csc.labels import Atoms
+from napari_csc.recipe.axes import Layout, load
+from napari_csc.result.corrections import Corrections, Key
+from napari_csc.result.measuring import measured
+from napari_csc.result.numbering import highest, looked_up
 from napari_csc.result.result import Result, is_painted
-from napari_csc.shapes import Form
-from napari_csc.stages.frames import edge_of, region_in
 
 # Changed objects are looked for in all of a frame with no more pixels than this.
 _WHOLE_PIXELS = 2**24
@@ -26,17 +23,148 @@ def edited(result: Result, labels: Any, image: Any = None) -> Result:
     """With labels that were painted on anywhere. Without the ``image``, the changed objects have
     no intensity.
     """
+    corrections = painted(result, labels)
+    return result if corrections is result.corrections else corrected(result, corrections, image)
+
+
+def painted(result: Result, labels: Any, touched: Window | None = None) -> Corrections:
+    """The result's corrections, with what differs in these labels, or in one window of them."""
+    layout, corrections = result.layout.of_labels(), result.corrections
     if not is_painted(labels, result.labels):
-        return result
-    layout = result.layout.of_labels()
-    changed, after = layout.as_frames(labels != result.labels), replace(result, labels=labels)
-    for frame in np.flatnonzero(load(changed.any(axis=tuple(range(1, changed.ndim))))).tolist():
-        window = bounds(changed[frame])
-        old, new = (layout.read(each, frame, window) for each in (result.labels, labels))
-        after = remeasured(
-            after, frame, window, np.union1d(old[old != new], new[old != new]), image
-        )
-    return after
+        return corrections
+    touched = touched or tuple(slice(0, n) for n in layout.shape)
+    frames = (
+        range(1) if layout.time_axis is None else range(layout.frames)[touched[layout.time_axis]]
+    )
+    window = tuple(touched[axis] for axis in layout.space)
+    for t in frames:
+        changed = (layout.select(labels, t, window) != layout.select(result.labels, t, window))[
+            ..., 0
+        ]
+        if load(changed.any()):
+            box = within(window, bounds(changed))
+            old, new = (layout.read(each, t, box) for each in (result.labels, labels))
+            numbers = np.setdiff1d(np.r_[old[old != new], new[old != new]], 0)
+            box = window_of(result, t, numbers, box)
+            old, new = (layout.read(each, t, box)[..., 0] for each in (result.labels, labels))
+            corner = np.r_[t, corner_of(box)]
+            corrections = corrections.with_edit(old, new, numbers, corner, result.crop)
+    return corrections
+
+
+def corrected(
+    found: Result, corrections: Corrections, image: Any, earlier: Result | None = None
+) -> Result:
+    """With a person's objects, marked as ``edited``, in the place of all that their marks touch.
+
+    An ``earlier`` result lends them their prototypes' names; and their rows, if it is of this run.
+    """
+    marks = corrections.on(found.crop)
+    if not marks:
+        return replace(found, corrections=corrections)
+    kept, keys = {key: rows for key, rows in marks.items() if key[1] > 0}, _keys(found)
+    covered, table = covered_pixels(found, marks), found.atoms
+    # A found object gives up its number if a person has used that in its frame.
+    numbers, labels = np.arange(highest(found) + 1, dtype=np.int32), found.labels
+    clashing = np.unique(
+        [n for (t, n), gone in zip(keys, covered, strict=True) if (t, n) in kept and not gone]
+    ).astype(int)
+    numbers[clashing] = max(len(numbers) - 1, *corrections.numbers) + 1 + np.arange(len(clashing))
+    numbers[table["label"][is_cut(found, covered)]] = 0
+    if len(clashing) or not numbers[1:].all():
+        labels = looked_up(numbers, labels)
+    table = table.assign(
+        label=numbers[table["label"]].astype(int), edited=table.get("edited", False)
+    )
+
+    rest = replace(found, atoms=table).rows(covered == 0)
+    parts = [
+        rest,
+        *_objects(replace(found, atoms=table), corrections, kept, image, earlier or found),
+    ]
+    table = pd.concat(
+        [part.atoms for part in parts if len(part.atoms)] or [rest.atoms], ignore_index=True
+    )
+    result = replace(
+        found,
+        labels=_written(labels, found.layout.of_labels(), marks),
+        atoms=table,
+        shapes=Atoms.joined([part.shapes for part in parts]),
+        corrections=corrections,
+        # With nothing else to find, "no objects" would be a false alarm.
+        hint=found.hint if len(found.atoms) else "",
+    )
+    return result.rows(np.lexsort((table["label"], -table["sign"], result.frame_numbers())))
+
+
+def covered_pixels(result: Result, marks: dict[Key, IntArray]) -> IntArray:
+    """For each row of the table, how many of its label's pixels are in the marks."""
+    if not marks:
+        return np.zeros(len(result.atoms), int)
+    rows, labels = np.concatenate([*marks.values()]), result.labels
+    index = _index(result.layout.of_labels(), rows)
+    under = labels[index] if isinstance(labels, np.ndarray) else load(labels.vindex[index])
+    counts = pd.DataFrame({"t": rows[:, 0], "label": under})[under > 0].value_counts().to_dict()
+    return np.array([counts.get(key, 0) for key in _keys(result)], int)
+
+
+def is_cut(result: Result, covered: IntArray) -> BoolArray:
+    """Which rows' labels are covered in part."""
+    sizes = result.atoms["area" if "area" in result.atoms else "volume"].to_numpy()
+    return (covered > 0) & (covered < np.rint(sizes / result.layout.pixel.prod()))
+
+
+def _objects(
+    found: Result, corrections: Corrections, kept: dict[Key, IntArray], image: Any, earlier: Result
+) -> list[Result]:
+    """The rows and the shapes of the kept objects."""
+    rows = (
+        {key: row for row, key in enumerate(_keys(earlier))} if earlier.crop == found.crop else {}
+    )
+    can_lend = earlier.solution is found.solution and "edited" in earlier.atoms
+    families = [family.name for family in found.shapes.families]
+    usual, lent, parts = np.bincount(found.shapes.family, minlength=1).argmax(), [], []
+    for (t, number), pixels in kept.items():
+        row, key = rows.get((t, number)), (t + found.crop.corner[0], number)
+        is_same = earlier.corrections.marks.get(key) is corrections.marks[key]
+        if can_lend and is_same and row is not None and earlier.atoms["edited"].iat[row]:
+            lent.append(row)
+            continue
+        name = None if row is None else earlier.atoms["prototype"].iat[row]
+        family = families.index(name) if name in families else int(usual)
+        corner = pixels[:, 1:].min(axis=0)
+        mask = np.zeros(pixels[:, 1:].max(axis=0) - corner + 1, bool)
+        mask[tuple((pixels[:, 1:] - corner).T)] = True
+        shape, table = measured(found, mask, corner, family, t, image)
+        table = table.assign(label=number, t=t, confidence=1.0, edited=True)
+        parts.append(replace(found, atoms=table.reindex(columns=found.atoms.columns), shapes=shape))
+    return [earlier.rows(np.array(lent, int)), *parts]
+
+
+def _keys(result: Result) -> list[Key]:
+    return list(zip(result.frame_numbers().tolist(), result.atoms["label"].tolist(), strict=True))
+
+
+def _index(layout: Layout, rows: IntArray) -> tuple[IntArray, ...]:
+    """Rows of (t, (z,) y, x) as an index into labels."""
+    columns = dict(zip((layout.time_axis, *layout.space), rows.T, strict=True))
+    return tuple(columns.get(axis, 0 * rows[:, 0]) for axis in range(len(layout.shape)))
+
+
+def _written(labels: Any, layout: Layout, marks: dict[Key, IntArray]) -> Any:
+    pixels = np.stack(_index(layout, np.concatenate([*marks.values()])), axis=1)
+    values = np.repeat([max(number, 0) for _, number in marks], [*map(len, marks.values())])
+
+    def write(block: IntArray, block_info: Any = None) -> IntArray:
+        own = pixels - (np.array(block_info[0]["array-location"])[:, 0] if block_info else 0)
+        inside, block = np.all((own >= 0) & (own < block.shape), axis=1), block.copy()
+        block[tuple(own[inside].T)] = values[inside]
+        return block
+
+    if isinstance(labels, np.ndarray):
+        return write(labels)
+    meta, name = np.empty((0,) * labels.ndim, labels.dtype), f"corrected-{uuid.uuid4().hex}"
+    return labels.map_blocks(write, dtype=labels.dtype, meta=meta, name=name)
 
 
 def bounds(mask: Any) -> Window:
@@ -51,91 +179,18 @@ def window_of(result: Result, frame: int, numbers: IntArray, touched: Window) ->
     layout = result.layout
     if np.prod(layout.frame_shape) <= _WHOLE_PIXELS:
         return layout.whole
-    own = result.shapes.subset(_rows_of(result, frame, numbers))
-    low, high = own.boxes(layout.frame_shape, layout.pixel, margin=2.0)
+    rows = np.isin(result.atoms["label"], numbers) & (result.frame_numbers() == frame)
+    low, high = result.shapes.subset(rows).boxes(layout.frame_shape, layout.pixel, margin=2.0)
     starts, stops = np.array([(part.start, part.stop) for part in touched]).T
     return tuple(map(slice, np.vstack([low, starts]).min(0), np.vstack([high, stops]).max(0)))
 
 
-def remeasured(
-    result: Result, frame: int, touched: Window, numbers: IntArray, image: Any
-) -> Result:
-    """With new rows for these objects of a frame, marked as ``edited``; none for those now gone."""
-    layout, numbers = result.layout, numbers[numbers > 0]
-    window, old = window_of(result, frame, numbers, touched), _rows_of(result, frame, numbers)
-    labels = layout.of_labels().read(result.labels, frame, window)[..., 0]
-    tables = [result.atoms.assign(edited=result.atoms.get("edited", False))[~old]]
-    shapes = [result.shapes.subset(~old)]
-    families = dict(zip(result.atoms["label"][old], result.shapes.family[old], strict=True))
-    usual = np.bincount(result.shapes.family, minlength=1).argmax()
-    for number in numbers:
-        if (mask := labels == number).any():
-            box = bounds(mask)
-            corner = np.array([w.start + b.start for w, b in zip(window, box, strict=True)])
-            shape, row = _measured(
-                result, mask[box], corner, families.get(number, usual), frame, image
-            )
-            given = {"label": number, "t": frame, "confidence": 1.0, "edited": True}
-            tables.append(row.assign(**given).reindex(columns=tables[0].columns))
-            shapes.append(shape)
-    table = pd.concat([part for part in tables if len(part)] or tables, ignore_index=True)
-    order = np.lexsort((table["label"], -table["sign"], table.get("t", 0 * table["sign"])))
-    return replace(result, atoms=table, shapes=Atoms.joined(shapes)).rows(order)
+def corner_of(window: Window) -> IntArray:
+    return np.array([part.start for part in window])
 
 
-def _rows_of(result: Result, frame: int, numbers: IntArray) -> BoolArray:
-    return np.isin(result.atoms["label"], numbers) & (result.frame_numbers() == frame)
-
-
-def _measured(
-    result: Result, mask: BoolArray, corner: IntArray, family: int, frame: int, image: Any
-) -> tuple[Atoms, pd.DataFrame]:
-    """The atom and the row of an object whose mask starts at the pixel ``corner``."""
-    layout, pixel = result.layout, result.layout.pixel
-    if image is None:
-        channels = result.atoms.columns.str.startswith("intensity").sum()
-        values: Array = np.full((*mask.shape, channels), np.nan)
-    else:
-        values = layout.read(image, frame, tuple(map(slice, corner, corner + mask.shape)))
-    atom, is_whole = _likest(result, mask, family), ndimage.label(mask)[1] == 1
-
-    def outlined(outline: FloatArray) -> Atoms:
-        return replace(atom, outline=((outline - 1) * pixel - atom.centre)[None].astype(np.float32))
-
-    # A bent object's length is along its outline; any other's is its moments'.
-    bends = mask.ndim == 2 and is_whole and atom.families[family].form in (Form.ROD, Form.WORM)
-    atom = outlined(bent_outline(np.pad(mask, 1))) if bends else atom
-    picture = tuple(map(slice, -corner, layout.frame_shape - corner))
-    row = measure(atom, mask.astype(int), values, np.full(mask.shape, np.nan), pixel, picture)
-    row["border"] |= _is_cut(result, corner, mask)
-    if mask.ndim == 2 and not bends:
-        atom = outlined(_contour(np.pad(mask if is_whole else convex_hull_image(mask), 1)))
-    row[list("zyx"[-mask.ndim :])] += corner * pixel
-    return atom.moved(corner * pixel), row
-
-
-def _is_cut(result: Result, corner: IntArray, mask: BoolArray) -> bool:
-    layout = result.layout
-    low, high = np.maximum(corner - 1, 0), np.minimum(corner + mask.shape + 1, layout.frame_shape)
-    region = region_in(result.recipe, layout, tuple(map(slice, low, high)))
-    padded = np.pad(mask, np.c_[corner - low, high - corner - mask.shape])
-    return region is not None and bool((padded & edge_of(region)).any())
-
-
-def _likest(result: Result, mask: BoolArray, family: int) -> Atoms:
-    """The family's first prototype, stretched and turned to have the mask's moments."""
-    pixel, families = result.layout.pixel, result.shapes.families
-    points = np.argwhere(mask) * pixel
-    centre = points.mean(axis=0)
-    moments = (points - centre).T @ (points - centre) / len(points) + np.diag(pixel**2 / 12)
-    variances, axes = np.linalg.eigh(moments)
-    matrix = axes * 4 * np.sqrt(variances) / families[family].prototypes[0].moment_sides
-    one, centres = np.ones(1, int), centre[None]
-    return Atoms(
-        families, family * one, 0 * one, matrix[None], centres, one, one * 1.0, no_outlines(centres)
+def within(window: Window, box: Window) -> Window:
+    """A box in a window, as a window of the frame."""
+    return tuple(
+        slice(w.start + b.start, w.start + b.stop) for w, b in zip(window, box, strict=True)
     )
-
-
-def _contour(mask: BoolArray) -> FloatArray:
-    loop = max(find_contours(mask, 0.5), key=len)
-    return loop[np.linspace(0, len(loop) - 1, OUTLINE_POINTS, endpoint=False).astype(int)]

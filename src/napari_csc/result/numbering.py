@@ -15,33 +15,35 @@ def only(result: Result, keep: BoolArray) -> Result:
         return result
     numbers = np.arange(highest(result) + 1, dtype=np.int32)
     numbers[result.atoms["label"][~keep]] = 0
-    return replace(result.rows(keep), labels=_looked_up(numbers, result.labels))
+    return replace(result.rows(keep), labels=looked_up(numbers, result.labels))
 
 
 def renumbered(result: Result, numbers: IntArray) -> Result:
     """Label n becomes ``numbers[n]``."""
     table = result.atoms.assign(label=numbers[result.atoms["label"]].astype(int))
-    labels = _looked_up(numbers.astype(np.int32), result.labels)
+    labels = looked_up(numbers.astype(np.int32), result.labels)
     order = np.lexsort((table["label"], -table["sign"], result.frame_numbers()))
     return replace(result, atoms=table, labels=labels).rows(order)
 
 
-def numbered_like(result: Result, earlier: Any) -> Result:
+def numbered_like(result: Result, earlier: Any, reserved: list[int]) -> Result:
     """An object that overlaps one of the ``earlier`` labels by half has its number. The others have
-    the lowest that are free. Lazy labels are not compared.
+    the lowest that are free, and none has a ``reserved`` one. Lazy labels are not compared.
     """
     labels, count = result.labels, highest(result) + 1
+    numbers = np.zeros(count, int)
     are_eager = isinstance(labels, np.ndarray) and isinstance(earlier, np.ndarray)
-    if not are_eager or labels.shape != earlier.shape:
-        return result
-    both = (labels > 0) & (earlier > 0)
-    pairs, shared = np.unique(earlier[both] * np.int64(count) + labels[both], return_counts=True)
-    old, new = np.divmod(pairs, count)
-    either = np.bincount(earlier.ravel())[old] + np.bincount(labels.ravel())[new] - shared
-    same, numbers = 2 * shared > either, np.zeros(count, int)
-    numbers[new[same]] = old[same]
+    if are_eager and labels.shape == earlier.shape:
+        both = (labels > 0) & (earlier > 0)
+        pairs = earlier[both] * np.int64(count) + labels[both]
+        pairs, shared = np.unique(pairs, return_counts=True)
+        old, new = np.divmod(pairs, count)
+        either = np.bincount(earlier.ravel())[old] + np.bincount(labels.ravel())[new] - shared
+        same = (2 * shared > either) & ~np.isin(old, reserved)
+        numbers[new[same]] = old[same]
     fresh = 1 + np.flatnonzero(numbers[1:] == 0)
-    numbers[fresh] = np.setdiff1d(np.arange(1, count), numbers)[: len(fresh)]
+    free = np.setdiff1d(np.arange(1, count + len(reserved)), np.r_[numbers, reserved])
+    numbers[fresh] = free[: len(fresh)]
     return renumbered(result, numbers)
 
 
@@ -49,7 +51,7 @@ def highest(result: Result) -> int:
     return int(result.atoms["label"].to_numpy().max(initial=0))
 
 
-def _looked_up(numbers: IntArray, labels: Any) -> Any:
+def looked_up(numbers: IntArray, labels: Any) -> Any:
     if isinstance(labels, np.ndarray):
         return numbers[labels]
     return labels.map_blocks(numbers.take, dtype=np.int32, meta=np.empty((0,) * labels.ndim, "i4"))

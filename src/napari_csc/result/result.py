@@ -14,6 +14,9 @@ from napari_csc.labels import Atoms
 from napari_csc.modes import Mode, mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
+from napari_csc.result.crop import Crop
+from napari_csc.result.provenance import Provenance
 from napari_csc.solvers import Selection, Solution
 from napari_csc.stages.advise import Remedy
 from napari_csc.stages.problem import Problem
@@ -62,7 +65,7 @@ class Result:
     energy: float
     recipe: Recipe
     hint: str
-    # These six, and the members from `mode` on, are for the package's own use, and not public.
+    # These, and the members from `mode` on, are for the package's own use, and not public.
     shapes: Atoms
     layout: Layout
     workings: Workings | None = None
@@ -72,6 +75,11 @@ class Result:
     source: str | None = None
     # What would heed the hint.
     remedy: Remedy | None = None
+    # What a person has decided, which the labels and the table already show.
+    corrections: Corrections = NO_CORRECTIONS
+    # None, if the labels are of the whole image at its finest.
+    part: Crop | None = None
+    provenance: Provenance | None = None
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -119,6 +127,10 @@ class Result:
         return mode_named(self.recipe.mode)
 
     @property
+    def crop(self) -> Crop:
+        return self.part or Crop.all_of(self.layout)
+
+    @property
     def count(self) -> int:
         return int((self.atoms["sign"] > 0).sum())
 
@@ -129,9 +141,9 @@ class Result:
 
     @property
     def is_corrected(self) -> bool:
-        """Whether it holds a person's paint, or clicks that no batch's recipe gave it."""
+        """Whether it holds a person's corrections, or clicks that no batch's recipe gave it."""
         clicked = self.source is None and bool(self.recipe.forbid or self.recipe.require)
-        return clicked or "edited" in self.atoms
+        return clicked or bool(self.corrections) or "edited" in self.atoms
 
     def bare(self) -> "Result":
         """Without what is as large as the image or the dictionary, to be sent between workers."""

@@ -10,7 +10,7 @@ from napari_csc.pipeline import answer
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.result import Result, Workings
-from napari_csc.stages.frames import Field
+from napari_csc.stages.frames import Field, Taken
 from napari_csc.stages.settle import budget_of
 from napari_csc.stages.solve import Earlier
 
@@ -21,18 +21,22 @@ _AFTER_THE_PROBLEM: dict[str, Any] = {
     "forbid": (),
     "require": (),
     "outlines": "edge",
+    "made_on": None,
 }
 _AFTER_THE_PROBLEM |= NO_FILTERS
 
 
-def answer_again(start: Result, field: Field, recipe: Recipe, watch: Watch) -> Result | None:
+def answer_again(
+    start: Result, field: Field, recipe: Recipe, watch: Watch, taken: Taken | None
+) -> Result | None:
     """The result from ``start``'s dictionary and solution; None if its problem was another."""
     if start.workings is None or not _is_same_problem(start.workings, field, recipe):
         return None
     problem = start.workings.problem
     before = problem.plan.budget
     plan = replace(problem.plan, budget=budget_of(recipe, before.lam), outlines=recipe.outlines)
-    return answer(replace(problem, plan=plan), recipe, watch, Earlier(before, start.solution))
+    earlier = Earlier(before, start.solution)
+    return answer(replace(problem, plan=plan), recipe, watch, earlier, taken)
 
 
 def _is_same_problem(workings: Workings, field: Field, recipe: Recipe) -> bool:

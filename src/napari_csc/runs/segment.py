@@ -1,5 +1,6 @@
 """`segment`: the pipeline, for each frame of an image."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,11 @@ from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.pipeline import answer, plan_frame, state_problem
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.belonging import as_found_in, checksum, for_image_with_warning
 from napari_csc.result import Result
 from napari_csc.result.joining import stack
 from napari_csc.runs.reuse import answer_again
-from napari_csc.stages.frames import Frame
+from napari_csc.stages.frames import Frame, Taken
 
 
 def segment(
@@ -47,14 +49,26 @@ def segment(
     >>> int(result.labels.max()), result.recipe.polarity
     (24, 'bright')
     """
-    recipe = as_recipe(recipe, settings)
-    image = as_array(image)
-    layout, watch = Layout.of(image, recipe), Watch(progress, cancel)
-    frames = [
-        segment_frame(Frame(image, layout, t), recipe, watch.part(t, layout.frames, "frame"), start)
-        for t in range(layout.frames)
-    ]
-    return stack(frames, layout, recipe)
+    recipe, image = as_recipe(recipe, settings), as_array(image)
+    layout = Layout.of(image, recipe)
+    recipe = for_image_with_warning(recipe, image, layout)
+    return segment_frames(image, recipe, Watch(progress, cancel), start, {})
+
+
+def segment_frames(
+    image: Any, recipe: Recipe, watch: Watch, start: Result | None, taken: Mapping[int, Taken]
+) -> Result:
+    """`segment`, around the pixels of each frame that a person has ``taken`` in hand."""
+    layout, frames = Layout.of(image, recipe), []
+    for t in range(layout.frames):
+        frame, part = Frame(image, layout, t, taken.get(t)), watch.part(t, layout.frames, "frame")
+        frames.append(segment_frame(frame, recipe, part, start))
+    return found_in(image, stack(frames, layout, recipe), recipe)
+
+
+def found_in(image: Any, result: Result, asked: Recipe) -> Result:
+    """With a recipe that says which of its settings hold for this image alone."""
+    return replace(result, recipe=as_found_in(result.recipe, asked, checksum(image, result.layout)))
 
 
 def as_array(image: Any) -> Any:
@@ -68,9 +82,9 @@ def segment_frame(
     frame: Frame, recipe: Recipe, watch: Watch, start: Result | None = None
 ) -> Result:
     field = frame.field(recipe)
-    result = None if start is None else answer_again(start, field, recipe, watch)
+    result = None if start is None else answer_again(start, field, recipe, watch, frame.taken)
     if result is None:
         plan = plan_frame(frame, recipe, watch)
-        result = answer(state_problem(plan, field, watch), recipe, watch)
+        result = answer(state_problem(plan, field, watch), recipe, watch, taken=frame.taken)
     # Holding every frame's problem would take many times the memory of the series.
     return result if frame.layout.frames == 1 else replace(result, workings=None)

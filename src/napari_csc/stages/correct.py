@@ -1,4 +1,4 @@
-"""Honour a user's clicks: each is a constraint on the choice of atoms."""
+"""Honour a user's clicks and corrected pixels: each is a constraint on the choice of atoms."""
 
 from dataclasses import replace
 
@@ -30,7 +30,7 @@ class ClickNumbers(Tuned):
     size_range: Factor[float] = float(np.exp(0.36))
     # A click on no shape forbids the nearest object within this distance.
     near_miss: Diameters[float] = 0.75
-    # An atom would stand in for a forbidden object if this much of it lies there.
+    # An atom would stand in for a forbidden or corrected object if this much of it lies there.
     stand_in: Share[float] = 0.3
 
 
@@ -42,8 +42,11 @@ def is_local(plan: Plan) -> bool:
     return plan.mode.counts_objects and not plan.budget.is_counted
 
 
-def correct(choice: Choice, clicks: Clicks, watch: Watch) -> Choice:
-    """The choice under the clicks. Its problem has the atoms that were added for required ones."""
+def correct(choice: Choice, clicks: Clicks, taken: IntArray | None, watch: Watch) -> Choice:
+    """The choice under the clicks, and around the pixels that are ``taken`` (see `Taken`).
+
+    Its problem has the atoms that were added for required objects.
+    """
     plan, grid = choice.problem.plan, choice.problem.grid
     forbidden, required = (
         np.unique(np.clip(np.rint(grid.cells(p)), 0, np.array(grid.shape) - 1).astype(int), axis=0)
@@ -57,8 +60,48 @@ def correct(choice: Choice, clicks: Clicks, watch: Watch) -> Choice:
     if plan.budget.once and len(required):
         raise InputError("A packing that uses each piece once cannot take require. Use forbid.")
     if is_local(plan):
+        choice = choice if taken is None else _around(choice, taken, watch)
         return _beside_the_rest(choice, required, watch) if len(required) else choice
-    return _anew(choice, forbidden, required, watch) if any(map(len, clicks)) else choice
+    if taken is None and not any(map(len, clicks)):
+        return choice
+    return _anew(choice, forbidden, required, taken, watch)
+
+
+def _around(choice: Choice, taken: IntArray, watch: Watch) -> Choice:
+    """Choose again on the free part of each atom that stands in for a person's object.
+
+    Unless another takes its place, that atom is drawn with the rest, and only then erased. So its
+    neighbours' labels stay as they were.
+    """
+    problem, atoms, share = choice.problem, choice.selection.atoms, ClickNumbers.stand_in
+    chosen, ground = problem.dictionary.subset(atoms), _ground(problem, taken)
+    # What an atom shares with another says little about which of the two lies there.
+    own = np.where(chosen.superpose(np.ones(len(atoms))) > 1.5, 1e-3, 1.0)
+    leaves = chosen.correlate(own * ground) > share * chosen.correlate(own)
+    freed = (chosen.superpose(leaves) > 0.5) & ~ground
+    near = problem.dictionary.correlate(freed) > share * problem.dictionary.areas()
+    free = np.setdiff1d(np.flatnonzero(near & ~_lie_on(problem.dictionary, ground)), atoms)
+    new = _solved(_barring(problem, ground), atoms[~leaves], free, chosen.centres[:0], watch).atoms
+    if not len(new):
+        return choice
+    covered = problem.dictionary.subset(new).superpose(np.ones(len(new))) > 0.5
+    stays = ~leaves | (chosen.correlate(covered & ~ground) < 0.5)
+    atoms = np.r_[atoms[stays], new]
+    return _choice(problem, atoms, np.ones(len(atoms), int), len(problem.dictionary))
+
+
+def _ground(problem: Problem, taken: IntArray) -> BoolArray:
+    return problem.grid.resample(taken != 0) > 0.5
+
+
+def _lie_on(atoms: Dictionary, ground: BoolArray) -> BoolArray:
+    return atoms.correlate(ground) > ClickNumbers.stand_in * atoms.areas()
+
+
+def _barring(problem: Problem, ground: BoolArray) -> Problem:
+    """With no evidence for an object on some cells."""
+    delta = np.where(ground, np.maximum(problem.evidence.delta, 0), problem.evidence.delta)
+    return replace(problem, evidence=problem.evidence._replace(delta=delta))
 
 
 def _beside_the_rest(choice: Choice, required: IntArray, watch: Watch) -> Choice:
@@ -103,20 +146,31 @@ def _with_pieces(problem: Problem, atoms: IntArray, cells: IntArray) -> Problem:
     return replace(problem, candidates=candidates)
 
 
-def _anew(choice: Choice, forbidden: IntArray, required: IntArray, watch: Watch) -> Choice:
-    """Solve it all again, with each click as a constraint."""
+def _anew(
+    choice: Choice, forbidden: IntArray, required: IntArray, taken: IntArray | None, watch: Watch
+) -> Choice:
+    """Solve it all again, with each click as a constraint. A person's objects count towards τ."""
     problem, first = _with_atoms_at(choice.problem, required), len(choice.problem.dictionary)
     new = np.arange(len(problem.dictionary)) >= first
     # Only its own atoms may cover a required point, so two clicks split a merged pair.
     allowed = problem.dictionary.correlate(_marks(problem.grid.shape, required)) == new
     allowed &= new | ~_in_place_of(problem, choice.selection, forbidden)
-    best = _solved(problem, np.empty(0, int), np.flatnonzero(allowed), required, watch)
+    rest, budget = problem, problem.plan.budget
+    if taken is not None:
+        ground = _ground(problem, taken)
+        allowed &= new | ~_lie_on(problem.dictionary, ground)
+        left = max(budget.tau - len(np.unique(taken[taken > 0])), len(required))
+        rest = _barring(problem, ground)
+        rest = replace(rest, plan=replace(problem.plan, budget=budget._replace(tau=left)))
+    best = _solved(rest, np.empty(0, int), np.flatnonzero(allowed), required, watch)
     return _choice(problem, best.atoms, best.signs, first)
 
 
 def _solved(
     problem: Problem, fixed: IntArray, free: IntArray, required: IntArray, watch: Watch
 ) -> Selection:
+    if not len(free):
+        return Selection(free, np.empty(0, int), 0.0)
     program = _given(problem.program(), fixed, required).subset(free)
     solution = solve_program(program, "auto", 1e-5, watch)
     watch.check()
@@ -173,10 +227,7 @@ def _in_place_of(problem: Problem, selection: Selection, cells: IntArray) -> Boo
     ground = chosen.superpose(hit) > 0.5
     kept = np.zeros(len(dictionary), bool)
     kept[selection.atoms[~hit]] = True
-    return ~kept & (
-        (dictionary.correlate(marks) > 0)
-        | (dictionary.correlate(ground) > ClickNumbers.stand_in * dictionary.areas())
-    )
+    return ~kept & ((dictionary.correlate(marks) > 0) | _lie_on(dictionary, ground))
 
 
 def _given(program: Program, fixed: IntArray, required: IntArray) -> Program:

@@ -11,6 +11,7 @@ from napari_csc.base.control import Watch
 from napari_csc.labels import measure
 from napari_csc.models import Evidence
 from napari_csc.modes import Chosen
+from napari_csc.stages.correct import ClickNumbers
 from napari_csc.stages.frames import edge_of
 from napari_csc.stages.problem import Choice, Problem
 
@@ -29,7 +30,7 @@ class Drawing(NamedTuple):
         return Drawing(self.chosen.subset(keep), numbers[self.labels])
 
 
-def draw(choice: Choice, watch: Watch) -> Drawing:
+def draw(choice: Choice, taken: IntArray | None, watch: Watch) -> Drawing:
     problem, chosen = choice.problem, _refined(choice, watch)
     watch.check()
     chosen = chosen.subset(np.lexsort((*chosen.atoms.centre.T[::-1], -chosen.atoms.sign)))
@@ -39,7 +40,16 @@ def draw(choice: Choice, watch: Watch) -> Drawing:
         labels *= problem.field.region
     if problem.field.padding is not None:
         labels[problem.field.padding] = 0
+    if taken is not None:
+        _give_way(labels, taken != 0)
     return _without_hidden(Drawing(chosen, labels))
+
+
+def _give_way(labels: IntArray, taken: BoolArray) -> None:
+    """Erase what lies on a person's pixels, and all of an object that stands in for theirs."""
+    areas = np.bincount(labels.ravel())
+    stands_in = np.bincount(labels[taken], minlength=len(areas)) > ClickNumbers.stand_in * areas
+    labels[taken | stands_in[labels]] = 0
 
 
 def tabulate(problem: Problem, drawing: Drawing) -> pd.DataFrame:

@@ -14,6 +14,23 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.stages.padding import unpadded
 
 
+class Taken(NamedTuple):
+    """The ``pixels`` of a frame that a person has decided, as rows of ((z,) y, x).
+
+    Each has the number of its object in ``numbers``, or a negative one if it is background.
+    """
+
+    pixels: IntArray
+    numbers: IntArray
+
+    def on(self, field: "Field") -> IntArray | None:
+        """The numbers as an image; None if the field has none."""
+        numbers, pixels = np.zeros(field.pixels.shape[:-1], np.int32), self.pixels - field.origin
+        inside = np.all((pixels >= 0) & (pixels < numbers.shape), axis=1)
+        numbers[tuple(pixels[inside].T)] = self.numbers[inside]
+        return numbers if inside.any() else None
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One frame of an image, which may be lazy and of any size."""
@@ -21,6 +38,7 @@ class Frame:
     image: Any
     layout: Layout
     number: int
+    taken: Taken | None = None
 
     def read(self, window: Window | None = None) -> Array:
         return self.layout.read(self.image, self.number, window)

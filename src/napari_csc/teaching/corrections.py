@@ -1,11 +1,8 @@
 """A user's corrections as marks: what was ruled out is a counter-example, and the rest examples."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from scipy import ndimage
 
-from napari_csc.base.arrays import Array, IntArray, Window
+from napari_csc.base.arrays import Array, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Count, Factor, Share, Tuned
 from napari_csc.lesson import Exposure
@@ -14,6 +11,8 @@ from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
+from napari_csc.result.corrections import Corrections
+from napari_csc.result.crop import Crop
 from napari_csc.runs.segment import segment_frame
 from napari_csc.stages.frames import Clicks, Field, Frame
 from napari_csc.stages.prepare import distinct_channels, fill_missing
@@ -28,7 +27,7 @@ class CorrectionNumbers(Tuned):
     surest: Factor[int] = 3
     # They are at least this many steps of `napari_csc.lesson.kinds` from every forbidden one.
     unlike: Factor[float] = 1.5
-    # An object that has lost this much to the eraser, and gained nothing, is a counter-example.
+    # An object that has lost this much to the eraser is a counter-example.
     erased: Share[float] = 0.85
 
 
@@ -113,26 +112,13 @@ def _presumed(result: Result, pixels: Array, refused: IntArray, touched: IntArra
     return surest[:: max(len(surest) // tuned.presumed, 1)]
 
 
-def repainted(result: Result, labels: Array) -> tuple[list[Mark], list[Mark]]:
-    """The examples and the counter-examples among the objects that ``labels`` has changed."""
-    examples, strokes = [], []
-    frames = (result.layout.as_frames(image) for image in (result.labels, labels))
-    for frame, (old, new) in enumerate(zip(*frames, strict=True)):
-        changed = old != new
-        for number, box, mask in _objects(new, np.r_[new[changed], old[changed]]):
-            left = (mask & (old[box] == number)).sum() / max((old == number).sum(), 1)
-            if left > 1 - CorrectionNumbers.erased or (old[box][mask] != number).any():
-                pixels = np.argwhere(mask) + [part.start for part in box]
-                examples += [Mark(frame, part) for part in parts_of(pixels)]
-        for _, box, mask in _objects(old, old[changed]):
-            if (new[box][mask] == 0).mean() >= CorrectionNumbers.erased:
-                strokes.append(Mark(frame, np.argwhere(mask) + [p.start for p in box], True))
+def marks_of(corrections: Corrections, crop: Crop) -> tuple[list[Mark], list[Mark]]:
+    """The objects that a person has kept, as examples; and those erased, as counter-examples."""
+    marks, examples, strokes = corrections.on(crop), list[Mark](), list[Mark]()
+    for t, number in sorted({(t, abs(number)) for t, number in marks}):
+        kept, erased = (marks.get((t, n), np.empty((0, 1)))[:, 1:] for n in (number, -number))
+        if len(erased) >= CorrectionNumbers.erased * (len(kept) + len(erased)):
+            strokes.append(Mark(t, erased, True))
+        else:
+            examples += [Mark(t, part) for part in parts_of(kept)]
     return examples, strokes
-
-
-def _objects(labels: IntArray, numbers: IntArray) -> Iterator[tuple[int, Window, Array]]:
-    numbers = np.setdiff1d(numbers, 0)
-    boxes = ndimage.find_objects(labels, int(numbers.max())) if len(numbers) else []
-    for number in numbers:
-        if box := boxes[number - 1]:
-            yield number, box, labels[box] == number

@@ -7,6 +7,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.belonging import for_image_with_warning, untied
 from napari_csc.recipe.units import PIXELS, calibrated, conversion
 from napari_csc.runs.segment import as_array
 from napari_csc.teaching.corrections import with_corrections
@@ -69,7 +70,12 @@ def teach_marked(images: list[Marked], watch: Watch) -> Taught:
     """The recipe is for the first image's axes and units."""
     if not images:
         raise InputError("There is no image. Give one, with some of its objects outlined.")
-    given = images[0].recipe
+    first = images[0]
+    given = for_image_with_warning(first.recipe, first.image, first.layout)
+    # What was found in one image is no setting to teach with; but its clicks are marks.
+    given = untied(given).replace(forbid=given.forbid, require=given.require)
+    others = (marked._replace(recipe=untied(marked.recipe)) for marked in images[1:])
+    images = [first._replace(recipe=given), *others]
     if not mode_named(given.mode).counts_objects or given.tau is not None:
         raise InputError(
             'Teaching finds any number of separate objects. Use mode="objects", and leave out tau.'

@@ -14,6 +14,7 @@ from napari_csc.io import load_recipe
 from napari_csc.recipe import Recipe
 from napari_csc.widgets.closing import when_closed
 from napari_csc.widgets.controls import Panel, ask_to_open, button, menu, row
+from napari_csc.widgets.docking import scrolling, share_a_dock
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import describe
 from napari_csc.widgets.status import Status
@@ -67,14 +68,17 @@ class BatchWidget(Panel):
             self.stack,
             self.scheduler,
         )
-        super().__init__(
+        self._content = Panel(
             form, self.overwrite, row(self.run, self.cancel), self.status, labels=False
         )
-        self.margins = (6, 6, 6, 6)
         self.report = AtomTable()
         self.report.setToolTip("What came of each file.")
-        self.native.layout().addWidget(self.report)
-        self.native.layout().addStretch()
+        self._content.native.layout().addWidget(self.report)
+        self._content.native.layout().addStretch()
+        super().__init__(labels=False)
+        self.margins = (6, 6, 6, 6)
+        self.native.layout().addWidget(scrolling(self._content.native))
+        share_a_dock(self.native)
         self.runner.busy_changed.connect(self._set_busy)
         self.runner.failed.connect(self._fail)
         self._set_busy(False)

@@ -7,11 +7,12 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, LineEdit, PushButton, Widget
 from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QFileDialog, QLabel, QSizePolicy, QWidget
 
 from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.titles import TITLES
+from napari_csc.widgets.scenes import leader_of, name_of
 from napari_csc.widgets.session import Session
 
 _LABEL_WIDTH, _SMALL_BUTTON = 108, 68
@@ -24,12 +25,15 @@ class Panel(Container):
         super().__init__(widgets=widgets, labels=labels)
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(4)
+        # A label may hold a unit, which is whatever a file says it is.
+        for label in self.native.findChildren(QLabel):
+            label.setTextFormat(Qt.TextFormat.PlainText)
 
     def _unify_label_widths(self) -> None:
         """One width for every panel's labels, so that their fields line up."""
         for widget in self:
             if self.labels and (labelled := widget._labeled_widget()) is not None:
-                labelled.label_width = _LABEL_WIDTH
+                labelled._label_widget.native.setFixedWidth(_LABEL_WIDTH)
 
 
 class _Menu(ComboBox):
@@ -127,6 +131,7 @@ def setting_text(
     label = TITLES[name]
     widget = LineEdit(name=name, label=label, tooltip=f"{about(name)} {hint}".strip())
     widget.native.setPlaceholderText(empty)
+    widget.native.setMinimumWidth(_SMALL_BUTTON)
     default = getattr(Recipe(), name)
 
     def read(complain: bool) -> None:
@@ -241,11 +246,12 @@ class LayerMenu:
         before = self.layer
         fitting: list[Any] = [layer for layer in self._layers if isinstance(layer, self._kinds)]
         own = [layer for layer in fitting if layer.metadata.get("csc_role") in self._roles]
+        own = list(dict.fromkeys(map(leader_of, own)))
         # Images come before the labels that were made of them.
         own.sort(
             key=lambda layer: ("csc_role" in layer.metadata, not isinstance(layer, self._kinds[0]))
         )
-        offer(self.widget, self._first + [(layer.name, layer) for layer in own], before)
+        offer(self.widget, self._first + [(name_of(layer), layer) for layer in own], before)
         if self.layer is not before:
             self.widget.changed.emit(self.layer)
 

@@ -1,31 +1,41 @@
-"""Forbid, require, merge and split objects in the image, and learn from that and from paint."""
+"""Forbid, require, merge and split objects in the image; take that back; and learn from it."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_csc.base.arrays import IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.layers import point_from_click
-from napari_csc.layers.review import Review
-from napari_csc.layers.teaching import corrections_in
-from napari_csc.teaching.corrections import with_corrections
+from napari_csc.layers.review import Patch, Review
+from napari_csc.recipe import Recipe
+from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
+from napari_csc.teaching.corrections import marks_of, with_corrections
 from napari_csc.teaching.marks import Marked
 from napari_csc.widgets.controls import Panel, button, row
-from napari_csc.widgets.history import History
-from napari_csc.widgets.memory import Run
 from napari_csc.widgets.mouse import Hand, Tool
+from napari_csc.widgets.run import Run
+from napari_csc.widgets.scenes import layers_of
 from napari_csc.widgets.session import Session
 from napari_csc.widgets.size import SizeGuide
 
 _STYLE = {"forbid": ("x", "#e5484d"), "require": ("cross", "#46e068")}
 
 
+class _Learned(NamedTuple):
+    """What Learn changes."""
+
+    recipe: Recipe
+    run: Run | None
+    restore_examples: Callable[[], None]
+
+
 class CorrectPanel(Panel):
     def __init__(self, session: Session, hand: Hand, guide: SizeGuide) -> None:
-        self._session, self._guide, self.history = session, guide, History(session)
-        self._marked: Any = ((), ())
+        self._session, self._guide = session, guide
+        self._marked: Any = None
+        self._keyed: list[Any] = []
         tools = {
             "forbid": Tool("Click each object that is not real.", self.forbid),
             "require": Tool("Click the middle of each missed object.", self.require),
@@ -35,150 +45,154 @@ class CorrectPanel(Panel):
             "split": Tool("Drag a line across an object.", self._along(Review.split), guide.draw),
         }
         self.tools = {name: hand.button(name.title(), tool) for name, tool in tools.items()}
-        self.undo = button("Undo", self.history.undo, "Take back the last correction. (Ctrl+Z)")
-        self.clear_all = button(
-            "Clear clicks", self._clear, "Take back all that was forbidden or required."
+        self.undo = button("Undo", self._undo, "Take back the last correction. (Ctrl+Z)")
+        self.redo = button("Redo", self._redo, "Make it again. (Ctrl+Shift+Z)")
+        self.discard = button(
+            "Discard corrections",
+            lambda: self._act(lambda: session.correct(NO_CORRECTIONS)),
+            "Take back all of this image's corrections. Undo brings them back.",
         )
         self.learn = button(
             "Learn from my corrections",
-            self._learn,
+            lambda: self._act(self._learn),
             "Leave out all things like those you forbade or erased, and find more like those you "
             "required or repainted, in every image.",
         )
-        buttons = row(*self.tools.values()), row(self.undo, self.clear_all), self.learn
-        super().__init__(*buttons, labels=False)
-        session.changed.connect(self._show)
+        steps = row(self.undo, self.redo, self.discard)
+        super().__init__(row(*self.tools.values()), steps, self.learn, labels=False)
+        session.history_changed.connect(self._show)
         session.result_changed.connect(self._show)
         self._show()
 
+    def leave(self) -> None:
+        self._bind_keys([])
+
     def forbid(self, position: Any) -> None:
         """Rule out the object at a position in the world."""
-        session, before, run = self._session, self._clicks(), self._reviewed()
-        forbid = (*before["forbid"], self._point(position))
-        if run is None:
-            self._solve_with(forbid=forbid)
-            return
-        review, at = run.review, self._on_labels(run, position)
-        if not review.is_shown(number := review.label_at(at)):
-            raise InputError("There is no object under that click.")
-        require = [p for p in before["require"] if review.label_at(self._placed(run, p)) != number]
-        session.update(forbid=forbid, require=require)
-        review.erase(at)
-        self.history.add_edit(run, before)
+        if (found := self._clicked("forbid", position)) is not None:
+            self._session.correct(found[0].forbid(found[1]))
 
     def require(self, position: Any) -> None:
-        session, before, run = self._session, self._clicks(), self._reviewed()
-        require = (*before["require"], self._point(position))
-        if run is None:
-            self._solve_with(require=require)
+        if (found := self._clicked("require", position)) is None:
             return
-        review, at = run.review, self._on_labels(run, position)
-        asked = run.source.at(run.recipe.replace(require=require), **run.arguments).recipe
-        if len(asked.require) == len(session.as_run(run).recipe.require):
-            raise InputError("That click is outside the preview. Press Run first.")
+        session, (review, pixel) = self._session, found
 
-        def done(solved: Any) -> None:
-            if session.last is run:
-                session.update(require=require)
-                review.require(at, solved)
-                self.history.add_edit(run, before)
-                session.said.emit("A second click in one object splits it.", False)
+        def done(solved: Patch | None) -> None:
+            session.memory.take_paint()
+            if session.last is not None and session.last.review is review:
+                with session.reporting():
+                    session.correct(review.require(pixel, solved))
+                    session.said.emit("A second click in one object splits it.", False)
 
-        if review.label_at(at):
+        if not review.must_solve(pixel):
             done(None)
+        elif session.runner.busy:
+            raise InputError("Wait until this is done, and click again.")
         else:
-            session.start(lambda *watched: review.solve_at(at, asked, Watch(*watched)), done)
+            session.start(lambda *watched: review.solve_at(pixel, Watch(*watched)), done)
 
-    def _along(self, edit: Callable[[Review, Any, Any], None]) -> Callable[[Any, Any], None]:
+    def _clicked(self, name: str, position: Any) -> tuple[Review, IntArray] | None:
+        """The result and its pixel under a click. With no result yet, the click starts a run."""
+        session = self._session
+        session.memory.take_paint()
+        run, whole = session.last, session.subject()
+        if not whole.holds(whole.pixel_at(position)):
+            raise InputError("That click is outside the image.")
+        if run is None:
+            pixel = whole.pixel_at(position)
+            session.correct(session.corrections.with_click(name, pixel, whole.crop))
+            session.run()
+            return None
+        if not run.review.subject.holds(pixel := run.review.subject.pixel_at(position)):
+            raise InputError("That click is outside the preview. Press Run first.")
+        return run.review, pixel
+
+    def _along(self, edit: Callable[[Review, Any, Any], Corrections]) -> Callable[..., None]:
         def act(*ends: Any) -> None:
             self._guide.draw()
-            run = self._session.require_last()
-            edit(run.review, *(self._on_labels(run, end) for end in ends))
-            self.history.add_edit(run)
+            review = self._session.require_last().review
+            self._session.correct(edit(review, *map(review.subject.pixel_at, ends)))
 
         return act
 
-    def _reviewed(self) -> Run | None:
-        """The last run, if a click changes only its own object there, and needs no new run."""
-        self._session.flushing.emit()
-        run = self._session.last
-        return run if run and run.result.mode.counts_objects and run.recipe.tau is None else None
+    def _act(self, action: Callable[[], object]) -> None:
+        with self._session.reporting():
+            self._session.memory.take_paint()
+            action()
 
-    def _clicks(self) -> dict[str, Any]:
-        return {name: getattr(self._session.recipe, name) for name in _STYLE}
+    def _undo(self, _: Any = None) -> None:
+        self._act(lambda: self._move(is_undo=True))
 
-    def _point(self, position: Any) -> tuple[float, ...]:
+    def _redo(self, _: Any = None) -> None:
+        self._act(lambda: self._move(is_undo=False))
+
+    def _move(self, is_undo: bool) -> None:
         session = self._session
-        point = point_from_click(position, session.source(), session.recipe, axes=session.axes)
-        timed = session.subject().layout.time_axis is not None
-        return (*point[:timed], *map(session.in_recipe_units, point[timed:]))
+        state = session.own.history.move(is_undo, self._state())
+        if state is not None:
+            session.runner.cancel()
+            session.own.last = state.run or session.last
+            state.restore_examples()
+            session.update(**dict(state.recipe))
+            session.said.emit(session.last.said if session.last else "", False)
+        session.show_again()
 
-    def _on_labels(self, run: Run, position: Any) -> Any:
-        return run.review.subject.from_world(np.array([position], float))[0]
-
-    def _placed(self, run: Run, point: tuple[float, ...]) -> Any:
-        """One of the recipe's points, on a run's labels."""
+    def _state(self) -> _Learned:
         session = self._session
-        whole = session.source().at(session.recipe.replace(require=[point]), 0, session.axes)
-        place = np.array(whole.recipe.require)
-        at = whole.coordinates(place[:, -len(whole.origin) :], place[:, 0])[0]
-        return self._on_labels(run, whole.to_world(at))
-
-    def _clear(self) -> None:
-        self._solve_with(forbid=(), require=())
-
-    def _solve_with(self, **clicks: Any) -> None:
-        self._undo_by(self._clicks())
-        self._session.update(**clicks)
-        self._session.run(warm=True)
-
-    def _undo_by(self, settings: dict[str, Any], restore: Callable[[], object] = bool) -> None:
-        def undo() -> bool:
-            restore()
-            self._session.update(**settings)
-            self._session.run(warm=True)
-            return True
-
-        self.history.add(undo)
+        return _Learned(session.recipe, session.last, session.examples.saved())
 
     def _learn(self) -> None:
         session = self._session
-        with session.reporting():
-            session.flushing.emit()
-            subject, image, recipe = session.subject(), session.image, session.recipe
-            objects, restore = session.objects, session.examples.saved()
-            painted = ([], []) if objects is None else corrections_in(objects, subject)
-            if not (recipe.forbid or recipe.require or any(painted)):
-                raise InputError(
-                    "There are no corrections yet. Forbid or require an object, or repaint one."
-                )
-            marked, axes = Marked(subject.data, subject.recipe, *painted), session.axes
+        subject, image, axes = (
+            session.subject().around(session.corrections),
+            session.image,
+            session.axes,
+        )
+        if not subject.corrections:
+            raise InputError(
+                "There are no corrections yet. Forbid or require an object, or repaint one."
+            )
+        marked = Marked(subject.data, subject.recipe, *marks_of(subject.corrections, subject.crop))
 
-            def done(learned: Marked) -> None:
-                session.examples.add(image, axes, learned.examples, learned.strokes)
-                if image is session.image:
-                    self._undo_by(dict(recipe), restore)
-                    session.run()
+        def done(learned: Marked) -> None:
+            if image is session.image:
+                session.own.history.add(session.corrections, self._state())
+                session.examples.change(image, axes, corrected=(learned.examples, learned.strokes))
+                session.run()
 
-            session.start(lambda *watched: with_corrections(marked, Watch(*watched)), done)
+        session.start(lambda *watched: with_corrections(marked, Watch(*watched)), done)
 
     def _show(self) -> None:
-        clicks = tuple(self._clicks().values())
-        self.undo.enabled, self.clear_all.enabled = not self.history.is_empty, any(clicks)
-        if clicks != self._marked and self._session.image is not None:
+        session, history = self._session, self._session.own.history
+        self.undo.enabled, self.redo.enabled = bool(history.done), bool(history.undone)
+        self.discard.enabled = bool(history.corrections)
+        self._bind_keys([session.viewer, *filter(None, [session.objects])])
+        clicks = session.image, history.corrections.forbid, history.corrections.require
+        if clicks != self._marked and layers_of(session.image, session.viewer):
             self._marked = clicks
-            with self._session.reporting():
+            with session.reporting():
                 self._mark_clicks()
 
+    def _bind_keys(self, holders: list[Any]) -> None:
+        """On the result's layer, our history replaces napari's, which knows only paint."""
+        for key, action in (("Control-Z", self._undo), ("Control-Shift-Z", self._redo)):
+            for holder in self._keyed:
+                holder.bind_key(key, None, overwrite=True)
+            for holder in holders:
+                holder.bind_key(key, action, overwrite=True)
+        self._keyed = holders
+
     def _mark_clicks(self) -> None:
-        session, subject = self._session, self._session.subject()
-        kinds = [name for name in _STYLE for _ in getattr(subject.recipe, name)]
-        space = len(subject.origin)
-        if not kinds:
+        session = self._session
+        if not (session.corrections.forbid or session.corrections.require):
             session.outputs.remove(session.image, "clicks")
             return
-        points = np.array(subject.recipe.forbid + subject.recipe.require)
-        symbols, colours = zip(*(_STYLE[kind] for kind in kinds), strict=True)
+        subject = session.subject()
+        clicks = session.corrections.points(subject.crop, subject.layout)
+        points, space = np.concatenate([clicks[kind] for kind in _STYLE]), len(subject.origin)
+        symbols, colours = zip(
+            *(_STYLE[kind] for kind in _STYLE for _ in clicks[kind]), strict=True
+        )
         typical = session.last and session.last.result.recipe.diameter
         size = typical / 3 / subject.layout.pixel[-1] if typical else 12
         style = {"symbol": list(symbols), "face_color": list(colours), "size": max(size, 4)}

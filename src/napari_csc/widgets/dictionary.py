@@ -61,12 +61,11 @@ class DictionaryPanel(Panel):
         form = Panel(
             self.scales,
             self.angles,
-            self.placement,
             self.stride,
             self.samples,
             row(self.regions.widget, self.confine, label="Region"),
         )
-        super().__init__(form, self.size, self.preview, labels=False)
+        super().__init__(form, self.size, labels=False)
 
         # Counting takes a moment, so it waits for a pause in the typing and has its own worker.
         self.counter, self._pause = Runner(), QTimer(self.native)

@@ -2,29 +2,31 @@
 
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Shapes
 
 from napari_csc.base.control import Watch
-from napari_csc.layers.source import Source, Subject
+from napari_csc.layers.subject import Subject
 from napari_csc.layers.teaching import marked_in, teach_subjects
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.units import calibrated
 from napari_csc.teaching.marks import Mark, Marked
 from napari_csc.teaching.steps import Taught
+from napari_csc.widgets.scenes import layers_of, source_of
 
 
 @dataclass(frozen=True)
 class Marks:
-    """What speaks of one image: a ``layer`` that is drawn in, and what corrections have shown."""
+    """What speaks of one image: a ``layer`` that is drawn in, the examples and the strokes that
+    are ``held`` from an earlier one, and those ``corrected`` when Learn was last pressed.
+    """
 
     axes: str | None
     layer: Layer | None = None
-    examples: list[Mark] = field(default_factory=list)
-    strokes: list[Mark] = field(default_factory=list)
+    held: tuple[list[Mark], list[Mark]] = ([], [])
+    corrected: tuple[list[Mark], list[Mark]] = ([], [])
 
 
 class Examples:
@@ -41,23 +43,18 @@ class Examples:
     def change(self, image: Layer, axes: str | None, **marks: Any) -> None:
         self.marks[image] = replace(self.marks.get(image, Marks(axes)), axes=axes, **marks)
 
-    def add(
-        self, image: Layer, axes: str | None, examples: list[Mark], strokes: list[Mark]
-    ) -> None:
-        old = self.marks.get(image, Marks(axes))
-        self.change(image, axes, examples=old.examples + examples, strokes=old.strokes + strokes)
-
     def keep(self, image: Layer, subject: Subject) -> None:
         """Hold on to what the image's layer now has, so that another can take its place."""
-        marked = marked_in(subject, self.layer(image), None, Watch())
-        self.add(image, self.marks[image].axes, marked.examples, marked.strokes)
+        marked, old = marked_in(subject, self.layer(image), None, Watch()), self.marks[image]
+        held = old.held[0] + marked.examples, old.held[1] + marked.strokes
+        self.change(image, old.axes, held=held)
 
     def saved(self) -> Callable[[], None]:
         """A function that puts everything back as it is now."""
         marks, taught = self.marks.copy(), self._taught
 
         def restore() -> None:
-            self.marks, self._taught = marks, taught
+            self.marks, self._taught = marks.copy(), taught
 
         return restore
 
@@ -67,16 +64,15 @@ class Examples:
 
     def read(self, recipe: Recipe, first: Layer) -> dict[Layer, Marked]:
         """The images that have marks. This reads layers, so it is for the main thread."""
-        recipe, images = recipe.replace(forbid=(), require=(), region=None), {}
+        recipe, images = recipe.replace(region=None), {}
         for image, marks in sorted(self.marks.items(), key=lambda item: item[0] is not first):
             layer = self.layer(image)
             is_drawn_in = layer is not None and (not isinstance(layer, Shapes) or layer.nshapes)
-            if image in self._viewer.layers and (is_drawn_in or marks.examples or marks.strokes):
-                subject = Source.of(image).at(recipe, 0, marks.axes)
+            more = [a + b for a, b in zip(marks.held, marks.corrected, strict=True)]
+            if layers_of(image, self._viewer) and (is_drawn_in or any(more)):
+                subject = source_of(image).at(recipe, 0, marks.axes)
                 data, own, examples, strokes = marked_in(subject, layer, None, Watch())
-                images[image] = Marked(
-                    data, own, examples + marks.examples, strokes + marks.strokes
-                )
+                images[image] = Marked(data, own, examples + more[0], strokes + more[1])
         return {image: m for image, m in images.items() if m.examples or m.strokes}
 
     def are_new(self, images: dict[Layer, Marked]) -> bool:
@@ -86,17 +82,12 @@ class Examples:
         self._taught = _fingerprint(images)
 
 
-def taught_from(images: list[Marked], recipe: Recipe, subject: Subject, watch: Watch) -> Taught:
-    """The recipe for these marks, with the subject's own region and clicks.
-
-    With no marks left, the lesson is forgotten.
-    """
+def taught_from(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught:
+    """The recipe for these marks. With none left, the lesson is forgotten."""
     if not images:
         return Taught(recipe.untaught(), "")
-    (taught, report), own = teach_subjects(images, recipe, watch), subject.recipe
-    clicks = calibrated(own, own.spacing, taught.unit)
-    marks = {"region": own.region, "forbid": clicks.forbid, "require": clicks.require}
-    return Taught(taught.replace(**marks), report)
+    taught, report = teach_subjects(images, recipe, watch)
+    return Taught(taught.replace(region=recipe.region), report)
 
 
 def _fingerprint(images: dict[Layer, Marked]) -> int:

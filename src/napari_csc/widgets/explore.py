@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
 from napari_csc.layers import diagnosis_layers, path_layers
-from napari_csc.layers.results import LayerData
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import Panel, button, note, row
 from napari_csc.widgets.plots import EnergyPlot, Ribbon

@@ -1,7 +1,9 @@
 """A scrolling column of panels, each folded away under its title."""
 
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QFrame, QPushButton, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QPushButton, QScrollArea, QVBoxLayout, QWidget
+
+from napari_csc.widgets.docking import scrolling
 
 
 class Fold(QWidget):
@@ -39,11 +41,8 @@ class Folds(QScrollArea):
             column.addWidget(fold)
             fold.header.toggled.connect(self._note_opened)
         column.addStretch()
-        self.setWidget(content)
-        self.setWidgetResizable(True)
-        self.setFrameShape(QFrame.Shape.NoFrame)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setMinimumHeight(140)
+        scrolling(content, self)
+        self.setMinimumHeight(60)
 
     def _note_opened(self, is_open: bool) -> None:
         if is_open:

@@ -1,13 +1,16 @@
-"""The menus that say what is segmented: the layer, its axes, its channel and its resolution."""
+"""The menus that say what is segmented: the layer, its scene, axes, channel and resolution."""
 
 import itertools
+from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels, Surface
+from napari.layers import Image, Labels, Layer, Surface
 
 from napari_csc.base.errors import InputError
+from napari_csc.layers.image_files import layers_at, scene_of
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import LayerMenu, about, menu, offer
+from napari_csc.widgets.scenes import layers_of, leader_of
 from napari_csc.widgets.session import Session
 
 _MEANINGS = {"Z": "z", "T": "time", "C": "channel"}
@@ -18,6 +21,7 @@ class ImageMenus:
     def __init__(self, session: Session) -> None:
         self._session = session
         self.images = LayerMenu(session, (Image, Labels, Surface), "Image", "The layer to segment.")
+        self.scene = menu("Scene", "The file's scenes or stage positions. Each opens as an image.")
         self.axes = menu(
             "Axes", "What the axes before y and x are. Each time point is solved by itself."
         )
@@ -33,11 +37,43 @@ class ImageMenus:
         self.axes.changed.connect(self._choose_axes)
         self.level.changed.connect(self._choose_level)
         self.channel.changed.connect(self._choose_channel)
-        session.image_changed.connect(self._offer_axes)
+        self.scene.changed.connect(self._choose_scene)
+        session.image_changed.connect(self._follow_image)
         session.changed.connect(self._offer_channels)
         session.choose_image(self.images.layer)
-        self._offer_axes()
+        self._follow_image()
         self._offer_channels()
+
+    def _follow_image(self) -> None:
+        image = self._session.image
+        if image is not self.images.layer and image in self.images.widget.choices:
+            self.images.choose(image)
+        scene = None if image is None else scene_of(image)
+        scenes = [(f"{n + 1} of {scene.count}", n) for n in range(scene.count)] if scene else []
+        offer(self.scene, scenes, scene and scene.place.position)
+        self.scene.visible = len(scenes) > 1
+        self._offer_axes()
+
+    def _choose_scene(self, position: int) -> None:
+        """The scene on show is hidden with its result, and stays among the images."""
+        session, layers = self._session, self._session.viewer.layers
+        image: Any = session.image
+        scene = scene_of(image)
+        assert scene is not None
+        place = scene.place.model_copy(update={"position": position})
+        with session.reporting():
+            wanted = [x for x in layers if (other := scene_of(x)) and other.place == place]
+            if not wanted:
+                wanted = [Layer.create(*each) for each in layers_at(place, scene.given_axes)]
+                layers.extend(wanted)
+            for each, is_shown in ((image, False), (leader_of(wanted[0]), True)):
+                made = session.outputs.made_for(each)
+                roles = made.keys() & {"objects", "atoms", "size", "clicks"} if is_shown else made
+                for layer in [*layers_of(each, session.viewer), *(made[role] for role in roles)]:
+                    layer.visible = is_shown
+            session.outputs.follow_display()
+            session.choose_image(leader_of(wanted[0]))
+        self._follow_image()
 
     def _choose_axes(self, axes: str) -> None:
         own = self._session.own
@@ -62,6 +98,8 @@ class ImageMenus:
                 (", ".join([*map(_MEANINGS.__getitem__, order), "y, x"]), f"{''.join(order)}YX")
                 for order in orders
             ]
+            if (scene := scene_of(session.image)) and scene.is_split:
+                choices = [(text, axes) for text, axes in choices if axes[0] == "C"]
             if len(shape) > 2 and own.axes is None:
                 own.axes = (source.axes or "")[: len(shape)] or _likely_axes(shape, source.rgb)
             if own.axes and own.axes not in dict(choices).values():

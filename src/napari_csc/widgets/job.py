@@ -7,20 +7,22 @@ from typing import Any, NamedTuple
 
 from napari.layers import Layer
 
+from napari_csc.base.arrays import LayerData
 from napari_csc.base.control import Cancel, Progress, Watch
 from napari_csc.base.errors import Cancelled
 from napari_csc.layers.actions import likely_channel, segment_subject
-from napari_csc.layers.results import LayerData, result_layers
 from napari_csc.layers.review import Review
-from napari_csc.layers.source import Source, Subject
+from napari_csc.layers.source import Source
+from napari_csc.layers.subject import Subject
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.result import Result
+from napari_csc.result.corrections import Corrections
 from napari_csc.result.numbering import numbered_like
 from napari_csc.teaching.marks import Marked
 from napari_csc.widgets.examples import taught_from
-from napari_csc.widgets.memory import Run
 from napari_csc.widgets.outputs import new_layer, role_of
+from napari_csc.widgets.run import Run
 
 # Between two showings of what is finished lie at least these seconds,
 _PAUSE = 1.0
@@ -37,8 +39,8 @@ class Outcome(NamedTuple):
 
 @dataclass(eq=False)
 class Job:
-    """``marks`` are to be learned from first, if there are any. A run that goes on from the
-    ``last`` keeps its objects' numbers.
+    """``marks`` are to be learned from first, if there are any. A run that ``is_warm`` goes on
+    from the ``last``. Then, or around ``corrections``, it keeps that one's numbers.
     """
 
     image: Layer
@@ -47,7 +49,9 @@ class Job:
     arguments: dict[str, Any]
     marks: list[Marked] | None
     picks_channel: bool
+    corrections: Corrections
     last: Run | None
+    is_warm: bool
     has_layers: bool
 
     def __post_init__(self) -> None:
@@ -59,13 +63,13 @@ class Job:
 
         Those are also the outcome of a run that is cancelled.
         """
-        watch, axes = Watch(tell, cancel), self.arguments["axes"]
+        watch = Watch(tell, cancel)
         if self.marks is not None:
-            whole = self.source.at(self.recipe, 0, axes)
-            self.recipe, self._report = taught_from(self.marks, self.recipe, whole, watch)
+            self.recipe, self._report = taught_from(self.marks, self.recipe, watch)
         if self.picks_channel and not self.recipe.lesson:
             self.recipe = self.recipe.replace(channel=likely_channel(self._subject(), watch))
         subject = self._subject()
+        self._provenance = self.source.provenance(self.recipe, **self.arguments)
 
         def hear(step: Progress) -> None:
             tell(step)
@@ -77,7 +81,7 @@ class Job:
                     self._next_showing = began + max(_PAUSE, _RESTS * spent)
 
         try:
-            start = self.last.review.found if self.last else None
+            start = self.last.review.found if self.last and self.is_warm else None
             return self._outcome(segment_subject(subject, hear, cancel, start), subject)
         except Cancelled:
             if self._newest.so_far is None:
@@ -86,25 +90,23 @@ class Job:
 
     def _subject(self) -> Subject:
         """The filters are the review's to apply, so that they can be moved afterwards."""
-        return self.source.at(self.recipe.replace(**NO_FILTERS), **self.arguments)
+        subject = self.source.at(self.recipe.replace(**NO_FILTERS), **self.arguments)
+        return subject.around(self.corrections)
 
     def _outcome(self, found: Result, subject: Subject) -> Outcome:
-        if self.last is not None:
-            found = numbered_like(found, self.last.review.result.labels)
-        review = Review(found, subject)
-        review.ask(self.source.at(self.recipe, **self.arguments).recipe)
-        run = Run(self.image, self.source, self.recipe, self.arguments, review, review.shown())
-        layers = layers_of(run)
+        earlier = self.last.result if self.last and self.last.result.crop == subject.crop else None
+        if self.corrections or (earlier and self.is_warm):
+            found = numbered_like(found, earlier and earlier.labels, self.corrections.numbers)
+        review = Review(found, subject, earlier)
+        run = Run(self.image, self.source, self.recipe, self.arguments, review, self._provenance)
+        run.take(self.corrections)
+        layers = run.layers()
         made = {} if self.has_layers else {role_of(each): new_layer(each) for each in layers}
         run.seconds = time.monotonic() - self._began
-        run.said = "\n".join(filter(None, [found.hint, self._report, summary(found, run.seconds)]))
+        run.said = "\n".join(
+            filter(None, [run.result.hint, self._report, summary(found, run.seconds)])
+        )
         return Outcome(run, layers, made)
-
-
-def layers_of(run: Run) -> list[LayerData]:
-    objects, region, outlines = result_layers(run.result, run.review.subject, as_lines=True)
-    objects[1]["metadata"]["csc_review"] = run.review
-    return [objects, region, outlines] if run.result.mode.signed else [objects, outlines]
 
 
 def _unfinished(step: Progress) -> Result:
@@ -119,9 +121,3 @@ def summary(result: Result, seconds: float) -> str:
     if result.solution.status == "cancelled":
         return ""
     return f"Took {seconds:.1f} s. Proven within {max(result.solution.gap, 1e-4):.2%} of the best."
-
-
-def count_of(result: Result) -> str:
-    if result.mode.signed:
-        return f"{result.count:,} added, {len(result.atoms) - result.count:,} removed"
-    return f"{result.count:,} object{'s' * (result.count != 1)}"

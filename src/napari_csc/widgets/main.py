@@ -1,4 +1,8 @@
-"""The first view: the image, what the objects look like, Run, and what came of it."""
+"""The first view: the paper's way from prototypes to a result, and what came of it."""
+
+from typing import Any, NamedTuple
+
+from qtpy.QtWidgets import QSizePolicy
 
 from napari_csc.recipe.titles import TITLES
 from napari_csc.registry import FAMILIES, titles
@@ -14,23 +18,40 @@ from napari_csc.widgets.controls import (
     row,
     setting_text,
 )
+from napari_csc.widgets.dictionary import DictionaryPanel
 from napari_csc.widgets.image import ImageMenus
-from napari_csc.widgets.job import count_of
+from napari_csc.widgets.model import ModelPanel
+from napari_csc.widgets.prototypes import PrototypePanel
+from napari_csc.widgets.run import Run
 from napari_csc.widgets.session import Session
 from napari_csc.widgets.size import SizeGuide
+from napari_csc.widgets.solve import SolvePanel
 from napari_csc.widgets.status import Status
 from napari_csc.widgets.teach import draw
 
+# This orange can be read on the dark theme and on the light one.
+_UNSAVED_STYLE = "color: #d97706;"
+
+
+class Steps(NamedTuple):
+    """The panels whose main controls are in the first view."""
+
+    prototypes: PrototypePanel
+    dictionary: DictionaryPanel
+    model: ModelPanel
+    solve: SolvePanel
+
 
 class MainPanel(Panel):
-    def __init__(self, session: Session, guide: SizeGuide) -> None:
+    def __init__(self, session: Session, guide: SizeGuide, steps: Steps) -> None:
         self._session, self.measure = session, guide.measure
         # Signals hold their receivers only weakly, so the menus must be kept.
         self._menus = menus = ImageMenus(session)
-        self.images, self.axes = menus.images, menus.axes
+        self.images, self.scene, self.axes = menus.images, menus.scene, menus.axes
         self.channel, self.level = menus.channel, menus.level
         self.looks = menu(
-            TITLES["prototypes"], "The objects' shape. Draw or load your own under Prototypes."
+            TITLES["prototypes"],
+            "The objects' shape. Draw your own, or load some under Prototypes.",
         )
         self.diameter = setting_text(session, "diameter", number)
         self.size = row(self.diameter, self.measure)
@@ -49,9 +70,23 @@ class MainPanel(Panel):
         self.tally.native.setStyleSheet("font-size: 15px; font-weight: bold;")
         self.remedy = button("", self._heed, "Do what the hint says.")
         keeping_room(self.remedy.native)
-        form = Panel(self.images.widget, self.axes, self.channel, self.level, self.looks, self.size)
-        buttons = row(self.outline, self.run), row(self.preview, self.cancel)
-        super().__init__(form, *buttons, self.tally, self.status, self.remedy, labels=False)
+        self.unsaved = note()
+        self.unsaved.native.setStyleSheet(_UNSAVED_STYLE)
+        self.unsaved.native.setWordWrap(False)
+        self.unsaved.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
+        prototypes, dictionary, model, solve = steps
+        super().__init__(
+            Panel(self.images.widget, self.scene, self.axes, self.channel, self.level, self.looks),
+            row(prototypes.draw, prototypes.add_drawn, self.outline),
+            Panel(self.size, dictionary.placement, model.model),
+            row(dictionary.preview, model.preview),
+            row(self.preview, self.run, self.cancel),
+            Panel(solve.slider),
+            row(self.tally, self.unsaved),
+            self.status,
+            self.remedy,
+            labels=False,
+        )
 
         self.looks.changed.connect(
             lambda look: session.update(prototypes=look or session.recipe.prototypes)
@@ -59,13 +94,19 @@ class MainPanel(Panel):
         session.changed.connect(self._show)
         session.sized.connect(self._show_size)
         session.result_changed.connect(self._show_result)
+        session.history_changed.connect(self._show_unsaved)
+        session.viewer.dims.events.current_step.connect(self._show_count)
         session.said.connect(self._say)
         session.runner.busy_changed.connect(self._set_busy)
         self._set_busy(False)
         menus.begin()
         self._show()
         self._show_result()
+        self._show_unsaved()
         self._say(session.last.said if session.last else "", False)
+
+    def leave(self) -> None:
+        self._session.viewer.dims.events.current_step.disconnect(self._show_count)
 
     def _cancel(self) -> None:
         self._say("Cancelled.", False)
@@ -88,13 +129,21 @@ class MainPanel(Panel):
 
     def _show_result(self) -> None:
         run = self._session.last
-        if run is None:
-            self.tally.value = "No result yet"
-        else:
-            hidden = run.review.result.count - run.result.count
-            self.tally.value = count_of(run.result) + f" ({hidden:,} filtered out)" * bool(hidden)
+        self._show_count()
         with self._session.reporting():
             self._show_size(run.result.recipe.diameter if run else None)
+
+    def _show_count(self, event: Any = None) -> None:
+        run = self._session.last
+        point = self._session.viewer.dims.point
+        self.tally.value = "No result yet" if run is None else _headline(run, point)
+
+    def _show_unsaved(self) -> None:
+        own = self._session.own
+        self.unsaved.value = "● unsaved" * own.history.is_unsaved
+        self.unsaved.tooltip = "Your corrections are not saved. Press Save result, under Results."
+        if own.copy.error and own.history.is_unsaved:
+            self._say(f"No recovery copy could be made, so save soon. {own.copy.error}", True)
 
     def _offered(self) -> Remedy | None:
         """The last result's remedy, for as long as its hint is on show."""
@@ -119,3 +168,19 @@ class MainPanel(Panel):
             self.axes.value = (session.axes or "").replace("Z", "T")
         session.update(**remedy.settings)
         session.run()
+
+
+def _headline(run: Run, point: Any) -> str:
+    """The count of the frame at a point in the world. A movie's sum would count each cell often."""
+    subject, found = run.review.subject, run.review.result
+    frame, is_movie = subject.pixel_at(point)[0], subject.crop.whole[0] > 1
+    signs = run.result.atoms["sign"][run.result.frame_numbers() == frame]
+    count, where = int((signs > 0).sum()), " in this frame" * is_movie
+    if not 0 <= frame < subject.layout.frames:
+        return "No result in this frame"
+    if run.result.mode.signed:
+        return f"{count:,} added, {len(signs) - count:,} removed{where}"
+    hidden = int((found.frame_numbers() == frame).sum()) - count
+    return f"{count:,} object{'s' * (count != 1)}{where}" + f" ({hidden:,} filtered out)" * bool(
+        hidden
+    )

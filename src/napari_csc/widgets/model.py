@@ -48,11 +48,10 @@ class ModelPanel(Panel):
         self.preview = button("Show the evidence", self._preview, "Show Δ at each pixel.")
         super().__init__(
             Panel(
-                self.model,
                 row(self.polarity, self.flip, label=TITLES["polarity"]),
                 row(self.scribbles.widget, self.use, label="Scribbles"),
             ),
-            row(self.scribble, self.preview),
+            self.scribble,
             self.levels,
             labels=False,
         )

@@ -1,4 +1,4 @@
-"""Put results in the viewer: a new one updates the layers of the last, unless they were edited."""
+"""Put results in the viewer: a new one updates the layers of the last."""
 
 import weakref
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Layer, Surface
 
+from napari_csc.base.arrays import LayerData
 from napari_csc.layers.geometry import Geometry
-from napari_csc.layers.results import LayerData
 from napari_csc.layers.source import layer_kind
 from napari_csc.result.result import is_painted
 
@@ -39,15 +39,27 @@ class Outputs:
         layer = None if image is None else self._layers.get(image, {}).get(role)
         return layer if layer is not None and layer in self._viewer.layers else None
 
-    def show(self, image: Any, layers: list[LayerData], is_taken_in: bool = False) -> None:
-        """If what was painted on the old labels ``is_taken_in`` by the new, they are replaced."""
+    def made_for(self, image: Layer) -> dict[str, Layer]:
+        """By role, whether or not the viewer still has them."""
+        return self._layers.setdefault(image, {})
+
+    def show(self, image: Any, layers: list[LayerData]) -> None:
         for layer_data in layers:
-            self.put(image, layer_data, None, is_taken_in)
+            self.put(image, layer_data, None)
+
+    def adopt(self, image: Layer, layer: Layer) -> None:
+        """Take one that a reader made, in the place of any of ours with its role."""
+        self.remove(image, role := layer.metadata["csc_role"])
+        self.made_for(image)[role] = layer
+        if isinstance(layer, Labels):
+            self._as_made[layer] = layer.data
 
     def put(
         self, image: Layer, layer_data: LayerData, made: Layer | None, is_taken_in: bool = False
     ) -> None:
-        """A layer that was ``made`` of the data beforehand is used if a new one is needed."""
+        """A layer that was ``made`` of the data beforehand is used if a new one is needed. If what
+        was painted on the old labels ``is_taken_in`` by the new, they are replaced.
+        """
         (data, options, kind), role = layer_data, role_of(layer_data)
         old = self.layer(image, role)
         if isinstance(old, Labels) and not is_taken_in and is_painted(old.data, self._as_made[old]):
@@ -57,7 +69,7 @@ class Outputs:
             _update(layer := old, data, options, kind)
         else:
             self._add(layer := made or new_layer(layer_data), old)
-        self._layers.setdefault(image, {})[role] = layer
+        self.made_for(image)[role] = layer
         if kind == "labels":
             found = options["metadata"].get("csc_result")
             self._as_made[layer] = data.copy() if found is None else found.labels
@@ -75,10 +87,10 @@ class Outputs:
         if selection and all(each in layers for each in selection):
             layers.selection = selection
 
-    def set_aside(self, image: Layer, role: str = "objects") -> None:
-        """A person's work stays in the viewer, hidden, and is no longer ours to change."""
+    def set_aside(self, image: Layer, role: str) -> None:
+        """Paint that is no correction stays in sight, in a layer that is no longer ours."""
         if (layer := self.layer(image, role)) is not None:
-            layer.name, layer.visible = f"{layer.name} (edited)", False
+            layer.name = f"{layer.name} (edited)"
             del self._layers[image][role]
 
     def make_way(self, image: Layer, is_signed: bool) -> None:

@@ -64,8 +64,8 @@ class PrototypePanel(Panel):
         save = button("Save…", self._ask_to_save, "Save the list as a library.")
         super().__init__(
             Panel(self.layers.widget, self.family),
-            row(self.draw, self.add_drawn, self.add_family),
-            row(self.remove_selected, load, save),
+            row(self.add_family, self.remove_selected),
+            row(load, save),
             labels=False,
         )
         self.list = QListWidget()

@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QApplication
 from napari_csc.base.errors import InputError
 from napari_csc.io import load_recipe, save_recipe
 from napari_csc.layers import python_script
-from napari_csc.layers.opening import write_layers
-from napari_csc.layers.source import Source
+from napari_csc.layers.opening import save_as
+from napari_csc.recipe.belonging import NO_CLICKS, tied_settings, untied
 from napari_csc.result import Result
 from napari_csc.widgets.controls import Panel, ask_to_open, ask_to_save, button, note, row
 from napari_csc.widgets.looking import look_at
@@ -21,11 +21,13 @@ from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import Session, describe
 from napari_csc.widgets.status import ERROR_STYLE
 from napari_csc.widgets.table import AtomTable
+from napari_csc.widgets.unsaved import ask_where_to_save
 
 
 class ResultPanel(Panel):
     def __init__(self, session: Session, hand: Hand) -> None:
-        self._session, self._following = session, False
+        self._session, self._following, self._saved_text = session, False, ""
+        self._followed: Any = None
         self.copy = button(
             "Copy as Python", self._copy, "Copy a script that finds these objects again."
         )
@@ -53,8 +55,20 @@ class ResultPanel(Panel):
     def _show(self) -> None:
         run = self._session.last
         self.table.atoms.show(pd.DataFrame() if run is None else _for_reading(run.result))
-        if self._session.objects is not None:
-            self._session.objects.events.selected_label.connect(self._show_row)
+        self._follow(self._session.objects)
+        # What was saved is no longer what is on show.
+        if self._saved_text:
+            self.saved.value = self._saved_text = ""
+
+    def leave(self) -> None:
+        self._follow(None)
+
+    def _follow(self, objects: Any) -> None:
+        if self._followed is not None:
+            self._followed.events.selected_label.disconnect(self._show_row)
+        if objects is not None:
+            objects.events.selected_label.connect(self._show_row)
+        self._followed = objects
 
     def _pick(self, event: Any) -> None:
         if (objects := self._session.objects) is not None:
@@ -81,59 +95,82 @@ class ResultPanel(Panel):
     def _copy(self) -> None:
         with self._session.reporting():
             run = self._session.require_last()
-            QApplication.clipboard().setText(python_script(run.image, run.recipe, **run.arguments))
-            lost = " It cannot repeat what you painted, merged or split." * bool(run.review.by_hand)
+            corrections, whole = (
+                run.result.corrections,
+                run.source.at(run.recipe, 0, run.arguments["axes"]),
+            )
+            # Points in pixels count planes along z, so these go in the image's own unit.
+            recipe = run.source.own_terms(whole.recipe) if corrections else run.recipe
+            recipe = recipe.replace(**corrections.points(whole.crop, whole.layout))
+            QApplication.clipboard().setText(python_script(run.image, recipe, **run.arguments))
+            lost = " It cannot repeat what you painted, merged or split."
             self._session.said.emit(
-                f"Copied. Paste it into napari's console or a file.{lost}", False
+                "Copied. Paste it into napari's console or a file."
+                + lost * (not corrections.are_all_clicks),
+                False,
             )
 
     def save_result(self, path: Path) -> None:
         with self._session.reporting():
-            self._session.require_last()
-            if (objects := self._session.objects) is None:
-                raise InputError("The result's layer was deleted. Press Run again.")
+            result, own = self._session.require_last().result, self._session.own
             if self.saver.busy:
                 raise InputError("The last save is still under way. Wait for it, and save again.")
-            # A copy, since the user may go on painting and running while this is written.
-            layer = (objects.data.copy(), {"metadata": objects.metadata}, "labels")
 
-            def save(*_: Any) -> str:
+            def save(*_: Any) -> tuple[Path, str]:
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", UserWarning)
-                    files = write_layers(str(path), [layer])
+                    files = save_as(result, path)
                 notes = [str(w.message) for w in caught if str(w.message).startswith("Moved")]
-                return " ".join([f"Saved {len(files)} files in {path.parent}.", *notes])
+                return files[-1], " ".join([f"Saved {len(files)} files in {path.parent}.", *notes])
 
-            self.saver.start(save, lambda text: self._say(text, False))
+            def done(saved: tuple[Path, str]) -> None:
+                own.saved_as, self._saved_text = saved
+                own.history.note_saved(result.corrections)
+                self._say(self._saved_text, False)
+
+            self.saver.start(save, done)
 
     def _say(self, text: str, is_error: bool) -> None:
         """A run's news soon takes the status line, so this panel keeps its own."""
-        self.saved.value = text
+        self.saved.value, self._saved_text = text, text * (not is_error)
         self.saved.native.setStyleSheet(ERROR_STYLE * is_error)
-        self._session.said.emit(text, is_error)
+        if is_error:
+            self._session.said.emit(text, is_error)
 
     def load_recipe(self, path: Path) -> None:
-        with self._session.reporting():
+        """Its clicks become corrections, unless it says that they are for another image."""
+        session = self._session
+        with session.reporting():
             recipe = load_recipe(path)
-            # The image on show has its own axes, and its own pixel size if it is calibrated.
-            calibrated = (
-                self._session.image is not None and Source.of(self._session.image).calibration
-            )
-            own = (
-                {"spacing": None, "prototype_spacing": recipe.prototype_spacing or recipe.spacing}
-                if calibrated
-                else {}
-            )
-            self._session.update(**dict(recipe) | own | {"channel_axis": None, "time_axis": None})
+            if session.image is None:
+                blank = {"channel_axis": None, "time_axis": None}
+                session.update(**dict(untied(recipe)) | NO_CLICKS | blank)
+                return
+            source, found = session.source(), tied_settings(recipe)
+            recipe = source.own_terms(recipe)
+            # What was found in an image is found again, but scribbled levels are not.
+            general = untied(recipe).replace(**NO_CLICKS)
+            session.update(**dict(general))
+            subject = source.at(recipe, 0, session.axes)
+            if "levels" in found and "noise" not in found:
+                session.update(levels=subject.recipe.levels)
+            if subject.recipe.forbid or subject.recipe.require:
+                where = subject.recipe, subject.crop, subject.layout
+                session.correct(session.corrections.with_points(*where))
+                session.said.emit("The recipe's clicks are now corrections of this image.", False)
 
     def save_recipe(self, path: Path) -> None:
         with self._session.reporting():
-            save_recipe(self._session.portable_recipe(), path, overwrite=True)
+            recipe = self._session.portable_recipe()
+            save_recipe(recipe, path, overwrite=True)
+            levels = " Its levels hold for this image only." * bool(recipe.levels)
+            self._session.said.emit(f"Saved {path.name}.{levels}", False)
 
     def _ask_to_save_result(self) -> None:
-        name = self._session.last.image.name if self._session.last else "image"
-        if path := ask_to_save(self, "Save the result", f"{name}_result.csc"):
-            self.save_result(path)
+        with self._session.reporting():
+            run, own = self._session.require_last(), self._session.own
+            if path := ask_where_to_save(self.native, run, own.saved_as):
+                self.save_result(path)
 
     def _ask_to_load_recipe(self) -> None:
         for path in ask_to_open(self, "Load a recipe", "Recipes (*.json)")[:1]:

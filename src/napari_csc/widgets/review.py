@@ -69,7 +69,6 @@ class ReviewPanel(Panel):
 
     def _apply(self) -> None:
         with self._session.reporting():
-            self._session.flushing.emit()
             self._session.show_again()
 
     def _show(self) -> None:
@@ -120,6 +119,5 @@ class ReviewPanel(Panel):
     def _reject(self) -> None:
         with self._session.reporting():
             run = self._session.require_last()
-            at = run.review.position_in(self._row(), run.result)
-            self._correct.forbid(run.review.subject.to_world(at))
+            self._correct.forbid(run.review.position_in(self._row()))
             self._go_on()

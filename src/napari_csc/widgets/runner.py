@@ -86,6 +86,11 @@ class Runner:
         return self._wanted is not None
 
     @property
+    def job(self) -> object:
+        """Something that stands for the present job, until another is started."""
+        return self._wanted
+
+    @property
     def usually_left(self) -> float | None:
         """The seconds that are left of the job's usual time, if it has one."""
         job = self._wanted

@@ -10,22 +10,27 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 from psygnal import Signal
-from qtpy.QtCore import QTimer
 
+from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
-from napari_csc.layers.results import LayerData
-from napari_csc.layers.source import FILE_KEY, Source, Subject
+from napari_csc.layers.source import FILE_KEY, Source
+from napari_csc.layers.subject import Subject
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.belonging import checksum, tied
 from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.recipe.units import PIXELS, conversion, has_lengths
-from napari_csc.widgets.job import Job, Outcome, layers_of
-from napari_csc.widgets.memory import OfImage, Run, memory_of
+from napari_csc.result.corrections import Corrections
+from napari_csc.widgets.examples import Examples
+from napari_csc.widgets.job import Job, Outcome
+from napari_csc.widgets.memory import OfImage, memory_of
 from napari_csc.widgets.outputs import role_of
+from napari_csc.widgets.run import Run
 from napari_csc.widgets.runner import Runner
+from napari_csc.widgets.scenes import layers_of, source_of
 
 # These settings speak of one image, and are put by with it when another is chosen.
-_OF_AN_IMAGE = ("region", "forbid", "require", "levels", "channel")
+_OF_AN_IMAGE = ("region", "levels", "channel")
 
 
 class Session:
@@ -38,36 +43,61 @@ class Session:
     finished = Signal(Run, bool)
     # `last` is another, or has been corrected or filtered.
     result_changed = Signal()
-    # Whatever has been painted must be taken in now.
-    flushing = Signal()
+    # The corrections have changed, or have been saved.
+    history_changed = Signal()
     said = Signal(str, bool)
 
     def __init__(self, viewer: Any) -> None:
         # Layers are told apart by identity, which napari's proxy would hide.
         self.viewer = getattr(viewer, "__wrapped__", viewer)
-        self._memory = memory_of(self.viewer)
-        self.outputs, self.examples = self._memory.outputs, self._memory.examples
-        self.runner, self._worked_on = Runner(), self.image
+        self.memory = memory = memory_of(self.viewer)
+        self.outputs, self.runner, self._worked_on = memory.outputs, Runner(), self.image
         self.runner.failed.connect(self.report)
         self.runner.progressed.connect(self._note_size)
-        self.viewer.layers.events.removed.connect(self._forget_deleted)
-        self._forget_deleted()
+        self.viewer.layers.events.removed.connect(self._cancel_if_deleted)
+        self._relays = [
+            (memory.result_changed, self._relay_result),
+            (memory.history_changed, self._relay_history),
+            (memory.wanted, self.choose_image),
+        ]
+        for signal, relay in self._relays:
+            signal.connect(relay)
 
     def close(self) -> None:
         self.runner.cancel()
-        self.viewer.layers.events.removed.disconnect(self._forget_deleted)
+        self.viewer.layers.events.removed.disconnect(self._cancel_if_deleted)
+        for signal, relay in self._relays:
+            signal.disconnect(relay)
+
+    def _relay_result(self, image: Layer | None) -> None:
+        if image is self.image:
+            self.result_changed.emit()
+            if not self.runner.busy:
+                self._run_if_stale()
+
+    def _relay_history(self, image: Layer | None) -> None:
+        if image is self.image:
+            self.history_changed.emit()
 
     @property
     def recipe(self) -> Recipe:
-        return self._memory.recipe
+        return self.own.setup.recipe
+
+    @property
+    def examples(self) -> Examples:
+        return self.own.setup.examples
 
     @property
     def image(self) -> Layer | None:
-        return self._memory.image
+        return self.memory.image
 
     @property
     def own(self) -> OfImage:
-        return self._memory.images.setdefault(self.image, OfImage())
+        return self.memory.of(self.image)
+
+    @property
+    def corrections(self) -> Corrections:
+        return self.own.history.corrections
 
     @property
     def axes(self) -> str | None:
@@ -83,7 +113,7 @@ class Session:
         return self.last and self.outputs.layer(self.image, "objects")
 
     def require_last(self) -> Run:
-        self.flushing.emit()
+        self.memory.take_paint()
         if self.last is None:
             raise InputError("There is no result yet. Press Run.")
         return self.last
@@ -97,43 +127,36 @@ class Session:
                 settings["tau"] = None
             recipe = self.recipe.overruled(**settings)
             # A unit that no length is in would only stand in the way on the next image.
-            self._memory.recipe = recipe if has_lengths(recipe) else recipe.replace(unit=None)
+            self.own.setup.recipe = recipe if has_lengths(recipe) else recipe.replace(unit=None)
         self.changed.emit()
 
     def choose_image(self, image: Layer | None) -> None:
         if image is self.image:
             return
-        self.flushing.emit()
+        self.memory.take_paint()
         # A taught recipe is for all images with these channels.
-        own_settings = [n for n in _OF_AN_IMAGE if n != "channel" or not self.recipe.lesson]
-        given = () if self.image is None else self.image.metadata.get("csc_settings", ())
-        blank = {name: getattr(Recipe(), name) for name in (*own_settings, *given)}
-        if self.image is not None and self.image in self.viewer.layers:
-            self.own.settings = {name: getattr(self.recipe, name) for name in own_settings}
-        self._memory.image, own = image, {}
-        if image is not None:
-            own = image.metadata.get("csc_settings", {}) | self.own.settings
-            if image.source.path:
-                image.metadata[FILE_KEY] = image.source.path
+        names = [name for name in _OF_AN_IMAGE if name != "channel" or not self.recipe.lesson]
+        if self.image is not None:
+            self.own.settings = {name: getattr(self.recipe, name) for name in names}
+            self.own.setup.recipe = self.recipe.replace(**dict.fromkeys(names))
+        self.memory.image = image
+        if image is not None and image.source.path:
+            image.metadata[FILE_KEY] = image.source.path
         self.said.emit(self.last.said if self.last else "", False)
         self.image_changed.emit()
-        self.update(**blank | own)
-        self.result_changed.emit()
+        self.update(**self.own.settings)
+        self._relay_history(image)
+        self._relay_result(image)
 
-    def _forget_deleted(self, event: Any = None) -> None:
-        images, layers = self._memory.images, self.viewer.layers
-        if self._worked_on is not None and self._worked_on not in layers:
+    def _cancel_if_deleted(self, event: Any = None) -> None:
+        if self._worked_on is not None and not layers_of(self._worked_on, self.viewer):
             self.runner.cancel()
             self._worked_on = None
-        for image in [image for image in images if image is not None and image not in layers]:
-            del images[image]
-            # Results stay, but a circle means nothing now. napari may be deleting it as well.
-            QTimer.singleShot(0, functools.partial(self.outputs.remove, image, "size"))
 
     def source(self) -> Source:
         if self.image is None:
             raise InputError("Open an image first: File > Open, or File > Open Sample.")
-        return Source.of(self.image)
+        return source_of(self.image)
 
     def subject(self) -> Subject:
         return self.source().at(self.recipe, 0, self.axes)
@@ -141,7 +164,10 @@ class Session:
     def portable_recipe(self) -> Recipe:
         """The recipe with the image's axes and units written in, to mean the same elsewhere."""
         recipe = self.recipe if self.image is None else self.subject().recipe
-        return recipe.replace(unit=recipe.unit or (PIXELS if recipe.spacing is None else None))
+        recipe = recipe.replace(unit=recipe.unit or (PIXELS if recipe.spacing is None else None))
+        if recipe.levels is None or self.image is None:
+            return recipe
+        return tied(recipe, checksum(self.subject().data, self.subject().layout), ["levels"])
 
     @property
     def unit(self) -> str:
@@ -162,96 +188,102 @@ class Session:
     @property
     def frame(self) -> int:
         """The frame on show."""
-        axis = self.subject().layout.time_axis
-        if axis is None or self.image is None:
-            return 0
-        position = self.image.world_to_data(self.viewer.dims.point)[axis]
-        return int(np.clip(round(position), 0, self.subject().layout.frames - 1))
+        subject = self.subject()
+        frame = subject.pixel_at(self.viewer.dims.point)[0]
+        return int(np.clip(frame, 0, subject.layout.frames - 1))
 
     def start(self, work: Callable[..., Any], done: Callable[[Any], Any], **more: Any) -> None:
         """`Runner.start`, for work on the chosen image. It is cancelled if that is deleted."""
         self._worked_on = self.image
-        self.runner.start(work, done, **more)
+
+        def finish(value: Any) -> Iterator[None]:
+            job = self.runner.job
+            yield from done(value) or ()
+            if self.runner.job is job:
+                self._run_if_stale()
+
+        self.runner.start(work, finish, **more)
 
     def run(self, *, in_view: bool = False, warm: bool = False) -> None:
-        """Segment the image, after learning from any new examples.
+        """Segment the image around its corrections, after learning from any new examples.
 
         A ``warm`` run goes on from the last, over the same view.
         """
         with self.reporting():
-            self.flushing.emit()
-            source, image, own, asked = self.source(), self.image, self.own, self.recipe
-            assert image is not None
-            last = own.last if warm else None
-            view = self.view() if in_view else last.arguments["view"] if last else None
-            arguments = {"level": own.level, "axes": own.axes, "view": view}
-            marks = {} if warm else self.examples.read(asked, image)
-            teaches = not warm and self.examples.are_new(marks)
-            picks = not own.is_channel_chosen and asked.channel is None
-            self.starting.emit()
-            job = Job(
-                image,
-                source,
-                asked,
-                arguments,
-                [*marks.values()] if teaches else None,
-                picks,
-                last,
-                self.objects is not None,
-            )
+            self.memory.take_paint()
+            own, asked = self.own, self.recipe
+            view = own.last.arguments["view"] if warm and own.last else None
+            view = self.view() if in_view else view
+            self._run(asked, {"level": own.level, "axes": own.axes, "view": view}, warm)
 
-            def done(outcome: Outcome) -> Iterator[None]:
-                used = outcome.run.recipe
-                if teaches and image is self.image:
-                    self.examples.note_taught(marks)
-                    self.update(**dict(used))
-                elif picks and used.channel is not None:
-                    own.likeliest_channel = own.settings["channel"] = used.channel
-                    self.update(**{"channel": used.channel} if image is self.image else {})
-                yield from self._show(outcome, own)
-                if image is self.image:
-                    self.finished.emit(outcome.run, warm)
-                    self.said.emit(outcome.run.said, False)
+    def _run_if_stale(self) -> None:
+        """As the last run was asked, whatever has been set since."""
+        run = self.last
+        if run is not None and run.review.is_stale and layers_of(self.image, self.viewer):
+            with self.reporting():
+                self._run(run.recipe, run.arguments, warm=True)
 
-            usual = own.last.seconds if own.last and not warm and not in_view else None
-            self.start(
-                job.work, done, meanwhile=lambda so_far: self._show(so_far, own), usual=usual
-            )
+    def _run(self, asked: Recipe, arguments: dict[str, Any], warm: bool) -> None:
+        source, image, own = self.source(), self.image, self.own
+        assert image is not None
+        marks = {} if warm else self.examples.read(asked, image)
+        teaches = not warm and self.examples.are_new(marks)
+        picks = not (own.is_channel_chosen or (warm and own.last)) and asked.channel is None
+        self.starting.emit()
+        job = Job(
+            image, source, asked, arguments, [*marks.values()] if teaches else None, picks,
+            self.corrections, own.last, warm, self.objects is not None,
+        )  # fmt: skip
+
+        def done(outcome: Outcome) -> Iterator[None]:
+            used = outcome.run.recipe
+            if teaches and image is self.image:
+                self.examples.note_taught(marks)
+                self.update(**dict(used))
+            elif picks and used.channel is not None:
+                own.likeliest_channel = own.settings["channel"] = used.channel
+                self.update(**{"channel": used.channel} if image is self.image else {})
+            yield from self._show(outcome, own)
+            if image is self.image:
+                self.finished.emit(outcome.run, warm)
+                self.said.emit(outcome.run.said, False)
+
+        usual = own.last.seconds if own.last and not warm and arguments["view"] is None else None
+        self.start(job.work, done, meanwhile=lambda so_far: self._show(so_far, own), usual=usual)
 
     def _show(self, outcome: Outcome, own: OfImage) -> Iterator[None]:
         """Each layer is added in one turn of the event loop, and first drawn in another."""
-        self.flushing.emit()
-        run, before, own.last = outcome.run, own.last, outcome.run
-        if before is not None and before.review.by_hand:
-            self.outputs.set_aside(run.image)
+        self.memory.take_paint()
+        run = own.last = outcome.run
         self.outputs.make_way(run.image, run.result.mode.signed)
+        as_made = run.result
+        if own.history.corrections is not as_made.corrections:
+            self.memory.show_again(run.image)
         for layer in outcome.layers:
+            # A correction that was made meanwhile has drawn them all.
+            if run.result is not as_made or own.last is not run:
+                break
             made, is_visible = outcome.made.get(role_of(layer)), layer[1].get("visible", True)
             if made is not None:
                 made.visible = False
-            self.outputs.put(run.image, layer, made)
+            self.memory.put(run.image, layer, made)
             yield
             if made is not None:
                 made.visible = is_visible
                 yield
-        if run.image is self.image:
-            self.result_changed.emit()
+        self.memory.note_shown(run.image)
+
+    def correct(self, corrections: Corrections) -> None:
+        assert self.image is not None
+        self.memory.correct(self.image, corrections)
 
     def show_again(self) -> None:
-        """Show the last result under the present filters, with its corrections."""
+        """Show the last result under the present filters."""
+        self.memory.take_paint()
         if (run := self.last) is not None:
-            run.review.ask(self.as_run(run).recipe)
-            run.result = run.review.shown()
-            if self.objects is not None:
-                self.outputs.show(run.image, layers_of(run), is_taken_in=True)
-            self.result_changed.emit()
-
-    def as_run(self, run: Run) -> Subject:
-        """The run's subject, with the present filters and clicks."""
-        names = (*NO_FILTERS, "forbid", "require")
-        now = {name: getattr(self.recipe, name) for name in names}
-        run.recipe = run.recipe.replace(**now, unit=self.recipe.unit or run.recipe.unit)
-        return run.source.at(run.recipe, **run.arguments)
+            filters = {name: getattr(self.recipe, name) for name in NO_FILTERS}
+            run.recipe = run.recipe.replace(**filters, unit=self.recipe.unit or run.recipe.unit)
+            self.memory.show_again(run.image)
 
     def _note_size(self, step: Any) -> None:
         if step.diameter and self._worked_on is self.image:
@@ -275,13 +307,16 @@ class Session:
 
     def view(self) -> list[list[int]] | None:
         """The corners of what is on screen, in the finest level's pixels."""
-        image: Any = self.image
-        if not hasattr(image, "data_level"):
+        image = next(iter(layers_of(self.image, self.viewer)), None)
+        if image is None or not hasattr(image, "data_level"):
             return None
-        zoom = image.downsample_factors[image.data_level]
+        zoom = image.downsample_factors[image.data_level][: image.ndim]
         low, high = image.corner_pixels[0] * zoom, (image.corner_pixels[1] + 1) * zoom
-        axis = self.subject().layout.time_axis
-        if axis is not None:
+        layout = self.subject().layout
+        if image.ndim < len(self.source().geometry.scale):
+            # The layer is one of the image's channels.
+            low, high = np.r_[0, low], np.r_[layout.shape[0], high]
+        if (axis := layout.time_axis) is not None:
             low[axis], high[axis] = self.frame, self.frame + 1
         return [np.floor(low).astype(int).tolist(), np.ceil(high).astype(int).tolist()]
 

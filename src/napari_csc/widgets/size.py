@@ -8,8 +8,8 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.base.errors import InputError
 from napari_csc.base.statistics import rounded
 from napari_csc.modes import mode_named
-from napari_csc.widgets.memory import Run
 from napari_csc.widgets.mouse import Hand, Tool
+from napari_csc.widgets.run import Run
 from napari_csc.widgets.session import Session
 
 _COLOUR, _DASHES = "#ffd60a", 18

@@ -36,7 +36,6 @@ class SolvePanel(Panel):
             self.mode,
             self.tau,
             self.lam,
-            self.slider,
             self.overlap,
             self.once,
             self.outlines,

@@ -3,11 +3,12 @@
 import time
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFrame, QProgressBar, QScrollArea
+from qtpy.QtWidgets import QProgressBar
 
 from napari_csc.base.compiled import is_compiling
 from napari_csc.base.control import Progress
 from napari_csc.widgets.controls import Panel, keeping_room, note
+from napari_csc.widgets.docking import scrolling
 from napari_csc.widgets.runner import Runner
 
 # This red can be read on the dark theme and on the light one.
@@ -19,7 +20,7 @@ _USUALLY_DONE = {
     "Choosing whole shapes": 0.8,
     "Drawing the labels": 0.9,
 }
-_HEIGHT = 72
+_HEIGHT = 54
 
 
 class Status(Panel):
@@ -34,11 +35,7 @@ class Status(Panel):
         keeping_room(self.bar)
         self.bar.hide()
         self.line.native.setAlignment(Qt.AlignmentFlag.AlignTop)
-        room = QScrollArea()
-        room.setWidget(self.line.native)
-        room.setWidgetResizable(True)
-        room.setFrameShape(QFrame.Shape.NoFrame)
-        room.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        room = scrolling(self.line.native)
         room.setFixedHeight(_HEIGHT)
         self.native.layout().addWidget(room)
         self._first_part: tuple[float, float] | None = None

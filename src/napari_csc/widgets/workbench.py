@@ -7,19 +7,22 @@ from napari_csc.widgets.closing import when_closed
 from napari_csc.widgets.controls import Panel
 from napari_csc.widgets.correct import CorrectPanel
 from napari_csc.widgets.dictionary import DictionaryPanel
+from napari_csc.widgets.docking import share_a_dock
 from napari_csc.widgets.explore import ExplorePanel
 from napari_csc.widgets.folds import Fold, Folds
-from napari_csc.widgets.main import MainPanel
-from napari_csc.widgets.memory import Run
+from napari_csc.widgets.main import MainPanel, Steps
 from napari_csc.widgets.model import ModelPanel
 from napari_csc.widgets.mouse import Hand
 from napari_csc.widgets.prototypes import PrototypePanel
 from napari_csc.widgets.results import ResultPanel
+from napari_csc.widgets.resuming import Adopter, RecoveryOffer
 from napari_csc.widgets.review import ReviewPanel
+from napari_csc.widgets.run import Run
 from napari_csc.widgets.session import Session
 from napari_csc.widgets.size import SizeGuide
 from napari_csc.widgets.solve import SolvePanel
 from napari_csc.widgets.teach import TeachPanel
+from napari_csc.widgets.unsaved import guard_corrections
 
 _FOLDS = {
     "results": "Results",
@@ -40,6 +43,7 @@ class Workbench(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         self.session = session = Session(napari_viewer)
         guard_deletions(session.viewer)
+        self.guard = guard_corrections(session.viewer)
         self.hand = Hand(session)
         guide = SizeGuide(session, self.hand)
         self.prototypes, self.dictionary = PrototypePanel(session), DictionaryPanel(session)
@@ -49,14 +53,17 @@ class Workbench(Panel):
         self.review = ReviewPanel(session, self.correct)
         self.teach, self.explore = TeachPanel(session), ExplorePanel(session)
         # Last, since choosing the first image speaks to all the others.
-        self.main = MainPanel(session, guide)
-        super().__init__(self.main, labels=False)
+        steps = Steps(self.prototypes, self.dictionary, self.model, self.solve)
+        self.main, self.recovery = MainPanel(session, guide, steps), RecoveryOffer(session)
+        super().__init__(self.recovery, self.main, labels=False)
+        self._adopter = Adopter(session)
         self.margins = (6, 6, 6, 6)
 
         self.folds = {n: Fold(title, getattr(self, n).native) for n, title in _FOLDS.items()}
         self.folds["dictionary"].header.toggled.connect(lambda _: self.dictionary.count_soon())
         self.native.layout().addWidget(Folds(list(self.folds.values())), 1)
         self.native.setMinimumWidth(320)
+        share_a_dock(self.native)
         session.finished.connect(self._open_results)
         session.viewer.dims.events.ndisplay.connect(session.outputs.follow_display)
         self._has_left = False
@@ -72,7 +79,9 @@ class Workbench(Panel):
         if self._has_left:
             return
         self._has_left = True
-        self.correct.history.close()
+        for panel in (self.main, self.results, self.correct, self.recovery):
+            panel.leave()
+        self._adopter.close()
         self.session.close()
         self.dictionary.counter.cancel()
         self.hand.close()

@@ -40,14 +40,17 @@ SUFFIXES = frozenset(f".{suffix}" for kind in FORMATS for suffix in kind.suffixe
 NAMES = f"{', '.join(kind.name for kind in FORMATS if kind.module != 'ome_tiff')} or OME-Zarr"
 
 
+def format_of(path: Path) -> Format | None:
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    return next((kind for kind in FORMATS if re.match(kind.head, head, re.DOTALL)), None)
+
+
 def positions(path: Path) -> list[Position]:
     module = "ome_zarr"
     if not path.is_dir():
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-        known = [kind.module for kind in FORMATS if re.match(kind.head, head, re.DOTALL)]
-        if not known:
-            what = f"it is not a {NAMES} image" if head else "it is empty"
+        if (kind := format_of(path)) is None:
+            what = f"it is not a {NAMES} image" if path.stat().st_size else "it is empty"
             raise InputError(f"{what}. Export it as a TIFF.")
-        module = known[0]
+        module = kind.module
     return importlib.import_module(f"{__name__}.{module}").positions(path)

@@ -1,0 +1,53 @@
+"""What finds a result's image again, and repeats its run."""
+
+from typing import Any
+
+import pydantic
+
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.belonging import checksum
+
+
+class Place(pydantic.BaseModel):
+    """Where an image can be opened: a ``position`` of a file, some ``files`` that follow each
+    other along the axis ``stack``, or one of our samples. An array from a script is nowhere.
+    """
+
+    model_config = pydantic.ConfigDict(frozen=True)
+
+    files: tuple[str, ...] = ()
+    stack: str = ""
+    position: int = 0
+    sample: str = ""
+
+
+class Provenance(pydantic.BaseModel):
+    """``asked`` is the recipe before any automatic choice. ``axes``, ``level`` and ``view`` are as
+    for `segment_layer`. The rest is of the whole image; ``shape`` is (t, (z,) y, x, c).
+    """
+
+    model_config = pydantic.ConfigDict(frozen=True, allow_inf_nan=False)
+
+    name: str
+    place: Place
+    checksum: str
+    shape: tuple[int, ...]
+    pixel: tuple[pydantic.PositiveFloat, ...]
+    unit: str | None
+    asked: Recipe
+    axes: str | None = None
+    level: int = 0
+    view: list[list[float]] | None = None
+
+    @classmethod
+    def of(cls, image: Any, recipe: Recipe, **more: Any) -> "Provenance":
+        """``recipe`` gives the image's axes and units."""
+        layout = Layout.of(image, recipe)
+        about = {"shape": shape_of(layout), "pixel": layout.spacing, "unit": recipe.unit}
+        return cls(checksum=checksum(image, layout), **about | more)
+
+
+def shape_of(layout: Layout) -> tuple[int, ...]:
+    channels = 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
+    return (layout.frames, *layout.frame_shape, channels - layout.has_alpha)

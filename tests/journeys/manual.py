@@ -1,0 +1,320 @@
+"""Every step of the README's window, the tutorial and the teaching page.
+
+``python manual.py CHAPTER... [--pictures FOLDER]``; ``make screenshots`` takes the manual's so.
+"""
+
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import napari
+import numpy as np
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QApplication
+from scenes import disks, photographed
+from skimage import data, draw, io
+from user import User
+
+BALLS = disks((18, 60, 80), [(8, 14, 14), (9, 16, 44), (8, 42, 22), (9, 44, 62)], 7)
+
+
+def make_gui(start):
+    def instead_of_waiting():
+        user = start(napari.current_viewer())
+        user.press("Run")
+        user.sees("24 objects")
+        user.unfold("correct")
+        user.press("Forbid")
+        user.drag((54, 44))
+        user.sees("23 objects")
+        user.leave()
+
+    napari.run = instead_of_waiting
+    runpy.run_module("napari_csc.widgets", run_name="__main__")
+
+
+def tutorial(start):
+    user = start()
+    user.open_sample("Coins")
+    user.open_widget()
+    for part in (_first_run, _review, _correct, _own_shape, _compose, _take_it_with_you):
+        part(user)
+    user.leave()
+
+
+def _first_run(user):
+    user.press("Run")
+    user.sees("24 objects")
+    user.shoot("first-run")
+    user.press("Measure")
+    user.drag((124, 186), (124, 205), (124, 226))
+    user.press("Run")
+    user.sees("24 objects")
+    user.type("Diameter", "")
+    user.viewer.layers["coins"].visible = True
+    user.press("Preview")
+    user.sees("24 objects")
+    user.close_widget()
+    user.open_widget()
+    user.sees("24 objects")
+    user.press("Run")
+
+
+def _review(user):
+    user.unfold("review")
+    user.press("Next doubtful ▶")
+    user.press("Not an object")
+    user.sees("23 objects")
+    user.undo()
+    user.viewer.reset_view()
+    chart = user.bench.review.sizes
+    user.drag(*(QPoint(round(chart.x_of(size)), 20) for size in (0, 20, 41)), on=chart)
+    assert "filtered out" in user.bench.main.tally.value
+    user.shoot("review", "light")
+    user.drag(*(QPoint(round(chart.x_of(size)), 20) for size in (41, 20, -3)), on=chart)
+    user.sees("24 objects")
+
+
+def _correct(user):
+    user.unfold("correct")
+    user.press("Forbid")
+    user.drag((54, 44))
+    user.sees("23 objects")
+    user.press("Split")
+    user.drag((150, 347), (186, 347), (220, 347))
+    user.sees("24 objects")
+    user.press("Merge")
+    user.drag((126, 102), (126, 130), (126, 153))
+    user.sees("23 objects")
+    user.shoot("correct")
+    corrected = user.objects.data.copy()
+    user.press("Run")
+    assert np.array_equal(user.objects.data, corrected)
+    for count in (24, 23, 24):
+        user.undo()
+        user.sees(f"{count} objects")
+    user.redo()
+    user.press("Require")
+    user.drag((54, 44))
+    user.sees("24 objects")
+    user.paint(99, (90, 20), (90, 30), (90, 40))
+    user.sees("25 objects")
+    assert user.is_unsaved
+    user.press("Discard corrections")
+    user.sees("24 objects")
+    assert not user.is_unsaved
+
+
+def _own_shape(user):
+    user.delete()
+    user.open_sample("Coins")
+    user.unfold("dictionary")
+    user.press("Draw")
+    user.trace((124, 206), 20)
+    user.press("Add drawing")
+    user.type("Size range", "0.8 to 1.6")
+    user.press("Show the places")
+    user.shoot("draw-and-tile")
+    user.press("Run")
+    user.sees("24 objects")
+    user.unfold("model")
+    user.press("Show the evidence")
+    user.shoot("evidence", "light")
+
+    user.press("New scribbles")
+    user.drag((124, 196), (124, 206), (124, 216))
+    user.viewer.layers["scribbles"].selected_label = 2
+    user.drag((160, 180), (160, 200), (160, 220))
+    user.press("Use")
+    user.press("Flip")
+    user.press("Flip")
+    background, coin = user.bench.session.recipe.levels
+    assert background < coin
+    user.press("Clear")
+
+    user.unfold("dictionary")
+    user.viewer.add_shapes([[(0, 0), (90, 384)]], shape_type="rectangle", name="top")
+    user.choose("Region", "top")
+    user.press("Use")
+    user.press("Run")
+    user.sees("6 objects")
+
+
+def _compose(user):
+    user.delete()
+    user.open_sample("Noisy smiley")
+    user.press("Run")
+    user.sees("1 added, 3 removed")
+    user.slide(Qt.Key.Key_Left)
+    user.sees("1 added, 2 removed")
+    user.slide(Qt.Key.Key_Right)
+    user.unfold("solve")
+    user.shoot("smiley")
+    user.unfold("explore")
+    user.press("Diagnose")
+    assert user.bench.explore.words.value.startswith("Proven unique")
+    user.press("Coarse to fine")
+    for name in ("smiley outlines", "smiley composition", "doubt"):
+        user.viewer.layers[name].visible = False
+    user.shoot("explore")
+
+    for sample, count in (("Noisy word", "5 added, 0 removed"), ("Jigsaw", "9 objects")):
+        user.delete()
+        user.open_sample(sample)
+        user.press("Run")
+        user.sees(count)
+    user.delete()
+    user.open_sample("Toy bear")
+    user.press("Run")
+    user.viewer.layers["bear"].visible = user.viewer.layers["bear composition"].visible = False
+    user.viewer.dims.ndisplay = 3
+    user.shoot("bear")
+    user.viewer.dims.ndisplay = 2
+
+
+def _take_it_with_you(user):
+    Path("plate").mkdir()
+    for well in ("A1", "A2", "B1"):
+        io.imsave(f"plate/{well}.png", data.coins())
+    for name in ("B2.png", "notes.txt"):
+        Path("plate", name).touch()
+    user.delete()
+    user.open_file(Path("plate/A1.png").absolute())
+    user.press("Run")
+    user.unfold("correct")
+    user.press("Forbid")
+    user.drag((54, 44))
+    user.save(Path("A1_result.csc").absolute())
+    user.will_name(Path("recipe.json").absolute())
+    user.press("Save recipe…")
+    user.press("Copy as Python")
+    script = [sys.executable, "-c", QApplication.clipboard().text()]
+    assert "23 objects" in subprocess.check_output(script, text=True, cwd="plate")
+
+    batch = user.open_batch_widget()
+    assert user.window.minimumSizeHint().height() <= 720
+    for label, text in (("Images", "plate"), ("Recipe", "recipe.json"), ("Results in", "results")):
+        user.type(label, text, batch.native)
+    user.press("Run", batch.native)
+    while batch.runner.busy:
+        user.wait()
+    assert batch.status.line.value.startswith("3 done, 1 failed · 72 objects")
+    user.shoot("batch", of=batch.native)
+
+
+def teaching(start):
+    """Among the coins, some crumbs are to be left out."""
+    user, image = start(), data.coins()
+    user.open_widget()
+    for centre in [(88, 70), (90, 240), (158, 125), (160, 305), (228, 75), (226, 200), (20, 250)]:
+        image[draw.ellipse(*centre, 7, 12, rotation=centre[1])] = 215
+    user.add_image(image, name="coins and crumbs")
+    user.press("Outline examples")
+    user.trace((124, 206), 20)
+    user.trace((186, 347), 31)
+    user.unfold("teach")
+    user.press("Stroke background")
+    user.viewer.layers.selection.active.add_paths([[(152, 100), (159, 125), (156, 150)]])
+    user.press("Run")
+    user.sees("24 objects")
+    assert "2 of 2 examples are found" in user.status
+    user.viewer.layers.move(1, len(user.viewer.layers))
+    user.shoot("teach")
+
+    user.add_image(image[::-1], name="another")
+    user.choose("Image", "another")
+    user.press("Outline examples")
+    user.trace((302 - 54, 44), 22)
+    user.press("Run")
+    assert "3 examples" in user.bench.teach.learned.value
+    user.press("Forget")
+    user.choose("Examples in", "another examples")
+    user.press("Use")
+    user.press("Run")
+    assert "1 example" in user.bench.teach.learned.value
+    user.press("Forget")
+
+    user.delete()
+    user.add_image(image, name="coins and crumbs")
+    user.type("Diameter", "30")
+    user.press("Run")
+    user.unfold("correct")
+    assert user.objects.data[158, 125]
+    user.press("Forbid")
+    user.drag((158, 125))
+    user.press("Split")
+    user.drag((150, 347), (186, 347), (220, 347))
+    corrected = user.objects.data.copy()
+    user.press("Learn from my corrections")
+    user.sees("25 objects")
+    learned = user.objects.data.copy()
+    assert np.array_equal(learned[160:212, 325:370], corrected[160:212, 325:370])
+    user.undo()
+    assert np.array_equal(user.objects.data, corrected)
+    user.redo()
+    assert np.array_equal(user.objects.data, learned)
+    user.leave()
+
+
+def volume(start):
+    """The tutorial's and the teaching page's steps, in 3D."""
+    user = start()
+    user.open_widget()
+    user.add_image(photographed(BALLS, blur=0.5), name="balls")
+    user.choose("Axes", "z, y, x")
+    user.press("Run")
+    user.sees("4 objects")
+    user.viewer.dims.set_point(0, 8)
+    user.press("Measure")
+    user.drag((14, 7), (14, 14), (14, 21))
+    user.unfold("review", "correct")
+    user.press("Next doubtful ▶")
+    user.viewer.reset_view()
+    for tool, points, count in (
+        ("Forbid", [(14, 14)], 3),
+        ("Split", [(5, 44), (16, 44), (27, 44)], 4),
+        ("Merge", [(42, 22), (43, 40), (44, 62)], 3),
+        ("Require", [(14, 14)], 4),
+    ):
+        user.press(tool)
+        user.drag(*points)
+        user.sees(f"{count} objects")
+    user.paint(9, (30, 72), (30, 74), size=4)
+    corrected = user.objects.data.copy()
+    user.press("Run")
+    assert np.array_equal(user.objects.data, corrected)
+    user.press("Learn from my corrections")
+    assert np.array_equal(user.objects.data, corrected)
+    user.undo()
+    user.viewer.dims.ndisplay = 3
+    user.save(Path("balls_result.csc").absolute())
+    user.viewer.dims.ndisplay = 2
+    user.press("Discard corrections")
+    user.sees("4 objects")
+
+    user.press("Outline examples")
+    user.trace((14, 14), 7)
+    user.press("Run")
+    user.sees("4 objects")
+    user.unfold("teach")
+    user.press("Forget")
+    user.press("Draw")
+    user.viewer.layers.selection.active.brush_size = 14
+    user.drag((14, 14))
+    user.press("Add drawing")
+    for button in ("Show the places", "Show the evidence", "Run"):
+        user.press(button)
+    user.sees("4 objects")
+    user.leave()
+
+
+if __name__ == "__main__":
+    import argparse
+
+    parser = argparse.ArgumentParser()
+    parser.add_argument("chapters", nargs="+")
+    parser.add_argument("--pictures")
+    options = parser.parse_args()
+    for chapter in options.chapters:
+        globals()[chapter](lambda viewer=None: User(viewer, options.pictures))

@@ -1,0 +1,48 @@
+"""Each journey is a new process with the real napari window, and fails on any traceback."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from writers import two_scenes
+
+from napari_csc import io
+
+HERE = Path(__file__).parent
+
+
+@pytest.fixture
+def go(tmp_path):
+    def go(script, *arguments):
+        # napari keeps its window's size and its last folder, which must not be the user's own.
+        settings = {"PYTHONPATH": str(HERE.parent), "NAPARI_CONFIG": str(tmp_path / "napari.yaml")}
+        command = [sys.executable, "-X", "faulthandler", HERE / script, *arguments]
+        ended = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | settings, capture_output=True, text=True,
+            timeout=900,
+        )  # fmt: skip
+        said = f"{ended.stdout[-1000:]}\n{ended.stderr[-6000:]}"
+        assert (ended.returncode, "Traceback" in ended.stderr) == (0, False), said
+
+    return go
+
+
+@pytest.mark.parametrize("chapter", ["make_gui", "tutorial", "teaching", "volume"])
+def test_the_manual_can_be_followed(go, chapter):
+    go("manual.py", chapter)
+
+
+def test_corrections_outlast_closing_deleting_and_a_crash(go, tmp_path, picture, recovery_folder):
+    two_scenes(tmp_path / "plate.czi", picture)
+    for step in ("correct_and_save", "go_on_and_crash", "recover_and_close"):
+        go("keeping.py", step)
+    last = io.load_result(tmp_path / "last_result.csc")
+    assert np.array_equal(last.labels, np.load(tmp_path / "labels.npy"))
+    assert list(recovery_folder.iterdir()) == []
+
+
+def test_no_sequence_of_actions_loses_a_correction(go):
+    go("wandering.py", "0", "4")

@@ -1,0 +1,303 @@
+"""A user of the real napari window, who has only the mouse and the keys, and reads what it says."""
+
+import faulthandler
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+import napari
+import numpy as np
+from napari.utils.notifications import notification_manager
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import (
+    QAbstractButton,
+    QApplication,
+    QFileDialog,
+    QLabel,
+    QLineEdit,
+    QMessageBox,
+    QOpenGLWidget,
+    QScrollArea,
+    QWidget,
+)
+
+from napari_csc.widgets import BatchWidget, Workbench
+from napari_csc.widgets.mouse import camera_of
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+CONTROL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
+WIDGET, BATCH = "Segment known shapes", "Segment many files"
+_PATIENCE = int(os.environ.get("PATIENCE", 180))
+
+
+class User:
+    """If it has a folder for ``pictures``, it takes them."""
+
+    def __init__(self, viewer=None, pictures=None, size=(1366, 768), pause=0.2):
+        self.errors, self.pictures, self.pause = [], pictures, pause
+        sys.excepthook = self._note_error
+        notification_manager.notification_ready.connect(self._note_notification)
+        self.viewer = viewer or napari.Viewer()
+        self.viewer.window.resize(*size)
+        self.window = self.viewer.window._qt_window
+        self.canvas = self.window.findChild(QOpenGLWidget)
+        self.bench = self._docked(Workbench)
+        self.wait()
+
+    def _note_error(self, *error):
+        self.errors.append(error[1])
+        traceback.print_exception(*error)
+
+    def _note_notification(self, notification):
+        if hasattr(notification, "exception"):
+            self.errors.append(notification.exception)
+
+    def _docked(self, kind):
+        widgets = (getattr(w, "_magic_widget", None) for w in self.window.findChildren(QWidget))
+        return next((widget for widget in widgets if isinstance(widget, kind)), None)
+
+    def wait(self, seconds=None):
+        """Until the window has been at rest for a moment."""
+        seconds = self.pause if seconds is None else seconds
+        end = time.monotonic() + seconds
+        # A job that never ends, or a dialog that nobody answers, fails where it stands.
+        faulthandler.dump_traceback_later(_PATIENCE, exit=True)
+        while True:
+            QApplication.processEvents()
+            assert not self.errors, self.errors
+            if self._is_busy():
+                end = time.monotonic() + seconds
+            elif time.monotonic() >= end:
+                return
+            time.sleep(0.003)
+
+    def _is_busy(self):
+        bench = self.bench
+        return bench and any(
+            runner.busy
+            for runner in (bench.session.runner, bench.results.saver, bench.dictionary.counter)
+        )
+
+    def menu(self, *titles):
+        """Click through the menu bar. Each title is the start of an entry's."""
+        menu = self.window.menuBar()
+        for title in titles:
+            entries = {a.text().replace("&", ""): a for a in menu.actions() if a.isVisible()}
+            action = next(entries[text] for text in entries if text.startswith(title))
+            # macOS has its menu bar outside the window.
+            if menu.isVisible():
+                QTest.mouseClick(menu, LEFT, PLAIN, menu.actionGeometry(action).center())
+            elif action.menu() is None:
+                action.trigger()
+            menu = action.menu()
+            self.wait(0.05)
+        self.wait()
+
+    def open_widget(self):
+        self.menu("Layers", "Segment", WIDGET)
+        self.bench = self._docked(Workbench)
+        self.window.resizeDocks([self.bench.native.parent()], [350], Qt.Orientation.Horizontal)
+        self.wait()
+
+    def close_widget(self):
+        dock, self.bench = self.bench.native.parent(), None
+        QTest.mouseClick(dock.title.close_button, LEFT)
+        self.wait()
+
+    def open_batch_widget(self):
+        self.menu("Layers", "Segment", BATCH)
+        return self._docked(BatchWidget)
+
+    def open_sample(self, title):
+        self.menu("File", "Open Sample", "Convex shape composition", title)
+
+    def open_file(self, path):
+        self.will_name(path)
+        self.menu("File", "Open File(s)")
+
+    def add_image(self, data, **options):
+        """As from the console."""
+        layer = self.viewer.add_image(data, **options)
+        self.viewer.reset_view()
+        self.wait()
+        return layer
+
+    def delete(self, *layers):
+        """With the layer list's button. With none given, all."""
+        self.viewer.layers.selection = layers or list(self.viewer.layers)
+        buttons = self.window.findChildren(QAbstractButton)
+        QTest.mouseClick(next(b for b in buttons if b.property("mode") == "delete_button"), LEFT)
+        self.wait()
+
+    def will_name(self, path):
+        """Type this into the next file dialog, and agree to replace a file."""
+
+        def type_it(dialog):
+            field = dialog.findChild(QLineEdit, "fileNameEdit")
+            field.setText(str(path))
+            if dialog.acceptMode() == QFileDialog.AcceptMode.AcceptSave and Path(path).exists():
+                self.will_answer("Yes")
+            QTest.keyClick(field, Qt.Key.Key_Return)
+
+        self._when_shown(QFileDialog, type_it)
+
+    def will_answer(self, text):
+        self._when_shown(QMessageBox, lambda box: self._click(box, text))
+
+    def _when_shown(self, kind, act):
+        def look():
+            dialog = QApplication.activeModalWidget()
+            act(dialog) if isinstance(dialog, kind) else QTimer.singleShot(20, look)
+
+        QTimer.singleShot(20, look)
+
+    def answer(self, text):
+        """The question that is on show."""
+        self._click(QApplication.activeModalWidget(), text)
+        self.wait()
+
+    def unfold(self, *names):
+        for name, fold in self.bench.folds.items():
+            if fold.header.isChecked() != (name in names):
+                QTest.mouseClick(self._in_sight(fold.header), LEFT)
+        self.wait()
+
+    def press(self, text, within=None, wait=True):
+        self._click(within or self.bench.native, text)
+        if wait:
+            self.wait()
+
+    def take(self, tool):
+        """A tool's button is a switch."""
+        if not self._button(self.bench.native, tool).isChecked():
+            self.press(tool, wait=False)
+
+    def _button(self, parent, text):
+        buttons = parent.findChildren(QAbstractButton)
+        (button,) = (b for b in buttons if b.text().replace("&", "") == text and b.isVisible())
+        return button
+
+    def _click(self, parent, text):
+        button = self._in_sight(self._button(parent, text))
+        QTest.mouseClick(button, LEFT, PLAIN, QPoint(8, button.height() // 2))
+
+    def _in_sight(self, widget):
+        """Scrolled to, which must show all its width."""
+        QApplication.processEvents()
+        for area in widget.window().findChildren(QScrollArea):
+            if area.isAncestorOf(widget):
+                area.ensureWidgetVisible(widget, 0, 0)
+        assert widget.visibleRegion().boundingRect().width() == widget.width(), widget.text()
+        return widget
+
+    def _field(self, label, within=None):
+        """The control beside the label that starts so."""
+        labels = (within or self.bench.native).findChildren(QLabel)
+        (found,) = (
+            x
+            for x in labels
+            if x.text().startswith(label)
+            and x.isVisible()
+            and x.parent().layout().count() == 2
+            and x.x() == 0
+        )
+        return found.parent().layout().itemAt(1).widget()
+
+    def type(self, label, text, within=None):
+        field = self._field(label, within)
+        field = self._in_sight(
+            field if isinstance(field, QLineEdit) else field.findChild(QLineEdit)
+        )
+        QTest.keyClick(field, Qt.Key.Key_A, CONTROL)
+        QTest.keyClick(field, Qt.Key.Key_Delete)
+        QTest.keyClicks(field, text)
+        self.wait()
+
+    def choose(self, label, entry):
+        """The first entry of a menu that starts so."""
+        menu = self._field(label)
+        menu = menu if hasattr(menu, "showPopup") else menu.layout().itemAt(0).widget()
+        row = next(n for n in range(menu.count()) if menu.itemText(n).startswith(entry))
+        QTest.mouseClick(menu, LEFT)
+        view = menu.view()
+        view.setCurrentIndex(menu.model().index(row, 0))
+        QTest.keyClick(view, Qt.Key.Key_Return)
+        self.wait()
+
+    def slide(self, key):
+        slider = self.bench.solve.slider.native.findChild(
+            QWidget, options=Qt.FindChildOption.FindDirectChildrenOnly
+        )
+        QTest.keyClick(slider, key)
+        self.wait()
+
+    def drag(self, *points, on=None, wait=True):
+        """Through some points (y, x) of the world; or of a widget that it is ``on``."""
+        camera, middle = camera_of(self.viewer), self.canvas.rect().center()
+        if on is None:
+            offsets = (np.array(points) - camera.center[-2:]) * camera.zoom
+            points = [QPoint(round(x), round(y)) + middle for y, x in offsets]
+        target = on or self.canvas
+        QTest.mousePress(target, LEFT, PLAIN, points[0])
+        for point in map(QPointF, points[1:]):
+            # The canvas drops moves that come faster than a hand's.
+            QTest.qWait(20)
+            move = QEvent.Type.MouseMove, point, point, Qt.MouseButton.NoButton, LEFT, PLAIN
+            QApplication.sendEvent(target, QMouseEvent(*move))
+        QTest.mouseRelease(target, LEFT, PLAIN, points[-1])
+        if wait:
+            self.wait()
+
+    def trace(self, centre, radius):
+        turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+        self.drag(*(centre + radius * np.c_[np.sin(turn), np.cos(turn)]))
+
+    def paint(self, label, *points, size=10, wait=True):
+        """With napari's brush on the objects; 0 erases."""
+        layer = self.viewer.layers.selection.active = self.objects
+        layer.mode, layer.selected_label, layer.brush_size = "paint", label, size
+        self.drag(*points, wait=wait)
+
+    def undo(self):
+        QTest.keyClick(self.canvas, Qt.Key.Key_Z, CONTROL)
+        self.wait()
+
+    def redo(self):
+        QTest.keyClick(self.canvas, Qt.Key.Key_Z, CONTROL | SHIFT)
+        self.wait()
+
+    def save(self, path):
+        self.unfold("results", "correct")
+        self.will_name(path)
+        self.press("Save result…")
+        assert self.bench.results.saved.value.startswith("Saved"), self.bench.results.saved.value
+
+    @property
+    def objects(self):
+        return self.bench.session.objects
+
+    @property
+    def status(self):
+        return self.bench.main.status.line.value
+
+    @property
+    def is_unsaved(self):
+        return bool(self.bench.main.unsaved.value)
+
+    def sees(self, count):
+        assert self.bench.main.tally.value == count, (self.bench.main.tally.value, self.status)
+
+    def shoot(self, name, theme="dark", of=None):
+        if self.pictures is not None:
+            self.viewer.theme = theme
+            self.wait(0.5)
+            (of or self.window).grab().save(str(Path(self.pictures, f"{name}.png")))
+
+    def leave(self):
+        self.wait()
+        self.bench = None
+        self.viewer.close()
