@@ -44,5 +44,6 @@ def test_corrections_outlast_closing_deleting_and_a_crash(go, tmp_path, picture,
     assert list(recovery_folder.iterdir()) == []
 
 
-def test_no_sequence_of_actions_loses_a_correction(go):
-    go("wandering.py", "0", "4")
+@pytest.mark.parametrize("seeds", ["0 2", "2 10 hastily"])
+def test_no_sequence_of_actions_loses_a_correction(go, seeds):
+    go("wandering.py", *seeds.split())

@@ -41,6 +41,9 @@ class User:
         self.errors, self.pictures, self.pause = [], pictures, pause
         sys.excepthook = self._note_error
         notification_manager.notification_ready.connect(self._note_notification)
+        self._arrive(viewer, size)
+
+    def _arrive(self, viewer, size):
         self.viewer = viewer or napari.Viewer()
         self.viewer.window.resize(*size)
         self.window = self.viewer.window._qt_window
@@ -187,12 +190,16 @@ class User:
 
     def _in_sight(self, widget):
         """Scrolled to, which must show all its width."""
-        QApplication.processEvents()
-        for area in widget.window().findChildren(QScrollArea):
-            if area.isAncestorOf(widget):
+        areas = [a for a in widget.window().findChildren(QScrollArea) if a.isAncestorOf(widget)]
+        # A fold that has just opened takes a few turns to be laid out.
+        for _ in range(20):
+            QApplication.processEvents()
+            for area in areas:
                 area.ensureWidgetVisible(widget, 0, 0)
-        assert widget.visibleRegion().boundingRect().width() == widget.width(), widget.text()
-        return widget
+            fits = all(area.widget().width() <= area.viewport().width() for area in areas)
+            if fits and widget.visibleRegion().boundingRect().width() == widget.width():
+                return widget
+        raise AssertionError(f"{widget.text()} is cut off.")
 
     def _field(self, label, within=None):
         """The control beside the label that starts so."""
@@ -269,6 +276,11 @@ class User:
     def redo(self):
         QTest.keyClick(self.canvas, Qt.Key.Key_Z, CONTROL | SHIFT)
         self.wait()
+
+    def zoom_in(self):
+        self.viewer.reset_view()
+        camera_of(self.viewer).zoom *= 1.4
+        self.wait(0.1)
 
     def save(self, path):
         self.unfold("results", "correct")

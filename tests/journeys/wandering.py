@@ -1,4 +1,6 @@
-"""Seeded sequences of whatever a user might do: ``python wandering.py FIRST_SEED SEQUENCES``.
+"""Seeded sequences of whatever a user might do.
+
+    python wandering.py FIRST_SEED SEQUENCES [hastily]
 
 After each action, nothing may have raised, the table must match the labels, and each correction
 must be there. What should be there is worked out here, from what each gesture did to the layer.
@@ -9,12 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from hasty_user import HastyUser
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 from scenes import disks, photographed
 from user import User
-
-from napari_csc.widgets.mouse import camera_of
 
 ACTIONS = 30
 UNDECIDED = -1
@@ -181,10 +182,7 @@ class Wanderer:
         self.user.press("Run")
 
     def preview(self):
-        camera = camera_of(self.user.viewer)
-        self.user.viewer.reset_view()
-        camera.zoom *= 1.4
-        self.user.wait(0.1)
+        self.user.zoom_in()
         self.user.press("Preview")
         self.user.viewer.reset_view()
 
@@ -268,8 +266,8 @@ def begin(user):
 
 
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[1:])
-    user = User(size=(1000, 700), pause=0.02)
+    first, count = map(int, sys.argv[1:3])
+    user = HastyUser(pause=0.004) if sys.argv[3:] else User(size=(1000, 700), pause=0.02)
     begin(user)
     for seed in range(first, first + count):
         Wanderer(user, seed).wander()

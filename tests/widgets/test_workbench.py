@@ -323,10 +323,9 @@ def test_the_real_window_docks_the_widget_in_350_pixels(make_napari_viewer, qtbo
     qtbot.waitUntil(lambda: not bench.session.runner.busy, timeout=120_000)
     for fold in bench.folds.values():
         fold.set_open(True)
-        # The rest is for margins and the scroll bar.
-        assert fold.minimumSizeHint().width() <= bench.native.minimumWidth() - 26, (
-            fold.header.text()
-        )
+    qtbot.wait(100)
+    folds = fold.parent().parent().parent()
+    assert folds.widget().width() <= folds.viewport().width()
     assert dock.minimumSizeHint().width() <= 350
     assert dock.minimumSizeHint().height() <= 500
     assert output(bench).data.max() == 5

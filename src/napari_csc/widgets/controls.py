@@ -87,6 +87,7 @@ def menu(label: str, tooltip: str, choices: Sequence[tuple[str, Any]] = ()) -> C
         QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     )
     widget.native.setMinimumContentsLength(6)
+    widget.native.setMinimumWidth(_SMALL_BUTTON)
     return widget
 
 

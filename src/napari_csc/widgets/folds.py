@@ -1,6 +1,6 @@
 """A scrolling column of panels, each folded away under its title."""
 
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from napari_csc.widgets.docking import scrolling
@@ -9,7 +9,7 @@ from napari_csc.widgets.docking import scrolling
 class Fold(QWidget):
     def __init__(self, title: str, content: QWidget) -> None:
         super().__init__()
-        self._title, self._content, self.header = title, content, QPushButton()
+        self._title, self.content, self.header = title, content, QPushButton()
         self.header.setCheckable(True)
         self.header.setStyleSheet("text-align: left;")
         content.layout().setContentsMargins(4, 4, 0, 6)
@@ -24,7 +24,7 @@ class Fold(QWidget):
     def set_open(self, is_open: bool) -> None:
         self.header.setChecked(is_open)
         self.header.setText(f"{'▾' if is_open else '▸'} {self._title}")
-        self._content.setVisible(is_open)
+        self.content.setVisible(is_open)
 
 
 class Folds(QScrollArea):
@@ -42,7 +42,12 @@ class Folds(QScrollArea):
             fold.header.toggled.connect(self._note_opened)
         column.addStretch()
         scrolling(content, self)
-        self.setMinimumHeight(60)
+        self._folds = folds
+
+    def minimumSizeHint(self) -> QSize:
+        """Room for the widest panel, whatever the font, so that opening one cuts nothing off."""
+        widest = max(fold.content.minimumSizeHint().width() for fold in self._folds)
+        return QSize(widest + self.verticalScrollBar().sizeHint().width(), 60)
 
     def _note_opened(self, is_open: bool) -> None:
         if is_open:

@@ -62,7 +62,6 @@ class Workbench(Panel):
         self.folds = {n: Fold(title, getattr(self, n).native) for n, title in _FOLDS.items()}
         self.folds["dictionary"].header.toggled.connect(lambda _: self.dictionary.count_soon())
         self.native.layout().addWidget(Folds(list(self.folds.values())), 1)
-        self.native.setMinimumWidth(320)
         share_a_dock(self.native)
         session.finished.connect(self._open_results)
         session.viewer.dims.events.ndisplay.connect(session.outputs.follow_display)
