@@ -12,6 +12,7 @@ from skimage import morphology
 import napari_csc as csc
 from napari_csc import io
 from napari_csc.batch import segment_files
+from napari_csc.io.corrections import load_corrections
 
 STORED = Path(__file__).parent / "stored"
 RING = (morphology.disk(6) > 0) & ~np.pad(morphology.disk(2) > 0, 4)
@@ -182,6 +183,17 @@ def test_files_stored_by_version_4_open_whole():
     assert (result.recipe.min_diameter, result.recipe.exclude_border) == (12, True)
     assert result.atoms[["label", "edited"]].to_numpy().tolist() == [[1, True], [3, False]]
     assert result.whole_mask(1).sum() == (result.labels == 1).sum() == result.atoms["area"][0]
+
+
+def test_files_stored_by_version_5_open_whole():
+    result = io.load_result(STORED / "corrected_result.csc")
+    assert result.recipe == io.load_recipe(STORED / "corrected_recipe.json")
+    assert result.recipe.made_on.image == result.provenance.checksum
+    assert result.provenance.place.files == (str((STORED / "batch/plate/A1.tif").resolve()),)
+    corrections = load_corrections(STORED / "corrections.json")[0]
+    assert corrections.fields() == result.corrections.fields()
+    assert (sorted(corrections.marks), len(corrections.forbid)) == ([(0, -1), (0, 2)], 1)
+    assert np.array_equal(corrections.marks[0, 2], np.flatnonzero(result.labels == 2))
 
 
 def test_a_batch_stored_by_version_3_opens_whole_and_is_resumed(tmp_path):

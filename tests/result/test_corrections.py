@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from scenes import CENTRES, disks, ellipse, photographed
+from skimage.data import coins
 
 import napari_csc as csc
 from napari_csc import io
@@ -82,3 +83,11 @@ def test_corrections_that_were_made_with_other_axes_are_refused(picture):
     corrections = Corrections((2, 9, 9), forbid=(3,))
     with pytest.raises(csc.InputError, match="Discard corrections"):
         corrections.points(*((r := csc.segment(picture)).crop, r.layout))
+
+
+def test_a_run_around_corrections_leaves_the_other_objects_as_they_were():
+    found = csc.segment(coins())
+    mine = edited(found, np.where(found.labels == 2, 9, found.labels * (found.labels != 1)))
+    again = segment_frames(coins(), csc.Recipe(), Watch(), None, mine.corrections.taken(found.crop))
+    others = found.atoms[~found.atoms["label"].isin([1, 2, 9])].reset_index(drop=True)
+    assert again.atoms.drop(columns="label").equals(others.drop(columns="label"))

@@ -18,7 +18,7 @@ from napari_csc.recipe.units import is_length
 from napari_csc.result.provenance import Place
 
 SCENE_KEY = "csc_scene"
-_COLOURS = ("cyan", "magenta", "yellow", "green", "red", "blue")
+_COLOURS = ("gray", "cyan", "magenta", "yellow", "green", "red", "blue")
 # More channels than this, as in a spectrum, are a slider and not layers.
 _MOST_LAYERS = 16
 # Contrast limits are taken from the middle of one plane, up to this side.

@@ -11,7 +11,7 @@ from napari_csc.base.control import Watch
 from napari_csc.labels import measure
 from napari_csc.models import Evidence
 from napari_csc.modes import Chosen
-from napari_csc.stages.correct import ClickNumbers
+from napari_csc.stages.correct import ClickNumbers, is_local
 from napari_csc.stages.frames import edge_of
 from napari_csc.stages.problem import Choice, Problem
 
@@ -41,15 +41,17 @@ def draw(choice: Choice, taken: IntArray | None, watch: Watch) -> Drawing:
     if problem.field.padding is not None:
         labels[problem.field.padding] = 0
     if taken is not None:
-        _give_way(labels, taken != 0)
+        _give_way(labels, taken != 0, is_local(problem.plan))
     return _without_hidden(Drawing(chosen, labels))
 
 
-def _give_way(labels: IntArray, taken: BoolArray) -> None:
-    """Erase what lies on a person's pixels, and all of an object that stands in for theirs."""
+def _give_way(labels: IntArray, taken: BoolArray, is_sifted: bool) -> None:
+    """Erase what lies on a person's pixels. An object that stands in for theirs is left for
+    `napari_csc.stages.sift`, so that the others are measured and judged as before.
+    """
     areas = np.bincount(labels.ravel())
     stands_in = np.bincount(labels[taken], minlength=len(areas)) > ClickNumbers.stand_in * areas
-    labels[taken | stands_in[labels]] = 0
+    labels[taken & ~(stands_in[labels] & is_sifted)] = 0
 
 
 def tabulate(problem: Problem, drawing: Drawing) -> pd.DataFrame:

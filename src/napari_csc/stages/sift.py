@@ -1,4 +1,4 @@
-"""Leave out the objects that a click, a filter or a lesson refuses.
+"""Leave out the objects that a correction, a filter or a lesson refuses.
 
 The program has already divided the image, so no fragment takes a refused object's place, and its
 neighbours stay as they were.
@@ -19,9 +19,14 @@ from napari_csc.stages.problem import Problem
 
 
 def sift(
-    problem: Problem, drawing: Drawing, table: pd.DataFrame, clicks: Clicks, recipe: Recipe
+    problem: Problem,
+    drawing: Drawing,
+    table: pd.DataFrame,
+    clicks: Clicks,
+    taken: IntArray | None,
+    recipe: Recipe,
 ) -> tuple[Drawing, pd.DataFrame]:
-    """A required object stays, and is certain."""
+    """A required object stays, and is certain; unless it lies on pixels that are ``taken``."""
     if not len(table) or not problem.plan.mode.counts_objects:
         return drawing, table
     numbers = table["label"].to_numpy()
@@ -30,6 +35,8 @@ def sift(
     if is_local(problem.plan):
         keep &= ~np.isin(numbers, _struck(problem, drawing, clicks.forbid))
     keep |= required
+    if taken is not None:
+        keep &= ~np.isin(numbers, drawing.labels[taken != 0])
     table = table.assign(confidence=table["confidence"].mask(required, 1.0))[keep]
     return drawing.only(keep), table.reset_index(drop=True).assign(label=np.arange(keep.sum()) + 1)
 

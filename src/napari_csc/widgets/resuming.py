@@ -71,8 +71,9 @@ class Adopter:
         corrections = painted(replace(saved, corrections=found.corrections), objects.data)
         for layer in opened:
             session.outputs.adopt(image, layer)
-        if not found.mode.signed:
-            session.outputs.remove(image, "composition")
+        # The widget draws the others in its own way.
+        for role in ("composition", "atoms"):
+            session.outputs.remove(image, role)
         own.history.start_from(found.corrections)
         if corrections is not found.corrections:
             own.history.add(corrections)
