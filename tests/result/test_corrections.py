@@ -1,5 +1,7 @@
 import json
+from dataclasses import replace
 
+import dask.array
 import numpy as np
 import pytest
 from scenes import CENTRES, disks, ellipse, photographed
@@ -12,6 +14,7 @@ from napari_csc.batch.large import segment_in_parts
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.crop import Crop
 from napari_csc.result.editing import corrected, edited
+from napari_csc.result.numbering import only
 from napari_csc.runs.segment import segment_frames
 
 
@@ -91,3 +94,14 @@ def test_a_run_around_corrections_leaves_the_other_objects_as_they_were():
     again = segment_frames(coins(), csc.Recipe(), Watch(), None, mine.corrections.taken(found.crop))
     others = found.atoms[~found.atoms["label"].isin([1, 2, 9])].reset_index(drop=True)
     assert again.atoms.drop(columns="label").equals(others.drop(columns="label"))
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_number_that_was_painted_in_two_frames_is_two_objects(picture, is_lazy):
+    found = csc.segment(np.stack([picture] * 2), diameter=20, time_axis=0)
+    labels = found.labels.copy()
+    labels[1, 80:84, 4:8] = 1
+    mine = edited(found, labels)
+    mine = replace(mine, labels=dask.array.from_array(labels, (1, 50, 50))) if is_lazy else mine
+    labels[0][labels[0] == 1] = 0
+    assert np.array_equal(only(mine, np.arange(11) > 0).labels, labels)

@@ -1,6 +1,5 @@
 """From changed labels to corrections, and from corrections to a result that shows them."""
 
-import uuid
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from napari_csc.labels import Atoms
 from napari_csc.recipe.axes import Layout, load
 from napari_csc.result.corrections import Corrections, Key
 from napari_csc.result.measuring import measured
-from napari_csc.result.numbering import highest, looked_up
+from napari_csc.result.numbering import highest, in_each_block, relabelled
 from napari_csc.result.result import Result, is_painted
 
 # Changed objects are looked for in all of a frame with no more pixels than this.
@@ -62,26 +61,17 @@ def corrected(
     marks = corrections.on(found.crop)
     if not marks:
         return replace(found, corrections=corrections)
-    kept, keys = {key: rows for key, rows in marks.items() if key[1] > 0}, _keys(found)
-    covered, table = covered_pixels(found, marks), found.atoms
+    kept = {key: rows for key, rows in marks.items() if key[1] > 0}
+    covered, numbers = covered_pixels(found, marks), found.atoms["label"].to_numpy().copy()
     # A found object gives up its number if a person has used that in its frame.
-    numbers, labels = np.arange(highest(found) + 1, dtype=np.int32), found.labels
-    clashing = np.unique(
-        [n for (t, n), gone in zip(keys, covered, strict=True) if (t, n) in kept and not gone]
-    ).astype(int)
-    numbers[clashing] = max(len(numbers) - 1, *corrections.numbers) + 1 + np.arange(len(clashing))
-    numbers[table["label"][is_cut(found, covered)]] = 0
-    if len(clashing) or not numbers[1:].all():
-        labels = looked_up(numbers, labels)
-    table = table.assign(
-        label=numbers[table["label"]].astype(int), edited=table.get("edited", False)
-    )
+    clashes = np.array([key in kept for key in _keys(found)], bool) & (covered == 0)
+    numbers[clashes] = max(highest(found), *corrections.numbers) + 1 + np.arange(clashes.sum())
+    labels = relabelled(found, numbers * ~is_cut(found, covered))
+    table = found.atoms.assign(label=numbers, edited=found.atoms.get("edited", False))
 
     rest = replace(found, atoms=table).rows(covered == 0)
-    parts = [
-        rest,
-        *_objects(replace(found, atoms=table), corrections, kept, image, earlier or found),
-    ]
+    mine = _objects(replace(found, atoms=table), corrections, kept, image, earlier or found)
+    parts = [rest, *mine]
     table = pd.concat(
         [part.atoms for part in parts if len(part.atoms)] or [rest.atoms], ignore_index=True
     )
@@ -161,10 +151,7 @@ def _written(labels: Any, layout: Layout, marks: dict[Key, IntArray]) -> Any:
         block[tuple(own[inside].T)] = values[inside]
         return block
 
-    if isinstance(labels, np.ndarray):
-        return write(labels)
-    meta, name = np.empty((0,) * labels.ndim, labels.dtype), f"corrected-{uuid.uuid4().hex}"
-    return labels.map_blocks(write, dtype=labels.dtype, meta=meta, name=name)
+    return in_each_block(labels, write)
 
 
 def bounds(mask: Any) -> Window:
