@@ -4,15 +4,17 @@ BIN := .venv/bin
 # A virtual screen where there can be one, so that no test opens a window on yours.
 SCREEN := sh scripts/on-screen.sh
 
+# Keep the stamps that only other stamps ask for.
+.SECONDARY:
 .PHONY: demo gui test test-lowest kernels check screenshots benchmarks weights system-libraries
 
-demo: .venv/has-core
+demo: .venv/has-core kernels
 	$(BIN)/python examples/coins.py out
 
-gui: .venv/has-qt system-libraries
+gui: .venv/has-qt kernels system-libraries
 	$(BIN)/python -m napari_csc.widgets
 
-test: .venv/has-test system-libraries
+test: .venv/has-test kernels system-libraries
 	$(SCREEN) $(BIN)/python -m pytest
 
 # The same tests, on the lowest versions that pyproject.toml allows.
@@ -20,9 +22,13 @@ LOWEST := .venv/lowest
 test-lowest: $(LOWEST)/has-test system-libraries
 	$(SCREEN) $(LOWEST)/bin/python -m pytest
 
-# Translates the kernels anew, after one was edited. Any later LLVM reads the oldest one's bitcode.
-kernels: $(LOWEST)/has-test
-	PYTHONHASHSEED=0 $(LOWEST)/bin/python scripts/kernels.py
+kernels: .venv/has-kernels
+
+# Numba compiles the kernels here, so that no first run waits for that.
+KERNELS := $(shell grep -rlE --include='*.py' '^@(kernel|intrinsic)|^def kernel' src)
+.venv/has-kernels: $(KERNELS) | .venv/has-core
+	$(BIN)/python scripts/kernels.py
+	@touch $@
 
 $(LOWEST)/has-test: pyproject.toml | $(BIN)/pip
 	sh scripts/install.sh .venv uv
@@ -44,7 +50,7 @@ screenshots: .venv/has-qt system-libraries
 	$(BIN)/python docs/kinds.py
 
 # make benchmarks CASES=folder DATA=folder
-benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
+benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
 	$(BIN)/python benchmarks/teaching.py "$(DATA)"
 	$(BIN)/python benchmarks/waits.py "$(DATA)"
@@ -53,6 +59,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt system-libraries
 	$(BIN)/python benchmarks/words.py "$(CASES)"
 	$(BIN)/python benchmarks/scale.py "$(DATA)"
 	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/formats.py "$(DATA)/formats"
 	$(BIN)/python benchmarks/plates.py "$(DATA)"
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py

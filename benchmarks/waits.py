@@ -9,10 +9,10 @@ import os
 import subprocess
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from measuring import header, row, timed
 from rows import ROWS, WIDE
 from scoring import baseline
@@ -44,13 +44,19 @@ def python(*arguments, **environment):
 def first_call(_):
     code = "import napari_csc, skimage.data; napari_csc.segment(skimage.data.coins())"
 
-    def with_empty_cache(**environment):
+    def with_empty_cache():
         with tempfile.TemporaryDirectory() as cache:
-            python("-c", code, NUMBA_CACHE_DIR=cache, **environment)
+            python("-c", code, NUMBA_CACHE_DIR=cache)
 
-    row("`segment(coins())` in a new process, empty cache", *in_ffts(with_empty_cache, 5))
-    compiling = partial(with_empty_cache, NAPARI_CSC_COMPILE="1")
-    row("The same, without the shipped kernels", *in_ffts(compiling, 1))
+    python("-c", code)
+    row("`segment(coins())` in a new process", *in_ffts(lambda: python("-c", code), 5))
+    row("The same, with an empty cache", *in_ffts(with_empty_cache, 7))
+    with tempfile.TemporaryDirectory() as folder:
+        tifffile.imwrite(image := Path(folder, "coins.tif"), coins())
+        command = "-m", "napari_csc", "segment", image, "--out", folder, "--overwrite"
+        times = [(timed(python, *command)[1], timed(python, "-c", code)[1]) for _ in range(5)]
+    ours, call = np.median(times, axis=0)
+    row("The command on that image", f"{ours / call:.2f} of that call", f"{ours:.2g}")
     row("`napari-csc --help`", *in_ffts(lambda: python("-m", "napari_csc", "--help"), 3))
 
 

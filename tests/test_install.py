@@ -28,6 +28,7 @@ def test_kernels_work_where_the_install_folder_cannot_be_written(tmp_path, has_h
         "PYTHONPATH": str(copy.parent),
         "HOME": str(home),
         "XDG_CACHE_HOME": str(home / "c"),
+        # Releases with kernels compiled beforehand had this switch, which must stay harmless.
         "NAPARI_CSC_COMPILE": "1",
     }
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | settings

@@ -16,7 +16,6 @@ from skimage.segmentation import expand_labels, find_boundaries
 
 import napari_csc as csc
 from napari_csc import pipeline
-from napari_csc.base import compiled
 from napari_csc.base.control import Progress
 from napari_csc.batch import large
 from napari_csc.widgets import status
@@ -166,7 +165,7 @@ def test_waiting_names_compiling_the_frame_and_the_time_left(bench, monkeypatch)
         bench.session.runner.progressed.emit(Progress("Solving"))
 
     with numba.core.event.install_listener("numba:run_pass", listener(overheard)):
-        compiled._numba().njit(lambda: 1)()
+        numba.njit(lambda: 1)()
     assert line.value.startswith("Compiling, once")
 
 

@@ -10,12 +10,13 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
-from dask.system import CPU_COUNT
+import loky
 
 from napari_csc.base.control import Progress, Watch
 from napari_csc.base.cores import on_one_core
 from napari_csc.base.errors import InputError
 from napari_csc.batch.processes import Processes
+from napari_csc.runs.warm_up import warm_up
 
 Value = TypeVar("Value")
 Task = Callable[[Watch], Value]
@@ -31,6 +32,8 @@ def run_tasks(
     with crew_of(
         "threads" if scheduler in LOCAL and len(tasks) < 2 else scheduler, workers
     ) as crew:
+        if scheduler == "processes" and len(tasks) > 1:
+            crew.compile_once(watch)
         return crew.run(tasks, watch, f"Solving {noun}s", noun=noun)
 
 
@@ -46,6 +49,10 @@ class Crew:
         news: Callable[[], list[Progress]] = list,
     ) -> None:
         self._start, self._size, self._news = start, size, news
+
+    def compile_once(self, watch: Watch) -> None:
+        """In one worker, so that the others find the kernels on disk."""
+        self.run([warm_up], watch.quiet(), "Compiling", lambda _: None)
 
     def run(
         self,
@@ -122,7 +129,7 @@ def _wait(running: list[Any]) -> None:
 @contextmanager
 def crew_of(scheduler: Any, workers: int | None) -> Iterator[Crew]:
     """However the block ends, the tasks under way are stopped."""
-    workers = workers or CPU_COUNT
+    workers = workers or loky.cpu_count()
     with ExitStack() as stack:
         if workers == 1:
             stack.enter_context(on_one_core())

@@ -6,14 +6,15 @@ getting started, so these state the vectors outright; LLVM fits them to any proc
 
 from typing import Any
 
-from napari_csc.base.compiled import Operation
+from llvmlite import ir
+from numba import extending
 
 LANES = 16
+# Numba passes each of these a first argument of its own, which its callers leave out.
+intrinsic: Any = extending.intrinsic
 
 
 def _vector() -> Any:
-    from llvmlite import ir
-
     return ir.VectorType(ir.IntType(32), LANES)
 
 
@@ -43,12 +44,10 @@ def _signed(builder: Any, lanes: Any, sign: Any) -> Any:
 
 
 def _bits(builder: Any, truths: Any) -> Any:
-    from llvmlite import ir
-
     return builder.zext(builder.bitcast(truths, ir.IntType(LANES)), ir.IntType(64))
 
 
-@Operation
+@intrinsic
 def sum_runs(
     typing: Any, prefix: Any, offsets: Any, count: Any, at: Any, sums: Any, to: Any
 ) -> Any:
@@ -73,7 +72,7 @@ def sum_runs(
     return types.void(prefix, offsets, types.int64, types.int64, sums, types.int64), build
 
 
-@Operation
+@intrinsic
 def exceeds(typing: Any, sums: Any, at: Any, floor: Any, sign: Any) -> Any:
     """Bit i: whether ``sign`` times ``sums[at + i]`` is above the floor."""
     from numba.core import types
@@ -86,7 +85,7 @@ def exceeds(typing: Any, sums: Any, at: Any, floor: Any, sign: Any) -> Any:
     return types.int64(sums, *[types.int64] * 3), build
 
 
-@Operation
+@intrinsic
 def summits(typing: Any, sums: Any, at: Any, step: Any, sign: Any) -> Any:
     """Bit i: whether ``sums[at + i]`` beats the value ``step`` before, and matches that after.
 
@@ -107,7 +106,7 @@ def summits(typing: Any, sums: Any, at: Any, step: Any, sign: Any) -> Any:
     return types.int64(sums, *[types.int64] * 3), build
 
 
-@Operation
+@intrinsic
 def lowest_bit(typing: Any, bits: Any) -> Any:
     """The position of the lowest bit that is set."""
     from numba.core import cgutils, types

@@ -1,7 +1,10 @@
 """The dock widget: the first view, and a fold for each further step."""
 
+import threading
 from typing import Any
 
+from napari_csc.base.control import Watch
+from napari_csc.runs.warm_up import warm_up
 from napari_csc.widgets.canvas import guard_deletions
 from napari_csc.widgets.closing import when_closed
 from napari_csc.widgets.controls import Panel
@@ -18,6 +21,7 @@ from napari_csc.widgets.results import ResultPanel
 from napari_csc.widgets.resuming import Adopter, RecoveryOffer
 from napari_csc.widgets.review import ReviewPanel
 from napari_csc.widgets.run import Run
+from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import Session
 from napari_csc.widgets.size import SizeGuide
 from napari_csc.widgets.solve import SolvePanel
@@ -35,6 +39,15 @@ _FOLDS = {
     "solve": "Solve",
     "explore": "Explore",
 }
+
+
+_ONCE = threading.Lock()
+
+
+def _warm_up_once(cancel: threading.Event) -> None:
+    """Whatever is still to compile is then done while the user looks for an image."""
+    if _ONCE.acquire(blocking=False):
+        warm_up(Watch(None, cancel))
 
 
 class Workbench(Panel):
@@ -65,7 +78,8 @@ class Workbench(Panel):
         share_a_dock(self.native)
         session.finished.connect(self._open_results)
         session.viewer.dims.events.ndisplay.connect(session.outputs.follow_display)
-        self._has_left = False
+        self._has_left, self._warmer = False, Runner()
+        self._warmer.start(lambda _, cancel: _warm_up_once(cancel), lambda _: None)
         when_closed(self.native, self._leave_viewer)
 
     def _open_results(self, run: Run, is_warm: bool) -> None:
@@ -83,6 +97,7 @@ class Workbench(Panel):
         self._adopter.close()
         self.session.close()
         self.dictionary.counter.cancel()
+        self._warmer.cancel()
         self.hand.close()
         for layer_menu in (
             self.main.images,
