@@ -1,12 +1,17 @@
 """CZI and LIF files, put together byte by byte. For ND2, the library is faked."""
 
+import pickle
 import struct
 from types import SimpleNamespace
 
+import cloudpickle
 import numpy as np
 import pytest
+import tifffile
+from pylibCZIrw import czi as zeiss
 from writers import czi
 
+import napari_csc as csc
 from napari_csc.io import read_image
 
 STACKS = np.random.default_rng(0).integers(0, 4000, (2, 3, 10, 12), dtype="<u2")
@@ -22,8 +27,8 @@ def write_czi(path):
     czi(path, blocks, (2e-7, 2e-7, 1e-6))
 
 
-def write_lif(path):
-    spans = [(1, 12, 2e-7, 2), (2, 10, 2e-7, 24), (3, 3, -1e-6, 240)]
+def write_lif(path, spans=((1, 12, 2e-7, 2), (2, 10, 2e-7, 24), (3, 3, -1e-6, 240))):
+    """Each axis has its kind (1 to 4 are x, y, z and t), length, step and stride."""
     axes = "".join(
         f'<DimensionDescription DimID="{n}" NumberOfElements="{count}" Origin="0" '
         f'Length="{step * (count - 1)}" Unit="m" BitInc="0" BytesInc="{stride}"/>'
@@ -80,3 +85,90 @@ def test_each_scene_is_read_lazily_with_its_axes_and_pixel_size(kind, tmp_path, 
         assert image.spacing == pytest.approx((1, 0.2, 0.2))
         assert not isinstance(image.data, np.ndarray)
         assert np.array_equal(image.data.compute(), stack)
+
+
+@pytest.mark.parametrize(
+    ("last", "axes", "spacing"), [(2, "ZYX", (1, 0.5, 0.2)), (4, "TYX", (1, 0.2))]
+)
+def test_a_leica_scan_across_the_planes_is_a_volume_or_a_series(tmp_path, last, axes, spacing):
+    write_lif(tmp_path / "a.lif", [(1, 12, 2e-7, 2), (3, 10, 1e-6, 24), (last, 3, 5e-7, 240)])
+    image = read_image(tmp_path / "a.lif", position=1)
+    assert (image.axes, image.spacing) == (axes, pytest.approx(spacing))
+    assert np.array_equal(image.data, STACKS[1].swapaxes(0, axes == "ZYX"))
+
+
+@pytest.mark.parametrize("compression", ["uncompressed:", "zstd0:ExplicitLevel=1", "zstd1:"])
+def test_zeisss_own_colour_files_are_read_red_first(tmp_path, compression):
+    colours = np.random.default_rng(0).integers(0, 255, (9, 11, 3), np.uint8)
+    with zeiss.create_czi(str(tmp_path / "a.czi"), compression_options=compression) as file:
+        file.write(np.ascontiguousarray(colours[..., ::-1]))
+    image = read_image(tmp_path / "a.czi")
+    assert (image.axes, np.array_equal(image.data, colours)) == ("YXS", True)
+
+
+def test_a_czi_is_opened_once_and_its_frames_need_not_start_at_0(tmp_path, monkeypatch):
+    opened, reader = [], zeiss.CziReader
+    monkeypatch.setattr(zeiss, "CziReader", lambda path: opened.append(path) or reader(path))
+    czi(tmp_path / "a.czi", [({"X": 0, "Y": 0, "T": 5 + t}, STACKS[0, t]) for t in range(3)])
+    data = read_image(tmp_path / "a.czi").data
+    assert np.array_equal([frame.compute() for frame in data], STACKS[0])
+    assert len(opened) == 1
+    assert np.array_equal(pickle.loads(cloudpickle.dumps(data)), STACKS[0])
+
+
+def test_a_mosaic_too_large_for_memory_is_read_in_windows(tmp_path):
+    corners = [({"X": at, "Y": at, "C": 0}, STACKS[0, n]) for n, at in enumerate((0, 23_990))]
+    data = read_image(czi(tmp_path / "a.czi", corners)).data
+    assert data.shape == (24_000, 24_002)
+    assert np.array_equal(data[-10:, -12:], STACKS[0, 1])
+
+
+def test_a_palette_too_short_for_the_pixels_is_only_for_display(tmp_path):
+    palette = (320, "H", 768, np.arange(768)[::-1].tolist(), False)
+    tifffile.imwrite(tmp_path / "a.tif", STACKS[0, 0], extratags=[(65000, *palette[1:])])
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+b") as file:
+        file.pages[0].tags["PhotometricInterpretation"].overwrite(3)
+        file.filehandle.seek(file.pages[0].tags[65000].offset)
+        file.filehandle.write(struct.pack("<H", palette[0]))
+    assert np.array_equal(read_image(tmp_path / "a.tif").data, STACKS[0, 0])
+
+
+@pytest.mark.parametrize("kind", ["tif", "czi", "mrc"])
+def test_what_is_only_unsupported_is_not_called_damaged(tmp_path, kind):
+    path = tmp_path / f"a.{kind}"
+    if kind == "tif":
+        tifffile.imwrite(path, STACKS[0, 0], compression="zlib")
+        with tifffile.TiffFile(path, mode="r+b") as file:
+            file.pages[0].tags["Compression"].overwrite(34661)
+    elif kind == "czi":
+        raw = czi(path, [({"X": 0, "Y": 0, "C": 0}, STACKS[0, 0])]).read_bytes()
+        # Its pixels become complex numbers.
+        path.write_bytes(raw.replace(b"DV\1\0\0\0", b"DV\x0a\0\0\0"))
+    else:
+        path.write_bytes(struct.pack("<4i192x4s812x", 4, 4, 4, 101, b"MAP ") + bytes(32))
+    with pytest.raises(csc.InputError, match=r"cannot read .* The file may be fine"):
+        np.asarray(read_image(path).data)
+
+
+@pytest.mark.parametrize("maker", ["FEI", "MetaSeries"])
+def test_a_pixel_size_in_a_makers_own_tag_is_read(tmp_path, maker):
+    scan = b"[Scan]\r\nPixelWidth=2e-007\r\nPixelHeight=3e-007\r\n"
+    props = [
+        ("state", "bool", "on"),
+        ("x", "float", 0.2),
+        ("y", "float", 0.3),
+        ("units", "string", "um"),
+    ]
+    xml = "".join(
+        f'<prop id="spatial-calibration-{n}" type="{t}" value="{v}"/>' for n, t, v in props
+    )
+    tags = {
+        "FEI": {"extratags": [(34682, "s", 0, scan, False)]},
+        "MetaSeries": {
+            "software": "MetaSeries",
+            "description": f"<MetaData><PlaneInfo>{xml}</PlaneInfo></MetaData>",
+        },
+    }
+    tifffile.imwrite(tmp_path / "a.tif", STACKS[0, 0], metadata=None, **tags[maker])
+    image = read_image(tmp_path / "a.tif")
+    assert (image.spacing, image.unit) == (pytest.approx((0.3, 0.2)), "µm")

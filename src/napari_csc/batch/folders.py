@@ -15,7 +15,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.batch.inputs import Input, find_images, look_like_planes, stacked, stems_for
 from napari_csc.batch.jobs import Job, Listed, Outcome
 from napari_csc.batch.ledger import OBJECTS, Ledger
-from napari_csc.batch.schedulers import Crew, crew_of
+from napari_csc.batch.schedulers import crew_of
 from napari_csc.io.files import PathLike
 from napari_csc.io.results import ENDINGS, moved_note
 from napari_csc.io.saving import earlier_name
@@ -47,6 +47,7 @@ def segment_files(
 
     A file whose result is there already, from the same input and settings, is not done again. Any
     other result in the way is moved to ``out/earlier``. One bad image does not stop the rest.
+    Several runs may share the folder.
 
     Parameters
     ----------
@@ -72,15 +73,19 @@ def segment_files(
     if not paths:
         raise InputError("No input is given. Name files, folders or patterns.")
     job = Job(out, as_recipe(recipe, settings), axes, spacing, overwrite, earlier_name())
-    given, ledger = stacked(paths, stack and stack.upper()), Ledger.of(out)
+    given = stacked(paths, stack and stack.upper())
 
     with crew_of(scheduler, workers) as crew:
-        images = _images(given, job, crew, ledger, watch)
-        readable = [image for image in images if not isinstance(image.listed, Outcome)]
+        listings = [partial(job.listing, each.absolute()) for each in given]
+        lists = crew.run(listings, watch, "Reading the files", lambda _: _KILLED)
+        # Stems are claimed before any work, so that a run beside this one takes others.
+        with Ledger.of(out, to_write=any(isinstance(each, list) for each in lists)) as ledger:
+            images = _images(given, lists, out, ledger)
+            readable = [image for image in images if not isinstance(image.listed, Outcome)]
+            if is_entered := bool(readable or ledger.tables):
+                _enter(images, {}, ledger)
+                ledger.save(out)
         job, notes = _for_these_images(job, len(readable))
-        if readable:
-            _enter(images, {}, ledger)
-            ledger.save(out)
         tasks = [partial(job.run, i.given.absolute(), i.number, i.stem, i.source) for i in readable]
         # A single image has the workers to itself, for its frames or tiles.
         if len(tasks) == 1 and scheduler != "processes":
@@ -88,17 +93,24 @@ def segment_files(
         else:
             if len(tasks) == 1:
                 tasks = [partial(tasks[0], scheduler="threads", workers=workers)]
+            elif tasks and scheduler == "processes":
+                crew.compile_once(watch)
             done = crew.run(tasks, watch, "Segmenting images", lambda _: _KILLED, "image")
 
     outcomes = {image.stem: outcome for image, outcome in zip(readable, done, strict=True)}
     outcomes |= {i.stem: i.listed for i in images if isinstance(i.listed, Outcome)}
     notes += _notes(skipped, [i.given.path for i in readable if not i.given.parts])
-    if readable or ledger.tables:
-        _enter(images, outcomes, ledger)
-        if len(ledger.images) > 1 or (out / OBJECTS).exists():
-            notes += filter(None, [moved_note(ledger.save_tables(out, job.earlier))])
+    if is_entered:
+        with Ledger.of(out) as ledger:
+            _enter(images, outcomes, ledger)
+            if len(ledger.images) > 1 or (out / OBJECTS).exists():
+                notes += filter(None, [moved_note(ledger.save_tables(out, job.earlier))])
+            else:
+                ledger.save(out)
     rows = [(str(image.given.path), image.stem, *outcomes[image.stem]) for image in images]
-    report = pd.DataFrame(rows, columns=["file", "stem", *Outcome._fields])
+    # pandas' own strings may not hold every file's name.
+    report = pd.DataFrame(rows, columns=["file", "stem", *Outcome._fields], dtype=object)
+    report = report.astype({"objects": int})
     report.attrs["notes"] = notes
     return report
 
@@ -116,28 +128,32 @@ class _Image(NamedTuple):
         return self.listed.source if isinstance(self.listed, Listed) else ""
 
 
-def _images(given: list[Input], job: Job, crew: Crew, ledger: Ledger, watch: Watch) -> list[_Image]:
+def _images(
+    given: list[Input], lists: list[list[Listed] | Outcome], out: Path, ledger: Ledger
+) -> list[_Image]:
     """Every image once, however many files it has, under a stem of its own."""
-    tasks = [partial(job.listing, each.absolute()) for each in given]
-    lists = crew.run(tasks, watch, "Reading the files", lambda _: _KILLED)
-    stems = stems_for([each.path for each in given], ledger.claims(job.out))
+    claims = ledger.claims(out)
+    positions = [stem for stem, image in ledger.images.items() if image["position"]]
+    stems = stems_for([each.path for each in given], claims, positions)
     # Some file systems ignore case.
     inputs = {str(each.path.resolve()).casefold(): each.path.name for each in given}
-    images, seen, taken = [], set(), {stem.casefold() for stem in stems}
+    images, seen, taken = [], set(), {stem.casefold() for stem in (*stems, *claims.values())}
     for each, stem, found in zip(given, stems, lists, strict=True):
         if isinstance(found, Outcome):
+            if each.path.exists():
+                ledger.claim(out, each.path, stem)
             images.append(_Image(each, 0, stem, found))
             continue
         for number, listed in enumerate(found):
             if listed.identity in seen:
                 continue
             seen.add(listed.identity)
-            ledger.claim(job.out, each.path, stem)
+            ledger.claim(out, each.path, stem)
             name = f"{stem}_{listed.name}" if listed.name else stem
             while listed.name and name.casefold() in taken:
                 name += "_"
             taken.add(name.casefold())
-            results = (str(job.out.resolve() / f"{name}{end}").casefold() for end in ENDINGS)
+            results = (str(out.resolve() / f"{name}{end}").casefold() for end in ENDINGS)
             clash = next((inputs[path] for path in results if path in inputs), None)
             refusal = Outcome(
                 "failed", 0, f"its result would replace the input {clash}. Change --out."

@@ -95,9 +95,11 @@ def look_like_planes(paths: list[Path]) -> bool:
     return any(each.parts for each in stacked([p for p in paths if is_plane(p.stem)], "Z"))
 
 
-def stems_for(paths: list[Path], claims: dict[Path, str]) -> list[str]:
-    """An input keeps the stem that it has in this folder, and takes none from another."""
-    stems, taken = [], {stem.casefold() for stem in claims.values()}
+def stems_for(paths: list[Path], claims: dict[Path, str], positions: list[str]) -> list[str]:
+    """An input keeps the stem that it has in this folder, and takes none from another, nor from
+    one of another's ``positions``.
+    """
+    stems, taken = [], {stem.casefold() for stem in (*claims.values(), *positions)}
     for path, stem in zip(paths, _distinct_stems(paths), strict=True):
         if path.resolve() in claims:
             stem = claims[path.resolve()]
@@ -144,7 +146,7 @@ def fingerprint(paths: tuple[Path, ...], settings: str) -> str:
         for part in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else ():
             status = part.stat()
             digest.update(
-                f"{part.relative_to(path)} {status.st_size} {status.st_mtime_ns}".encode()
+                os.fsencode(f"{part.relative_to(path)} {status.st_size} {status.st_mtime_ns}")
             )
         if path.is_file():
             with path.open("rb") as file:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import dask.array
 import numpy as np
 
 from napari_csc.base.arrays import IntArray, Shape
@@ -57,6 +56,8 @@ class Painted:
         self._high[:, -1] += np.array([part.length.max() for part in self._parts], self._high.dtype)
 
     def lazy(self) -> Any:
+        import dask.array
+
         chunks = (1024, 1024) if self.ndim == 2 else (16, 512, 512)
         meta = np.empty((0,) * self.ndim, self.dtype)
         return dask.array.from_array(self, chunks, name=False, meta=meta, fancy=False)

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import dask.array
 import numpy as np
 
 from napari_csc.base import limits
@@ -83,6 +82,9 @@ def segment_in_parts(
     layout = Layout.of(image, recipe)
     limits.TILED_PIXELS.require(math.prod(layout.labels_shape), "Split the image.")
     if not isinstance(image, np.ndarray):
+        # One small image needs no Dask, which is slow to import.
+        import dask.array
+
         image = dask.array.asarray(image)
     run = partial(run_tasks, scheduler=scheduler, workers=workers)
 
@@ -139,7 +141,8 @@ def _series(frames: dict[int, Result], layout: Layout, recipe: Recipe) -> Result
     some = next(iter(frames.values()))
     nothing = Solution(np.empty(0), 0.0, 0.0, 0.0, "cancelled")
     blank = replace(some.rows(np.empty(0, int)), solution=nothing, energy=0.0, hint="")
-    blank = replace(blank, labels=Painted([], layout.frame_shape).lazy())
+    if len(frames) < layout.frames:
+        blank = replace(blank, labels=Painted([], layout.frame_shape).lazy())
     result = stack([frames.get(t, blank) for t in range(layout.frames)], layout, recipe)
     if isinstance(result.labels, np.ndarray) or result.labels.size > _EAGER_PIXELS:
         return result

@@ -1,6 +1,8 @@
 """What a folder of results knows of itself: whose each stem is, and which tables we wrote."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,9 +11,10 @@ import pandas as pd
 
 from napari_csc.base.errors import InputError
 from napari_csc.io.files import read_text, reading, stamped, unstamped
-from napari_csc.io.results import RECORD, exported, read_record
-from napari_csc.io.saving import digest, recover, save_alone, save_together
-from napari_csc.io.tables import to_csv
+from napari_csc.io.records import read_record
+from napari_csc.io.results import RECORD, exported
+from napari_csc.io.saving import alone_with, digest, save_alone, save_together
+from napari_csc.io.tables import legible, to_csv
 
 OBJECTS, IMAGES, LEDGER = "objects.csv", "images.csv", ".napari-csc.json"
 _ABOUT = ["file", "stem", "well", "position"]
@@ -29,12 +32,15 @@ class Ledger:
     tables: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, out: Path) -> "Ledger":
-        recover(out / LEDGER)
-        if not (out / LEDGER).exists():
-            return cls()
-        with reading(out / LEDGER, "a list of results"):
-            return cls(**unstamped("ledger", read_text(out / LEDGER)))
+    @contextmanager
+    def of(cls, out: Path, to_write: bool = True) -> Iterator["Ledger"]:
+        """As it is now. Other runs into the folder wait until the block ends."""
+        with alone_with(out / LEDGER, to_write):
+            ledger = cls()
+            if (out / LEDGER).exists():
+                with reading(out / LEDGER, "a list of results"):
+                    ledger = cls(**unstamped("ledger", read_text(out / LEDGER)))
+            yield ledger
 
     def claims(self, out: Path) -> dict[Path, str]:
         """An input that has gone, as when its folder was moved, gives up its stem."""
@@ -70,10 +76,10 @@ class Ledger:
 
     def _tabulate(self, out: Path, folder: Path) -> None:
         """The columns must be known first. Beyond some rows, results are read twice, not held."""
-        rows, columns = list[dict[str, Any]](), dict.fromkeys([*_ABOUT, "t"])
+        rows, columns = dict[str, dict[str, Any]](), dict.fromkeys([*_ABOUT, "t"])
         names, held, room = set[str](), dict[str, tuple[pd.DataFrame, str]](), _ROWS_HELD
         for stem, image in self.images.items():
-            row = {name: image.get(name, stem) for name in _ABOUT}
+            row = {name: legible(image.get(name, stem)) for name in _ABOUT}
             if (found := _result(out, stem, image)) is not None:
                 table, hint = found
                 if (room := room - len(table) - 1) > 0:
@@ -83,12 +89,14 @@ class Ledger:
                     "median_diameter": objects["diameter"].median(),
                     "unit": table.attrs["unit"],
                 }
-                rows.append(row | {"count": len(objects), **size, "hint": hint})
+                rows[stem] = row | {"count": len(objects), **size, "hint": hint}
                 names |= set(table["prototype"])
                 columns |= dict.fromkeys(table.columns)
             elif image.get("error"):
-                rows.append(row | {"hint": f"Failed: {image['error']}"})
-        summary = pd.DataFrame(rows, columns=[*_ABOUT, "count", "median_diameter", "unit", "hint"])
+                rows[stem] = row | {"hint": legible(f"Failed: {image['error']}")}
+        summary = pd.DataFrame(
+            [*rows.values()], columns=[*_ABOUT, "count", "median_diameter", "unit", "hint"]
+        )
         (folder / IMAGES).write_text(
             to_csv(summary.astype({"count": "Int64"})), "utf-8", newline=""
         )
@@ -98,8 +106,7 @@ class Ledger:
         is_plain = "".join([to_csv(summary[[*_ABOUT, "unit"]]), *names]).isascii()
         with (folder / OBJECTS).open("w", encoding="utf-8", newline="") as file:
             file.write("\ufeff" * (not is_plain) + to_csv(pd.DataFrame(columns=order)))
-            for row in rows:
-                stem = row["stem"]
+            for stem, row in rows.items():
                 if found := held.get(stem) or _result(out, stem, self.images[stem]):
                     table = found[0].assign(**{n: row[n] for n in _ABOUT}, t=found[0].get("t", 0))
                     file.write(to_csv(table.reindex(columns=order)).partition("\r\n")[2])
@@ -110,7 +117,8 @@ def _result(out: Path, stem: str, image: dict[str, str]) -> tuple[pd.DataFrame, 
     if image.get("error"):
         return None
     try:
-        about, table, _ = read_record(out / f"{stem}{RECORD}")
+        with alone_with(record := out / f"{stem}{RECORD}", to_write=False):
+            about, table, _ = read_record(record)
     except InputError:
         return None
     table = exported(table, about["recipe"]["unit"])

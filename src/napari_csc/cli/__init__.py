@@ -1,6 +1,7 @@
 """The ``napari-csc`` command. The library is imported late, so that ``--help`` is instant."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 
@@ -10,6 +11,10 @@ from napari_csc.cli import segment, teach
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # A file's name may have letters that the console has not, or bytes that are no letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     options = _parser().parse_args(arguments)
     try:
         return options.run(options)

@@ -8,6 +8,8 @@ from typing import Any
 from napari_csc.base.errors import InputError
 from napari_csc.cli.options import add_settings, progress_bar, recipe_of, spacing_of
 
+_SMALL_BYTES = 2**26
+
 
 def add_to(commands: Any) -> None:
     command = commands.add_parser(
@@ -28,6 +30,25 @@ def add_to(commands: Any) -> None:
     command.set_defaults(run=_run, after_stopping="Run the same command to go on from here.")
 
 
+def _usual_scheduler(inputs: list[str]) -> str:
+    """In a process of its own, a file that crashes its reader ends nothing else. One small image
+    has nothing else, and would only wait for the library to be imported twice.
+    """
+    from napari_csc.io import readers
+    from napari_csc.io.files import reading
+    from napari_csc.io.readers.ome_zarr import is_zarr
+
+    path = Path(inputs[0])
+    if len(inputs) > 1 or not path.exists() or (path.is_dir() and not is_zarr(path)):
+        return "processes"
+    try:
+        with reading(path, "an image"):
+            is_alone = len(readers.positions(path)) == 1
+    except InputError:
+        return "threads"  # The batch says what is wrong with it.
+    return "threads" if is_alone and path.stat().st_size < _SMALL_BYTES else "processes"
+
+
 def _run(options: argparse.Namespace) -> int:
     from napari_csc.batch import segment_files
 
@@ -38,7 +59,7 @@ def _run(options: argparse.Namespace) -> int:
         report = segment_files(
             options.images, options.out, recipe, axes=options.axes, spacing=spacing,
             overwrite=options.overwrite, stack=options.stack,
-            scheduler=options.scheduler or "processes",
+            scheduler=options.scheduler or _usual_scheduler(options.images),
             workers=options.workers, progress=show,
         )  # fmt: skip
     for row in report.itertuples():

@@ -29,7 +29,8 @@ def provenance_fields(provenance: Provenance, folder: Path) -> dict[str, Any]:
         Path(os.path.relpath(path, folder) if path.anchor == folder.anchor else path).as_posix()
         for path in (Path(name).resolve() for name in provenance.place.files)
     ]
-    return provenance.model_dump(mode="json") | {"ways": ways}
+    asked = provenance.asked.model_dump(mode="json")
+    return provenance.model_dump(exclude={"asked"}) | {"asked": asked, "ways": ways}
 
 
 def stored_provenance(fields: dict[str, Any], folder: Path) -> Provenance:

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 from napari_csc import __version__
 from napari_csc.base.errors import InputError
+from napari_csc.io.locking import locked
 from napari_csc.io.saving import save_alone
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -20,6 +21,12 @@ PathLike: TypeAlias = str | os.PathLike[str]
 VERSIONS = {"recipe": 5, "prototypes": 1, "result": 5, "ledger": 1, "corrections": 1}
 # What is said when two libraries' versions do not fit, or one lacks another.
 _MISFIT = re.compile(r"(keyword|positional) argument|binary incompatib|requires the .* package")
+# What readers say of a compression, a pixel type or a version that they do not know.
+_UNSUPPORTED = re.compile(
+    r"(un|not )support|not (yet )?implemented|(unknown|not a known|unrecogni[sz]ed) "
+    r"(codec|compression|predictor|mode)|codec not available",
+    re.IGNORECASE,
+)
 
 
 @contextmanager
@@ -36,10 +43,20 @@ def reading(path: Path, what: str) -> Iterator[None]:
     # Decoders raise every kind of exception on damaged input.
     except Exception as error:
         cause = " ".join(str(error).split())[:160] or type(error).__name__
+        if isinstance(error, MemoryError):
+            raise InputError(
+                f"{path}: reading it needs more memory than there is ({cause})."
+                " Close other programs, or split it."
+            ) from error
         if _blames_a_library(error):
             raise InputError(
                 f"{path}: a library that reads it is missing or broken ({cause}). "
                 "The file may be fine. Reinstall napari-csc."
+            ) from error
+        if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(cause):
+            raise InputError(
+                f"{path}: it uses something that napari-csc cannot read ({cause}). "
+                "The file may be fine. Export it as an uncompressed OME-TIFF."
             ) from error
         raise InputError(
             f"{path}: it is cut short, damaged, or not {what} ({cause}). Save or copy it again."
@@ -74,7 +91,8 @@ def stamped(kind: str, content: Mapping[str, Any]) -> str:
     lines = [
         f'  "{k}": {json.dumps(v, ensure_ascii=False)}' for k, v in {**head, **content}.items()
     ]
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    # The bytes of a file's name that are no UTF-8 become JSON's own escapes.
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode(errors="backslashreplace").decode()
 
 
 def unstamped(kind: str, text: str) -> dict[str, Any]:
@@ -114,10 +132,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def write_text(path: Path, text: str, overwrite: bool) -> None:
     """The caller has named this very file, so with ``overwrite`` it is replaced whoever made it."""
-    require_free([path], overwrite)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file.")
-    save_alone(path, text)
+    with locked(path):
+        require_free([path], overwrite)
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file.")
+        save_alone(path, text)
 
 
 def require_free(paths: list[Path], overwrite: bool) -> None:

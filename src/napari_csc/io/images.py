@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from napari_csc.base import limits
 from napari_csc.base.errors import InputError
 from napari_csc.io import readers
 from napari_csc.io.files import PathLike, reading
-from napari_csc.io.readers.stored import UNKNOWN, Position
+from napari_csc.io.readers.stored import UNKNOWN, Position, require_within_limits
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import checked_axes, with_axes
 from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, unit_name
@@ -90,7 +89,7 @@ def read_image(
 def described(position: Position, axes: str | None, spacing: tuple[float, ...] | None) -> ImageFile:
     stored, overridden = position.read(), spacing is not None
     data, letters = stored.data, stored.axes
-    limits.TILED_PIXELS.require(math.prod(data.shape), "Check the file's header, or split it.")
+    require_within_limits(data.shape, letters)
     if axes is not None and len(axes) == data.ndim:
         letters, axes = axes.upper(), None
         checked_axes(letters, data.shape)
@@ -141,7 +140,9 @@ def _in_order(data: Any, axes: str) -> tuple[Any, str]:
     if "S" in axes and data.shape[axes.index("S")] == 4:
         # Alpha is known only on a last axis.
         order.sort(key=lambda i: axes[i] == "S")
-    return data.transpose(order), "".join(axes[i] for i in order)
+    return data if order == sorted(order) else data.transpose(order), "".join(
+        axes[i] for i in order
+    )
 
 
 def _axes_from(recipe: Recipe, axes: str, shape: tuple[int, ...]) -> str:

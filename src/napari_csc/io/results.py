@@ -1,7 +1,7 @@
 """A result as a set of files that share a stem, and back."""
 
 import warnings
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
+from napari_csc.base import limits
 from napari_csc.base.arrays import Shape
 from napari_csc.base.errors import InputError
 from napari_csc.io import rois
-from napari_csc.io.corrections import provenance_fields, stored_provenance
-from napari_csc.io.files import PathLike, reading, require_free, stamped, unstamped
+from napari_csc.io.corrections import stored_provenance
+from napari_csc.io.files import PathLike, reading, require_free, stamped
 from napari_csc.io.images import read_image
 from napari_csc.io.labels import write_tiff, write_zarr
 from napari_csc.io.overlay import overlay
-from napari_csc.io.saving import digest, earlier_name, recover, save_together
+from napari_csc.io.records import layout_of, read_record, write_record
+from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
 from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.library import make_families
 from napari_csc.result import Result
 from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
@@ -48,9 +49,9 @@ def save_result(
     given, and the record ``STEM_result.csc`` that `load_result` and napari open. With
     ``overwrite``, a file in the way that is not an unchanged result's moves to ``folder/earlier``.
     """
-    recover(files_of(Path(folder), stem)[-1])
-    require_free(files_of(Path(folder), stem), overwrite)
-    written, others = write_result(result, Path(folder), stem, image, earlier_name(), True)
+    with alone_with(files_of(Path(folder), stem)[-1]):
+        require_free(files_of(Path(folder), stem), overwrite)
+        written, others = write_result(result, Path(folder), stem, image, earlier_name(), True)
     if others:
         warnings.warn(moved_note(others), stacklevel=2)
     return written
@@ -77,8 +78,9 @@ def write_result(
     def write(scratch: Path) -> None:
         _write(result, files_of(scratch, stem), image, folder)
 
-    moved = save_together(paths, write, replaceable, earlier)
-    return [path for path in paths if path.exists()], [p for p in moved if p.name not in ours]
+    with alone_with(paths[-1]):
+        moved = save_together(paths, write, replaceable, earlier)
+        return [path for path in paths if path.exists()], [p for p in moved if p.name not in ours]
 
 
 def moved_note(others: list[Path]) -> str:
@@ -106,7 +108,7 @@ def _write(result: Result, paths: list[Path], image: Any, folder: Path) -> None:
     recipe.write_text(stamped("recipe", result.recipe.model_dump(mode="json")), "utf-8", newline="")
     written = zip(ENDINGS[:-1], paths, strict=False)
     digests = {end: digest(path) for end, path in written if path.exists()}
-    _write_record(record, result, digests, folder)
+    write_record(record, result, digests, folder)
 
 
 def _unchanged(paths: list[Path], by_batch: bool) -> set[str]:
@@ -141,8 +143,13 @@ class Standing(NamedTuple):
 
 def standing(folder: Path, stem: str) -> Standing | None:
     """None if a part is missing, empty or unreadable. One that a person has changed counts."""
-    as_tiff, as_zarr, *_, record = paths = files_of(folder, stem)
-    recover(record)
+    paths = files_of(folder, stem)
+    with alone_with(paths[-1], to_write=False):
+        return _standing(paths)
+
+
+def _standing(paths: list[Path]) -> Standing | None:
+    as_tiff, as_zarr, *_, record = paths
     try:
         about, table, _ = read_record(record)
         if as_tiff.exists() == as_zarr.exists():
@@ -158,57 +165,12 @@ def standing(folder: Path, stem: str) -> Standing | None:
         return None
     note = f"Changed by hand, and left so: {', '.join(p.name for p in changed)}." * bool(changed)
     note = note or "It was saved by hand." * bool(about.get("corrected") or not about["source"])
-    shape, count = _layout(about).labels_shape, int((table["sign"] > 0).sum())
+    shape, count = layout_of(about).labels_shape, int((table["sign"] > 0).sum())
     return Standing(about["source"], shape, count, about["hint"], note)
-
-
-def _layout(about: dict[str, Any]) -> Layout:
-    fields = about["layout"]
-    return Layout(**fields | {name: tuple(fields[name]) for name in ("shape", "space", "spacing")})
 
 
 def exported(table: pd.DataFrame, unit: str | None) -> pd.DataFrame:
     return table.assign(unit=(unit or "").replace("µ", "u"))
-
-
-def _write_record(path: Path, result: Result, files: dict[str, str], folder: Path) -> None:
-    solution, used = result.solution, np.flatnonzero(result.solution.alpha)
-    about = {
-        "source": result.source,
-        "corrected": result.is_corrected,
-        "files": files,
-        "recipe": result.recipe.model_dump(mode="json"),
-        "layout": asdict(result.layout),
-        "solution": {
-            k: getattr(solution, k) for k in ("objective", "lower_bound", "gap", "status")
-        },
-        "dictionary_size": len(solution.alpha),
-        "energy": result.energy,
-        "hint": result.hint,
-        "placement": result.geometry,
-        "columns": list(result.atoms),
-        "corrections": result.corrections.fields(),
-        "part": result.part,
-        "provenance": result.provenance and provenance_fields(result.provenance, folder),
-    }
-    arrays = {f"shapes/{name}": values for name, values in result.shapes.columns().items()}
-    arrays |= {
-        f"table/{n}": c.to_numpy(str if n == "prototype" else None) for n, c in result.atoms.items()
-    }
-    arrays |= {"alpha/atoms": used, "alpha/weights": solution.alpha[used]}
-    with path.open("wb") as file:
-        np.savez_compressed(
-            file, about=np.array(stamped("result", about)), allow_pickle=False, **arrays
-        )
-
-
-def read_record(path: Path) -> tuple[dict[str, Any], pd.DataFrame, dict[str, Any]]:
-    """What a record says about its result, its table, and its other arrays."""
-    with reading(path, "a napari-csc result"), np.load(path, allow_pickle=False) as record:
-        about = unstamped("result", str(record["about"]))
-        table = pd.DataFrame({name: record[f"table/{name}"] for name in about["columns"]})
-        arrays = {name: record[name] for name in record if not name.startswith("table/")}
-        return about, table.astype({"prototype": "string"}), arrays
 
 
 def record_of(path: Path) -> Path:
@@ -220,17 +182,16 @@ def record_of(path: Path) -> Path:
 def load_result(path: PathLike) -> Result:
     """Read a saved result, given its record ``STEM_result.csc`` or another of its files."""
     path = record_of(Path(path))
-    if not path.exists():
-        recover(path)
-    about, table, arrays = read_record(path)
-    with reading(path, "a napari-csc result"):
-        recipe, layout = Recipe(**about["recipe"]), _layout(about)
+    with alone_with(path, to_write=False), reading(path, "a napari-csc result"):
+        about, table, arrays = read_record(path)
+        recipe, layout = Recipe(**about["recipe"]), layout_of(about)
         stored = [
             p for p in files_of(path.parent, path.name.removesuffix(RECORD))[:2] if p.exists()
         ]
         if not stored:
             raise InputError("its labels file is not beside it. Keep a result's files together.")
         frames = read_image(stored[0]).data.astype(np.int32)
+        limits.ATOMS.require(about["dictionary_size"], "No run gives such a record.")
         alpha = np.zeros(about["dictionary_size"])
         alpha[arrays["alpha/atoms"]] = arrays["alpha/weights"]
         # Version 1 had no outlines.

@@ -86,8 +86,11 @@ def write(path: Path, result: Result) -> None:
     """One ROI for each atom and plane, with the whole outline: ROIs overlap as objects do."""
     numbers, frames = result.atoms["label"].to_numpy(), result.frame_numbers()
     rois, timed = [], "t" in result.atoms
+    is_shared = result.atoms["label"].duplicated(keep=False).to_numpy()
     for row, box, mask in result.wholes(np.arange(len(numbers))):
         name = f"{numbers[row]:05d}" if numbers[row] else f"removed-{row + 1}"
+        # A person may have painted one number in several frames.
+        name += f"-t{frames[row] + 1}" * bool(numbers[row] and is_shared[row])
         corner = np.array([box[-1].start, box[-2].start]) - 0.5
         for z, plane in enumerate(mask, box[0].start) if mask.ndim == 3 else [(None, mask)]:
             if plane.any():

@@ -1,8 +1,8 @@
 """Put several files in place at once, so that neither a failure nor a kill loses anything.
 
 New files are written and synced in a hidden folder. A journal then lists them, the old files move
-into that folder, and the new ones move out. Until the last has moved, `recover` goes back to the
-old files; after that, it only finishes tidying up.
+into that folder, and the new ones move out. Until the last has moved, whoever is next `alone_with`
+them goes back to the old files; after that, it only finishes tidying up.
 """
 
 import hashlib
@@ -11,13 +11,16 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from napari_csc.base.errors import InputError
+from napari_csc.io.locking import locked
 
 EARLIER = "earlier"
+# The seconds between the tries of a rename.
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
 
 
 def earlier_name() -> str:
@@ -29,7 +32,7 @@ def digest(path: Path) -> str:
     """Of a file's content, or of the names and contents of a folder's files."""
     total = hashlib.sha256()
     for part in _files(path):
-        total.update(part.relative_to(path).as_posix().encode())
+        total.update(os.fsencode(part.relative_to(path).as_posix()))
         with part.open("rb") as file:
             hashlib.file_digest(file, lambda: total)
     return total.hexdigest()
@@ -47,8 +50,9 @@ def save_together(
 ) -> list[Path]:
     """Have ``write`` make some of the ``paths`` in another folder, and put them in place.
 
-    The last path must be among them, and marks the set as whole. Of the files that were there,
-    those that are ``replaceable`` are deleted. The others move to ``earlier``, and are returned.
+    The last path must be among them, and marks the set as whole; the caller is `alone_with` it.
+    Of the files that were there, those that are ``replaceable`` are deleted. The others move to
+    ``earlier``, and are returned.
     """
     folder, work = paths[0].parent, _work_folder(paths[-1])
     try:
@@ -100,13 +104,16 @@ def save_alone(path: Path, text: str) -> None:
             draft.unlink()
 
 
-def recover(last: Path) -> None:
-    """Undo or finish an interrupted `save_together`, whose last path this was."""
-    try:
-        if (_work_folder(last) / "journal").exists():
-            _recover(_work_folder(last))
-    except OSError as error:
-        raise _explained(error, [last], _work_folder(last)) from error
+@contextmanager
+def alone_with(last: Path, to_write: bool = True) -> Iterator[None]:
+    """Lock the set of files whose last path this is, and undo or finish an interrupted save."""
+    with locked(last, to_write):
+        try:
+            if (_work_folder(last) / "journal").exists():
+                _recover(_work_folder(last))
+        except OSError as error:
+            raise _explained(error, [last], _work_folder(last)) from error
+        yield
 
 
 def _work_folder(last: Path) -> Path:
@@ -153,6 +160,12 @@ def _explained(error: OSError, paths: Sequence[Path], work: Path) -> InputError:
 
 
 def _move(source: Path, target: Path) -> None:
+    """On Windows, a virus scanner or an indexer may hold a new file for a moment."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
     source.replace(target)
 
 

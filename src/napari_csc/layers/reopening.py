@@ -60,8 +60,8 @@ def provenance_of(result: Result, record: Path) -> Provenance:
     if result.provenance is not None:
         return result.provenance
     recipe, stem, claims = result.recipe, record.name.removesuffix(RECORD), dict[Path, str]()
-    with suppress(InputError):
-        claims = Ledger.of(record.parent).claims(record.parent)
+    with suppress(InputError), Ledger.of(record.parent, to_write=False) as ledger:
+        claims = ledger.claims(record.parent)
     return Provenance(
         name=stem,
         place=Place(files=tuple(str(path) for path in claims if claims[path] == stem)[:1]),

@@ -59,6 +59,8 @@ class Layout:
                     f"or z. Pass channel_axis={short[0]}, time_axis={short[0]} "
                     "or spacing=(z, y, x)."
                 )
+        if time is not None:
+            limits.FRAMES.require(shape[time], "Check the axes, or split the series.")
         channels = 1 if channel is None else shape[channel]
         if recipe.channel is not None and recipe.channel >= channels:
             raise InputError(

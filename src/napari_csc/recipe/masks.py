@@ -15,6 +15,14 @@ def to_json(mask: BoolArray) -> dict[str, Any]:
     return {"shape": list(mask.shape), "runs": " ".join(map(str, runs))}
 
 
+def stored_pixels(stored: Any) -> int:
+    """As many as a stored mask says that it has; 0 for anything else."""
+    try:
+        return abs(math.prod(int(n) for n in stored["shape"])) if isinstance(stored, dict) else 0
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return 0
+
+
 def from_json(stored: dict[str, Any]) -> BoolArray:
     try:
         shape, runs = [int(n) for n in stored["shape"]], [int(n) for n in stored["runs"].split()]

@@ -9,6 +9,7 @@ import pydantic
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 from pydantic_core import PydanticKnownError
 
+from napari_csc.base import limits
 from napari_csc.base.arrays import BoolArray
 from napari_csc.base.errors import InputError
 from napari_csc.lesson import Lesson
@@ -22,7 +23,9 @@ def _mask(value: Any) -> BoolArray:
     array = masks.from_json(value) if isinstance(value, dict) else np.asarray(value)
     if array.ndim not in (2, 3) or array.dtype.kind not in "biuf":
         raise ValueError(f"a mask is a 2D or 3D boolean array, and this has shape {array.shape}")
-    array = array > 0
+    # One that a recipe already holds is not copied with each change.
+    is_ours = array.dtype == bool and array.flags.owndata and not array.flags.writeable
+    array = array if is_ours else array > 0
     if not array.any():
         raise ValueError("the mask is empty; set the pixels of its shape to True")
     array.flags.writeable = False
@@ -49,6 +52,9 @@ def _one_of(names: Callable[[], list[str]]) -> BeforeValidator:
 
 def _named(value: Any) -> Any:
     items = [value] if isinstance(value, str | np.ndarray) else value
+    if isinstance(items, dict | list | tuple):
+        total = sum(map(masks.stored_pixels, items.values() if isinstance(items, dict) else items))
+        limits.MASK_PIXELS.require(total, "Use fewer or smaller prototypes.")
     if not isinstance(items, list | tuple):
         return value
     return {i if isinstance(i, str) else f"shape {n}": i for n, i in enumerate(items, 1)}

@@ -158,8 +158,8 @@ class Corrections:
             (int(t), int(number)): np.array(text.split(), np.int64).reshape(-1, 2).T
             for t, number, text in fields["marks"]
         }
-        total = sum(sum(lengths.tolist()) for _, lengths in runs.values())
-        limits.PIXELS.require(total, "That many pixels cannot be corrections.")
+        total = sum(sum(np.abs(lengths).tolist()) for _, lengths in runs.values())
+        limits.MASK_PIXELS.require(total, "Raise it, if these are your own corrections.")
         marks = {
             key: np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
             + np.arange(lengths.sum())

@@ -1,12 +1,22 @@
 """What finds a result's image again, and repeats its run."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import pydantic
 
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import checksum
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError("a name is no text")
+    return value
+
+
+# pydantic's own `str` refuses a file's name that is no UTF-8.
+Name = Annotated[Any, pydantic.PlainValidator(_name)]
 
 
 class Place(pydantic.BaseModel):
@@ -16,7 +26,7 @@ class Place(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(frozen=True)
 
-    files: tuple[str, ...] = ()
+    files: tuple[Name, ...] = ()
     stack: str = ""
     position: int = 0
     sample: str = ""
@@ -29,7 +39,7 @@ class Provenance(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(frozen=True, allow_inf_nan=False)
 
-    name: str
+    name: Name
     place: Place
     checksum: str
     shape: tuple[int, ...]

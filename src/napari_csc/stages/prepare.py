@@ -147,6 +147,8 @@ def _without_spikes(image: Array) -> Array:
 def _require_room(recipe: Recipe, layout: Layout) -> None:
     poses = len(recipe.prototypes) * len(recipe.scales or [1]) * len(recipe.angles or [0])
     limits.POSES.require(poses, "Give fewer scales, angles or prototypes.")
+    if recipe.placement in ("sampled", "refined"):
+        limits.SAMPLES.require(recipe.samples, 'Lower samples, or use placement="grid".')
     extent, smallest = np.sort(layout.frame_shape * layout.pixel), min(recipe.scales or (1,))
     unit = recipe.unit or ("pixels" if recipe.spacing is None else "in the units of spacing")
     size = " × ".join(f"{n:g}" for n in layout.frame_shape * layout.pixel)

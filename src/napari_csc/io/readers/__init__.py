@@ -26,7 +26,7 @@ class Format(NamedTuple):
 
 FORMATS = (
     Format("TIFF", "tiff", rb"II[*+]\0|MM\0[*+]", "tif tiff btf tf2 tf8 lsm stk svs qptiff scn"),
-    Format("OME-XML", "ome_tiff", rb"(\xef\xbb\xbf)?\s*(<\?xml.*)?<OME", "ome"),
+    Format("OME-XML", "ome_companion", rb"(\xef\xbb\xbf)?\s*(<\?xml.*)?<OME", "ome"),
     Format("PNG", "pictures", rb"\x89PNG", "png apng"),
     Format("JPEG", "pictures", rb"\xff\xd8", "jpg jpeg"),
     Format("BMP", "pictures", rb"BM", "bmp"),
@@ -37,7 +37,7 @@ FORMATS = (
     Format("MRC", "mrc", rb".{208}MAP", "mrc mrcs map rec st"),
 )
 SUFFIXES = frozenset(f".{suffix}" for kind in FORMATS for suffix in kind.suffixes.split())
-NAMES = f"{', '.join(kind.name for kind in FORMATS if kind.module != 'ome_tiff')} or OME-Zarr"
+NAMES = f"{', '.join(kind.name for kind in FORMATS if kind.module != 'ome_companion')} or OME-Zarr"
 
 
 def format_of(path: Path) -> Format | None:

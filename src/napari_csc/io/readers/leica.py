@@ -1,51 +1,76 @@
 """Leica's LIF files. Each image of a project, and each tile of a scan, is a position."""
 
+import math
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import liffile
 
+from napari_csc.base import limits
 from napari_csc.base.arrays import Array
-from napari_csc.io.files import reading
-from napari_csc.io.readers.stored import Position, Stored, in_planes, letters
+from napari_csc.io.readers.kept_open import KeptOpen
+from napari_csc.io.readers.stored import (
+    Position,
+    Stored,
+    in_planes,
+    letters,
+    require_within_limits,
+)
 
 _WAVELENGTHS = ("λ", "Λ")
 
 
 def positions(path: Path) -> list[Position]:
-    with liffile.LifFile(path) as file:
-        readers = [
-            partial(_read, path, number, tile)
-            for number, image in enumerate(file.images)
-            if not image.is_flim and {"Y", "X"} <= set(image.sizes)
-            for tile in range(image.sizes.get("M", 1))
-        ]
+    kept = KeptOpen(liffile.LifFile, path)
+    with kept.reader() as file:
+        every = dict(enumerate(file.images))
+        images = {
+            n: i for n, i in every.items() if not i.is_flim and len({*i.sizes} & {*"ZYX"}) > 1
+        }
+        # Scans across the planes come last, so that the others keep their numbers.
+        order = sorted(images, key=lambda n: "Y" not in images[n].frames.frame_sizes)
+        tiles = {n: images[n].sizes.get("M", 1) for n in order}
+        others = ", ".join(image.name for n, image in every.items() if n not in images)
+    if others and not images:
+        raise NotImplementedError("lifetimes or line scans")
+    if others:
+        warnings.warn(
+            f"Left out of {path.name}, as lifetimes or line scans: {others}.", stacklevel=1
+        )
+    limits.FRAMES.require(sum(tiles.values()), "Check the file's header, or split it.")
+    readers = [partial(_read, kept, n, tile) for n, count in tiles.items() for tile in range(count)]
     return Position.numbered((path,), readers)
 
 
-def _read(path: Path, number: int, tile: int) -> Stored:
-    with liffile.LifFile(path) as file:
+def _read(kept: KeptOpen, number: int, tile: int) -> Stored:
+    with kept.reader() as file:
         image = file.images[number]
-        lengths, dtype, places = dict(image.sizes), image.dtype, image.coords
+        lengths, dtype, inner = dict(image.sizes), image.dtype, list(image.frames.frame_sizes)
+        fixed = {"M": tile} if lengths.pop("M", None) else {}
+        outer = [axis for axis in lengths if axis not in inner]
+        # An XZ scan is a flat image, whose rows are the planes.
+        ours = {"Z": "X" if "Y" in lengths else "Y"} if not {*"YX"} <= {*lengths} else {}
+        ours |= {} if "C" in outer else dict.fromkeys(_WAVELENGTHS, "C")
+        axes = letters(ours.get(axis, axis) for axis in outer + inner)
+        shape = tuple(lengths[axis] for axis in outer + inner)
+        require_within_limits(shape, axes)
+        limits.PIXELS.require(math.prod(shape[len(outer) :]), "Export it as a tiled TIFF.")
+        places = image.coords
         colours = [c.get("LUTName") for c in image.xml_element.iterfind(".//ChannelDescription")]
     sizes = {
-        axis: (float(f"{abs(places[axis][1] - places[axis][0]) * 1e6:.7g}"), "µm")
+        ours.get(axis, axis): (float(f"{abs(places[axis][1] - places[axis][0]) * 1e6:.7g}"), "µm")
         for axis in "ZYX"
         if len(places.get(axis, ())) > 1
     }
-    fixed = {"M": tile} if lengths.pop("M", None) else {}
-    outer = [axis for axis in lengths if axis not in "YXS"]
-    shape = tuple(lengths[axis] for axis in [*outer, *(a for a in lengths if a in "YXS")])
-    data = in_planes(partial(_plane, path, number, fixed, outer), shape, dtype, len(outer))
-    names = ["C" if axis in _WAVELENGTHS and "C" not in outer else axis for axis in outer]
-    axes = letters([*names, *(a for a in lengths if a in "YXS")])
+    data = in_planes(partial(_plane, kept, number, fixed, outer), shape, dtype, len(outer))
     return Stored(data, axes, sizes, channels=colours)
 
 
 def _plane(
-    path: Path, number: int, fixed: dict[str, int], axes: list[str], index: tuple[int, ...]
+    kept: KeptOpen, number: int, fixed: dict[str, int], axes: list[str], index: tuple[int, ...]
 ) -> Array:
-    with reading(path, "an image"), liffile.LifFile(path) as file:
+    with kept.reader() as file:
         image: Any = file.images[number]
         return image.frame(**fixed, **dict(zip(axes, index, strict=True)))

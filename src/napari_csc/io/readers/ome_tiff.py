@@ -7,8 +7,9 @@ from xml.etree import ElementTree
 
 import tifffile
 
+from napari_csc.base import limits
 from napari_csc.base.errors import InputError
-from napari_csc.io.readers.stored import Position, Sizes
+from napari_csc.io.readers.stored import Sizes, require_within_limits
 
 # What slide scanners call the pictures that they keep beside a scan.
 EXTRAS = ("thumbnail", "label", "macro", "overview")
@@ -22,21 +23,6 @@ class OmeImage(NamedTuple):
     files: tuple[Path, ...]
     sizes: Sizes
     channels: list[str | None]
-
-
-def positions(path: Path) -> list[Position]:
-    """Those of a companion file, each through the first TIFF that it names."""
-    from napari_csc.io.readers import tiff
-
-    images = ElementTree.parse(path).getroot().iterfind("{*}Image")
-    names = [uuid.get("FileName") for i in images if (uuid := i.find(".//{*}UUID")) is not None]
-    if not any(names):
-        raise InputError("this OME-XML names no TIFF. Export the image as an OME-TIFF.")
-    files = [_beside(path, name) for name in dict.fromkeys(filter(None, names))]
-    readers = [position for file in files for position in tiff.positions(file)]
-    if len(readers) == 1:
-        return readers
-    return [position._replace(name=f"position{n}") for n, position in enumerate(readers)]
 
 
 def images_in(path: Path, xml: str) -> list[OmeImage]:
@@ -74,12 +60,17 @@ def images_in(path: Path, xml: str) -> list[OmeImage]:
     return found
 
 
-def require_files(image: OmeImage) -> None:
+def require_readable(image: OmeImage) -> None:
+    """tifffile makes a list of all the planes that the XML names, before it looks for them."""
+    pixels = ElementTree.fromstring(image.xml).findall("{*}Image/{*}Pixels")[0]
+    require_within_limits(tuple(abs(int(pixels.get(f"Size{a}", 1))) for a in "TZCYX"), "TZCYX")
+    counts = (d.get("PlaneCount", d.get("NumPlanes", 1)) for d in pixels.iterfind("{*}TiffData"))
+    limits.PLANES.require(sum(abs(int(n)) for n in counts), "Check the file's header.")
     for file in image.files:
-        _beside(file, file.name)
+        beside(file, file.name)
 
 
-def _beside(path: Path, name: str) -> Path:
+def beside(path: Path, name: str) -> Path:
     if not (path.parent / name).is_file():
         raise InputError(
             f"some of its planes are in {name}, which is gone. Keep its files together."

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_csc.base.errors import InputError
-from napari_csc.io.readers.stored import UNKNOWN, Position, Stored
+from napari_csc.io.readers.stored import UNKNOWN, Position, Stored, require_within_limits
 
 
 def is_zarr(path: Path) -> bool:
@@ -41,14 +41,18 @@ def _within(path: Path, names: tuple[str, ...], well: str | None) -> list[Positi
     wells = about.get("plate", {}).get("wells")
     listed = [part["path"] for part in wells or about.get("well", {}).get("images") or ()]
     found = []
-    for part in listed or sorted((key for key in node.group_keys() if key.isdigit()), key=int):
+    # A path that led back up would be followed without end.
+    if any(path.resolve() not in (path / part).resolve().parents for part in listed):
+        raise InputError("it lists a well or field that is not within it. Export it again.")
+    for part in dict.fromkeys(listed) or sorted(
+        (key for key in node.group_keys() if key.isdigit()), key=int
+    ):
         name = part.replace("/", "")
         found += _within(path / part, (*names, name), name if wells else well)
     return found or here * bool(names)
 
 
 def _read(path: Path) -> Stored:
-    import dask.array
     import zarr
 
     if not path.exists():
@@ -57,15 +61,14 @@ def _read(path: Path) -> Stored:
         )
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
-        return Stored.unlabelled(dask.array.from_zarr(node))
+        stored = Stored.unlabelled(node)
+        return replace(stored, data=_lazy(node, stored.axes))
     about: Any = node.attrs.get("ome", node.attrs)
     names = [channel.get("label") for channel in about.get("omero", {}).get("channels", ())]
     return replace(_finest_level(node, about["multiscales"][0]), channels=names)
 
 
 def _finest_level(group: Any, multiscale: dict[str, Any]) -> Stored:
-    import dask.array
-
     level = multiscale["datasets"][0]
     array = group[level["path"]]
     axes = [{"name": a} if isinstance(a, str) else a for a in multiscale.get("axes", "tczyx")]
@@ -86,13 +89,16 @@ def _finest_level(group: Any, multiscale: dict[str, Any]) -> Stored:
     placeholders = [letter for letter, size in sizes.items() if size == (1.0, "unit")]
     if len(placeholders) == len(sizes) or any(unit != "unit" for _, unit in sizes.values()):
         sizes = {letter: size for letter, size in sizes.items() if letter not in placeholders}
-    data = dask.array.from_zarr(array, chunks=_in_blocks(array))
+    data = _lazy(array, "".join(letters))
     return Stored(data, "".join(letters), sizes, dict(zip(letters, origin.tolist(), strict=True)))
 
 
-def _in_blocks(array: Any) -> tuple[int, ...]:
-    """Whole chunks, but few enough of them that Dask's bookkeeping stays small."""
+def _lazy(array: Any, axes: str) -> Any:
+    """In whole chunks, but few enough of them that Dask's bookkeeping stays small."""
+    require_within_limits(array.shape, axes, array.chunks)
+    import dask.array
+
     grown = [
         c * max(1, 512 // c, n // c // 256) for n, c in zip(array.shape, array.chunks, strict=True)
     ]
-    return (*array.chunks[:-2], *grown[-2:])
+    return dask.array.from_zarr(array, chunks=(*array.chunks[:-2], *grown[-2:]))

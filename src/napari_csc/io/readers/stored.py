@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from napari_csc.base import limits
-from napari_csc.base.arrays import Array, Shape
+from napari_csc.base.arrays import Array, Shape, Window
 
 UNKNOWN = "Q"
 Sizes: TypeAlias = dict[str, tuple[float, str]]
@@ -68,16 +68,37 @@ def letters(axes: Iterable[str]) -> str:
     return known
 
 
+def require_within_limits(shape: Shape, axes: str, chunk: Shape | None = None) -> None:
+    """A reader asks this before it builds anything as large as a header says."""
+    way_out, lengths = "Check the file's header, or split it.", [*zip(axes, shape, strict=True)]
+    limits.FRAMES.require(math.prod(n for axis, n in lengths if axis == "T"), way_out)
+    limits.PLANES.require(math.prod(n for axis, n in lengths if axis not in "YXS"), way_out)
+    limits.TILED_PIXELS.require(math.prod(shape), way_out)
+    if chunk is not None:
+        limits.PIXELS.require(math.prod(chunk), "Save it with smaller chunks or tiles.")
+        count = math.prod(-(-n // side) for n, side in zip(shape, chunk, strict=True))
+        limits.CHUNKS.require(count, "Save it with larger chunks or tiles.")
+
+
 def in_planes(read: Callable[[Shape], Array], shape: Shape, dtype: Any, outer: int) -> Any:
     """A lazy array, of which ``read`` gives the part at an index of the ``outer`` first axes."""
+    limits.PIXELS.require(math.prod(shape[outer:]), "Export it as a tiled TIFF or OME-Zarr.")
+    chunk = (1,) * outer + shape[outer:]
+    return in_blocks(
+        lambda window: read(tuple(w.start for w in window[:outer])), shape, dtype, chunk
+    )
+
+
+def in_blocks(read: Callable[[Window], Array], shape: Shape, dtype: Any, chunk: Shape) -> Any:
+    """A lazy array, of which ``read`` gives the window of one ``chunk``."""
     import dask.array
 
-    limits.PIXELS.require(math.prod(shape[outer:]), "Export it as a tiled TIFF or OME-Zarr.")
-
     def block(block_id: Shape) -> Array:
-        return np.reshape(read(block_id[:outer]), (1,) * outer + shape[outer:])
+        sides = zip(block_id, chunk, shape, strict=True)
+        window = tuple(slice(k * side, min((k + 1) * side, n)) for k, side, n in sides)
+        return np.reshape(read(window), [part.stop - part.start for part in window])
 
-    chunks = [(1,) * n for n in shape[:outer]] + [(n,) for n in shape[outer:]]
+    chunks = dask.array.core.normalize_chunks(chunk, shape)
     meta, name = np.empty((0,) * len(shape), dtype), f"planes-{uuid.uuid4().hex}"
     return dask.array.map_blocks(block, chunks=chunks, dtype=dtype, meta=meta, name=name)
 

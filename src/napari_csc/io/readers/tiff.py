@@ -17,9 +17,17 @@ import tifffile
 from napari_csc.base import limits
 from napari_csc.base.errors import InputError
 from napari_csc.base.statistics import thinned
-from napari_csc.io.files import reading
 from napari_csc.io.readers import ome_tiff
-from napari_csc.io.readers.stored import UNKNOWN, Position, Sizes, Stored, letters, through_palette
+from napari_csc.io.readers.kept_open import KeptOpen
+from napari_csc.io.readers.stored import (
+    UNKNOWN,
+    Position,
+    Sizes,
+    Stored,
+    letters,
+    require_within_limits,
+    through_palette,
+)
 from napari_csc.io.readers.tiff_segments import read_window
 
 # A larger series is read as it is needed.
@@ -27,6 +35,8 @@ _EAGER_BYTES = 2**28
 # A colour page that agrees this well with the grey one beside it is a copy of it.
 _SAME_PICTURE = 0.9
 _LONGEST_NAME = 24
+# How MetaMorph and ImageXpress begin the names of their calibration.
+_META = "spatial-calibration-"
 _COLOURS = ("Black", "Red", "Green", "Yellow", "Blue", "Magenta", "Cyan", "Grey")
 # A page, or the description that names the axes, lies beyond the end of the file.
 _LOST = re.compile(r"invalid page offset|corrupted|TiffTag 270 .*invalid")
@@ -80,7 +90,7 @@ def _without_extras(every: list[Any]) -> list[int]:
 
 
 def _read_ome(path: Path, image: ome_tiff.OmeImage) -> Stored:
-    ome_tiff.require_files(image)
+    ome_tiff.require_readable(image)
     stored = _read(path, 0, image.xml)
     return replace(stored, sizes=image.sizes or stored.sizes, channels=image.channels)
 
@@ -95,9 +105,15 @@ def _read(path: Path, number: int, xml: str | None) -> Stored:
         )
         axes, sizes = letters(series.axes), _tag_sizes(file, page)
         # To these programs a palette or an inversion is only how the intensities are shown.
-        is_shown = page.photometric if not (file.is_imagej or file.is_ome) else None
+        is_shown = page.photometric if not (file.is_imagej or file.is_ome or file.is_lsm) else None
         colormap, names = page.colormap, _imagej_channels(file.imagej_metadata or {})
-    if is_shown == tifffile.PHOTOMETRIC.PALETTE:
+        names = names or ((file.lsm_metadata or {}).get("ChannelColors") or {}).get(
+            "ColorNames", []
+        )
+    # A palette that has no colour for some values cannot be what they stand for.
+    if is_shown == tifffile.PHOTOMETRIC.PALETTE and np.shape(colormap)[-1:] >= (
+        2**page.bitspersample,
+    ):
         data = through_palette(np.asarray(data), colormap.T)
     elif "S" in axes and _ends_in_alpha(page) and page.samplesperpixel == 2:
         data, axes = data[(slice(None),) * axes.index("S") + (0,)], axes.replace("S", "")
@@ -125,7 +141,7 @@ def _ends_in_alpha(page: Any) -> bool:
 
 def _require_whole(file: tifffile.TiffFile, series: Any) -> None:
     """tifffile fills in what a file lacks, which would pass for an image."""
-    limits.TILED_PIXELS.require(math.prod(series.shape), "Check the file's header, or split it.")
+    require_within_limits(series.shape, letters(series.axes))
     page, size = series.keyframe, file.filehandle.size
     planes = math.prod(
         n for n, axis in zip(series.shape, series.axes, strict=True) if axis not in "YXS"
@@ -154,20 +170,19 @@ def _lazy(path: Path, series: Any, number: int, xml: str | None) -> Any:
         return np.memmap(holder.filehandle.path, dtype, "r", series.dataoffset, series.shape)
     *_, height, width, samples = series.keyframe.shaped
     shape = (series.size // (height * width * samples), height, width, samples)
-    lazy, meta = _Windows(path, number, xml, shape, series.dtype), np.empty(0, series.dtype)
+    require_within_limits(shape, "QYXS", (1, min(height, 2048), min(width, 2048), samples))
+    kept = KeptOpen(partial(tifffile.TiffFile, is_mmstack=False, omexml=xml), path)
+    lazy, meta = _Windows(kept, number, shape, series.dtype), np.empty(0, series.dtype)
     planes = dask.array.from_array(lazy, (1, 2048, 2048, -1), name=False, meta=meta, fancy=False)
     return planes.reshape(series.shape)
 
 
 @dataclass(frozen=True)
 class _Windows:
-    """A series as (plane, y, x, sample). It opens the file for each window, so it can be sent to a
-    worker.
-    """
+    """A series as (plane, y, x, sample)."""
 
-    path: Path
+    file: KeptOpen
     series: int
-    xml: str | None
     shape: tuple[int, ...]
     dtype: Any
     ndim: int = 4
@@ -176,7 +191,7 @@ class _Windows:
         planes, rows, columns, samples = (
             np.arange(n)[part] for n, part in zip(self.shape, window, strict=True)
         )
-        with reading(self.path, "an image"), _opened(self.path, self.xml) as file:
+        with self.file.reader() as file:
             series, spans = file.series[self.series], np.atleast_1d(rows, columns)
             parts = [read_window(series, plane, *spans) for plane in np.atleast_1d(planes)]
         return np.reshape(
@@ -190,6 +205,10 @@ def _tag_sizes(file: tifffile.TiffFile, page: Any) -> Sizes:
         return dict.fromkeys("YX", (float(aperio[1]), "µm"))
     if file.is_lsm:
         return {a: (1e6 * (file.lsm_metadata or {})[f"VoxelSize{a}"], "µm") for a in "ZYX"}
+    if "PixelWidth" in (scan := (file.fei_metadata or {}).get("Scan", {})):
+        return {a: (1e6 * scan[f"Pixel{n}"], "µm") for a, n in (("Y", "Height"), ("X", "Width"))}
+    if (plane := (file.metaseries_metadata or {}).get("PlaneInfo", {})).get(f"{_META}state"):
+        return {a: (plane[f"{_META}{a.lower()}"], plane[f"{_META}units"]) for a in "YX"}
     tags = {axis: page.tags.valueof(f"{axis}Resolution") for axis in "YX"}
     steps = {axis: value[1] / value[0] for axis, value in tags.items() if value and value[0]}
     if "unit" in imagej:

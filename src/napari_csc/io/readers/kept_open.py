@@ -1,0 +1,35 @@
+"""A reader that stays open between planes, since opening one may parse its whole directory."""
+
+import os
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from napari_csc.io.files import reading
+
+
+class KeptOpen:
+    """``opener`` gives the reader as a context. It is closed when the last array that needs it is
+    gone. A copy, as is sent to a worker, opens its own.
+    """
+
+    def __init__(self, opener: Callable[[Path], Any], path: Path) -> None:
+        self._opener, self._path = opener, path
+        self._lock, self._stack = threading.Lock(), ExitStack()
+        # A forked process must not share a place in the file with its parent.
+        self._by_process = dict[int, Any]()
+        weakref.finalize(self, self._stack.close)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return KeptOpen, (self._opener, self._path.absolute())
+
+    @contextmanager
+    def reader(self) -> Iterator[Any]:
+        """For one thread at a time."""
+        with self._lock, reading(self._path, "an image"):
+            if os.getpid() not in self._by_process:
+                self._by_process[os.getpid()] = self._stack.enter_context(self._opener(self._path))
+            yield self._by_process[os.getpid()]
