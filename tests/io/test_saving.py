@@ -80,7 +80,6 @@ def test_a_failure_at_any_write_or_rename_loses_nothing(results, tmp_path, is_ki
             assert contents(folder) == before
         wanted = new if outcomes[-1] == "saved" else old
         assert np.array_equal(io.load_result(folder / "a_result.csc").labels, wanted.labels)
-        saving.recover(folder / "a_result.csc")
         assert (contents(folder) == before) == (outcomes[-1] == "failed")
         visible = [*folder.glob("a_rois.zip"), *folder.glob("earlier/*/a_rois.zip")]
         assert b"drawn by hand" in map(Path.read_bytes, visible)
