@@ -171,6 +171,17 @@ def test_added_and_removed_atoms_differ_in_colour_also_in_3d():
         )
 
 
+def test_shapes_that_stick_out_of_a_stack_leave_its_slider_alone():
+    viewer = ViewerModel()
+    balls = disks((12, 40, 60), [(1, 20, 15), (10, 20, 42)], radius=6)
+    image = viewer.add_image(photographed(balls), scale=(2, 2, 2), translate=(10, 0, 0))
+    before = viewer.dims.range[0]
+    for layer in made(segment_layer(image, diameter=24)):
+        viewer.add_layer(layer)
+    assert isinstance(viewer.layers[-1], Surface)
+    assert viewer.dims.range[0] == before
+
+
 def test_a_labels_volume_or_a_surface_is_a_target_for_a_path():
     bear = samples.bear(32)
     vertices, faces = measure.marching_cubes(np.pad(bear, 1).astype(float), 0.5)[:2]

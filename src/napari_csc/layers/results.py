@@ -122,7 +122,10 @@ def _surfaces(result: Result, subject: Subject) -> LayerData:
     style: dict[str, Any] = {"vertex_colors": colours, "shading": "smooth", "opacity": 0.8}
     # In a slice, napari draws a surface as a filled patch over the objects.
     style["visible"] = False
-    return (np.concatenate(vertices), np.concatenate(faces)), style, "surface"
+    # A shape that stuck out of the stack would add steps to the slider, between the planes.
+    points = np.concatenate(vertices)
+    points[:, 0] = points[:, 0].clip(0, len(result.labels) - 1)
+    return (points, np.concatenate(faces)), style, "surface"
 
 
 def _colours(signs: IntArray) -> FloatArray:
