@@ -46,6 +46,7 @@ def tutorial(start):
 def _first_run(user):
     user.press("Run")
     user.sees("24 objects")
+    user.viewer.reset_view()
     user.shoot("first-run")
     user.press("Measure")
     user.drag((124, 186), (124, 205), (124, 226))

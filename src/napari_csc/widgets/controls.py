@@ -15,7 +15,7 @@ from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.scenes import leader_of, name_of
 from napari_csc.widgets.session import Session
 
-_LABEL_WIDTH, _SMALL_BUTTON = 108, 68
+_LABEL_WIDTH, _SMALL_BUTTON = 116, 68
 
 
 class Panel(Container):
