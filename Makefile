@@ -52,6 +52,7 @@ screenshots: .venv/has-qt system-libraries
 # make benchmarks CASES=folder DATA=folder
 benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
+	$(BIN)/python benchmarks/sizes.py "$(DATA)"
 	$(BIN)/python benchmarks/teaching.py "$(DATA)"
 	$(BIN)/python benchmarks/waits.py "$(DATA)"
 	$(BIN)/python benchmarks/speed.py "$(CASES)"
@@ -64,11 +65,12 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py
 
-# Trains the general model's networks anew, on generated images, in about 70 minutes on one core.
+# Trains the general model's networks anew, on generated images, in about two hours on one core.
+# An interrupted training goes on from its checkpoint, training.pt.
 WEIGHTS := src/napari_csc/models/weights
 weights: .venv/has-train
 	$(BIN)/python training/train.py $(WEIGHTS)
-	$(BIN)/python training/judges.py $(WEIGHTS)
+	$(BIN)/python training/scorer.py $(WEIGHTS)
 
 system-libraries:
 	@sh scripts/system-libraries.sh

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from datasets import overlapping
+from greedy import greedy_labels
 from measuring import header, processes, row, timed
 from PIL import Image
-from rows import ROWS, WIDE, ious
-from scoring import average_precision, baseline, error_kinds
+from rows import HARD, ROWS, WIDE, ious
+from scoring import area_ratio, average_precision, baseline, error_kinds
 
 import napari_csc as csc
 from napari_csc.io.overlay import overlay
@@ -26,21 +27,24 @@ def warm_up():
         csc.segment(overlapping(0).image, model=model)
 
 
-def measure(number, data, pictures):
+def measure(number, data, pictures, settings):
     """A record for each image of a row."""
     warm_up()
     case, records = ROWS[number], []
     for item in case.images(data):
-        result, seconds = timed(csc.segment, item.image, **case.settings(item))
+        result, seconds = timed(csc.segment, item.image, **case.settings(item) | settings)
         sigma = item.diameter / 5 if case.noise or case.name == "overlapping" else 1
         classic = baseline(item.grey, item.diameter, item.polarity, item.spacing, sigma)
-        overlaps = ious(item, result.labels, result)
+        overlaps, has_labels = ious(item, result.labels, result), item.wholes is None
+        greedy = average_precision(ious(item, greedy_labels(result))) if has_labels else np.nan
         records.append(
             {
                 "row": number,
                 "ap50": average_precision(overlaps),
                 "ap75": average_precision(overlaps, 0.75),
                 "miscount": abs(overlaps.shape[0] - overlaps.shape[1]) / overlaps.shape[0],
+                "area": area_ratio(item.truth, result.labels),
+                "greedy": greedy,
                 "seconds": seconds,
                 "baseline": average_precision(ious(item, classic)),
                 "kinds": np.array(error_kinds(item.truth, result.labels)),
@@ -62,19 +66,24 @@ def report_row(images):
     case, mean = ROWS[images["row"].iloc[0]], images.mean(numeric_only=True)
     kinds = " ".join(f"{100 * share:.0f}" for share in np.mean(list(images["kinds"]), axis=0))
     row(
-        case.title, case.given, f"**{mean.ap50:.3f}**", f"{mean.baseline:.2f}", f"{mean.ap75:.2f}",
-        f"{mean.miscount:.0%}", kinds,
-        images["model"].mode()[0], f"{mean.seconds:.1f}",
+        case.title, case.given, f"**{mean.ap50:.3f}**", f"{mean.greedy:.3f}",
+        f"{mean.baseline:.2f}", f"{mean.ap75:.2f}", f"{mean.miscount:.0%}", f"{mean.area:.2f}",
+        kinds, images["model"].mode()[0], f"{mean.seconds:.1f}",
     )  # fmt: skip
 
 
-def report_wide(images):
-    header("Wide benchmark", "AP50", "Baseline")
-    for given in ("nothing", "told"):
-        numbers = [n for n, case in enumerate(ROWS) if case.name in WIDE and case.given == given]
-        sets = images[images["row"].isin(numbers)].groupby("row")[["ap50", "baseline"]].mean()
-        if len(sets) == len(WIDE):
-            row(given, f"**{sets['ap50'].mean():.3f}**", f"{sets['baseline'].mean():.2f}")
+def report_means(images):
+    header("Benchmark", "AP50", "Greedy", "Baseline")
+    for title, names, ways in (
+        ("Wide, nothing", WIDE, ["nothing"]),
+        ("Wide, told", WIDE, ["told"]),
+        ("Hard", HARD, ["nothing", "channels"]),
+    ):
+        numbers = [n for n, case in enumerate(ROWS) if case.name in names and case.given in ways]
+        sets = images[images["row"].isin(numbers)].groupby("row").mean(numeric_only=True)
+        if len(sets) == len(names):
+            mean = sets.mean()
+            row(title, f"**{mean.ap50:.3f}**", f"{mean.greedy:.3f}", f"{mean.baseline:.2f}")
 
 
 def report_doubt(images):
@@ -95,19 +104,21 @@ def main():
     parser.add_argument("--only", nargs="+", default=[""], help="rows whose set or given has these")
     parser.add_argument("--pictures", type=Path, help="write overlays here, named by their AP50")
     parser.add_argument("--workers", type=int, default=2, help="how many rows to run at once")
+    parser.add_argument("--weights", type=int, help="a version other than the default")
     options = parser.parse_args()
+    settings = {"weights": options.weights} if options.weights else {}
     numbers = [n for n, r in enumerate(ROWS) if r.is_among(options.only)]
 
     header(
-        "Set", "Given", "AP50", "Baseline", "AP75", "Count error",
+        "Set", "Given", "AP50", "Greedy", "Baseline", "AP75", "Count error", "Area ratio",
         "Merged, split, missed, false %", "Model", "s",
     )  # fmt: skip
     with processes(options.workers) as pool:
-        jobs = [pool.submit(measure, n, options.data, options.pictures) for n in numbers]
+        jobs = [pool.submit(measure, n, options.data, options.pictures, settings) for n in numbers]
         for job in jobs:
             report_row(job.result())
     images = pd.concat([job.result() for job in jobs], ignore_index=True)
-    report_wide(images)
+    report_means(images)
     report_doubt(images)
 
 

@@ -1,6 +1,6 @@
 """Fit the numbers that turn what is known of an object into its confidence.
 
-It is a logistic regression on every object of the accuracy table's rows, in which each row counts
+It is a logistic regression on the objects of the accuracy table's rows, in which each row counts
 alike. Each set is then scored under the numbers fitted to the other sets.
 """
 
@@ -25,17 +25,18 @@ from napari_csc.stages.solve import choose
 
 # The price of large weights, beside a mean log loss of about 0.3.
 RIDGE = 1e-4
+IMAGES_OF_A_ROW = 4
 
 
 def objects_of(data, number):
     """A row for each object found. Some images are also given to a model that may not suit them."""
     case, tables = ROWS[number], []
-    for n, item in enumerate(case.images(data)):
-        unsuited = [{"model": "local"}] * (case.given == "told" and item.truth.ndim == 2 and n < 3)
+    for n, item in enumerate(case.images(data)[:IMAGES_OF_A_ROW]):
+        unsuited = [{"model": "local"}] * (case.given == "told" and item.truth.ndim == 2 and n < 2)
         for more in [{}, *unsuited]:
             result = csc.segment(item.image, **case.settings(item) | more)
             problem, overlaps = result.workings.problem, ious(item, result.labels, result)
-            chosen = draw(choose(problem, result.solution, Watch()), Watch()).chosen
+            chosen = draw(choose(problem, result.solution, Watch()), None, Watch()).chosen
             table = pd.DataFrame({"right": overlaps.max(axis=0) >= 0.5})
             tables.append(
                 table.assign(

@@ -1,7 +1,7 @@
 """List the package's tuned numbers, or fit some of them to labelled images.
 
     python benchmarks/fit.py
-    python benchmarks/fit.py DATA --numbers TracedNumbers PaintNumbers.edge --only told diameter
+    python benchmarks/fit.py DATA --numbers RegionNumbers.blur --only told diameter
 
 Settings are drawn at random around the present ones, and each is scored on the accuracy table's
 rows. A parabola in each number is fitted to the scores, and its summit is the proposal. That is
@@ -23,15 +23,8 @@ from scipy.stats import qmc
 from scoring import average_precision
 
 import napari_csc as csc
-from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Tuned
-from napari_csc.modes.traced import atoms
-from napari_csc.pipeline import answer
-from napari_csc.stages.place import place
-from napari_csc.stages.problem import Problem
 
-# These numbers act only once the pieces are judged, so all before that is done once.
-LATE = ("TracedNumbers", "PaintNumbers")
 # A proposal pays this much AP50 for moving a number across the whole range that was tried.
 RELUCTANCE = 0.001
 
@@ -88,31 +81,16 @@ def numbers():
 
 def scores(data, number, trials):
     """One row's AP50 under each setting of the numbers."""
-    case, late = ROWS[number], all(name.startswith(LATE) for name in trials[0])
-    table, judge = [], atoms.judged_pieces
+    case, table = ROWS[number], []
     for item in case.images(data):
-        first = late and csc.segment(item.image, **case.settings(item))
-        if first and atoms.can_trace((problem := first.workings.problem).plan):
-            pieces = judge(problem.plan, problem.evidence.sight, Watch())
-            atoms.judged_pieces = lambda *_, pieces=pieces: pieces
         found = []
         for values in trials:
             for name, value in values.items():
                 numbers()[name].set(value)
-            result = again(first) if first else csc.segment(item.image, **case.settings(item))
+            result = csc.segment(item.image, **case.settings(item))
             found.append(average_precision(ious(item, result.labels, result)))
         table.append(found)
-        atoms.judged_pieces = judge
     return np.mean(table, axis=0)
-
-
-def again(result):
-    """The result anew from its evidence, if that was traced."""
-    asked, problem, _ = result.workings
-    if not atoms.can_trace(problem.plan):
-        return result
-    stated = (problem.plan, problem.field, problem.evidence)
-    return answer(Problem(*stated, place(*stated, Watch())), asked, Watch())
 
 
 def summit(moves, gains):

@@ -35,6 +35,10 @@ def nothing(item):
     return {}
 
 
+def two_channels(item):
+    return {"channel": 1, "nuclear_channel": 0}
+
+
 def sized(item):
     return {"diameter": item.diameter * (item.spacing or [1])[-1], "spacing": item.spacing}
 
@@ -59,8 +63,13 @@ WIDE = {
     "worms_bbbc010": "worm",
 }
 BESIDE = {"fibroblast_phase": "cell", "embryo_3d_late": "ellipsoid"}
+# The eight sets of the hard benchmark. Of the first two, it is told which channel is which.
+HARD = ["cells_kc167", "cells_neuroblastoma", "cells_membrane", "cells_labelfree"]
+HARD += ["tcells_tissue", "ihc_ki67", "powder_sem", "piles"]
 
 ROWS = [
+    *(Row(name, "channels", two_channels) for name in HARD[:2]),
+    *(Row(name, "nothing", nothing) for name in HARD[2:]),
     *(Row(name, "nothing", nothing) for name in WIDE | BESIDE),
     *(Row(name, "told", told(family)) for name, family in (WIDE | BESIDE).items()),
     Row("dsb2018_fluo", "diameter", sized),

@@ -44,6 +44,13 @@ def error_kinds(truth, labels):
     return [kind.sum() / len(lost) for kind in (merged, split, missed, false)]
 
 
+def area_ratio(truth, labels):
+    """The median, over the objects that were found, of the label's size over the true one."""
+    shared, (found, label) = overlaps(truth, labels), np.nonzero(label_ious(truth, labels) >= 0.5)
+    ratios = shared.sum(axis=0)[1 + label] / shared.sum(axis=1)[1 + found]
+    return np.median(ratios) if len(ratios) else np.nan
+
+
 def average_precision(ious, threshold=0.5):
     """TP / (TP + FP + FN), matching one to one."""
     hits = ious >= threshold

@@ -12,8 +12,8 @@ def dirt(chance, size):
     """Light that belongs to no object: specks, ghosts, scratches and the walls of a chip."""
     light = np.zeros((chance.side,) * 2, np.float32)
     if chance.odds(0.4):
-        specks = chance.dots(chance.spread(2, 80), max(size * chance.uniform(0.02, 0.075), 0.5))
-        light += chance.sign() * float(chance.spread(0.15, 1.5)) * specks
+        specks = chance.dots(chance.spread(2, 80), max(size * chance.uniform(0.02, 0.06), 0.5))
+        light += chance.sign() * float(chance.spread(0.15, 1)) * specks
     if chance.odds(0.3):
         count, radius = chance.spread(1, 10), min(size * chance.uniform(0.25, 0.8), 16)
         ghosts = chance.dots(count, radius)
@@ -43,12 +43,8 @@ def chip(chance):
     depth = np.full(along.shape, -99, np.float32)
     for _ in range(chance.random.integers(1, 4)):
         u, v = chance.uniform(0, 80, 2).tolist()
-        depth = np.maximum(
-            depth,
-            np.minimum(
-                along - u, chance.pick({99: 1, chance.uniform(3, 12): 1}) - np.abs(across - v + 40)
-            ),
-        )
+        half = chance.pick({99: 2, chance.uniform(14, 30): 1})
+        depth = np.maximum(depth, np.minimum(along - u, half - np.abs(across - v + 40)))
     return depth
 
 
@@ -127,7 +123,10 @@ def text(chance):
 
 
 def stored(chance, light):
-    """As a file holds it: perhaps with a gamma, clipped, in few grey levels, or as a JPEG."""
+    """As a file holds it: with any saturation or gamma, clipped, in few levels, or as a JPEG."""
+    if light.shape[-1] == 3 and chance.odds(0.5):
+        grey = light.mean(axis=-1, keepdims=True)
+        light = grey + float(chance.spread(0.5, 2.4)) * (light - grey)
     low, high = float(light.min()), float(light.max())
     light = (light - low) / (high - low or 1)
     if chance.odds(0.25):
@@ -139,8 +138,9 @@ def stored(chance, light):
         )
         light = light.clip(*np.float32(ends))
     if chance.odds(0.25):
-        levels = np.rint(light * float(chance.spread(14, 255))).astype(np.uint8)
-        if chance.odds(0.5):
+        is_jpeg = chance.odds(0.5)
+        levels = np.rint(light * float(chance.spread(60 if is_jpeg else 14, 255))).astype(np.uint8)
+        if is_jpeg:
             file = io.BytesIO()
             Image.fromarray(levels.squeeze()).save(
                 file, "JPEG", quality=int(chance.uniform(45, 95))
@@ -153,10 +153,18 @@ def stored(chance, light):
 def blank(chance):
     """A field with nothing in it, as it looks once it is resampled to any size."""
     zoom = chance.pick({1: 2, chance.uniform(1, 3): 2})
-    match chance.pick({"smooth": 4, "counts": 2, "jpeg": 2, "ramp": 1.5}):
+    match chance.pick({"smooth": 6, "counts": 2, "jpeg": 2, "ramp": 1.5, "black": 0.5, "lamp": 2}):
+        case "lamp":
+            away = np.hypot(
+                *(chance.turned(chance.points + np.float32(chance.normal(10, (2, 1, 1)))))
+            )
+            light = np.exp(-np.square(away / float(chance.side * chance.uniform(0.25, 0.9))))
+            return light + float(chance.spread(1e-4, 0.1)) * chance.white()
+        case "black":
+            return np.zeros((chance.side,) * 2, np.float32)
         case "smooth":
             return (
-                chance.field(chance.spread(0.5, 9))
+                chance.field(chance.spread(0.5, 14))
                 + float(chance.spread(0.003, 1)) * chance.white()
             )
         case "counts":
@@ -187,9 +195,9 @@ def beyond(chance, light, depth):
     level = chance.pick({0: 4, float(light.max()) * chance.uniform(0.3, 2): 1})
     # A dish's wall has several rims, which glint here and there.
     rim = np.zeros_like(depth)
-    for _ in range(chance.pick({0: 3, 1: 1, 4: 2})):
+    for _ in range(chance.pick({0: 2, 1: 1, 2: 1, 4: 2})):
         glint = float(chance.normal(0.8)) * np.exp(
             float(chance.uniform(0, 0.7)) * chance.field(chance.spread(4, 25))
         )
-        rim += glint * bump(depth, chance.uniform(1, 45), chance.spread(0.7, 5))
+        rim += glint * bump(depth, chance.uniform(1, 45), chance.spread(0.9, 6))
     return light * (1 - outside) + float(level) * outside + rim[..., None]

@@ -50,11 +50,18 @@ class Layout:
 
 def lay_out(chance, kind, thickness):
     makers = {"round": _round, "rod": _rods, "worm": _worms, "sheet": _sheet, "none": _nothing}
-    makers["spread"] = partial(_round, spread=True)
+    makers |= {"spread": _spread, "pile": _pile, "overlap": partial(_round, overlap=True)}
+    makers |= {"tissue": partial(_round, tissue=True)}
     wholes, tips = makers[kind](chance, thickness)
     wholes = [(box, depth) for box, depth in wholes if depth.size and depth.max() > 0]
-    stacked = kind == "worm" or (kind == "round" and chance.odds(0.3))
-    return _assembled(chance.side, kind, thickness, wholes, tips, stacked)
+    stacked = kind in ("worm", "pile") or (kind in ("round", "tissue") and chance.odds(0.3))
+    layout = _assembled(chance.side, kind, thickness, wholes, tips, stacked)
+    if kind == "pile":
+        # Nobody counts a grain of which only a sliver shows.
+        areas = np.array([1, *((depth > 0).sum() for _, depth in wholes)])
+        shown = np.bincount(layout.labels.ravel(), minlength=len(areas))
+        layout.edge[(shown < 0.13 * areas)[layout.owner] & (layout.edge > 0)] = -1
+    return layout
 
 
 def _assembled(side, kind, thickness, wholes, tips, stacked):
@@ -91,6 +98,7 @@ def _places(chance, areas, crowding):
     side, reach = chance.side, np.sqrt(np.median(areas))
     span = side + reach
     share = {"scattered": max(chance.spread(0.02, 0.5, 2)), "full": chance.uniform(0.5, 0.9)}
+    share["even"] = chance.uniform(0.08, 0.5)
     total = share.get(crowding, chance.spread(0.06, 0.5)) * span**2
     count = max(np.searchsorted(np.cumsum(areas), total), 1)
     centres = chance.uniform(-reach / 2, side + reach / 2, (count, 2))
@@ -135,8 +143,8 @@ def _push_apart(centres, angles, halves, radii, rounds):
                     continue
                 if gap < 0.3 * touch:
                     gy, gx = dy + 1e-3, dx
-                push = 0.4 * (touch - gap) / np.hypot(gy, gx)
-                for k, arm, sign in ((i, s, push), (j, t, -push)):
+                push = 0.8 * (touch - gap) / np.hypot(gy, gx) / touch
+                for k, arm, sign in ((i, s, push * radii[j]), (j, t, -push * radii[i])):
                     centres[k, 0] += sign * gy
                     centres[k, 1] += sign * gx
                     torque = arm * sign * (ux[k] * gy - uy[k] * gx)
@@ -151,31 +159,50 @@ def _local(chance, points, centre, angle, reach):
     return box, cos * x + sin * y, cos * y - sin * x
 
 
-def _round(chance, thickness, spread=False):
+def _round(chance, thickness, spread=False, overlap=False, tissue=False):
     most = int(min(1.5 * (chance.side / thickness) ** 2, 500)) + 2
     radii = thickness / 2 * chance.about_one(chance.spread(0.04, 0.35), most)
-    if chance.odds(0.4):
-        # Buds, fragments, or a few giants.
+    if chance.odds(0.36):
+        # Buds, fragments and dead cells.
+        odd = chance.uniform(0, 1, most) < chance.uniform(0.03, 0.3)
+        radii[odd] *= chance.spread(0.15, 0.55) * chance.spread(0.7, 1.3, odd.sum())
+    if chance.odds(0.15):
         odd = chance.uniform(0, 1, most) < chance.uniform(0.03, 0.25)
-        radii[odd] *= chance.spread(*((0.28, 0.7) if chance.odds(0.55) else (1.5, 3.5)), odd.sum())
-    radii = np.clip(radii, 1.8, 36)
-    aspects = np.exp(np.abs(chance.normal(0.7 if spread else chance.spread(0.06, 0.8), most))).clip(
-        1, 5.5
-    )
-    crowding = chance.pick({"scattered": 5.5, "clumps": 3.3, "full": 1.2})
+        radii[odd] *= chance.spread(1.5, 3.5, odd.sum())
+    radii = np.clip(radii, 1.5, 36)
+    aspects = np.exp(
+        np.abs(chance.normal(chance.spread(0.25 if spread else 0.06, 0.8), most))
+    ).clip(1, 5.5)
+    crowding = chance.pick({"scattered": 5.5, "clumps": 3.3, "full": 1.2 + 1.5 * spread})
+    crowding = "scattered" if overlap else crowding
+    crowding = chance.pick({"even": 3, crowding: 1}) if tissue else crowding
     centres = _places(chance, np.pi * radii**2 * aspects, crowding)
     radii, aspects = radii[: len(centres)], aspects[: len(centres)]
+    if chance.odds(0.12 if chance.side < 200 else 0.45):
+        # A giant or two, as far as the field holds them.
+        giants = min(chance.pick({1: 2, 2: 1}), len(radii) // 3)
+        largest = min(5 * thickness, chance.side * (0.19 if chance.side < 200 else 0.3))
+        radii[:giants] = chance.spread(0.3 * largest, largest, giants)
+        aspects[:giants] = chance.uniform(1, 1.3, giants)
+        centres[:giants] = chance.uniform(0.2, 0.8, (giants, 2)) * chance.side
     angles = _aligned(chance, centres, chance.uniform(0, 0.9))
     room = chance.pick(
         {chance.uniform(0.8, 1.12): 3, chance.uniform(1.1, 1.4): 1}
     ) * chance.uniform(0.88, 1.05, len(radii))
+    if overlap or tissue:
+        room = chance.uniform(*((0.5, 1) if overlap else (0.85, 1.35)), len(radii))
     _push_apart(centres, angles, 0.85 * radii * (aspects - 1), radii * room, 15)
 
     lumpy, spiky = chance.spread(0.008, 0.11), chance.pick({0: 6, 0.5: 1})
-    lumpy = chance.uniform(0.12, 0.26) if spread else lumpy
-    bending = float(thickness * (0.2 if spread else chance.spread(0.01, 0.13)))
+    lumpy = chance.uniform(0.05, 0.24) if spread else lumpy
+    bending = float(thickness * chance.spread(*((0.04, 0.2) if spread else (0.01, 0.13))))
+    if tissue:
+        lumpy, spiky, bending = 0.7 * lumpy, 0, 0.7 * bending
+    if overlap:
+        # Only a smooth outline tells where one ends under the next.
+        lumpy, spiky, bending = lumpy / 6, 0, bending / 6
     points = chance.points + bending * chance.wobble(0.7 * thickness)
-    corners, wholes = chance.pick({0: 55, 4: 2, 6: 1, 3: 0.4}), []
+    corners, wholes = (not tissue) * chance.pick({0: 55, 4: 2, 6: 1, 3: 0.4}), []
     for centre, angle, radius, aspect in zip(centres, angles, radii, aspects, strict=True):
         box, u, v = _local(chance, points, centre, angle, (1.1 + 2 * lumpy) * radius * aspect)
         u, radius = u / float(aspect), float(radius)
@@ -196,20 +223,77 @@ def _round(chance, thickness, spread=False):
     return wholes, _nothing(chance, thickness)[1]
 
 
+def _spread(chance, thickness):
+    """Cells on glass: lumpy or spindle-shaped, with thin processes, and some rounded up."""
+    wholes, tips = _round(chance, thickness, spread=True)
+    arms, reach = chance.pick({0: 2, chance.uniform(0.5, 3.5): 5}), chance.uniform(0.5, 1.5)
+    for number, (box, depth) in enumerate(wholes):
+        if not depth.size or depth.max() < 2:
+            continue
+        corner, radius = np.array([part.start for part in box]), float(depth.max())
+        inside = np.argwhere(depth > 0) + corner
+        centre, whole = inside.mean(axis=0), np.full((chance.side,) * 2, -MARGIN, np.float32)
+        whole[box] = depth
+        if chance.odds(0.06):
+            whole = 0.7 * radius - np.hypot(*(chance.points - np.float32(centre)[:, None, None]))
+        else:
+            for _ in range(chance.random.poisson(arms)):
+                # Processes leave from the parts that stick out.
+                some = inside[chance.random.integers(len(inside), size=12)] - centre
+                way = some[np.hypot(*some.T).argmax()]
+                length = np.hypot(*way) + reach * radius * chance.spread(0.5, 3.5)
+                turns = np.arctan2(*way) + np.cumsum(chance.normal(0.09, 14))
+                line = centre + np.cumsum(np.c_[np.sin(turns), np.cos(turns)], 0) * length / 14
+                taper = np.linspace(1, 0, 14) ** chance.uniform(1, 3)
+                _tube(line, 0.8 + radius * chance.uniform(0.5, 1) * taper, whole)
+        near = np.argwhere(whole > 0)
+        if len(near):
+            box = _box(chance, near.min(axis=0), near.max(axis=0) + 1)
+            wholes[number] = box, np.maximum(whole[box], -MARGIN)
+    return wholes, tips
+
+
+def _pile(chance, thickness):
+    """Grains in layers, the lowest first; or a powder, whose sizes differ much."""
+    is_powder = chance.odds(0.4)
+    variety = chance.uniform(0.3, 0.85) if is_powder else chance.spread(0.04, 0.25)
+    stretch, lumpy = chance.spread(0.04, 0.15 if is_powder else 0.6), chance.spread(0.005, 0.12)
+    points = chance.points + float(thickness * lumpy) * chance.wobble(0.5 * thickness)
+    shares = [chance.uniform(0.3, 0.7), 0.06] if is_powder else [0.85, 0.7, chance.uniform(0, 0.5)]
+    wholes, most = [], int(min(1.5 * (chance.side / thickness) ** 2, 400)) + 2
+    for share in shares:
+        radii = (thickness / 2 * chance.about_one(variety, most)).clip(1.6, 45)
+        aspects = np.exp(np.abs(chance.normal(stretch, most))).clip(1, 3)
+        areas = np.cumsum(np.pi * radii**2 * aspects)
+        count = max(np.searchsorted(areas, share * (chance.side + thickness) ** 2), 1)
+        radii, aspects = radii[:count], aspects[:count]
+        centres = chance.uniform(-thickness / 2, chance.side + thickness / 2, (len(radii), 2))
+        angles = chance.uniform(0, np.pi, len(radii))
+        _push_apart(centres, angles, 0.85 * radii * (aspects - 1), 0.97 * radii, 12)
+        for centre, angle, radius, aspect in zip(centres, angles, radii, aspects, strict=True):
+            box, u, v = _local(chance, points, centre, angle, 1.2 * radius * aspect)
+            wholes.append((box, float(radius) - np.hypot(u / float(aspect), v)))
+    return wholes, _nothing(chance, thickness)[1]
+
+
 def _rods(chance, thickness):
     most = int(min((chance.side / thickness) ** 2, 400)) + 2
     radii = thickness / 2 * chance.about_one(chance.uniform(0.02, 0.08), most)
-    filaments = chance.odds(0.12)
+    filaments = chance.odds(0.2)
     usual = chance.spread(*((7, 18) if filaments else (2.2, 7)))
-    aspects = usual * chance.about_one(chance.uniform(0.1, 0.35), most)
-    aspects[chance.uniform(0, 1, most) < chance.pick({0: 3, 0.06: 2, 0.2: 1})] *= 3
-    dividing = chance.uniform(0, 1, most) < chance.uniform(0.1, 0.6)
-    halves = radii * (np.where(dividing, 1.6, 1) * aspects.clip(1.5, 22) - 1)
+    aspects = usual * chance.about_one(chance.uniform(0.1, 0.27), most)
+    aspects[chance.uniform(0, 1, most) < chance.pick({0: 3, 0.06: 2, 0.15: 1})] *= 3
+    dividing = chance.uniform(0, 1, most) < chance.uniform(0.15, 0.8)
+    halves = radii * (np.where(dividing, 1.75, 1) * aspects.clip(1.5, 22) - 1)
+    # Something else may lie among them: a yeast, a bubble, or the pillar of a chip.
+    strangers = slice(1, chance.pick({1: 6, 2: 1, 3: 0.5}))
+    radii[strangers] *= chance.uniform(2, 4)
+    halves[strangers], dividing[strangers] = 0, False
     crowding = chance.pick({"scattered": 12 if filaments else 1.8, "clumps": 6, "full": 2.5})
     centres = _places(chance, 4 * radii * (halves + 0.8 * radii), crowding)
     radii, halves = radii[: len(centres)], halves[: len(centres)]
     angles = _aligned(chance, centres, 0 if crowding == "scattered" else chance.uniform(0.65, 0.97))
-    ruled = chance.odds(0.3 if filaments else 0.05)
+    ruled = chance.odds(0.5 if filaments else 0.08)
     if ruled:
         # The channels of a chip hold them straight, and along the camera's rows.
         angles[:] = 0
@@ -223,7 +307,7 @@ def _rods(chance, thickness):
     ):
         box, u, v = _local(chance, points, centre, angle, half + radius + 4)
         length, radius = float(half + radius), float(radius)
-        cut, pinch = length * chance.uniform(-0.12, 0.12), radius * chance.uniform(0.1, 0.5)
+        cut, pinch = length * chance.uniform(-0.12, 0.12), radius * chance.uniform(0.1, 0.75)
         for start, end in (
             [(-length, cut + pinch), (cut - pinch, length)] if split else [(-length, length)]
         ):

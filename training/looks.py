@@ -6,103 +6,25 @@ positive, and as bright as the technique makes it, so that shading and photon no
 
 import numpy as np
 from chance import blur, bump, step
-from layouts import lay_out
+from matter import body_of, dome_of, heights_of, matter_of, profile_of, spots_of, texture_of
 from scipy import ndimage
 
 
-def _dome(layout, power=0.5):
-    """The height of a rounded body, from 0 at its edge to 1."""
-    depth = np.clip(layout.edge / layout.radius, 0, 1)
-    return (depth * (2 - depth)) ** float(power)
-
-
-def _body(chance, layout, seam):
-    """1 inside the objects. It dips by about ``seam`` where two of them meet."""
-    size = layout.thickness
-    inside = step(layout.own, chance.pick({1: 3, float(1 + size * chance.uniform(0, 0.3)): 1}))
-    contact = bump(layout.edge, 0, float(chance.uniform(0.6, 0.8 + 0.06 * size)))
-    dip = seam * (1 + 0.35 * chance.field(size / 2))
-    return inside * (1 - np.clip(dip, 0, 1) * contact * step(layout.own - 0.5, 2))
-
-
-def _spots(chance, layout, each, radius):
-    """About ``each`` spots in an object's area, whose radius is a share of its thickness."""
-    size = layout.thickness
-    return chance.dots(min(each * (chance.side / size) ** 2, 6000), max(radius * size, 0.6))
-
-
-def _texture(chance, layout, most):
-    """A factor about 1: grain, and bright or dark inclusions."""
-    size, own = layout.thickness, layout.each(lambda n: chance.about_one(0.4, n))
-    grain = chance.clouds(
-        max(size * chance.spread(0.025, 0.08), 0.5), size * chance.spread(0.08, 0.3)
-    )
-    log = float(chance.spread(most / 10, most)) * grain
-    for sign in (1, -1):
-        if chance.odds(0.35):
-            spots = _spots(chance, layout, chance.spread(0.7, 6), chance.uniform(0.04, 0.11))
-            log += sign * float(chance.uniform(0.6, 2.5) * most) * np.minimum(spots, 1.3)
-    return np.exp(log * own.clip(0, 1.6))
-
-
-def _profile(chance, layout):
-    """From the edge to the middle: flat, domed, with a strong rim, or with an odd centre."""
-    depth, some = (
-        np.clip(layout.edge / layout.radius, 0, 1),
-        layout.each(lambda n: chance.uniform(0.3, 1, n)),
-    )
-    match chance.pick({"flat": 4, "dome": 4, "rim": 1.2, "centre": 1.2}):
-        case "dome":
-            share = float(chance.uniform(0.3, 0.9))
-            return 1 - share + 1.15 * share * _dome(layout, chance.uniform(0.4, 1.3))
-        case "rim":
-            return 1 - float(chance.uniform(0.3, 0.8)) * some * step(depth - 0.3, 0.35)
-        case "centre":
-            return 1 + float(chance.uniform(-0.85, 0.6)) * some * step(
-                depth - chance.uniform(0.4, 0.7), 0.4
-            )
-    return 1.0
-
-
-def _heights(chance, layout, most):
-    heights = layout.each(
-        lambda n: chance.about_one(chance.spread(most / 6, most), n).clip(0.22, 6)
-    )
-    if chance.odds(0.12):
-        heights *= layout.each(
-            lambda n: np.where(chance.uniform(0, 1, n) < 0.1, chance.spread(2, 12), 1)
-        )
-    if most > 0.5 and chance.odds(0.15):
-        heights *= layout.each(
-            lambda n: np.where(chance.uniform(0, 1, n) < 0.2, chance.spread(0.025, 0.25, n), 1)
-        )
-    return heights
-
-
-def _matter(chance, layout, variety, texture):
-    """How much dye or mass each pixel has."""
-    seam = chance.uniform(0, 0.7) if layout.kind != "sheet" else chance.uniform(0.3, 1)
-    piled = 1 + float(chance.pick({0: 2, chance.uniform(0.1, 0.9): 1})) * np.clip(
-        layout.cover - 1, 0, 1
-    )
-    piled = piled if layout.kind != "sheet" else 1
-    matter = (
-        _body(chance, layout, seam) * _profile(chance, layout) * _texture(chance, layout, texture)
-    )
-    return matter * _heights(chance, layout, variety) * piled
-
-
 def fluorescence(chance, layout):
-    size, light = layout.thickness, _matter(chance, layout, 0.65, 0.36)
+    size, light = layout.thickness, matter_of(chance, layout, 0.65, 0.36)
     if layout.kind == "round" and chance.odds(0.14):
         # Condensed chromatin: coarse lumps, with little between them.
         lumps = chance.field(max(size * chance.uniform(0.05, 0.11), 0.6))
         some = layout.each(lambda n: chance.uniform(0, 1, n) < chance.uniform(0.2, 1.3))
         light *= 1 + some * float(chance.uniform(0.25, 0.6)) * np.tanh(lumps)
+    if layout.kind == "round" and chance.odds(0.12):
+        # Nucleoli or foci, far brighter than their nucleus.
+        foci = spots_of(chance, layout, chance.spread(1, 8), chance.uniform(0.04, 0.1))
+        light *= 1 + float(chance.spread(0.7, 3.5)) * foci * step(layout.edge - 1.5, 2)
     if layout.kind == "round" and chance.odds(0.08):
         # Spots too small to resolve, which end at about half their height.
         light = 1.5 * blur(
-            step(layout.edge - 0.12 * size) * _heights(chance, layout, 0.5), 0.27 * size
+            step(layout.edge - 0.12 * size) * heights_of(chance, layout, 0.5), 0.27 * size
         )
     elif chance.odds(0.3):
         # Some objects are out of focus.
@@ -111,13 +33,13 @@ def fluorescence(chance, layout):
     glow = float(chance.spread(0.03, 0.7)) * blur(light, min(size * chance.uniform(0.25, 1.2), 20))
     if chance.odds(0.15):
         # Objects far out of focus, which are only a mottle.
-        far = _spots(chance, layout, chance.uniform(0.2, 1.5), chance.uniform(0.25, 0.45))
+        far = spots_of(chance, layout, chance.uniform(0.2, 1.5), chance.uniform(0.25, 0.45))
         glow += float(chance.spread(0.03, 0.2)) * far
-    if chance.odds(0.15):
+    if chance.odds(0.25):
         # Granules all around, as in yolk.
-        granules = _spots(chance, layout, chance.spread(3, 25), chance.uniform(0.04, 0.12))
+        granules = spots_of(chance, layout, chance.spread(3, 25), chance.uniform(0.04, 0.16))
         clumped = np.exp(float(chance.uniform(0, 0.5)) * chance.field(size / 2))
-        glow += float(chance.spread(0.06, 0.3)) * granules * clumped
+        glow += float(chance.spread(0.08, 0.42)) * granules * clumped
     if chance.odds(0.2):
         # Cytoplasm, or the tissue's own glow.
         around = step(layout.own + size * (0.4 + 0.25 * chance.field(size)), size / 3)
@@ -127,6 +49,8 @@ def fluorescence(chance, layout):
             * step(layout.own + 9, 4)
             * np.exp(0.3 * chance.clouds(1, size))
         )
+    if size < 14 and chance.odds(0.3):
+        glow += _faint_nuclei(chance, layout)
     mottle = float(chance.uniform(0, 0.4)) * chance.clouds(
         size * chance.spread(0.08, 0.6), 3 * size
     )
@@ -134,9 +58,16 @@ def fluorescence(chance, layout):
     return light + glow + haze
 
 
+def _faint_nuclei(chance, layout):
+    """Small objects may be foci in nuclei that are ten times their size."""
+    nuclei = step(chance.field(chance.uniform(18, 35)) + float(chance.normal(0.5)), 0.08)
+    grain = np.exp(0.15 * chance.field(layout.thickness * chance.uniform(0.3, 0.7)))
+    return float(chance.spread(0.05, 0.3)) * nuclei * grain
+
+
 def absorption(chance, layout):
     """Stained or dense objects in bright field, or in an electron beam."""
-    density = float(chance.spread(0.15, 1.8)) * _matter(chance, layout, 0.35, 0.3)
+    density = float(chance.spread(0.15, 1.8)) * matter_of(chance, layout, 0.35, 0.3)
     fringe = float(chance.pick({0: 2, chance.uniform(0, 0.25): 1})) * bump(layout.edge, -1.5, 1.2)
     ground = float(chance.spread(0.003, 0.08)) * chance.clouds(1, 20)
     contrast = (
@@ -161,13 +92,13 @@ def phase(chance, layout):
     """Phase contrast: a dark body in a bright halo, which fills the gaps of a colony."""
     size, round_share = layout.thickness, float(chance.uniform(0.15, 1))
     shrunk = step(layout.edge - float(chance.uniform(-0.05, 0.08) * size), 1.5)
-    mass = (1 - round_share) * _body(
+    mass = (1 - round_share) * body_of(
         chance, layout, chance.uniform(0.15, 0.9)
-    ) + round_share * _dome(layout) * shrunk
+    ) + round_share * dome_of(layout) * shrunk
     if layout.kind == "rod" and chance.odds(0.35):
         # Thin cells are all dark, with only a faint line where they meet.
-        mass = _body(chance, layout, chance.uniform(0.12, 0.5))
-    mass *= _texture(chance, layout, 0.16) * layout.each(lambda n: chance.about_one(0.1, n))
+        mass = body_of(chance, layout, chance.uniform(0.05, 0.45))
+    mass *= texture_of(chance, layout, 0.16) * layout.each(lambda n: chance.about_one(0.1, n))
     halo = float(chance.uniform(0.15, 1)) * blur(mass, min(size * chance.spread(0.15, 1.6), 24))
     halo += float(chance.uniform(0, 0.5)) * blur(mass, size * chance.uniform(0.15, 0.4))
     light = 1.2 - mass + halo
@@ -178,7 +109,7 @@ def phase(chance, layout):
             0.25 * chance.field(size / 2)
         )
         gaps = 1 + float(chance.uniform(0, 2.5)) * blur(mass, size / 3) * step(-layout.own + 0.5, 2)
-        vacuoles = np.minimum(_spots(chance, layout, 1, chance.uniform(0.1, 0.18)), 0.6) * step(
+        vacuoles = np.minimum(spots_of(chance, layout, 1, chance.uniform(0.1, 0.18)), 0.6) * step(
             layout.edge - 2, 2
         )
         light = (
@@ -188,22 +119,6 @@ def phase(chance, layout):
             + float(chance.uniform(0, 0.6)) * vacuoles
         )
     return np.maximum(light, 0.02) if chance.odds(0.93) else light.max() - light + 0.2
-
-
-def adherent(chance, layout):
-    """Flat cells in phase contrast: grainy, a little dark, with a patchy halo."""
-    size, inside = layout.thickness, step(layout.edge, 1.5)
-    mass = inside * (0.3 + _dome(layout, 1.5)) * layout.each(lambda n: chance.about_one(0.4, n))
-    mass *= np.exp(0.3 * chance.field(size / 2)) * _texture(chance, layout, 0.45)
-    light = 1.6 * (
-        blur(mass, size * chance.uniform(0.08, 0.25)) * float(chance.uniform(0.7, 1)) - mass
-    )
-    halo = (
-        bump(layout.edge, -1, 1)
-        * np.maximum(chance.field(size / 2) + 0.4, 0)
-        * step(layout.own + 4)
-    )
-    return np.maximum(2 + light + float(chance.uniform(0.1, 0.7)) * halo, 0)
 
 
 def rims(chance, layout):
@@ -218,7 +133,7 @@ def rims(chance, layout):
             * float(chance.uniform(0, 0.8))
             * bump(layout.edge, at + side * 2.2 * width, 1.3 * width)
         )
-    light *= _heights(chance, layout, 0.35) * np.exp(
+    light *= heights_of(chance, layout, 0.35) * np.exp(
         float(chance.uniform(0, 0.3)) * chance.field(size / 2)
     )
     inside, rough = (
@@ -226,8 +141,8 @@ def rims(chance, layout):
         layout.each(lambda n: chance.spread(0.3, 1.5, n) ** 2),
     )
     light += inside * (
-        float(chance.normal(0.2)) * _profile(chance, layout)
-        + rough * np.log(_texture(chance, layout, 0.3))
+        float(chance.normal(0.2)) * profile_of(chance, layout)
+        + rough * np.log(texture_of(chance, layout, 0.3))
     )
     return light + float(chance.uniform(2, 6))
 
@@ -238,9 +153,9 @@ def walls(chance, layout):
     width = float(max(size * chance.spread(0.025, 0.11), 0.5))
     strength = np.exp(float(chance.uniform(0.1, 0.6)) * chance.clouds(size / 8, size))
     inside = layout.each(lambda n: chance.normal(chance.spread(0.02, 0.2), n)) + np.log(
-        _texture(chance, layout, 0.22)
+        texture_of(chance, layout, 0.22)
     )
-    inside += float(chance.uniform(-0.4, 0.1)) * _dome(layout, 1)
+    inside += float(chance.uniform(-0.4, 0.1)) * dome_of(layout, 1)
     if chance.odds(0.25):
         inside += float(chance.normal(0.4)) * step(
             layout.edge / layout.radius - chance.uniform(0.45, 0.7), 0.2
@@ -257,7 +172,9 @@ def relief(chance, layout):
     """Lit from one side, as in DIC, a scanning electron microscope or a photograph."""
     size = layout.thickness
     height = blur(
-        _dome(layout, chance.uniform(0.2, 1)) * step(layout.edge) * _texture(chance, layout, 0.2),
+        dome_of(layout, chance.uniform(0.2, 1))
+        * step(layout.edge)
+        * texture_of(chance, layout, 0.2),
         0.7,
     )
     along, across = chance.normal(1, 2)
@@ -272,7 +189,7 @@ def relief(chance, layout):
         * slope
     )
     if solid:
-        light += float(solid) * _matter(chance, layout, 0.3, 0.25)
+        light += float(solid) * matter_of(chance, layout, 0.3, 0.25)
         light += float(chance.uniform(-0.2, 0.6)) * bump(layout.edge, 1, 1)
     if solid and chance.odds(0.3):
         # The shadow that each casts, away from the detector.
@@ -292,126 +209,62 @@ def relief(chance, layout):
     )
 
 
-# The optical densities of stains in red, green and blue (Ruifrok and Johnston, 2001).
-_HAEMATOXYLIN, _EOSIN, _DAB = (0.65, 0.70, 0.29), (0.07, 0.99, 0.11), (0.27, 0.57, 0.78)
-
-
-def tissue(chance, layout):
-    """Nuclei in a stained section, among fibres, cytoplasm and pale holes."""
-    size, depth = layout.thickness, layout.edge / layout.radius
-    # Open nuclei are pale, with a dark envelope and nucleoli.
-    open_share = chance.pick({0: 1, chance.uniform(0.2, 1): 1.6})
-    is_open = layout.each(
-        lambda n: (chance.uniform(0, 1, n) < open_share) * chance.uniform(0.25, 0.75, n)
+def grains(chance, layout):
+    """Piled things, lit from above and aside, or glowing at their edges in an electron beam."""
+    size, count = layout.thickness, len(layout.wholes) + 1
+    radii = np.float32([1, *(depth.max() for _, depth in layout.wholes)])[layout.owner]
+    depth = np.clip(layout.own / radii, 0, 1)
+    up = np.sqrt(depth * (2 - depth))
+    slopes = np.zeros((2, *depth.shape), np.float32)
+    for number, (box, own) in enumerate(layout.wholes, 1):
+        if min(own.shape) > 1:
+            mine = layout.owner[box] == number
+            slopes[:, box[0], box[1]][:, mine] = np.array(np.gradient(own))[:, mine]
+    lamp = chance.normal(0.55, 2)
+    lit = (up - (1 - depth) * np.tensordot(np.float32(lamp), slopes, 1)) / float(
+        np.hypot(1, np.hypot(*lamp))
     )
-    is_open *= step(layout.radius - 0.35 * size, 0.2 * size)
-    nucleoli = np.minimum(_spots(chance, layout, 3, chance.uniform(0.04, 0.08)), 1)
-    envelope = bump(layout.edge, 0.7, float(0.5 + 0.03 * size)) * np.exp(
-        0.3 * chance.field(size / 4)
-    )
-    coarse = np.exp(
-        float(chance.uniform(0.05, 0.35))
-        * chance.field(max(size * chance.uniform(0.035, 0.09), 0.5))
-    )
-    chromatin = coarse * _texture(chance, layout, 0.25) * (1 - is_open) + is_open * (
-        envelope + 1.2 * nucleoli
-    )
-    nuclei = (
-        _body(chance, layout, chance.uniform(0, 0.5))
-        * chromatin
-        * layout.each(lambda n: chance.about_one(0.25, n))
-    )
-
-    fibrous = step(chance.field(2 * size) + float(chance.normal(1)), 1)
-    grain = fibrous * chance.fibres(chance.spread(0.7, 2.2)) + (1 - fibrous) * chance.clouds(
-        0.7, size / 3
-    )
-    holes = step(
-        chance.clouds(size * chance.spread(0.08, 0.3), size)
-        + 0.4 * grain
-        - float(chance.uniform(0, 1.7)),
-        chance.uniform(0.2, 1.1),
-    )
+    matt = float(chance.uniform(0.3, 1))
+    light = 1 - matt + matt * np.maximum(lit, 0)
     if chance.odds(0.35):
-        # Vacuoles and fat: round holes, or a foam of them with thin walls.
-        foam = lay_out(
-            chance, chance.pick({"round": 1, "sheet": 1}), size * chance.spread(0.7, 2.2)
-        )
-        where = step(chance.field(2 * size) + float(chance.normal(0.7)), 0.6)
-        holes = np.maximum(holes, where * step(foam.edge - 1 + 0.6 * chance.field(2), 2.5))
-    if chance.odds(0.25):
-        # Clear cytoplasm around each nucleus.
-        holes = np.maximum(
-            holes,
-            step(layout.own + size * 0.2 * (0.5 + chance.field(size / 2)), 2)
-            * step(layout.own + 9),
-        )
-    solid = (1 - float(chance.uniform(0.6, 1)) * holes) * np.exp(
-        float(chance.uniform(0.12, 0.5)) * grain
-    )
-    cytoplasm = np.exp(0.4 * chance.clouds(size / 4, 1.5 * size)) * (
-        0.6 + 0.7 * blur(step(layout.own), size * 0.7)
-    )
-    if chance.odds(0.4):
-        # Each cell's own cytoplasm is darker than the stroma.
-        reach = np.minimum(size * 0.25 * (1 + 0.7 * chance.field(size / 2)), 8)
-        cytoplasm *= 0.5 + 0.8 * step(layout.own + reach, float(chance.uniform(1, 4)))
-    outside = 1 - float(chance.uniform(0.3, 1)) * step(depth * size / 2)
-    first = float(chance.spread(0.7, 2.3)) * (
-        nuclei
-        + float(chance.uniform(0.06, 0.55)) * solid * cytoplasm * (1 - 0.35 * step(layout.edge))
-    )
-    second = (
-        float(chance.uniform(0.1, 1.3)) * solid * outside * np.exp(0.35 * chance.field(1.5 * size))
-    )
+        light = 0.6 + 0.35 * light + float(chance.uniform(0.1, 0.9)) * (1 - up) ** 2
+    elif chance.odds(0.5):
+        gloss = np.maximum(lit, 0) ** float(chance.spread(8, 80))
+        light += float(chance.uniform(0.2, 1.2)) * gloss * np.exp(0.5 * chance.field(1.2))
+    light *= texture_of(chance, layout, 0.3)
+    light *= layout.each(lambda n: chance.about_one(chance.spread(0.05, 0.45), n))
     if chance.odds(0.3):
-        # Red cells and colloid take eosin alone.
-        second += outside * step(chance.field(size / 3) + 0.7 * chance.field(2 * size) - 2, 0.4)
-    if chance.odds(0.3):
-        # Collagen is in bundles, with pale clefts between.
-        second *= np.exp(0.6 * fibrous * outside * chance.fibres(size * chance.uniform(0.12, 0.25)))
-    violet = (chance.uniform(0.25, 0.6), 0.9, chance.uniform(0.05, 0.35))
-    stains = chance.pick(
-        {
-            (_HAEMATOXYLIN, _EOSIN): 14,
-            (_HAEMATOXYLIN, _DAB): 2,
-            (_DAB, _HAEMATOXYLIN): 1,
-            (_HAEMATOXYLIN, _HAEMATOXYLIN): 1,
-            (violet, violet): 4,
-        }
+        # Creases and scratches, which end within their grain.
+        lines = bump(chance.field(size * chance.uniform(0.25, 0.5)), 0, chance.uniform(0.06, 0.16))
+        light *= 1 + float(chance.uniform(-0.85, 0.3)) * lines * step(depth - 0.3, 0.25)
+    # Lower grains are darker, most of all beside those that lie on them.
+    level = (layout.owner / count).astype(np.float32) * step(layout.own)
+    over = np.maximum(blur(level, size * chance.uniform(0.08, 0.3)) - level, 0)
+    light *= np.exp(
+        -float(chance.spread(0.5, 7)) * over - float(chance.uniform(0, 1.2)) * (1 - level)
     )
-    if stains[1] == _DAB:
-        # An antibody marks the cytoplasm of some cells, over a pale counterstain.
-        marked = step(chance.field(3 * size) + float(chance.normal(0.5)), 0.3)
-        second *= 1.5 * marked * (1 - float(chance.uniform(0.3, 0.9)) * step(layout.edge))
-        first *= float(chance.uniform(0.4, 1))
-    elif stains[1] != _EOSIN:
-        second *= float(chance.uniform(0.05, 0.4))
-    colours = np.float32(np.abs(stains + chance.normal(0.08, (2, 3))))
-    # Nuclei take some of the second stain too, and the image's white may be off.
-    second += float(chance.uniform(0, 0.35)) * (stains[1] != _DAB) * first * step(layout.edge)
-    light = (
-        2.2
-        * np.float32(chance.about_one(0.06, 3))
-        * np.exp(-first[..., None] * colours[0] - second[..., None] * colours[1])
-    )
-    return light if chance.odds(0.88) else light.mean(axis=-1)
+    light *= 1 - float(chance.spread(0.04, 0.7)) * bump(layout.edge, 0, 0.9) * (layout.own > 1.5)
+    ground = float(chance.spread(0.02, 0.25)) * np.exp(0.3 * chance.clouds(1, size))
+    return 1.5 * (ground + step(layout.own) * (light - ground))
 
 
-# For each kind of layout, how often each look shows it.
-LOOKS = {
-    "round": {
-        fluorescence: 34,
-        tissue: 27,
-        absorption: 13,
-        phase: 11,
-        rims: 11,
-        relief: 8,
-        walls: 2,
-    },
-    "spread": {adherent: 5, fluorescence: 4, absorption: 1},
-    "rod": {phase: 66, fluorescence: 17, absorption: 9, rims: 6, relief: 5, walls: 3},
-    "worm": {absorption: 60, fluorescence: 18, phase: 13, rims: 4, relief: 5},
-    "sheet": {walls: 72, phase: 8, rims: 8, fluorescence: 7, relief: 5},
-    "none": {fluorescence: 4, absorption: 3, phase: 2, tissue: 2},
-}
+def flat(chance, layout):
+    """Two levels, as in a mask or a drawing."""
+    is_parted = layout.kind != "overlap" and chance.odds(0.5)
+    inside = step(layout.edge - 0.8 * step(layout.own - 1.5) if is_parted else layout.own)
+    return 0.1 + (inside if chance.odds(0.7) else 1 - inside)
+
+
+def plain(chance, layout):
+    """Beads, or a clean stain: nothing but the objects, whose brightness may differ very much."""
+    light = body_of(chance, layout, chance.uniform(0, 0.6)) * texture_of(chance, layout, 0.16)
+    if chance.odds(0.3):
+        light *= (
+            1
+            - float(chance.uniform(0.3, 0.88)) * (1 - (layout.edge / layout.radius).clip(0, 1)) ** 2
+        )
+    is_odd = layout.each(lambda n: chance.uniform(0, 1, n) < chance.pick({0: 1, 0.15: 2})) > 0
+    light *= np.where(is_odd, layout.each(lambda n: chance.spread(0.02, 2.5, n)), 1)
+    if layout.thickness < 13 and chance.odds(0.45):
+        light += _faint_nuclei(chance, layout)
+    return 0.2 + light if chance.odds(0.75) else 0.2 + light.max() - light

@@ -6,22 +6,64 @@ python training/scenes.py sheet.png     draws some, to set beside real images
 import sys
 from dataclasses import dataclass
 
+import cells
 import flaws
+import looks
 import numpy as np
+import stains
 from chance import Chance, blur, bump, step
 from layouts import Layout, lay_out
-from looks import LOOKS
 from PIL import Image
 from scipy import ndimage
 
-KINDS = {"round": 60, "rod": 21, "worm": 7, "sheet": 5, "spread": 3.5, "none": 4}
+KINDS = {
+    "round": 42, "tissue": 17, "rod": 17, "worm": 6, "sheet": 7.5, "spread": 16, "pile": 8,
+    "overlap": 3.5, "none": 4.5,
+}  # fmt: skip
+# For each kind of layout, how often each look shows it.
+LOOKS = {
+    "round": {
+        looks.fluorescence: 34, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
+        looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 11,
+        cells.cytoplasm: 7, looks.plain: 30,
+    },
+    "tissue": {stains.tissue: 26, stains.brown_and_blue: 6, stains.smear: 4},
+    "spread": {
+        cells.cytoplasm: 52, cells.flat_in_phase: 28, cells.flat_in_relief: 18,
+        looks.fluorescence: 4, looks.absorption: 3, cells.marker: 3, stains.smear: 2,
+    },
+    "rod": {
+        looks.phase: 66, looks.fluorescence: 17, looks.absorption: 9, looks.rims: 6,
+        looks.relief: 5, looks.walls: 3, looks.plain: 6,
+    },
+    "worm": {
+        looks.absorption: 60, looks.fluorescence: 18, looks.phase: 13, looks.rims: 4,
+        looks.relief: 5, looks.plain: 12,
+    },
+    "sheet": {
+        looks.walls: 38, cells.membrane: 32, cells.marker: 9, cells.cytoplasm: 12,
+        looks.phase: 5, looks.rims: 5, looks.fluorescence: 4, looks.relief: 3,
+    },
+    "pile": {looks.grains: 1},
+    "overlap": {looks.flat: 1},
+    "none": {looks.fluorescence: 4, looks.absorption: 3, looks.phase: 2, stains.tissue: 2},
+}  # fmt: skip
+# This share of the scenes of stained cells has a channel of their nuclei; of unstained, less.
+WITH_NUCLEI = {cells.cytoplasm: 0.62, cells.membrane: 0.4, cells.marker: 0.25}
+# These show plain bodies, whose size can be told through much blur or noise.
+SOLID = (looks.fluorescence, looks.absorption, looks.flat, looks.plain)
+# An image is blurred by up to its objects' thickness over 10; or over this, for these looks.
+SHARP = {looks.grains: 24, cells.flat_in_phase: 22, cells.flat_in_relief: 30, stains.tissue: 16}
 # The usual thickness of each kind, in pixels.
 THICKNESS = {
-    "round": (12, 23),
+    "round": (10, 23),
+    "tissue": (11, 24),
     "rod": (9, 19),
     "worm": (9, 15),
     "sheet": (12, 24),
-    "spread": (11, 22),
+    "spread": (11, 26),
+    "pile": (13, 26),
+    "overlap": (14, 25),
     "none": (8, 24),
 }
 # This share of the scenes has any size, so that the network can tell when its zoom is wrong.
@@ -30,28 +72,49 @@ ANY_SIZE, SIZES = 0.17, (4.5, 52)
 
 @dataclass
 class Scene:
-    """``image`` has its channels last. Objects count only where they are ``seen``."""
+    """``image`` has its channels last. Objects count only where they are ``seen``. If they are
+    cells, there may be an image of their ``nuclei``.
+    """
 
     image: np.ndarray
     layout: Layout
     seen: np.ndarray
+    nuclei: np.ndarray | None = None
+
+    @property
+    def shown(self):
+        """As the product hands it to the network: over 0…1, with any nuclei as a second channel."""
+        parts = [self.image]
+        if self.nuclei is not None:
+            parts = [self.image.mean(axis=-1, keepdims=True), self.nuclei[..., None]]
+        return np.dstack([(part - part.min()) / (np.ptp(part) or 1) for part in parts])
 
     @property
     def labels(self):
         return self.layout.labels * self.seen
 
 
-def generate(seed, side=192, any_size=ANY_SIZE, kinds=None):
+def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
     chance = Chance(seed, side)
     kind = chance.pick(kinds or KINDS)
-    size = float(chance.spread(*(SIZES if chance.odds(any_size) else THICKNESS[kind])))
+    size = float(chance.spread(*(sizes if chance.odds(any_size) else THICKNESS[kind])))
     size = min(size, {"worm": 26, "rod": 36}.get(kind, size))
     layout, seen = lay_out(chance, kind, size), np.ones((side, side), bool)
-    if kind == "none" and chance.odds(0.65):
+    if kind == "none" and chance.odds(0.75):
         return Scene(flaws.blank(chance)[..., None], layout, seen)
 
-    light = np.atleast_3d(chance.pick(LOOKS[kind])(chance, layout)).astype(np.float32)
-    light = light + flaws.dirt(chance, size)[..., None]
+    look, stain = chance.pick(LOOKS[kind]), None
+    if look in cells.OF_CELLS:
+        nuclei = cells.nuclei_in(chance, layout)
+        light = look(chance, layout, nuclei)
+        if chance.odds(WITH_NUCLEI.get(look, 0.12)):
+            stain = cells.nuclear_stain(chance, layout, nuclei)[..., None]
+            stain = flaws.noise(chance, stain, float(chance.spread(0.005, 0.15)))
+    else:
+        light = look(chance, layout)
+    light = np.atleast_3d(light).astype(np.float32)
+    if look is not looks.plain:
+        light += flaws.dirt(chance, size)[..., None]
     if chance.odds(0.04):
         depth = flaws.chip(chance)
         wall = float(chance.normal(0.3)) * step(depth) + chance.sign() * bump(
@@ -68,27 +131,31 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None):
         seen &= depth < -1
     light = light * flaws.shading(chance)[..., None]
     padded = chance.odds(0.04)
-    if not padded and chance.odds(0.4 if kind == "worm" else 0.06):
+    if not padded and chance.odds(0.4 if kind == "worm" else 0.09):
         depth = flaws.surround(chance)
         light, seen = flaws.beyond(chance, light, depth), seen & (depth < 0)
     # Bacteria are near the limit of resolution, and so are seldom sharp.
+    is_soft = chance.odds(0.85 if kind == "rod" else 0.33 * (look in SOLID))
     softness = (
-        size * chance.uniform(0.05, 0.18)
-        if kind == "rod" and chance.odds(0.85)
-        else chance.spread(0.35, max(size / 10, 0.6))
+        size * chance.uniform(0.05, 0.18 if kind == "rod" else 0.15)
+        if is_soft
+        else chance.spread(0.35, max(size / SHARP.get(look, 10), 0.6))
     )
     light = np.stack([blur(plane, softness) for plane in np.moveaxis(light, -1, 0)], -1)
     # Only solid bodies can be seen through heavy noise.
     heavy = (
-        kind == "round"
+        kind in ("round", "overlap")
+        and look not in cells.OF_CELLS
         and light.shape[-1] == 1
         and float(light[layout.edge < 0].mean() if (layout.edge < 0).any() else 9) < 0.8
     )
     strengths = (
-        (0.15, 1.1)
-        if heavy and chance.odds(0.27)
-        else (0.005, 0.16 if light.shape[-1] == 1 else 0.06)
+        (0.15, 2.0)
+        if heavy and chance.odds(0.3)
+        else (0.005, 0.16 if light.shape[-1] == 1 and kind != "pile" else 0.06)
     )
+    if chance.odds(0.4 if look in (cells.cytoplasm, looks.flat, looks.plain) else 0.08):
+        strengths = 0.0001, 0.01
     light = flaws.noise(chance, light, float(chance.spread(*strengths) * min(size / 14, 1.2)))
     if padded:
         outside = flaws.surround(chance) > 0
@@ -107,7 +174,9 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None):
         image = image * np.float32(chance.uniform(0.1, 1, 3)) + 0.1 * image.std() * chance.field(
             20
         )[..., None] * np.float32(chance.normal(1, 3))
-    return Scene(image, layout, seen)
+    if stain is not None:
+        stain = flaws.stored(chance, np.float32(stain * seen[..., None]))[..., 0]
+    return Scene(image, layout, seen, stain)
 
 
 def targets(scene):
@@ -151,7 +220,10 @@ def targets(scene):
 def picture(scene):
     low, high = np.percentile(scene.image, [0.2, 99.8])
     shade = np.clip((scene.image - low) / (high - low or 1), 0, 1)
-    return np.uint8(255 * np.broadcast_to(shade, (*shade.shape[:2], 3)))
+    shade = np.broadcast_to(shade, (*shade.shape[:2], 3))
+    if scene.nuclei is not None:
+        shade = np.dstack([scene.nuclei / scene.nuclei.max(), shade[..., 1], 0 * shade[..., 2]])
+    return np.uint8(255 * shade)
 
 
 if __name__ == "__main__":

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from scenes import generate, targets
 from torch.nn import functional
-from unet import INPUTS, Muon, UNet
+from unet import INPUTS, Muon, UNet, start_from
 
-from napari_csc.models.network import NEWEST, inputs
+from napari_csc.models.network import NEWEST, WEIGHTS, inputs
 
 BATCH, CROP = 12, 96
 # Crops come from the last scenes, of which this many are new at each step.
@@ -21,14 +21,13 @@ POOL, FRESH = 600, 1
 
 def example(seed):
     scene = generate(seed)
-    span = np.ptp(scene.image) or 1
-    planes = inputs((scene.image - scene.image.min()) / span)
+    planes = inputs(scene.shown, NEWEST)
     return np.concatenate([planes, targets(scene)]).astype(np.float16)
 
 
-def batches(seed):
-    random = np.random.default_rng(seed)
-    examples = (example([seed, number]) for number in itertools.count())
+def batches(seed, first_step):
+    random = np.random.default_rng([seed, first_step])
+    examples = (example([seed, number]) for number in itertools.count(FRESH * first_step))
     pool = deque(itertools.islice(examples, POOL // 4), POOL)
     while True:
         pool.extend(itertools.islice(examples, FRESH))
@@ -68,20 +67,29 @@ def losses(maps, truth):
     return parts * torch.tensor([1.0, 3, 2, 2, 1, 1, 0.6, 0.4])
 
 
-def train(steps, seed):
+def train(steps, seed, checkpoint):
+    """It starts from weights 1, or goes on from the ``checkpoint`` of an interrupted run."""
     torch.manual_seed(seed)
     network = UNet().to(memory_format=torch.channels_last)
     banks = [p for name, p in network.named_parameters() if p.ndim == 4 and "head" not in name]
     others = [p for p in network.parameters() if all(p is not bank for bank in banks)]
-    optimisers = [Muon(banks, 0.015), torch.optim.AdamW(others, 6e-3, weight_decay=0)]
+    optimisers = [Muon(banks, 0.012), torch.optim.AdamW(others, 3e-3, weight_decay=0)]
     schedules = [
         torch.optim.lr_scheduler.LambdaLR(
             o, lambda n: min((n + 1) / 30, 1, 1.4 * (1 - n / steps) + 0.01)
         )
         for o in optimisers
     ]
+    holders, done = [network, *optimisers, *schedules], 0
+    if checkpoint.exists():
+        done, *states = torch.load(checkpoint)
+        for holder, state in zip(holders, states, strict=True):
+            holder.load_state_dict(state)
+    source = batches(seed, done)
+    if not done:
+        start_from(network, WEIGHTS / "maps-1.onnx", torch.cat([next(source)[0] for _ in range(8)]))
     began, recent = time.monotonic(), deque(maxlen=200)
-    for number, (planes, truth) in zip(range(1, steps + 1), batches(seed), strict=False):
+    for number, (planes, truth) in zip(range(done + 1, steps + 1), source, strict=False):
         parts = losses(network(planes)[0], truth)
         network.zero_grad()
         parts.sum().backward()
@@ -89,6 +97,9 @@ def train(steps, seed):
             stepper.step()
         recent.append(parts.detach().numpy())
         if number % 200 == 0:
+            draft = checkpoint.with_suffix(".draft")
+            torch.save([number, *(holder.state_dict() for holder in holders)], draft)
+            draft.replace(checkpoint)
             print(
                 number, f"{time.monotonic() - began:.0f} s", np.mean(recent, 0).round(3), flush=True
             )
@@ -108,13 +119,18 @@ def export(network, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the weights go")
-    parser.add_argument("--steps", type=int, default=12_000)
+    parser.add_argument("--steps", type=int, default=17_000)
+    parser.add_argument(
+        "--checkpoint", type=Path, default=Path("training.pt"), help="to resume from"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     options = parser.parse_args()
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
-    export(train(options.steps, options.seed), options.folder / f"maps-{NEWEST}.onnx")
+    network = train(options.steps, options.seed, options.checkpoint)
+    export(network, options.folder / f"maps-{NEWEST}.onnx")
+    options.checkpoint.unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

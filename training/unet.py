@@ -2,11 +2,14 @@
 
 import itertools
 
+import onnx
 import torch
 from torch import nn
 from torch.nn import functional
 
-INPUTS, OUTPUTS = 4, 8
+INPUTS, OUTPUTS = 6, 8
+# About the length that `Muon` gives a filter. Its steps are sized for that.
+_FILTER_NORM = 3.0
 
 
 def _layer(before, after, size=3, stride=1):
@@ -43,17 +46,61 @@ class UNet(nn.Module):
             nn.Sequential(*(Residual(width) for _ in range(count)))
             for width, count in zip(widths[:-1], (2, 2, 1), strict=True)
         )
+        # Weights 1 had none of these. They see furthest, and cost least.
+        self.deep = nn.ModuleList(
+            nn.Sequential(*(Residual(width) for _ in range(count)))
+            for width, count in zip(widths, (0, 1, 3, 3), strict=True)
+        )
         self.head = nn.Conv2d(widths[0], 4 * OUTPUTS, 1)
         nn.init.zeros_(self.head.weight)
 
     def forward(self, x):
         skipped = []
-        for stage in self.down:
-            skipped.append(x := stage(x))
+        for stage, more in zip(self.down, self.deep, strict=True):
+            skipped.append(x := more(stage(x)))
         for level in reversed(range(len(self.up))):
             below = functional.interpolate(self.narrow[level](x), scale_factor=2.0)
             x = self.up[level](skipped[level] + below)
         return functional.pixel_shuffle(self.head(x), 2), x
+
+
+def start_from(network, path, planes):
+    """Make it give what weights 1 give. Their file has each normalisation folded into its filters,
+    so that is worked out again on some ``planes``.
+    """
+    graph = onnx.load(path).graph
+    values = {t.name: torch.tensor(onnx.numpy_helper.to_array(t)) for t in graph.initializer}
+    stored = iter(
+        [[values[n] for n in node.input[1:]] for node in graph.node if node.op_type == "Conv"]
+    )
+    added = set(network.deep.modules())
+
+    def load(module, arguments):
+        convolution, norm = module[:2] if isinstance(module, nn.Sequential) else (module, None)
+        if module in added:
+            norm.weight.fill_(0.02)
+            convolution.weight.mul_(_FILTER_NORM / convolution.weight.flatten(1).norm(dim=1).mean())
+            return
+        weight, bias = next(stored)
+        convolution.weight.zero_()[:, : weight.shape[1]] = weight
+        if norm is None:
+            convolution.bias.copy_(bias)
+            return
+        response = convolution(*arguments)
+        norm.weight.copy_(response.std((0, 2, 3)))
+        norm.bias.copy_(response.mean((0, 2, 3)) + bias)
+        convolution.weight.mul_(_FILTER_NORM / weight.flatten(1).norm(dim=1)[:, None, None, None])
+
+    layers = [
+        m
+        for m in network.modules()
+        if isinstance(m, nn.Sequential) and len(m) and isinstance(m[0], nn.Conv2d)
+    ]
+    hooks = [m.register_forward_pre_hook(load) for m in [*layers, *network.narrow, network.head]]
+    with torch.no_grad():
+        network(planes)
+    for hook in hooks:
+        hook.remove()
 
 
 class Muon(torch.optim.Optimizer):

@@ -38,8 +38,7 @@ def state_problem(plan: Plan, field: Field, watch: Watch) -> Problem:
     watch.begin("Weighing the pixels")
     evidence = weigh(plan, field, watch)
     watch.begin("Placing shapes")
-    candidates = place(plan, field, evidence, watch)
-    return Problem(plan, field, evidence, candidates)
+    return Problem(plan, field, *place(plan, field, evidence, watch))
 
 
 def answer(

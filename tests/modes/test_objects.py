@@ -38,7 +38,9 @@ def test_labels_follow_the_edge_or_are_the_pure_shape():
 
 def test_overlapping_objects_keep_their_whole_masks():
     pair = [ellipse((80, 110), (40, x), (18, 18)) for x in (42, 66)]
-    result = csc.segment(photographed(pair[0] | pair[1]), diameter=36)
+    image = photographed(pair[0] | pair[1])
+    assert csc.segment(image, diameter=36).count == 2
+    result = csc.segment(image, diameter=36, model="chan_vese")
     for label, mask in zip(result.atoms.sort_values("x")["label"], pair, strict=True):
         assert iou(result.whole_mask(label), mask) > 0.88
     assert result.atoms["overlap"].between(0.12, 0.32).all()

@@ -5,9 +5,10 @@ from scipy import ndimage
 
 import napari_csc as csc
 from napari_csc import io
+from napari_csc.base.grid import Grid
 from napari_csc.dictionary import PoseTable
 from napari_csc.layers import segment_layer
-from napari_csc.modes.traced.pieces import Pieces
+from napari_csc.modes.traced.masks import Masks
 
 ALONG = np.linspace(0, 1, 60)
 # Two that cross, one that is bent through a half turn, and one that waves.
@@ -98,15 +99,29 @@ def test_the_traced_program_has_the_papers_optimum():
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_pieces_are_the_cells_of_their_labels(seed):
+def test_masks_are_the_cells_of_their_labels(seed):
     random = np.random.default_rng(seed)
     labels, image = random.integers(0, 5, (9, 13)), random.random((9, 13))
-    pieces = Pieces.of_labels(labels, 4).unions(np.array([0, 2, 3, 1]), np.array([0, 1, 4]))
+    unions = Masks.of_labels(labels, 4).unions(np.array([0, 2, 3, 1]), np.array([0, 1, 4]))
     masks = [labels == 1, labels > 1]
-    assert pieces.sums(image) == pytest.approx([image[mask].sum() for mask in masks])
-    atoms = pieces.placed(labels.shape, random.integers(0, 9, (2, 2)), PoseTable.of([masks[0]]))
+    assert unions.sums(image) == pytest.approx([image[mask].sum() for mask in masks])
+    atoms = unions.placed(labels.shape, random.integers(0, 9, (2, 2)), PoseTable.of([masks[0]]))
     assert np.array_equal(atoms.superpose([1, 2]), masks[0] + 2 * masks[1])
     assert atoms.areas().tolist() == [mask.sum() for mask in masks]
+
+
+@pytest.mark.parametrize("factor", [0.5, 1, 4])
+def test_masks_on_another_grid_are_the_nearest_cells_of_their_own(factor):
+    labels = np.random.default_rng(0).integers(0, 4, (8, 12))
+    shape, pixel = (32, 48), np.ones(2)
+    own, other = (Grid.whole(shape, pixel, np.full(2, f)) for f in (4.0, 4 / factor * 0.999))
+    moved, found = Masks.of_labels(labels, 3).resampled(own, other), np.zeros(other.shape, int)
+    for number in range(3):
+        for row, start, end in moved.runs_of(number):
+            found[row, start:end] = number + 1
+    rows, columns = (((np.arange(n) + 0.5) / factor * 0.999).astype(int) for n in other.shape)
+    assert np.array_equal(found, labels[np.ix_(rows, columns)])
+    assert moved.areas.tolist() == np.bincount(found.ravel(), minlength=4)[1:].tolist()
 
 
 def test_the_pillars_of_a_chip_are_not_cut_into_rods():

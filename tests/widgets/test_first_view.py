@@ -80,6 +80,19 @@ def test_channels_have_their_names_and_the_nuclei_are_likeliest(
     assert bench.session.last.result.recipe.channel is None
 
 
+def test_choosing_the_nuclei_finds_the_cells_around_them(viewer, bench, press):
+    viewer.add_image(np.stack([photographed(disks(radius=r)) for r in (5, 11)]))
+    bench.main.channel.value = 0
+    bench.main.nuclei.value = 0
+    press(bench.main.run)
+    assert matches(disks(radius=11), output(bench).data, 0.8)
+    bench.correct.forbid(CENTRES[0])
+    assert np.array_equal(*(np.unique(output(bench, role).data) for role in ("objects", "nuclei")))
+    bench.main.nuclei.value = "none"
+    press(bench.main.run)
+    assert output(bench, "nuclei") is None
+
+
 def test_the_hint_on_averaged_channels_has_a_button(viewer, bench, press):
     truth = field(144)
     viewer.add_image(np.stack([camera(truth > 0), camera(0 * truth, seed=1)]))
@@ -197,7 +210,7 @@ def test_finished_parts_appear_and_cancel_keeps_them(
         viewer.add_image(np.tile(picture, (1, 10)))
     else:
         viewer.add_image(np.stack([picture] * 5), axis_labels=("t", "y", "x"))
-    bench.main.diameter.value = "20"
+    bench.session.update(diameter=20, model="chan_vese")
     bench.main.run.native.click()
     qtbot.waitUntil(lambda: f"{part} 3 of 5" in bench.main.status.line.value, timeout=120_000)
     qtbot.waitUntil(lambda: output(bench) is not None and bench.session.runner.busy)

@@ -25,6 +25,7 @@ from napari_csc.recipe.belonging import CLICKS, for_image_with_warning
 from napari_csc.recipe.titles import titled
 from napari_csc.result import Result
 from napari_csc.result.joining import join, moved_on, stack
+from napari_csc.runs.channels import segment_channels
 from napari_csc.runs.segment import as_array, found_in, segment_frame
 from napari_csc.solvers import Solution
 from napari_csc.stages.frames import Frame, Taken
@@ -86,7 +87,26 @@ def segment_in_parts(
         import dask.array
 
         image = dask.array.asarray(image)
-    run = partial(run_tasks, scheduler=scheduler, workers=workers)
+
+    def in_parts(recipe: Recipe, is_asked: bool) -> Result:
+        # What is finished of the nuclei must not be shown as the result.
+        own = watch if is_asked else watch.with_so_far(lambda _: None)
+        return _in_parts(image, recipe, own, taken if is_asked else {}, tile, scheduler, workers)
+
+    with on_one_core() if workers == 1 else nullcontext():
+        return segment_channels(image, recipe, watch, in_parts)
+
+
+def _in_parts(
+    image: Any,
+    recipe: Recipe,
+    watch: Watch,
+    taken: Mapping[int, Taken],
+    tile: int | None,
+    scheduler: Any,
+    workers: int | None,
+) -> Result:
+    layout, run = Layout.of(image, recipe), partial(run_tasks, scheduler=scheduler, workers=workers)
 
     def frame(t: int) -> Frame:
         return Frame(image, layout, t, taken.get(t))
@@ -107,8 +127,7 @@ def segment_in_parts(
             frames[t] = _in_tiles(frame(t), recipe, tile, run, part)
         return joined(frames)
     if layout.frames == 1:
-        with on_one_core() if workers == 1 else nullcontext():
-            return joined({0: segment_frame(frame(0), recipe, watch)})
+        return joined({0: segment_frame(frame(0), recipe, watch)})
 
     def of_values(values: dict[int, tuple[Result, LabelRuns]]) -> Result:
         return joined({t: _painted(*value, layout, recipe) for t, value in values.items()})

@@ -16,7 +16,17 @@ if TYPE_CHECKING:
     from napari_csc.recipe import Recipe
 
 # The options that are a recipe's settings under the same name.
-_SETTINGS = ("diameter", "unit", "mode", "model", "polarity", "tau", "lam", "channel")
+_SETTINGS = (
+    "diameter",
+    "unit",
+    "mode",
+    "model",
+    "polarity",
+    "tau",
+    "lam",
+    "channel",
+    "nuclear_channel",
+)
 
 
 def add_settings(command: argparse.ArgumentParser) -> None:
@@ -36,6 +46,7 @@ def add_settings(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("how to read the files").add_argument
     add("--channel", type=int, metavar="N", help="the channel to segment, counted from 0")
+    add("--nuclear-channel", type=int, metavar="N", help="that of the nuclei, to find whole cells")
     add("--axes", help="the order of the axes, such as TYX or ZCYX")
     add("--spacing", nargs="+", metavar="S", help="the pixel size: [Z] Y X")
 

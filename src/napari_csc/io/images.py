@@ -60,7 +60,8 @@ class ImageFile:
         recipe = with_axes(calibrated(recipe, self.spacing, unit and unit_name(unit)), axes)
         # A last axis of 3 or 4 needs no name, and then the fourth is known to be alpha.
         rgba = self.axes.endswith("S") and self.data.shape[-1] == 4
-        return recipe.replace(channel_axis=None) if rgba and recipe.channel != 3 else recipe
+        is_alpha = rgba and 3 not in (recipe.channel, recipe.nuclear_channel)
+        return recipe.replace(channel_axis=None) if is_alpha else recipe
 
 
 def read_image(

@@ -23,6 +23,7 @@ from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
 from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.library import make_families
 from napari_csc.result import Result
 from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
@@ -34,7 +35,7 @@ from napari_csc.solvers import Solution
 RECORD = "_result.csc"
 ENDINGS = (
     "_labels.tif", "_labels.ome.zarr", "_objects.csv", "_rois.zip", "_overlay.png", "_recipe.json",
-    RECORD,
+    "_nuclei.tif", "_nuclei.ome.zarr", RECORD,
 )  # fmt: skip
 # Labels with more pixels than this are written as OME-Zarr.
 _TIFF_PIXELS = 2**27
@@ -45,8 +46,8 @@ def save_result(
 ) -> list[Path]:
     """Write a result's files, each named ``stem`` and an ending, and return their paths.
 
-    They are the labels, the table, the ImageJ ROIs, the recipe, an overlay if the ``image`` is
-    given, and the record ``STEM_result.csc`` that `load_result` and napari open. With
+    They are the labels, any nuclei, the table, the ImageJ ROIs, the recipe, an overlay if the
+    ``image`` is given, and the record ``STEM_result.csc`` that `load_result` and napari open. With
     ``overwrite``, a file in the way that is not an unchanged result's moves to ``folder/earlier``.
     """
     with alone_with(files_of(Path(folder), stem)[-1]):
@@ -92,16 +93,11 @@ def moved_note(others: list[Path]) -> str:
 
 def _write(result: Result, paths: list[Path], image: Any, folder: Path) -> None:
     """``folder`` is where the files are to end up."""
-    layout, unit = result.layout, result.recipe.unit
-    as_tiff, as_zarr, table, roi_set, picture, recipe, record = paths
-    labels, axes = layout.as_frames(result.labels), "T" + "ZYX"[-len(layout.space) :]
-    if layout.time_axis is None:
-        labels, axes = labels[0], axes[1:]
-    if labels.size <= _TIFF_PIXELS and result.count < 2**24:
-        write_tiff(as_tiff, np.asarray(labels), axes, layout.spacing, unit)
-    else:
-        write_zarr(as_zarr, labels, axes, layout.spacing, unit)
-    table.write_text(to_csv(exported(result.atoms, unit)), "utf-8", newline="")
+    as_tiff, as_zarr, table, roi_set, picture, recipe, *nuclei, record = paths
+    _write_labels(result, result.labels, as_tiff, as_zarr)
+    if result.nuclei is not None:
+        _write_labels(result, result.nuclei, *nuclei)
+    table.write_text(to_csv(exported(result.atoms, result.recipe.unit)), "utf-8", newline="")
     rois.write(roi_set, result)
     if image is not None:
         Image.fromarray(overlay(image, result)).save(picture, compress_level=1)
@@ -109,6 +105,25 @@ def _write(result: Result, paths: list[Path], image: Any, folder: Path) -> None:
     written = zip(ENDINGS[:-1], paths, strict=False)
     digests = {end: digest(path) for end, path in written if path.exists()}
     write_record(record, result, digests, folder)
+
+
+def _write_labels(result: Result, labels: Any, as_tiff: Path, as_zarr: Path) -> None:
+    layout, unit = result.layout, result.recipe.unit
+    labels, axes = layout.as_frames(labels), "T" + "ZYX"[-len(layout.space) :]
+    if layout.time_axis is None:
+        labels, axes = labels[0], axes[1:]
+    if labels.size <= _TIFF_PIXELS and result.count < 2**24:
+        write_tiff(as_tiff, np.asarray(labels), axes, layout.spacing, unit)
+    else:
+        write_zarr(as_zarr, labels, axes, layout.spacing, unit)
+
+
+def _read_labels(paths: list[Path], layout: Layout, what: str) -> Any:
+    """From whichever of a TIFF and a Zarr is there."""
+    if (path := next(filter(Path.exists, paths), None)) is None:
+        raise InputError(f"its {what} file is not beside it. Keep a result's files together.")
+    frames = read_image(path).data.astype(np.int32)
+    return layout.arrange(frames.reshape((layout.frames, *layout.frame_shape)))
 
 
 def _unchanged(paths: list[Path], by_batch: bool) -> set[str]:
@@ -185,12 +200,11 @@ def load_result(path: PathLike) -> Result:
     with alone_with(path, to_write=False), reading(path, "a napari-csc result"):
         about, table, arrays = read_record(path)
         recipe, layout = Recipe(**about["recipe"]), layout_of(about)
-        stored = [
-            p for p in files_of(path.parent, path.name.removesuffix(RECORD))[:2] if p.exists()
-        ]
-        if not stored:
-            raise InputError("its labels file is not beside it. Keep a result's files together.")
-        frames = read_image(stored[0]).data.astype(np.int32)
+        paths = files_of(path.parent, path.name.removesuffix(RECORD))
+        labels, has_nuclei = (
+            _read_labels(paths[:2], layout, "labels"),
+            any(name.startswith("nucleus_") for name in table),
+        )
         limits.ATOMS.require(about["dictionary_size"], "No run gives such a record.")
         alpha = np.zeros(about["dictionary_size"])
         alpha[arrays["alpha/atoms"]] = arrays["alpha/weights"]
@@ -201,7 +215,7 @@ def load_result(path: PathLike) -> Result:
             **{k.removeprefix("shapes/"): v for k, v in arrays.items() if k.startswith("shapes/")},
         )
         result = Result(
-            layout.arrange(frames.reshape((layout.frames, *layout.frame_shape))),
+            labels,
             table,
             Solution(alpha, **about["solution"]),
             about["energy"],
@@ -211,6 +225,7 @@ def load_result(path: PathLike) -> Result:
             layout,
             geometry=about["placement"],
             source=about["source"],
+            nuclear=_read_labels(paths[-3:-1], layout, "nuclei") > 0 if has_nuclei else None,
         )
         if "corrections" not in about:
             return replace(result, corrections=_edited_objects(result))

@@ -23,11 +23,11 @@ class EdgeNumbers(Tuned):
     # An object is taken to be at least this high.
     faintest: Contrasts[float] = 0.02
     # A typical object's edge is at this height. Blur rounds a volume off more.
-    edge: Contrasts[ByDimension] = ByDimension(0.41, 0.31)
+    edge: Contrasts[ByDimension] = ByDimension(0.5, 0.31)
     # A volume's objects have long skirts, which are followed down to this above the noise.
     skirt: Sigmas[float] = 5.2
     # But no lower than this.
-    lowest_edge: Contrasts[ByDimension] = ByDimension(0.41, 0.13)
+    lowest_edge: Contrasts[ByDimension] = ByDimension(0.5, 0.13)
     # A brighter object is seen further out, so its edge's height grows only by this of its own.
     own_height: Power[ByDimension] = ByDimension(0.6, 0.35)
     # But it counts with at least this much of its own, or a brilliant one would take in its glow.

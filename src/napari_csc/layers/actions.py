@@ -15,18 +15,17 @@ from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.results import ADDED, result_layers
 from napari_csc.layers.source import Source
 from napari_csc.layers.subject import Subject
-from napari_csc.modes import Plan, mode_named
+from napari_csc.modes import Plan
 from napari_csc.modes.centres import count_on_grids, grid_strides
 from napari_csc.pipeline import plan_frame, state_problem
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.belonging import untied
 from napari_csc.result import Result
+from napari_csc.runs.channels import with_channel
 from napari_csc.runs.diagnosis import diagnose
 from napari_csc.runs.path import segment_path
 from napari_csc.runs.segment import as_array, segment_frames
 from napari_csc.stages.frames import Field, Frame
-from napari_csc.stages.prepare import prepare
-from napari_csc.stages.survey.channels import likeliest_channel
 from napari_csc.stages.weigh import grid_of, weigh
 
 # Previews and estimates look at no more of a frame than this many pixels.
@@ -89,16 +88,6 @@ def segment_subject(
     if layout.frames > 1 or is_large(layout, recipe):
         return segment_in_parts(data, recipe, watch, taken)
     return segment_frames(data, recipe, watch, start, taken)
-
-
-def likely_channel(subject: Subject, watch: Watch) -> int | None:
-    """The channel to take where the model would average several; None if that is as good."""
-    recipe, layout = subject.recipe, subject.layout
-    averages = recipe.model in ("auto", "general", "local") and not recipe.levels
-    if layout.channel_axis is None or not (averages and mode_named(recipe.mode).counts_objects):
-        return None
-    watch.begin("Choosing the channel")
-    return likeliest_channel(prepare(Frame(subject.data, layout, 0), recipe, watch), recipe, watch)
 
 
 def delta_layer(
@@ -204,6 +193,10 @@ def _preview(
 ) -> tuple[Subject, Plan, Field]:
     """One frame, or the middle of a huge one, and the plan that a run would make for it."""
     source = Source.of(image)
+    whole = source.at(recipe, level, axes)
+    recipe = recipe.replace(
+        channel=with_channel(whole.data, whole.recipe, Watch(None, cancel)).channel
+    )
     whole = source.at(recipe, level, axes)
     plan = plan_frame(Frame(whole.data, whole.layout, frame), whole.recipe, Watch(None, cancel))
     share = min(_PREVIEW_PIXELS / math.prod(whole.layout.frame_shape), 1) ** 0.5

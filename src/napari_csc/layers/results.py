@@ -41,11 +41,14 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
     for options in (instances, composed):
         options["metadata"]["csc_mode"] = result.recipe.mode
     data, more, kind = _atoms(result, subject, table, as_lines)
-    return [
+    layers = [
         (labels, instances, "labels"),
         (region, composed, "labels"),
         (data, subject.options("atoms", **more), kind),
     ]
+    if result.nuclei is not None:
+        layers.append((result.nuclei.copy(), subject.options("nuclei", opacity=0.6), "labels"))
+    return layers
 
 
 def _atoms(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:

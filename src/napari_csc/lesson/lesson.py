@@ -53,7 +53,7 @@ class Lesson(_Stored):
     # The examples' diameter over the recipe's, and the factor by which an image's own may differ.
     size: float = Field(1.0, gt=0)
     leeway: float = Field(1.0, ge=1)
-    # Sizes within this factor are usual, if it was learned; and so is this length over width.
+    # Stored lessons may say which sizes and proportions are usual. The scorer needs neither.
     spread: float | None = Field(None, gt=1)
     slimmest: float = Field(1.0, ge=1)
 
@@ -63,6 +63,8 @@ class Lesson(_Stored):
     lens: Lens | None = None
     # What is added to the logits of the network's body, depth and rim.
     nudge: Table = NO_ROWS
+    # The version of the network that this was fitted to. To any other it means nothing.
+    weights: int = Field(1, ge=1)
 
     # From −1 to 1, how much less an object must gain. The share of the price of being unusual that
     # is waived. And how much further down an object's flank its label ends, as a share.

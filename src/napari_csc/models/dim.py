@@ -8,7 +8,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.tuning import Cells, Count, Factor, Share, Tuned
-from napari_csc.models.network import Maps, see
+from napari_csc.models.network import Maps, grey_of, predict_maps
 
 
 class DimNumbers(Tuned):
@@ -47,7 +47,7 @@ class DimNumbers(Tuned):
 
 def with_dim(maps: Maps, cells: FloatArray, version: int, watch: Watch) -> Maps:
     """The maps, mended in place where an object is clear once its neighbours are dimmed."""
-    tuned, filters, grey = DimNumbers, Filters(np.ones(2)), cells.mean(axis=-1)
+    tuned, filters, grey = DimNumbers, Filters(np.ones(2)), grey_of(cells)
     free = ~filters.highest(maps.body > tuned.taken, tuned.margin)
     suspects = _suspects(grey, free)
 
@@ -64,7 +64,7 @@ def with_dim(maps: Maps, cells: FloatArray, version: int, watch: Watch) -> Maps:
         if (band < ground + tuned.trough * height).sum() < tuned.apart * len(band):
             return None
         dimmed = np.minimum(light, ground + tuned.ceiling * height)
-        return near, own, see(dimmed[..., None], version)
+        return near, own, predict_maps(dimmed[..., None], version)
 
     for near, own, again in filter(None, side_by_side(second_look, _ovals(suspects))):
         if again.body[own].mean() > tuned.sure:

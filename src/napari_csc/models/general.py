@@ -10,10 +10,11 @@ from napari_csc.base.arrays import Array, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import ByNoise, Cells, Count, Factor, Pixels, Power, Tuned, TypicalAreas
+from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models.model import Brief, Evidence, Model, Tariff
 from napari_csc.models.network import inner_view
+from napari_csc.models.prediction import Appearance, Prediction, on_cells, predict
 from napari_csc.models.sample import Range, Sample
-from napari_csc.models.sight import Look, Sight, on_cells, sight_of
 
 
 class GeneralNumbers(Tuned):
@@ -23,9 +24,13 @@ class GeneralNumbers(Tuned):
     slimming: Power[float] = 0.42
     # But it is not enlarged beyond cells of this size.
     finest_cell: Pixels[float] = 0.5
-    # The usual look is measured on all of a sample with no more cells than this.
+    # Objects that are too large for the network there are looked for on cells this much larger.
+    coarser: Factor[float] = 4
+    # Small ones are looked for on cells of half the size, if those are no finer than this.
+    finest_for_small: Pixels[float] = 0.95
+    # The typical appearance is measured on all of a sample with no more cells than this.
     most_cells: Count[int] = 3_000_000
-    # On a larger one, it is measured on bands of this height.
+    # On a larger one, it is measured on the bands of this height that have most contrast.
     band: Cells[int] = 160
     # Which have this many times fewer cells than that.
     sparser: Factor[int] = 10
@@ -33,7 +38,7 @@ class GeneralNumbers(Tuned):
 
 class GeneralTariff(Tariff):
     # The network has already told objects from noise.
-    atom: TypicalAreas[ByNoise] = ByNoise(0.01, 0.0)
+    atom: TypicalAreas[ByNoise] = ByNoise(0.002, 0.0)
 
 
 @dataclass
@@ -47,12 +52,13 @@ class General(Model):
     polarity: str
     version: int
     nudge: FloatArray
-    slender: bool
+    # The cells of each zoom besides the main one, as multiples of that one's.
+    zooms: tuple[float, ...]
     noise: float
-    look: Look
+    typical: Appearance
     averages_channels: bool = field()
     # The sample is often the whole image, which then need not be looked at twice.
-    _sample: tuple[Array, Grid, Sight] | None = field(repr=False)
+    _sample: tuple[Array, Prediction] | None = field(repr=False)
 
     @classmethod
     def cell(cls, diameter: float, thickness: float, pixel: float) -> float:
@@ -65,48 +71,65 @@ class General(Model):
         grid, shown = brief.grid, sample.normalised
         if (excess := math.prod(grid.shape) // GeneralNumbers.most_cells) and len(grid.shape) == 2:
             bands = np.array_split(shown, -(-grid.shape[0] // GeneralNumbers.band))
-            shown = np.concatenate(bands[:: GeneralNumbers.sparser * excess])
+            bands.sort(key=lambda band: -band[::4, ::4].std())
+            shown = np.concatenate(bands[: len(bands) // (GeneralNumbers.sparser * excess) + 1])
             grid = replace(grid, image_shape=shown.shape[:-1])
-        cells = on_cells(shown, grid, sample.is_lit)
-        sight = sight_of(
-            cells, grid.first_cell, brief.weights, brief.nudge, brief.slender, brief.watch
+        main = predict(
+            shown, grid, sample.is_in_colour, brief.weights, brief.watch, brief.nudge, True
         )
-        look = Look.of(sight)
+        typical = Appearance.of(main)
         return cls(
             range=sample.range,
-            polarity=look.polarity if brief.polarity == "auto" else brief.polarity,
+            polarity=typical.polarity if brief.polarity == "auto" else brief.polarity,
             version=brief.weights,
             nudge=brief.nudge,
-            slender=brief.slender,
+            zooms=cls.other_zooms(grid) if brief.any_size else (),
             noise=brief.noise or 0.0,
-            look=look,
-            averages_channels=not sample.is_lit,
-            _sample=(sample.values, grid, sight),
+            typical=typical,
+            averages_channels=not sample.is_in_colour,
+            _sample=(sample.values, main),
         )
 
+    @staticmethod
+    def other_zooms(grid: Grid) -> tuple[float, ...]:
+        has_finer = grid.factor.max() / 2 >= GeneralNumbers.finest_for_small
+        return (GeneralNumbers.coarser, *[0.5] * bool(has_finer))
+
     def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
-        if (sight := self._seen(image, grid)) is None:
-            cells = self._cells(image, grid)
-            sight = sight_of(cells, grid.first_cell, self.version, self.nudge, self.slender, watch)
-        body, depth, rim = sight.maps[:3]
+        normalised = self.range.normalise(image)
+
+        def at(zoom: float, nudge: FloatArray = NO_ROWS) -> Prediction:
+            zoomed = replace(grid, factor=grid.factor * zoom)
+            return predict(
+                normalised,
+                zoomed,
+                not self.averages_channels,
+                self.version,
+                watch,
+                nudge,
+                zoom == 1,
+            )
+
+        main = self._predicted(image, grid) or at(1, self.nudge)
+        body, depth, rim = main.maps[:3]
         # Shapes that are not traced find the gaps between objects as edges of the height.
         height = body * (1 - rim * (1 - np.minimum(2 * depth, 1)) / 2)
         delta, level = 1 - 2 * body.astype(float), np.ones(grid.shape, np.float32)
-        return Evidence(delta, height, level, grid.restore(body), sight._replace(usual=self.look))
+        return Evidence(delta, height, level, grid.restore(body), (main, *map(at, self.zooms)))
 
     def inner_view(self, image: Array, grid: Grid, watch: Watch) -> FloatArray:
         """What a nudge is fitted to."""
-        return inner_view(self._cells(image, grid), self.version, watch)
+        cells = on_cells(self.range.normalise(image), grid, not self.averages_channels)
+        return inner_view(cells, self.version, watch)
 
-    def _seen(self, image: Array, grid: Grid) -> Sight | None:
+    def _predicted(self, image: Array, grid: Grid) -> Prediction | None:
         if self._sample is None or grid.origin.any():
             return None
-        values, own, sight = self._sample
-        same_grid = own.image_shape == grid.image_shape and np.array_equal(own.factor, grid.factor)
-        return sight if same_grid and np.array_equal(values, image) else None
-
-    def _cells(self, image: Array, grid: Grid) -> FloatArray:
-        return on_cells(self.range.normalise(image), grid, not self.averages_channels)
+        values, main = self._sample
+        same_grid = main.grid.image_shape == grid.image_shape and np.array_equal(
+            main.grid.factor, grid.factor
+        )
+        return main if same_grid and np.array_equal(values, image) else None
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker that is sent this model has other pixels to look at."""

@@ -7,8 +7,8 @@ from napari_csc.base.arrays import Array, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import ByNoise, Cells, OwnAreas, Share, Tuned, TypicalAreas
+from napari_csc.models.prediction import Prediction
 from napari_csc.models.sample import Sample
-from napari_csc.models.sight import Sight
 
 LevelPair: TypeAlias = tuple[tuple[float, ...], tuple[float, ...]]
 
@@ -35,8 +35,8 @@ class Brief(NamedTuple):
 
     polarity: str
     diameter: float
-    # Whether the objects are rods or worms.
-    slender: bool
+    # Whether objects of very different sizes can be traced, which needs several zooms.
+    any_size: bool
     # The grid that the program will be solved on, and the length that counts as fine detail.
     grid: Grid
     detail: float
@@ -56,14 +56,14 @@ class Evidence(NamedTuple):
 
     ``delta`` is about −1 in objects and +1 outside. It is on the grid, as are ``height`` and
     ``level``, the height of the objects nearby. ``detail`` is the height on the image's own pixels.
-    A model that `traces` also gives its network's ``sight``.
+    A model that `traces` also gives its network's ``predictions``, the main zoom's first.
     """
 
     delta: FloatArray
     height: FloatArray
     level: FloatArray
     detail: FloatArray
-    sight: Sight | None = None
+    predictions: tuple[Prediction, ...] = ()
 
 
 class Model(ABC):

@@ -22,7 +22,7 @@ from napari_csc.lesson.lesson import FEATURES, NUDGED
 from napari_csc.lesson.tables import NO_ROWS
 
 WEIGHTS = resources.files("napari_csc.models") / "weights"
-NEWEST = 1
+NEWEST = 2
 
 # The network is shown each pixel against its surroundings within these blurs, in cells.
 _NEAR, _FAR = 5.0, 18.0
@@ -57,10 +57,28 @@ class Maps(NamedTuple):
     aspect: FloatArray
 
 
-def inputs(cells: FloatArray) -> FloatArray:
+def inputs(cells: FloatArray, version: int) -> FloatArray:
     """What the network is shown of a plane whose channels, on the last axis, run over 0…1.
 
-    Each pixel is divided by the contrast around it, so nothing far away can set its level. The
+    They are one of grey, three of colour, or whole cells and their nuclei. From version 2 on, two
+    more planes have the contrast of those nuclei.
+    """
+    has_nuclei = cells.shape[-1] == 2
+    planes = _contrasts(cells[..., :1] if has_nuclei else cells)
+    if version == 1:
+        return planes
+    return np.concatenate(
+        [planes, _contrasts(cells[..., 1:])[:2] if has_nuclei else 0 * planes[:2]]
+    )
+
+
+def grey_of(cells: FloatArray) -> FloatArray:
+    """The objects' own brightness, without any nuclei."""
+    return cells[..., 0] if cells.shape[-1] == 2 else cells.mean(axis=-1)
+
+
+def _contrasts(cells: FloatArray) -> FloatArray:
+    """Each pixel is divided by the contrast around it, so nothing far away can set its level. The
     planes are the near and the far contrast of grey, and two of hue if the channels are RGB.
     """
     filters, grey = Filters(np.ones(2)), cells.mean(axis=-1)
@@ -85,7 +103,7 @@ def inputs(cells: FloatArray) -> FloatArray:
     return planes
 
 
-def see(
+def predict_maps(
     cells: FloatArray,
     version: int,
     first: IntArray | None = None,
@@ -134,7 +152,7 @@ def _planes(
     shape = np.array(cells.shape[:2])
     first = np.zeros(2, int) if first is None else first
     before = first % _STRIDE
-    planes, padded = inputs(cells), -(-(before + shape) // _STRIDE) * _STRIDE
+    planes, padded = inputs(cells, version), -(-(before + shape) // _STRIDE) * _STRIDE
     raw = np.empty((len(Maps._fields) + mixes.shape[1], *padded), np.float32)
 
     def fill(spans: tuple[_Span, ...]) -> None:

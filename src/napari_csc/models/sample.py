@@ -40,13 +40,15 @@ class Sample:
     """A bounded part of a frame, with no missing pixel. What is measured on it is measured once.
 
     ``values`` has the frame's ``channels`` on its last axis, or the one that a lesson's lens makes.
-    ``pixel`` is the pixel size, and ``exposure`` is that of all the frame's channels.
+    ``pixel`` is the pixel size, and ``exposure`` is that of all the frame's channels. If it
+    ``has_nuclei``, its two channels are whole cells and their nuclei.
     """
 
     values: Array
     channels: list[int]
     pixel: FloatArray
     exposure: Exposure
+    has_nuclei: bool = False
 
     @property
     def shape(self) -> Shape:
@@ -76,6 +78,11 @@ class Sample:
         return len(self.channels) == 3 and bool(
             np.median(self.normalised[::3, ::3]) > LightNumbers.lit
         )
+
+    @property
+    def is_in_colour(self) -> bool:
+        """Whether the network is shown its channels, and not their mean."""
+        return self.is_lit or self.has_nuclei
 
     def crop(self, window: Window) -> "Sample":
         return replace(self, values=self.values[window])

@@ -10,7 +10,7 @@ from napari_csc.base.tuning import Count, Factor, Share, Tuned
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import grid_centres
 from napari_csc.dictionary.sampling import FAVOURED, Sampler
-from napari_csc.modes.plan import Plan
+from napari_csc.modes.mode import Plan
 from napari_csc.solvers import Program, solve_program
 
 

@@ -25,13 +25,14 @@ from napari_csc.modes.mode import (
     ONE_SCALE,
     Ladder,
     Mode,
+    Plan,
     Resolution,
     all_drawn,
     for_objects,
     free_of_charge,
     pose_areas,
 )
-from napari_csc.modes.plan import Candidates, Plan
+from napari_csc.modes.parts import Candidates
 from napari_csc.shapes import Family
 from napari_csc.shapes.prototypes import equivalent_diameter
 

@@ -10,7 +10,8 @@ from scipy.special import expit, logit
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.tuning import Factor, Share, Tuned
 from napari_csc.models import Evidence
-from napari_csc.modes.plan import Chosen, Plan
+from napari_csc.modes.mode import Plan
+from napari_csc.modes.parts import Chosen
 from napari_csc.modes.traced.atoms import TracedPose, can_trace
 
 
@@ -21,8 +22,8 @@ class ConfidenceNumbers(Tuned):
     field's atoms over their area, and the share of the field's evidence that they explain.
     """
 
-    # A traced atom's own are the log of the judge's odds, and the merit lost for its flaws.
-    traced: Factor[tuple[float, ...]] = (-2.93, 0.81, -6.78, -0.28, -0.92, 1.08, 2.53)
+    # A traced atom's own are the log of the scorer's odds, and its surcharge over its area.
+    traced: Factor[tuple[float, ...]] = (-2.0, 0.97, 0.55, -0.54, -0.4, -1.13, 2.0)
     # A pose's own are its gain and its surcharge, over its area.
     posed: Factor[tuple[float, ...]] = (2.58, -1.67, -6.08, 1.43, -2.92, -1.31, 4.61)
     # Under a budget τ much is left unexplained on purpose, so this usual share stands in.
@@ -37,17 +38,13 @@ def confidence(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
 
 def signs(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
     """What speaks for and against each atom, as a row. The last two speak of the whole field."""
-    _, atoms, surcharge = chosen.candidates
+    _, atoms, surcharge, _ = chosen.candidates
     area, gain = np.maximum(atoms.areas(), 1), -atoms.correlate(evidence.delta)
     size = np.log(chosen.atoms.scales() / plan.catalogue.typical_scale)
+    own = [gain / area, surcharge / area]
     if can_trace(plan):
-        verdicts = [
-            (p.chance, p.flaws) if isinstance(p, TracedPose) else (1, 0) for p in chosen.poses
-        ]
-        chance, flaws = np.reshape(verdicts, (-1, 2)).T
-        own = [logit(np.clip(chance, 0.01, 0.99)), flaws]
-    else:
-        own = [gain / area, surcharge / area]
+        chances = [pose.chance if isinstance(pose, TracedPose) else 1 for pose in chosen.poses]
+        own[0] = logit(np.clip(chances, 0.01, 0.99))
     ones, profit = np.ones(len(area)), (gain - surcharge) / area
     usual_profit = profit.sum() / max(len(profit), 1)
     explained = min(gain.sum() / max(-np.minimum(evidence.delta, 0).sum(), 1e-9), 1)

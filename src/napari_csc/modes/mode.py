@@ -1,18 +1,24 @@
-"""What every mode decides. The defaults are the paper's: pure shapes, on the image's own pixels."""
+"""What every mode decides, and the plan that holds its decisions for one image.
+
+The defaults are the paper's: pure shapes, on the image's own pixels.
+"""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
+from napari_csc.base.statistics import cell_noise
 from napari_csc.base.tuning import ByDimension, Count, Pixels, Tuned
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, shape_labels
+from napari_csc.lesson import Exposure, Lesson
 from napari_csc.models import Evidence, Model, Sample
-from napari_csc.modes.plan import Candidates, Chosen, Plan
+from napari_csc.modes.parts import Budget, Candidates, Chosen, Placement, Search
 from napari_csc.registry import MODES
 from napari_csc.shapes import Family, typical_diameter
 from napari_csc.shapes.prototypes import ball_volume
@@ -50,6 +56,32 @@ class Resolution(NamedTuple):
 
     factor: FloatArray
     detail: float
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that is settled once for an image, whichever part of it is then solved."""
+
+    mode: "Mode"
+    channels: list[int]
+    model_name: str
+    model: Model
+    weights: int
+    # The family that "auto" stands for.
+    family: str
+    catalogue: Catalogue
+    placement: Placement
+    budget: Budget
+    search: Search
+    outlines: str
+    fill_holes: bool
+    lesson: Lesson
+    exposure: Exposure
+
+    @property
+    def noise(self) -> float:
+        """The noise in one cell, over a typical object's contrast."""
+        return cell_noise(self.model.noise, self.catalogue.grid((1,) * self.catalogue.ndim))
 
 
 class Mode(ABC):

@@ -13,9 +13,10 @@ from napari_csc.dictionary.correlation import Correlator, Search
 from napari_csc.models import Evidence
 from napari_csc.modes.centres import asked_centres
 from napari_csc.modes.fitted_poses import with_fitted
+from napari_csc.modes.mode import Plan
 from napari_csc.modes.object_numbers import PlacingNumbers
 from napari_csc.modes.object_prices import Pricing
-from napari_csc.modes.plan import Candidates, Plan
+from napari_csc.modes.parts import Candidates
 
 
 def object_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:

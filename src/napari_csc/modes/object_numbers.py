@@ -40,7 +40,7 @@ class SizeNumbers(Tuned):
     # The scales of rings.
     rings: Factor[Ladder] = Ladder(0.42, 3.4, 1.17)
     # The scales of traced atoms, which need no poses.
-    traced: Factor[Ladder] = Ladder(0.17, 6, 1.35)
+    traced: Factor[Ladder] = Ladder(0.09, 10, 1.39)
 
 
 class PlacingNumbers(Tuned):

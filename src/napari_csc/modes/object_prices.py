@@ -15,8 +15,9 @@ from napari_csc.base.filters import Filters
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Poses
 from napari_csc.models import Evidence
+from napari_csc.modes.mode import Plan
 from napari_csc.modes.object_numbers import ExactNumbers, PriceNumbers
-from napari_csc.modes.plan import Candidates, Plan
+from napari_csc.modes.parts import Candidates
 
 
 @dataclass(frozen=True, eq=False)

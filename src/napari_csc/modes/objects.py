@@ -13,10 +13,10 @@ from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, edge_height, edge_labels, refine
 from napari_csc.models import Evidence, Model, Sample
 from napari_csc.modes.confidence import confidence
-from napari_csc.modes.mode import Ladder, Mode, Resolution, all_drawn, for_objects
+from napari_csc.modes.mode import Ladder, Mode, Plan, Resolution, all_drawn, for_objects
 from napari_csc.modes.object_atoms import object_atoms
 from napari_csc.modes.object_numbers import DrawingNumbers, PlacingNumbers, SizeNumbers
-from napari_csc.modes.plan import Candidates, Chosen, Plan
+from napari_csc.modes.parts import Candidates, Chosen
 from napari_csc.modes.traced.atoms import can_trace, is_traceable, traced_atoms
 from napari_csc.modes.traced.outlines import outlined
 from napari_csc.modes.traced.painting import traced_labels

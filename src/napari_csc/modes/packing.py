@@ -10,8 +10,8 @@ from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.models import Evidence, Model
 from napari_csc.modes.centres import grid_strides, on_grids
-from napari_csc.modes.mode import ONE_SCALE, Ladder, Mode, free_of_charge, pose_areas
-from napari_csc.modes.plan import Candidates, Plan
+from napari_csc.modes.mode import ONE_SCALE, Ladder, Mode, Plan, free_of_charge, pose_areas
+from napari_csc.modes.parts import Candidates
 from napari_csc.shapes import Family
 
 

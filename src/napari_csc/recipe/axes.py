@@ -62,9 +62,9 @@ class Layout:
         if time is not None:
             limits.FRAMES.require(shape[time], "Check the axes, or split the series.")
         channels = 1 if channel is None else shape[channel]
-        if recipe.channel is not None and recipe.channel >= channels:
+        if (last := max(recipe.channel or 0, recipe.nuclear_channel or 0)) >= channels:
             raise InputError(
-                f"There is no channel {recipe.channel}: the image has {channels}, counted from 0."
+                f"There is no channel {last}: the image has {channels}, counted from 0."
                 + " If an axis holds channels, name it with channel_axis." * (channel is None)
             )
         alpha = recipe.channel_axis is None and channels == 4

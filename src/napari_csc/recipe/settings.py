@@ -197,7 +197,15 @@ class Recipe(pydantic.BaseModel):
     )
 
     channel_axis: int | None = _about("The axis of colours or channels. RGB needs none.")
-    channel: int | None = _about("The one channel to segment, counted from 0.", ge=0)
+    channel: int | None = _about(
+        "The one channel to segment, counted from 0. By default, the likeliest.", ge=0
+    )
+    nuclear_channel: int | None = _about(
+        "The channel of the nuclei, if channel shows the whole cells that are to be found.", ge=0
+    )
+    average_channels: bool = _about(
+        "With no channel given, segment their mean, and not the likeliest one.", False
+    )
     time_axis: int | None = _about("The axis of time or of positions; each frame is by itself.")
     spacing: Positives | None = _about("The pixel size along ((z,) y, x).")
     unit: str | None = _about("The name of the unit of spacing, such as µm.")
@@ -227,6 +235,8 @@ class Recipe(pydantic.BaseModel):
             raise ValueError("The smallest diameter is above the largest. Swap them, or clear one")
         if self.once and ("once" not in MODES[self.mode].load().settings or self.tau is not None):
             raise ValueError('once needs mode="packing", and takes the place of tau')
+        if self.nuclear_channel is not None and self.nuclear_channel == self.channel:
+            raise ValueError("The cells and their nuclei are in one channel. Change or clear one")
         if self.levels and self.levels[0] == self.levels[1]:
             raise ValueError("The two levels are equal. Give the background's, then the objects'")
         if self.levels and self.model != "auto" and not MODELS[self.model].load().takes_levels:

@@ -4,6 +4,7 @@ TITLES = {
     "diameter": "Diameter",
     "prototypes": "Looks like",
     "channel": "Channel",
+    "nuclear_channel": "Nuclei in",
     "model": "Model",
     "polarity": "Objects are",
     "mode": "Find",

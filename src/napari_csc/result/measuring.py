@@ -38,6 +38,11 @@ def measured(
     atom = outlined(bent_outline(np.pad(mask, 1))) if bends else atom
     picture = tuple(map(slice, -corner, layout.frame_shape - corner))
     row = measure(atom, mask.astype(int), values, np.full(mask.shape, np.nan), pixel, picture)
+    if result.nuclear is not None:
+        nuclear = layout.of_labels().read(
+            result.nuclear, frame, tuple(map(slice, corner, corner + mask.shape))
+        )
+        row[result.nucleus_column] = nuclear[mask].sum() * pixel.prod()
     row["border"] |= _is_cut(result, corner, mask)
     if mask.ndim == 2 and not bends:
         atom = outlined(_contour(np.pad(mask if is_whole else convex_hull_image(mask), 1)))

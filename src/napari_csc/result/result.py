@@ -79,12 +79,19 @@ class Result:
     corrections: Corrections = NO_CORRECTIONS
     # None, if the labels are of the whole image at its finest.
     part: Crop | None = None
+    # Where the nuclear channel has nuclei, within a cell or not.
+    nuclear: BoolArray | None = None
     provenance: Provenance | None = None
 
     @cached_property
     def mask(self) -> BoolArray:
         """The region that the atoms compose."""
         return self.labels > 0
+
+    @cached_property
+    def nuclei(self) -> IntArray | None:
+        """With ``nuclear_channel``, the nuclei, each under its cell's number."""
+        return None if self.nuclear is None else self.labels * self.nuclear
 
     @cached_property
     def weights(self) -> pd.DataFrame:
@@ -129,6 +136,10 @@ class Result:
     @property
     def crop(self) -> Crop:
         return self.part or Crop.all_of(self.layout)
+
+    @property
+    def nucleus_column(self) -> str:
+        return "nucleus_area" if len(self.layout.space) == 2 else "nucleus_volume"
 
     @property
     def count(self) -> int:

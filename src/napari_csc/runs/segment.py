@@ -13,6 +13,7 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import as_found_in, checksum, for_image_with_warning
 from napari_csc.result import Result
 from napari_csc.result.joining import stack
+from napari_csc.runs.channels import segment_channels
 from napari_csc.runs.reuse import answer_again
 from napari_csc.stages.frames import Frame, Taken
 
@@ -59,11 +60,18 @@ def segment_frames(
     image: Any, recipe: Recipe, watch: Watch, start: Result | None, taken: Mapping[int, Taken]
 ) -> Result:
     """`segment`, around the pixels of each frame that a person has ``taken`` in hand."""
-    layout, frames = Layout.of(image, recipe), []
-    for t in range(layout.frames):
-        frame, part = Frame(image, layout, t, taken.get(t)), watch.part(t, layout.frames, "frame")
-        frames.append(segment_frame(frame, recipe, part, start))
-    return found_in(image, stack(frames, layout, recipe), recipe)
+    layout = Layout.of(image, recipe)
+
+    def each_frame(recipe: Recipe, is_asked: bool) -> Result:
+        frames = []
+        for t in range(layout.frames):
+            frame = Frame(image, layout, t, taken.get(t) if is_asked else None)
+            frames.append(
+                segment_frame(frame, recipe, watch.part(t, layout.frames, "frame"), start)
+            )
+        return found_in(image, stack(frames, layout, recipe), recipe)
+
+    return segment_channels(image, recipe, watch, each_frame)
 
 
 def found_in(image: Any, result: Result, asked: Recipe) -> Result:

@@ -14,7 +14,7 @@ from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import grid_centres
 from napari_csc.labels.cutting import cut_among
 from napari_csc.modes import Candidates, Plan
-from napari_csc.modes.traced.atoms import can_trace, with_pieces
+from napari_csc.modes.traced.atoms import can_trace, with_parts
 from napari_csc.recipe.titles import titled
 from napari_csc.solvers import Program, Selection, solve_program, whole_atoms
 from napari_csc.stages.frames import Clicks
@@ -114,7 +114,7 @@ def _beside_the_rest(choice: Choice, required: IntArray, watch: Watch) -> Choice
     met = ndimage.binary_erosion(rest & (problem.evidence.delta < 0), border_value=1)[at]
     fixed, wanted, first = atoms[~shared], required[~met | ground[at]], len(problem.dictionary)
     if shared.any() and can_trace(problem.plan):
-        problem = _with_pieces(problem, atoms[shared], required[ground[at]])
+        problem = _with_parts(problem, atoms[shared], required[ground[at]])
         fixed = np.r_[fixed, first : len(problem.dictionary)]
         wanted = required[~met & ~ground[at]]
     if len(wanted):
@@ -136,13 +136,13 @@ def _cell_in(problem: Problem, atoms: IntArray, cells: IntArray) -> IntArray:
     return np.rint(problem.dictionary.subset(atoms).correlate(numbers)).astype(int)
 
 
-def _with_pieces(problem: Problem, atoms: IntArray, cells: IntArray) -> Problem:
+def _with_parts(problem: Problem, atoms: IntArray, cells: IntArray) -> Problem:
     """Divide traced atoms among the cells in them."""
     chosen, grid = problem.dictionary.subset(atoms), problem.grid
-    pieces = cut_among(chosen.superpose(np.ones(len(atoms))) > 0.5, cells, grid.spacing)
+    parts = cut_among(chosen.superpose(np.ones(len(atoms))) > 0.5, cells, grid.spacing)
     nearest = KDTree(chosen.centres).query(cells)[1]
     family = problem.candidates.poses.family[chosen.pose[nearest]]
-    candidates = with_pieces(problem.plan, problem.evidence, problem.candidates, pieces, family)
+    candidates = with_parts(problem.plan, problem.evidence, problem.candidates, parts, family)
     return replace(problem, candidates=candidates)
 
 
@@ -191,7 +191,7 @@ def _marks(shape: tuple[int, ...], cells: IntArray) -> BoolArray:
 
 def _with_atoms_at(problem: Problem, cells: IntArray) -> Problem:
     """Add the poses of about the typical size, on and around each cell."""
-    tuned, catalogue, (offered, old, surcharge) = (
+    tuned, catalogue, (offered, old, surcharge, _) = (
         ClickNumbers,
         problem.plan.catalogue,
         problem.candidates,

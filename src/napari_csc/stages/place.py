@@ -16,8 +16,12 @@ class PlaceNumbers(Tuned):
     beyond_region: Share[float] = 0.8
 
 
-def place(plan: Plan, field: Field, evidence: Evidence, watch: Watch) -> Candidates:
+def place(
+    plan: Plan, field: Field, evidence: Evidence, watch: Watch
+) -> tuple[Evidence, Candidates]:
     candidates = plan.mode.place(plan, evidence, watch)
+    if candidates.delta is not None:
+        evidence = evidence._replace(delta=candidates.delta)
     outside = None if field.region is None else ~field.region
     traced = plan.mode.counts_objects and can_trace(plan)
     for barred, slack in (
@@ -28,4 +32,4 @@ def place(plan: Plan, field: Field, evidence: Evidence, watch: Watch) -> Candida
             atoms = candidates.dictionary
             trespass = atoms.correlate(grid_of(plan, field).resample(barred))
             candidates = candidates.subset(trespass <= slack * atoms.areas() + 1e-6)
-    return candidates
+    return evidence, candidates

@@ -51,11 +51,15 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
             diameter, origin = recipe.diameter * lesson.size, np.zeros(len(pixel), int)
             picture = through(lesson.lens, values, exposure, pixel, diameter, origin, watch)
             return Sample(picture, [0], pixel, exposure)
-    channels = _channels(values, recipe)
+    channels, nuclear = _channels(values, recipe), recipe.nuclear_channel
+    # Only the network makes use of the nuclei: in a plane, and from its second weights on.
+    is_network = recipe.model in ("auto", "general") and not recipe.levels and recipe.weights > 1
+    has_nuclei = is_network and len(pixel) == 2 and len(channels) == 1 and nuclear is not None
+    channels += [nuclear or 0] * has_nuclei
     values = values[..., channels]
     if recipe.model == "auto" or MODELS[recipe.model].load().photographed:
         values = _without_spikes(values)
-    return Sample(values, channels, pixel, exposure)
+    return Sample(values, channels, pixel, exposure, has_nuclei)
 
 
 def fill_missing(image: Array) -> tuple[Array, BoolArray | None]:
@@ -95,10 +99,14 @@ def _channels(values: Array, recipe: Recipe) -> list[int]:
     """The chosen channel; or all but the constant ones, and one if they are all the same."""
     if recipe.channel is not None:
         return [recipe.channel]
-    every = list(range(values.shape[-1]))
+    every = [c for c in range(values.shape[-1]) if c != recipe.nuclear_channel]
+    if not every:
+        raise InputError(
+            "The image has one channel, so none is left for the cells. Clear nuclear_channel."
+        )
     if len(every) == 1 or (recipe.levels and len(every) in map(len, recipe.levels)):
         return every
-    varying = [c for c in every if values[..., c].min() < values[..., c].max()] or [0]
+    varying = [c for c in every if values[..., c].min() < values[..., c].max()] or every[:1]
     grey = all(np.array_equal(values[..., c], values[..., varying[0]]) for c in varying[1:])
     return varying[:1] if grey else varying
 

@@ -13,6 +13,7 @@ from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.lesson import UNTAUGHT
 from napari_csc.models import Brief, Sample
 from napari_csc.modes import Budget, Placement, Plan, Search, mode_named
+from napari_csc.modes.traced.atoms import is_traceable
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import make_families, with_family
 from napari_csc.recipe.units import PIXELS
@@ -41,17 +42,20 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
     catalogue = replace(catalogue, factor=factor)
 
     grid = Grid.whole(sample.shape, pixel, factor)
-    slender = all(family.form in (Form.ROD, Form.WORM) for family in families)
+    usual_placement = "grid" if recipe.stride else mode.placement
+    placement = usual_placement if recipe.placement == "auto" else recipe.placement
+    # Rods and worms share one thickness.
+    any_size = is_traceable(catalogue, kind, placement) and mode.counts_objects
+    any_size &= any(family.form in (Form.OVAL, Form.FREE) for family in families)
     lesson = (
         recipe.lesson.settled(recipe.diameter or diameter, diameter) if recipe.lesson else UNTAUGHT
     )
+    nudge = (lesson if lesson.weights == recipe.weights else UNTAUGHT).nudge
     brief = Brief(
-        findings.polarity, diameter, slender, grid, detail, recipe.levels, recipe.noise,
-        recipe.seed, recipe.weights, lesson.nudge, mode.counts_objects, watch,
+        findings.polarity, diameter, any_size, grid, detail, recipe.levels, recipe.noise,
+        recipe.seed, recipe.weights, nudge, mode.counts_objects, watch,
     )  # fmt: skip
     model = kind.fit(sample, brief)
-    usual_placement = "grid" if recipe.stride else mode.placement
-    placement = usual_placement if recipe.placement == "auto" else recipe.placement
     if recipe.scales is None:
         ladder = mode.fitted_ladder(catalogue, model, sample, placement)
         catalogue = replace(catalogue, scales=ladder.scales(families, diameter))

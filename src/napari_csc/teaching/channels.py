@@ -7,8 +7,8 @@ from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import Cells, Count, Diameters, Share, Tuned
-from napari_csc.models.network import see
-from napari_csc.models.sight import on_cells
+from napari_csc.models.network import predict_maps
+from napari_csc.models.prediction import on_cells
 from napari_csc.teaching.outlines import Outline
 from napari_csc.teaching.scenes import Scene
 
@@ -46,7 +46,7 @@ def best_channel(scenes: list[Scene], version: int, watch: Watch) -> int | None:
         for channel in watch.over(range(count + 1)):
             shown = values[..., channel : channel + 1] if channel < count else values
             shown = (shown - shown.min()) / (np.ptp(shown) or 1)
-            seen = see(on_cells(shown, grid, in_colour=False), version).depth[near_it]
+            seen = predict_maps(on_cells(shown, grid, in_colour=False), version).depth[near_it]
             fits[channel] += np.minimum(seen, depth).sum() / np.maximum(seen, depth).sum()
     fits[-1] *= 1 - tuned.slack
     return None if fits.argmax() == count else int(fits.argmax())

@@ -9,20 +9,12 @@ from scipy import ndimage
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.statistics import rounded
-from napari_csc.base.tuning import Count, Factor, Share, Tuned
+from napari_csc.base.tuning import Factor, Share, Tuned
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 from napari_csc.teaching.scenes import Example, Scene
 
 
 class ExampleNumbers(Tuned):
-    # Before any example is seen, the log of the diameter is taken to have this deviation.
-    deviation: Factor[float] = 0.15
-    # That belief is worth this many examples.
-    belief: Count[float] = 3
-    # Sizes within this many deviations are usual.
-    usual: Factor[float] = 3
-    # But never beyond this factor.
-    widest: Factor[float] = 2.5
     # An image's own typical size may differ from the examples' by this.
     leeway: Factor[float] = 1.7
     # Examples are rods from this length along the centre line over their thickness.
@@ -97,17 +89,6 @@ class Outlines:
     @cached_property
     def diameter(self) -> float:
         return rounded(self._median("diameter"))
-
-    @property
-    def spread(self) -> float:
-        """The factor within which a size is usual."""
-        tuned, logs = ExampleNumbers, np.log([o.diameter / self.diameter for o in self.each])
-        variance = (logs @ logs + tuned.belief * tuned.deviation**2) / (len(logs) + tuned.belief)
-        return rounded(min(np.exp(tuned.usual * np.sqrt(variance)), tuned.widest))
-
-    @property
-    def slimmest(self) -> float:
-        return rounded(max(outline.slimness for outline in self.each))
 
     @property
     def is_irregular(self) -> bool:

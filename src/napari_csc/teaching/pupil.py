@@ -50,8 +50,7 @@ class Pupil:
             ndim=len(self.scenes[0].shape),
             channels=len(gains),
             leeway=ExampleNumbers.leeway if self.asked.diameter is None else 1.0,
-            spread=self.outlines.spread,
-            slimmest=self.outlines.slimmest,
+            weights=self.given.weights,
             gains=tuple(map(rounded, gains)),
             clarity=rounded(clarity),
         )

@@ -87,7 +87,7 @@ def _shaped(pupil: Pupil, before: Trial) -> Trial:
         settings["channel"] = best_channel(pupil.scenes, pupil.given.weights, pupil.watch)
     recipe = pupil.choosing(pupil.asked, **settings)
     if family == "worm":
-        # A glance cuts worms short, so their size is best taken from the examples.
+        # The size estimate cuts worms short, so their size is best taken from the examples.
         recipe = with_learned(recipe, leeway=1.0)
     if pupil.lesson.ndim == 3 or family == "ring" or recipe.levels:
         return _with_usual_model(pupil, recipe)

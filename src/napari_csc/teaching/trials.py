@@ -154,8 +154,8 @@ class Trial:
             budget = plan.budget._replace(lam=plan.budget.lam / cheaper)
             problem = replace(problem, plan=replace(plan, lesson=lesson, budget=budget))
             if {"eagerness", "leniency"} & set(learned):
-                atoms = place(problem.plan, problem.field, problem.evidence, watch)
-                problem = replace(problem, candidates=atoms)
+                evidence, atoms = place(problem.plan, problem.field, problem.evidence, watch)
+                problem = replace(problem, evidence=evidence, candidates=atoms)
             results.append(answer(problem, local(recipe, scene.pixel), watch))
         return Trial(recipe, self.scenes, results)
 

@@ -26,6 +26,7 @@ class ImageMenus:
             "Axes", "What the axes before y and x are. Each time point is solved by itself."
         )
         self.channel = menu(TITLES["channel"], about("channel"))
+        self.nuclei = menu(TITLES["nuclear_channel"], about("nuclear_channel"))
         self.level = menu("Resolution", "The level of a multiscale image to segment.")
 
     def begin(self) -> None:
@@ -37,6 +38,7 @@ class ImageMenus:
         self.axes.changed.connect(self._choose_axes)
         self.level.changed.connect(self._choose_level)
         self.channel.changed.connect(self._choose_channel)
+        self.nuclei.changed.connect(self._choose_nuclei)
         self.scene.changed.connect(self._choose_scene)
         session.image_changed.connect(self._follow_image)
         session.changed.connect(self._offer_channels)
@@ -77,16 +79,27 @@ class ImageMenus:
 
     def _choose_axes(self, axes: str) -> None:
         own = self._session.own
-        own.axes, own.is_channel_chosen, own.likeliest_channel = axes, False, None
-        self._session.update(channel=None)
+        own.axes, own.likeliest_channel = axes, None
+        self._session.update(channel=None, nuclear_channel=None, average_channels=False)
 
     def _choose_level(self, level: int) -> None:
         self._session.own.level = level
         self._session.update()
 
     def _choose_channel(self, channel: int | str) -> None:
-        self._session.own.is_channel_chosen = channel != "likeliest"
-        self._session.update(channel=None if isinstance(channel, str) else channel, levels=None)
+        session, number = self._session, None if isinstance(channel, str) else channel
+        nuclear = (
+            None if session.recipe.nuclear_channel == number else session.recipe.nuclear_channel
+        )
+        session.update(
+            channel=number, nuclear_channel=nuclear, average_channels=channel == "all", levels=None
+        )
+
+    def _choose_nuclei(self, choice: int | str) -> None:
+        """The likeliest channel is often that of the nuclei, and must then be chosen anew."""
+        session, nuclear = self._session, None if isinstance(choice, str) else choice
+        channel = None if session.recipe.channel == nuclear else session.recipe.channel
+        session.update(channel=channel, nuclear_channel=nuclear, average_channels=False)
 
     def _offer_axes(self) -> None:
         session, own, choices, levels = self._session, self._session.own, [], []
@@ -115,17 +128,22 @@ class ImageMenus:
             (name + " (likeliest)" * (n == own.likeliest_channel), n)
             for n, name in enumerate(names)
         ]
-        is_open = recipe.channel is None and not own.is_channel_chosen and not recipe.lesson
+        is_open = recipe.channel is None and not (recipe.average_channels or recipe.lesson)
         choices = [("The likeliest", "likeliest"), *named, ("All together", "all")]
         chosen = "all" if recipe.channel is None else recipe.channel
         offer(self.channel, choices, "likeliest" if is_open else chosen)
-        self.channel.visible = len(names) > 1
+        # magicgui would not report the choice of None.
+        nuclei = [("None", "none"), *((name, n) for n, name in enumerate(names))]
+        offer(self.nuclei, nuclei, recipe.nuclear_channel)
+        self.channel.visible = self.nuclei.visible = len(names) > 1
 
     def _channel_names(self) -> tuple[str, ...]:
         session = self._session
         try:
             source = session.source()
-            layout = source.at(session.recipe.replace(channel=None), 0, session.axes).layout
+            layout = source.at(
+                session.recipe.replace(channel=None, nuclear_channel=None), 0, session.axes
+            ).layout
         except InputError:
             return ()  # Run says what is wrong, when it is pressed.
         if layout.channel_axis is None:

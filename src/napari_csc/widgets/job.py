@@ -10,7 +10,7 @@ from napari.layers import Layer
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.control import Cancel, Progress, Watch
 from napari_csc.base.errors import Cancelled
-from napari_csc.layers.actions import likely_channel, segment_subject
+from napari_csc.layers.actions import segment_subject
 from napari_csc.layers.review import Review
 from napari_csc.layers.source import Source
 from napari_csc.layers.subject import Subject
@@ -19,6 +19,7 @@ from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.numbering import numbered_like
+from napari_csc.runs.channels import with_channel
 from napari_csc.teaching.marks import Marked
 from napari_csc.widgets.examples import taught_from
 from napari_csc.widgets.outputs import new_layer, role_of
@@ -48,7 +49,6 @@ class Job:
     recipe: Recipe
     arguments: dict[str, Any]
     marks: list[Marked] | None
-    picks_channel: bool
     corrections: Corrections
     last: Run | None
     is_warm: bool
@@ -66,8 +66,12 @@ class Job:
         watch = Watch(tell, cancel)
         if self.marks is not None:
             self.recipe, self._report = taught_from(self.marks, self.recipe, watch)
-        if self.picks_channel and not self.recipe.lesson:
-            self.recipe = self.recipe.replace(channel=likely_channel(self._subject(), watch))
+        # The menu says which channel was taken, so no hint need do so.
+        asked = self._subject()
+        chosen = with_channel(asked.data, asked.recipe, watch)
+        self.recipe = self.recipe.replace(
+            channel=chosen.channel, average_channels=chosen.average_channels
+        )
         subject = self._subject()
         self._provenance = self.source.provenance(self.recipe, **self.arguments)
 

@@ -48,7 +48,7 @@ class MainPanel(Panel):
         # Signals hold their receivers only weakly, so the menus must be kept.
         self._menus = menus = ImageMenus(session)
         self.images, self.scene, self.axes = menus.images, menus.scene, menus.axes
-        self.channel, self.level = menus.channel, menus.level
+        self.channel, self.nuclei, self.level = menus.channel, menus.nuclei, menus.level
         self.looks = menu(
             TITLES["prototypes"],
             "The objects' shape. Draw your own, or load some under Prototypes.",
@@ -76,7 +76,15 @@ class MainPanel(Panel):
         self.unsaved.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
         prototypes, dictionary, model, solve = steps
         super().__init__(
-            Panel(self.images.widget, self.scene, self.axes, self.channel, self.level, self.looks),
+            Panel(
+                self.images.widget,
+                self.scene,
+                self.axes,
+                self.channel,
+                self.nuclei,
+                self.level,
+                self.looks,
+            ),
             row(prototypes.draw, prototypes.add_drawn, self.outline),
             Panel(self.size, dictionary.placement, model.model),
             row(dictionary.preview, model.preview),

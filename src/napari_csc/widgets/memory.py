@@ -31,15 +31,11 @@ class Setup:
 
 @dataclass(eq=False)
 class OfImage:
-    """``settings`` are those of the recipe that speak of this image, while another is chosen.
-
-    Until its channel is chosen, a run takes the likeliest.
-    """
+    """``settings`` are those of the recipe that speak of this image, while another is chosen."""
 
     setup: Setup
     axes: str | None = None
     level: int = 0
-    is_channel_chosen: bool = False
     likeliest_channel: int | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     last: Run | None = None

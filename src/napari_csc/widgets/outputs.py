@@ -9,7 +9,7 @@ from napari.layers import Labels, Layer, Surface
 from napari_csc.base.arrays import LayerData
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.source import layer_kind
-from napari_csc.result.result import is_painted
+from napari_csc.result.result import Result, is_painted
 
 # What a new result sets on an old layer. The rest, such as opacity and contours, is the user's.
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine")
@@ -93,9 +93,11 @@ class Outputs:
             layer.name = f"{layer.name} (edited)"
             del self._layers[image][role]
 
-    def make_way(self, image: Layer, is_signed: bool) -> None:
+    def make_way(self, image: Layer, result: Result) -> None:
         """Hide what would cover a new result: previews, and an earlier composition."""
-        roles = _PREVIEWS + ("composition",) * (not is_signed)
+        if result.nuclei is None:
+            self.remove(image, "nuclei")
+        roles = _PREVIEWS + ("composition",) * (not result.mode.signed)
         for layer in filter(None, (self.layer(image, role) for role in roles)):
             layer.visible = False
 

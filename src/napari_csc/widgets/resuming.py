@@ -72,7 +72,7 @@ class Adopter:
         for layer in opened:
             session.outputs.adopt(image, layer)
         # The widget draws the others in its own way.
-        for role in ("composition", "atoms"):
+        for role in ("composition", "atoms", "nuclei"):
             session.outputs.remove(image, role)
         own.history.start_from(found.corrections)
         if corrections is not found.corrections:
@@ -147,7 +147,7 @@ def _take_up(session: Session, match: Match, way_on: str) -> Layer:
     session.choose_image(image)
     ndim = len(match.source.geometry.scale)
     own.axes = axes.upper().replace("S", "C")[:ndim] if axes and ndim > 2 else None
-    own.level, own.is_channel_chosen = match.arguments["level"], True
+    own.level = match.arguments["level"]
     own.setup.recipe = match.recipe
     session.image_changed.emit()
     session.update()

@@ -36,5 +36,5 @@ class Run:
         self.result = replace(self.review.shown, provenance=self.provenance)
 
     def layers(self) -> list[LayerData]:
-        objects, region, outlines = result_layers(self.result, self.review.subject, as_lines=True)
-        return [objects, region, outlines] if self.result.mode.signed else [objects, outlines]
+        objects, region, *rest = result_layers(self.result, self.review.subject, as_lines=True)
+        return [objects, *[region] * self.result.mode.signed, *rest]

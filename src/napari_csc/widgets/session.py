@@ -30,7 +30,7 @@ from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.scenes import layers_of, source_of
 
 # These settings speak of one image, and are put by with it when another is chosen.
-_OF_AN_IMAGE = ("region", "levels", "channel")
+_OF_AN_IMAGE = ("region", "levels", "channel", "nuclear_channel", "average_channels")
 
 
 class Session:
@@ -135,10 +135,10 @@ class Session:
             return
         self.memory.take_paint()
         # A taught recipe is for all images with these channels.
-        names = [name for name in _OF_AN_IMAGE if name != "channel" or not self.recipe.lesson]
+        names = [name for name in _OF_AN_IMAGE if "channel" not in name or not self.recipe.lesson]
         if self.image is not None:
             self.own.settings = {name: getattr(self.recipe, name) for name in names}
-            self.own.setup.recipe = self.recipe.replace(**dict.fromkeys(names))
+            self.own.setup.recipe = self.recipe.replace(**{n: getattr(Recipe(), n) for n in names})
         self.memory.image = image
         if image is not None and image.source.path:
             image.metadata[FILE_KEY] = image.source.path
@@ -228,10 +228,10 @@ class Session:
         assert image is not None
         marks = {} if warm else self.examples.read(asked, image)
         teaches = not warm and self.examples.are_new(marks)
-        picks = not (own.is_channel_chosen or (warm and own.last)) and asked.channel is None
+        picks = asked.channel is None
         self.starting.emit()
         job = Job(
-            image, source, asked, arguments, [*marks.values()] if teaches else None, picks,
+            image, source, asked, arguments, [*marks.values()] if teaches else None,
             self.corrections, own.last, warm, self.objects is not None,
         )  # fmt: skip
 
@@ -255,7 +255,7 @@ class Session:
         """Each layer is added in one turn of the event loop, and first drawn in another."""
         self.memory.take_paint()
         run = own.last = outcome.run
-        self.outputs.make_way(run.image, run.result.mode.signed)
+        self.outputs.make_way(run.image, run.result)
         as_made = run.result
         if own.history.corrections is not as_made.corrections:
             self.memory.show_again(run.image)

@@ -1,168 +1,142 @@
-"""The traced pieces as priced atoms, each with the pose of its family that is most like it."""
+"""The candidates as priced atoms, each with the pose of its family that is most like it."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Depths, Factor, Share, Tuned
+from napari_csc.base.tuning import Factor, Share, Tuned
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.models import Evidence, Model
-from napari_csc.models.sight import Look, Sight
-from napari_csc.modes.plan import Candidates, Plan
-from napari_csc.modes.traced.judge import (
-    Looks,
-    Traits,
-    Verdict,
-    judged,
-    looks_of,
-    measured,
-    spine_features,
-)
-from napari_csc.modes.traced.paths import paths
-from napari_csc.modes.traced.pieces import Pieces
-from napari_csc.modes.traced.regions import regions
+from napari_csc.models.general import General
+from napari_csc.modes.mode import Plan
+from napari_csc.modes.parts import Candidates
+from napari_csc.modes.traced.candidates import Traced, traced
+from napari_csc.modes.traced.features import Measurements, measured
+from napari_csc.modes.traced.masks import Masks
+from napari_csc.modes.traced.scorer import compared, scored
 from napari_csc.shapes import Family, Form, Pose, Prototype
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 
 
 class TracedNumbers(Tuned):
-    """A piece's merit is the IoU that the judge expects of it, less what is unusual about it."""
-
-    # A piece pays for itself if its merit is above this.
-    least_merit: Share[float] = 0.4
+    # A candidate pays for itself if its score is above this.
+    least_score: Share[float] = 0.5
     # A lesson's eagerness lowers that by this.
     eager: Share[float] = 0.1
-    # Somewhere in a blank field, noise makes a piece of this merit.
-    of_noise: Share[float] = 0.55
-    # So a field has objects only if its pieces' merits beyond that add up to this.
+    # Somewhere in a blank field, noise makes a candidate with this score.
+    of_noise: Share[float] = 0.65
+    # So a field has objects only if the scores beyond that, of whole candidates, add up to this.
     beyond_noise: Share[float] = 0.18
-    # A size is usual within this factor of the typical one.
-    usual_size: Factor[float] = 1.35
-    # The merit that is lost by a size e times larger than that. It grows as the log's square.
-    large: Share[float] = 0.25
-    # The same for a smaller size.
-    small: Share[float] = 0.15
-    # The same for a length over width that is e times beyond the family's.
-    misshapen: Share[float] = 0.35
-    # An oval's length over width is usual within this factor of the typical one.
-    usual_aspect: Factor[float] = 2.1
-    # The merit that is lost at e times that, as by a piece of a dish's rim among round colonies.
-    slender: Share[float] = 0.9
-    # A rod may have any length, so its size is its thickness, which is usual within this.
-    usual_thickness: Factor[float] = 1.45
-    # The merit that is lost by a thickness e times beyond that.
-    thick: Share[float] = 1.0
-    # A worm's area is usual within this factor of the typical one.
-    usual_worm: Factor[float] = 1.1
-    # The merit that is lost by an area e times beyond that.
-    odd_worm: Share[float] = 0.6
-    # A contrast is usual down to the typical one over this.
-    usual_contrast: Factor[float] = 1.5
-    # The merit that is lost for each e-fold below that.
-    faint: Share[float] = 0.42
-    # But no more than this.
-    faintest: Share[float] = 0.6
-    # That is waived as the quality rises over this range: a clear object counts however dim it is.
-    clear: Share[tuple[float, ...]] = (0.78, 0.95)
-    # The merit that is lost by a dark piece among bright objects, or the reverse.
-    contrary: Share[float] = 0.7
-    # The merit that a rod loses for each e-fold by which its area is above the usual.
-    long: Share[float] = 0.25
-    # But no more than this, so that a filament stays whole.
-    longest: Share[float] = 0.18
-    # That is to favour its halves and never to erase it, so it sets in over these qualities.
-    contested: Share[tuple[float, ...]] = (0.5, 0.85)
-    # All merit is lost as the mean depth on the outline rises over this range.
-    splinter: Depths[tuple[float, ...]] = (0.32, 0.6)
-    # A piece may be beyond the least and the greatest scale by this.
+    # A candidate may be beyond the least and the greatest scale by this.
     scale_slack: Factor[float] = 1.2
-    # A piece with this much of its outline on the image's border may have any lesser size.
+    # One with this much of its outline on the image's border may have any lesser size.
     cut: Share[float] = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class TracedPose(Pose):
-    """The judge's ``chance`` that it is an object, and the merit lost for its ``flaws``.
+    """With the scorer's ``chance`` that it is an object.
 
-    A path has its centre line too, in the grid's cells.
+    A path has its centre line too, in the grid's cells. One from another ``zoom`` than the main
+    one has its ``runs`` of cells there.
     """
 
     chance: float = 1.0
-    flaws: float = 0.0
     spine: FloatArray | None = None
+    zoom: int = 0
+    runs: IntArray = field(default_factory=lambda: np.empty((0, 3), int))
 
 
 def can_trace(plan: Plan) -> bool:
     return is_traceable(plan.catalogue, plan.model, plan.placement.kind)
 
 
-def is_traceable(catalogue: Catalogue, model: Model, placement: str) -> bool:
+def is_traceable(catalogue: Catalogue, model: Model | type[Model], placement: str) -> bool:
     """Whether the model gives maps, and nothing that was asked calls for rigid poses."""
     free_to_move = placement == "peaks" and not catalogue.angles
     rigid = any(family.form is Form.RIGID for family in catalogue.families)
     return model.traces and free_to_move and catalogue.ndim == 2 and not rigid
 
 
-class Judged(NamedTuple):
-    """The regions, followed by any paths, and all that is known of each."""
-
-    pieces: Pieces
-    traits: Traits
-    verdict: Verdict
-    looks: Looks
-    spines: dict[int, FloatArray]
-
-
 def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
-    assert evidence.sight is not None
-    catalogue, lesson = plan.catalogue, plan.lesson
+    catalogue, families = plan.catalogue, plan.catalogue.families_in_cells
     # Rigid poses are needed only for objects that a user requires, which have about the usual size.
     usual = sorted(catalogue.scales, key=lambda scale: abs(np.log(scale / catalogue.typical_scale)))
     offered = replace(catalogue, scales=tuple(sorted(usual[:3]))).poses
-    pieces, traits, verdict, looks, spines = judged_pieces(plan, evidence.sight, watch)
-    look, families = evidence.sight.usual, catalogue.families_in_cells
-    unlike = np.array([_flaws(plan, family, traits, verdict, look) for family in families])
-    flaws = unlike.min(axis=0) + _odd_looks(looks, verdict.quality, look) * (1 - lesson.leniency)
-    flaws += np.interp(traits.edge_depth, TracedNumbers.splinter, (0, 1))
-    merit = verdict.quality - flaws
-    least = TracedNumbers.least_merit - TracedNumbers.eager * lesson.eagerness
-    is_blank = (
-        np.maximum(merit - traits.cut - TracedNumbers.of_noise, 0).sum()
-        < TracedNumbers.beyond_noise
-    )
-    kept = np.flatnonzero((merit > least) & ~is_blank)
-    traits, family = traits.subset(kept), unlike.argmin(axis=0)[kept]
+    found = traced(evidence.predictions, worm_length(families, catalogue.typical_scale), watch)
+    scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
+    least = TracedNumbers.least_score - TracedNumbers.eager * plan.lesson.eagerness
+    beyond = scores.max(axis=0) - found.measurements.cut - TracedNumbers.of_noise
+    is_blank = np.maximum(beyond, 0).sum() < TracedNumbers.beyond_noise
+    kept = np.flatnonzero((scores.max(axis=0) > least) & ~is_blank)
+    own, family = found.measurements.subset(kept), scores.argmax(axis=0)[kept]
 
-    cells = np.rint(traits.centre)
-    atoms = pieces.subset(kept).placed(evidence.delta.shape, cells.astype(int), offered.table)
-    likest = _likest(families, family, traits)
+    cells = np.rint(own.centre)
+    atoms = found.masks.subset(kept).placed(evidence.delta.shape, cells.astype(int), offered.table)
+    spines = {n: found.spines[n] for n in kept[np.isfinite(found.spines[kept, 0, 0])]}
     poses = [
-        TracedPose(int(f), *pose, shift, verdict.chance[n], flaws[n], spines.get(int(n)))
-        for n, f, pose, shift in zip(kept, family, likest, traits.centre - cells, strict=True)
+        TracedPose(
+            int(f),
+            *pose,
+            shift,
+            chances[f, n],
+            spines.get(n),
+            found.zoom[n],
+            found.own.runs_of(int(n)),
+        )
+        for n, f, pose, shift in zip(
+            kept, family, _likest(families, family, own), own.centre - cells, strict=True
+        )
     ]
-    # A sure piece keeps all that it gains from Δ, and one of the least merit nothing.
-    gain = np.maximum(-atoms.correlate(evidence.delta), 0)
-    surcharge = gain * (1 - merit[kept]) / (1 - least)
-    return Candidates(offered.followed_by(poses, atoms.table), atoms, surcharge)
+    # What only another zoom sees is evidence too.
+    delta = np.where(atoms.superpose(found.zoom[kept] > 0) > 0.5, -1.0, evidence.delta)
+    # Scale each atom's gain by its score: it keeps all at a score of 1, and none at the least.
+    surcharge = np.maximum(-atoms.correlate(delta), 0) * (1 - scores[family, kept]) / (1 - least)
+    return Candidates(offered.followed_by(poses, atoms.table), atoms, surcharge, delta)
 
 
-def with_pieces(
+def worm_length(families: tuple[Family, ...], scale: float) -> float | None:
+    """That of a typical one, if one of the families is of worms."""
+    worms = (f for f in families if f.form is Form.WORM)
+    return next((scale * ball_volume(f.diameter, 2) / f.thickness for f in worms), None)
+
+
+def _scores(plan: Plan, evidence: Evidence, found: Traced, family: Family) -> FloatArray:
+    """Each candidate's score as one of a family, and its chance.
+
+    A score is the mean of that chance, which decides the count, and the expected IoU.
+    """
+    assert isinstance(plan.model, General)
+    own, scale, leniency = found.measurements, plan.catalogue.typical_scale, plan.lesson.leniency
+    comparisons = compared(found, evidence.predictions[0], family, scale, plan.model.typical)
+    scores = np.array(scored(own.features, comparisons, plan.weights)[:2])
+    if leniency:
+        alone = np.array(scored(own.features, None, plan.weights)[:2])
+        scores += leniency * np.maximum(alone - scores, 0) * (found.zoom == 0)
+    return np.array([scores.mean(axis=0), scores[1]]) * _in_scale(own, family, plan.catalogue)
+
+
+def _in_scale(own: Measurements, family: Family, catalogue: Catalogue) -> BoolArray:
+    scale, slack = equivalent_diameter(own.area, 2) / family.diameter, TracedNumbers.scale_slack
+    (least, most), whole = catalogue.scale_range, np.clip(1 - own.cut / TracedNumbers.cut, 0, 1)
+    return (scale <= most * slack) & (scale * slack >= least * whole)
+
+
+def with_parts(
     plan: Plan, evidence: Evidence, candidates: Candidates, labels: IntArray, family: IntArray
 ) -> Candidates:
     """Add an atom, free of charge, for each of the labels. Label n + 1 is of ``family[n]``."""
-    assert evidence.sight is not None
-    (offered, old, surcharge), pieces = candidates, Pieces.of_labels(labels, len(family))
-    traits = measured(pieces, evidence.sight.maps)
-    cells = np.rint(traits.centre)
-    new = pieces.placed(old.shape, cells.astype(int), old.table)
-    likest = _likest(plan.catalogue.families_in_cells, family, traits)
+    (offered, old, surcharge, _), masks = candidates, Masks.of_labels(labels, len(family))
+    measurements = measured(masks, evidence.predictions[0])
+    cells = np.rint(measurements.centre)
+    new = masks.placed(old.shape, cells.astype(int), old.table)
+    likest = _likest(plan.catalogue.families_in_cells, family, measurements)
     poses = [
         TracedPose(int(f), *pose, shift)
-        for f, pose, shift in zip(family, likest, traits.centre - cells, strict=True)
+        for f, pose, shift in zip(family, likest, measurements.centre - cells, strict=True)
     ]
     both = Dictionary(
         old.shape, new.table, np.r_[old.pose, new.pose], np.r_[old.centres, new.centres]
@@ -170,73 +144,13 @@ def with_pieces(
     return Candidates(offered.followed_by(poses, new.table), both, np.r_[surcharge, 0.0 * family])
 
 
-def judged_pieces(plan: Plan, sight: Sight, watch: Watch) -> Judged:
-    pieces, spines = regions(sight.maps), {}
-    watch.check()
-    traits = measured(pieces, sight.maps)
-    verdict = judged(traits.features, "regions", plan.weights)
-    if worms := [f for f in plan.catalogue.families_in_cells if f.form is Form.WORM]:
-        length = (
-            plan.catalogue.typical_scale * ball_volume(worms[0].diameter, 2) / worms[0].thickness
-        )
-        bodies, lines = paths(sight.maps, length, watch)
-        more = measured(bodies, sight.maps)
-        features = np.c_[more.features, spine_features(lines, sight.maps)]
-        verdicts = zip(verdict, judged(features, "paths", plan.weights), strict=True)
-        verdict = Verdict(*map(np.concatenate, verdicts))
-        traits = Traits(*map(np.concatenate, zip(traits, more, strict=True)))
-        pieces, spines = pieces.followed_by(bodies), dict(enumerate(lines, pieces.size))
-    return Judged(pieces, traits, verdict, looks_of(pieces, sight), spines)
-
-
-def _flaws(plan: Plan, family: Family, traits: Traits, verdict: Verdict, usual: Look) -> FloatArray:
-    """The merit that each piece loses for being unlike the family; all, if it is out of scale."""
-    tuned, catalogue, lesson = TracedNumbers, plan.catalogue, plan.lesson
-    typical, spread = catalogue.typical_scale, lesson.spread or tuned.usual_size
-    scale = equivalent_diameter(traits.area, 2) / family.diameter
-    whole = np.clip(1 - traits.cut / tuned.cut, 0, 1)
-    size = np.log(scale / typical)
-    aspect, (stoutest, slimmest) = traits.sides[:, 1] / traits.sides[:, 0], family.aspect_range
-    if family.form is Form.WORM:
-        area = 2 * size
-        flaws = tuned.odd_worm * _beyond(np.maximum(area, -whole * area), tuned.usual_worm)
-    elif family.form is Form.ROD:
-        thickness = np.log(traits.thickness / (typical * family.thickness))
-        flaws = tuned.thick * _beyond(thickness, tuned.usual_thickness)
-        long = np.clip(tuned.long * (2 * size - np.log(tuned.usual_size)), 0, tuned.longest)
-        flaws += long * np.interp(verdict.quality, tuned.contested, (0, 1))
-        flaws += whole * tuned.misshapen * _beyond(-np.log(aspect), 1 / stoutest)
-        flaws += whole * tuned.small * _beyond(-size, tuned.usual_size)
-    else:
-        flaws = tuned.large * _beyond(size, spread) + whole * tuned.small * _beyond(-size, spread)
-        flaws += whole * tuned.misshapen * _beyond(np.log(aspect), max(slimmest, lesson.slimmest))
-        usual_aspect = max(usual.aspect * tuned.usual_aspect, lesson.slimmest)
-        flaws += whole * tuned.slender * _beyond(np.log(aspect), usual_aspect)
-    flaws *= 1 - lesson.leniency
-    (least, most), slack = catalogue.scale_range, tuned.scale_slack
-    return np.where((scale > most * slack) | (scale * slack < least * whole), 1.0, flaws)
-
-
-def _odd_looks(looks: Looks, quality: FloatArray, usual: Look) -> FloatArray:
-    """The merit that each piece loses for being fainter than most, or of the other polarity."""
-    tuned = TracedNumbers
-    fainter = np.log(max(usual.contrast, 1e-12) / looks.contrast / tuned.usual_contrast)
-    contrary = np.maximum(-usual.brightness * looks.brightness, 0)
-    unclear = np.interp(quality, tuned.clear, (1, 0))
-    return unclear * np.clip(tuned.faint * fainter, 0, tuned.faintest) + tuned.contrary * contrary
-
-
-def _beyond(log: FloatArray, usual: float) -> FloatArray:
-    return np.square(np.maximum(log - np.log(usual), 0))
-
-
 def _likest(
-    families: tuple[Family, ...], family: IntArray, traits: Traits
+    families: tuple[Family, ...], family: IntArray, measurements: Measurements
 ) -> list[tuple[Prototype, FloatArray, float]]:
-    """For each piece, the prototype, matrix and scale with its area, and its moments if it may."""
+    """The prototype, matrix and scale with each one's area, and with its moments if it may."""
     matrices, members = np.empty((len(family), 2, 2)), np.empty(len(family), int)
     for number, own in enumerate(families):
-        _, _, sides, axes, *_ = some = traits.subset(rows := np.flatnonzero(family == number))
+        _, _, sides, axes, *_ = some = measurements.subset(rows := np.flatnonzero(family == number))
         plain = np.array([prototype.moment_sides for prototype in own.prototypes])
         stretch = np.log(sides[:, 1:] / sides[:, :1]) - np.log(plain[:, 1] / plain[:, 0])
         members[rows] = np.abs(stretch).argmin(axis=1)

@@ -12,7 +12,7 @@ from napari_csc.base.tuning import Cells, Factor, Tuned
 from napari_csc.dictionary import Dictionary
 from napari_csc.labels import Atoms
 from napari_csc.labels.atoms import OUTLINE_POINTS
-from napari_csc.modes.plan import Chosen
+from napari_csc.modes.parts import Chosen
 from napari_csc.modes.traced.atoms import TracedPose
 from napari_csc.shapes import Form
 

@@ -1,79 +1,44 @@
 """From traced atoms on the grid to labels on the image's pixels."""
 
+from typing import cast
+
 import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.compiled import kernel
-from napari_csc.base.filters import Filters
-from napari_csc.base.tuning import Cells, Depths, Factor, Share, Tuned
 from napari_csc.models import Evidence
-from napari_csc.models.sight import Sight
-from napari_csc.modes.plan import Chosen
+from napari_csc.modes.parts import Chosen
+from napari_csc.modes.traced.atoms import TracedPose
 
 # In the image of owners: a cell of some object that was not chosen.
 _UNCHOSEN = -1
 
 
-class PaintNumbers(Tuned):
-    # A label ends where the chance of being in an object falls to this.
-    edge: Share[float] = 0.6
-    # A solid object's edge is also drawn towards this much of its own height.
-    height: Share[float] = 0.38
-    # Its whole height counts as this much chance.
-    pull: Factor[float] = 2.5
-    # But not deeper than this, where its height is measured.
-    core: Depths[float] = 0.45
-    # Its background is measured in a window of this side around its outline.
-    surround: Cells[float] = 7
-    # On the cells whose chance of being in an object is under this.
-    clear: Share[float] = 0.3
-    # The blur that smooths the outline.
-    blur: Cells[float] = 0.6
-    # It is solid from this height over its contrast on, and not at all at half of that.
-    solid: Factor[float] = 1.2
-
-
 def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArray:
-    """Where atoms overlap, the smaller is on top. One that a user vouched for is on top of all."""
-    dictionary, grid = chosen.candidates.dictionary, chosen.grid
-    owners = np.where(evidence.delta < 0, _UNCHOSEN, 0).astype(np.int32)
-    _own(*dictionary.placed, np.lexsort((-dictionary.areas(), chosen.vouched)), owners.ravel())
-    assert evidence.sight is not None
-    chance = grid.restore(_snapped(evidence.sight, np.maximum(owners, 0)))
-    inside = chance > PaintNumbers.edge * (1 - fullness)
-    if chosen.vouched.any():
-        inside |= grid.restore(dictionary.superpose(chosen.vouched) > 0.5) > 0.5
-    pixels = np.arange(max(grid.image_shape))[:, None]
-    rows, columns = np.ascontiguousarray(grid.cells(pixels * grid.pixel).T + 2)
-    labels = np.zeros(grid.image_shape, np.int32)
-    _vote(np.pad(owners, 2, "edge"), rows, columns, inside, labels)
+    """Each atom is drawn at its own zoom, out to where a pixel is as likely outside as inside.
+
+    Where atoms overlap, the smaller is on top. One that a user vouched for is on top of its zoom's.
+    """
+    dictionary, poses = chosen.candidates.dictionary, chosen.poses
+    zooms = np.array([pose.zoom if isinstance(pose, TracedPose) else 0 for pose in poses])
+    order = np.lexsort((-dictionary.areas(), chosen.vouched))
+    labels = np.zeros(chosen.grid.image_shape, np.int32)
+    for zoom in sorted(set(zooms), key=lambda zoom: -evidence.predictions[zoom].grid.factor[-1]):
+        (grid, maps, *_), own = evidence.predictions[zoom], order[zooms[order] == zoom]
+        owners = np.where(maps.body > 0.5, _UNCHOSEN, 0).astype(np.int32)
+        inside = grid.restore(maps.body) > 0.5 * (1 - fullness)
+        if zoom:
+            for number in own:
+                for row, start, end in cast(TracedPose, poses[number]).runs.tolist():
+                    owners[row, start:end] = number + 1
+        else:
+            _own(*dictionary.placed, own, owners.ravel())
+            if chosen.vouched.any():
+                inside |= grid.restore(dictionary.superpose(chosen.vouched) > 0.5) > 0.5
+        pixels = np.arange(max(grid.image_shape))[:, None]
+        rows, columns = np.ascontiguousarray(grid.cells(pixels * grid.pixel).T + 2)
+        _vote(np.pad(owners, 2, "edge"), rows, columns, inside, labels)
     return labels
-
-
-def _snapped(sight: Sight, owners: IntArray) -> FloatArray:
-    """The chance of being in an object, with each solid one's edge moved to the image's own."""
-    tuned, (body, depth, *_), count = PaintNumbers, sight.maps, owners.max() + 1
-    filters = Filters(np.ones(2))
-    nearest = np.where(owners > 0, owners, filters.highest(owners, tuned.surround))
-
-    def mean(image: FloatArray, where: BoolArray) -> FloatArray:
-        with np.errstate(invalid="ignore"):
-            return np.bincount(nearest[where], image[where], count) / np.bincount(
-                nearest[where], minlength=count
-            )
-
-    own, around = owners > 0, (nearest > 0) & (body < tuned.clear)
-    background = mean(sight.grey, around)
-    height = mean(sight.grey, own & (depth > tuned.core)) - background
-    contrast = (mean(sight.steepness, own) + 1e-12) / (mean(sight.weight, own) + 1e-12)
-    # An object with no core, or with no background beside it, is left as the network sees it.
-    solid = np.nan_to_num(np.clip(2 * np.abs(height) / contrast / tuned.solid - 1, 0, 1))
-    near = (solid > 0)[nearest]
-    owner, chance = nearest[near], body.copy()
-    share = np.clip((sight.grey[near] - background[owner]) / height[owner], 0, 1)
-    pulled = tuned.pull * solid[owner] * (share - tuned.height)
-    chance[near] += np.where(depth[near] > tuned.core, np.maximum(pulled, 0), pulled)
-    return filters.blur(chance, tuned.blur)
 
 
 @kernel
@@ -109,4 +74,5 @@ def _vote(
                         votes += max(1.5 - abs(r - rows[y]), 0) * max(1.5 - abs(c - columns[x]), 0)
                 if votes > most:
                     winner, most = owner, votes
-            labels[y, x] = max(winner, 0)
+            if winner > 0:
+                labels[y, x] = winner

@@ -13,7 +13,7 @@ from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.tuning import Cells, Count, Depths, Factor, Share, Tuned
 from napari_csc.models.network import Maps
-from napari_csc.modes.traced.pieces import Pieces
+from napari_csc.modes.traced.masks import Masks
 
 # A path is stored as this many points.
 POINTS = 24
@@ -59,9 +59,9 @@ class PathNumbers(Tuned):
 
 
 class Paths(NamedTuple):
-    """``spines`` has each piece's centre line as `POINTS` rows of (y, x, radius), in cells."""
+    """``spines`` has each mask's centre line as `POINTS` rows of (y, x, radius), in cells."""
 
-    pieces: Pieces
+    masks: Masks
     spines: FloatArray
 
 
@@ -78,9 +78,9 @@ def paths(maps: Maps, length: float, watch: Watch) -> Paths:
     to_end = np.minimum(np.linspace(0, 1, POINTS), np.linspace(1, 0, POINTS))
     profile = np.interp(to_end, [0, tuned.taper], [tuned.point, 1])
     spines[..., 2] = np.median(maps.thickness[cells], axis=1, keepdims=True) / 2 * profile
-    pieces = _bodies(spines * (1, 1, tuned.width), maps.body > 0.5)
-    kept = np.flatnonzero(np.diff(pieces.first))
-    return Paths(pieces.subset(kept), spines[kept])
+    masks = _bodies(spines * (1, 1, tuned.width), maps.body > 0.5)
+    kept = np.flatnonzero(np.diff(masks.first))
+    return Paths(masks.subset(kept), spines[kept])
 
 
 def _starts(maps: Maps) -> IntArray:
@@ -91,9 +91,9 @@ def _starts(maps: Maps) -> IntArray:
     )
     tips = (maps.tip == filters.highest(maps.tip, tuned.apart)) & (maps.tip > tuned.tip)
     ends = skeleton & (neighbours == 2) & ~filters.highest(tips, 2 * tuned.apart)
-    pieces, count = ndimage.label(maps.body > tuned.body)
-    deep_cells = np.bincount(pieces[maps.depth > 2 * tuned.core], minlength=count + 1)
-    return np.argwhere((tips | ends) & (pieces > 0) & (deep_cells >= tuned.least_core)[pieces])
+    masks, count = ndimage.label(maps.body > tuned.body)
+    deep_cells = np.bincount(masks[maps.depth > 2 * tuned.core], minlength=count + 1)
+    return np.argwhere((tips | ends) & (masks > 0) & (deep_cells >= tuned.least_core)[masks])
 
 
 def _from(
@@ -194,7 +194,7 @@ def _extend(
                 moves[slot, 3], moves[slot, 4] = score, n
 
 
-def _bodies(spines: FloatArray, inside: IntArray) -> Pieces:
+def _bodies(spines: FloatArray, inside: IntArray) -> Masks:
     """The cells of ``inside`` within each spine's radius."""
     reach = spines[..., 2].max(axis=1, keepdims=True, initial=0) + 1
     low = np.clip(spines[..., :2].min(axis=1) - reach, 0, None).astype(np.int64)
@@ -203,7 +203,7 @@ def _bodies(spines: FloatArray, inside: IntArray) -> Pieces:
     runs = np.empty((4 * (high - low).sum(), 3), np.int64)
     first, stamps = np.zeros(len(spines) + 1, np.int64), np.full(inside.shape, -1, np.int32)
     _list_bodies(spines, low, high, inside, stamps, runs, first)
-    return Pieces(runs[: first[-1]], first)
+    return Masks(runs[: first[-1]], first)
 
 
 @kernel

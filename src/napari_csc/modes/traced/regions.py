@@ -9,16 +9,14 @@ from skimage.segmentation import watershed
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
-from napari_csc.base.tuning import Cells, Count, Depths, Factor, Share, Tuned
+from napari_csc.base.tuning import Cells, Count, Depths, Factor, Tuned
 from napari_csc.models.network import Maps
-from napari_csc.modes.traced.pieces import Pieces
+from napari_csc.modes.traced.masks import Masks
 
 _CELLS_AT_ONCE = 2**17
 
 
 class RegionNumbers(Tuned):
-    # A cell is in some region if its chance of being in an object is above this.
-    body: Share[float] = 0.52
     # The landscape is the depth, lowered by this much on a sure rim.
     rim: Depths[float] = 0.3
     # And by this much for each unit a cell by which the ways to the centres part.
@@ -33,19 +31,19 @@ class RegionNumbers(Tuned):
     most_basins: Count[int] = 150
 
 
-def regions(maps: Maps) -> Pieces:
+def regions(maps: Maps) -> Masks:
     tuned, filters = RegionNumbers, Filters(np.ones(2))
     parting = np.maximum(filters.divergence(np.array([maps.down, maps.right])), 0)
     landscape = filters.blur(
         maps.depth - tuned.rim * maps.rim - tuned.parting * parting, tuned.blur
     )
-    inside = maps.body > tuned.body
+    inside = maps.body > 0.5
     landscape = np.where(inside, landscape, -9)
     summits, count = ndimage.label(inside & (landscape == filters.highest(landscape, 3)))
     basins = _basins(landscape, summits, inside)
     unions = _unions(count, *_passes(basins, count, landscape))
     members = np.array([basin for union in unions for basin in union], int)
-    return Pieces.of_labels(basins, count).unions(members, np.cumsum([0, *map(len, unions)]))
+    return Masks.of_labels(basins, count).unions(members, np.cumsum([0, *map(len, unions)]))
 
 
 def _basins(landscape: FloatArray, summits: IntArray, inside: BoolArray) -> IntArray:

@@ -6,19 +6,23 @@ import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.statistics import thinned
-from napari_csc.base.tuning import Share, Tuned
+from napari_csc.base.tuning import Factor, Share, Tuned
 from napari_csc.models import Sample
 from napari_csc.recipe import Recipe
-from napari_csc.stages.survey.glance import Impression, glance
+from napari_csc.stages.survey.size import Estimate, estimate
+
+_NOTHING = Estimate(0.0, "", 0.0, 0.0)
 
 
 class LikelyNumbers(Tuned):
     # Channels that all correlate this well are one picture, whose mean has the least noise.
     alike: Share[float] = 0.9
-    # Solid objects, such as nuclei, count as this much more quality than the walls around them.
-    solid: Share[float] = 0.1
-    # Their mean is taken only if it has this much more than any one channel.
+    # Solid objects, such as nuclei, count as this much more IoU than the walls around them.
+    solid: Share[float] = 0.2
+    # Their mean is taken if it is within this IoU of the best channel.
     together: Share[float] = 0.05
+    # And shows this many times its objects, as that of a live and a dead stain does.
+    more: Factor[float] = 1.15
 
 
 def likeliest_channel(sample: Sample, recipe: Recipe, watch: Watch) -> int | None:
@@ -34,12 +38,14 @@ def likeliest_channel(sample: Sample, recipe: Recipe, watch: Watch) -> int | Non
         for n, channel in enumerate(sample.channels)
     ]
     *each, mean = (
-        _merit(glance(s, recipe.diameter, recipe.weights, watch)) for s in [*alone, sample]
+        estimate(s, recipe.diameter, recipe.weights, watch) or _NOTHING for s in [*alone, sample]
     )
-    return (
-        sample.channels[int(np.argmax(each))] if max(each) > max(mean - tuned.together, 0) else None
-    )
+    best = max(each, key=_clarity)
+    is_as_clear = _clarity(mean) >= _clarity(best) - tuned.together
+    if is_as_clear and mean.found >= tuned.more * best.found:
+        return None
+    return sample.channels[each.index(best)]
 
 
-def _merit(seen: Impression | None) -> float:
-    return 0.0 if seen is None else seen.quality + LikelyNumbers.solid * seen.solid
+def _clarity(seen: Estimate) -> float:
+    return seen.iou + LikelyNumbers.solid * seen.brightness**2

@@ -1,124 +1,127 @@
 """Choose the model, and the objects' polarity, diameter and family, where a recipe leaves them."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.statistics import rounded
-from napari_csc.base.tuning import Factor, Share, Tuned
-from napari_csc.lesson import Lesson
+from napari_csc.base.tuning import Factor, Pixels, Share, Tuned
 from napari_csc.models import Sample
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import leaves_family_open, make_families
 from napari_csc.registry import MODELS
-from napari_csc.shapes import Form, typical_diameter
+from napari_csc.shapes import typical_diameter
 from napari_csc.stages.settle import Findings
-from napari_csc.stages.survey.glance import GlanceNumbers, Impression, glance
-from napari_csc.stages.survey.looks import (
-    has_two_levels,
-    is_clear_slide,
-    local_model,
-    plain_model,
-    two_level_model,
-)
-from napari_csc.stages.survey.noise import has_white_noise, is_drowned
-from napari_csc.stages.survey.trials import best_guess, fallback_diameter
+from napari_csc.stages.survey.levels import has_two_levels, plain_model, two_level_model
+from napari_csc.stages.survey.noise import has_heavy_white_noise
+from napari_csc.stages.survey.polarity import matched_brightness
+from napari_csc.stages.survey.size import Estimate, estimate
 
 
 class SurveyNumbers(Tuned):
     # Where atoms are parts and not objects, their diameter is this much of the image's side.
     part_size: Share[float] = 0.25
-    # The size that the network sees in a volume's planes is taken from this quality on.
-    trusted: Share[float] = 0.7
-    # On a clear slide, the general model is taken from this quality on.
-    sure: Share[float] = 0.895
+    # Where no object is found to measure, this is the diameter.
+    fallback: Pixels[int] = 16
+    # Objects show only by their rims if their brightness is nearer to 0 than this.
+    solid: Share[float] = 0.6
+    # And if the network is this sure of them, as an expected IoU.
+    sure: Share[float] = 0.75
+    # Objects under this diameter are spots, which the network takes for the grain of larger ones.
+    spot: Pixels[float] = 5
+    # A slide is clear if its median is within this much of the way from light to dark.
+    unstained: Share[float] = 0.2
+    # Its stain is violet if it absorbs this many times as much green as red and blue together.
+    violet: Factor[float] = 0.7
+    # On one, the network misses deeply stained nuclei, and is trusted only from this IoU on.
+    sure_of_stain: Share[float] = 0.83
     # Objects that differ from the taught ones in size by this are another kind.
     other_kind: Factor[float] = 2.0
 
 
 def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
-    model = plain_model(sample, recipe)
+    model, families = plain_model(sample, recipe), make_families(recipe, sample.pixel, 1.0)
     diameter = recipe.diameter or _implied_diameter(sample, recipe, model)
-    hollow = any(family.hollow for family in make_families(recipe, sample.pixel, 1.0))
-    if model != "auto" and MODELS[model].load().traces:
-        if diameter and recipe.lesson and recipe.lesson.leeway > 1:
-            diameter = _own_diameter(sample, diameter, recipe.lesson, recipe.weights, watch)
-        asks_more = diameter is None or leaves_family_open(recipe)
-        seen = glance(sample, diameter, recipe.weights, watch) if asks_more else None
-        return _as_seen(sample, recipe, model, diameter, seen)
-    if model != "auto" or hollow:
-        return _by_brightness(sample, recipe, model, diameter, watch)
-    return _what_suits(sample, recipe, diameter, watch)
+    traces = model == "auto" or MODELS[model].load().traces
+    if traces and diameter and recipe.lesson and recipe.lesson.leeway > 1:
+        diameter = _near_taught(sample, diameter, recipe, watch)
+    wants_polarity = recipe.polarity == "auto" and model != "general" and not two_level_model(model)
+    wants_family, seen = traces and leaves_family_open(recipe), None
+    if diameter is None or model == "auto" or wants_polarity or wants_family:
+        seen = estimate(_as_evidence(sample, recipe, model), diameter, recipe.weights, watch)
+    is_hollow = any(family.hollow for family in families)
+    fallback = min(SurveyNumbers.fallback, *sample.shape[-2:]) * float(sample.pixel[-1])
+    seen = seen or Estimate(diameter or fallback, "ellipse", 1.0, 0.0)
+    # The network may take a ring or its hole for the object.
+    if wants_polarity and (is_hollow or not seen.iou):
+        seen = seen._replace(brightness=matched_brightness(sample, seen.diameter, is_hollow))
+    polarity = seen.polarity if wants_polarity else recipe.polarity
+    if model == "auto":
+        model = _automatic(sample, seen, polarity, is_hollow)
+    if model == "general":
+        family = "cell" if sample.has_nuclei else seen.family
+        return Findings(model, recipe.polarity, seen.diameter, family)
+    return Findings(model, polarity, seen.diameter)
 
 
-def _own_diameter(
-    sample: Sample, taught: float, lesson: Lesson, version: int, watch: Watch
-) -> float:
-    """The size that this image shows, near the taught one."""
-    thickness, leeway = taught / lesson.slimmest**GlanceNumbers.slimming, lesson.leeway
-    seen = glance(sample, None, version, watch, thickness)
+def _automatic(sample: Sample, seen: Estimate, polarity: str, is_hollow: bool) -> str:
+    if not is_hollow and not _is_beyond_the_network(sample, seen, polarity):
+        return "general"
+    if has_two_levels(sample, polarity, seen.diameter):
+        return "chan_vese"
+    return "stain" if polarity == "dark" and sample.is_lit else "local"
+
+
+def _is_beyond_the_network(sample: Sample, seen: Estimate, polarity: str) -> bool:
+    """Whether the objects are solid, and of a kind that their brightness shows better."""
+    tuned = SurveyNumbers
+    if abs(seen.brightness) <= tuned.solid and seen.iou >= tuned.sure:
+        return False
+    if has_heavy_white_noise(sample) or seen.diameter < tuned.spot * sample.pixel.min():
+        return True
+    if (
+        sample.is_lit
+        and polarity == "dark"
+        and seen.family != "worm"
+        and _is_violet_on_glass(sample)
+    ):
+        return seen.iou < tuned.sure_of_stain
+    if len(sample.shape) == 3 and seen.iou:
+        # It traces nothing in a volume. But what lies within walls is not solid.
+        agrees = matched_brightness(sample, seen.diameter, False) * seen.brightness > 0
+        return agrees or seen.iou < tuned.sure
+    # Nor can it be asked for the other polarity than it finds.
+    return seen.iou > 0 and abs(seen.brightness) > tuned.solid and seen.polarity != polarity
+
+
+def _is_violet_on_glass(sample: Sample) -> bool:
+    """Whether most of a lit field is clear, and its stain absorbs green more than red and blue."""
+    colours = sample.normalised[..., ::3, ::3, :].reshape(-1, 3)
+    light, usual, dark = np.percentile(colours.mean(axis=1), [90, 50, 2])
+    red, green, blue = light - colours[colours.mean(axis=1) <= dark].mean(axis=0)
+    is_clear = light - usual < SurveyNumbers.unstained * (light - dark)
+    return bool(is_clear and green > SurveyNumbers.violet * (red + blue))
+
+
+def _as_evidence(sample: Sample, recipe: Recipe, model: str) -> Sample:
+    """As a two-level model sees it, since objects may differ from the background only in hue."""
+    if not (two_level := two_level_model(model)):
+        return sample
+    levels = two_level.between(sample, recipe.polarity, recipe.levels, recipe.seed)
+    height = levels.height(sample.values)[..., None]
+    return replace(sample, values=height, channels=sample.channels[:1], has_nuclei=False)
+
+
+def _near_taught(sample: Sample, taught: float, recipe: Recipe, watch: Watch) -> float:
+    """The size that this image shows, within the lesson's leeway."""
+    assert recipe.lesson is not None
+    seen, leeway = estimate(sample, None, recipe.weights, watch), recipe.lesson.leeway
     if seen is None or abs(math.log(seen.diameter / taught)) > math.log(SurveyNumbers.other_kind):
         return taught
     return rounded(min(max(seen.diameter, taught / leeway), taught * leeway))
-
-
-def _what_suits(sample: Sample, recipe: Recipe, diameter: float | None, watch: Watch) -> Findings:
-    """The general model, but for the looks on which a rule of brightness does better."""
-    tuned, seen = SurveyNumbers, glance(sample, diameter, recipe.weights, watch)
-    if seen is None:
-        # Those rules see deeper into noise than the network, but only into white noise.
-        if has_white_noise(sample) or is_clear_slide(sample):
-            return _by_brightness(sample, recipe, "auto", diameter, watch)
-        return _as_seen(sample, recipe, "general", diameter, None)
-
-    findings = _as_seen(sample, recipe, "general", diameter, seen)
-    overruled = seen.solid and findings.polarity != seen.polarity
-    if overruled or is_drowned(sample, seen):
-        known = recipe.replace(polarity=findings.polarity)
-        return _by_brightness(sample, known, "auto", diameter, watch)
-    # Where nothing else is stained, density outlines ragged nuclei better than the network.
-    stained = seen.polarity == "dark" and seen.family != "worm" and is_clear_slide(sample)
-    if stained and seen.quality < tuned.sure:
-        return _by_brightness(sample, recipe, "auto", diameter, watch)
-    # The network sees a volume only plane by plane.
-    if len(sample.shape) == 3 and (seen.solid or seen.quality < tuned.trusted):
-        diameter = seen.diameter if seen.quality > tuned.trusted else diameter
-        return _by_brightness(sample, recipe, "auto", diameter, watch)
-    plain = seen.solid and _is_compact(sample, recipe, seen)
-    flat = plain and has_two_levels(sample, seen.polarity, seen.diameter)
-    return findings._replace(model="chan_vese") if flat else findings
-
-
-def _as_seen(
-    sample: Sample, recipe: Recipe, model: str, diameter: float | None, seen: Impression | None
-) -> Findings:
-    if seen is None:
-        return Findings(model, recipe.polarity, diameter or fallback_diameter(sample))
-    polarity = seen.polarity if recipe.polarity == "auto" else recipe.polarity
-    return Findings(model, polarity, seen.diameter, seen.family)
-
-
-def _by_brightness(
-    sample: Sample, recipe: Recipe, model: str, diameter: float | None, watch: Watch
-) -> Findings:
-    """For the models in which objects are simply brighter or darker than their background."""
-    polarity = str(recipe.polarity)
-    if diameter is None or (polarity == "auto" and two_level_model(model) is None):
-        polarity, diameter = best_guess(sample, recipe, model, diameter, watch)
-    watch.check()
-    if model == "auto":
-        flat = has_two_levels(sample, polarity, diameter)
-        model = "chan_vese" if flat else local_model(sample, polarity)
-    watch.check()
-    return Findings(model, polarity, diameter)
-
-
-def _is_compact(sample: Sample, recipe: Recipe, seen: Impression) -> bool:
-    """Whether poses alone fit the objects, so that a model with no maps can find them."""
-    if leaves_family_open(recipe) and seen.family != "ellipse":
-        return False
-    families = make_families(recipe, sample.pixel, 1.0)
-    return all(family.form in (Form.RIGID, Form.OVAL) for family in families)
 
 
 def _implied_diameter(sample: Sample, recipe: Recipe, model: str) -> float | None:

@@ -1,22 +1,15 @@
-"""What was settled for an image. Nothing here is optional, or left to be chosen."""
+"""What a plan is made of, and what a mode takes and gives."""
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.grid import Grid
-from napari_csc.base.statistics import cell_noise
 from napari_csc.dictionary import Dictionary
-from napari_csc.dictionary.catalogue import Catalogue, Poses
+from napari_csc.dictionary.catalogue import Poses
 from napari_csc.labels import Atoms
-from napari_csc.lesson import Exposure, Lesson
-from napari_csc.models import Model
 from napari_csc.shapes import Pose
 from napari_csc.solvers import Method
-
-if TYPE_CHECKING:
-    from napari_csc.modes.mode import Mode
 
 
 class Placement(NamedTuple):
@@ -50,44 +43,22 @@ class Search(NamedTuple):
     seconds: float
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """All that is settled once for an image, whichever part of it is then solved."""
-
-    mode: "Mode"
-    channels: list[int]
-    model_name: str
-    model: Model
-    weights: int
-    # The family that "auto" stands for.
-    family: str
-    catalogue: Catalogue
-    placement: Placement
-    budget: Budget
-    search: Search
-    outlines: str
-    fill_holes: bool
-    lesson: Lesson
-    exposure: Exposure
-
-    @property
-    def noise(self) -> float:
-        """The noise in one cell, over a typical object's contrast."""
-        return cell_noise(self.model.noise, self.catalogue.grid((1,) * self.catalogue.ndim))
-
-
 class Candidates(NamedTuple):
     """The atoms that the program may choose, and what each pays beyond λ, in cells.
 
-    ``poses`` are the catalogue's, followed by any that were made for this image.
+    ``poses`` are the catalogue's, followed by any that were made for this image. If placing
+    them has revised Δ, that is ``delta``.
     """
 
     poses: Poses
     dictionary: Dictionary
     surcharge: FloatArray
+    delta: FloatArray | None = None
 
     def subset(self, atoms: IntArray | BoolArray) -> "Candidates":
-        return Candidates(self.poses, self.dictionary.subset(atoms), self.surcharge[atoms])
+        return self._replace(
+            dictionary=self.dictionary.subset(atoms), surcharge=self.surcharge[atoms]
+        )
 
 
 class Chosen(NamedTuple):

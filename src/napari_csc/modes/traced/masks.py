@@ -1,23 +1,25 @@
 """Sets of cells as atoms: each is a pose of its own, at one place."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray, Shape
 from napari_csc.base.compiled import kernel
+from napari_csc.base.grid import Grid
 from napari_csc.dictionary import Dictionary, PoseTable
 
 
-class Pieces(NamedTuple):
-    """Piece j has the ``runs[first[j]:first[j + 1]]``, each as (row, first column, last + 1)."""
+class Masks(NamedTuple):
+    """Mask j has the ``runs[first[j]:first[j + 1]]``, each as (row, first column, last + 1)."""
 
     runs: IntArray
     first: IntArray
 
     @classmethod
-    def of_labels(cls, labels: IntArray, count: int) -> "Pieces":
-        """Piece j is label j + 1."""
+    def of_labels(cls, labels: IntArray, count: int) -> "Masks":
+        """Mask j is label j + 1."""
         padded = np.pad(labels, ((0, 0), (1, 1)))
         row, column = np.nonzero(padded[:, 1:] != padded[:, :-1])
         label = padded[row, column + 1]
@@ -26,32 +28,53 @@ class Pieces(NamedTuple):
         runs = np.c_[row[begins], column[begins], column[begins + 1]]
         return cls(runs, np.searchsorted(label[begins], np.arange(1, count + 2)))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Masks"]) -> "Masks":
+        counts = np.concatenate([np.diff(part.first) for part in parts])
+        return cls(np.concatenate([part.runs for part in parts]), np.r_[0, np.cumsum(counts)])
+
     @property
     def size(self) -> int:
         return len(self.first) - 1
 
+    @property
+    def areas(self) -> IntArray:
+        return np.diff(np.r_[0, np.cumsum(self.runs[:, 2] - self.runs[:, 1])][self.first])
+
+    def runs_of(self, number: int) -> IntArray:
+        return self.runs[self.first[number] : self.first[number + 1]]
+
     def sums(self, image: FloatArray) -> FloatArray:
-        """The sum of an image over each piece."""
+        """The sum of an image over each mask."""
         sums = np.zeros(self.size)
         _sum(self.runs, self.first, np.ascontiguousarray(image, np.float32), sums)
         return sums
 
-    def unions(self, members: IntArray, first: IntArray) -> "Pieces":
-        """Union j is of the pieces ``members[first[j]:first[j + 1]]``."""
+    def unions(self, members: IntArray, first: IntArray) -> "Masks":
+        """Union j is of the masks ``members[first[j]:first[j + 1]]``."""
         counts = np.diff(self.first)[members]
         ends = np.r_[0, np.cumsum(counts)]
         rows = np.repeat(self.first[members] - ends[:-1], counts) + np.arange(ends[-1])
-        return Pieces(self.runs[rows], ends[first])
+        return Masks(self.runs[rows], ends[first])
 
-    def subset(self, numbers: IntArray) -> "Pieces":
+    def subset(self, numbers: IntArray) -> "Masks":
         return self.unions(numbers, np.arange(len(numbers) + 1))
 
-    def followed_by(self, other: "Pieces") -> "Pieces":
-        first = np.r_[self.first, other.first[1:] + self.first[-1]]
-        return Pieces(np.r_[self.runs, other.runs], first)
+    def resampled(self, own: Grid, other: Grid) -> "Masks":
+        """On another grid over the same image, each of whose cells takes after the nearest."""
+        nearest = own.cells(other.positions(np.arange(max(other.shape))[:, None]))
+        rows, columns = np.rint(nearest).clip(0, np.array(own.shape) - 1).T
+        row, start, end = self.runs.T
+        top, bottom = np.searchsorted(rows[: other.shape[0]], [row, row + 1])
+        left, right = np.searchsorted(columns[: other.shape[1]], [start, end])
+        heights = (bottom - top) * (right > left)
+        ends = np.r_[0, np.cumsum(heights)]
+        runs = np.repeat(np.c_[top - ends[:-1], left, right], heights, axis=0)
+        runs[:, 0] += np.arange(ends[-1])
+        return Masks(runs, ends[self.first])
 
     def placed(self, shape: Shape, centres: IntArray, after: PoseTable) -> Dictionary:
-        """The pieces as atoms, whose poses follow those of a table."""
+        """The masks as atoms, whose poses follow those of a table."""
         owner = np.repeat(np.arange(self.size), np.diff(self.first))
         runs = np.c_[np.zeros(len(owner)), self.runs - centres[owner][:, [0, 1, 1]]].astype(
             np.int32
@@ -59,11 +82,10 @@ class Pieces(NamedTuple):
         reach = np.zeros((self.size, 3), np.int32)
         np.maximum.at(reach[:, 1], owner, np.abs(runs[:, 1]))
         np.maximum.at(reach[:, 2], owner, np.maximum(-runs[:, 2], runs[:, 3] - 1))
-        areas = np.bincount(owner, runs[:, 3] - runs[:, 2], self.size).astype(np.int64)
         table = PoseTable(
             np.r_[after.runs, runs],
             np.r_[after.first, self.first[1:] + after.first[-1]],
-            np.r_[after.areas, areas],
+            np.r_[after.areas, self.areas],
             np.r_[after.reach, reach],
         )
         poses = np.arange(len(after.areas), len(table.areas), dtype=np.int32)

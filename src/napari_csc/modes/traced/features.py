@@ -1,78 +1,52 @@
-"""How likely a piece is to be one whole object, from its shape and the maps on and around it.
-
-The judge is a small network, trained with the maps' own on generated images.
-"""
+"""What is measured on a candidate: its shape, and the maps on and around it."""
 
 import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.base.cores import cores, side_by_side
-from napari_csc.models import network
 from napari_csc.models.network import Maps
-from napari_csc.models.sight import Sight
-from napari_csc.modes.traced.pieces import Pieces
+from napari_csc.models.prediction import Prediction
+from napari_csc.modes.traced.masks import Masks
 
-# The maps that are averaged over a piece, along its outline, and just outside it.
+# The maps that are averaged over a mask, along its outline, and just outside it.
 _AVERAGED = 7
-# The judge has seen few objects more cells across than this, and is told of none.
+# The scorer has seen few objects more cells across than this, and is told of none.
 _LARGEST = 45
-# A piece is straight if its IoU with its ellipse is above this.
-_STRAIGHT = 0.8
-# It is a ragged lump, and no bent rod, above this IoU and under this length over width.
-_LUMP = (0.6, 2.0)
-# A piece is taken to have at least this share of the thickness that the network sees in it.
-_LEAST_SEEN = 0.8
+# How many columns `_spine_features` gives.
+_OF_SPINES = 13
 
 
-class Traits(NamedTuple):
-    """What is measured on each piece, in cells. ``features`` is what the judge is shown."""
+class Measurements(NamedTuple):
+    """Of each mask, in cells. ``features`` is what the scorer is shown."""
 
     area: FloatArray
     centre: FloatArray
-    # The ellipse with the piece's moments: its full axes, shorter first, and their directions.
+    # The ellipse with the mask's moments: its full axes, shorter first, and their directions.
     sides: FloatArray
     axes: FloatArray
-    # The IoU with that ellipse, the thickness, and the share of the
-    # outline that is the image's border.
-    ovality: FloatArray
+    # As the network predicts it.
     thickness: FloatArray
+    # The share of the outline that is the image's border.
     cut: FloatArray
-    # The mean chance of an object just outside it.
-    contact: FloatArray
-    # The mean depth on its outline, which is high if it was cut from the middle of something.
-    edge_depth: FloatArray
-    features: FloatArray
-
-    def subset(self, keep: IntArray) -> "Traits":
-        return Traits(*(column[keep] for column in self))
-
-
-class Verdict(NamedTuple):
-    """The IoU that each piece is expected to have with a true object, and its chance of over ½."""
-
-    quality: FloatArray
-    chance: FloatArray
-
-
-class Looks(NamedTuple):
-    """How each piece stands out in the image, as `Look` says of all."""
-
+    # See `Prediction`.
     contrast: FloatArray
     brightness: FloatArray
+    features: FloatArray
+
+    def subset(self, keep: IntArray) -> "Measurements":
+        return Measurements(*(column[keep] for column in self))
 
 
-def looks_of(pieces: Pieces, sight: Sight) -> Looks:
-    steepness, weight = (np.maximum(pieces.sums(x), 1e-12) for x in (sight.steepness, sight.weight))
-    return Looks(steepness / weight, pieces.sums(sight.rise) / steepness)
-
-
-def measured(pieces: Pieces, maps: Maps) -> Traits:
-    area, centre, moments = _moments(pieces)
+def measured(
+    masks: Masks, prediction: Prediction, spines: FloatArray | None = None
+) -> Measurements:
+    """Paths come with their centre lines, as ``spines``."""
+    maps = prediction.maps
+    area, centre, moments = _moments(masks)
     variances, axes = np.linalg.eigh(moments)
     sides = 4 * np.sqrt(variances)
     to_circle = axes / (sides[:, None] / 2) @ axes.mT
@@ -82,31 +56,26 @@ def measured(pieces: Pieces, maps: Maps) -> Traits:
     # The last three that are averaged become the log of the thickness, its square, and log aspect.
     np.log(planes[4:_AVERAGED], out=planes[4:_AVERAGED])
     planes[5] **= 2
-    sums, others = np.zeros((pieces.size, 3, _AVERAGED + 1)), np.zeros((pieces.size, 8))
+    sums, others = np.zeros((masks.size, 3, _AVERAGED + 1)), np.zeros((masks.size, 8))
 
     def survey(span: tuple[int, int]) -> None:
         own, stamps = slice(*span), np.full(maps.body.shape, -1, np.int32)
-        first = pieces.first[span[0] : span[1] + 1]
+        first = masks.first[span[0] : span[1] + 1]
         _survey(
-            pieces.runs, first, planes, centre[own], to_circle[own], stamps, sums[own], others[own]
+            masks.runs, first, planes, centre[own], to_circle[own], stamps, sums[own], others[own]
         )
 
     cuts = np.searchsorted(np.cumsum(area), np.linspace(0, area.sum(), cores() + 1)[1:-1])
-    side_by_side(survey, itertools.pairwise([0, *cuts.tolist(), pieces.size]))
+    side_by_side(survey, itertools.pairwise([0, *cuts.tolist(), masks.size]))
     inner, outline, outside = (sums[..., :-1] / np.maximum(sums[..., -1:], 1)).transpose(1, 2, 0)
     perimeter = np.maximum(sums[:, 1, -1], 1)
     in_ellipse, astray, pull, beyond, deepest, deepest_edge, open_edge, inner_rim = others.T
     ovality = in_ellipse / (area + np.pi / 4 * sides.prod(axis=1) - in_ellipse)
     cut = beyond / (beyond + perimeter)
-    # A staircase of cells is 4/π times as long as the outline. A bent rod's area and outline
-    # give its thickness, where its moments do not.
-    half_outline = np.pi / 8 * (perimeter + beyond)
-    of_rod = 2 * (half_outline - np.sqrt(np.maximum(half_outline**2 - np.pi * area, 0))) / np.pi
-    is_lump = (ovality > _LUMP[0]) & (sides[:, 1] < _LUMP[1] * sides[:, 0])
-    is_bent = (ovality <= _STRAIGHT) & ~is_lump
-    thickness = np.where(is_bent, np.minimum(of_rod, sides[:, 0]), sides[:, 0])
+    rise, steepness, weight = (masks.sums(plane) for plane in prediction[2:])
+    steepness, weight = steepness + 1e-12, weight + 1e-12
     seen_thickness, seen_squares, seen_aspect = inner[4:]
-    # Each is shifted and scaled to about ±1. The judge's weights depend on their order.
+    # Each is shifted and scaled to about ±1. The scorer's weights depend on their order.
     features = {
         "area": np.log(np.minimum(area, _LARGEST**2) / 200),
         "aspect": np.log(sides[:, 1] / sides[:, 0]),
@@ -126,15 +95,22 @@ def measured(pieces: Pieces, maps: Maps) -> Traits:
         "rims inside": 3 * inner_rim / area,
         "ways that lead elsewhere": 2 * np.sqrt(astray / area),
         "pull to a centre": 2 * np.sqrt(pull / area),
+        # Near certainty, small differences say much.
+        "doubt of the body": np.log(1.003 - inner[0]) / 2 + 1.5,
+        "doubt of the rim": np.log(1.003 - outline[2]) + 1.5,
+        "doubt of the ways": np.log(0.003 + astray / area) / 2 + 1.5,
+        "edge in the image": 2 * np.abs(rise) / steepness - 1,
     }
-    shown = np.array([*features.values()], np.float32).T
-    # A sliver of a thick object is no thin one.
-    thickness = np.maximum(thickness, _LEAST_SEEN * np.exp(seen_thickness))
-    return Traits(area, centre, sides, axes, ovality, thickness, cut, outside[0], outline[1], shown)
+    of_spines = (
+        np.zeros((_OF_SPINES, masks.size)) if spines is None else _spine_features(spines, maps)
+    )
+    shown = np.array([*features.values(), *of_spines], np.float32).T
+    thickness, contrast, brightness = np.exp(seen_thickness), steepness / weight, rise / steepness
+    return Measurements(area, centre, sides, axes, thickness, cut, contrast, brightness, shown)
 
 
-def spine_features(spines: FloatArray, maps: Maps) -> FloatArray:
-    """What the judge of paths is shown besides: how they bend, and the maps along them."""
+def _spine_features(spines: FloatArray, maps: Maps) -> FloatArray:
+    """How paths bend, and the maps along them."""
     steps = np.diff(spines[..., :2], axis=1)
     length = np.linalg.norm(steps, axis=2).sum(axis=1)
     turns = np.abs(np.diff(np.unwrap(np.arctan2(steps[..., 0], steps[..., 1]))))
@@ -143,6 +119,7 @@ def spine_features(spines: FloatArray, maps: Maps) -> FloatArray:
     ends, middle = np.sort(tip[:, [0, -1]]), slice(3, -3)
     end_depths = np.sort(depth[:, [0, -1]])
     features = {
+        "is a path": np.ones(len(spines)),
         "length over thickness": np.log(length / spines[..., 2].max(axis=1) / 20),
         "bending": 5 * turns.mean(axis=1),
         "sharpest turn": 2 * turns.max(axis=1),
@@ -156,23 +133,18 @@ def spine_features(spines: FloatArray, maps: Maps) -> FloatArray:
         "shallowest": depth[:, middle].min(axis=1),
         "rim crossed": rim[:, middle].max(axis=1),
     }
-    return np.array([*features.values()], np.float32).T
+    return np.array([*features.values()])
 
 
-def judged(features: FloatArray, kind: str, version: int) -> Verdict:
-    """``kind`` is "regions" or "paths"."""
-    return Verdict(*expit(network.run(f"{kind}-{version}", features)[0]).T)
-
-
-def _moments(pieces: Pieces) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each piece's area, centre, and second moments about that, with its cells as squares."""
-    owner = np.repeat(np.arange(pieces.size), np.diff(pieces.first))
-    row, start, end = pieces.runs.T
+def _moments(masks: Masks) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Each mask's area, centre, and second moments about that, with its cells as squares."""
+    owner = np.repeat(np.arange(masks.size), np.diff(masks.first))
+    row, start, end = masks.runs.T
     length, middle = end - start, (start + end - 1) / 2
-    area = np.bincount(owner, length, pieces.size)
+    area = np.bincount(owner, length, masks.size)
 
     def mean(values: FloatArray) -> FloatArray:
-        return np.bincount(owner, length * values, pieces.size) / area
+        return np.bincount(owner, length * values, masks.size) / area
 
     centre = np.c_[mean(row), mean(middle)]
     y, x = row - centre[owner, 0], middle - centre[owner, 1]

@@ -1,4 +1,4 @@
-"""Which model suits the look of an image."""
+"""Whether two levels, or two colours, describe an image."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,14 +6,13 @@ from skimage.filters import threshold_otsu
 
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
-from napari_csc.base.statistics import cell_noise, thinned
+from napari_csc.base.statistics import cell_noise
 from napari_csc.base.tuning import (
     Contrasts,
     Count,
     Diameters,
     Factor,
     Pixels,
-    Ranges,
     Share,
     Sigmas,
     Tuned,
@@ -25,17 +24,13 @@ from napari_csc.recipe import Recipe
 from napari_csc.registry import MODELS
 
 
-class LookNumbers(Tuned):
+class LevelNumbers(Tuned):
     # Colours are averaged over a window this wide.
     colour_window: Pixels[int] = 5
     # The main contrast is one of hue if its unit vector changes the channels' sum less than this.
     hue: Factor[float] = 0.5
     # And if it has this many times the variance of the next.
     dominant: Factor[float] = 4
-    # A slide is clear if its median density is within this much of the way from pale to dark.
-    unstained: Share[float] = 0.13
-    # The light that is added before the logarithm that gives the density.
-    stray_light: Ranges[float] = 0.05
 
     # The light along the border is judged on this many cells a side.
     light_cells: Count[int] = 24
@@ -79,6 +74,8 @@ def plain_model(sample: Sample, recipe: Recipe) -> str:
     """The model, if it can be told without the objects' size and polarity; otherwise "auto"."""
     if recipe.model != "auto":
         return recipe.model
+    if sample.has_nuclei:
+        return "general"
     colour, one_region = len(sample.channels) > 1, not mode_named(recipe.mode).counts_objects
     if one_region and not recipe.levels and recipe.polarity != "dark" and _is_mask(sample):
         return "probability"
@@ -88,24 +85,11 @@ def plain_model(sample: Sample, recipe: Recipe) -> str:
     return "auto"
 
 
-def local_model(sample: Sample, polarity: str) -> str:
-    return "stain" if polarity == "dark" and sample.is_lit else "local"
-
-
-def is_clear_slide(sample: Sample) -> bool:
-    """Whether it is a lit field in colour, of which at least half has taken no stain."""
-    if not sample.is_lit:
-        return False
-    density = -np.log(thinned(sample.grey) + LookNumbers.stray_light)
-    palest, usual, darkest = np.percentile(density, [10, 50, 98])
-    return bool(usual - palest < LookNumbers.unstained * (darkest - palest))
-
-
 def has_two_levels(sample: Sample, polarity: str, diameter: float) -> bool:
     """Whether the image is grey, and its objects and background are each flat but for noise."""
     if len(sample.channels) > 1:
         return False
-    tuned, pixel = LookNumbers, sample.pixel
+    tuned, pixel = LevelNumbers, sample.pixel
     grid = Grid.whole(sample.shape, pixel, np.maximum(diameter / tuned.cells / pixel, 1))
     filters = Filters(grid.spacing / diameter)
     brightness = sample.grey if polarity == "bright" else -sample.grey
@@ -130,7 +114,7 @@ def has_two_levels(sample: Sample, polarity: str, diameter: float) -> bool:
 
 def _is_unevenly_lit(sample: Sample) -> bool:
     """Whether no one level will do for the background, as the image's four sides show it."""
-    tuned, shape = LookNumbers, sample.shape
+    tuned, shape = LevelNumbers, sample.shape
     if len(shape) > 2 or min(shape) < tuned.light_cells:
         return False
     grid = Grid.whole(shape, sample.pixel, np.array(shape) / tuned.light_cells)
@@ -150,7 +134,7 @@ def _is_mask(sample: Sample) -> bool:
 
 def _differs_in_hue(sample: Sample) -> bool:
     """Whether the main contrast is one colour for another, which brightness would not show."""
-    tuned, channels = LookNumbers, np.moveaxis(sample.normalised, -1, 0)
+    tuned, channels = LevelNumbers, np.moveaxis(sample.normalised, -1, 0)
     colours = [ndimage.uniform_filter(c, tuned.colour_window).ravel()[::7] for c in channels]
     spreads, axes = np.linalg.eigh(np.cov(colours, bias=True))
     return bool(abs(axes[:, -1].sum()) < tuned.hue and spreads[-1] > tuned.dominant * spreads[-2])

@@ -1,0 +1,122 @@
+"""What the network predicts at one zoom, beside the image's own contrast."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
+from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
+from napari_csc.lesson.tables import NO_ROWS
+from napari_csc.models.dim import with_dim
+from napari_csc.models.network import Maps, grey_of, predict_maps
+
+_CELLS_AT_ONCE, _FEWEST_ROWS = 2**16, 8
+
+
+class Prediction(NamedTuple):
+    """The maps on a grid, and how the image slopes where the predicted depth does.
+
+    Over an object, the sum of ``steepness`` over that of ``weight`` is its contrast. The sum of
+    ``rise`` over that of ``steepness`` is its brightness: 1 if the image rises inwards all along
+    its outline, and −1 if it falls.
+    """
+
+    grid: Grid
+    maps: Maps
+    rise: FloatArray
+    steepness: FloatArray
+    weight: FloatArray
+
+
+class Appearance(NamedTuple):
+    """An image's typical object: its contrast, its brightness from −1 to 1, its length over its
+    width, and how ``sure`` the network is of its outline.
+    """
+
+    contrast: float = 0.0
+    brightness: float = 0.0
+    aspect: float = 1.0
+    sure: float = 0.0
+
+    @classmethod
+    def of(cls, prediction: Prediction) -> "Appearance":
+        """Each cell just inside an outline votes, the more the surer and the steeper it is."""
+        maps = prediction.maps
+        cells = (maps.body > 0.5) & (maps.rim > 0.1) & (prediction.steepness > 0)
+        if not cells.any():
+            return cls()
+        rim, rise, steepness, weight = (x[cells] for x in (maps.rim, *prediction[2:]))
+        columns = np.log(steepness / weight), rise / steepness, np.log(maps.aspect[cells]), rim
+        contrast, brightness, aspect, sure = np.average(columns, 1, rim**3 * steepness).tolist()
+        return cls(np.exp(contrast), brightness, np.exp(aspect), sure)
+
+    @property
+    def polarity(self) -> str:
+        return "bright" if self.brightness >= 0 else "dark"
+
+
+def predict(
+    normalised: FloatArray,
+    grid: Grid,
+    in_colour: bool,
+    version: int,
+    watch: Watch,
+    nudge: FloatArray = NO_ROWS,
+    is_main: bool = False,
+) -> Prediction:
+    """``normalised`` is a plane or a volume, over 0…1 and with its channels last.
+
+    At the main zoom, dim objects get a second look.
+    """
+    cells, first = on_cells(normalised, grid, in_colour), grid.first_cell
+    if cells.ndim == 3:
+        maps = predict_maps(cells, version, first, watch, nudge)
+        maps = with_dim(maps, cells, version, watch) if is_main else maps
+    else:
+        planes = np.empty((len(Maps._fields), *grid.shape), np.float32)
+
+        def fill(z: int) -> None:
+            planes[:, z] = predict_maps(cells[z], version, first[1:], watch)
+
+        side_by_side(fill, range(len(cells)))
+        maps = Maps(*planes)
+    return Prediction(grid, maps, *_slopes(grey_of(cells), maps))
+
+
+def on_cells(normalised: FloatArray, grid: Grid, in_colour: bool) -> FloatArray:
+    """An image on a grid, with its channels or with only their mean."""
+    channels = np.moveaxis(normalised, -1, 0) if in_colour else normalised.mean(axis=-1)[None]
+    return np.stack([_level(grid.resample(channel)) for channel in channels], axis=-1)
+
+
+def _level(cells: FloatArray) -> FloatArray:
+    """Without its overall slope in y and x, which a mirror at the border would make a ridge."""
+    for axis in (-2, -1):
+        place = np.linspace(-1, 1, cells.shape[axis], dtype=np.float32)
+        profile = np.moveaxis(cells, axis, 0).reshape(len(place), -1).mean(axis=1)
+        slope = (profile - profile.mean()) @ place / (place @ place)
+        cells = cells - (slope * place).reshape(-1, *[1] * (-1 - axis))
+    return cells
+
+
+def _slopes(grey: FloatArray, maps: Maps) -> FloatArray:
+    """The rise, the steepness and the weight."""
+    filters, products = Filters(np.ones(grey.ndim)), np.empty((3, *grey.shape), np.float32)
+    grey = filters.blur(grey, 1)
+
+    def multiply(band: slice) -> None:
+        """In bands that stay in the cache, each with the rows that its slopes need."""
+        seen = slice(max(band.start - 1, 0), band.stop + 1)
+        slope = filters.gradient(grey[seen])
+        inward = filters.gradient(maps.depth[seen] + maps.body[seen] / 2)
+        own = slice(band.start - seen.start, band.stop - seen.start)
+        pairs = (slope, inward), (slope, slope), (inward, inward)
+        rise, squares, weight = (np.einsum("i...,i...", *pair)[own] for pair in pairs)
+        products[:, band] = rise, np.sqrt(squares * weight), weight
+
+    rows = max(_CELLS_AT_ONCE // grey[0].size, _FEWEST_ROWS)
+    side_by_side(multiply, [slice(top, top + rows) for top in range(0, len(grey), rows)])
+    return products

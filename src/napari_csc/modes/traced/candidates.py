@@ -1,0 +1,76 @@
+"""The outlines that may be objects, from every zoom, on one grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.base.grid import Grid
+from napari_csc.base.tuning import Cells, Tuned
+from napari_csc.models.prediction import Prediction
+from napari_csc.modes.traced.features import Measurements, measured
+from napari_csc.modes.traced.masks import Masks
+from napari_csc.modes.traced.paths import POINTS, paths
+from napari_csc.modes.traced.regions import regions
+from napari_csc.shapes.prototypes import equivalent_diameter
+
+
+class CandidateNumbers(Tuned):
+    # A finer zoom offers only what has a lesser diameter than this on the main one.
+    small: Cells[float] = 7
+    # A coarser one only what has a greater than this.
+    large: Cells[float] = 36
+
+
+class Traced(NamedTuple):
+    """Candidates, with their ``masks`` and ``measurements`` on the main zoom's grid.
+
+    Each came from a ``zoom``, in whose cells it has its ``own`` mask. A path has a centre line in
+    ``spines``, and a region has NaN there.
+    """
+
+    masks: Masks
+    measurements: Measurements
+    zoom: IntArray
+    own: Masks
+    spines: FloatArray
+
+
+def traced(predictions: tuple[Prediction, ...], worm_length: float | None, watch: Watch) -> Traced:
+    """The first prediction is the main zoom's. Paths are traced if worms of some length are."""
+    main, parts = predictions[0], []
+    for zoom, prediction in enumerate(watch.over(predictions)):
+        own = on_main = regions(prediction.maps)
+        if zoom:
+            on_main = own.resampled(prediction.grid, main.grid)
+            size, tuned = equivalent_diameter(on_main.areas, 2), CandidateNumbers
+            is_finer = prediction.grid.factor[-1] < main.grid.factor[-1]
+            kept = np.flatnonzero(
+                (size > 0) & (size < tuned.small) if is_finer else size > tuned.large
+            )
+            own, on_main = own.subset(kept), on_main.subset(kept)
+        measurements = _moved(measured(own, prediction), prediction.grid, main.grid)
+        no_spines = np.full((own.size, POINTS, 3), np.nan, np.float32)
+        parts.append(Traced(on_main, measurements, np.full(own.size, zoom), own, no_spines))
+    if worm_length:
+        own, spines = paths(main.maps, worm_length, watch)
+        parts.append(Traced(own, measured(own, main, spines), np.zeros(own.size, int), own, spines))
+    masks, measurements_of_each, zooms, owns, lines = zip(*parts, strict=True)
+    return Traced(
+        Masks.joined(masks),
+        Measurements(*map(np.concatenate, zip(*measurements_of_each, strict=True))),
+        np.concatenate(zooms),
+        Masks.joined(owns),
+        np.concatenate(lines),
+    )
+
+
+def _moved(measurements: Measurements, own: Grid, main: Grid) -> Measurements:
+    ratio = own.factor[-1] / main.factor[-1]
+    return measurements._replace(
+        area=measurements.area * ratio**2,
+        centre=main.cells(own.positions(measurements.centre)),
+        sides=measurements.sides * ratio,
+        thickness=measurements.thickness * ratio,
+    )

@@ -1,0 +1,70 @@
+"""How likely a candidate is to be one whole object.
+
+The scorer is a small network, trained by ``training/scorer.py`` on generated images. It is shown a
+candidate's own features and, once they are known, how it compares with the image's typical object.
+Its weights depend on the order and the scale of what it is shown.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from napari_csc.base.arrays import FloatArray
+from napari_csc.models import network
+from napari_csc.models.prediction import Appearance, Prediction
+from napari_csc.modes.traced.candidates import Traced
+from napari_csc.shapes import Family, Form
+from napari_csc.shapes.prototypes import equivalent_diameter
+
+# The families that it tells apart, and their forms.
+FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
+# How many columns `compared` gives.
+COMPARISONS = 20
+
+
+class Scores(NamedTuple):
+    """The ``iou`` that each candidate is expected to have with a true object, its ``chance`` of
+    one over ½, and the chance of each of the `FAMILIES`.
+    """
+
+    iou: FloatArray
+    chance: FloatArray
+    families: FloatArray
+
+
+def scored(features: FloatArray, comparisons: FloatArray | None, version: int) -> Scores:
+    if comparisons is None:
+        comparisons = np.zeros((len(features), COMPARISONS), np.float32)
+    (logits,) = network.run(f"scorer-{version}", np.hstack([features, comparisons]))
+    return Scores(expit(logits[:, 0]), expit(logits[:, 1]), softmax(logits[:, 2:], axis=1))
+
+
+def compared(
+    candidates: Traced, main: Prediction, family: Family, scale: float, typical: Appearance
+) -> FloatArray:
+    """Each candidate beside a ``typical`` object, which is of a family, in cells, at a scale."""
+    own, maps = candidates.measurements, main.maps
+    aspect, ones = own.sides[:, 1] / own.sides[:, 0], np.ones(len(own.area))
+    columns = {
+        "known": ones,
+        **{name: ones * (family.form is form) for name, form in FAMILIES.items()},
+        "size": np.log(equivalent_diameter(own.area, 2) / (scale * family.diameter)),
+        "thickness": np.log(own.thickness / (scale * family.thickness)),
+        "too slim for the family": np.maximum(np.log(aspect / family.aspect_range[1]), 0),
+        "aspect": np.log(aspect / typical.aspect),
+        "contrast": np.log(own.contrast / max(typical.contrast, 1e-12)).clip(-4, 4),
+        "brightness": own.brightness * typical.brightness,
+        "typical brightness": ones * abs(typical.brightness),
+        "typical sureness": ones * (4 * typical.sure - 2),
+        "typical thickness": ones * np.log(scale * family.thickness / 16),
+    }
+    # Of a candidate from another zoom: which one, and what the main zoom makes of its cells.
+    others = np.flatnonzero(candidates.zoom)
+    masks, from_main = candidates.masks.subset(others), np.zeros((6, len(ones)))
+    if len(others):
+        planes = maps.body, maps.depth, maps.rim, maps.body * np.log(maps.thickness / 16)
+        from_main[:4, others] = [masks.sums(plane) / masks.areas for plane in planes]
+        from_main[4:, others] = [columns["size"][others] * sign > 0 for sign in (1, -1)]
+    # A sample in which nothing was seen has no typical object.
+    return np.array([*columns.values(), *from_main], np.float32).T * (typical.contrast > 0)

@@ -1,0 +1,63 @@
+"""What a run does about channels, once for all its frames and tiles."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from napari_csc.base.control import Watch
+from napari_csc.modes import mode_named
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout, load
+from napari_csc.result import Result
+from napari_csc.result.numbering import highest
+from napari_csc.stages.frames import Frame
+from napari_csc.stages.prepare import prepare
+from napari_csc.stages.survey.channels import likeliest_channel
+
+_OF_THE_IMAGE = ("channel_axis", "time_axis", "spacing", "unit", "region", "weights")
+
+
+def segment_channels(
+    image: Any, recipe: Recipe, watch: Watch, segment: Callable[[Recipe, bool], Result]
+) -> Result:
+    """Choose the channel, and ``segment`` it; and then that of the nuclei, if there is one.
+
+    ``segment`` is also told whether this is the run that was asked for.
+    """
+    chosen = with_channel(image, recipe, watch)
+    result = segment(chosen, True)
+    if chosen.channel != recipe.channel:
+        said = f"Channel {chosen.channel} was taken, as the likeliest. For another, give channel."
+        result = replace(result, hint=f"{result.hint} {said}".strip())
+    if recipe.nuclear_channel is None:
+        return result
+    plain = Recipe(channel=recipe.nuclear_channel, **{n: getattr(recipe, n) for n in _OF_THE_IMAGE})
+    return _with_nuclei(result, segment(plain, False).mask)
+
+
+def with_channel(image: Any, recipe: Recipe, watch: Watch) -> Recipe:
+    """With the likeliest channel, where the model would otherwise average unlike stains."""
+    layout = Layout.of(image, recipe)
+    is_open = recipe.channel is None and not (recipe.average_channels or recipe.lesson)
+    averages = recipe.model in ("auto", "general", "local") and not recipe.levels
+    counts = mode_named(recipe.mode).counts_objects
+    if layout.channel_axis is None or not (is_open and averages and counts):
+        return recipe
+    watch.begin("Choosing the channel")
+    sample = prepare(Frame(image, layout, 0), recipe.replace(model="local"), watch)
+    channel = likeliest_channel(sample, recipe, watch)
+    if recipe.nuclear_channel is not None:
+        return recipe.replace(channel=sample.channels[0] if channel is None else channel)
+    # A result's recipe then repeats the choice.
+    is_averaged = channel is None and len(sample.channels) > 1 and not sample.is_lit
+    return recipe.replace(channel=channel, average_channels=is_averaged)
+
+
+def _with_nuclei(result: Result, nuclear: Any) -> Result:
+    counts = load(np.bincount((result.labels * nuclear).ravel(), minlength=highest(result) + 1))
+    sizes = np.r_[0, counts[1:]][result.atoms["label"]] * result.layout.pixel.prod()
+    return replace(
+        result, nuclear=nuclear, atoms=result.atoms.assign(**{result.nucleus_column: sizes})
+    )

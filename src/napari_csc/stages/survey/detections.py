@@ -1,0 +1,87 @@
+"""The objects that the network finds at one zoom, in the busiest part of the sample."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_csc.base.arrays import BoolArray, FloatArray, Shape, Window
+from napari_csc.base.control import Watch
+from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
+from napari_csc.base.tuning import Count, Share, Tuned
+from napari_csc.models import Sample
+from napari_csc.models.prediction import predict
+from napari_csc.modes.traced.features import measured
+from napari_csc.modes.traced.masks import Masks
+from napari_csc.modes.traced.regions import regions
+from napari_csc.modes.traced.scorer import FAMILIES, scored
+from napari_csc.shapes.prototypes import equivalent_diameter
+
+
+class DetectionNumbers(Tuned):
+    # A window is chosen on an image that is reduced to this many cells along the window's side.
+    reduced: Count[float] = 56
+    # A region counts if its expected IoU is above this.
+    least_iou: Share[float] = 0.45
+
+
+def detections(
+    sample: Sample, cell: float, side: int, version: int, watch: Watch
+) -> dict[str, FloatArray]:
+    """Columns with a row for each object. Lengths are in the image's units.
+
+    ``sample`` is a plane, of which about ``side`` cells square are looked at. The column "seen" has
+    the share of it that this is.
+    """
+    watch.check()
+    window = _busiest(sample, side * cell)
+    part, corner = sample.normalised[window], [span.start for span in window] * sample.pixel
+    grid = Grid.whole(part.shape[:-1], sample.pixel, cell / sample.pixel)
+    prediction = predict(part, grid, sample.is_in_colour, version, watch)
+    masks = regions(prediction.maps)
+    own = measured(masks, prediction)
+    iou, chance, families = scored(own.features, None, version)
+    order = np.argsort(-iou, kind="stable")[: (iou > DetectionNumbers.least_iou).sum()]
+    best = order[_apart(masks.subset(order), grid.shape)]
+    columns = {
+        "centre": grid.positions(own.centre) + corner,
+        "diameter": equivalent_diameter(own.area, 2) * cell,
+        "thickness": own.thickness * cell,
+        "cut": own.cut,
+        "contrast": own.contrast,
+        "brightness": own.brightness,
+        "iou": iou,
+        "chance": chance,
+        **dict(zip(FAMILIES, families.T, strict=True)),
+        "cell size": np.full(masks.size, cell),
+        "seen": np.full(masks.size, part.size / sample.values.size),
+    }
+    return {name: column[best] for name, column in columns.items()}
+
+
+def _apart(masks: Masks, shape: Shape) -> BoolArray:
+    """Those of the masks, in order, that share no cell with one before."""
+    taken, keep = np.zeros(shape, bool), np.zeros(masks.size, bool)
+    for number in range(masks.size):
+        rows, starts, _ = masks.runs_of(number).T
+        # Regions are unions of basins, so two that share a cell share a whole run.
+        if not taken[rows, starts].any():
+            keep[number] = taken[rows, starts] = True
+    return keep
+
+
+def _busiest(sample: Sample, side: float) -> Window:
+    """The window in which the image slopes most both ways, as it does not at a straight edge."""
+    shape = np.array(sample.shape)
+    sides = np.minimum(np.ceil(side / sample.pixel), shape).astype(int)
+    if shape.prod() <= 2 * sides.prod():
+        return tuple(slice(0, n) for n in sample.shape)
+    factor = np.maximum(side / DetectionNumbers.reduced / sample.pixel, 1)
+    grid, filters = Grid.whole(sample.shape, sample.pixel, factor), Filters(np.ones(2))
+    down, right = filters.gradient(filters.blur(grid.resample(sample.grey), 1))
+    yy, xx, yx = (filters.blur(p, 2) for p in (down * down, right * right, down * right))
+    least_eigenvalue = np.maximum((yy + xx) / 2 - np.hypot((yy - xx) / 2, yx), 0)
+    reach = np.maximum(sides / factor, 1).astype(int)
+    total = ndimage.uniform_filter(np.sqrt(least_eigenvalue), reach, mode="constant")
+    centre = np.array(np.unravel_index(total.argmax(), total.shape))
+    corner = np.clip(((centre + 0.5) * factor - sides / 2).astype(int), 0, shape - sides)
+    return tuple(map(slice, corner, corner + sides))

@@ -1,0 +1,144 @@
+"""The size estimate, which also gives the objects' family and polarity.
+
+The network looks at the image at zooms that double. Each object that it finds votes for its own
+diameter, and the typical objects are those around the diameter with most votes.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
+from napari_csc.base.statistics import rounded, weighted_median
+from napari_csc.base.tuning import Cells, Count, Diameters, Factor, Pixels, Power, Share, Tuned
+from napari_csc.models import Sample
+from napari_csc.modes.traced.scorer import FAMILIES
+from napari_csc.stages.survey.detections import DetectionNumbers, detections
+
+
+class EstimateNumbers(Tuned):
+    # The finest zoom has cells of this size.
+    finest: Pixels[float] = 0.6
+    # The coarsest leaves the image's shorter side this long.
+    least_side: Cells[float] = 20
+    # The side of the window that is looked at. With a diameter given, it is half of that.
+    side: Cells[int] = 224
+    # An object of that diameter is then this long. A round one and a worm can both be seen so.
+    across: Cells[float] = 32
+    # The network sees best at this thickness.
+    best_thickness: Cells[float] = 12
+    # A vote falls off as a Gaussian of this width in the log of the ratio to that.
+    zoom_width: Factor[float] = 0.5
+    # It grows by this power of how far the object's expected IoU is above the least.
+    iou_vote: Power[float] = 5
+    # And by this power of its diameter, so that neither a dish nor dust wins.
+    size_vote: Power[float] = 0.5
+    # An object with this much of its outline on the window's border hardly votes.
+    cut: Share[float] = 0.15
+    # An object is only a group, such as a colony, if sure smaller ones cover this much of it.
+    group: Share[float] = 0.3
+    # Those lie within this distance of its centre, and are smaller than this.
+    member: Diameters[float] = 0.65
+    # The typical objects are within this factor of the diameter with most votes.
+    typical: Factor[float] = 2.2
+    # Large objects are the surer, so their diameter is the one with only this much weight below.
+    below: Share[float] = 0.45
+    # A volume is judged by this many planes.
+    planes: Count[int] = 3
+    # A plane cuts most objects off their middle, so they are this much larger than they seem.
+    off_middle: Factor[float] = 1.1
+
+
+class Estimate(NamedTuple):
+    """The typical object. Its ``brightness`` runs from −1 to 1; ``iou`` is the scorer's.
+
+    ``found`` grows with the number of objects of every size.
+    """
+
+    diameter: float
+    family: str
+    brightness: float
+    iou: float
+    found: float = 0.0
+
+    @property
+    def polarity(self) -> str:
+        return "bright" if self.brightness >= 0 else "dark"
+
+
+def estimate(sample: Sample, diameter: float | None, version: int, watch: Watch) -> Estimate | None:
+    """None if the network finds no object, of about that diameter if one is given."""
+    tuned, flat = EstimateNumbers, sample if len(sample.shape) == 2 else _planes(sample)
+    finest, shorter = tuned.finest * flat.pixel.min(), (flat.pixel * sample.shape[-2:]).min()
+    if diameter is None:
+        zooms = max(np.floor(np.log2(shorter / tuned.least_side / finest)), 0) + 1
+        cells, side = finest * 2 ** np.arange(zooms), tuned.side
+    else:
+        cells, side = np.array([max(diameter / tuned.across, finest)]), tuned.side // 2
+    found = side_by_side(lambda cell: detections(flat, cell, side, version, watch), cells)
+    objects = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+    typical = _typical(objects, diameter, finest)
+    if typical is None or diameter:
+        return typical
+    return typical._replace(
+        diameter=rounded(typical.diameter * (flat is sample or tuned.off_middle))
+    )
+
+
+def _typical(
+    objects: dict[str, FloatArray], diameter: float | None, finest: float
+) -> Estimate | None:
+    tuned, sizes = EstimateNumbers, np.log(objects["diameter"])
+    off = np.log(objects["thickness"] / objects["cell size"] / tuned.best_thickness)
+    # No finer zoom will see the smallest any better.
+    off = np.where(objects["cell size"] <= finest, np.maximum(off, 0), off)
+    # An object that is found at several zooms counts about once.
+    weights, sure = np.exp(-0.5 * (off / tuned.zoom_width) ** 2), objects["chance"] ** 2
+    weights *= sure * ~_is_group(objects, weights * sure**2)
+    weights *= np.clip(1 - objects["cut"] / tuned.cut, 0.05, 1) ** 2
+    # A window stands for more than itself; but it is the busiest, so not for all the rest.
+    weights /= np.sqrt(objects["seen"])
+    votes = (
+        weights
+        * (objects["iou"] - DetectionNumbers.least_iou) ** tuned.iou_vote
+        * objects["diameter"] ** tuned.size_vote
+    )
+    if not votes.any():
+        return None
+    found = float(weights.sum())
+    reach, tried = np.log(tuned.typical), np.linspace(sizes.min(), sizes.max(), 80)
+    totals = np.maximum(1 - np.abs(sizes - tried[:, None]) / reach, 0) @ votes
+    weights *= np.abs(sizes - (np.log(diameter) if diameter else tried[totals.argmax()])) < reach
+    if not weights.any():
+        return None
+    family = max(FAMILIES, key=lambda family: objects[family] @ weights)
+    # Worms are found in fragments, where they cross.
+    below = 1 - tuned.below / 2 if family == "worm" else tuned.below
+    return Estimate(
+        diameter or weighted_median(objects["diameter"], weights, below),
+        family,
+        float(np.average(objects["brightness"], weights=weights * objects["contrast"])),
+        weighted_median(objects["iou"], weights),
+        found,
+    )
+
+
+def _is_group(objects: dict[str, FloatArray], weights: FloatArray) -> BoolArray:
+    sizes = objects["diameter"]
+    reach = EstimateNumbers.member * sizes[:, None]
+    holds = (cdist(objects["centre"], objects["centre"]) < reach) & (sizes < reach)
+    return holds @ (weights * sizes**2) > EstimateNumbers.group * sizes**2
+
+
+def _planes(volume: Sample) -> Sample:
+    """The planes with most contrast, well apart, one below the other."""
+    spread = volume.grey.std(axis=(1, 2))
+    parts = np.array_split(np.flatnonzero(spread >= np.median(spread)), EstimateNumbers.planes)
+    chosen = [part[spread[part].argmax()] for part in parts if len(part)]
+    # The mean with its neighbours has less noise.
+    slabs = [volume.values[max(z - 1, 0) : z + 2].mean(axis=0) for z in chosen]
+    return replace(volume, values=np.concatenate(slabs), pixel=volume.pixel[1:])

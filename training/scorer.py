@@ -1,0 +1,172 @@
+"""Train the scorer, on the candidates that a version of the network gives on generated scenes."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from scenes import KINDS, generate
+from scipy import sparse
+from torch import nn
+from torch.nn import functional
+
+from napari_csc.base.control import Watch
+from napari_csc.base.grid import Grid
+from napari_csc.models import network
+from napari_csc.models.general import General
+from napari_csc.models.prediction import Appearance, predict
+from napari_csc.modes.traced.atoms import worm_length
+from napari_csc.modes.traced.candidates import traced
+from napari_csc.modes.traced.scorer import COMPARISONS, FAMILIES, compared
+from napari_csc.shapes.families import built_in
+
+FAMILY_OF = {"rod": "rod", "worm": "worm", "sheet": "cell", "spread": "cell"}
+# No zoom of a scene gives more candidates than this, so that a few crowded ones do not rule.
+MOST = 200
+
+
+def best_ious(masks, truths, width):
+    """Each mask's highest IoU with a true object; those are the rows of a sparse matrix."""
+    row, start, end = masks.runs.T
+    ends = np.r_[0, np.cumsum(end - start)]
+    pixels = np.repeat(row * width + start - ends[:-1], end - start) + np.arange(ends[-1])
+    rows = (np.ones(len(pixels)), pixels, ends[masks.first])
+    shared = (sparse.csr_array(rows, (masks.size, truths.shape[1])) @ truths.T).toarray()
+    unions = masks.areas[:, None] + truths.sum(axis=1) - shared
+    return (shared / np.maximum(unions, 1)).max(axis=1, initial=0)
+
+
+def true_masks(scene):
+    """What shows of each object; of a worm, all."""
+    labels, layout = scene.labels, scene.layout
+    if layout.kind != "worm":
+        where = labels.ravel(), np.arange(labels.size)
+        return sparse.csr_array((labels.ravel() > 0, where)) * 1.0
+    masks = np.zeros((len(layout.wholes), *labels.shape))
+    for mask, (box, depth) in zip(masks, layout.wholes, strict=True):
+        mask[box] = (depth > 0) & scene.seen[box]
+    return sparse.csr_array(masks.reshape(len(masks), -1))
+
+
+def drawn(random, seed, version):
+    """A scene with its image. Some are large, for giants, and for objects that dwarf a pixel."""
+    kinds = KINDS | {"worm": 12, "none": 16}
+    if random.random() < 0.72:
+        scene = generate(seed, 192, 0.05, kinds)
+    elif random.random() < 0.5:
+        scene = generate(seed, 288, 0.05, kinds | {"worm": 30})
+    else:
+        scene = generate(seed, 288, 1, kinds | {"worm": 0, "rod": 0}, (38, 56))
+    return scene, (scene if version > 1 else replace(scene, nuclei=None)).shown
+
+
+def examples(seed, version):
+    """One scene's candidates: their features, their comparisons, their IoU and their family.
+
+    The scorer is told what a user or the size estimate would tell it, which is a little off. Some
+    scenes are seen at a wrong zoom, as the size estimate sees most; those get no comparisons.
+    """
+    random = np.random.default_rng(seed)
+    scene, image = drawn(random, seed, version)
+    truths, name = true_masks(scene), FAMILY_OF.get(scene.layout.kind, "ellipse")
+    areas = truths.sum(axis=1)
+    areas = areas[areas > 0] if areas.any() else [np.pi / 4 * scene.layout.thickness**2]
+    diameter = np.sqrt(4 / np.pi * np.quantile(areas, 0.55))
+    diameter *= np.exp(random.normal(0, 0.06 if name in ("rod", "worm") else 0.13))
+    told = name
+    if name in ("ellipse", "cell") and random.random() < 0.3:
+        told = random.choice(["ellipse", "cell", "disk" if name == "ellipse" else name])
+    if not truths.nnz:
+        told = random.choice(["ellipse", "ellipse", "cell", "rod", "worm"])
+    cell = General.cell(diameter, built_in(told, told, diameter, 2).filled_thickness, 1)
+    is_wrong = random.random() < 0.2
+    cell = max(cell * np.exp(random.uniform(-1.3, 1.5)), 0.55) if is_wrong else cell
+    family = built_in(told, told, diameter / cell, 2)
+
+    pixels = Grid.whole(image.shape[:2], np.ones(2), np.ones(2))
+    grid = replace(pixels, factor=np.full(2, cell))
+    zooms = () if is_wrong or told in ("rod", "worm") else General.other_zooms(grid)
+    predictions = tuple(
+        predict(image, replace(grid, factor=grid.factor * zoom), True, version, Watch())
+        for zoom in (1, *zooms)
+    )
+    found = traced(predictions, None if is_wrong else worm_length((family,), 1), Watch())
+    typical, wanted = Appearance.of(predictions[0]), np.ones(found.own.size)
+    comparisons = compared(found, predictions[0], family, 1, typical) * (not is_wrong)
+    width, length = found.measurements.sides.T
+    if told == "disk":
+        wanted *= (length < 2.5 * width) | (found.measurements.cut > 0)
+    if told in ("rod", "worm"):
+        wanted *= (length > 1.8 * width) | (width < 1.7 * family.thickness)
+
+    # Worms have many paths each.
+    tables, most = [], MOST * (2 if told == "worm" else 1)
+    for zoom, prediction in enumerate(predictions):
+        some = random.permutation(np.flatnonzero(found.zoom == zoom))[: MOST // 2 if zoom else most]
+        masks = found.own.subset(some).resampled(prediction.grid, pixels)
+        iou = best_ious(masks, truths, image.shape[1])
+        number = np.full(len(some), list(FAMILIES).index(name))
+        told_iou = iou if is_wrong else iou * wanted[some]
+        tables.append(
+            np.c_[found.measurements.features[some], comparisons[some], told_iou, iou, number]
+        )
+    return np.concatenate(tables).astype(np.float32)
+
+
+def train(table, seed, steps=15_000):
+    torch.manual_seed(seed)
+    table = torch.from_numpy(table)
+    width = table.shape[1] - 3
+    scorer = nn.Sequential(
+        nn.Linear(width, 128),
+        nn.ReLU(),
+        nn.Linear(128, 64),
+        nn.ReLU(),
+        nn.Linear(64, 2 + len(FAMILIES)),
+    )
+    optimiser = torch.optim.AdamW(scorer.parameters(), weight_decay=0.1)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=steps)
+    for _ in range(steps):
+        rows = table[torch.randint(len(table), (768,))]
+        # A third are shown without their comparisons.
+        rows[:256, width - COMPARISONS : width], rows[:256, width] = 0, rows[:256, width + 1]
+        shown, iou, family = rows[:, :width], rows[:, width], rows[:, -1].long()
+        # Real images give features that are a little off, and the scorer must bear that.
+        logits = scorer(shown + 0.05 * torch.randn(shown.shape) * (shown != 0))
+        truth = torch.stack([iou, (iou > 0.5).float()], 1)
+        loss = functional.binary_cross_entropy_with_logits(logits[:, :2], truth)
+        loss += (
+            0.1 * (functional.cross_entropy(logits[:, 2:], family, reduction="none") * iou).mean()
+        )
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        schedule.step()
+    error = (scorer(table[:, :width])[:, 0].sigmoid() - table[:, width]).abs().mean()
+    print(f"{len(table):,} candidates; the IoU is off by {error:.3f} on average", flush=True)
+    return scorer
+
+
+def export(scorer, path):
+    torch.onnx.export(
+        scorer, torch.zeros(2, scorer[0].in_features), path, dynamo=False, opset_version=17,
+        input_names=["inputs"], dynamic_axes={"inputs": {0: "candidates"}},
+    )  # fmt: skip
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="where the weights go")
+    parser.add_argument("--version", type=int, default=network.NEWEST)
+    parser.add_argument("--scenes", type=int, default=3500)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    torch.set_num_threads(1)
+    tables = [examples([options.seed, 1, n], options.version) for n in range(options.scenes)]
+    scorer = train(np.concatenate(tables), options.seed)
+    export(scorer, options.folder / f"scorer-{options.version}.onnx")
+
+
+if __name__ == "__main__":
+    main()
