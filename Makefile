@@ -44,7 +44,8 @@ check: .venv/has-test
 	$(BIN)/lint-imports
 
 screenshots: .venv/has-qt system-libraries
-	cd "$$(mktemp -d)" && PYTHONPATH="$(CURDIR)/tests" sh "$(CURDIR)/scripts/on-screen.sh" \
+	cd "$$(mktemp -d)" && NAPARI_CSC_RECOVERY=recovery PYTHONPATH="$(CURDIR)/tests" \
+		sh "$(CURDIR)/scripts/on-screen.sh" \
 		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" tutorial teaching \
 		--pictures "$(CURDIR)/docs/images"
 	$(BIN)/python docs/kinds.py

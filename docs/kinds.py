@@ -13,8 +13,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "training"))
 from scenes import generate, picture
 
 if __name__ == "__main__":
-    scenes = [generate([2026, seed]) for seed in (0, 57, 12, 11, 38)]
-    scenes.append(generate([2026, 8], any_size=0, kinds={"worm": 1}))
+    kinds = {"round": 1, "rod": 6, "spread": 0, "tissue": 2, "sheet": 8, "worm": 8}
+    scenes = [generate([2026, n], any_size=0, kinds={kind: 1}) for kind, n in kinds.items()]
     images = [scene.image.squeeze() for scene in scenes]
     found = [overlay(image, csc.segment(image)) for image in images]
     strip = np.vstack([np.hstack([*map(picture, scenes)]), np.hstack(found)])

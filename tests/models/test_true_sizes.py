@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scenes import camera, disks, field, in_phase, matches, outlined
 from scipy import ndimage
+from skimage import data
 
 import napari_csc as csc
 
@@ -82,3 +83,8 @@ def test_a_flipped_or_turned_image_has_the_same_count(look):
     image = look(np.pad(field(168, radius=8), ((5, 5), (3, 30))))
     views = image, image[::-1], image[:, ::-1], np.rot90(image)
     assert [csc.segment(view).count for view in views] == [49] * 4
+
+
+def test_the_largest_coin_keeps_its_size():
+    # A threshold of 110 gives it an area of a disk 63 pixels across.
+    assert csc.segment(data.coins()).atoms["diameter"].max() == pytest.approx(63, rel=0.06)

@@ -20,7 +20,7 @@ class CandidateNumbers(Tuned):
     # A finer zoom offers only what has a lesser diameter than this on the main one.
     small: Cells[float] = 7
     # A coarser one only what has a greater than this.
-    large: Cells[float] = 36
+    large: Cells[float] = 50
 
 
 class Traced(NamedTuple):
