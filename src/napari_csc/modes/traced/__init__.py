@@ -1,5 +1,4 @@
-"""Atoms traced from the network's maps, for objects that no rigid pose fits.
+"""Atoms that are traced from the network's maps.
 
-Regions and paths are offered in every plausible form, a small judge says how likely each is to
-be one whole object, and the linear program chooses among them.
+Regions and paths are the candidates, the scorer sets their prices, and the program chooses.
 """

@@ -13,7 +13,7 @@ from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import leaves_family_open, make_families
 from napari_csc.registry import MODELS
-from napari_csc.shapes import typical_diameter
+from napari_csc.shapes import Family, typical_diameter
 from napari_csc.stages.settle import Findings
 from napari_csc.stages.survey.levels import has_two_levels, plain_model, two_level_model
 from napari_csc.stages.survey.noise import has_heavy_white_noise
@@ -44,8 +44,8 @@ class SurveyNumbers(Tuned):
 
 def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
     model, families = plain_model(sample, recipe), make_families(recipe, sample.pixel, 1.0)
-    diameter = recipe.diameter or _implied_diameter(sample, recipe, model)
     traces = model == "auto" or MODELS[model].load().traces
+    diameter = recipe.diameter or _implied_diameter(sample, recipe, families, traces)
     if traces and diameter and recipe.lesson and recipe.lesson.leeway > 1:
         diameter = _near_taught(sample, diameter, recipe, watch)
     wants_polarity = recipe.polarity == "auto" and model != "general" and not two_level_model(model)
@@ -124,11 +124,13 @@ def _near_taught(sample: Sample, taught: float, recipe: Recipe, watch: Watch) ->
     return rounded(min(max(seen.diameter, taught / leeway), taught * leeway))
 
 
-def _implied_diameter(sample: Sample, recipe: Recipe, model: str) -> float | None:
+def _implied_diameter(
+    sample: Sample, recipe: Recipe, families: tuple[Family, ...], traces: bool
+) -> float | None:
     """The size of the drawn prototypes, if there are any; or that of a part of the image."""
-    drawn = tuple(family for family in make_families(recipe, sample.pixel, 1.0) if family.drawn)
+    drawn = tuple(family for family in families if family.drawn)
     if drawn:
         return rounded(typical_diameter(drawn), digits=6)
-    if mode_named(recipe.mode).counts_objects or model == "auto" or MODELS[model].load().traces:
+    if mode_named(recipe.mode).counts_objects or traces:
         return None
     return SurveyNumbers.part_size * float((sample.pixel * sample.shape)[-2:].min())
