@@ -4,6 +4,7 @@ Numba compiles each when it is first called, and keeps the machine code: beside 
 the user's cache folder if the source's cannot be written.
 """
 
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -27,13 +28,23 @@ def kernel(function: Function) -> Function:
 
 
 class _Compilations(event.Listener):
-    under_way = 0
+    """Counts them, and pauses Python's garbage collector, which would take a tenth of their time.
+
+    Numba compiles on one thread at a time, and a kernel's callees within its own compilation.
+    """
+
+    under_way, collects = 0, False
 
     def on_start(self, _: Any) -> None:
+        if not _Compilations.under_way:
+            self.collects = gc.isenabled()
+            gc.disable()
         _Compilations.under_way += 1
 
     def on_end(self, _: Any) -> None:
         _Compilations.under_way -= 1
+        if not _Compilations.under_way and self.collects:
+            gc.enable()
 
 
 event.register("numba:compile", _Compilations())

@@ -1,6 +1,8 @@
 """The ``napari-csc`` command. The library is imported late, so that ``--help`` is instant."""
 
 import argparse
+import gc
+import importlib
 import io
 import sys
 from collections.abc import Sequence
@@ -17,6 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     options = _parser().parse_args(arguments)
     try:
+        if arguments is None:
+            _import_for_good("napari_csc.batch")
         return options.run(options)
     except InputError as error:
         print(f"napari-csc: error: {error}", file=sys.stderr)
@@ -24,6 +28,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"napari-csc: stopped. {options.after_stopping}", file=sys.stderr)
         return 130
+
+
+def _import_for_good(module: str) -> None:
+    """What is imported lives as long as the process, so the collector need not search it."""
+    gc.disable()
+    importlib.import_module(module)
+    gc.freeze()
+    gc.enable()
 
 
 def _parser() -> argparse.ArgumentParser:
