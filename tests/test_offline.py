@@ -7,11 +7,15 @@ import sys
 WATCHED = """
 import os, sys
 
+def say(line):
+    # In one write, so that two processes cannot mix their lines.
+    os.write(1, f"{line}\\n".encode())
+
 def watch(event, arguments):
     if event == "import" and arguments[0] == "onnxruntime":
-        print("telemetry off:", os.environ.get("ORT_DISABLE_TELEMETRY"), flush=True)
+        say(f"telemetry off: {os.environ.get('ORT_DISABLE_TELEMETRY')}")
     if event in ("socket.connect", "socket.getaddrinfo"):
-        print(event, flush=True)
+        say(event)
 
 sys.addaudithook(watch)
 """
