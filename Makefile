@@ -66,7 +66,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py
 
-# Trains the general model's networks anew, on generated images, in about two hours on one core.
+# Trains the general model's networks anew, on generated images, in about three hours on one core.
 # An interrupted training goes on from its checkpoint, training.pt.
 WEIGHTS := src/napari_csc/models/weights
 weights: .venv/has-train

@@ -46,7 +46,7 @@ def nuclear_stain(chance, layout, nuclei):
 
 def _bulk(chance, layout, nuclei):
     """How thick the cell is: most around the nucleus, and hardly at all in its skirt."""
-    size, skirt = layout.thickness, float(chance.spread(0.1, 1))
+    size, skirt = layout.thickness, float(chance.spread(0.14, 1))
     around = blur(step(nuclei + 0.1 * size), size * chance.uniform(0.08, 0.22))
     bulk = skirt + (1 - skirt) * (0.6 * dome_of(layout, chance.uniform(0.7, 2)) + 0.7 * around)
     # A cell that has rounded up is as heavy as before, and so much thicker.
@@ -102,7 +102,7 @@ def marker(chance, layout, nuclei):
     """An antibody on some cells in a tissue: thick, patchy rings of any brightness."""
     size = layout.thickness
     width = float(size * chance.uniform(0.07, 0.16))
-    ring = bump(layout.edge, width * chance.uniform(0.8, 1.8), width)
+    ring = bump(layout.edge, width * chance.uniform(1, 2.1), width)
     ring *= np.exp(float(chance.uniform(0.25, 0.7)) * chance.clouds(size / 10, size / 3))
     filled = layout.each(lambda n: chance.uniform(0.05, 0.5) * chance.about_one(0.5, n))
     light = (ring + filled * step(layout.edge, 2)) * step(layout.own + 1, 2.5)

@@ -12,13 +12,16 @@ def dirt(chance, size):
     """Light that belongs to no object: specks, ghosts, scratches and the walls of a chip."""
     light = np.zeros((chance.side,) * 2, np.float32)
     if chance.odds(0.4):
-        specks = chance.dots(chance.spread(2, 80), max(size * chance.uniform(0.02, 0.06), 0.5))
-        light += chance.sign() * float(chance.spread(0.15, 1)) * specks
+        specks = chance.dots(chance.spread(2, 80), max(size * chance.uniform(0.02, 0.045), 0.5))
+        light += chance.sign() * float(chance.spread(0.15, 0.8)) * specks
     if chance.odds(0.3):
         count, radius = chance.spread(1, 10), min(size * chance.uniform(0.25, 0.8), 16)
         ghosts = chance.dots(count, radius)
         ghosts -= float(chance.uniform(0.6, 1.6)) * blur(ghosts, 0.8 * radius)
         light += chance.sign() * float(chance.spread(0.03, 0.2)) * ghosts
+    if chance.odds(0.2):
+        # The film of protein and debris on a dish.
+        light += float(chance.spread(0.004, 0.04)) * chance.clouds(0.7, size / 2)
     if chance.odds(0.06):
         # Dust far from the focus casts faint rings.
         away = np.hypot(*(chance.points - np.float32(chance.uniform(0, chance.side, (2, 1, 1)))))

@@ -28,6 +28,8 @@ class Layout:
     cover: np.ndarray
     wholes: list
     tips: np.ndarray
+    # Under much blur a dim rim cannot be told from none, so few are drawn.
+    is_sharp: bool = True
 
     @property
     def labels(self):
@@ -162,7 +164,7 @@ def _local(chance, points, centre, angle, reach):
 def _round(chance, thickness, spread=False, overlap=False, tissue=False):
     most = int(min(1.5 * (chance.side / thickness) ** 2, 500)) + 2
     radii = thickness / 2 * chance.about_one(chance.spread(0.04, 0.35), most)
-    if chance.odds(0.36):
+    if chance.odds(0.45):
         # Buds, fragments and dead cells.
         odd = chance.uniform(0, 1, most) < chance.uniform(0.03, 0.3)
         radii[odd] *= chance.spread(0.15, 0.55) * chance.spread(0.7, 1.3, odd.sum())
@@ -174,6 +176,9 @@ def _round(chance, thickness, spread=False, overlap=False, tissue=False):
         np.abs(chance.normal(chance.spread(0.25 if spread else 0.06, 0.8), most))
     ).clip(1, 5.5)
     crowding = chance.pick({"scattered": 5.5, "clumps": 3.3, "full": 1.2 + 1.5 * spread})
+    # Nuclei in an embryo are kept apart by their cells, and cells on glass by their processes.
+    is_spaced = not overlap and chance.odds(0.3 if spread else 0.12)
+    crowding = "even" if is_spaced else crowding
     crowding = "scattered" if overlap else crowding
     crowding = chance.pick({"even": 3, crowding: 1}) if tissue else crowding
     centres = _places(chance, np.pi * radii**2 * aspects, crowding)
@@ -189,7 +194,9 @@ def _round(chance, thickness, spread=False, overlap=False, tissue=False):
     room = chance.pick(
         {chance.uniform(0.8, 1.12): 3, chance.uniform(1.1, 1.4): 1}
     ) * chance.uniform(0.88, 1.05, len(radii))
-    if overlap or tissue:
+    if is_spaced:
+        room = chance.uniform(1.2, 1.55)
+    elif overlap or tissue:
         room = chance.uniform(*((0.5, 1) if overlap else (0.85, 1.35)), len(radii))
     _push_apart(centres, angles, 0.85 * radii * (aspects - 1), radii * room, 15)
 
@@ -226,7 +233,7 @@ def _round(chance, thickness, spread=False, overlap=False, tissue=False):
 def _spread(chance, thickness):
     """Cells on glass: lumpy or spindle-shaped, with thin processes, and some rounded up."""
     wholes, tips = _round(chance, thickness, spread=True)
-    arms, reach = chance.pick({0: 2, chance.uniform(0.5, 3.5): 5}), chance.uniform(0.5, 1.5)
+    arms, reach = chance.pick({0: 1.5, chance.uniform(0.5, 5): 5}), chance.uniform(0.5, 1.5)
     for number, (box, depth) in enumerate(wholes):
         if not depth.size or depth.max() < 2:
             continue
@@ -307,7 +314,7 @@ def _rods(chance, thickness):
     ):
         box, u, v = _local(chance, points, centre, angle, half + radius + 4)
         length, radius = float(half + radius), float(radius)
-        cut, pinch = length * chance.uniform(-0.12, 0.12), radius * chance.uniform(0.1, 0.75)
+        cut, pinch = length * chance.uniform(-0.12, 0.12), radius * chance.uniform(0.15, 0.92)
         for start, end in (
             [(-length, cut + pinch), (cut - pinch, length)] if split else [(-length, length)]
         ):

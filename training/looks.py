@@ -6,7 +6,16 @@ positive, and as bright as the technique makes it, so that shading and photon no
 
 import numpy as np
 from chance import blur, bump, step
-from matter import body_of, dome_of, heights_of, matter_of, profile_of, spots_of, texture_of
+from matter import (
+    body_of,
+    defocused,
+    dome_of,
+    heights_of,
+    matter_of,
+    profile_of,
+    spots_of,
+    texture_of,
+)
 from scipy import ndimage
 
 
@@ -27,9 +36,7 @@ def fluorescence(chance, layout):
             step(layout.edge - 0.12 * size) * heights_of(chance, layout, 0.5), 0.27 * size
         )
     elif chance.odds(0.3):
-        # Some objects are out of focus.
-        soft = blur(layout.each(lambda n: chance.uniform(0, 1, n) < 0.4), 2)
-        light += soft * (blur(light, size * chance.uniform(0.06, 0.15)) - light)
+        light = defocused(chance, layout, light)
     glow = float(chance.spread(0.03, 0.7)) * blur(light, min(size * chance.uniform(0.25, 1.2), 20))
     if chance.odds(0.15):
         # Objects far out of focus, which are only a mottle.
@@ -49,6 +56,11 @@ def fluorescence(chance, layout):
             * step(layout.own + 9, 4)
             * np.exp(0.3 * chance.clouds(1, size))
         )
+    if chance.odds(0.3 if layout.is_sharp else 0.55):
+        # Light from above and below the focus, which is a halo with no edge.
+        reach = size * chance.uniform(0.12, 0.3)
+        halo = blur(heights_of(chance, layout, 0.2) * step(layout.own + reach, reach), reach / 3)
+        glow += float(chance.uniform(0.15, 1)) * halo * np.median(light[halo > 0.5].tolist() or 0)
     if size < 14 and chance.odds(0.3):
         glow += _faint_nuclei(chance, layout)
     mottle = float(chance.uniform(0, 0.4)) * chance.clouds(
@@ -75,6 +87,8 @@ def absorption(chance, layout):
         if layout.wholes and (layout.edge > 0).any()
         else 0.5
     )
+    if chance.odds(0.2):
+        density = defocused(chance, layout, density)
     if chance.odds(0.45):
         hues = [
             layout.each(lambda n, c=c: c * chance.about_one(0.15, n))
@@ -258,13 +272,13 @@ def flat(chance, layout):
 def plain(chance, layout):
     """Beads, or a clean stain: nothing but the objects, whose brightness may differ very much."""
     light = body_of(chance, layout, chance.uniform(0, 0.6)) * texture_of(chance, layout, 0.16)
-    if chance.odds(0.3):
+    if layout.is_sharp and chance.odds(0.45):
         light *= (
             1
             - float(chance.uniform(0.3, 0.88)) * (1 - (layout.edge / layout.radius).clip(0, 1)) ** 2
         )
-    is_odd = layout.each(lambda n: chance.uniform(0, 1, n) < chance.pick({0: 1, 0.15: 2})) > 0
-    light *= np.where(is_odd, layout.each(lambda n: chance.spread(0.02, 2.5, n)), 1)
+    is_odd = layout.each(lambda n: chance.uniform(0, 1, n) < chance.pick({0: 1, 0.2: 3})) > 0
+    light *= np.where(is_odd, layout.each(lambda n: chance.spread(0.015, 2.5, n)), 1)
     if layout.thickness < 13 and chance.odds(0.45):
         light += _faint_nuclei(chance, layout)
     return 0.2 + light if chance.odds(0.75) else 0.2 + light.max() - light

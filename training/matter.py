@@ -1,7 +1,7 @@
 """What objects are made of, whatever shows them: their bulk, grain and brightness."""
 
 import numpy as np
-from chance import bump, step
+from chance import blur, bump, step
 
 
 def dome_of(layout, power=0.5):
@@ -45,7 +45,8 @@ def profile_of(chance, layout):
         np.clip(layout.edge / layout.radius, 0, 1),
         layout.each(lambda n: chance.uniform(0.3, 1, n)),
     )
-    match chance.pick({"flat": 4, "dome": 4, "rim": 1.2, "centre": 1.2, "dim rim": 1}):
+    fading = {"dome": 3.5, "dim rim": 1.5} if layout.is_sharp else {"dome": 0.8}
+    match chance.pick({"flat": 4, "rim": 1.2, "centre": 1.2} | fading):
         case "dim rim":
             return 1 - float(chance.uniform(0.5, 0.85)) * (1 - depth) ** 2
         case "dome":
@@ -70,9 +71,15 @@ def heights_of(chance, layout, most):
         )
     if most > 0.5 and chance.odds(0.22):
         heights *= layout.each(
-            lambda n: np.where(chance.uniform(0, 1, n) < 0.2, chance.spread(0.025, 0.25, n), 1)
+            lambda n: np.where(chance.uniform(0, 1, n) < 0.2, chance.spread(0.02, 0.25, n), 1)
         )
     return heights
+
+
+def defocused(chance, layout, light):
+    """Some objects are out of focus."""
+    soft = blur(layout.each(lambda n: chance.uniform(0, 1, n) < 0.4), 2)
+    return light + soft * (blur(light, layout.thickness * chance.uniform(0.06, 0.15)) - light)
 
 
 def matter_of(chance, layout, variety, texture):

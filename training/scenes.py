@@ -17,20 +17,20 @@ from PIL import Image
 from scipy import ndimage
 
 KINDS = {
-    "round": 42, "tissue": 17, "rod": 17, "worm": 6, "sheet": 7.5, "spread": 16, "pile": 8,
-    "overlap": 3.5, "none": 4.5,
+    "round": 40, "tissue": 19, "rod": 17, "worm": 9, "sheet": 7.5, "spread": 18, "pile": 8,
+    "overlap": 2, "none": 4.5,
 }  # fmt: skip
 # For each kind of layout, how often each look shows it.
 LOOKS = {
     "round": {
-        looks.fluorescence: 34, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
+        looks.fluorescence: 42, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
         looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 11,
-        cells.cytoplasm: 7, looks.plain: 30,
+        cells.cytoplasm: 3, looks.plain: 32,
     },
-    "tissue": {stains.tissue: 26, stains.brown_and_blue: 6, stains.smear: 4},
+    "tissue": {stains.tissue: 26, stains.brown_and_blue: 6, stains.smear: 6},
     "spread": {
         cells.cytoplasm: 52, cells.flat_in_phase: 28, cells.flat_in_relief: 18,
-        looks.fluorescence: 4, looks.absorption: 3, cells.marker: 3, stains.smear: 2,
+        looks.fluorescence: 4, looks.absorption: 3, cells.marker: 7, stains.smear: 2,
     },
     "rod": {
         looks.phase: 66, looks.fluorescence: 17, looks.absorption: 9, looks.rims: 6,
@@ -53,7 +53,13 @@ WITH_NUCLEI = {cells.cytoplasm: 0.62, cells.membrane: 0.4, cells.marker: 0.25}
 # These show plain bodies, whose size can be told through much blur or noise.
 SOLID = (looks.fluorescence, looks.absorption, looks.flat, looks.plain)
 # An image is blurred by up to its objects' thickness over 10; or over this, for these looks.
-SHARP = {looks.grains: 24, cells.flat_in_phase: 22, cells.flat_in_relief: 30, stains.tissue: 16}
+SHARP = {
+    looks.grains: 24,
+    cells.cytoplasm: 16,
+    cells.flat_in_phase: 22,
+    cells.flat_in_relief: 30,
+    stains.tissue: 16,
+}
 # The usual thickness of each kind, in pixels.
 THICKNESS = {
     "round": (10, 23),
@@ -104,6 +110,14 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
         return Scene(flaws.blank(chance)[..., None], layout, seen)
 
     look, stain = chance.pick(LOOKS[kind]), None
+    # Bacteria are near the limit of resolution, and so are seldom sharp.
+    is_soft = chance.odds(0.85 if kind == "rod" else 0.4 * (look in SOLID))
+    softness = (
+        size * chance.uniform(0.05, 0.18 if kind == "rod" else 0.15)
+        if is_soft
+        else chance.spread(0.35, max(size / SHARP.get(look, 10), 0.6))
+    )
+    layout.is_sharp = softness < 0.055 * size
     if look in cells.OF_CELLS:
         nuclei = cells.nuclei_in(chance, layout)
         light = look(chance, layout, nuclei)
@@ -134,13 +148,6 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
     if not padded and chance.odds(0.4 if kind == "worm" else 0.09):
         depth = flaws.surround(chance)
         light, seen = flaws.beyond(chance, light, depth), seen & (depth < 0)
-    # Bacteria are near the limit of resolution, and so are seldom sharp.
-    is_soft = chance.odds(0.85 if kind == "rod" else 0.33 * (look in SOLID))
-    softness = (
-        size * chance.uniform(0.05, 0.18 if kind == "rod" else 0.15)
-        if is_soft
-        else chance.spread(0.35, max(size / SHARP.get(look, 10), 0.6))
-    )
     light = np.stack([blur(plane, softness) for plane in np.moveaxis(light, -1, 0)], -1)
     # Only solid bodies can be seen through heavy noise.
     heavy = (
@@ -152,8 +159,11 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
     strengths = (
         (0.15, 2.0)
         if heavy and chance.odds(0.3)
-        else (0.005, 0.16 if light.shape[-1] == 1 and kind != "pile" else 0.06)
+        else (0.003, 0.16 if light.shape[-1] == 1 and kind != "pile" else 0.06)
     )
+    if look in (cells.cytoplasm, cells.flat_in_phase, cells.flat_in_relief):
+        # Where noise hid the cells' thin skirts, the network would learn to invent them.
+        strengths = 0.003, 0.05
     if chance.odds(0.4 if look in (cells.cytoplasm, looks.flat, looks.plain) else 0.08):
         strengths = 0.0001, 0.01
     light = flaws.noise(chance, light, float(chance.spread(*strengths) * min(size / 14, 1.2)))

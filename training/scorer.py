@@ -50,14 +50,16 @@ def true_masks(scene):
 
 
 def drawn(random, seed, version):
-    """A scene with its image. Some are large, for giants, and for objects that dwarf a pixel."""
-    kinds = KINDS | {"worm": 12, "none": 16}
-    if random.random() < 0.72:
+    """A scene with its image. Some are large, for worms, giants, and objects that dwarf a pixel."""
+    kinds, lot = KINDS | {"worm": 0, "none": 16}, random.random()
+    if lot < 0.7:
         scene = generate(seed, 192, 0.05, kinds)
-    elif random.random() < 0.5:
-        scene = generate(seed, 288, 0.05, kinds | {"worm": 30})
+    elif lot < 0.78:
+        scene = generate(seed, 320, 0, {"worm": 1})
+    elif lot < 0.9:
+        scene = generate(seed, 288, 0.05, kinds)
     else:
-        scene = generate(seed, 288, 1, kinds | {"worm": 0, "rod": 0}, (38, 56))
+        scene = generate(seed, 288, 1, kinds | {"rod": 0}, (38, 56))
     return scene, (scene if version > 1 else replace(scene, nuclei=None)).shown
 
 

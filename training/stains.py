@@ -3,7 +3,7 @@
 import numpy as np
 from chance import blur, bump, step
 from layouts import lay_out
-from matter import body_of, profile_of, spots_of, texture_of
+from matter import body_of, defocused, profile_of, spots_of, texture_of
 
 # The optical densities of stains in red, green and blue (Ruifrok and Johnston, 2001).
 _HAEMATOXYLIN, _EOSIN, _DAB = (0.65, 0.70, 0.29), (0.07, 0.99, 0.11), (0.27, 0.57, 0.78)
@@ -34,6 +34,9 @@ def tissue(chance, layout):
         * chromatin
         * layout.each(lambda n: chance.about_one(0.25, n))
     )
+
+    if chance.odds(0.3):
+        nuclei = defocused(chance, layout, nuclei)
 
     fibrous = step(chance.field(2 * size) + float(chance.normal(1)), 1)
     grain = fibrous * chance.fibres(chance.spread(0.7, 2.2)) + (1 - fibrous) * chance.clouds(
@@ -126,7 +129,9 @@ def smear(chance, layout):
     """Deeply stained nuclei on clear glass, or among cells that have taken hardly any stain."""
     size = layout.thickness
     nuclei = body_of(chance, layout, chance.uniform(0, 0.5)) * profile_of(chance, layout)
-    nuclei *= texture_of(chance, layout, 0.5) * layout.each(lambda n: chance.about_one(0.3, n))
+    nuclei *= texture_of(chance, layout, 0.5) * layout.each(lambda n: chance.about_one(0.45, n))
+    if chance.odds(0.7):
+        nuclei = defocused(chance, layout, nuclei)
     cytoplasm = step(layout.own + size * 0.15 * (0.5 + chance.field(size / 3)).clip(0, 3), 3)
     pale = np.maximum(chance.clouds(size / 12, size / 2) + chance.fibres(1.5) * chance.odds(0.5), 0)
     violet = np.float32([chance.uniform(0.25, 0.8), 1, chance.uniform(0, 0.3)])
@@ -134,7 +139,7 @@ def smear(chance, layout):
     others = (
         float(chance.spread(0.02, 0.15)) * pale[..., None] * np.float32(chance.uniform(0.3, 1, 3))
     )
-    return 1.8 * np.exp(-density[..., None] * violet - others)
+    return 1.8 * np.exp(-(density[..., None] + float(chance.uniform(0, 0.5))) * violet - others)
 
 
 def brown_and_blue(chance, layout):
@@ -145,6 +150,8 @@ def brown_and_blue(chance, layout):
     envelope = float(chance.uniform(0, 0.5)) * bump(layout.edge, 1, float(0.5 + 0.04 * size))
     blue = inside * (profile_of(chance, layout) + envelope) * texture_of(chance, layout, 0.35)
     blue *= float(chance.spread(0.18, 0.9)) * layout.each(lambda n: chance.about_one(0.3, n))
+    if chance.odds(0.4):
+        blue = defocused(chance, layout, blue)
     brown = blur(inside * marked, 0.6) * texture_of(chance, layout, 0.6)
     grain = 0.5 * chance.fibres(chance.spread(0.7, 2.5)) + 0.6 * chance.clouds(0.8, size)
     solid = step(chance.field(1.5 * size) + 0.3 * grain + float(chance.uniform(0.3, 2.5)), 0.6)

@@ -58,7 +58,7 @@ def losses(maps, truth):
     inside = (truth[:, :1] > 0.5).float()
     truth, meeting = truth[:, :-1], truth[:, -1:]
     # Small objects count for more than their area.
-    weight = 1 + 0.5 * inside * torch.exp(-truth[:, 6:7]).clamp(0.3, 1.5) + 1.5 * meeting
+    weight = 1 + 0.5 * inside * torch.exp(-2 * truth[:, 6:7]).clamp(0.3, 8) + 1.5 * meeting
     chances = functional.binary_cross_entropy_with_logits(
         maps[:, :4], truth[:, :4], reduction="none"
     )
@@ -119,7 +119,7 @@ def export(network, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the weights go")
-    parser.add_argument("--steps", type=int, default=17_000)
+    parser.add_argument("--steps", type=int, default=34_000)
     parser.add_argument(
         "--checkpoint", type=Path, default=Path("training.pt"), help="to resume from"
     )

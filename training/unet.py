@@ -7,7 +7,7 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-INPUTS, OUTPUTS = 6, 8
+INPUTS, OUTPUTS = 8, 8
 # About the length that `Muon` gives a filter. Its steps are sized for that.
 _FILTER_NORM = 3.0
 

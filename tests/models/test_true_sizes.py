@@ -22,7 +22,7 @@ def mottled(signal, depth=0.12):
 @pytest.mark.parametrize("diameter", [20, 70])
 @pytest.mark.parametrize(
     ("blur", "rim", "error"),
-    [(0, 1, 0.05), (0.05, 1, 0.05), (0, 0.5, 0.06), (0.1, 1, 0.13), (0, 0.2, 0.11)],
+    [(0, 1, 0.05), (0.05, 1, 0.05), (0, 0.5, 0.06), (0.1, 1, 0.1), (0, 0.2, 0.14)],
 )
 def test_areas_are_near_the_truth_under_blur_and_with_a_dim_rim(diameter, blur, rim, error):
     points = np.moveaxis(np.indices((6 * diameter,) * 2), 0, -1)

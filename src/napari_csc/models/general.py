@@ -74,9 +74,7 @@ class General(Model):
             bands.sort(key=lambda band: -band[::4, ::4].std())
             shown = np.concatenate(bands[: len(bands) // (GeneralNumbers.sparser * excess) + 1])
             grid = replace(grid, image_shape=shown.shape[:-1])
-        main = predict(
-            shown, grid, sample.is_in_colour, brief.weights, brief.watch, brief.nudge, True
-        )
+        main = predict(shown, grid, sample.is_in_colour, brief.weights, brief.watch, brief.nudge)
         typical = Appearance.of(main)
         return cls(
             range=sample.range,
@@ -100,15 +98,8 @@ class General(Model):
 
         def at(zoom: float, nudge: FloatArray = NO_ROWS) -> Prediction:
             zoomed = replace(grid, factor=grid.factor * zoom)
-            return predict(
-                normalised,
-                zoomed,
-                not self.averages_channels,
-                self.version,
-                watch,
-                nudge,
-                zoom == 1,
-            )
+            in_colour = not self.averages_channels
+            return predict(normalised, zoomed, in_colour, self.version, watch, nudge)
 
         main = self._predicted(image, grid) or at(1, self.nudge)
         body, depth, rim = main.maps[:3]

@@ -30,6 +30,10 @@ _NEAR, _FAR = 5.0, 18.0
 _QUIET, _FLAT = 0.15, 2e-4
 # This share of the surrounding hue is taken away. The rest shows that a slide is stained.
 _HUE_REMOVED = 0.8
+# The side of the box of the top-hats, in cells. The noise is the least grain in it.
+_TOP_HAT = 65
+# But it is at least this share of the far contrast.
+_CLEANEST = 0.02
 # It halves the image four times.
 _STRIDE = 16
 # It is run on blocks of at most this side, which bounds the memory and the wait for a cancel.
@@ -60,16 +64,15 @@ class Maps(NamedTuple):
 def inputs(cells: FloatArray, version: int) -> FloatArray:
     """What the network is shown of a plane whose channels, on the last axis, run over 0…1.
 
-    They are one of grey, three of colour, or whole cells and their nuclei. From version 2 on, two
-    more planes have the contrast of those nuclei.
+    They are one of grey, three of colour, or whole cells and their nuclei. From version 2 on, the
+    four `_contrasts` are followed by that of those nuclei, and by the three `_levels`.
     """
     has_nuclei = cells.shape[-1] == 2
-    planes = _contrasts(cells[..., :1] if has_nuclei else cells)
+    planes, contrast = _contrasts(cells[..., :1] if has_nuclei else cells)
     if version == 1:
         return planes
-    return np.concatenate(
-        [planes, _contrasts(cells[..., 1:])[:2] if has_nuclei else 0 * planes[:2]]
-    )
+    nuclei = _contrasts(cells[..., 1:])[0][:2].mean(axis=0) if has_nuclei else 0 * contrast
+    return np.array([*planes, nuclei, *_levels(grey_of(cells), contrast)])
 
 
 def grey_of(cells: FloatArray) -> FloatArray:
@@ -77,9 +80,11 @@ def grey_of(cells: FloatArray) -> FloatArray:
     return cells[..., 0] if cells.shape[-1] == 2 else cells.mean(axis=-1)
 
 
-def _contrasts(cells: FloatArray) -> FloatArray:
+def _contrasts(cells: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each pixel is divided by the contrast around it, so nothing far away can set its level. The
     planes are the near and the far contrast of grey, and two of hue if the channels are RGB.
+
+    They come with what the far one was divided by.
     """
     filters, grey = Filters(np.ones(2)), cells.mean(axis=-1)
 
@@ -100,7 +105,25 @@ def _contrasts(cells: FloatArray) -> FloatArray:
     used = planes[: 4 if cells.shape[-1] == 3 else 2]
     used /= 2
     np.arcsinh(used, out=used)
-    return planes
+    return planes, far_contrast
+
+
+def _levels(grey: FloatArray, contrast: FloatArray) -> FloatArray:
+    """The white top-hat, the black top-hat and the grain, each over the noise.
+
+    Contrast alone cannot tell a cell's thin skirt, or a dim object, from the dark beside others.
+    """
+    filters = Filters(np.ones(2))
+    smooth = filters.blur(grey, 1)
+    grain = filters.blur(np.abs(grey - smooth), 2)
+    # `Filters.opening` would take an object in a corner for a slope.
+    floor, ceiling = side_by_side(
+        lambda x: filters.highest(filters.lowest(x, _TOP_HAT), _TOP_HAT), (smooth, -smooth)
+    )
+    noise = filters.mean(filters.lowest(grain, _TOP_HAT), _TOP_HAT / 4) + _CLEANEST * contrast
+    planes = np.array([smooth - floor, -smooth - ceiling, grain])
+    planes /= 4 * noise
+    return np.arcsinh(planes, out=planes) / 2
 
 
 def predict_maps(

@@ -10,7 +10,6 @@ from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.lesson.tables import NO_ROWS
-from napari_csc.models.dim import with_dim
 from napari_csc.models.network import Maps, grey_of, predict_maps
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 2**16, 8
@@ -65,16 +64,11 @@ def predict(
     version: int,
     watch: Watch,
     nudge: FloatArray = NO_ROWS,
-    is_main: bool = False,
 ) -> Prediction:
-    """``normalised`` is a plane or a volume, over 0…1 and with its channels last.
-
-    At the main zoom, dim objects get a second look.
-    """
+    """``normalised`` is a plane or a volume, over 0…1 and with its channels last."""
     cells, first = on_cells(normalised, grid, in_colour), grid.first_cell
     if cells.ndim == 3:
         maps = predict_maps(cells, version, first, watch, nudge)
-        maps = with_dim(maps, cells, version, watch) if is_main else maps
     else:
         planes = np.empty((len(Maps._fields), *grid.shape), np.float32)
 

@@ -23,7 +23,7 @@ class ConfidenceNumbers(Tuned):
     """
 
     # A traced atom's own are the log of the scorer's odds, and its surcharge over its area.
-    traced: Factor[tuple[float, ...]] = (-2.0, 0.97, 0.55, -0.54, -0.4, -1.13, 2.0)
+    traced: Factor[tuple[float, ...]] = (-2.9, 0.83, 1.29, -0.12, 0.01, 1.67, 1.13)
     # A pose's own are its gain and its surcharge, over its area.
     posed: Factor[tuple[float, ...]] = (2.58, -1.67, -6.08, 1.43, -2.92, -1.31, 4.61)
     # Under a budget τ much is left unexplained on purpose, so this usual share stands in.

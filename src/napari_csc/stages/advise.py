@@ -25,7 +25,7 @@ DOUBT = "This result is probably wrong"
 
 class DoubtNumbers(Tuned):
     # A result is doubted if its objects' mean confidence is under this.
-    least_confidence: Share[float] = 0.72
+    least_confidence: Share[float] = 0.74
     # The dimmer objects are lost unless the mean over a typical one is this far out of the noise.
     visible: Sigmas[float] = 13.5
     # Poses have probably cut objects up if others cover this much of each, on average.

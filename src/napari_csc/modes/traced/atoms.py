@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Factor, Share, Tuned
+from napari_csc.base.tuning import Factor, Share, Tuned, TypicalAreas
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.models import Evidence, Model
@@ -23,7 +23,11 @@ from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 
 class TracedNumbers(Tuned):
     # A candidate pays for itself if its score is above this.
-    least_score: Share[float] = 0.5
+    least_score: Share[float] = 0.46
+    # Any stretch of a rod or a worm looks much like a whole one, and so must score this.
+    least_if_slender: Share[float] = 0.55
+    # No other atom earns more than this, so that two objects count for more than their union.
+    most_earned: TypicalAreas[float] = 0.5
     # A lesson's eagerness lowers that by this.
     eager: Share[float] = 0.1
     # Somewhere in a blank field, noise makes a candidate with this score.
@@ -68,7 +72,9 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     offered = replace(catalogue, scales=tuple(sorted(usual[:3]))).poses
     found = traced(evidence.predictions, worm_length(families, catalogue.typical_scale), watch)
     scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
-    least = TracedNumbers.least_score - TracedNumbers.eager * plan.lesson.eagerness
+    are_slender = all(family.form in (Form.ROD, Form.WORM) for family in families)
+    least = TracedNumbers.least_if_slender if are_slender else TracedNumbers.least_score
+    least -= TracedNumbers.eager * plan.lesson.eagerness
     beyond = scores.max(axis=0) - found.measurements.cut - TracedNumbers.of_noise
     is_blank = np.maximum(beyond, 0).sum() < TracedNumbers.beyond_noise
     kept = np.flatnonzero((scores.max(axis=0) > least) & ~is_blank)
@@ -93,8 +99,14 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     ]
     # What only another zoom sees is evidence too.
     delta = np.where(atoms.superpose(found.zoom[kept] > 0) > 0.5, -1.0, evidence.delta)
-    # Scale each atom's gain by its score: it keeps all at a score of 1, and none at the least.
-    surcharge = np.maximum(-atoms.correlate(delta), 0) * (1 - scores[family, kept]) / (1 - least)
+    # Of its gain, an atom earns all at a score of 1, and nothing at the least.
+    gain, typical = (
+        np.maximum(-atoms.correlate(delta), 0),
+        catalogue.typical_size / catalogue.cell**2,
+    )
+    most = np.inf if are_slender else TracedNumbers.most_earned * typical
+    earned = gain * np.minimum(most / own.area, 1)
+    surcharge = gain - earned * (scores[family, kept] - least) / (1 - least)
     return Candidates(offered.followed_by(poses, atoms.table), atoms, surcharge, delta)
 
 

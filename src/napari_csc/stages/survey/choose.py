@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from napari_csc.base.control import Watch
 from napari_csc.base.statistics import rounded
 from napari_csc.base.tuning import Factor, Pixels, Share, Tuned
@@ -32,12 +30,6 @@ class SurveyNumbers(Tuned):
     sure: Share[float] = 0.75
     # Objects under this diameter are spots, which the network takes for the grain of larger ones.
     spot: Pixels[float] = 5
-    # A slide is clear if its median is within this much of the way from light to dark.
-    unstained: Share[float] = 0.2
-    # Its stain is violet if it absorbs this many times as much green as red and blue together.
-    violet: Factor[float] = 0.7
-    # On one, the network misses deeply stained nuclei, and is trusted only from this IoU on.
-    sure_of_stain: Share[float] = 0.83
     # Objects that differ from the taught ones in size by this are another kind.
     other_kind: Factor[float] = 2.0
 
@@ -82,28 +74,12 @@ def _is_beyond_the_network(sample: Sample, seen: Estimate, polarity: str) -> boo
         return False
     if has_heavy_white_noise(sample) or seen.diameter < tuned.spot * sample.pixel.min():
         return True
-    if (
-        sample.is_lit
-        and polarity == "dark"
-        and seen.family != "worm"
-        and _is_violet_on_glass(sample)
-    ):
-        return seen.iou < tuned.sure_of_stain
     if len(sample.shape) == 3 and seen.iou:
         # It traces nothing in a volume. But what lies within walls is not solid.
         agrees = matched_brightness(sample, seen.diameter, False) * seen.brightness > 0
         return agrees or seen.iou < tuned.sure
     # Nor can it be asked for the other polarity than it finds.
     return seen.iou > 0 and abs(seen.brightness) > tuned.solid and seen.polarity != polarity
-
-
-def _is_violet_on_glass(sample: Sample) -> bool:
-    """Whether most of a lit field is clear, and its stain absorbs green more than red and blue."""
-    colours = sample.normalised[..., ::3, ::3, :].reshape(-1, 3)
-    light, usual, dark = np.percentile(colours.mean(axis=1), [90, 50, 2])
-    red, green, blue = light - colours[colours.mean(axis=1) <= dark].mean(axis=0)
-    is_clear = light - usual < SurveyNumbers.unstained * (light - dark)
-    return bool(is_clear and green > SurveyNumbers.violet * (red + blue))
 
 
 def _as_evidence(sample: Sample, recipe: Recipe, model: str) -> Sample:

@@ -34,7 +34,7 @@ class EstimateNumbers(Tuned):
     # A vote falls off as a Gaussian of this width in the log of the ratio to that.
     zoom_width: Factor[float] = 0.5
     # It grows by this power of how far the object's expected IoU is above the least.
-    iou_vote: Power[float] = 5
+    iou_vote: Power[float] = 4
     # And by this power of its diameter, so that neither a dish nor dust wins.
     size_vote: Power[float] = 0.5
     # An object with this much of its outline on the window's border hardly votes.
