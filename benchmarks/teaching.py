@@ -4,18 +4,20 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from accuracy import warm_up
 from datasets import labelled_set
 from forest import Forest
 from measuring import alone, header, processes, row, timed
-from rows import BESIDE, WIDE
+from rows import HARD, WIDE, two_channels
 from scoring import average_precision, label_ious
 
 import napari_csc as csc
 from napari_csc.io import read_image
 
-COUNTS, DRAWS = (1, 3, 10, 30), 3
+# The teaching benchmark.
+TAUGHT = [*(name for name in HARD if name != "cells_labelfree"), "mito_em", "fibroblast_phase"]
+COUNTS = (3, 10, 30, 100)
+COSTS = [("mito_em", 0), ("cells_membrane", 0), ("fibroblast_phase", 0), ("yeast_phase", 10)]
 
 
 def given(folder):
@@ -28,16 +30,25 @@ def given(folder):
     return items, examples, [stroke > 0 for stroke in strokes]
 
 
-def drawn(folder, count, seed):
-    """Other examples, at random among the whole objects. Only their images' strokes are kept."""
+def drawn(folder, count, seed=0):
+    """Some whole objects at random, among which are those of any lesser count, and the strokes."""
     items, _, strokes = given(folder)
     whole = [(n, label) for n, item in enumerate(items) for label in item.uncut()]
-    chosen = np.random.default_rng([seed, count]).permutation(whole)[:count]
-    used = np.unique(chosen[:, 0])
+    chosen = np.random.default_rng(seed).permutation(whole)[:count]
     examples = [
-        items[n].truth * np.isin(items[n].truth, chosen[chosen[:, 0] == n, 1]) for n in used
+        item.truth * np.isin(item.truth, chosen[chosen[:, 0] == n, 1])
+        for n, item in enumerate(items)
     ]
-    return [items[n] for n in used], examples, [strokes[n] for n in used]
+    return items, examples, strokes
+
+
+def complete(folder):
+    items = labelled_set(folder, "teach")
+    return items, [item.truth for item in items], [item.truth == 0 for item in items]
+
+
+def channels(folder):
+    return two_channels(None) if folder.name in HARD[:2] else {}
 
 
 def scored(folder, segment):
@@ -45,9 +56,13 @@ def scored(folder, segment):
     return np.mean([average_precision(label_ious(i.truth, segment(i.image))) for i in items])
 
 
-def taught(folder, count=None, seed=0):
-    items, examples, strokes = given(folder) if count is None else drawn(folder, count, seed)
-    recipe = csc.teach([item.image for item in items], examples, strokes)
+def untaught(folder):
+    return scored(folder, lambda image: csc.segment(image, **channels(folder)).labels)
+
+
+def taught(folder, marks, *arguments):
+    items, examples, strokes = marks(folder, *arguments)
+    recipe = csc.teach([item.image for item in items], examples, strokes, **channels(folder))
     return scored(folder, lambda image: csc.segment(image, recipe).labels)
 
 
@@ -56,51 +71,52 @@ def by_forest(folder):
     return scored(folder, Forest([item.image for item in items], examples, strokes).segment)
 
 
-def table(data, pool, ways):
-    """``ways`` gives each column a function and the arguments of its runs, which are averaged."""
-    names = [*WIDE, *BESIDE] if "Taught" in ways else [*WIDE]
-    jobs = {
-        (name, title): [pool.submit(function, data / name, *each) for each in runs]
-        for name in names
-        for title, (function, runs) in ways.items()
-    }
-    means = pd.Series({key: np.mean([job.result() for job in runs]) for key, runs in jobs.items()})
-    means = means.unstack().loc[names, list(ways)]
+def table(data, pool, names, ways):
+    """``ways`` gives each column a function, and its arguments after the folder."""
+    jobs = [[pool.submit(way[0], data / name, *way[1:]) for way in ways.values()] for name in names]
     header("Set", *ways)
-    for name, values in means.iterrows():
-        row(f"`{name}`", *(f"{value:.3f}" for value in values))
-    row("**Wide benchmark**", *(f"**{value:.3f}**" for value in means.loc[list(WIDE)].mean()))
+    for name, own in zip(names, jobs, strict=True):
+        row(f"`{name}`", *(f"{job.result():.3f}" for job in own))
+    means = np.mean([[job.result() for job in own] for own in jobs], axis=0)
+    row("**Mean**", *(f"**{value:.3f}**" for value in means))
 
 
-def cost(folder):
-    """Seconds to teach on the middle 512² of an image, with ten examples, and to segment it."""
+def cost(folder, count):
+    """Seconds to teach on the middle 512² of some images, and to segment one, told nothing.
+
+    With a ``count``, that many objects of one image are outlined. Without, three are complete.
+    """
     warm_up()
-    item = max(labelled_set(folder), key=lambda item: min(item.truth.shape)).middle(512)
-    labels = np.random.default_rng(0).permutation(item.uncut())[:10]
-    examples = item.truth * np.isin(item.truth, labels)
-    runs = (csc.teach, item.image, examples), (csc.segment, item.image)
-    return [min(timed(*run)[1] for _ in range(2)) for run in runs]
+    items = [item.middle(512) for item in labelled_set(folder) if min(item.truth.shape) >= 512][:3]
+    marks = [i.image for i in items], [i.truth for i in items], [i.truth == 0 for i in items]
+    if count:
+        labels = np.random.default_rng(0).permutation(items[0].uncut())[:count]
+        marks = items[0].image, items[0].truth * np.isin(items[0].truth, labels)
+    segmenting = np.median([timed(csc.segment, item.image)[1] for item in items * 2])
+    return timed(csc.teach, *marks)[1], segmenting
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the sets")
-    parser.add_argument("--only", nargs="+", default=["cost", "taught", "curve"])
-    parser.add_argument("--counts", nargs="+", type=int, default=COUNTS, help="of the curve")
+    parser.add_argument("--only", nargs="+", default=["cost", "curve", "wide"])
+    parser.add_argument("--counts", nargs="*", type=int, default=COUNTS, help="of the curve")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
     if "cost" in options.only:
-        header("Set", "Teaching, s", "Over segmenting", "Peak GB")
-        for name in (*WIDE, "fibroblast_phase"):
-            if any(min(item.truth.shape) >= 500 for item in labelled_set(options.data / name)):
-                (teaching, segmenting), peak = alone(cost, options.data / name)
-                row(f"`{name}`", f"{teaching:.1f}", f"{teaching / segmenting:.1f}", f"{peak:.2f}")
+        header("Set", "Marks", "Teaching, s", "Over segmenting", "Peak GB")
+        for name, count in COSTS:
+            (teaching, segmenting), peak = alone(cost, options.data / name, count)
+            marks = f"{count} outlines" if count else "3 complete images"
+            row(
+                f"`{name}`", marks, f"{teaching:.1f}", f"{teaching / segmenting:.0f}", f"{peak:.2f}"
+            )
     with processes(options.workers) as pool:
-        if "taught" in options.only:
-            table(options.data, pool, {"Taught": (taught, [()]), "Forest": (by_forest, [()])})
         if "curve" in options.only:
-            ways = {str(n): (taught, [(n, seed) for seed in range(DRAWS)]) for n in options.counts}
-            table(options.data, pool, ways)
+            ways = {"Untaught": (untaught,)} | {str(n): (taught, drawn, n) for n in options.counts}
+            table(options.data, pool, TAUGHT, ways | {"Complete": (taught, complete)})
+        if "wide" in options.only:
+            table(options.data, pool, WIDE, {"Taught": (taught, given), "Forest": (by_forest,)})
 
 
 if __name__ == "__main__":

@@ -114,6 +114,11 @@ def some(labels, numbers):
     return labels * np.isin(labels, numbers)
 
 
+def grains(seed):
+    """Labels of sixteen large disks."""
+    return ndimage.median_filter(np.kron(field(96, seed, radius=8), np.ones((3, 3), int)), 5)
+
+
 def textured(labels, seed=0):
     """Objects as bright as their background and as varied, but with a finer grain."""
     random = np.random.default_rng(seed)

@@ -14,7 +14,8 @@ import stains
 from chance import Chance, blur, bump, step
 from layouts import Layout, lay_out
 from PIL import Image
-from scipy import ndimage
+
+from napari_csc.models import targets as wanted
 
 KINDS = {
     "round": 40, "tissue": 19, "rod": 17, "worm": 9, "sheet": 7.5, "spread": 18, "pile": 8,
@@ -190,41 +191,19 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
 
 
 def targets(scene):
-    """The maps of `napari_csc.models.network.Maps`, in that order, on a first axis.
-
-    A last one marks where two objects meet. Those few pixels decide the count.
-    """
+    """The maps that the network should give, on a first axis, and then each cell's emphasis."""
     layout, labels = scene.layout, scene.labels
-    inside, radius = labels > 0, layout.radius
-    depth = np.clip(layout.edge / radius, 0, 1)
-    rim = bump(layout.edge, 0, 1.1) * (layout.owner > 0)
+    maps = wanted.targets(labels, layout.edge, layout.radius)
+    maps[3] = layout.tips
     if layout.kind == "worm":
-        # Worms that cross keep their whole bodies, so their middles join.
+        # Worms that cross keep their whole bodies, so their middles join. They have no centre.
         whole = np.full(labels.shape, -9, np.float32)
         for box, own in layout.wholes:
             whole[box] = np.maximum(whole[box], own)
-        depth = np.clip(whole / np.maximum(layout.thickness / 2, 1), 0, 1) ** 0.8
-        rim = bump(whole, 0, 1.1)
-
-    count, flat = len(layout.wholes) + 1, labels.ravel()
-    areas = np.maximum(np.bincount(flat, minlength=count), 1)
-
-    def mean(image):
-        return np.bincount(flat, image.ravel(), count) / areas
-
-    points = np.indices(labels.shape, np.float32)
-    y, x = (np.float32(mean(axis))[labels] - axis for axis in points)
-    moments = np.stack([mean(y * y) + 0.3, mean(y * x), mean(y * x), mean(x * x) + 0.3], -1)
-    values, axes = np.linalg.eigh(moments.reshape(-1, 2, 2))
-    whiten = np.float32(axes / (2 * np.sqrt(values))[:, None] @ axes.mT).reshape(-1, 4).T[:, labels]
-    inward = np.array([whiten[0] * y + whiten[1] * x, whiten[2] * y + whiten[3] * x])
-    slender = np.float32(0.5 * np.log(values[:, 1] / values[:, 0]))[labels]
-    if layout.kind == "worm":
-        inward, slender = 0 * inward, np.full(labels.shape, np.log(11))
-    maps = [step(layout.edge) * (layout.owner > 0), depth, rim, layout.tips]
-    maps = [*(m * scene.seen for m in maps), *(inward * inside), np.log(2 * radius / 16), slender]
-    lowest = ndimage.minimum_filter(np.where(inside, labels, count), 5)
-    return np.array([*maps, ndimage.maximum_filter(labels, 5) > lowest], np.float32)
+        maps[1] = np.clip(whole / np.maximum(layout.thickness / 2, 1), 0, 1) ** 0.8
+        maps[2], maps[4:6], maps[7] = bump(whole, 0, wanted.RIM), 0, np.log(11)
+    maps[:4] *= scene.seen
+    return np.array([*maps, wanted.emphasis(labels, layout.radius)], np.float32)
 
 
 def picture(scene):

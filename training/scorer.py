@@ -26,17 +26,6 @@ FAMILY_OF = {"rod": "rod", "worm": "worm", "sheet": "cell", "spread": "cell"}
 MOST = 200
 
 
-def best_ious(masks, truths, width):
-    """Each mask's highest IoU with a true object; those are the rows of a sparse matrix."""
-    row, start, end = masks.runs.T
-    ends = np.r_[0, np.cumsum(end - start)]
-    pixels = np.repeat(row * width + start - ends[:-1], end - start) + np.arange(ends[-1])
-    rows = (np.ones(len(pixels)), pixels, ends[masks.first])
-    shared = (sparse.csr_array(rows, (masks.size, truths.shape[1])) @ truths.T).toarray()
-    unions = masks.areas[:, None] + truths.sum(axis=1) - shared
-    return (shared / np.maximum(unions, 1)).max(axis=1, initial=0)
-
-
 def true_masks(scene):
     """What shows of each object; of a worm, all."""
     labels, layout = scene.labels, scene.layout
@@ -90,7 +79,9 @@ def examples(seed, version):
     grid = replace(pixels, factor=np.full(2, cell))
     zooms = () if is_wrong or told in ("rod", "worm") else General.other_zooms(grid)
     predictions = tuple(
-        predict(image, replace(grid, factor=grid.factor * zoom), True, version, Watch())
+        predict(
+            image, replace(grid, factor=grid.factor * zoom), True, network.Network(version), Watch()
+        )
         for zoom in (1, *zooms)
     )
     found = traced(predictions, None if is_wrong else worm_length((family,), 1), Watch())
@@ -107,7 +98,7 @@ def examples(seed, version):
     for zoom, prediction in enumerate(predictions):
         some = random.permutation(np.flatnonzero(found.zoom == zoom))[: MOST // 2 if zoom else most]
         masks = found.own.subset(some).resampled(prediction.grid, pixels)
-        iou = best_ious(masks, truths, image.shape[1])
+        iou = masks.best_ious(truths, image.shape[1])
         number = np.full(len(some), list(FAMILIES).index(name))
         told_iou = iou if is_wrong else iou * wanted[some]
         tables.append(

@@ -1,18 +1,22 @@
 """Train the general model's network on generated scenes, and write its weights."""
 
 import argparse
+import io
 import itertools
 import time
 from collections import deque
 from pathlib import Path
 
 import numpy as np
+import onnx
 import torch
 from scenes import generate, targets
 from torch.nn import functional
 from unet import INPUTS, Muon, UNet, start_from
 
-from napari_csc.models.network import NEWEST, WEIGHTS, inputs
+from napari_csc.models.inputs import inputs
+from napari_csc.models.network import NEWEST, WEIGHTS
+from napari_csc.models.targets import CHANCES, IMPORTANCE, SMOOTH, turned
 
 BATCH, CROP = 12, 96
 # Crops come from the last scenes, of which this many are new at each step.
@@ -37,34 +41,21 @@ def batches(seed, first_step):
 
 
 def _crop(planes, random):
-    """A random window, flipped and turned. The two planes that are a direction turn with it."""
     top, left = random.integers(planes.shape[1] - CROP + 1, size=2)
-    crop, down, right = (
-        planes[:, top : top + CROP, left : left + CROP].copy(),
-        INPUTS + 4,
-        INPUTS + 5,
-    )
-    for axis, plane in ((1, down), (2, right)):
-        if random.integers(2):
-            crop = np.flip(crop, axis)
-            crop[plane] *= -1
-    if random.integers(2):
-        crop = crop.swapaxes(1, 2)
-        crop[[down, right]] = crop[[right, down]]
-    return crop
+    return turned(planes[:, top : top + CROP, left : left + CROP], INPUTS, random)
 
 
 def losses(maps, truth):
-    inside = (truth[:, :1] > 0.5).float()
-    truth, meeting = truth[:, :-1], truth[:, -1:]
-    # Small objects count for more than their area.
-    weight = 1 + 0.5 * inside * torch.exp(-2 * truth[:, 6:7]).clamp(0.3, 8) + 1.5 * meeting
+    """``teaching/descent.py`` has the slope of this."""
+    inside, truth, weight = truth[:, :1] > 0.5, truth[:, :-1], truth[:, -1:]
     chances = functional.binary_cross_entropy_with_logits(
-        maps[:, :4], truth[:, :4], reduction="none"
+        maps[:, :CHANCES], truth[:, :CHANCES], reduction="none"
     )
-    values = functional.smooth_l1_loss(maps[:, 4:], truth[:, 4:], reduction="none", beta=0.2)
-    parts = torch.cat([chances * weight, values * inside * weight], 1).mean((0, 2, 3))
-    return parts * torch.tensor([1.0, 3, 2, 2, 1, 1, 0.6, 0.4])
+    values = functional.smooth_l1_loss(
+        maps[:, CHANCES:], truth[:, CHANCES:], reduction="none", beta=SMOOTH
+    )
+    parts = (torch.cat([chances, values * inside], 1) * weight).mean((0, 2, 3))
+    return parts * torch.from_numpy(IMPORTANCE)
 
 
 def train(steps, seed, checkpoint):
@@ -90,7 +81,7 @@ def train(steps, seed, checkpoint):
         start_from(network, WEIGHTS / "maps-1.onnx", torch.cat([next(source)[0] for _ in range(8)]))
     began, recent = time.monotonic(), deque(maxlen=200)
     for number, (planes, truth) in zip(range(done + 1, steps + 1), source, strict=False):
-        parts = losses(network(planes)[0], truth)
+        parts = losses(network(planes), truth)
         network.zero_grad()
         parts.sum().backward()
         for stepper in (*optimisers, *schedules):
@@ -107,13 +98,25 @@ def train(steps, seed, checkpoint):
 
 
 def export(network, path):
-    sides, halves = {0: "planes", 2: "y", 3: "x"}, {0: "planes", 2: "rows", 3: "columns"}
+    """The graph, and beside it the weights, which teaching reads and changes."""
+    file, sides = io.BytesIO(), {0: "planes", 2: "y", 3: "x"}
     network = network.to(memory_format=torch.contiguous_format).eval()
     torch.onnx.export(
-        network, torch.zeros(1, INPUTS, 32, 32), path, dynamo=False, opset_version=17,
-        input_names=["inputs"], output_names=["maps", "features"],
-        dynamic_axes={"inputs": sides, "maps": sides, "features": halves},
+        network, torch.zeros(1, INPUTS, 32, 32), file, dynamo=False, opset_version=17,
+        input_names=["inputs"], output_names=["maps"],
+        dynamic_axes={"inputs": sides, "maps": sides},
     )  # fmt: skip
+    model, arrays = onnx.load_from_string(file.getvalue()), {}
+    tensors = {tensor.name: tensor for tensor in model.graph.initializer}
+    for number, node in enumerate(node for node in model.graph.node if node.op_type == "Conv"):
+        for place, kind in enumerate(("filters", "bias"), 1):
+            tensor = tensors[node.input[place]]
+            node.input[place] = tensor.name = f"{kind} {number}"
+            arrays[tensor.name] = onnx.numpy_helper.to_array(tensor)
+            onnx.external_data_helper.set_external_data(tensor, path.with_suffix(".npz").name)
+            tensor.ClearField("raw_data")
+    path.write_bytes(model.SerializeToString())
+    np.savez(path.with_suffix(".npz"), **arrays)
 
 
 def main():

@@ -27,10 +27,7 @@ class Residual(nn.Module):
 
 
 class UNet(nn.Module):
-    """Gives the maps, and the features behind each two by two of them.
-
-    Sides must be multiples of 16.
-    """
+    """Sides must be multiples of 16. ``models/backprop.py`` has the same layers."""
 
     def __init__(self, widths=(32, 48, 64, 64)):
         super().__init__()
@@ -61,7 +58,7 @@ class UNet(nn.Module):
         for level in reversed(range(len(self.up))):
             below = functional.interpolate(self.narrow[level](x), scale_factor=2.0)
             x = self.up[level](skipped[level] + below)
-        return functional.pixel_shuffle(self.head(x), 2), x
+        return functional.pixel_shuffle(self.head(x), 2)
 
 
 def start_from(network, path, planes):

@@ -12,7 +12,7 @@ import napari
 import numpy as np
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication
-from scenes import disks, photographed
+from scenes import camera, disks, matches, photographed
 from skimage import data, draw, io
 from user import User
 
@@ -247,7 +247,7 @@ def teaching(start):
     user.press("Split")
     user.drag((150, 347), (186, 347), (220, 347))
     corrected = user.objects.data.copy()
-    user.press("Learn from my corrections")
+    user.press("Learn")
     user.sees("25 objects")
     learned = user.objects.data.copy()
     assert np.array_equal(learned[160:212, 325:370], corrected[160:212, 325:370])
@@ -255,6 +255,65 @@ def teaching(start):
     assert np.array_equal(user.objects.data, corrected)
     user.redo()
     assert np.array_equal(user.objects.data, learned)
+    user.leave()
+
+
+def budding(seed):
+    """Cells with a bud each, which is to count as part of its cell; and the two's centres."""
+    random = np.random.default_rng(seed)
+    mothers = 64 * np.argwhere(np.ones((3, 4))) + 32 + random.uniform(-4, 4, (12, 2))
+    turns = random.uniform(0, 2 * np.pi, 12)
+    buds = mothers + 19 * np.c_[np.sin(turns), np.cos(turns)]
+    parts = disks((192, 256), mothers, 12), disks((192, 256), buds, 8)
+    return camera(np.maximum(*parts) > 0, seed=seed), np.maximum(*parts), mothers, buds
+
+
+def loop(start):
+    """Two rounds of correcting and learning, and then an image that needs neither."""
+    user, fields = start(), {f"field {n}": budding(n) for n in (1, 2, 3)}
+    user.open_widget()
+    for name, (image, *_) in fields.items():
+        user.add_image(image, name=name)
+    user.choose("Image", "field 1")
+    user.press("Run")
+    user.sees("24 objects")
+
+    def correct_and_learn():
+        _, truth, *centres = fields[user.bench.session.image.name]
+        user.unfold("correct")
+        user.take("Merge")
+        for ends in zip(*centres, strict=True):
+            if len(set(user.objects.data[tuple(np.int32(ends).T)])) == 2:
+                user.drag(*ends)
+        user.sees("12 objects")
+        user.press("This is right")
+        user.press("Learn")
+        assert matches(truth, user.objects.data, 0.7)
+
+    correct_and_learn()
+    assert "held out" in user.status
+    user.press("Next to correct ▶")
+    correct_and_learn()
+    user.press("Next to correct ▶")
+    user.sees("12 objects")
+    assert matches(fields[user.bench.session.image.name][1], user.objects.data, 0.7)
+    user.unfold("correct", "teach")
+    assert "from 24 examples" in user.bench.teach.learned.value
+    assert "Round 1, 12 examples" in user.bench.teach.learned.value
+    assert user.bench.teach.marks.list.count() == 2
+    user.shoot("loop")
+
+    user.will_name(Path("budding.marks").absolute())
+    user.press("Save marks…")
+    image, truth, *_ = budding(4)
+    io.imsave("new.tif", image, check_contrast=False)
+    for words in ("teach budding.marks", "segment new.tif --recipe recipe.json --out new"):
+        subprocess.run([sys.executable, "-m", "napari_csc", *words.split()], check=True)
+    assert matches(truth, io.imread("new/new_labels.tif"), 0.7)
+    for image in fields:
+        if user.bench.session.memory.of(user.viewer.layers[image]).history.is_unsaved:
+            user.choose("Image", image)
+            user.save(Path(image).absolute())
     user.leave()
 
 
@@ -285,7 +344,7 @@ def volume(start):
     corrected = user.objects.data.copy()
     user.press("Run")
     assert np.array_equal(user.objects.data, corrected)
-    user.press("Learn from my corrections")
+    user.press("Learn")
     assert np.array_equal(user.objects.data, corrected)
     user.undo()
     user.viewer.dims.ndisplay = 3

@@ -82,7 +82,12 @@ class User:
         bench = self.bench
         return bench and any(
             runner.busy
-            for runner in (bench.session.runner, bench.results.saver, bench.dictionary.counter)
+            for runner in (
+                bench.session.runner,
+                bench.results.saver,
+                bench.teach.marks.saver,
+                bench.dictionary.counter,
+            )
         )
 
     def menu(self, *titles):

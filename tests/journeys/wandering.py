@@ -202,7 +202,7 @@ class Wanderer:
 
     def learn(self):
         steps = len(self.history.done)
-        self.user.press("Learn from my corrections")
+        self.user.press("Learn")
         if len(self.history.done) > steps:
             self.push()
 

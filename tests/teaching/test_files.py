@@ -9,7 +9,7 @@ import pytest
 import tifffile
 from PIL import Image
 from roifile import ROI_TYPE, ImagejRoi, roiwrite
-from scenes import camera, disks, field, inner, matches, recall, some, textured, two_kinds
+from scenes import camera, disks, grains, inner, matches, recall, some, textured, two_kinds
 from scipy import ndimage
 from skimage.measure import find_contours
 
@@ -19,7 +19,7 @@ from napari_csc.batch import segment_large
 from napari_csc.cli import main
 
 STORED = Path(__file__).parents[1] / "io" / "stored"
-GRAINS = ndimage.median_filter(np.kron(field(96, 3, radius=8), np.ones((3, 3), int)), 5)
+GRAINS = grains(3)
 CELLS, SPECKS = two_kinds()
 
 

@@ -11,28 +11,16 @@ from scenes import (
     disks,
     field,
     in_phase,
-    inner,
     matches,
-    recall,
     rods,
     some,
-    textured,
     tube,
 )
-from scipy import ndimage
 
 import napari_csc as csc
 from napari_csc.teaching import scenes, steps
 
 FIRST, SECOND = (np.pad(field(144, seed, radius=8), 4) for seed in (0, 1))
-LARGE = [np.kron(field(96, seed, radius=8), np.ones((3, 3), int)) for seed in (2, 3)]
-LARGE = [ndimage.median_filter(labels, 5) for labels in LARGE]
-
-
-def strokes(truth):
-    lines = np.zeros(truth.shape, bool)
-    lines[..., :: truth.shape[-2] // 4, :] = lines[..., :: truth.shape[-1] // 4] = True
-    return lines & ~ndimage.binary_dilation(truth > 0, iterations=3)
 
 
 def test_one_example_and_no_strokes_find_the_rest():
@@ -59,18 +47,6 @@ def test_slender_examples_give_their_family_however_they_bend(length, family):
     recipe = csc.teach(camera(truth > 0), some(truth, [1, 4]))
     assert list(recipe.prototypes) == [family]
     assert matches(truth, csc.segment(camera(truth > 0), recipe).labels, 0.7)
-
-
-def test_objects_known_only_by_their_texture_are_learned():
-    first, second = LARGE
-    assert recall(second, csc.segment(textured(second, 1), diameter=48).labels) < 0.3
-    recipe = csc.teach(textured(first), some(first, inner(first)[:4]), strokes(first))
-    assert recipe.lesson.lens is not None
-    for image in (textured(second, 1), 3 * textured(second, 1) - 1000):
-        labels = csc.segment(image, recipe).labels
-        assert recall(second, labels) > 0.9
-        assert labels.max() <= second.max()
-    assert not csc.segment(textured(0 * second, 2), recipe).labels.any()
 
 
 def test_the_channel_that_shows_the_examples_is_taken():
@@ -124,24 +100,6 @@ def test_only_the_marked_parts_of_a_lazy_image_are_read(monkeypatch):
     assert matches(SECOND, csc.segment(in_phase(SECOND), recipe).labels, 0.65)
 
 
-def test_a_lesson_holds_at_another_pixel_size():
-    first, second = LARGE
-    examples = some(first, inner(first)[:4])
-    recipe = csc.teach(textured(first), examples, strokes(first), spacing=0.5, unit="µm")
-    finer = ndimage.zoom(textured(second, 1), 1.5, grid_mode=True, mode="reflect")
-    truth = ndimage.zoom(second, 1.5, order=0, grid_mode=True, mode="reflect")
-    assert recipe.diameter == pytest.approx(24, rel=0.12)
-    assert recall(truth, csc.segment(finer, recipe, spacing=0.5 / 1.5).labels) > 0.9
-
-
-def test_teaching_is_seeded():
-    first = LARGE[0]
-    marks = textured(first), some(first, inner(first)[0]), strokes(first)
-    once, again, other = (csc.teach(*marks, seed=seed) for seed in (0, 0, 1))
-    assert once == again
-    assert once.lesson.lens != other.lesson.lens
-
-
 def test_what_the_user_sets_is_kept_and_what_was_taught_is_taught_again():
     first = csc.teach(in_phase(FIRST), some(FIRST, 8), overlap=0.3, prototypes="cell")
     second = csc.teach(in_phase(rods()), some(rods(), [2, 3]), recipe=first)
@@ -162,28 +120,12 @@ def test_teaching_that_does_worse_is_dropped(monkeypatch):
 def test_one_odd_example_does_not_overturn_a_credible_result():
     tip = (rods() == 7) & (np.arange(200) < 48)
     recipe = csc.teach(in_phase(rods()), tip)
-    assert (recipe.model, recipe.lesson.lens) == ("general", None)
+    assert (recipe.model, recipe.lesson.tuning) == ("general", None)
 
 
 def test_an_example_that_another_crosses_is_still_one():
     parted = 7 * ((rods() == 7) & (np.abs(np.arange(200) - 90) > 5))
     assert csc.teach(in_phase(rods()), parted).lesson.examples == 1
-
-
-def test_rigid_objects_that_overlap_are_found_by_the_examples_own_outline():
-    def crosses(seed):
-        random, masks = np.random.default_rng(seed), []
-        for centre in [(40, 40), (45, 120), (120, 45), (110, 115), (128, 139), (40, 190)]:
-            arm = 24 * np.exp(1j * random.uniform(0, np.pi)) * np.array([1, 1j])
-            ends = [(centre - np.r_[a.real, a.imag], centre + np.r_[a.real, a.imag]) for a in arm]
-            masks.append(tube((165, 230), ends[0], 7) | tube((165, 230), ends[1], 7))
-        labels = np.max(np.array(masks) * np.arange(1, 7)[:, None, None], axis=0)
-        return camera(labels > 0, noise=60, seed=seed), labels
-
-    (image, truth), (other, wanted) = crosses(0), crosses(1)
-    recipe = csc.teach(image, some(truth, [1, 2, 3]))
-    assert np.ndim(recipe.prototypes["example"]) == 2
-    assert matches(wanted, csc.segment(other, recipe).labels, 0.6)
 
 
 def test_examples_of_nothing_get_a_warning():

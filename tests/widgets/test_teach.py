@@ -20,6 +20,8 @@ def trace(viewer, labels, number):
 
 def test_outline_run_correct_learn_and_undo(viewer, bench, press, tmp_path):
     viewer.add_image(camera(CELLS + SPECKS > 0))
+    press(bench.correct.learn)
+    assert "no corrections yet" in bench.main.status.line.value
     press(bench.main.outline)
     assert viewer.layers.selection.active.mode == "add_polygon_lasso"
     trace(viewer, CELLS, inner(CELLS)[0])
@@ -28,8 +30,6 @@ def test_outline_run_correct_learn_and_undo(viewer, bench, press, tmp_path):
     assert "Learned from 1 example" in bench.teach.learned.value
     assert matches(CELLS + SPECKS, found(bench), 0.6)
 
-    press(bench.correct.learn)
-    assert "no corrections yet" in bench.main.status.line.value
     bench.correct.forbid(ndimage.center_of_mass(inner(SPECKS)[0] == SPECKS))
     press()
     corrected, recipe = found(bench).copy(), bench.session.recipe

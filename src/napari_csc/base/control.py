@@ -85,8 +85,11 @@ class Watch:
         if self._progress is not None:
             self._progress(step)
 
+    def is_cancelled(self) -> bool:
+        return self.interruption() == "cancelled"
+
     def check(self) -> None:
-        if self.interruption() == "cancelled":
+        if self.is_cancelled():
             raise Cancelled("The run was cancelled.")
 
     def over(self, items: Iterable[Item]) -> Iterator[Item]:

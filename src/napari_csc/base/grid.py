@@ -70,6 +70,12 @@ class Grid:
                 image = _along(axis, _triangles(centres, max(factor, 1), size), image)
         return np.ascontiguousarray(image)
 
+    def nearest(self, image: Array) -> Array:
+        """Labels on the cells: each has that of the pixel at its centre."""
+        places = self.positions(np.arange(max(self.shape))[:, None]) / self.pixel
+        along = np.rint(places).astype(int).clip(0, np.array(self.image_shape) - 1).T
+        return image[np.ix_(*(own[:count] for own, count in zip(along, self.shape, strict=True)))]
+
     def restore(self, image: Array) -> FloatArray:
         """An image on the cells, interpolated back to the pixels."""
         image = np.asarray(image, np.float32)

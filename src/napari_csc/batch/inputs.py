@@ -66,7 +66,7 @@ def find_images(inputs: Iterable[PathLike], out: Path) -> tuple[list[Path], list
 def _within(path: Path, out: Path) -> Iterator[Path]:
     """The files and Zarrs at or below a path, but not hidden ones, and not what we wrote."""
     record = record_of(path)
-    if (record != path and record.exists()) or path.name.endswith(RECORD):
+    if (record != path and record.exists()) or path.name.endswith((RECORD, ".network")):
         return
     if path.is_dir() and not is_zarr(path):
         for child in sorted(path.iterdir()):

@@ -51,12 +51,13 @@ def add_settings(command: argparse.ArgumentParser) -> None:
     add("--spacing", nargs="+", metavar="S", help="the pixel size: [Z] Y X")
 
 
-def recipe_of(options: argparse.Namespace) -> "Recipe":
+def recipe_of(options: argparse.Namespace, usual: "Recipe | None" = None) -> "Recipe":
+    """The options change the ``usual`` recipe, unless they name another."""
     from napari_csc.io import load_prototypes, load_recipe
     from napari_csc.recipe import Recipe
     from napari_csc.recipe.library import with_prototypes
 
-    recipe = load_recipe(options.recipe) if options.recipe else Recipe()
+    recipe = load_recipe(options.recipe) if options.recipe else usual or Recipe()
     for number, name in enumerate(options.prototype or []):
         is_file = name not in FAMILIES and (Path(name).suffix or Path(name).exists())
         library = load_prototypes(name) if is_file else Recipe(prototypes=name)

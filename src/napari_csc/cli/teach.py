@@ -2,59 +2,94 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.cli.options import add_settings, progress_bar, recipe_of, spacing_of
 
+if TYPE_CHECKING:
+    from napari_csc.teaching.steps import Taught
+
 
 def add_to(commands: Any) -> None:
     command = commands.add_parser(
         "teach",
-        help="learn a recipe from a few outlined objects",
-        description="Write a recipe that finds more objects like the outlined ones. "
+        help="learn a recipe from corrected results or outlined objects",
+        description="Write a recipe that finds more objects like the marked ones. "
         "Give it to segment, as --recipe.",
     )
     add, files = command.add_argument, {"nargs": "+", "action": "extend", "type": Path}
-    add("images", nargs="+", type=Path, metavar="IMAGE")
     add(
-        "--objects", required=True, metavar="LABELS_OR_ROIS", **files,
+        "images", nargs="+", type=Path, metavar="RESULTS|IMAGE",
+        help="a folder of results, one result, or a file of marks; or, with --objects, images",
+    )  # fmt: skip
+    add(
+        "--objects", metavar="LABELS_OR_ROIS", **files,
         help="for each image, a label image or an ImageJ ROI set of some whole objects",
     )  # fmt: skip
     add("--background", metavar="MASK", **files, help="for each image, a mask or ROIs of no object")
-    add("--out", required=True, type=Path, metavar="FILE", help="the recipe to write")
+    add("--complete", action="store_true", help="--objects has every object of its image")
+    add("--out", type=Path, default="recipe.json", metavar="FILE", help="the recipe to write")
     add("--overwrite", action="store_true", help="replace that file")
     add_settings(command)
     command.set_defaults(run=_run, after_stopping="Nothing was written.")
 
 
 def _run(options: argparse.Namespace) -> int:
-    from napari_csc.io import read_image, save_recipe
-    from napari_csc.io.marks import read_marks
-    from napari_csc.recipe.axes import Layout
-    from napari_csc.teaching.marks import Marked
-    from napari_csc.teaching.teach import teach_marked
+    from napari_csc.io import save_recipe
 
     _check_files(options)
-    recipe, images = recipe_of(options), []
     with progress_bar() as show:
-        watch = Watch(show)
-        for n, path in enumerate(options.images):
-            file = read_image(path, axes=options.axes, spacing=spacing_of(options))
-            own = file.recipe(recipe)
-            layout = Layout.of(file.data, own)
-            examples, strokes = read_marks(options.objects[n], layout, True, watch)
-            if options.background:
-                strokes += read_marks(options.background[n], layout, False, watch)[1]
-            images.append(Marked(file.data, own, examples, strokes))
-        taught, report = teach_marked(images, watch)
-    save_recipe(taught, options.out, overwrite=options.overwrite)
+        recipe, report = (_from_images if options.objects else _from_results)(options, Watch(show))
+    save_recipe(recipe, options.out, overwrite=options.overwrite)
     print(f"{options.out}: {report}")
     return 0
 
 
+def _from_images(options: argparse.Namespace, watch: Watch) -> "Taught":
+    from napari_csc.io import read_image
+    from napari_csc.io.marks import read_marks
+    from napari_csc.recipe.axes import Layout
+    from napari_csc.teaching.marks import Marked, all_else
+    from napari_csc.teaching.teach import teach_marked
+
+    recipe, images = recipe_of(options), []
+    for n, path in enumerate(options.images):
+        file = read_image(path, axes=options.axes, spacing=spacing_of(options))
+        own = file.recipe(recipe)
+        layout = Layout.of(file.data, own)
+        examples, strokes = read_marks(options.objects[n], layout, True, watch)
+        if options.background:
+            strokes += read_marks(options.background[n], layout, False, watch)[1]
+        strokes += all_else(examples, layout) if options.complete else []
+        images.append(Marked(file.data, own, examples, strokes))
+    return teach_marked(images, watch)
+
+
+def _from_results(options: argparse.Namespace, watch: Watch) -> "Taught":
+    from napari_csc.layers.corrected import gathered
+    from napari_csc.layers.teaching import teach_subjects
+
+    found = gathered(options.images, watch)
+    recipe = recipe_of(options, found.asked)
+    taught = teach_subjects([cutout.under(recipe) for cutout in found.cutouts], recipe, watch)
+    names = ", ".join(dict.fromkeys(cutout.name for cutout in found.cutouts))
+    then = f" The least confident of the other results is {found.next}." * bool(found.next)
+    return taught._replace(report=f"Learned from {names}. {taught.report}{then}")
+
+
 def _check_files(options: argparse.Namespace) -> None:
+    from napari_csc.io.cutouts import SUFFIX
+    from napari_csc.io.readers.ome_zarr import is_zarr
+    from napari_csc.io.results import record_of
+
+    for path in [] if options.objects else options.images:
+        is_ours = record_of(path).suffix in (".csc", SUFFIX) or (
+            path.is_dir() and not is_zarr(path)
+        )
+        if path.exists() and not is_ours:
+            raise InputError(f"{path} is no result. Name its outlined objects, with --objects.")
     for flag, paths in (("--objects", options.objects), ("--background", options.background)):
         if paths and len(paths) != len(options.images):
             raise InputError(
@@ -64,7 +99,7 @@ def _check_files(options: argparse.Namespace) -> None:
     if options.out.is_dir():
         raise InputError(f"{options.out} is a folder. Name a file, such as recipe.json.")
     if options.out.exists():
-        inputs = [*options.images, *options.objects, *(options.background or [])]
+        inputs = [*options.images, *(options.objects or []), *(options.background or [])]
         if any(path.exists() and options.out.samefile(path) for path in inputs):
             raise InputError(f"{options.out} is one of the inputs. Choose another name.")
         if not options.overwrite:

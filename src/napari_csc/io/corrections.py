@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from napari_csc.io.files import read_text, reading, stamped, unstamped
+from napari_csc.io.networks import with_network
 from napari_csc.io.saving import save_alone
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.provenance import Provenance
@@ -44,4 +45,5 @@ def stored_provenance(fields: dict[str, Any], folder: Path) -> Provenance:
     )
     files = next((some for some in candidates if all(map(Path.exists, some))), candidates[1])
     place = place.model_copy(update={"files": tuple(map(str, files))})
-    return provenance.model_copy(update={"place": place})
+    asked = with_network(provenance.asked, folder)
+    return provenance.model_copy(update={"place": place, "asked": asked})

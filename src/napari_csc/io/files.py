@@ -19,6 +19,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 # The newest version of each format. A reader takes every version up to it.
 VERSIONS = {"recipe": 5, "prototypes": 1, "result": 5, "ledger": 1, "corrections": 1}
+VERSIONS |= {"marks": 1, "network": 1}
 # What is said when two libraries' versions do not fit, or one lacks another.
 _MISFIT = re.compile(r"(keyword|positional) argument|binary incompatib|requires the .* package")
 # What readers say of a compression, a pixel type or a version that they do not know.

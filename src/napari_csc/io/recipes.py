@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from napari_csc.io.files import PathLike, read_text, reading, stamped, unstamped, write_text
+from napari_csc.io.networks import with_network
 from napari_csc.recipe import Recipe
 
 
@@ -14,4 +15,5 @@ def save_recipe(recipe: Recipe, path: PathLike, *, overwrite: bool = False) -> N
 def load_recipe(path: PathLike) -> Recipe:
     """Read a recipe file. One written by hand needs only the settings that it changes."""
     with reading(Path(path), "a recipe"):
-        return Recipe(**unstamped("recipe", read_text(Path(path))))
+        recipe = Recipe(**unstamped("recipe", read_text(Path(path))))
+        return with_network(recipe, Path(path).parent, is_required=True)

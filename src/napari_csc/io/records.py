@@ -12,17 +12,18 @@ import pandas as pd
 from napari_csc.base import limits
 from napari_csc.io.corrections import provenance_fields
 from napari_csc.io.files import reading, stamped, unstamped
+from napari_csc.io.networks import without_network
 from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
 
 
 def write_record(path: Path, result: Result, files: dict[str, str], folder: Path) -> None:
     solution, used = result.solution, np.flatnonzero(result.solution.alpha)
-    about = {
+    about: dict[str, Any] = {
         "source": result.source,
         "corrected": result.is_corrected,
         "files": files,
-        "recipe": result.recipe.model_dump(mode="json"),
+        "recipe": without_network(result.recipe),
         "layout": asdict(result.layout),
         "solution": {
             k: getattr(solution, k) for k in ("objective", "lower_bound", "gap", "status")
@@ -36,6 +37,8 @@ def write_record(path: Path, result: Result, files: dict[str, str], folder: Path
         "part": result.part,
         "provenance": result.provenance and provenance_fields(result.provenance, folder),
     }
+    if result.provenance:
+        about["provenance"]["asked"] = without_network(result.provenance.asked)
     arrays = {f"shapes/{name}": values for name, values in result.shapes.columns().items()}
     arrays |= {
         f"table/{n}": c.to_numpy(str if n == "prototype" else None) for n, c in result.atoms.items()
@@ -50,14 +53,14 @@ def write_record(path: Path, result: Result, files: dict[str, str], folder: Path
 def read_record(path: Path) -> tuple[dict[str, Any], pd.DataFrame, dict[str, Any]]:
     """What a record says about its result, its table, and its other arrays."""
     with reading(path, "a napari-csc result"), np.load(path, allow_pickle=False) as record:
-        _require_honest(record.zip)
+        require_honest(record.zip)
         about = unstamped("result", str(record["about"]))
         table = pd.DataFrame({name: record[f"table/{name}"] for name in about["columns"]})
         arrays = {name: record[name] for name in record if not name.startswith("table/")}
         return about, table.astype({"prototype": "string"}), arrays
 
 
-def _require_honest(archive: zipfile.ZipFile) -> None:
+def require_honest(archive: zipfile.ZipFile) -> None:
     """NumPy asks for the memory that an array's header names before it reads the array."""
     members = archive.infolist()
     limits.RECORD_BYTES.require(sum(m.file_size for m in members), "No run gives such a record.")

@@ -17,6 +17,7 @@ from napari_csc.io.corrections import stored_provenance
 from napari_csc.io.files import PathLike, reading, require_free, stamped
 from napari_csc.io.images import read_image
 from napari_csc.io.labels import write_tiff, write_zarr
+from napari_csc.io.networks import save_network, with_network, without_network
 from napari_csc.io.overlay import overlay
 from napari_csc.io.records import layout_of, read_record, write_record
 from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
@@ -79,6 +80,7 @@ def write_result(
     def write(scratch: Path) -> None:
         _write(result, files_of(scratch, stem), image, folder)
 
+    save_network(result.recipe, folder)
     with alone_with(paths[-1]):
         moved = save_together(paths, write, replaceable, earlier)
         return [path for path in paths if path.exists()], [p for p in moved if p.name not in ours]
@@ -101,7 +103,7 @@ def _write(result: Result, paths: list[Path], image: Any, folder: Path) -> None:
     rois.write(roi_set, result)
     if image is not None:
         Image.fromarray(overlay(image, result)).save(picture, compress_level=1)
-    recipe.write_text(stamped("recipe", result.recipe.model_dump(mode="json")), "utf-8", newline="")
+    recipe.write_text(stamped("recipe", without_network(result.recipe)), "utf-8", newline="")
     written = zip(ENDINGS[:-1], paths, strict=False)
     digests = {end: digest(path) for end, path in written if path.exists()}
     write_record(record, result, digests, folder)
@@ -144,6 +146,16 @@ def _unchanged(paths: list[Path], by_batch: bool) -> set[str]:
     }
     # Before version 3 a record had no digests, so nothing of its result is known to be unchanged.
     return same | {paths[-1].name} if digests else set()
+
+
+def are_labels_changed(record: Path, about: dict[str, Any]) -> bool:
+    """Whether another program has edited a result's labels."""
+    paths, digests = (
+        files_of(record.parent, record.name.removesuffix(RECORD)),
+        about.get("files", {}),
+    )
+    labels = zip(ENDINGS[:2], paths, strict=False)
+    return any(end in digests and p.exists() and digest(p) != digests[end] for end, p in labels)
 
 
 class Standing(NamedTuple):
@@ -199,7 +211,7 @@ def load_result(path: PathLike) -> Result:
     path = record_of(Path(path))
     with alone_with(path, to_write=False), reading(path, "a napari-csc result"):
         about, table, arrays = read_record(path)
-        recipe, layout = Recipe(**about["recipe"]), layout_of(about)
+        recipe, layout = with_network(Recipe(**about["recipe"]), path.parent), layout_of(about)
         paths = files_of(path.parent, path.name.removesuffix(RECORD))
         labels, has_nuclei = (
             _read_labels(paths[:2], layout, "labels"),

@@ -88,12 +88,12 @@ def save_together(
     return [folder / earlier / name for name in kept]
 
 
-def save_alone(path: Path, text: str) -> None:
+def save_alone(path: Path, content: str | bytes) -> None:
     """One file needs no journal, since one rename replaces it."""
     draft = path.with_name(f".saving-{uuid.uuid4().hex[:12]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, "utf-8", newline="")
+        draft.write_bytes(content if isinstance(content, bytes) else content.encode())
         _sync(draft)
         _move(draft, path)
         _sync(path.parent)

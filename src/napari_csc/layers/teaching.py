@@ -75,7 +75,7 @@ def teach_subjects(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught
 
 
 def marked_in(subject: Subject, examples_layer: Any, background_layer: Any, watch: Watch) -> Marked:
-    marked = Marked(subject.data, subject.recipe, [], [])
+    marked = Marked(subject.data, subject.recipe, [], [], subject.name)
     for layer, outlines in ((examples_layer, True), (background_layer, False)):
         if layer is not None:
             for is_example, mark in _marks(layer, subject, outlines, watch):

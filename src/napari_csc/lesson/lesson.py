@@ -1,16 +1,22 @@
 """The lesson: plain numbers, which mean the same on any machine and at any pixel size."""
 
+import hashlib
 from typing import Any, Self
 
+import numpy as np
 import pydantic
 from pydantic import Field
 
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.errors import InputError
 from napari_csc.lesson.filter_bank import FILTERS
 from napari_csc.lesson.kinds import trait_count
 from napari_csc.lesson.tables import NO_ROWS, Table
 
 # A nudge has a row for each of the network's features, for three of its maps, and for a constant.
 FEATURES, NUDGED = 32, 3
+# A repricing has a row for each of the scorer's inputs, and for the two outputs that it corrects.
+OPINIONS = 65
 
 
 class _Stored(pydantic.BaseModel):
@@ -21,6 +27,59 @@ class _Stored(pydantic.BaseModel):
 
     def replace(self, **fields: Any) -> Self:
         return type(self)(**dict(self) | fields)
+
+
+class Tuning(_Stored):
+    """What training has added to the network's weights, and the ``channels`` that it is shown.
+
+    A saved result has only the ``sha256`` of those ``changes``, which lie in a file of their own.
+    """
+
+    channels: tuple[pydantic.NonNegativeInt, ...] = Field(min_length=1, max_length=4)
+    sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    changes: Table | None = None
+
+    @classmethod
+    def of(cls, channels: tuple[int, ...], changes: FloatArray) -> Self:
+        changes = changes.astype("<f2").reshape(1, -1)
+        return cls(channels=channels, sha256=_sha256(changes), changes=changes)
+
+    @pydantic.model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.changes is not None and (
+            _sha256(self.changes) != self.sha256 or np.isnan(self.changes).any()
+        ):
+            raise ValueError("its numbers do not match their checksum")
+        return self
+
+    @property
+    def file_name(self) -> str:
+        return f"taught_{self.sha256[:12]}.network"
+
+    def missing(self) -> InputError:
+        return InputError(
+            f"The taught network is in {self.file_name}, which is missing or damaged. Copy it from "
+            "the folder that the result was saved in, or use the recipe that teaching gave."
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tuning) and self.sha256 == other.sha256
+
+    def __hash__(self) -> int:
+        return hash(self.sha256)
+
+
+def _sha256(table: FloatArray) -> str:
+    return hashlib.sha256(table.tobytes()).hexdigest()
+
+
+class Check(_Stored):
+    """The score on the examples that were ``held_out``, ``before`` and ``after`` training."""
+
+    examples: int = Field(ge=0)
+    held_out: int = Field(ge=0)
+    before: float = Field(ge=0, le=1)
+    after: float = Field(ge=0, le=1)
 
 
 class Lens(_Stored):
@@ -60,10 +119,17 @@ class Lesson(_Stored):
     # Each channel's weight, and the objects' contrast over the noise: see `Exposure`.
     gains: tuple[pydantic.PositiveFloat, ...] = (1.0,)
     clarity: float = Field(0.0, ge=0)
+    tuning: Tuning | None = None
+    # How many times finer than usual its cells are.
+    zoom: float = Field(1.0, ge=1, le=8)
+    # A layer that corrects the scorer for that network.
+    repricing: Table = NO_ROWS
+    # One for each time that the network was trained, the last one last.
+    checks: tuple[Check, ...] = ()
+    # Stored lessons may have a lens instead, or what is added to the logits of body, depth and rim.
     lens: Lens | None = None
-    # What is added to the logits of the network's body, depth and rim.
     nudge: Table = NO_ROWS
-    # The version of the network that this was fitted to. To any other it means nothing.
+    # The version of the network that was tuned or nudged. To any other those mean nothing.
     weights: int = Field(1, ge=1)
 
     # From −1 to 1, how much less an object must gain. The share of the price of being unusual that
@@ -84,7 +150,10 @@ class Lesson(_Stored):
             or (self.nudge.size and self.nudge.shape != (FEATURES + NUDGED + 1, NUDGED))
             or any(rows.size and rows.shape[1] != traits for rows in (self.wanted, self.refused))
             or (self.refused.size and not self.wanted.size)
-            or (self.lens is not None and max(self.lens.channels) >= self.channels)
+            or any(max(part.channels) >= self.channels for part in (self.lens, self.tuning) if part)
+            or (self.nudge.size and self.weights > 1)
+            or (self.repricing.size and self.repricing.shape != (OPINIONS, 2))
+            or (self.tuning and (self.weights == 1 or self.lens))
         ):
             raise ValueError("its parts do not fit each other")
         return self

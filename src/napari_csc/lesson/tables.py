@@ -1,4 +1,4 @@
-"""Arrays of numbers as JSON: a shape, little-endian float32 in base64, and a checksum."""
+"""Arrays of numbers as JSON: a shape, little-endian floats in base64, and a checksum."""
 
 import base64
 import binascii
@@ -15,14 +15,15 @@ from napari_csc.base.arrays import FloatArray
 def _to_json(table: FloatArray) -> dict[str, Any]:
     raw = table.tobytes()
     text = base64.b64encode(raw).decode()
-    return {"shape": list(table.shape), "crc32": zlib.crc32(raw), "float32": text}
+    return {"shape": list(table.shape), "crc32": zlib.crc32(raw), table.dtype.name: text}
 
 
 def _from_json(stored: dict[str, Any]) -> FloatArray:
     try:
-        raw, shape = base64.b64decode(stored["float32"], validate=True), tuple(stored["shape"])
-        if zlib.crc32(raw) == stored["crc32"] and len(raw) == 4 * math.prod(shape):
-            return np.frombuffer(raw, "<f4").reshape(shape)
+        kind, size = ("float16", 2) if "float16" in stored else ("float32", 4)
+        raw, shape = base64.b64decode(stored[kind], validate=True), tuple(stored["shape"])
+        if zlib.crc32(raw) == stored["crc32"] and len(raw) == size * math.prod(shape):
+            return np.frombuffer(raw, f"<f{size}").reshape(shape)
     except (KeyError, TypeError, ValueError, binascii.Error):
         pass
     raise ValueError("its numbers do not match their checksum")
@@ -31,7 +32,10 @@ def _from_json(stored: dict[str, Any]) -> FloatArray:
 def _table(value: Any) -> FloatArray:
     if not isinstance(value, dict | np.ndarray):
         raise ValueError("a table of numbers is missing")
-    table = _from_json(value) if isinstance(value, dict) else np.array(value, "<f4")
+    if isinstance(value, dict):
+        table = _from_json(value)
+    else:
+        table = np.array(value, "<f2" if value.dtype == np.float16 else "<f4")
     if table.ndim != 2 or np.isinf(table).any():
         raise ValueError("a table does not hold rows of numbers")
     table.flags.writeable = False

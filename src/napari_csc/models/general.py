@@ -6,14 +6,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from napari_csc.base.arrays import Array, FloatArray
+from napari_csc.base.arrays import Array
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import ByNoise, Cells, Count, Factor, Pixels, Power, Tuned, TypicalAreas
-from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models.model import Brief, Evidence, Model, Tariff
-from napari_csc.models.network import inner_view
-from napari_csc.models.prediction import Appearance, Prediction, on_cells, predict
+from napari_csc.models.network import Network
+from napari_csc.models.prediction import Appearance, Prediction, predict
 from napari_csc.models.sample import Range, Sample
 
 
@@ -50,8 +49,7 @@ class General(Model):
 
     range: Range
     polarity: str
-    version: int
-    nudge: FloatArray
+    network: Network
     # The cells of each zoom besides the main one, as multiples of that one's.
     zooms: tuple[float, ...]
     noise: float
@@ -74,13 +72,12 @@ class General(Model):
             bands.sort(key=lambda band: -band[::4, ::4].std())
             shown = np.concatenate(bands[: len(bands) // (GeneralNumbers.sparser * excess) + 1])
             grid = replace(grid, image_shape=shown.shape[:-1])
-        main = predict(shown, grid, sample.is_in_colour, brief.weights, brief.watch, brief.nudge)
+        main = predict(shown, grid, sample.is_in_colour, brief.network, brief.watch)
         typical = Appearance.of(main)
         return cls(
             range=sample.range,
             polarity=typical.polarity if brief.polarity == "auto" else brief.polarity,
-            version=brief.weights,
-            nudge=brief.nudge,
+            network=brief.network,
             zooms=cls.other_zooms(grid) if brief.any_size else (),
             noise=brief.noise or 0.0,
             typical=typical,
@@ -96,22 +93,18 @@ class General(Model):
     def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
         normalised = self.range.normalise(image)
 
-        def at(zoom: float, nudge: FloatArray = NO_ROWS) -> Prediction:
+        def at(zoom: float) -> Prediction:
             zoomed = replace(grid, factor=grid.factor * zoom)
-            in_colour = not self.averages_channels
-            return predict(normalised, zoomed, in_colour, self.version, watch, nudge)
+            # A nudge was fitted at the main zoom alone.
+            network = self.network if zoom == 1 else Network(*self.network[:2])
+            return predict(normalised, zoomed, not self.averages_channels, network, watch)
 
-        main = self._predicted(image, grid) or at(1, self.nudge)
+        main = self._predicted(image, grid) or at(1)
         body, depth, rim = main.maps[:3]
         # Shapes that are not traced find the gaps between objects as edges of the height.
         height = body * (1 - rim * (1 - np.minimum(2 * depth, 1)) / 2)
         delta, level = 1 - 2 * body.astype(float), np.ones(grid.shape, np.float32)
         return Evidence(delta, height, level, grid.restore(body), (main, *map(at, self.zooms)))
-
-    def inner_view(self, image: Array, grid: Grid, watch: Watch) -> FloatArray:
-        """What a nudge is fitted to."""
-        cells = on_cells(self.range.normalise(image), grid, not self.averages_channels)
-        return inner_view(cells, self.version, watch)
 
     def _predicted(self, image: Array, grid: Grid) -> Prediction | None:
         if self._sample is None or grid.origin.any():

@@ -7,6 +7,7 @@ from napari_csc.base.arrays import Array, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import ByNoise, Cells, OwnAreas, Share, Tuned, TypicalAreas
+from napari_csc.models.network import Network
 from napari_csc.models.prediction import Prediction
 from napari_csc.models.sample import Sample
 
@@ -43,9 +44,7 @@ class Brief(NamedTuple):
     levels: LevelPair | None
     noise: float | None
     seed: int
-    weights: int
-    # What a lesson adds to the network's maps, if it has any rows.
-    nudge: FloatArray
+    network: Network
     # Whether prices count pixels of clear evidence, so that Δ must run over about ±1.
     in_pixels: bool
     watch: Watch

@@ -9,8 +9,8 @@ from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
-from napari_csc.lesson.tables import NO_ROWS
-from napari_csc.models.network import Maps, grey_of, predict_maps
+from napari_csc.models.inputs import grey_of
+from napari_csc.models.network import Maps, Network, predict_maps
 
 _CELLS_AT_ONCE, _FEWEST_ROWS = 2**16, 8
 
@@ -58,22 +58,17 @@ class Appearance(NamedTuple):
 
 
 def predict(
-    normalised: FloatArray,
-    grid: Grid,
-    in_colour: bool,
-    version: int,
-    watch: Watch,
-    nudge: FloatArray = NO_ROWS,
+    normalised: FloatArray, grid: Grid, in_colour: bool, network: Network, watch: Watch
 ) -> Prediction:
     """``normalised`` is a plane or a volume, over 0…1 and with its channels last."""
     cells, first = on_cells(normalised, grid, in_colour), grid.first_cell
     if cells.ndim == 3:
-        maps = predict_maps(cells, version, first, watch, nudge)
+        maps = predict_maps(cells, network, first, watch)
     else:
         planes = np.empty((len(Maps._fields), *grid.shape), np.float32)
 
         def fill(z: int) -> None:
-            planes[:, z] = predict_maps(cells[z], version, first[1:], watch)
+            planes[:, z] = predict_maps(cells[z], network, first[1:], watch)
 
         side_by_side(fill, range(len(cells)))
         maps = Maps(*planes)

@@ -41,7 +41,8 @@ class Sample:
 
     ``values`` has the frame's ``channels`` on its last axis, or the one that a lesson's lens makes.
     ``pixel`` is the pixel size, and ``exposure`` is that of all the frame's channels. If it
-    ``has_nuclei``, its two channels are whole cells and their nuclei.
+    ``has_nuclei``, its two channels are whole cells and their nuclei. If it ``is_taught``, they are
+    those that a tuned network was shown.
     """
 
     values: Array
@@ -49,6 +50,7 @@ class Sample:
     pixel: FloatArray
     exposure: Exposure
     has_nuclei: bool = False
+    is_taught: bool = False
 
     @property
     def shape(self) -> Shape:
@@ -82,7 +84,7 @@ class Sample:
     @property
     def is_in_colour(self) -> bool:
         """Whether the network is shown its channels, and not their mean."""
-        return self.is_lit or self.has_nuclei
+        return self.is_taught or self.has_nuclei or self.is_lit
 
     def crop(self, window: Window) -> "Sample":
         return replace(self, values=self.values[window])

@@ -13,7 +13,7 @@ from napari_csc.base import limits
 from napari_csc.base.arrays import BoolArray
 from napari_csc.base.errors import InputError
 from napari_csc.lesson import Lesson
-from napari_csc.models.network import NEWEST
+from napari_csc.models.network import NEWEST, Network
 from napari_csc.recipe import masks
 from napari_csc.registry import FAMILIES, MODELS, MODES
 from napari_csc.solvers import Method
@@ -249,6 +249,11 @@ class Recipe(pydantic.BaseModel):
                 "Upgrade napari-csc"
             )
         return self
+
+    @property
+    def network(self) -> Network:
+        """Not public."""
+        return Network.of(self.weights, self.lesson)
 
     def replace(self, **settings: Any) -> "Recipe":
         """A copy with some settings changed. Setting τ clears λ, and the reverse."""

@@ -51,6 +51,12 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
             diameter, origin = recipe.diameter * lesson.size, np.zeros(len(pixel), int)
             picture = through(lesson.lens, values, exposure, pixel, diameter, origin, watch)
             return Sample(picture, [0], pixel, exposure)
+    if recipe.model == "general" and (tuning := recipe.network.tuning):
+        shown = [*tuning.channels]
+        if recipe.channel is not None:
+            # A user may have chosen another since. Three are one picture in colour.
+            shown = [recipe.channel, *shown[1:] * (len(shown) != 3)]
+        return Sample(without_spikes(values[..., shown]), shown, pixel, exposure, is_taught=True)
     channels, nuclear = _channels(values, recipe), recipe.nuclear_channel
     # Only the network makes use of the nuclei: in a plane, and from its second weights on.
     is_network = recipe.model in ("auto", "general") and not recipe.levels and recipe.weights > 1
@@ -58,7 +64,7 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
     channels += [nuclear or 0] * has_nuclei
     values = values[..., channels]
     if recipe.model == "auto" or MODELS[recipe.model].load().photographed:
-        values = _without_spikes(values)
+        values = without_spikes(values)
     return Sample(values, channels, pixel, exposure, has_nuclei)
 
 
@@ -133,7 +139,7 @@ def _require_channels(lesson: Lesson, values: Array) -> None:
         )
 
 
-def _without_spikes(image: Array) -> Array:
+def without_spikes(image: Array) -> Array:
     """Clip lone pixels that lie a whole range beyond all else, as hot and dead ones do."""
     if min(image.shape[-3:-1]) < 2:
         return image

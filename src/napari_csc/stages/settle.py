@@ -39,6 +39,8 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
     catalogue = Catalogue(families, diameter, scales, angles, pixel, np.ones(len(pixel)), depth)
     kind = MODELS[findings.model].load()
     factor, detail = mode.resolution(catalogue, kind)
+    if recipe.lesson and recipe.network.tuning and kind.traces:
+        factor = np.r_[factor[:-2], factor[-2:] / recipe.lesson.zoom]
     catalogue = replace(catalogue, factor=factor)
 
     grid = Grid.whole(sample.shape, pixel, factor)
@@ -50,10 +52,9 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
     lesson = (
         recipe.lesson.settled(recipe.diameter or diameter, diameter) if recipe.lesson else UNTAUGHT
     )
-    nudge = (lesson if lesson.weights == recipe.weights else UNTAUGHT).nudge
     brief = Brief(
         findings.polarity, diameter, any_size, grid, detail, recipe.levels, recipe.noise,
-        recipe.seed, recipe.weights, nudge, mode.counts_objects, watch,
+        recipe.seed, recipe.network, mode.counts_objects, watch,
     )  # fmt: skip
     model = kind.fit(sample, brief)
     if recipe.scales is None:

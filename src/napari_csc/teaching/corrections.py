@@ -53,11 +53,10 @@ def with_corrections(marked: Marked, watch: Watch) -> Marked:
     presumed = [mark for mark in examples if mark.inferred]
     examples = [mark for mark in examples if not mark.inferred]
     examples += presumed[:: len(presumed) // (CorrectionNumbers.presumed + 1) + 1]
-    return Marked(
-        marked.image,
-        recipe.replace(forbid=(), require=()),
-        marked.examples + examples,
-        marked.strokes + strokes,
+    return marked._replace(
+        recipe=recipe.replace(forbid=(), require=()),
+        examples=marked.examples + examples,
+        strokes=marked.strokes + strokes,
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
@@ -13,6 +14,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, load
+from napari_csc.recipe.units import calibrated
 
 # Marks are read in blocks of this side.
 _BLOCK = {2: 4096, 3: 256}
@@ -49,10 +51,32 @@ class Marked(NamedTuple):
     recipe: Recipe
     examples: list[Mark]
     strokes: list[Mark]
+    name: str = ""
 
     @property
     def layout(self) -> Layout:
         return Layout.of(self.image, self.recipe)
+
+    def under(self, recipe: Recipe) -> "Marked":
+        """With the settings of a recipe, but for its own axes and units."""
+        own = self.recipe
+        axes = {"channel_axis": own.channel_axis, "time_axis": own.time_axis, "spacing": None}
+        return self._replace(recipe=calibrated(recipe.replace(**axes), own.spacing, own.unit))
+
+
+def complete(labels: IntArray, frame: int) -> tuple[list[Mark], list[Mark]]:
+    """Each label as an example, and all else as background."""
+    found = ndimage.value_indices(labels)
+    marks = {n: Mark(frame, np.array(where, np.int32).T) for n, where in found.items()}
+    return [mark for n, mark in marks.items() if n], [mark for n, mark in marks.items() if not n]
+
+
+def all_else(examples: list[Mark], layout: Layout) -> list[Mark]:
+    """What is no example, in each frame that has any."""
+    free = {frame: np.ones(layout.frame_shape, bool) for frame in {e.frame for e in examples}}
+    for example in examples:
+        free[example.frame][tuple(example.pixels.T)] = False
+    return [Mark(frame, np.argwhere(rest)) for frame, rest in free.items()]
 
 
 def usable(examples: list[Mark]) -> list[Mark]:

@@ -1,4 +1,4 @@
-"""What the examples' outlines say: their sizes, their family, and the most typical of them."""
+"""What the examples' outlines say: their size and their family."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,9 +33,10 @@ class Outline(NamedTuple):
     """``slimness`` is the length along the centre line over the thickness, so bending is free."""
 
     example: Example
-    pixel: FloatArray
     diameter: float
     slimness: float
+    # The thickness over the diameter.
+    stoutness: float
     # The mean depth over the greatest, which is low if it tapers or branches.
     evenness: float
     ovality: float
@@ -61,15 +62,8 @@ class Outline(NamedTuple):
             slimness = np.sqrt(np.divide(*np.linalg.eigvalsh(spread)[:0:-1]))
         ellipse = ball * 2**ndim * np.sqrt(np.linalg.det(spread))
         ovality, hole = shared / (volume + ellipse - shared), 1 - mask.sum() / filled.sum()
-        return cls(
-            example,
-            pixel,
-            float(equivalent_diameter(volume, ndim)),
-            slimness,
-            evenness,
-            ovality,
-            hole,
-        )
+        diameter = float(equivalent_diameter(volume, ndim))
+        return cls(example, diameter, slimness, thickness / diameter, evenness, ovality, hole)
 
 
 @dataclass(frozen=True)
@@ -91,8 +85,8 @@ class Outlines:
         return rounded(self._median("diameter"))
 
     @property
-    def is_irregular(self) -> bool:
-        return self._median("ovality") < ExampleNumbers.irregular
+    def stoutness(self) -> float:
+        return self._median("stoutness")
 
     @property
     def family(self) -> str:
@@ -101,15 +95,7 @@ class Outlines:
             return "ring"
         if slimness > tuned.worm:
             return "worm"
-        is_even = self._median("evenness") > tuned.even or len(self.each[0].pixel) == 3
+        is_even = self._median("evenness") > tuned.even or self.each[0].example.mask.ndim == 3
         if slimness > tuned.rod and is_even:
             return "rod"
-        return "cell" if self.is_irregular else "ellipse"
-
-    @property
-    def typical(self) -> Outline | None:
-        """The whole outline that is most like the others."""
-        solid = [outline for outline in self.each if not outline.example.flat]
-        traits = np.log([(o.diameter, o.slimness, o.ovality) for o in solid]).reshape(-1, 3)
-        apart = np.linalg.norm(traits[:, None] - traits, axis=2).sum(axis=1)
-        return solid[apart.argmin()] if solid else None
+        return "cell" if self._median("ovality") < tuned.irregular else "ellipse"

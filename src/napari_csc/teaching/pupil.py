@@ -1,19 +1,23 @@
 """What every step of teaching shares: the scenes, what they say at once, and how to run a trial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from napari_csc.base.arrays import BoolArray
 from napari_csc.base.control import Watch
 from napari_csc.base.statistics import rounded
 from napari_csc.lesson import Lesson
 from napari_csc.lesson.exposure import measures
 from napari_csc.recipe import Recipe
 from napari_csc.teaching.outlines import ExampleNumbers, Outlines
-from napari_csc.teaching.scenes import Scene
+from napari_csc.teaching.scenes import Scene, showing
 from napari_csc.teaching.trials import Trial
+
+# One example in this many is held out.
+_ONE_IN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,49 @@ class Pupil:
             gains=tuple(map(rounded, gains)),
             clarity=rounded(clarity),
         )
+
+    @cached_property
+    def varying(self) -> list[int]:
+        """The channels that show anything."""
+        spans = [
+            np.ptp(s.filled.reshape(-1, self.lesson.channels) * 1.0, axis=0) for s in self.scenes
+        ]
+        return np.flatnonzero(np.max(spans, axis=0)).tolist()
+
+    @cached_property
+    def held_out(self) -> list[BoolArray]:
+        """The part of each scene whose marks test what the others have taught.
+
+        Those are the far ends of the first scenes, which an earlier lesson has least likely seen.
+        """
+        parts, is_shown = [], iter(showing(self.scenes))
+        count = int(showing(self.scenes).sum())
+        wanted = max(count // _ONE_IN, count > 1)
+        for scene in self.scenes:
+            axis = len(scene.shape) - 2 + int(np.argmax(scene.shape[-2:]))
+            own = sorted(
+                (e for e in scene.examples if next(is_shown)), key=lambda e: -e.box[axis].start
+            )
+            own, part = own[: min(wanted, (len(own) + 1) // 2)], np.zeros(scene.shape, bool)
+            if own:
+                part.swapaxes(0, axis)[own[-1].box[axis].start :] = True
+            # An example is on one side as a whole.
+            for example in scene.examples:
+                part[example.box][example.mask] = any(example is held for held in own)
+            wanted -= len(own)
+            parts.append(part)
+        return parts
+
+    @cached_property
+    def split(self) -> tuple[list[Scene], list[Scene]]:
+        """The scenes with only the marks that teach, and with only those that are held out."""
+
+        def within(scene: Scene, part: BoolArray) -> Scene:
+            examples = [e for e in scene.examples if part[e.box][e.mask].all()]
+            return replace(scene, examples=examples, strokes=scene.strokes & part)
+
+        pairs = list(zip(self.scenes, self.held_out, strict=True))
+        return [within(s, ~part) for s, part in pairs], [within(s, part) for s, part in pairs]
 
     def trial(self, recipe: Recipe) -> Trial:
         return Trial.of(recipe, self.scenes, self.watch)

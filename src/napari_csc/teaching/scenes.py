@@ -27,7 +27,7 @@ class SceneNumbers(Tuned):
     # A frame no larger than this many windows is taken whole.
     whole: Factor[int] = 5
     # At most this many windows have examples, and as many again only strokes.
-    most: Count[int] = 12
+    most: Count[int] = 24
     # Strokes may graze this much of an example.
     grazed: Share[float] = 0.02
     # A forbidden object was only drawn wrong, if examples now cover more than this of it.
@@ -61,6 +61,10 @@ class Scene:
     def shape(self) -> Shape:
         return self.strokes.shape
 
+    @property
+    def is_marked(self) -> bool:
+        return bool(self.examples or self.strokes.any())
+
     @cached_property
     def filled(self) -> Array:
         return fill_missing(self.pixels)[0]
@@ -75,7 +79,7 @@ class Scene:
 
 def showing(scenes: list[Scene]) -> BoolArray:
     """Which examples show the look: the user's own, if any. The others must only stay found."""
-    inferred = np.array([example.inferred for scene in scenes for example in scene.examples])
+    inferred = np.array([example.inferred for scene in scenes for example in scene.examples], bool)
     return ~inferred | inferred.all()
 
 
@@ -95,12 +99,8 @@ def scenes_of(images: list[Marked], watch: Watch) -> list[Scene]:
         )
     if len({len(marked.layout.space) for marked in images}) > 1:
         raise InputError("Some of the images are 2D and some 3D. Teach a recipe for each.")
-    places = [
-        (marked, frame, window)
-        for marked in images
-        for frame in sorted({mark.frame for mark in marked.examples + marked.strokes})
-        for window in _windows(marked, frame, float(np.median(sizes)))
-    ]
+    diameter = float(np.median(sizes))
+    places = [(marked, *place) for marked in images for place in windows_of(marked, diameter)]
     with_examples = [bool(_examples(*place)) for place in places]
     chosen = [
         some[n]
@@ -118,6 +118,12 @@ def _is_flat(pixels: IntArray) -> bool:
 def _diameter(pixels: IntArray, pixel: FloatArray) -> float:
     steps = pixel[1:] if _is_flat(pixels) else pixel
     return float(equivalent_diameter(len(pixels) * steps.prod(), len(steps)))
+
+
+def windows_of(marked: Marked, diameter: float) -> list[tuple[int, Window]]:
+    """Each frame that has marks, with each window around them."""
+    frames = sorted({mark.frame for mark in marked.examples + marked.strokes})
+    return [(frame, window) for frame in frames for window in _windows(marked, frame, diameter)]
 
 
 def _windows(marked: Marked, frame: int, diameter: float) -> list[Window]:

@@ -38,6 +38,16 @@ class KindNumbers(Tuned):
 
 
 def sorted_by_kind(pupil: Pupil, trial: Trial) -> Trial:
+    """Where there are marks enough, those that are held out must first bear the sorting out."""
+    teaching, held = pupil.split
+    if trial.on(held).examples >= KindNumbers.fewest:
+        tried = _sorted(pupil, trial.on(teaching)).on(held)
+        if tried.score < trial.on(held).score or tried.recipe is trial.recipe:
+            return trial
+    return _sorted(pupil, trial)
+
+
+def _sorted(pupil: Pupil, trial: Trial) -> Trial:
     wanted, refused = _kinds(trial, _refused_before(pupil), pupil.random)
     if not len(refused) or not len(wanted):
         return trial

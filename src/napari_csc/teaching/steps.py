@@ -1,7 +1,7 @@
 """The steps of teaching, from the least learned to the most.
 
-A few examples are easily fitted and cover few looks. So what is learned replaces what was known
-only where the marks call for it, and each step is checked by segmenting the marked scenes.
+The size and the family come at once, and the network is trained only if those leave the marks
+unmet. Each step is checked by segmenting the marked scenes.
 """
 
 import warnings
@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Count, Share, Tuned
-from napari_csc.modes.traced.atoms import can_trace
+from napari_csc.lesson.lesson import Check
+from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
-from napari_csc.teaching.channels import best_channel
-from napari_csc.teaching.nudge import fit_nudge
+from napari_csc.stages.advise import DOUBT
 from napari_csc.teaching.pupil import Pupil
-from napari_csc.teaching.rescue import rescued
 from napari_csc.teaching.scenes import Scene
 from napari_csc.teaching.sorting import sorted_by_kind
-from napari_csc.teaching.trials import Trial, with_learned
+from napari_csc.teaching.trials import Trial, repriced, with_learned
+from napari_csc.teaching.tuning import tuned
 
 # A few examples tell these apart less well than all the objects of an image do.
 _CONFUSABLE = ({"ellipse", "cell"}, {"rod", "worm"})
@@ -28,16 +28,12 @@ _ADVICE = "Check that the outlines fit whole objects, add more, and stroke some 
 
 
 class StepNumbers(Tuned):
-    # Nothing is learned of the look once the examples' mean IoU is this.
-    faithful: Share[float] = 0.88
-    # Another model or a nudge is taken if it raises that by this.
-    better_look: Share[float] = 0.03
-    # A nudge needs this many examples.
-    fewest: Count[int] = 5
-    # The labels' edge is moved by these steps.
-    fullness: Share[tuple[float, ...]] = (0.3, 0.6)
-    # As long as each raises it by this.
-    better_edge: Share[float] = 0.01
+    # Outlines and labels agree no better than this score, however long the network is trained.
+    faithful: Share[float] = 0.9
+    # It is trained if the score is under that by this, over the root of the number of examples.
+    shortfall: Share[float] = 0.3
+    # One example cannot be tested, and does not overturn a result with this many objects.
+    several: Count[int] = 5
     # The share of the prices for being unusual that is waived, if that brings an example back.
     leniency: Share[float] = 0.8
 
@@ -59,43 +55,95 @@ def taught_on(scenes: list[Scene], given: Recipe, watch: Watch) -> Taught:
     pupil = Pupil(scenes, given, watch.quiet())
     watch.begin("Segmenting without the examples", 0.0)
     before = pupil.trial(given)
-    watch.begin("Learning the shapes", 0.25)
-    trial = _shaped(pupil, before)
-    watch.begin("Learning the look", 0.5)
-    trial = rescued(pupil, _nudged(pupil, trial))
-    watch.begin("Learning the prices", 0.8)
-    trial = _priced(pupil, trial)
-    watch.begin("Learning what to leave out", 0.9)
-    trial = sorted_by_kind(pupil, trial)
+    if given.network.tuning and _suffices(pupil, before.score):
+        trial = _finished(pupil, before, watch, 0.5)
+        said = f"The network already meets these marks. Their score is {trial.score:.2f}."
+        return Taught(with_learned(trial.recipe, examples=trial.examples), said)
+    watch.begin("Learning the shapes", 0.05)
+    trial, check = _shaped(pupil, before), None
+    best = _finished(pupil, trial, watch, 0.06) if _suffices(pupil, trial.ious.mean()) else None
+    if (best is None or not _suffices(pupil, best.score)) and _may_train(pupil, trial):
+        held = pupil.split[1]
+        rival = trial if trial.on(held).equals(before.on(held)) else before
+        recipe, check = tuned(pupil, trial, rival, watch)
+        if watch.is_cancelled():
+            report = f"Training was cancelled, and the best so far is kept. {_said(check)}"
+            return Taught(_with_check(recipe or rival.recipe, given, check), report.strip())
+        # What is left is short, and a cancel now would lose the network.
+        pupil, watch = replace(pupil, watch=Watch()), Watch(watch.relay)
+        trial, best = repriced(recipe, scenes, Watch()) if recipe else rival, None
+    best = best or _finished(pupil, trial, watch, 0.93)
 
-    best = trial if trial.equals(before) else before
+    best = best if best.equals(before) else before
     report = f"{best.given_back} of {best.examples} examples are found"
     if best is before:
         report += ". Teaching did no better, so the settings are as they were."
     else:
         report += f", against {before.given_back} before teaching."
-    return Taught(best.recipe, f"{report} {_ADVICE}" if best.is_poor else report)
+    report = " ".join(filter(None, [report, _said(check), _ADVICE * best.is_poor]))
+    return Taught(_with_check(best.recipe, given, check), report)
+
+
+def _said(check: Check | None) -> str:
+    if check is None or not check.held_out:
+        return ""
+    scores = f"{check.after:.2f} trained and {check.before:.2f} before"
+    kept = "" if check.after > check.before else ", so the network stays as it was"
+    return f"The score on {check.held_out} that were held out is {scores}{kept}."
+
+
+def _with_check(recipe: Recipe, given: Recipe, check: Check | None) -> Recipe:
+    earlier = given.lesson.checks if given.lesson else ()
+    return (
+        with_learned(recipe, checks=earlier + (check,) * bool(check)) if recipe.lesson else recipe
+    )
+
+
+def _suffices(pupil: Pupil, score: float) -> bool:
+    """The more examples there are, the less of a shortfall training can mend."""
+    return (StepNumbers.faithful - score) * pupil.lesson.examples**0.5 < StepNumbers.shortfall
+
+
+def _may_train(pupil: Pupil, trial: Trial) -> bool:
+    if pupil.asked.levels or pupil.asked.model not in ("auto", "general"):
+        return False
+    credible = (r.count >= StepNumbers.several and DOUBT not in r.hint for r in trial.results)
+    return len(trial.ious) > 1 or not all(credible)
+
+
+def _finished(pupil: Pupil, trial: Trial, watch: Watch, done: float) -> Trial:
+    if trial.recipe.lesson is None:
+        return trial
+    watch.begin("Learning the prices", done)
+    trial = _priced(pupil, trial)
+    watch.begin("Learning what to leave out", done + 0.03)
+    return sorted_by_kind(pupil, trial)
 
 
 def _shaped(pupil: Pupil, before: Trial) -> Trial:
-    """With the examples' size, family and channel, and the model that suits those."""
+    """With the examples' size, family and channel."""
     plans, family = [problem.plan for problem in before.problems], pupil.outlines.family
     seen = _commonest(plan.family for plan in plans)
     family = seen if not before.is_poor and {seen, family} in _CONFUSABLE else family
-    settings: dict[str, Any] = {"diameter": pupil.outlines.diameter, "prototypes": family}
-    if pupil.lesson.channels > 1 and any(plan.model.averages_channels for plan in plans):
-        settings["channel"] = best_channel(pupil.scenes, pupil.given.weights, pupil.watch)
-    recipe = pupil.choosing(pupil.asked, **settings)
+    recipe = pupil.choosing(pupil.asked, diameter=pupil.outlines.diameter, prototypes=family)
     if family == "worm":
         # The size estimate cuts worms short, so their size is best taken from the examples.
         recipe = with_learned(recipe, leeway=1.0)
-    if pupil.lesson.ndim == 3 or family == "ring" or recipe.levels:
+    is_open = recipe.channel is None and not recipe.average_channels
+    if pupil.lesson.channels > 1 and is_open and any(map(_sees_stains, plans)):
+        channels = [c for c in pupil.varying if c != recipe.nuclear_channel]
+        ways = [pupil.choosing(recipe, channel=c) for c in (*channels, None)]
+        some = sorted(pupil.scenes, key=lambda scene: -len(scene.examples))[:1]
+        recipe = max(ways, key=lambda way: Trial.of(way, some, pupil.watch).score)
+    is_usual = all(plan.model_name == "general" for plan in plans)
+    if not is_usual or pupil.lesson.ndim == 3 or family == "ring":
         return _with_usual_model(pupil, recipe)
-    general = pupil.trial(pupil.choosing(recipe, model="general"))
-    if general.ious.mean() > StepNumbers.faithful or all(p.model_name == "general" for p in plans):
-        return general
-    other = _with_usual_model(pupil, recipe)
-    return other if other.fits_closer(general, StepNumbers.better_look) else general
+    return pupil.trial(pupil.choosing(recipe, model="general"))
+
+
+def _sees_stains(plan: Plan) -> bool:
+    """Whether it takes one channel or their mean, and not a picture in colour."""
+    return plan.model.averages_channels or len(plan.channels) != 3
 
 
 def _with_usual_model(pupil: Pupil, recipe: Recipe) -> Trial:
@@ -107,33 +155,13 @@ def _with_usual_model(pupil: Pupil, recipe: Recipe) -> Trial:
     return replace(trial, recipe=recipe) if len(set(models)) == 1 else pupil.trial(recipe)
 
 
-def _nudged(pupil: Pupil, trial: Trial) -> Trial:
-    enough = len(trial.ious) >= StepNumbers.fewest
-    if not enough or not _is_traced(trial) or trial.ious.mean() > StepNumbers.faithful:
-        return trial
-    nudged = trial.seen_again(pupil.watch, nudge=fit_nudge(trial, pupil.random, pupil.watch))
-    return nudged if nudged.fits_closer(trial, StepNumbers.better_look) else trial
-
-
 def _priced(pupil: Pupil, trial: Trial) -> Trial:
-    """Each price moves only if that honours more of the marks."""
-    tuned = StepNumbers
-    if not _is_traced(trial) and trial.ious.mean() <= tuned.faithful:
-        for sign in (1, -1):
-            for step in tuned.fullness:
-                other = trial.priced(pupil.watch, fullness=sign * step)
-                if not other.fits_closer(trial, tuned.better_edge):
-                    break
-                trial = other
-    for prices in ({"leniency": tuned.leniency}, {"eagerness": 1.0}):
-        if trial.given_back < trial.examples:
+    """With no tuned network, each price moves only if that brings more examples back."""
+    for prices in ({"leniency": StepNumbers.leniency}, {"eagerness": 1.0}):
+        if trial.given_back < trial.examples and not trial.recipe.network.tuning:
             other = trial.priced(pupil.watch, **prices)
             trial = other if other.given_back > trial.given_back and other.equals(trial) else trial
     return trial
-
-
-def _is_traced(trial: Trial) -> bool:
-    return all(can_trace(problem.plan) for problem in trial.problems)
 
 
 def _commonest(values: Iterable[Any]) -> Any:

@@ -26,7 +26,9 @@ def teach(
     cancel: Cancel = None,
     **settings: Any,
 ) -> Recipe:
-    """Learn a recipe from a few outlined objects. It finds the rest, in this image and in others.
+    """Learn a recipe from outlined objects. It finds the rest, in this image and in others.
+
+    The network is trained on them if their size and family are not enough.
 
     Parameters
     ----------
@@ -37,11 +39,12 @@ def teach(
     background
         A mask of what is no object, or one for each image. An object that it crosses or covers is
         a counter-example, and its kind is left out everywhere. In a list, None marks nothing.
+        ``objects == 0`` says that an image is labelled completely, which teaches the most.
     recipe, **settings
         Settings to keep, such as ``spacing`` and ``channel_axis``. The others are learned.
         ``forbid`` and ``require`` mark counter-examples and examples in the first image.
     progress, cancel
-        As for `segment`.
+        As for `segment`; but a cancel during training gives the best recipe so far.
 
     Examples
     --------

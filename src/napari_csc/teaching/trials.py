@@ -9,7 +9,8 @@ import numpy as np
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
-from napari_csc.base.tuning import Count, Share, Tuned
+from napari_csc.base.tuning import Share, Tuned
+from napari_csc.modes.traced.atoms import can_trace
 from napari_csc.pipeline import answer
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -18,6 +19,7 @@ from napari_csc.runs.segment import segment_frame
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.place import place
 from napari_csc.stages.problem import Problem
+from napari_csc.teaching.prices import refitted
 from napari_csc.teaching.scenes import Scene, local, showing
 
 
@@ -28,8 +30,6 @@ class GradeNumbers(Tuned):
     struck: Share[float] = 0.25
     # Or if they reach its core, which is what a box of this much of its thickness fits around.
     core: Share[float] = 0.45
-    # Strokes cross few of the false objects, so each struck one stands for this many.
-    unstruck: Count[float] = 4
     # A trial is poor if it gives back less than this share of the examples.
     enough: Share[float] = 0.5
     # Scores that differ by less than this are a tie.
@@ -37,11 +37,15 @@ class GradeNumbers(Tuned):
 
 
 class Grade(NamedTuple):
-    """Each example's best label and their IoU, and for each label from 1 whether it is struck."""
+    """Each example's best label and their IoU, and for each label from 1 whether it is struck.
+
+    Objects are ``false`` if they are struck, or lie on an example that they do not match.
+    """
 
     labels: IntArray
     ious: FloatArray
     struck: BoolArray
+    false: int
 
     @classmethod
     def of(cls, scene: Scene, result: Result) -> "Grade":
@@ -58,8 +62,10 @@ class Grade(NamedTuple):
             best.append((ious.argmax(), ious.max()))
         numbers, ious = np.reshape(best, (-1, 2)).T
         struck = _struck(scene, result, sizes)
-        struck[numbers[ious >= GradeNumbers.match].astype(int)] = False
-        return cls(numbers.astype(int), ious, struck[1:])
+        astray = np.bincount(labels[scene.labels > 0], minlength=count) > GradeNumbers.match * sizes
+        matches = numbers[ious >= GradeNumbers.match].astype(int)
+        struck[matches] = astray[matches] = False
+        return cls(numbers.astype(int), ious, struck[1:], int((struck | astray)[1:].sum()))
 
     @property
     def matched(self) -> BoolArray:
@@ -109,41 +115,35 @@ class Trial:
         return sum(int(grade.matched.sum()) for grade in self.grades)
 
     @property
-    def struck(self) -> int:
-        return sum(int(grade.struck.sum()) for grade in self.grades)
-
-    @property
     def score(self) -> float:
-        """A guess at the AP50."""
-        return self.given_back / self.examples * self.precision
+        """The matches' IoUs, summed, over the number of examples and of objects known to be false.
 
-    @property
-    def precision(self) -> float:
-        found = sum(result.count for result in self.results)
-        return found / (found + GradeNumbers.unstruck * self.struck or 1)
+        It is 1 if every example is found exactly, and nothing that the marks rule out.
+        An object that a user just left alone need only be found.
+        """
+        ious = np.concatenate([[], *(grade.ious for grade in self.grades)])
+        ious = np.where(showing(self.scenes), ious, 1)[ious >= GradeNumbers.match]
+        return float(ious.sum() / (self.examples + sum(g.false for g in self.grades) or 1))
+
+    def on(self, scenes: list[Scene]) -> "Trial":
+        """The same results, judged by other marks."""
+        return replace(self, scenes=scenes)
 
     @property
     def is_poor(self) -> bool:
         return bool(np.mean(self.ious >= GradeNumbers.match) < GradeNumbers.enough)
 
-    def fits_closer(self, other: "Trial", by: float) -> bool:
-        return self.equals(other) and self.ious.mean() > other.ious.mean() + by
-
     def equals(self, other: "Trial") -> bool:
         """Whether it does at least as well."""
-        return self.given_back >= other.given_back and self.score >= other.score - GradeNumbers.tie
+        return self.score >= other.score - GradeNumbers.tie
 
     @property
     def problems(self) -> list[Problem]:
         return [result.workings.problem for result in self.results if result.workings]
 
-    def seen_again(self, watch: Watch, **learned: Any) -> "Trial":
-        """With a change to the lesson, and each scene's size as it was found."""
-        results = [
-            _run(scene, _changed(local(self.recipe, scene.pixel), result, learned), watch)
-            for scene, result in watch.over(zip(self.scenes, self.results, strict=True))
-        ]
-        return Trial(with_learned(self.recipe, **learned), self.scenes, results)
+    @property
+    def is_traced(self) -> bool:
+        return all(can_trace(problem.plan) for problem in self.problems)
 
     def priced(self, watch: Watch, **learned: Any) -> "Trial":
         """With a change to the lesson that leaves the evidence as it is."""
@@ -153,21 +153,24 @@ class Trial:
             cheaper = 2 ** (lesson.eagerness - plan.lesson.eagerness) if recipe.lam is None else 1
             budget = plan.budget._replace(lam=plan.budget.lam / cheaper)
             problem = replace(problem, plan=replace(plan, lesson=lesson, budget=budget))
-            if {"eagerness", "leniency"} & set(learned):
+            if {"eagerness", "leniency", "repricing"} & set(learned):
                 evidence, atoms = place(problem.plan, problem.field, problem.evidence, watch)
                 problem = replace(problem, evidence=evidence, candidates=atoms)
             results.append(answer(problem, local(recipe, scene.pixel), watch))
         return Trial(recipe, self.scenes, results)
 
 
+def repriced(recipe: Recipe, scenes: list[Scene], watch: Watch) -> Trial:
+    """The trial of a recipe whose network is tuned, with the prices that suit these marks."""
+    trial = Trial.of(recipe, scenes, watch)
+    if not trial.is_traced:
+        return trial
+    return trial.priced(watch, repricing=refitted(scenes, trial.problems, watch))
+
+
 def with_learned(recipe: Recipe, **learned: Any) -> Recipe:
     assert recipe.lesson is not None
     return recipe.replace(lesson=recipe.lesson.replace(**learned))
-
-
-def _changed(recipe: Recipe, result: Result, learned: dict[str, Any]) -> Recipe:
-    found = recipe.replace(diameter=result.recipe.diameter, lesson=result.recipe.lesson)
-    return with_learned(found, **learned)
 
 
 def _run(scene: Scene, recipe: Recipe, watch: Watch) -> Result:

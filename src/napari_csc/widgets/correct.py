@@ -14,6 +14,7 @@ from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 from napari_csc.teaching.corrections import marks_of, with_corrections
 from napari_csc.teaching.marks import Marked
 from napari_csc.widgets.controls import Panel, button, row
+from napari_csc.widgets.loop import Loop
 from napari_csc.widgets.mouse import Hand, Tool
 from napari_csc.widgets.run import Run
 from napari_csc.widgets.scenes import layers_of
@@ -53,13 +54,16 @@ class CorrectPanel(Panel):
             "Take back all of this image's corrections. Undo brings them back.",
         )
         self.learn = button(
-            "Learn from my corrections",
+            "Learn",
             lambda: self._act(self._learn),
-            "Leave out all things like those you forbade or erased, and find more like those you "
-            "required or repainted, in every image.",
+            "Learn from your corrections and from all that you have approved, on every image.",
         )
-        steps = row(self.undo, self.redo, self.discard)
-        super().__init__(row(*self.tools.values()), steps, self.learn, labels=False)
+        self.loop, steps = Loop(session), row(self.undo, self.redo, self.discard)
+        approval, going_on = (
+            row(self.loop.approve, self.loop.scope),
+            row(self.learn, self.loop.next),
+        )
+        super().__init__(row(*self.tools.values()), steps, approval, going_on, labels=False)
         session.history_changed.connect(self._show)
         session.result_changed.connect(self._show)
         self._show()
@@ -148,19 +152,27 @@ class CorrectPanel(Panel):
             session.image,
             session.axes,
         )
-        if not subject.corrections:
+        is_approved = self.loop.is_all_approved()
+        if not subject.corrections and not session.examples.read(session.recipe, image):
             raise InputError(
-                "There are no corrections yet. Forbid or require an object, or repaint one."
+                'There are no corrections yet. Correct some objects, or press "This is right".'
             )
-        marked = Marked(subject.data, subject.recipe, *marks_of(subject.corrections, subject.crop))
+        marks = marks_of(subject.corrections, subject.crop)
 
         def done(learned: Marked) -> None:
             if image is session.image:
                 session.own.history.add(session.corrections, self._state())
                 session.examples.change(image, axes, corrected=(learned.examples, learned.strokes))
-                session.run()
+                # A result that is right stays as it is.
+                whole = {"level": session.own.level, "axes": axes, "view": None}
+                with session.reporting():
+                    session.learn(None if is_approved else whole)
 
-        session.start(lambda *watched: with_corrections(marked, Watch(*watched)), done)
+        marked = Marked(subject.data, subject.recipe, *marks)
+        if is_approved or not subject.corrections:
+            done(marked)
+        else:
+            session.start(lambda *watched: with_corrections(marked, Watch(*watched)), done)
 
     def _show(self) -> None:
         session, history = self._session, self._session.own.history

@@ -1,14 +1,18 @@
-"""The examples that a user has outlined or corrected, in any of the viewer's images."""
+"""The marks that a user has outlined, corrected or approved, on all images."""
 
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers import Layer, Shapes
+from napari.layers import Layer
+from psygnal import Signal
 
+from napari_csc.base.arrays import Window
 from napari_csc.base.control import Watch
+from napari_csc.layers.cutouts import cutouts
 from napari_csc.layers.subject import Subject
 from napari_csc.layers.teaching import marked_in, teach_subjects
 from napari_csc.recipe import Recipe
@@ -29,12 +33,77 @@ class Marks:
     corrected: tuple[list[Mark], list[Mark]] = ([], [])
 
 
+class Approval(NamedTuple):
+    """The ``window`` of a ``frame`` of an image in which the result of a ``recipe`` was right."""
+
+    image: weakref.ref[Layer]
+    frame: int
+    window: Window
+    recipe: Recipe
+
+    def holds(self, image: Layer, frame: int, pixel: Any) -> bool:
+        inside = all(
+            part.start <= at < part.stop for part, at in zip(self.window, pixel, strict=True)
+        )
+        return self.image() is image and frame == self.frame and inside
+
+    @property
+    def middle(self) -> list[int]:
+        return [(part.start + part.stop) // 2 for part in self.window]
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """Marks with their own pixels: approved, read from a file, or of an image that is closed."""
+
+    cutout: Marked
+    approval: Approval | None = None
+
+
 class Examples:
     """The marks on each image, and whether the recipe was taught from them as they now are."""
+
+    changed = Signal()
 
     def __init__(self, viewer: Any) -> None:
         self._viewer, self._taught = viewer, hash(())
         self.marks = weakref.WeakKeyDictionary[Layer, Marks]()
+        # The newest are first.
+        self.kept: tuple[Kept, ...] = ()
+        # Those as they were last written, and the file that has them until the user names one.
+        self.on_disk: tuple[Kept, ...] = ()
+        self.spare: Path | None = None
+
+    def add(self, *kept: Kept) -> None:
+        """An approval takes the place of earlier ones of the same place."""
+
+        def is_replaced(old: Approval | None, new: Approval | None) -> bool:
+            if not old or not new or (image := old.image()) is None:
+                return False
+            return new.holds(image, old.frame, old.middle) and _size(new) >= _size(old) / 2
+
+        others = (
+            k for k in self.kept if not any(is_replaced(k.approval, n.approval) for n in kept)
+        )
+        self.kept = (*kept, *others)
+        self.changed.emit()
+
+    def remove(self, entry: Kept | Layer) -> None:
+        """A drawing stays in its layer."""
+        self.kept = tuple(kept for kept in self.kept if kept is not entry)
+        if not isinstance(entry, Kept):
+            self.marks.pop(entry, None)
+        self.changed.emit()
+
+    def approvals(self, image: Layer | None) -> list[Approval]:
+        return [k.approval for k in self.kept if k.approval and k.approval.image() is image]
+
+    def outlive(self, image: Layer, recipe: Recipe) -> None:
+        """Keep the marks of an image that is closed."""
+        if image in self.marks:
+            marked = self._marked(image, recipe)
+            del self.marks[image]
+            self.add(*map(Kept, cutouts(marked, recipe.diameter or 0)))
 
     def layer(self, image: Layer | None) -> Layer | None:
         layer = self.marks[image].layer if image is not None and image in self.marks else None
@@ -42,6 +111,7 @@ class Examples:
 
     def change(self, image: Layer, axes: str | None, **marks: Any) -> None:
         self.marks[image] = replace(self.marks.get(image, Marks(axes)), axes=axes, **marks)
+        self.changed.emit()
 
     def keep(self, image: Layer, subject: Subject) -> None:
         """Hold on to what the image's layer now has, so that another can take its place."""
@@ -50,52 +120,76 @@ class Examples:
         self.change(image, old.axes, held=held)
 
     def saved(self) -> Callable[[], None]:
-        """A function that puts everything back as it is now."""
+        """A function that takes back what learning changes."""
         marks, taught = self.marks.copy(), self._taught
 
         def restore() -> None:
             self.marks, self._taught = marks.copy(), taught
+            self.changed.emit()
 
         return restore
 
     def forget(self) -> None:
         self.marks.clear()
+        # What was approved stays in its spare copy.
+        self.kept, self.spare = (), None
         self.note_taught({})
+        self.changed.emit()
 
-    def read(self, recipe: Recipe, first: Layer) -> dict[Layer, Marked]:
-        """The images that have marks. This reads layers, so it is for the main thread."""
-        recipe, images = recipe.replace(region=None), {}
-        for image, marks in sorted(self.marks.items(), key=lambda item: item[0] is not first):
-            layer = self.layer(image)
-            is_drawn_in = layer is not None and (not isinstance(layer, Shapes) or layer.nshapes)
-            more = [a + b for a, b in zip(marks.held, marks.corrected, strict=True)]
-            if layers_of(image, self._viewer) and (is_drawn_in or any(more)):
-                subject = source_of(image).at(recipe, 0, marks.axes)
-                data, own, examples, strokes = marked_in(subject, layer, None, Watch())
-                images[image] = Marked(data, own, examples + more[0], strokes + more[1])
-        return {image: m for image, m in images.items() if m.examples or m.strokes}
+    def read(self, recipe: Recipe, first: Layer | None) -> dict[Layer | Kept, Marked]:
+        """All marks, those of one image ``first``. Layers are read in the main thread."""
+        recipe = recipe.replace(region=None)
+        images = [image for image in self.marks if layers_of(image, self._viewer)]
+        found: dict[Layer | Kept, Marked] = {image: self._marked(image, recipe) for image in images}
+        found |= {kept: kept.cutout.under(recipe) for kept in self.kept}
+        order = sorted(found, key=lambda entry: _image_of(entry) is not first)
+        return {entry: m for entry in order if (m := found[entry]).examples or m.strokes}
 
-    def are_new(self, images: dict[Layer, Marked]) -> bool:
+    def _marked(self, image: Layer, recipe: Recipe) -> Marked:
+        """Without the marks in approved places, of which all is known."""
+        marks, approvals = self.marks[image], self.approvals(image)
+        marked = marked_in(
+            source_of(image).at(recipe, 0, marks.axes), self.layer(image), None, Watch()
+        )
+
+        def open_(*lists: list[Mark]) -> list[Mark]:
+            every = (mark for some in lists for mark in some if len(mark.pixels))
+            return [
+                m for m in every if not any(a.holds(image, m.frame, m.pixels[0]) for a in approvals)
+            ]
+
+        examples, strokes = map(
+            open_, (marked.examples, marked.strokes), marks.held, marks.corrected
+        )
+        return marked._replace(examples=examples, strokes=strokes)
+
+    def are_new(self, images: dict[Layer | Kept, Marked]) -> bool:
         return _fingerprint(images) != self._taught
 
-    def note_taught(self, images: dict[Layer, Marked]) -> None:
+    def note_taught(self, images: dict[Layer | Kept, Marked]) -> None:
         self._taught = _fingerprint(images)
+
+
+def _size(approval: Approval) -> float:
+    return float(np.prod([part.stop - part.start for part in approval.window]))
+
+
+def _image_of(entry: Layer | Kept) -> Layer | None:
+    return (entry.approval and entry.approval.image()) if isinstance(entry, Kept) else entry
 
 
 def taught_from(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught:
     """The recipe for these marks. With none left, the lesson is forgotten."""
     if not images:
         return Taught(recipe.untaught(), "")
-    taught, report = teach_subjects(images, recipe, watch)
-    return Taught(taught.replace(region=recipe.region), report)
+    return teach_subjects(images, recipe, watch)
 
 
-def _fingerprint(images: dict[Layer, Marked]) -> int:
-    return hash(
-        tuple(sorted(
-            (id(image), is_example, mark.frame, hash(np.ascontiguousarray(mark.pixels).tobytes()))
-            for image, marked in images.items()
-            for is_example, marks in enumerate((marked.strokes, marked.examples))
-            for mark in marks
-        ))
-    )  # fmt: skip
+def _fingerprint(images: dict[Layer | Kept, Marked]) -> int:
+    marks = [
+        (is_example, mark.frame, hash(mark.pixels.astype(np.int32, "C").tobytes()))
+        for marked in images.values()
+        for is_example, some in enumerate((marked.strokes, marked.examples))
+        for mark in some
+    ]
+    return hash(tuple(sorted(marks)))

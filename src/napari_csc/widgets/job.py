@@ -1,4 +1,4 @@
-"""What Run does in the worker: learn, choose a channel, segment, and make the layers."""
+"""What Run does in the worker: choose a channel, segment, and make the layers."""
 
 import time
 from collections.abc import Callable
@@ -20,8 +20,6 @@ from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.numbering import numbered_like
 from napari_csc.runs.channels import with_channel
-from napari_csc.teaching.marks import Marked
-from napari_csc.widgets.examples import taught_from
 from napari_csc.widgets.outputs import new_layer, role_of
 from napari_csc.widgets.run import Run
 
@@ -40,22 +38,22 @@ class Outcome(NamedTuple):
 
 @dataclass(eq=False)
 class Job:
-    """``marks`` are to be learned from first, if there are any. A run that ``is_warm`` goes on
-    from the ``last``. Then, or around ``corrections``, it keeps that one's numbers.
+    """``report`` is of the teaching that came before. A run that ``is_warm`` goes on from the
+    ``last``. Then, or around ``corrections``, it keeps that one's numbers.
     """
 
     image: Layer
     source: Source
     recipe: Recipe
     arguments: dict[str, Any]
-    marks: list[Marked] | None
+    report: str
     corrections: Corrections
     last: Run | None
     is_warm: bool
     has_layers: bool
 
     def __post_init__(self) -> None:
-        self._began, self._report, self._newest = time.monotonic(), "", Progress("")
+        self._began, self._newest = time.monotonic(), Progress("")
         self._next_showing = self._began + _PAUSE
 
     def work(self, tell: Callable[[Progress | Outcome], None], cancel: Cancel) -> Outcome:
@@ -64,8 +62,6 @@ class Job:
         Those are also the outcome of a run that is cancelled.
         """
         watch = Watch(tell, cancel)
-        if self.marks is not None:
-            self.recipe, self._report = taught_from(self.marks, self.recipe, watch)
         # The menu says which channel was taken, so no hint need do so.
         asked = self._subject()
         chosen = with_channel(asked.data, asked.recipe, watch)
@@ -108,7 +104,7 @@ class Job:
         made = {} if self.has_layers else {role_of(each): new_layer(each) for each in layers}
         run.seconds = time.monotonic() - self._began
         run.said = "\n".join(
-            filter(None, [run.result.hint, self._report, summary(found, run.seconds)])
+            filter(None, [run.result.hint, self.report, summary(found, run.seconds)])
         )
         return Outcome(run, layers, made)
 

@@ -1,7 +1,8 @@
-"""Turn the viewer to one object of the last result."""
+"""Turn the viewer to one object of the last result, or to a place in it."""
 
 import numpy as np
 
+from napari_csc.base.arrays import FloatArray
 from napari_csc.widgets.mouse import camera_of
 from napari_csc.widgets.session import Session
 
@@ -11,15 +12,21 @@ _CLOSE = 130
 
 def look_at(session: Session, row: int, closely: bool = False) -> None:
     """Select the object in a row of the table, and put it in the middle of the view."""
-    run, viewer, camera = session.require_last(), session.viewer, camera_of(session.viewer)
-    result, subject = run.result, run.review.subject
+    result = session.require_last().result
     if session.objects is not None:
         session.objects.selected_label = int(result.atoms["label"].iat[row])
-    point = subject.coordinates(result.shapes.centre[[row]], result.frame_numbers()[row])[0]
+    length = result.atoms["length"].iat[row] if closely else None
+    look_there(session, result.shapes.centre[row], result.frame_numbers()[row], length)
+
+
+def look_there(session: Session, position: FloatArray, frame: int, length: float | None) -> None:
+    """At a physical position; and, if a ``length`` is given, closely at an object of that."""
+    subject, viewer = session.require_last().review.subject, session.viewer
+    point, camera = subject.coordinates(position[None], frame)[0], camera_of(viewer)
     world, matrix = np.array(viewer.dims.point), subject.geometry.matrix
     world[-len(point) :] = subject.to_world(point)
     viewer.dims.point = world
     camera.center = world[list(viewer.dims.displayed)]
-    if closely:
-        pixels = result.atoms["length"].iat[row] / subject.layout.pixel[-1]
+    if length is not None:
+        pixels = length / subject.layout.pixel[-1]
         camera.zoom = _CLOSE / (max(pixels, 1) * np.linalg.norm(matrix[:-1, -2]))

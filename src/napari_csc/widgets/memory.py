@@ -1,6 +1,7 @@
 """What the widget knows of a viewer. It outlasts the widget, so that a new one goes on from it."""
 
 import weakref
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from napari.layers import Layer
 from psygnal import Signal
 
+from napari_csc.base.errors import InputError
 from napari_csc.layers.opening import SAVED_KEY
 from napari_csc.recipe import Recipe
 from napari_csc.result.corrections import Corrections
@@ -69,7 +71,10 @@ class Memory:
         return self.images[image]
 
     def forget(self, image: Layer) -> None:
-        self.images.pop(image).copy.delete()
+        own = self.images.pop(image)
+        own.copy.delete()
+        with suppress(InputError):
+            own.setup.examples.outlive(image, own.setup.recipe.replace(region=None))
         # Results stay, but these mean nothing now.
         for role in ("size", "clicks"):
             self.outputs.remove(image, role)

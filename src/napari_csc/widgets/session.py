@@ -12,6 +12,7 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from napari_csc.base.arrays import LayerData
+from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.layers.source import FILE_KEY, Source
 from napari_csc.layers.subject import Subject
@@ -21,7 +22,8 @@ from napari_csc.recipe.belonging import checksum, tied
 from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.recipe.units import PIXELS, conversion, has_lengths
 from napari_csc.result.corrections import Corrections
-from napari_csc.widgets.examples import Examples
+from napari_csc.teaching.steps import Taught
+from napari_csc.widgets.examples import Examples, taught_from
 from napari_csc.widgets.job import Job, Outcome
 from napari_csc.widgets.memory import OfImage, memory_of
 from napari_csc.widgets.outputs import role_of
@@ -214,7 +216,37 @@ class Session:
             own, asked = self.own, self.recipe
             view = own.last.arguments["view"] if warm and own.last else None
             view = self.view() if in_view else view
-            self._run(asked, {"level": own.level, "axes": own.axes, "view": view}, warm)
+            arguments = {"level": own.level, "axes": own.axes, "view": view}
+            self.source()
+            if not warm and self.examples.are_new(self.examples.read(asked, self.image)):
+                self.learn(arguments)
+            else:
+                self._run(asked, arguments, warm)
+
+    def learn(self, arguments: dict[str, Any] | None) -> None:
+        """Teach from all marks; and then run with these ``arguments``, unless they are None."""
+        image, setup, asked = self.image, self.own.setup, self.recipe
+        if asked.lesson is None and asked.channel == self.own.likeliest_channel:
+            # The marks say more than the guess did.
+            asked = asked.replace(channel=None)
+        marks = setup.examples.read(asked, image)
+        self.starting.emit()
+
+        def work(tell: Any, cancel: Any) -> tuple[Taught, bool]:
+            return taught_from([*marks.values()], asked, Watch(tell, cancel)), cancel.is_set()
+
+        def done(outcome: tuple[Taught, bool]) -> None:
+            (recipe, report), is_cancelled = outcome
+            setup.examples.note_taught(marks)
+            setup.recipe = recipe.replace(region=setup.recipe.region)
+            self.update()
+            self.said.emit(report, False)
+            if arguments is not None and image is self.image and not is_cancelled:
+                with self.reporting():
+                    self._run(self.recipe, arguments, False, report)
+
+        # With this, Cancel waits for the best network so far.
+        self.start(work, done, meanwhile=lambda _: None)
 
     def _run_if_stale(self) -> None:
         """As the last run was asked, whatever has been set since."""
@@ -223,24 +255,19 @@ class Session:
             with self.reporting():
                 self._run(run.recipe, run.arguments, warm=True)
 
-    def _run(self, asked: Recipe, arguments: dict[str, Any], warm: bool) -> None:
+    def _run(self, asked: Recipe, arguments: dict[str, Any], warm: bool, report: str = "") -> None:
         source, image, own = self.source(), self.image, self.own
         assert image is not None
-        marks = {} if warm else self.examples.read(asked, image)
-        teaches = not warm and self.examples.are_new(marks)
-        picks = asked.channel is None
+        picks = asked.channel is None and asked.lesson is None
         self.starting.emit()
         job = Job(
-            image, source, asked, arguments, [*marks.values()] if teaches else None,
+            image, source, asked, arguments, report,
             self.corrections, own.last, warm, self.objects is not None,
         )  # fmt: skip
 
         def done(outcome: Outcome) -> Iterator[None]:
             used = outcome.run.recipe
-            if teaches and image is self.image:
-                self.examples.note_taught(marks)
-                self.update(**dict(used))
-            elif picks and used.channel is not None:
+            if picks and used.channel is not None:
                 own.likeliest_channel = own.settings["channel"] = used.channel
                 self.update(**{"channel": used.channel} if image is self.image else {})
             yield from self._show(outcome, own)

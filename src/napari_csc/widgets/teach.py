@@ -4,6 +4,7 @@ from napari.layers import Labels, Layer, Shapes
 
 from napari_csc.recipe import Recipe
 from napari_csc.widgets.controls import LayerMenu, Panel, button, note, row, small_button
+from napari_csc.widgets.marks import MarkList
 from napari_csc.widgets.session import Session
 
 _EXAMPLE, _STROKE = "#ffd60a", "#ff4fa3"
@@ -18,7 +19,9 @@ class TeachPanel(Panel):
             "Draw lines over what is no object. A kind of thing that they cross is left out.",
         )
         self.forget = button(
-            "Forget", self._forget, "Forget what was learned. Your drawings stay in their layers."
+            "Forget",
+            self._forget,
+            "Forget what was learned, and all marks. Your drawings stay in their layers.",
         )
         self.layers = LayerMenu(
             session,
@@ -29,10 +32,11 @@ class TeachPanel(Panel):
             prompt="choose…",
         )
         self.use = small_button("Use", self._use, "Take this image's examples from that layer.")
-        self.learned = note()
+        self.learned, self.marks = note(), MarkList(session)
         super().__init__(
             row(self.stroke, self.forget),
             Panel(row(self.layers.widget, self.use, label="Examples in")),
+            self.marks,
             self.learned,
             labels=False,
         )
@@ -59,9 +63,17 @@ def described(recipe: Recipe) -> str:
     lesson = recipe.lesson
     if lesson is None:
         return "Nothing is learned yet. Press Outline examples, trace a few objects, and Run."
-    parts = ["size", "shape", "look"] + ["kinds to leave out"] * bool(lesson.refused.size)
+    parts = ["size", "shape", *["look"] * bool(lesson.tuning or lesson.lens or lesson.nudge.size)]
+    parts += ["kinds to leave out"] * bool(lesson.refused.size)
     count = f"{lesson.examples} example{'s' * (lesson.examples != 1)}"
-    return f"Learned from {count}: {', '.join(parts[:-1])} and {parts[-1]}."
+    rounds = [
+        f"Round {n}, {check.examples} examples: {check.before:.2f} → {check.after:.2f}"
+        + " (not kept)" * (check.after <= check.before)
+        for n, check in enumerate(lesson.checks, 1)
+        if check.held_out
+    ]
+    scores = ["Score on held-out marks, before and after training:", *rounds[-6:]] * bool(rounds)
+    return "\n".join([f"Learned from {count}: {', '.join(parts[:-1])} and {parts[-1]}.", *scores])
 
 
 def draw(session: Session, outlines: bool = True) -> None:

@@ -92,7 +92,7 @@ class Workbench(Panel):
         if self._has_left:
             return
         self._has_left = True
-        for panel in (self.main, self.results, self.correct, self.recovery):
+        for panel in (self.main, self.results, self.correct, self.recovery, self.teach.marks):
             panel.leave()
         self._adopter.close()
         self.session.close()

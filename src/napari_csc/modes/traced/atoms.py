@@ -9,6 +9,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Factor, Share, Tuned, TypicalAreas
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
+from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import Evidence, Model
 from napari_csc.models.general import General
 from napari_csc.modes.mode import Plan
@@ -77,6 +78,8 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     least -= TracedNumbers.eager * plan.lesson.eagerness
     beyond = scores.max(axis=0) - found.measurements.cut - TracedNumbers.of_noise
     is_blank = np.maximum(beyond, 0).sum() < TracedNumbers.beyond_noise
+    # A tuned network has been shown what is no object here.
+    is_blank &= plan.lesson.tuning is None
     kept = np.flatnonzero((scores.max(axis=0) > least) & ~is_blank)
     own, family = found.measurements.subset(kept), scores.argmax(axis=0)[kept]
 
@@ -124,7 +127,8 @@ def _scores(plan: Plan, evidence: Evidence, found: Traced, family: Family) -> Fl
     assert isinstance(plan.model, General)
     own, scale, leniency = found.measurements, plan.catalogue.typical_scale, plan.lesson.leniency
     comparisons = compared(found, evidence.predictions[0], family, scale, plan.model.typical)
-    scores = np.array(scored(own.features, comparisons, plan.weights)[:2])
+    repricing = plan.lesson.repricing if plan.model.network.tuning else NO_ROWS
+    scores = np.array(scored(own.features, comparisons, plan.weights, repricing)[:2])
     if leniency:
         alone = np.array(scored(own.features, None, plan.weights)[:2])
         scores += leniency * np.maximum(alone - scores, 0) * (found.zoom == 0)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from napari_csc.base.arrays import FloatArray, IntArray, Shape
 from napari_csc.base.compiled import kernel
@@ -49,6 +50,18 @@ class Masks(NamedTuple):
         sums = np.zeros(self.size)
         _sum(self.runs, self.first, np.ascontiguousarray(image, np.float32), sums)
         return sums
+
+    def best_ious(self, others: sparse.csr_array, width: int) -> FloatArray:
+        """Each mask's highest IoU with any of some ``others``, which are flattened rows."""
+        row, start, end = self.runs.T
+        ends = np.r_[0, np.cumsum(end - start)]
+        cells = np.repeat(row * width + start - ends[:-1], end - start) + np.arange(ends[-1])
+        rows = (np.ones(len(cells)), cells, ends[self.first])
+        shared = (sparse.csr_array(rows, (self.size, others.shape[1])) @ others.T).tocoo()
+        unions = self.areas[shared.row] + others.sum(axis=1)[shared.col] - shared.data
+        best = np.zeros(self.size)
+        np.maximum.at(best, shared.row, shared.data / unions)
+        return best
 
     def unions(self, members: IntArray, first: IntArray) -> "Masks":
         """Union j is of the masks ``members[first[j]:first[j + 1]]``."""

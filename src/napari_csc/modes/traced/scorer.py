@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from napari_csc.base.arrays import FloatArray
+from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import network
 from napari_csc.models.prediction import Appearance, Prediction
 from napari_csc.modes.traced.candidates import Traced
@@ -33,11 +34,25 @@ class Scores(NamedTuple):
     families: FloatArray
 
 
-def scored(features: FloatArray, comparisons: FloatArray | None, version: int) -> Scores:
+def scored(
+    features: FloatArray,
+    comparisons: FloatArray | None,
+    version: int,
+    repricing: FloatArray = NO_ROWS,
+) -> Scores:
+    """A lesson's ``repricing`` is a layer on the `opinions`, which adds to the first two logits."""
     if comparisons is None:
         comparisons = np.zeros((len(features), COMPARISONS), np.float32)
     (logits,) = network.run(f"scorer-{version}", np.hstack([features, comparisons]))
+    if repricing.size:
+        logits[:, :2] += opinions(features, comparisons, version) @ repricing
     return Scores(expit(logits[:, 0]), expit(logits[:, 1]), softmax(logits[:, 2:], axis=1))
+
+
+def opinions(features: FloatArray, comparisons: FloatArray, version: int) -> FloatArray:
+    """The logits of each candidate's IoU and chance, and then all that those were made from."""
+    shown = np.hstack([features, comparisons])
+    return np.hstack([network.run(f"scorer-{version}", shown)[0][:, :2], shown])
 
 
 def compared(

@@ -38,7 +38,7 @@ def likeliest_channel(sample: Sample, recipe: Recipe, watch: Watch) -> int | Non
         for n, channel in enumerate(sample.channels)
     ]
     *each, mean = (
-        estimate(s, recipe.diameter, recipe.weights, watch) or _NOTHING for s in [*alone, sample]
+        estimate(s, recipe.diameter, recipe.network, watch) or _NOTHING for s in [*alone, sample]
     )
     best = max(each, key=_clarity)
     is_as_clear = _clarity(mean) >= _clarity(best) - tuned.together

@@ -43,7 +43,7 @@ def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
     wants_polarity = recipe.polarity == "auto" and model != "general" and not two_level_model(model)
     wants_family, seen = traces and leaves_family_open(recipe), None
     if diameter is None or model == "auto" or wants_polarity or wants_family:
-        seen = estimate(_as_evidence(sample, recipe, model), diameter, recipe.weights, watch)
+        seen = estimate(_as_evidence(sample, recipe, model), diameter, recipe.network, watch)
     is_hollow = any(family.hollow for family in families)
     fallback = min(SurveyNumbers.fallback, *sample.shape[-2:]) * float(sample.pixel[-1])
     seen = seen or Estimate(diameter or fallback, "ellipse", 1.0, 0.0)
@@ -94,7 +94,7 @@ def _as_evidence(sample: Sample, recipe: Recipe, model: str) -> Sample:
 def _near_taught(sample: Sample, taught: float, recipe: Recipe, watch: Watch) -> float:
     """The size that this image shows, within the lesson's leeway."""
     assert recipe.lesson is not None
-    seen, leeway = estimate(sample, None, recipe.weights, watch), recipe.lesson.leeway
+    seen, leeway = estimate(sample, None, recipe.network, watch), recipe.lesson.leeway
     if seen is None or abs(math.log(seen.diameter / taught)) > math.log(SurveyNumbers.other_kind):
         return taught
     return rounded(min(max(seen.diameter, taught / leeway), taught * leeway))

@@ -9,6 +9,7 @@ from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.tuning import Count, Share, Tuned
 from napari_csc.models import Sample
+from napari_csc.models.network import Network
 from napari_csc.models.prediction import predict
 from napari_csc.modes.traced.features import measured
 from napari_csc.modes.traced.masks import Masks
@@ -25,7 +26,7 @@ class DetectionNumbers(Tuned):
 
 
 def detections(
-    sample: Sample, cell: float, side: int, version: int, watch: Watch
+    sample: Sample, cell: float, side: int, network: Network, watch: Watch
 ) -> dict[str, FloatArray]:
     """Columns with a row for each object. Lengths are in the image's units.
 
@@ -36,10 +37,10 @@ def detections(
     window = _busiest(sample, side * cell)
     part, corner = sample.normalised[window], [span.start for span in window] * sample.pixel
     grid = Grid.whole(part.shape[:-1], sample.pixel, cell / sample.pixel)
-    prediction = predict(part, grid, sample.is_in_colour, version, watch)
+    prediction = predict(part, grid, sample.is_in_colour, network, watch)
     masks = regions(prediction.maps)
     own = measured(masks, prediction)
-    iou, chance, families = scored(own.features, None, version)
+    iou, chance, families = scored(own.features, None, network.version)
     order = np.argsort(-iou, kind="stable")[: (iou > DetectionNumbers.least_iou).sum()]
     best = order[_apart(masks.subset(order), grid.shape)]
     columns = {

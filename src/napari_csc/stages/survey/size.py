@@ -16,6 +16,7 @@ from napari_csc.base.cores import side_by_side
 from napari_csc.base.statistics import rounded, weighted_median
 from napari_csc.base.tuning import Cells, Count, Diameters, Factor, Pixels, Power, Share, Tuned
 from napari_csc.models import Sample
+from napari_csc.models.network import Network
 from napari_csc.modes.traced.scorer import FAMILIES
 from napari_csc.stages.survey.detections import DetectionNumbers, detections
 
@@ -70,7 +71,9 @@ class Estimate(NamedTuple):
         return "bright" if self.brightness >= 0 else "dark"
 
 
-def estimate(sample: Sample, diameter: float | None, version: int, watch: Watch) -> Estimate | None:
+def estimate(
+    sample: Sample, diameter: float | None, network: Network, watch: Watch
+) -> Estimate | None:
     """None if the network finds no object, of about that diameter if one is given."""
     tuned, flat = EstimateNumbers, sample if len(sample.shape) == 2 else _planes(sample)
     finest, shorter = tuned.finest * flat.pixel.min(), (flat.pixel * sample.shape[-2:]).min()
@@ -79,7 +82,7 @@ def estimate(sample: Sample, diameter: float | None, version: int, watch: Watch)
         cells, side = finest * 2 ** np.arange(zooms), tuned.side
     else:
         cells, side = np.array([max(diameter / tuned.across, finest)]), tuned.side // 2
-    found = side_by_side(lambda cell: detections(flat, cell, side, version, watch), cells)
+    found = side_by_side(lambda cell: detections(flat, cell, side, network, watch), cells)
     objects = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
     typical = _typical(objects, diameter, finest)
     if typical is None or diameter:

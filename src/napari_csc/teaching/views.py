@@ -1,0 +1,117 @@
+"""The scenes as the network is trained on them: planes at several zooms, with what is wanted."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from skimage.segmentation import find_boundaries
+
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.base.cores import side_by_side
+from napari_csc.base.filters import Filters
+from napari_csc.base.grid import Grid
+from napari_csc.base.tuning import Cells, Count, Factor, Share, Tuned
+from napari_csc.models.inputs import inputs
+from napari_csc.models.network import USUAL_THICKNESS, Network, predict_maps
+from napari_csc.models.prediction import on_cells
+from napari_csc.models.sample import Range
+from napari_csc.models.targets import emphasis, targets
+from napari_csc.stages.prepare import without_spikes
+from napari_csc.teaching.scenes import Scene
+
+
+class ViewNumbers(Tuned):
+    # The network is shown the scenes at these multiples of the usual cell.
+    zooms: Factor[tuple[float, ...]] = (1, 0.78, 1.28)
+    # There are at most this many views, unless that would leave a scene out.
+    most: Count[int] = 18
+    # An outline says that no object lies this far outside it, except where a neighbour was found.
+    around: Cells[float] = 3
+    # A found object is a neighbour if less than this much of it is in examples.
+    neighbour: Share[float] = 0.4
+
+
+class Rows(NamedTuple):
+    """What is known of each cell, besides its maps."""
+
+    emphasis: FloatArray
+    marked: FloatArray
+    example: FloatArray
+    held_out: FloatArray
+
+
+def views(
+    scenes: list[tuple[Scene, IntArray, BoolArray]],
+    channels: list[int],
+    cell: float,
+    network: Network,
+    are_worms: bool,
+    is_guide: bool,
+    watch: Watch,
+) -> list[FloatArray]:
+    """Each scene comes with the labels that were found in it, and the part that is held out.
+
+    A view's planes are the network's inputs, the maps that are wanted of it, and the `Rows`.
+    Unmarked cells want what the network gives if it ``is_guide``, and otherwise background.
+    """
+    tuned, planes = ViewNumbers, [plane for scene in scenes for plane in _planes(*scene, channels)]
+    planes = planes[:: len(planes) // (tuned.most + len(scenes)) + 1]
+    zoomed = [(plane, zoom * cell) for zoom, plane in itertools.product(tuned.zooms, planes)]
+
+    def view(job: tuple[_Plane, float]) -> FloatArray:
+        watch.check()
+        return _view(*job, network, are_worms, is_guide).astype(np.float16)
+
+    return side_by_side(view, zoomed[: max(tuned.most, len(planes))])
+
+
+class _Plane(NamedTuple):
+    shown: FloatArray
+    pixel: FloatArray
+    # The distance to the examples' outlines, positive inside them.
+    edge: FloatArray
+    labels: IntArray
+    strokes: BoolArray
+    neighbours: BoolArray
+    held_out: BoolArray
+
+
+def _planes(
+    scene: Scene, found: IntArray, held_out: BoolArray, channels: list[int]
+) -> Iterator[_Plane]:
+    """The scene itself; or those planes of a volume that have marks."""
+    values, labels, pixel = without_spikes(scene.filled[..., channels]), scene.labels, scene.pixel
+    shown, sizes = Range.of(values).normalise(values), np.bincount(found.ravel())
+    is_other = np.bincount(found[labels > 0], minlength=len(sizes)) < ViewNumbers.neighbour * sizes
+    for z in np.ndindex(scene.shape[:-2]):
+        if labels[z].any() or scene.strokes[z].any():
+            outlines = find_boundaries(labels[z])
+            away = ndimage.distance_transform_edt(~outlines, pixel[-2:]) if outlines.any() else 1e9
+            edge = (away + pixel[-1] / 2) * np.where(labels[z] > 0, 1, -1)
+            others = is_other[found[z]] & (found[z] > 0)
+            yield _Plane(
+                shown[z], pixel[-2:], edge, labels[z], scene.strokes[z], others, held_out[z]
+            )
+
+
+def _view(
+    plane: _Plane, cell: float, network: Network, are_worms: bool, is_guide: bool
+) -> FloatArray:
+    grid = Grid.whole(plane.labels.shape, plane.pixel, cell / plane.pixel)
+    cells, edge = on_cells(plane.shown, grid, True), grid.resample(plane.edge / cell)
+    labels, strokes, neighbours, held_out = map(grid.nearest, plane[3:])
+    radii = np.ones(labels.max() + 1, np.float32)
+    np.maximum.at(radii, labels.ravel(), edge.ravel())
+    wanted, before = targets(labels, edge, radii[labels]), np.array(predict_maps(cells, network))
+    before[6:] = np.log([before[6] / USUAL_THICKNESS, before[7]])
+    # No mark says where a worm's tips are, and a worm has no centre.
+    wanted[3:] = before[3:] if are_worms else wanted[3:]
+
+    beside = (edge > -ViewNumbers.around) & ~Filters(np.ones(2)).highest(neighbours, 3)
+    marked = (labels > 0) | strokes | beside
+    before[:3] *= is_guide
+    rows = Rows(emphasis(labels, radii[labels]), marked, labels > 0, held_out)
+    return np.array([*inputs(cells, network.version), *np.where(marked, wanted, before), *rows])

@@ -1,0 +1,179 @@
+"""Between Correct and Learn: approve what is right, and go to what is least likely to be."""
+
+import weakref
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from napari_csc.base.arrays import Window
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
+from napari_csc.layers.cutouts import approved
+from napari_csc.layers.subject import Subject
+from napari_csc.runs.segment import segment
+from napari_csc.teaching.marks import Marked
+from napari_csc.teaching.scenes import local
+from napari_csc.widgets.controls import button, menu
+from napari_csc.widgets.examples import Approval, Kept
+from napari_csc.widgets.looking import look_there
+from napari_csc.widgets.run import Run
+from napari_csc.widgets.scenes import leader_of, name_of, source_of
+from napari_csc.widgets.session import Session
+
+# An image is judged by a square of this side in its middle. A region is this many objects wide.
+_GLIMPSE, _REGION = 512, 6
+
+
+class Loop:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.approve = button(
+            "This is right",
+            self._approve,
+            "Every object here is outlined as you want it, and nothing else is. "
+            "That teaches the most.",
+        )
+        scopes = [("for the image", "image"), ("for the view", "view")]
+        self.scope = menu("", "The whole frame on show, or only what is on screen.", scopes)
+        self.next = button(
+            "Next to correct ▶",
+            self._go_on,
+            "The open image that the model is least confident of, or else such a region.",
+        )
+        session.history_changed.connect(self._follow_corrections)
+
+    def is_all_approved(self) -> bool:
+        layout = self._session.subject().layout
+        approvals = self._session.examples.approvals(self._session.image)
+        return len({a.frame for a in approvals if a.window == layout.whole}) == layout.frames
+
+    def _approve(self) -> None:
+        session = self._session
+        with session.reporting():
+            run, subject = session.require_last(), session.subject()
+            if not run.result.mode.counts_objects or run.result.solution.status == "cancelled":
+                raise InputError("Only a finished result of separate objects can teach. Press Run.")
+            window = self._window(subject) if self.scope.value == "view" else subject.layout.whole
+            assert session.image is not None
+            kept = _kept(
+                run, Approval(weakref.ref(session.image), session.frame, window, run.recipe)
+            )
+            session.examples.add(kept)
+            count = len(kept.cutout.examples)
+            session.said.emit(
+                f"Approved, with {count:,} objects. Press Learn, or approve more.", False
+            )
+
+    def _window(self, subject: Subject) -> Window:
+        if (view := self._session.view()) is None:
+            raise InputError("This layer has no view to approve. Approve the image.")
+        layout = subject.layout
+        low, high = (np.clip(np.take(end, layout.space), 0, layout.frame_shape) for end in view)
+        if np.any(high <= low):
+            raise InputError("The image is not on screen. Move it there, and press again.")
+        return (*layout.whole[:-2], *map(slice, low[-2:].tolist(), high[-2:].tolist()))
+
+    def _follow_corrections(self) -> None:
+        """What is corrected after it was approved is approved as corrected."""
+        session, run = self._session, self._session.last
+        for approval in session.examples.approvals(session.image):
+            if (
+                run
+                and run.recipe == approval.recipe
+                and run.result.corrections is session.corrections
+            ):
+                with session.reporting():
+                    session.examples.add(_kept(run, approval))
+
+    def _go_on(self) -> None:
+        session = self._session
+        with session.reporting():
+            images = dict.fromkeys(
+                leader_of(x) for x in session.viewer.layers if isinstance(x, Image)
+            )
+            others = {
+                image: source_of(image).at(
+                    session.recipe.replace(region=None), 0, session.memory.of(image).axes
+                )
+                for image in images
+                if image is not session.image and self._is_unmarked(image)
+            }
+            if others:
+                session.start(
+                    lambda *watched: _least_confident(others, Watch(*watched)), self._open
+                )
+            else:
+                self._look_at_region()
+
+    def _is_unmarked(self, image: Layer) -> bool:
+        memory, examples = self._session.memory, self._session.examples
+        is_marked = image in examples.marks or examples.approvals(image)
+        is_alike = "csc_role" not in image.metadata and memory.of(image).setup.examples is examples
+        return is_alike and not is_marked
+
+    def _open(self, image: Layer) -> None:
+        session = self._session
+        objects = session.outputs.layer(image, "objects")
+        for layer in session.viewer.layers:
+            layer.visible = leader_of(layer) is image or layer is objects
+        session.choose_image(image)
+        session.viewer.reset_view()
+        session.said.emit(f'"{name_of(image)}" is the least confident image.', False)
+        session.run()
+
+    def _look_at_region(self) -> None:
+        """The one with the most objects that are expected to be wrong."""
+        session, run = self._session, self._session.require_last()
+        result, subject = run.result, run.review.subject
+        frames, centres = result.frame_numbers(), result.shapes.centre
+        whole, approvals = session.subject(), session.examples.approvals(session.image)
+        places = zip(
+            frames + subject.first_frame,
+            (centres + subject.origin) / whole.layout.pixel,
+            strict=True,
+        )
+        is_open = [not any(a.holds(run.image, *place) for a in approvals) for place in places]
+        if "confidence" not in result.atoms or not any(is_open):
+            raise InputError("Nothing is left to correct here. Open more images.")
+        diameter = result.recipe.diameter or 1.0
+        rows = np.flatnonzero(is_open)
+        regions = np.c_[frames, centres // (_REGION * diameter)][rows]
+        region = np.unique(regions, axis=0, return_inverse=True)[1].ravel()
+        wrong = np.bincount(region, 1 - result.atoms["confidence"].to_numpy()[rows])
+        rows = rows[region == wrong.argmax()]
+        look_there(session, centres[rows].mean(axis=0), frames[rows[0]], 1.5 * diameter)
+        self.scope.value = "view"
+        session.said.emit("This region is the least confident. Correct it, and approve it.", False)
+
+
+def _kept(run: Run, approval: Approval) -> Kept:
+    subject, crop = run.review.subject, run.result.crop
+    corner, frame = crop.corner[1:], approval.frame - subject.first_frame
+    window = tuple(
+        slice(p.start - at, p.stop - at) for p, at in zip(approval.window, corner, strict=True)
+    )
+    fits = all(p.start >= 0 and p.stop <= n for p, n in zip(window, crop.shape[1:], strict=True))
+    if crop.level != crop.whole or not fits or not 0 <= frame < crop.shape[0]:
+        raise InputError(
+            "The result is of a part of that, or of a coarser level. Run on all of it."
+        )
+    marked = Marked(subject.data, subject.recipe, [], [], name_of(run.image))
+    return Kept(approved(marked, run.result, frame, window), approval)
+
+
+def _least_confident(subjects: dict[Layer, Subject], watch: Watch) -> Layer:
+    def confidence(number: int, subject: Subject) -> float:
+        watch.begin("Looking for the least confident image", number / len(subjects))
+        layout, shape = subject.layout, subject.layout.frame_shape
+        middle = tuple(slice(max(n - _GLIMPSE, 0) // 2, (n + _GLIMPSE) // 2) for n in shape)
+        pixels, recipe = layout.read(subject.data, 0, middle), local(subject.recipe, layout.pixel)
+        try:
+            table = segment(pixels, recipe, cancel=watch.is_cancelled).atoms
+        except InputError:
+            return np.inf  # It has other channels or axes, and is no image for this recipe.
+        # An image in which nothing is found may only be empty.
+        return table["confidence"].mean() if len(table) and "confidence" in table else 1.0
+
+    if len(subjects) == 1:
+        return next(iter(subjects))
+    return [*subjects][np.argmin([confidence(*each) for each in enumerate(subjects.values())])]

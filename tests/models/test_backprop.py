@@ -1,0 +1,56 @@
+"""The NumPy network against ONNX Runtime, and its gradient against finite differences."""
+
+import numpy as np
+import pytest
+from scipy.special import expit, huber, log_expit
+
+from napari_csc.lesson import Tuning
+from napari_csc.models import network
+from napari_csc.models.backprop import forward
+from napari_csc.models.targets import IMPORTANCE, SMOOTH
+from napari_csc.teaching.descent import DescentNumbers, loss_slope
+from napari_csc.teaching.views import Rows
+
+
+def layers_of(tuning=None):
+    values = [p.astype(float) for p in network.parameters("maps-2", tuning).values()]
+    return [(f.transpose(2, 3, 1, 0), b) for f, b in zip(values[::2], values[1::2], strict=True)]
+
+
+@pytest.mark.parametrize("change", [0, 0.01])
+def test_it_gives_what_the_shipped_graph_gives_with_the_same_weights(change):
+    random = np.random.default_rng(0)
+    count = sum(p.size for p in network.parameters("maps-2").values())
+    tuning = Tuning.of((0,), change * random.normal(size=count))
+    planes = random.normal(size=(2, 8, 32, 48)).astype(np.float32)
+    (wanted,) = network.run("maps-2", planes, tuning)
+    found = forward(layers_of(tuning), planes.transpose(0, 2, 3, 1))[0].transpose(0, 3, 1, 2)
+    assert found == pytest.approx(wanted, abs=1e-3)
+    assert np.allclose(wanted, network.run("maps-2", planes)[0], atol=1e-3) == (change == 0)
+
+
+def loss(outputs, wanted, rows):
+    logits, chances = outputs[..., :4], wanted[..., :4]
+    entropy = -chances * log_expit(logits) - (1 - chances) * log_expit(-logits)
+    first = np.where(rows.marked, entropy, 2 * (expit(logits) - chances) ** 2)
+    second = huber(SMOOTH, (outputs - wanted)[..., 4:]) / SMOOTH * (wanted[..., :1] > 0.5)
+    weights = rows.emphasis * np.where(rows.marked, 1, DescentNumbers.unmarked)
+    return (np.concatenate([first, second], -1) * IMPORTANCE * weights).sum() / weights.size
+
+
+def test_every_layers_gradient_agrees_with_finite_differences():
+    random, layers = np.random.default_rng(1), layers_of()
+    planes, wanted = random.normal(size=(2, 32, 16, 8)), random.random((2, 32, 16, 8))
+    emphasis, marked = random.random((2, 2, 32, 16, 1))
+    rows = Rows(emphasis, marked > 0.5, None, None)
+    outputs, gradient = forward(layers, planes)
+    slopes = gradient(loss_slope(outputs, wanted, rows))
+    for number, part in np.ndindex(len(layers), 2):
+        way, ends = 1e-8 * random.normal(size=layers[number][part].shape), []
+        for step in (way, -way):
+            moved = [list(layer) for layer in layers]
+            moved[number][part] = layers[number][part] + step
+            ends.append(loss(forward(moved, planes)[0], wanted, rows))
+        assert np.vdot(slopes[number][part], 2 * way) == pytest.approx(
+            ends[0] - ends[1], rel=1e-3, abs=1e-14
+        )
