@@ -85,3 +85,12 @@ def test_an_ellipses_traits_are_its_geometry(seed):
     (traits,) = traits_of(labels, labels[..., None], NEUTRAL, np.array([1.5, 1]), 30)
     wanted = np.log(2 * np.sqrt(short * long) / 30), np.log(long / short), 1
     assert traits[:3] * SHAPE_STEPS == pytest.approx(wanted, abs=0.04)
+
+
+def test_a_forbidden_kind_stays_out_when_other_corrections_train_the_network(monkeypatch):
+    monkeypatch.setattr("napari_csc.teaching.tuning.TuningNumbers.checked", (20,))
+    monkeypatch.setattr("napari_csc.teaching.tuning.TuningNumbers.steps", 25)
+    wider = ndimage.grey_dilation(some(CELLS, inner(CELLS)[:3]), 5)
+    recipe = csc.teach(IMAGE, wider, forbid=[middle(SPECKS, inner(SPECKS)[0])])
+    assert recipe.lesson.tuning is not None
+    assert matches(OTHER_CELLS, csc.segment(OTHER, recipe).labels, 0.5)

@@ -7,6 +7,7 @@ from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.tuning import Count, Factor, Percentile, Share, Tuned
 from napari_csc.lesson.kinds import distances, nearest, resized, trait_count, traits_of, whole
 from napari_csc.teaching.pupil import Pupil
+from napari_csc.teaching.scenes import showing
 from napari_csc.teaching.trials import Trial
 
 
@@ -37,18 +38,24 @@ class KindNumbers(Tuned):
     kept: Count[int] = 200
 
 
-def sorted_by_kind(pupil: Pupil, trial: Trial) -> Trial:
-    """Where there are marks enough, those that are held out must first bear the sorting out."""
-    teaching, held = pupil.split
+def sorted_by_kind(pupil: Pupil, trial: Trial, untrained: Trial | None = None) -> Trial:
+    """Where there are marks enough, those that are held out must first bear the sorting out.
+
+    A network that was trained on a few corrections drops the very object that was forbidden, but
+    not always its like. So the counter-examples are also taken from the ``untrained`` trial.
+    """
+    (teaching, held), earlier = pupil.split, _refused_before(pupil)
+    if untrained and not showing(pupil.scenes).all():
+        earlier = np.r_[earlier, _traits(untrained)[1]]
     if trial.on(held).examples >= KindNumbers.fewest:
-        tried = _sorted(pupil, trial.on(teaching)).on(held)
+        tried = _sorted(pupil, trial.on(teaching), earlier).on(held)
         if tried.score < trial.on(held).score or tried.recipe is trial.recipe:
             return trial
-    return _sorted(pupil, trial)
+    return _sorted(pupil, trial, earlier)
 
 
-def _sorted(pupil: Pupil, trial: Trial) -> Trial:
-    wanted, refused = _kinds(trial, _refused_before(pupil), pupil.random)
+def _sorted(pupil: Pupil, trial: Trial, earlier: FloatArray) -> Trial:
+    wanted, refused = _kinds(trial, earlier, pupil.random)
     if not len(refused) or not len(wanted):
         return trial
     other = trial.priced(pupil.watch, wanted=wanted, refused=refused)

@@ -10,6 +10,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import ndimage
+
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Count, Share, Tuned
 from napari_csc.lesson.lesson import Check
@@ -60,7 +63,7 @@ def taught_on(scenes: list[Scene], given: Recipe, watch: Watch) -> Taught:
         said = f"The network already meets these marks. Their score is {trial.score:.2f}."
         return Taught(with_learned(trial.recipe, examples=trial.examples), said)
     watch.begin("Learning the shapes", 0.05)
-    trial, check = _shaped(pupil, before), None
+    trial, check, untrained = _shaped(pupil, before), None, None
     best = _finished(pupil, trial, watch, 0.06) if _suffices(pupil, trial.ious.mean()) else None
     if (best is None or not _suffices(pupil, best.score)) and _may_train(pupil, trial):
         held = pupil.split[1]
@@ -71,8 +74,9 @@ def taught_on(scenes: list[Scene], given: Recipe, watch: Watch) -> Taught:
             return Taught(_with_check(recipe or rival.recipe, given, check), report.strip())
         # What is left is short, and a cancel now would lose the network.
         pupil, watch = replace(pupil, watch=Watch()), Watch(watch.relay)
+        untrained = trial if recipe else None
         trial, best = repriced(recipe, scenes, Watch()) if recipe else rival, None
-    best = best or _finished(pupil, trial, watch, 0.93)
+    best = best or _finished(pupil, trial, watch, 0.93, untrained)
 
     best = best if best.equals(before) else before
     report = f"{best.given_back} of {best.examples} examples are found"
@@ -108,16 +112,25 @@ def _may_train(pupil: Pupil, trial: Trial) -> bool:
     if pupil.asked.levels or pupil.asked.model not in ("auto", "general"):
         return False
     credible = (r.count >= StepNumbers.several and DOUBT not in r.hint for r in trial.results)
-    return len(trial.ious) > 1 or not all(credible)
+    if len(trial.ious) > 2 or not all(credible):
+        return True
+    # The two halves of one split cannot test each other.
+    drawn = (
+        np.isin(s.labels, [n for n, e in enumerate(s.examples, 1) if not e.inferred])
+        for s in pupil.scenes
+    )
+    return bool(sum(ndimage.label(mask)[1] for mask in drawn) > 1)
 
 
-def _finished(pupil: Pupil, trial: Trial, watch: Watch, done: float) -> Trial:
+def _finished(
+    pupil: Pupil, trial: Trial, watch: Watch, done: float, untrained: Trial | None = None
+) -> Trial:
     if trial.recipe.lesson is None:
         return trial
     watch.begin("Learning the prices", done)
     trial = _priced(pupil, trial)
     watch.begin("Learning what to leave out", done + 0.03)
-    return sorted_by_kind(pupil, trial)
+    return sorted_by_kind(pupil, trial, untrained)
 
 
 def _shaped(pupil: Pupil, before: Trial) -> Trial:
