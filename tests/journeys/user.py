@@ -318,3 +318,7 @@ class User:
         self.wait()
         self.bench = None
         self.viewer.close()
+        # These would keep the window until Python is half shut down, and vispy then complains.
+        sys.excepthook = sys.__excepthook__
+        notification_manager.notification_ready.disconnect(self._note_notification)
+        assert not self.errors, self.errors
