@@ -307,7 +307,7 @@ def loop(start):
     user.press("Save marks…")
     image, truth, *_ = budding(4)
     io.imsave("new.tif", image, check_contrast=False)
-    for words in ("teach budding.marks", "segment new.tif --recipe recipe.json --out new"):
+    for words in ("teach budding.marks --out b.json", "segment new.tif --recipe b.json --out new"):
         subprocess.run([sys.executable, "-m", "napari_csc", *words.split()], check=True)
     assert matches(truth, io.imread("new/new_labels.tif"), 0.7)
     for image in fields:
