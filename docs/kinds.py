@@ -13,7 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "training"))
 from scenes import generate, picture
 
 if __name__ == "__main__":
-    kinds = {"round": 1, "rod": 6, "spread": 0, "tissue": 2, "sheet": 8, "worm": 8}
+    kinds = {"round": 4, "rod": 6, "spread": 7, "tissue": 6, "sheet": 8, "worm": 8}
     scenes = [generate([2026, n], any_size=0, kinds={kind: 1}) for kind, n in kinds.items()]
     images = [scene.image.squeeze() for scene in scenes]
     found = [overlay(image, csc.segment(image)) for image in images]
