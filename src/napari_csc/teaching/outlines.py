@@ -53,8 +53,8 @@ class Outline(NamedTuple):
         ball = ball_volume(1, ndim)
         slimness = max(1 + (volume / thickness**2 - ball), 1.0)
 
-        arms = np.argwhere(filled) * steps
-        arms -= arms.mean(axis=0)
+        points = np.argwhere(filled)
+        arms = (points - points.mean(axis=0)) * steps
         spread = (ndim + 2) * (arms.T @ arms / len(arms) + np.diag(steps**2 / 12))
         shared = (np.sum(arms @ np.linalg.inv(spread) * arms, axis=1) <= 1).sum() * steps.prod()
         if ndim == 3:

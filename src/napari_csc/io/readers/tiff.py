@@ -56,7 +56,7 @@ def positions(path: Path) -> list[Position]:
                 )
                 for image in images
             ]
-        numbers = _without_extras(file.series)
+        numbers = _without_extras(list(file.series))
     found = Position.numbered((path,), [partial(_read, path, n, None) for n in numbers])
     return [p._replace(name=p.name and f"position{n}") for p, n in zip(found, numbers, strict=True)]
 

@@ -31,7 +31,7 @@ def matched_brightness(sample: Sample, diameter: float, is_hollow: bool) -> floa
     hole, within = away < tuned.hole * is_hollow, away <= 1
     others = [part for part in (hole, ~within & (away <= tuned.width)) if part.any()]
     body = within & ~hole
-    template = body / max(body.sum(), 1) - sum(part / part.sum() / len(others) for part in others)
+    template = body / (body.sum() or 1) - sum(part / part.sum() / len(others) for part in others)
     match = ndimage.correlate(grid.resample(sample.grey), template)
     # The best matches decide.
     return 1.0 if (match**5).sum() >= 0 else -1.0
