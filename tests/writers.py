@@ -93,3 +93,9 @@ def two_scenes(path, picture):
     planes = {(0, 0): noise, (0, 1): picture[::-1], (1, 0): noise, (1, 1): picture}
     blocks = [({"X": 0, "Y": 0, "C": c, "S": s}, plane) for (s, c), plane in planes.items()]
     return czi(path, blocks, (5e-7, 5e-7), ("GFP", "DAPI"))
+
+
+def flip_a_letter(table):
+    """Damage a table of numbers in a recipe's JSON."""
+    key = "float16" if "float16" in table else "float32"
+    table[key] = table[key][:40] + "AB"[table[key][40] == "A"] + table[key][41:]

@@ -12,6 +12,7 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 from scenes import camera, disks, grains, inner, matches, recall, some, textured, two_kinds
 from scipy import ndimage
 from skimage.measure import find_contours
+from writers import flip_a_letter
 
 import napari_csc as csc
 from napari_csc import io
@@ -52,15 +53,10 @@ def test_tiles_see_through_the_lens_as_the_whole_image_does(stored, scheduler, r
     assert matches(csc.segment(image, stored).labels, tiled.labels, 0.9)
 
 
-def flipped(lesson):
-    text = lesson["lens"]["first"]["float32"]
-    lesson["lens"]["first"]["float32"] = text[:40] + "AB"[text[40] == "A"] + text[41:]
-
-
 @pytest.mark.parametrize(
     "damage",
     [
-        flipped,
+        lambda lesson: flip_a_letter(lesson["lens"]["first"]),
         lambda lesson: lesson["lens"]["first"].update(float32="AAAA"),
         lambda lesson: lesson["lens"]["first"].update(shape=[16, 20]),
         lambda lesson: lesson["lens"].update(channels=[3]),

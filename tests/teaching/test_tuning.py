@@ -9,6 +9,7 @@ import pytest
 import tifffile
 from scenes import camera, disks, grains, inner, matches, recall, some, textured
 from scipy import ndimage
+from writers import flip_a_letter
 
 import napari_csc as csc
 from napari_csc import io
@@ -153,15 +154,10 @@ def test_a_plates_results_share_one_copy_of_the_network_and_can_be_repeated(taug
         csc.segment(OTHER, alone.recipe)
 
 
-def flipped(lesson):
-    text = lesson["tuning"]["changes"]["float16"]
-    lesson["tuning"]["changes"]["float16"] = text[:40] + "AB"[text[40] == "A"] + text[41:]
-
-
 @pytest.mark.parametrize(
     "damage",
     [
-        flipped,
+        lambda lesson: flip_a_letter(lesson["tuning"]["changes"]),
         lambda lesson: lesson["tuning"].update(sha256="0" * 64),
         lambda lesson: lesson["tuning"].update(sha256="../../elsewhere", changes=None),
         lambda lesson: lesson["tuning"].update(channels=[1]),

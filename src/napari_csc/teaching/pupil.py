@@ -68,19 +68,22 @@ class Pupil:
         return np.flatnonzero(np.max(spans, axis=0)).tolist()
 
     @cached_property
+    def shown(self) -> list[Scene]:
+        """The scenes with only the examples that show the look."""
+        is_shown = iter(showing(self.scenes))
+        return [replace(s, examples=[e for e in s.examples if next(is_shown)]) for s in self.scenes]
+
+    @cached_property
     def held_out(self) -> list[BoolArray]:
         """The part of each scene whose marks test what the others have taught.
 
         Those are the far ends of the first scenes, which an earlier lesson has least likely seen.
         """
-        parts, is_shown = [], iter(showing(self.scenes))
-        count = int(showing(self.scenes).sum())
+        parts, count = [], sum(len(scene.examples) for scene in self.shown)
         wanted = max(count // _ONE_IN, count > 1)
-        for scene in self.scenes:
+        for scene, shown in zip(self.scenes, self.shown, strict=True):
             axis = len(scene.shape) - 2 + int(np.argmax(scene.shape[-2:]))
-            own = sorted(
-                (e for e in scene.examples if next(is_shown)), key=lambda e: -e.box[axis].start
-            )
+            own = sorted(shown.examples, key=lambda e: -e.box[axis].start)
             own, part = own[: min(wanted, (len(own) + 1) // 2)], np.zeros(scene.shape, bool)
             if own:
                 part.swapaxes(0, axis)[own[-1].box[axis].start :] = True

@@ -1,7 +1,6 @@
 """Tune the network on most of the marks, and judge it on the rest."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from napari_csc.recipe.library import make_families
 from napari_csc.shapes import Form
 from napari_csc.teaching.descent import Descent
 from napari_csc.teaching.pupil import Pupil
-from napari_csc.teaching.scenes import showing
 from napari_csc.teaching.trials import Trial, repriced, with_learned
 from napari_csc.teaching.views import views
 
@@ -79,9 +77,7 @@ def _start(pupil: Pupil, shaped: Trial) -> tuple[Recipe, Descent]:
         known = len(channels)
     else:
         network = Network(NEWEST)
-    is_shown = iter(showing(pupil.scenes))
-    own = [replace(s, examples=[e for e in s.examples if next(is_shown)]) for s in pupil.scenes]
-    scenes = list(zip(own, (r.labels for r in shaped.results), pupil.held_out, strict=True))
+    scenes = list(zip(pupil.shown, (r.labels for r in shaped.results), pupil.held_out, strict=True))
     shown = views(
         scenes, channels, finer, network, family.form is Form.WORM, _is_guide(shaped), pupil.watch
     )
