@@ -46,7 +46,7 @@ check: .venv/has-test
 screenshots: .venv/has-qt system-libraries
 	cd "$$(mktemp -d)" && NAPARI_CSC_RECOVERY=recovery PYTHONPATH="$(CURDIR)/tests" \
 		sh "$(CURDIR)/scripts/on-screen.sh" \
-		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" tutorial teaching loop \
+		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" loop tutorial teaching \
 		--pictures "$(CURDIR)/docs/images"
 	$(BIN)/python docs/kinds.py
 
