@@ -168,6 +168,10 @@ def _round(chance, thickness, spread=False, overlap=False, tissue=False):
         # Buds, fragments and dead cells.
         odd = chance.uniform(0, 1, most) < chance.uniform(0.03, 0.3)
         radii[odd] *= chance.spread(0.15, 0.55) * chance.spread(0.7, 1.3, odd.sum())
+    if thickness > 36 and chance.odds(0.6):
+        # Beside large objects, some that are only a few pixels across.
+        odd = chance.uniform(0, 1, most) < chance.uniform(0.2, 0.6)
+        radii[odd] = chance.uniform(2.8, 7, odd.sum())
     if chance.odds(0.15):
         odd = chance.uniform(0, 1, most) < chance.uniform(0.03, 0.25)
         radii[odd] *= chance.spread(1.5, 3.5, odd.sum())

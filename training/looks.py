@@ -63,6 +63,8 @@ def fluorescence(chance, layout):
         glow += float(chance.uniform(0.15, 1)) * halo * np.median(light[halo > 0.5].tolist() or 0)
     if size < 14 and chance.odds(0.3):
         glow += _faint_nuclei(chance, layout)
+    elif layout.kind == "round" and chance.odds(0.16):
+        glow += _faint_cells(chance, layout)
     mottle = float(chance.uniform(0, 0.4)) * chance.clouds(
         size * chance.spread(0.08, 0.6), 3 * size
     )
@@ -75,6 +77,16 @@ def _faint_nuclei(chance, layout):
     nuclei = step(chance.field(chance.uniform(18, 35)) + float(chance.normal(0.5)), 0.08)
     grain = np.exp(0.15 * chance.field(layout.thickness * chance.uniform(0.3, 0.7)))
     return float(chance.spread(0.05, 0.3)) * nuclei * grain
+
+
+def _faint_cells(chance, layout):
+    """A stain of nuclei may show their cells too, with sharp and ragged outlines."""
+    size = layout.thickness
+    near = np.log(blur(step(layout.edge), size * chance.uniform(0.6, 1.2)) + 1e-4)
+    ragged = float(chance.uniform(0.6, 1.6)) * chance.clouds(size / 4, size)
+    cells = step(near + ragged + float(chance.uniform(2.5, 4.5)), 0.2)
+    grain = np.exp(float(chance.uniform(0.15, 0.45)) * chance.clouds(size / 12, size / 2))
+    return float(chance.spread(0.04, 0.25)) * cells * grain * (1 + 2 * np.exp(near))
 
 
 def absorption(chance, layout):
@@ -269,6 +281,14 @@ def flat(chance, layout):
     return 0.1 + (inside if chance.odds(0.7) else 1 - inside)
 
 
+def tinted(chance, layout):
+    """Objects of another hue than their background, and hardly of another brightness."""
+    hue = np.float32(chance.normal(1, 3))
+    hue += np.float32(chance.normal(0.1)) - hue.mean()
+    body = body_of(chance, layout, chance.uniform(0.2, 0.9)) * texture_of(chance, layout, 0.15)
+    return np.float32(chance.uniform(1.1, 2, 3)) + body[..., None] * hue / np.abs(hue).max()
+
+
 def plain(chance, layout):
     """Beads, or a clean stain: nothing but the objects, whose brightness may differ very much."""
     light = body_of(chance, layout, chance.uniform(0, 0.6)) * texture_of(chance, layout, 0.16)
@@ -279,6 +299,6 @@ def plain(chance, layout):
         )
     is_odd = layout.each(lambda n: chance.uniform(0, 1, n) < chance.pick({0: 1, 0.2: 3})) > 0
     light *= np.where(is_odd, layout.each(lambda n: chance.spread(0.015, 2.5, n)), 1)
-    if layout.thickness < 13 and chance.odds(0.45):
+    if layout.thickness < 13 and chance.odds(0.55):
         light += _faint_nuclei(chance, layout)
     return 0.2 + light if chance.odds(0.75) else 0.2 + light.max() - light

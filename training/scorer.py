@@ -41,8 +41,11 @@ def true_masks(scene):
 def drawn(random, seed, version):
     """A scene with its image. Some are large, for worms, giants, and objects that dwarf a pixel."""
     kinds, lot = KINDS | {"worm": 0, "none": 16}, random.random()
-    if lot < 0.7:
+    if lot < 0.58:
         scene = generate(seed, 192, 0.05, kinds)
+    elif lot < 0.7:
+        # Among large objects, even the smallest are a few pixels across.
+        scene = generate(seed, 256, 1, {"round": 1}, (24, 66))
     elif lot < 0.78:
         scene = generate(seed, 320, 0, {"worm": 1})
     elif lot < 0.9:
@@ -77,7 +80,7 @@ def examples(seed, version):
 
     pixels = Grid.whole(image.shape[:2], np.ones(2), np.ones(2))
     grid = replace(pixels, factor=np.full(2, cell))
-    zooms = () if is_wrong or told in ("rod", "worm") else General.other_zooms(grid)
+    zooms = () if is_wrong or told in ("rod", "worm") else General.other_zooms(grid, version)
     predictions = tuple(
         predict(
             image, replace(grid, factor=grid.factor * zoom), True, network.Network(version), Watch()

@@ -49,7 +49,7 @@ def test_labels_do_not_depend_on_dtype_or_scale(picture, model):
 def test_objects_of_another_hue_are_found_at_equal_brightness(truth):
     share = photographed(truth) / 255
     result = csc.segment(np.stack([share, 1 - share, 0.4 + photographed(0 * truth) / 255], axis=-1))
-    assert result.recipe.model == "kmeans"
+    assert result.recipe.model == "general"
     assert matches(truth, result.labels)
 
 

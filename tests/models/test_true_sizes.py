@@ -43,7 +43,7 @@ def test_areas_stay_as_a_movie_bleaches():
     assert areas.mean().tolist() == pytest.approx([np.pi * 11**2] * 4, rel=0.08)
 
 
-@pytest.mark.parametrize(("typical", "small"), [(32, 11), (60, 20)])
+@pytest.mark.parametrize(("typical", "small"), [(30, 8), (32, 11), (40, 10), (50, 7), (60, 20)])
 def test_small_dead_cells_count_unless_a_filter_says_otherwise(typical, small):
     centres, shape = lattice(1.7 * typical, 5), (int(8.5 * typical),) * 2
     live, dead = disks(shape, centres, typical / 2), disks(shape, centres, small / 2)

@@ -78,7 +78,7 @@ class General(Model):
             range=sample.range,
             polarity=typical.polarity if brief.polarity == "auto" else brief.polarity,
             network=brief.network,
-            zooms=cls.other_zooms(grid) if brief.any_size else (),
+            zooms=cls.other_zooms(grid, brief.network.version) if brief.any_size else (),
             noise=brief.noise or 0.0,
             typical=typical,
             averages_channels=not sample.is_in_colour,
@@ -86,8 +86,9 @@ class General(Model):
         )
 
     @staticmethod
-    def other_zooms(grid: Grid) -> tuple[float, ...]:
-        has_finer = grid.factor.max() / 2 >= GeneralNumbers.finest_for_small
+    def other_zooms(grid: Grid, version: int) -> tuple[float, ...]:
+        # Weights 1 cannot tell the smallest objects from specks.
+        has_finer = version > 1 and grid.factor.max() / 2 >= GeneralNumbers.finest_for_small
         return (GeneralNumbers.coarser, *[0.5] * bool(has_finer))
 
     def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:

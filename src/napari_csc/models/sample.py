@@ -7,13 +7,15 @@ import numpy as np
 
 from napari_csc.base.arrays import Array, FloatArray, Shape, Window
 from napari_csc.base.statistics import pixel_noise
-from napari_csc.base.tuning import Ranges, Tuned
+from napari_csc.base.tuning import Ranges, Share, Tuned
 from napari_csc.lesson import Exposure
 
 
 class LightNumbers(Tuned):
     # A lit field's median is brighter than this. Three channels of fluorescence have a darker one.
     lit: Ranges[float] = 0.25
+    # And its brightness varies at least this much of what a channel does.
+    brightness: Share[float] = 0.4
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,11 @@ class Sample:
     @cached_property
     def is_lit(self) -> bool:
         """Whether it is RGB in transmitted or reflected light, and not channels of fluorescence."""
-        return len(self.channels) == 3 and bool(
-            np.median(self.normalised[::3, ::3]) > LightNumbers.lit
-        )
+        if len(self.channels) != 3:
+            return False
+        some = self.normalised[::3, ::3].reshape(-1, 3)
+        shows = some.mean(axis=1).std() >= LightNumbers.brightness * some.std(axis=0).max()
+        return bool(shows and np.median(some) > LightNumbers.lit)
 
     @property
     def is_in_colour(self) -> bool:

@@ -81,5 +81,7 @@ def compared(
         planes = maps.body, maps.depth, maps.rim, maps.body * np.log(maps.thickness / 16)
         from_main[:4, others] = [masks.sums(plane) / masks.areas for plane in planes]
         from_main[4:, others] = [columns["size"][others] * sign > 0 for sign in (1, -1)]
-    # A sample in which nothing was seen has no typical object.
-    return np.array([*columns.values(), *from_main], np.float32).T * (typical.contrast > 0)
+    # A sample in which nothing was seen has no typical object. And beside one, all that only a
+    # finer zoom resolves would be taken for a speck, so that is judged by itself.
+    is_compared = (typical.contrast > 0) & (from_main[5] == 0)
+    return (np.array([*columns.values(), *from_main], np.float32) * is_compared).T

@@ -28,7 +28,7 @@ class SurveyNumbers(Tuned):
     solid: Share[float] = 0.6
     # And if the network is this sure of them, as an expected IoU.
     sure: Share[float] = 0.75
-    # Objects under this diameter are spots, which the network takes for the grain of larger ones.
+    # Objects under this diameter have no outline to speak of.
     spot: Pixels[float] = 5
     # Objects that differ from the taught ones in size by this are another kind.
     other_kind: Factor[float] = 2.0
@@ -60,26 +60,29 @@ def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
 
 
 def _automatic(sample: Sample, seen: Estimate, polarity: str, is_hollow: bool) -> str:
-    if not is_hollow and not _is_beyond_the_network(sample, seen, polarity):
+    """The network, with one exception: solid objects whose outline is lost, in white noise or in
+    the pixels, are found as poses.
+
+    A user may also ask for what it cannot give: rings, or the other polarity than it finds.
+    """
+    is_solid = abs(seen.brightness) > SurveyNumbers.solid
+    is_spot = seen.diameter < SurveyNumbers.spot * sample.pixel.min()
+    may_be_solid = is_solid or seen.iou < SurveyNumbers.sure
+    is_lost = may_be_solid and (is_spot or has_heavy_white_noise(sample))
+    is_overruled = is_solid and seen.iou > 0 and seen.polarity != polarity
+    if not (is_lost or is_hollow or is_overruled or _is_solid_volume(sample, seen)):
         return "general"
     if has_two_levels(sample, polarity, seen.diameter):
         return "chan_vese"
     return "stain" if polarity == "dark" and sample.is_lit else "local"
 
 
-def _is_beyond_the_network(sample: Sample, seen: Estimate, polarity: str) -> bool:
-    """Whether the objects are solid, and of a kind that their brightness shows better."""
-    tuned = SurveyNumbers
-    if abs(seen.brightness) <= tuned.solid and seen.iou >= tuned.sure:
+def _is_solid_volume(sample: Sample, seen: Estimate) -> bool:
+    """The network traces nothing in a volume. But what lies within walls is not solid."""
+    if len(sample.shape) < 3 or not seen.iou:
         return False
-    if has_heavy_white_noise(sample) or seen.diameter < tuned.spot * sample.pixel.min():
-        return True
-    if len(sample.shape) == 3 and seen.iou:
-        # It traces nothing in a volume. But what lies within walls is not solid.
-        agrees = matched_brightness(sample, seen.diameter, False) * seen.brightness > 0
-        return agrees or seen.iou < tuned.sure
-    # Nor can it be asked for the other polarity than it finds.
-    return seen.iou > 0 and abs(seen.brightness) > tuned.solid and seen.polarity != polarity
+    agrees = matched_brightness(sample, seen.diameter, False) * seen.brightness > 0
+    return (agrees and abs(seen.brightness) > SurveyNumbers.solid) or seen.iou < SurveyNumbers.sure
 
 
 def _as_evidence(sample: Sample, recipe: Recipe, model: str) -> Sample:

@@ -1,7 +1,6 @@
 """Whether two levels, or two colours, describe an image."""
 
 import numpy as np
-from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 from napari_csc.base.filters import Filters
@@ -11,8 +10,6 @@ from napari_csc.base.tuning import (
     Contrasts,
     Count,
     Diameters,
-    Factor,
-    Pixels,
     Share,
     Sigmas,
     Tuned,
@@ -25,13 +22,6 @@ from napari_csc.registry import MODELS
 
 
 class LevelNumbers(Tuned):
-    # Colours are averaged over a window this wide.
-    colour_window: Pixels[int] = 5
-    # The main contrast is one of hue if its unit vector changes the channels' sum less than this.
-    hue: Factor[float] = 0.5
-    # And if it has this many times the variance of the next.
-    dominant: Factor[float] = 4
-
     # The light along the border is judged on this many cells a side.
     light_cells: Count[int] = 24
     # It is uneven if it varies by this much of all the cells' range.
@@ -80,7 +70,7 @@ def plain_model(sample: Sample, recipe: Recipe) -> str:
     if one_region and not recipe.levels and recipe.polarity != "dark" and _is_mask(sample):
         return "probability"
     is_flat = one_region and not (mode_named(recipe.mode).signed and _is_unevenly_lit(sample))
-    if is_flat or recipe.levels or (colour and _differs_in_hue(sample)):
+    if is_flat or recipe.levels:
         return "kmeans" if colour else "chan_vese"
     return "auto"
 
@@ -130,11 +120,3 @@ def _is_unevenly_lit(sample: Sample) -> bool:
 def _is_mask(sample: Sample) -> bool:
     values = sample.values
     return len(sample.channels) == 1 and values.dtype.kind in "bu" and values.max() == 1
-
-
-def _differs_in_hue(sample: Sample) -> bool:
-    """Whether the main contrast is one colour for another, which brightness would not show."""
-    tuned, channels = LevelNumbers, np.moveaxis(sample.normalised, -1, 0)
-    colours = [ndimage.uniform_filter(c, tuned.colour_window).ravel()[::7] for c in channels]
-    spreads, axes = np.linalg.eigh(np.cov(colours, bias=True))
-    return bool(abs(axes[:, -1].sum()) < tuned.hue and spreads[-1] > tuned.dominant * spreads[-2])

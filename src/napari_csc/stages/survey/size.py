@@ -47,7 +47,7 @@ class EstimateNumbers(Tuned):
     # The typical objects are within this factor of the diameter with most votes.
     typical: Factor[float] = 2.2
     # Large objects are the surer, so their diameter is the one with only this much weight below.
-    below: Share[float] = 0.45
+    below: Share[float] = 0.4
     # A volume is judged by this many planes.
     planes: Count[int] = 3
     # A plane cuts most objects off their middle, so they are this much larger than they seem.
@@ -105,11 +105,8 @@ def _typical(
     weights *= np.clip(1 - objects["cut"] / tuned.cut, 0.05, 1) ** 2
     # A window stands for more than itself; but it is the busiest, so not for all the rest.
     weights /= np.sqrt(objects["seen"])
-    votes = (
-        weights
-        * (objects["iou"] - DetectionNumbers.least_iou) ** tuned.iou_vote
-        * objects["diameter"] ** tuned.size_vote
-    )
+    quality = objects["iou"] - DetectionNumbers.least_iou
+    votes = weights * quality**tuned.iou_vote * objects["diameter"] ** tuned.size_vote
     if not votes.any():
         return None
     found = float(weights.sum())
@@ -122,7 +119,7 @@ def _typical(
     # Worms are found in fragments, where they cross.
     below = 1 - tuned.below / 2 if family == "worm" else tuned.below
     return Estimate(
-        diameter or weighted_median(objects["diameter"], weights, below),
+        diameter or weighted_median(objects["diameter"], weights * quality**2, below),
         family,
         float(np.average(objects["brightness"], weights=weights * objects["contrast"])),
         weighted_median(objects["iou"], weights),
