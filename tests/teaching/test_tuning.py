@@ -69,7 +69,9 @@ def test_a_fourth_channel_says_which_objects_are_wanted(briefly, monkeypatch):
     (image, wanted), (other, truth) = stains(FIRST, 0), stains(SECOND, 1)
     recipe = csc.teach(image, wanted, wanted == 0, channel_axis=0)
     assert recipe.lesson.tuning.channels == (0, 1, 2, 3)
-    assert matches(truth, csc.segment(other, recipe).labels, 0.7)
+    # Seven of the sixteen are wanted.
+    result = csc.segment(other, recipe)
+    assert recall(truth, result.labels) == 1 and result.count <= 8
 
 
 def test_a_volume_is_learned_from_some_of_its_planes(briefly):

@@ -84,8 +84,8 @@ def _kinds(
     # A stroke that strays onto a good object must not take that one's like with it.
     struck = struck[nearest(struck, np.r_[examples, rest[~following(struck)]]) > tuned.distinct]
     refused = following(struck)
-    if trial.examples == 1 and refused.any():
-        # One example says little of its kind's range, so only a gap can mark that off.
+    if refused.any():
+        # Examples say little of their kind's range, so only a gap can mark that off.
         gaps = nearest(rest[refused], np.r_[examples, rest[~refused]])
         if np.percentile(gaps, tuned.nearest_refused) < tuned.link:
             struck, refused = struck[:0], refused & False

@@ -23,7 +23,7 @@ from napari_csc.teaching.pupil import Pupil
 from napari_csc.teaching.scenes import Scene
 from napari_csc.teaching.sorting import sorted_by_kind
 from napari_csc.teaching.trials import Trial, repriced, with_learned
-from napari_csc.teaching.tuning import tuned
+from napari_csc.teaching.tuning import is_better, tuned
 
 # A few examples tell these apart less well than all the objects of an image do.
 _CONFUSABLE = ({"ellipse", "cell"}, {"rod", "worm"})
@@ -39,6 +39,8 @@ class StepNumbers(Tuned):
     several: Count[int] = 5
     # The share of the prices for being unusual that is waived, if that brings an example back.
     leniency: Share[float] = 0.8
+    # A lower price must bring back this share of the examples.
+    brought_back: Share[float] = 0.1
 
 
 class Taught(NamedTuple):
@@ -92,7 +94,7 @@ def _said(check: Check | None) -> str:
     if check is None or not check.held_out:
         return ""
     scores = f"{check.after:.2f} trained and {check.before:.2f} before"
-    kept = "" if check.after > check.before else ", so the network stays as it was"
+    kept = "" if is_better(check) else ", so the network stays as it was"
     return f"The score on {check.held_out} that were held out is {scores}{kept}."
 
 
@@ -173,7 +175,9 @@ def _priced(pupil: Pupil, trial: Trial) -> Trial:
     for prices in ({"leniency": StepNumbers.leniency}, {"eagerness": 1.0}):
         if trial.given_back < trial.examples and not trial.recipe.network.tuning:
             other = trial.priced(pupil.watch, **prices)
-            trial = other if other.given_back > trial.given_back and other.equals(trial) else trial
+            # Outlines hardly show the false objects that come with them, so a few won't do.
+            gains = other.given_back - trial.given_back >= StepNumbers.brought_back * trial.examples
+            trial = other if gains and other.equals(trial) else trial
     return trial
 
 
