@@ -46,7 +46,7 @@ check: .venv/has-test
 screenshots: .venv/has-qt system-libraries
 	cd "$$(mktemp -d)" && NAPARI_CSC_RECOVERY=recovery PYTHONPATH="$(CURDIR)/tests" \
 		sh "$(CURDIR)/scripts/on-screen.sh" \
-		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" loop tutorial teaching \
+		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" loop movie tutorial teaching \
 		--pictures "$(CURDIR)/docs/images"
 	$(BIN)/python docs/kinds.py
 
@@ -54,6 +54,8 @@ screenshots: .venv/has-qt system-libraries
 benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
 	$(BIN)/python benchmarks/sizes.py "$(DATA)"
+	$(BIN)/python benchmarks/volumes.py
+	$(BIN)/python benchmarks/tracks.py "$(DATA)"
 	$(BIN)/python benchmarks/teaching.py "$(DATA)"
 	$(BIN)/python benchmarks/waits.py "$(DATA)"
 	$(BIN)/python benchmarks/speed.py "$(CASES)"
@@ -66,12 +68,14 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py
 
-# Trains the general model's networks anew, on generated images, in about three hours on one core.
+# Trains the general model's networks anew, on generated images, in about four hours on one core.
 # An interrupted training goes on from its checkpoint, training.pt.
 WEIGHTS := src/napari_csc/models/weights
 weights: .venv/has-train
 	$(BIN)/python training/train.py $(WEIGHTS)
 	$(BIN)/python training/scorer.py $(WEIGHTS)
+	$(BIN)/python training/train.py $(WEIGHTS) --ndim 3
+	$(BIN)/python training/scorer.py $(WEIGHTS) --ndim 3 --scenes 1000
 
 system-libraries:
 	@sh scripts/system-libraries.sh

@@ -79,6 +79,7 @@ ROWS = [
     Row("coelho_nih3t3", "diameter", sized),
     Row("dsb2018_histology", "diameter", sized),
     Row("emps_particles", "polarity, one outline", one_outline),
+    Row("gland_3d", "spacing", lambda item: {"spacing": (0.5, 1, 1)}),
     Row("embryo_3d", "diameter", sized),
     Row("ovule_3d", "told", told("ellipsoid")),
     Row("stardist_3d_synthetic", "told", told("ellipsoid")),

@@ -17,7 +17,8 @@ if __name__ == "__main__":
     warm_up(Watch())
     ball = (np.square(np.indices((24, 40, 40)) - 12).sum(axis=0) < 64).astype(float)
     bar = np.pad(np.ones((11, 120)), 30)
-    csc.segment(ball, diameter=16)
+    for model in ("general", "local"):
+        csc.segment(ball, diameter=16, model=model)
     csc.segment(ball[12], diameter=16, model="local")
     csc.segment(bar, diameter=40, prototypes="worm", model="general")
     image, options, _ = samples.smiley_layer()[0]

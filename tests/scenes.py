@@ -143,3 +143,35 @@ def coated(seed):
     cores = disks((150, 200), [(y + 5 * seed, x) for y in (40, 105) for x in (35, 100, 165)], 13)
     whole = ndimage.grey_dilation(cores, footprint=disks((11, 11), [(5, 5)], 5))
     return camera((cores > 0) + 0.25 * (whole > 0), seed=seed), whole
+
+
+def colony(frames=6, ndim=2, drift=(0, 0), seed=0):
+    """Nine wandering cells through time, under their own numbers.
+
+    In frame 3, cell 5 divides into 10 and 11. Cell 2 is missing from frame 2.
+    """
+    random, shape = np.random.default_rng(seed), (24, 150, 150)[-ndim:]
+    centres, movie = 38.0 * np.argwhere(np.ones((3, 3))) + 30 + random.uniform(-5, 5, (9, 2)), []
+    for t in range(frames):
+        centres = centres + random.normal(0, 1.2, centres.shape) + drift
+        cells = {n: (centre, 7 + n % 3) for n, centre in enumerate(centres, 1) if (n, t) != (2, 2)}
+        if t >= 3:
+            middle = cells.pop(5)[0]
+            cells |= {10: (middle - (0, -8), 6.7), 11: (middle - (0, 8), 6.7)}
+        own = (n * disks(shape, [(12, *c)[-ndim:]], radius) for n, (c, radius) in cells.items())
+        movie.append(sum(own))
+    return np.array(movie)
+
+
+def filmed(movie):
+    return np.array([camera(frame > 0, seed=t) for t, frame in enumerate(movie)])
+
+
+def tracks_of_cells(movie, result):
+    """For each cell, the set of the tracks of the objects that lie on it."""
+    found, rows = {}, result.atoms.set_index(["t", "label"])["track"]
+    for t, (cells, labels) in enumerate(zip(movie, np.asarray(result.labels), strict=True)):
+        for cell in np.unique(cells[(cells > 0) & (labels > 0)]):
+            label = np.bincount(labels[(cells == cell) & (labels > 0)]).argmax()
+            found.setdefault(cell, set()).add(rows[t, label])
+    return found

@@ -84,7 +84,7 @@ def membrane(chance, layout, nuclei):
     size = layout.thickness
     if chance.odds(0.3):
         light = walls(chance, layout)
-        return light if light.ndim == 2 else light.mean(axis=-1)
+        return light if light.ndim == chance.ndim else light.mean(axis=-1)
     patches = np.exp(float(chance.uniform(0.3, 0.8)) * chance.clouds(size / 12, size / 2))
     light = patches * bump(layout.edge, 0, float(max(size * chance.spread(0.02, 0.07), 0.5)))
     light *= 1 - float(chance.uniform(0, 0.8)) * step(2 - layout.own, 2)

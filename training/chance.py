@@ -6,11 +6,9 @@ from scipy import ndimage
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 
-_PIXELS = Filters(np.ones(2))
-
 
 def blur(image, sigma):
-    return _PIXELS.blur(np.asarray(image, np.float32), sigma)
+    return Filters(np.ones(np.ndim(image))).blur(np.asarray(image, np.float32), sigma)
 
 
 def step(depth, softness=1.0):
@@ -23,11 +21,11 @@ def bump(depth, at, width):
 
 
 class Chance:
-    """A seeded source of the numbers and fields of one scene, which is ``side`` pixels square."""
+    """A seeded source of the numbers and fields of one scene, which is a square or a cube."""
 
-    def __init__(self, seed, side):
-        self.random, self.side = np.random.default_rng(seed), side
-        self.points = np.indices((side, side), np.float32)
+    def __init__(self, seed, side, ndim=2):
+        self.random, self.side, self.shape = np.random.default_rng(seed), side, (side,) * ndim
+        self.points, self.ndim = np.indices(self.shape, np.float32), ndim
 
     def odds(self, probability):
         return self.random.random() < probability
@@ -54,15 +52,15 @@ class Chance:
         return list(weights)[self.random.choice(len(shares), p=shares / shares.sum())]
 
     def white(self):
-        return self.random.standard_normal((self.side, self.side), np.float32)
+        return self.random.standard_normal(self.shape, np.float32)
 
     def field(self, grain):
         """Smooth noise of deviation 1, whose features are about twice ``grain`` across."""
         factor = max(grain / 1.5, 1)
-        grid = Grid.whole((self.side,) * 2, np.ones(2), np.full(2, factor))
+        grid = Grid.whole(self.shape, np.ones(self.ndim), np.full(self.ndim, factor))
         coarse = self.random.standard_normal(np.add(grid.shape, 8), np.float32)
         coarse = blur(coarse, grain / factor)
-        return grid.restore(coarse[4:-4, 4:-4] / coarse.std())
+        return grid.restore(coarse[(slice(4, -4),) * self.ndim] / coarse.std())
 
     def clouds(self, finest, coarsest):
         """Noise with features of every size in a range."""
@@ -74,23 +72,23 @@ class Chance:
     def fibres(self, grain):
         """Noise that is drawn out along wavy lines."""
         along, across = self.turned(self.points + grain * 2 * self.wobble(20))
-        places = [along / self.uniform(3, 9) + self.side, across + self.side]
+        places = [*self.points[:-2], along / self.uniform(3, 9) + self.side, across + self.side]
         return ndimage.map_coordinates(self.field(grain), places, order=1, mode="grid-wrap")
 
     def wobble(self, grain):
-        return np.array([self.field(grain), self.field(grain)])
+        return np.array([self.field(grain) for _ in self.shape])
 
     def turned(self, points):
         """Coordinates along and across a random direction, from the middle."""
-        angle, (y, x) = self.uniform(0, 2 * np.pi), points - self.side / 2
+        angle, (y, x) = self.uniform(0, 2 * np.pi), points[-2:] - self.side / 2
         cos, sin = float(np.cos(angle)), float(np.sin(angle))
         return cos * x + sin * y, cos * y - sin * x
 
     def dots(self, count, radius):
         """Gaussian spots with heights of about 1."""
-        image = np.zeros((self.side, self.side), np.float32)
+        image = np.zeros(self.shape, np.float32)
         count = int(count)
-        image[tuple(self.random.integers(self.side, size=(2, count)))] = self.uniform(
+        image[tuple(self.random.integers(self.side, size=(self.ndim, count)))] = self.uniform(
             0.3, 1.3, count
         )
-        return blur(image, radius) * float(2 * np.pi * radius**2)
+        return blur(image, radius) * float(2 * np.pi * radius**2) ** (self.ndim / 2)

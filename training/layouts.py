@@ -57,7 +57,7 @@ def lay_out(chance, kind, thickness):
     wholes, tips = makers[kind](chance, thickness)
     wholes = [(box, depth) for box, depth in wholes if depth.size and depth.max() > 0]
     stacked = kind in ("worm", "pile") or (kind in ("round", "tissue") and chance.odds(0.3))
-    layout = _assembled(chance.side, kind, thickness, wholes, tips, stacked)
+    layout = assembled(kind, thickness, wholes, tips, stacked)
     if kind == "pile":
         # Nobody counts a grain of which only a sliver shows.
         areas = np.array([1, *((depth > 0).sum() for _, depth in wholes)])
@@ -66,10 +66,10 @@ def lay_out(chance, kind, thickness):
     return layout
 
 
-def _assembled(side, kind, thickness, wholes, tips, stacked):
+def assembled(kind, thickness, wholes, tips, stacked):
     """Objects that meet are pressed flat against each other, or ``stacked`` on top."""
-    first, second = np.full((2, side, side), -MARGIN, np.float32)
-    owner, cover = np.zeros((side, side), np.int32), np.zeros((side, side), np.float32)
+    first, second = np.full((2, *tips.shape), -MARGIN, np.float32)
+    owner, cover = np.zeros(tips.shape, np.int32), np.zeros(tips.shape, np.float32)
     for number, (box, depth) in enumerate(wholes, 1):
         cover[box] += step(depth)
         wins = (depth > first[box]) | (stacked & (depth > 0))

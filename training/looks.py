@@ -56,8 +56,8 @@ def fluorescence(chance, layout):
             * step(layout.own + 9, 4)
             * np.exp(0.3 * chance.clouds(1, size))
         )
-    if chance.odds(0.3 if layout.is_sharp else 0.55):
-        # Light from above and below the focus, which is a halo with no edge.
+    if chance.odds(0.3 if layout.is_sharp else 0.55) and chance.ndim == 2:
+        # Light from above and below the focus, which is a halo with no edge. A stack has its own.
         reach = size * chance.uniform(0.12, 0.3)
         halo = blur(heights_of(chance, layout, 0.2) * step(layout.own + reach, reach), reach / 3)
         glow += float(chance.uniform(0.15, 1)) * halo * np.median(light[halo > 0.5].tolist() or 0)

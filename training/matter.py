@@ -20,9 +20,13 @@ def body_of(chance, layout, seam):
 
 
 def spots_of(chance, layout, each, radius):
-    """About ``each`` spots in an object's area, whose radius is a share of its thickness."""
+    """About ``each`` spots in an object's section, whose radius is a share of its thickness."""
     size = layout.thickness
-    return chance.dots(min(each * (chance.side / size) ** 2, 6000), max(radius * size, 0.6))
+    # A plane of a stack shows only the spots that lie near it.
+    count = (
+        each * (chance.side / size) ** 2 * (chance.side / (3 * radius * size)) ** (chance.ndim - 2)
+    )
+    return chance.dots(min(count, 6000), max(radius * size, 0.6))
 
 
 def texture_of(chance, layout, most):
@@ -46,6 +50,8 @@ def profile_of(chance, layout):
         layout.each(lambda n: chance.uniform(0.3, 1, n)),
     )
     fading = {"dome": 3.5, "dim rim": 1.5} if layout.is_sharp else {"dome": 0.8}
+    # Most nuclei in a stack are brightest in their middle.
+    fading = {name: odds * (chance.ndim - 1) ** 1.5 for name, odds in fading.items()}
     match chance.pick({"flat": 4, "rim": 1.2, "centre": 1.2} | fading):
         case "dim rim":
             return 1 - float(chance.uniform(0.5, 0.85)) * (1 - depth) ** 2

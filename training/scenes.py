@@ -94,7 +94,7 @@ class Scene:
         parts = [self.image]
         if self.nuclei is not None:
             parts = [self.image.mean(axis=-1, keepdims=True), self.nuclei[..., None]]
-        return np.dstack([(part - part.min()) / (np.ptp(part) or 1) for part in parts])
+        return np.concatenate([(part - part.min()) / (np.ptp(part) or 1) for part in parts], -1)
 
     @property
     def labels(self):

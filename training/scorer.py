@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import stacks
 import torch
 from scenes import KINDS, generate
 from scipy import sparse
@@ -18,8 +19,9 @@ from napari_csc.models.general import General
 from napari_csc.models.prediction import Appearance, predict
 from napari_csc.modes.traced.atoms import worm_length
 from napari_csc.modes.traced.candidates import traced
-from napari_csc.modes.traced.scorer import COMPARISONS, FAMILIES, compared
+from napari_csc.modes.traced.scorer import COMPARISONS, FAMILIES, compared, scorer_name
 from napari_csc.shapes.families import built_in
+from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 
 FAMILY_OF = {"rod": "rod", "worm": "worm", "sheet": "cell", "spread": "cell"}
 # No zoom of a scene gives more candidates than this, so that a few crowded ones do not rule.
@@ -38,10 +40,12 @@ def true_masks(scene):
     return sparse.csr_array(masks.reshape(len(masks), -1))
 
 
-def drawn(random, seed, version):
+def drawn(random, seed, version, ndim):
     """A scene with its image. Some are large, for worms, giants, and objects that dwarf a pixel."""
     kinds, lot = KINDS | {"worm": 0, "none": 16}, random.random()
-    if lot < 0.58:
+    if ndim == 3:
+        scene = stacks.generate(seed)
+    elif lot < 0.58:
         scene = generate(seed, 192, 0.05, kinds)
     elif lot < 0.7:
         # Among large objects, even the smallest are a few pixels across.
@@ -55,18 +59,18 @@ def drawn(random, seed, version):
     return scene, (scene if version > 1 else replace(scene, nuclei=None)).shown
 
 
-def examples(seed, version):
+def examples(seed, version, ndim):
     """One scene's candidates: their features, their comparisons, their IoU and their family.
 
     The scorer is told what a user or the size estimate would tell it, which is a little off. Some
     scenes are seen at a wrong zoom, as the size estimate sees most; those get no comparisons.
     """
     random = np.random.default_rng(seed)
-    scene, image = drawn(random, seed, version)
+    scene, image = drawn(random, seed, version, ndim)
     truths, name = true_masks(scene), FAMILY_OF.get(scene.layout.kind, "ellipse")
     areas = truths.sum(axis=1)
-    areas = areas[areas > 0] if areas.any() else [np.pi / 4 * scene.layout.thickness**2]
-    diameter = np.sqrt(4 / np.pi * np.quantile(areas, 0.55))
+    areas = areas[areas > 0] if areas.any() else [ball_volume(scene.layout.thickness, ndim)]
+    diameter = equivalent_diameter(np.quantile(areas, 0.55), ndim)
     diameter *= np.exp(random.normal(0, 0.06 if name in ("rod", "worm") else 0.13))
     told = name
     if name in ("ellipse", "cell") and random.random() < 0.3:
@@ -74,13 +78,14 @@ def examples(seed, version):
     if not truths.nnz:
         told = random.choice(["ellipse", "ellipse", "cell", "rod", "worm"])
     cell = General.cell(diameter, built_in(told, told, diameter, 2).filled_thickness, 1)
-    is_wrong = random.random() < 0.2
+    # A stack is drawn on the network's own cells.
+    cell, is_wrong = (cell, random.random() < 0.2) if ndim == 2 else (1, False)
     cell = max(cell * np.exp(random.uniform(-1.3, 1.5)), 0.55) if is_wrong else cell
-    family = built_in(told, told, diameter / cell, 2)
+    family = built_in(told, told, diameter / cell, ndim)
 
-    pixels = Grid.whole(image.shape[:2], np.ones(2), np.ones(2))
-    grid = replace(pixels, factor=np.full(2, cell))
-    zooms = () if is_wrong or told in ("rod", "worm") else General.other_zooms(grid, version)
+    pixels = Grid.whole(image.shape[:-1], np.ones(ndim), np.ones(ndim))
+    grid, is_alone = replace(pixels, factor=np.full(ndim, cell)), is_wrong or ndim == 3
+    zooms = () if is_alone or told in ("rod", "worm") else General.other_zooms(grid, version)
     predictions = tuple(
         predict(
             image, replace(grid, factor=grid.factor * zoom), True, network.Network(version), Watch()
@@ -90,7 +95,7 @@ def examples(seed, version):
     found = traced(predictions, None if is_wrong else worm_length((family,), 1), Watch())
     typical, wanted = Appearance.of(predictions[0]), np.ones(found.own.size)
     comparisons = compared(found, predictions[0], family, 1, typical) * (not is_wrong)
-    width, length = found.measurements.sides.T
+    width, length = found.measurements.sides.T[[0, -1]]
     if told == "disk":
         wanted *= (length < 2.5 * width) | (found.measurements.cut > 0)
     if told in ("rod", "worm"):
@@ -100,7 +105,8 @@ def examples(seed, version):
     tables, most = [], MOST * (2 if told == "worm" else 1)
     for zoom, prediction in enumerate(predictions):
         some = random.permutation(np.flatnonzero(found.zoom == zoom))[: MOST // 2 if zoom else most]
-        masks = found.own.subset(some).resampled(prediction.grid, pixels)
+        masks = found.own.subset(some)
+        masks = masks.resampled(prediction.grid, pixels) if ndim == 2 else masks
         iou = masks.best_ious(truths, image.shape[1])
         number = np.full(len(some), list(FAMILIES).index(name))
         told_iou = iou if is_wrong else iou * wanted[some]
@@ -155,13 +161,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the weights go")
     parser.add_argument("--version", type=int, default=network.NEWEST)
+    parser.add_argument("--ndim", type=int, choices=(2, 3), default=2, help="3 is for volumes")
     parser.add_argument("--scenes", type=int, default=3500)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     torch.set_num_threads(1)
-    tables = [examples([options.seed, 1, n], options.version) for n in range(options.scenes)]
+    which = options.version, options.ndim
+    tables = [examples([options.seed, 1, n], *which) for n in range(options.scenes)]
     scorer = train(np.concatenate(tables), options.seed)
-    export(scorer, options.folder / f"scorer-{options.version}.onnx")
+    export(scorer, options.folder / f"{scorer_name(*which)}.onnx")
 
 
 if __name__ == "__main__":

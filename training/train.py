@@ -5,12 +5,15 @@ import io
 import itertools
 import time
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import onnx
+import scenes
+import stacks
 import torch
-from scenes import generate, targets
 from torch.nn import functional
 from unet import INPUTS, Muon, UNet, start_from
 
@@ -18,31 +21,54 @@ from napari_csc.models.inputs import inputs
 from napari_csc.models.network import NEWEST, WEIGHTS
 from napari_csc.models.targets import CHANCES, IMPORTANCE, SMOOTH, turned
 
-BATCH, CROP = 12, 96
-# Crops come from the last scenes, of which this many are new at each step.
-POOL, FRESH = 600, 1
+
+class Course(NamedTuple):
+    """A ``batch`` has crops of the last `POOL` scenes. There is a new one ``every`` few steps."""
+
+    name: str
+    generate: Callable
+    batch: int
+    crop: int
+    every: int
+    steps: int
+    layout: torch.memory_format
 
 
-def example(seed):
-    scene = generate(seed)
-    planes = inputs(scene.shown, NEWEST)
-    return np.concatenate([planes, targets(scene)]).astype(np.float16)
+COURSES = {
+    2: Course("maps", scenes.generate, 12, 96, 1, 34_000, torch.channels_last),
+    3: Course("volumes", stacks.generate, 4, 40, 3, 7_500, torch.channels_last_3d),
+}
+POOL = 600
 
 
-def batches(seed, first_step):
-    random = np.random.default_rng([seed, first_step])
-    examples = (example([seed, number]) for number in itertools.count(FRESH * first_step))
+def example(seed, ndim):
+    scene, random = COURSES[ndim].generate(seed), np.random.default_rng(seed)
+    if ndim == 2 or random.random() < 0.88:
+        return np.concatenate([inputs(scene.shown, NEWEST), scenes.targets(scene)], dtype="f2")
+    # A thin stack is mirrored, as the product does it. Its mirror images count for nothing.
+    side, depth = len(scene.labels), random.integers(4, 20)
+    own = slice((side - depth) // 2, (side + depth) // 2)
+    pads, maps = [(0, 0), (own.start, side - own.stop), (0, 0), (0, 0)], scenes.targets(scene)
+    shown = np.pad(inputs(scene.shown[own], NEWEST), pads, "symmetric")
+    return np.concatenate([shown, np.pad(maps[:, own], pads)], dtype="f2")
+
+
+def batches(seed, first_step, ndim):
+    course, random = COURSES[ndim], np.random.default_rng([seed, first_step])
+    examples = (example([seed, number], ndim) for number in itertools.count(first_step))
     pool = deque(itertools.islice(examples, POOL // 4), POOL)
-    while True:
-        pool.extend(itertools.islice(examples, FRESH))
-        crops = [_crop(pool[n], random) for n in random.integers(len(pool), size=BATCH)]
-        batch = torch.from_numpy(np.array(crops)).float()
-        yield batch[:, :INPUTS].contiguous(memory_format=torch.channels_last), batch[:, INPUTS:]
+    for number in itertools.count():
+        pool.extend(itertools.islice(examples, number % course.every == 0))
+        crops = [
+            _crop(pool[n], ndim, random) for n in random.integers(len(pool), size=course.batch)
+        ]
+        shown, truth = torch.from_numpy(np.array(crops)).float().tensor_split([INPUTS[ndim]], 1)
+        yield shown.contiguous(memory_format=course.layout), truth
 
 
-def _crop(planes, random):
-    top, left = random.integers(planes.shape[1] - CROP + 1, size=2)
-    return turned(planes[:, top : top + CROP, left : left + CROP], INPUTS, random)
+def _crop(planes, ndim, random):
+    corner = random.integers(planes.shape[1] - COURSES[ndim].crop + 1, size=ndim)
+    return turned(planes[:, *map(slice, corner, corner + COURSES[ndim].crop)], INPUTS[ndim], random)
 
 
 def losses(maps, truth):
@@ -54,15 +80,16 @@ def losses(maps, truth):
     values = functional.smooth_l1_loss(
         maps[:, CHANCES:], truth[:, CHANCES:], reduction="none", beta=SMOOTH
     )
-    parts = (torch.cat([chances, values * inside], 1) * weight).mean((0, 2, 3))
-    return parts * torch.from_numpy(IMPORTANCE)
+    parts = (torch.cat([chances, values * inside], 1) * weight).flatten(2).mean((0, 2))
+    # A volume has one more way to the centre.
+    return parts * torch.from_numpy(np.insert(IMPORTANCE, CHANCES, [1] * (maps.ndim - 4)))
 
 
-def train(steps, seed, checkpoint):
-    """It starts from weights 1, or goes on from the ``checkpoint`` of an interrupted run."""
+def train(ndim, steps, seed, checkpoint):
+    """That of planes starts from weights 1. An interrupted run goes on from its ``checkpoint``."""
     torch.manual_seed(seed)
-    network = UNet().to(memory_format=torch.channels_last)
-    banks = [p for name, p in network.named_parameters() if p.ndim == 4 and "head" not in name]
+    network = UNet(ndim).to(memory_format=COURSES[ndim].layout)
+    banks = [p for name, p in network.named_parameters() if p.ndim > 1 and "head" not in name]
     others = [p for p in network.parameters() if all(p is not bank for bank in banks)]
     optimisers = [Muon(banks, 0.012), torch.optim.AdamW(others, 3e-3, weight_decay=0)]
     schedules = [
@@ -76,11 +103,13 @@ def train(steps, seed, checkpoint):
         done, *states = torch.load(checkpoint)
         for holder, state in zip(holders, states, strict=True):
             holder.load_state_dict(state)
-    source = batches(seed, done)
-    if not done:
+    source = batches(seed, done, ndim)
+    if not done and ndim == 2:
         start_from(network, WEIGHTS / "maps-1.onnx", torch.cat([next(source)[0] for _ in range(8)]))
     began, recent = time.monotonic(), deque(maxlen=200)
     for number, (planes, truth) in zip(range(done + 1, steps + 1), source, strict=False):
+        # A few crops are a poor sample to normalise by, so the last steps use the running means.
+        network.train(number < 0.85 * steps)
         parts = losses(network(planes), truth)
         network.zero_grad()
         parts.sum().backward()
@@ -99,11 +128,12 @@ def train(steps, seed, checkpoint):
 
 def export(network, path):
     """The graph, and beside it the weights, which teaching reads and changes."""
-    file, sides = io.BytesIO(), {0: "planes", 2: "y", 3: "x"}
+    file, ndim = io.BytesIO(), network.ndim
+    sides = {0: "planes", **dict(enumerate("zyx"[-ndim:], 2))}
     network = network.to(memory_format=torch.contiguous_format).eval()
     torch.onnx.export(
-        network, torch.zeros(1, INPUTS, 32, 32), file, dynamo=False, opset_version=17,
-        input_names=["inputs"], output_names=["maps"],
+        network, torch.zeros(1, INPUTS[ndim], *[32] * ndim), file, dynamo=False,
+        opset_version=17, input_names=["inputs"], output_names=["maps"],
         dynamic_axes={"inputs": sides, "maps": sides},
     )  # fmt: skip
     model, arrays = onnx.load_from_string(file.getvalue()), {}
@@ -122,7 +152,8 @@ def export(network, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the weights go")
-    parser.add_argument("--steps", type=int, default=34_000)
+    parser.add_argument("--ndim", type=int, choices=COURSES, default=2, help="3 is for volumes")
+    parser.add_argument("--steps", type=int)
     parser.add_argument(
         "--checkpoint", type=Path, default=Path("training.pt"), help="to resume from"
     )
@@ -131,8 +162,9 @@ def main():
     options = parser.parse_args()
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
-    network = train(options.steps, options.seed, options.checkpoint)
-    export(network, options.folder / f"maps-{NEWEST}.onnx")
+    course = COURSES[options.ndim]
+    network = train(options.ndim, options.steps or course.steps, options.seed, options.checkpoint)
+    export(network, options.folder / f"{course.name}-{NEWEST}.onnx")
     options.checkpoint.unlink(missing_ok=True)
 
 

@@ -7,48 +7,55 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-INPUTS, OUTPUTS = 8, 8
+# For planes and for volumes: how many inputs and outputs there are.
+INPUTS, OUTPUTS = {2: 8, 3: 6}, {2: 8, 3: 9}
+# For each level: its width, and how many residual layers follow on the way down, and up.
+_LEVELS = {
+    2: ((32, 48, 64, 64), (0, 1, 3, 3), (2, 2, 1)),
+    3: ((24, 40, 56), (0, 1, 2), (2, 1)),
+}
+_CONVOLUTION, _NORM = {2: nn.Conv2d, 3: nn.Conv3d}, {2: nn.BatchNorm2d, 3: nn.BatchNorm3d}
 # About the length that `Muon` gives a filter. Its steps are sized for that.
 _FILTER_NORM = 3.0
 
 
-def _layer(before, after, size=3, stride=1):
-    convolution = nn.Conv2d(before, after, size, stride, padding=(size - 1) // 2, bias=False)
-    return nn.Sequential(convolution, nn.BatchNorm2d(after), nn.ReLU(inplace=True))
+def _layer(ndim, before, after, size=3, stride=1):
+    convolution = _CONVOLUTION[ndim](before, after, size, stride, (size - 1) // 2, bias=False)
+    return nn.Sequential(convolution, _NORM[ndim](after), nn.ReLU(inplace=True))
 
 
 class Residual(nn.Module):
-    def __init__(self, width):
+    def __init__(self, ndim, width):
         super().__init__()
-        self.layer = _layer(width, width)
+        self.layer = _layer(ndim, width, width)
 
     def forward(self, x):
         return x + self.layer(x)
 
 
 class UNet(nn.Module):
-    """Sides must be multiples of 16. ``models/backprop.py`` has the same layers."""
+    """Each level halves the sides. ``models/backprop.py`` has the same layers, for planes."""
 
-    def __init__(self, widths=(32, 48, 64, 64)):
+    def __init__(self, ndim):
         super().__init__()
-        befores = (INPUTS, *widths[:-1])
+        self.ndim, (widths, deeper, higher) = ndim, _LEVELS[ndim]
+
+        def residuals(counts):
+            return nn.ModuleList(
+                nn.Sequential(*(Residual(ndim, width) for _ in range(count)))
+                for width, count in zip(widths, counts, strict=False)
+            )
+
         self.down = nn.ModuleList(
-            nn.Sequential(_layer(before, width, 4 if before == INPUTS else 3, 2), Residual(width))
-            for before, width in zip(befores, widths, strict=True)
+            nn.Sequential(_layer(ndim, before, width, 3 if n else 4, 2), Residual(ndim, width))
+            for n, (before, width) in enumerate(itertools.pairwise((INPUTS[ndim], *widths)))
         )
         self.narrow = nn.ModuleList(
-            nn.Conv2d(below, width, 1) for width, below in itertools.pairwise(widths)
+            _CONVOLUTION[ndim](below, width, 1) for width, below in itertools.pairwise(widths)
         )
-        self.up = nn.ModuleList(
-            nn.Sequential(*(Residual(width) for _ in range(count)))
-            for width, count in zip(widths[:-1], (2, 2, 1), strict=True)
-        )
-        # Weights 1 had none of these. They see furthest, and cost least.
-        self.deep = nn.ModuleList(
-            nn.Sequential(*(Residual(width) for _ in range(count)))
-            for width, count in zip(widths, (0, 1, 3, 3), strict=True)
-        )
-        self.head = nn.Conv2d(widths[0], 4 * OUTPUTS, 1)
+        # Weights 1 had none of the deep ones. They see furthest, and cost least.
+        self.up, self.deep = residuals(higher), residuals(deeper)
+        self.head = _CONVOLUTION[ndim](widths[0], 2**ndim * OUTPUTS[ndim], 1)
         nn.init.zeros_(self.head.weight)
 
     def forward(self, x):
@@ -58,7 +65,12 @@ class UNet(nn.Module):
         for level in reversed(range(len(self.up))):
             below = functional.interpolate(self.narrow[level](x), scale_factor=2.0)
             x = self.up[level](skipped[level] + below)
-        return functional.pixel_shuffle(self.head(x), 2)
+        x = self.head(x)
+        if self.ndim == 2:
+            return functional.pixel_shuffle(x, 2)
+        count, _, *sides = x.shape
+        x = x.reshape(count, OUTPUTS[3], 2, 2, 2, *sides).permute(0, 1, 5, 2, 6, 3, 7, 4)
+        return x.reshape(count, OUTPUTS[3], *(2 * side for side in sides))
 
 
 def start_from(network, path, planes):

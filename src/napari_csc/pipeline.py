@@ -29,7 +29,7 @@ from napari_csc.stages.weigh import weigh
 def plan_frame(frame: Frame, recipe: Recipe, watch: Watch) -> Plan:
     watch.begin("Looking at the image")
     sample = prepare(frame, recipe, watch)
-    findings = survey(sample, recipe, watch)
+    findings = frame.findings or survey(sample, recipe, watch)
     watch.relay(Progress("Weighing the pixels", diameter=findings.diameter))
     return settle(sample, recipe, findings, watch)
 

@@ -59,7 +59,7 @@ class FakeNd2:
     """It loops over z and, within each plane, over the positions."""
 
     sizes, dtype = dict(zip("ZPYX", (3, 2, 10, 12), strict=True)), STACKS.dtype
-    metadata = SimpleNamespace(channels=None)
+    metadata, experiment = SimpleNamespace(channels=None), ()
 
     def __init__(self, _):
         self.voxel_size = lambda: (0.2, 0.2, 1.0 + 1e-9)

@@ -12,7 +12,7 @@ import napari
 import numpy as np
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication
-from scenes import camera, disks, matches, photographed
+from scenes import camera, colony, disks, filmed, matches, photographed, tracks_of_cells
 from skimage import data, draw, io
 from user import User
 
@@ -366,6 +366,33 @@ def volume(start):
     for button in ("Show the places", "Show the evidence", "Run"):
         user.press(button)
     user.sees("4 objects")
+    user.leave()
+
+
+def movie(start):
+    """Track a movie, cut a link and mend it, and save."""
+    user, cells = start(), colony(8, drift=(2, 1.5))
+    user.open_widget()
+    user.add_image(filmed(cells), name="colony")
+    user.choose("Axes", "time, y, x")
+    user.press("Track through time")
+    user.press("Run")
+    user.viewer.dims.set_point(0, 3)
+    user.sees("10 objects in this frame")
+    user.unfold("correct")
+    user.press("Link")
+    daughter, mother = (np.argwhere(cells[t] == n).mean(axis=0) for t, n in ((3, 10), (2, 5)))
+    for end, divisions in (((5, 5), 0), (mother - (0, 3), 1)):
+        user.drag(daughter, (daughter + end) / 2, end)
+        assert user.viewer.dims.point[0] == 3
+        assert user.bench.session.last.result.tracks["divides"].sum() == divisions
+    assert {
+        len(own) for own in tracks_of_cells(cells, user.bench.session.last.result).values()
+    } == {1}
+    user.viewer.dims.set_point(0, 7)
+    user.shoot("tracks")
+    user.save(Path("colony_result.csc").absolute())
+    assert Path("colony_ctc/res_track.txt").exists()
     user.leave()
 
 

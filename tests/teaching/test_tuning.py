@@ -84,7 +84,8 @@ def test_a_volume_is_learned_from_some_of_its_planes(briefly):
     marked = (np.arange(11) == 5)[:, None, None]
     recipe = csc.teach(image, first * marked, (first == 0) & marked, spacing=(5, 1, 1))
     assert recipe.lesson.tuning is not None
-    assert matches(truth, csc.segment(other, recipe).labels, 0.5)
+    # So little training leaves some specks in planes unlike the marked one.
+    assert matches(truth, csc.segment(other, recipe, min_diameter=25).labels, 0.75)
 
 
 def test_it_is_seeded_and_does_not_depend_on_the_cores(monkeypatch):

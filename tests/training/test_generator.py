@@ -7,10 +7,12 @@ from pathlib import Path
 # Its modules have names of their own, so it gets a process of its own.
 CODE = """
 import numpy as np
+import stacks
 from scenes import KINDS, generate, targets
 
-for seed, kind in enumerate([*KINDS] * 3):
-    scene, again = (generate(seed, 96, kinds={kind: 1}) for _ in range(2))
+wanted = [(generate, 96, k) for k in KINDS] * 3 + [(stacks.generate, 40, k) for k in stacks.KINDS]
+for seed, (draw, side, kind) in enumerate(wanted):
+    scene, again = (draw(seed, side, kinds={kind: 1}) for _ in range(2))
     maps = targets(scene)
     assert np.array_equal(scene.image, again.image), "a seed gives one scene"
     assert np.isfinite(scene.image).all() and np.isfinite(maps).all()

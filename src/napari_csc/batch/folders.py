@@ -16,6 +16,7 @@ from napari_csc.batch.inputs import Input, find_images, look_like_planes, stacke
 from napari_csc.batch.jobs import Job, Listed, Outcome
 from napari_csc.batch.ledger import OBJECTS, Ledger
 from napari_csc.batch.schedulers import crew_of
+from napari_csc.batch.surveys import surveyed
 from napari_csc.io.files import PathLike
 from napari_csc.io.results import ENDINGS, moved_note
 from napari_csc.io.saving import earlier_name
@@ -36,6 +37,7 @@ def segment_files(
     axes: str | None = None,
     spacing: tuple[float, ...] | None = None,
     stack: str | None = None,
+    one_survey: bool = False,
     overwrite: bool = False,
     scheduler: Any = "threads",
     workers: int | None = None,
@@ -55,6 +57,9 @@ def segment_files(
         Overrides of what the files say. The recipe's are used only where a file says nothing.
     stack
         "Z" or "T": files whose names differ only in their last number are planes or frames.
+    one_survey
+        Choose the channel, model, size and family once, from some of the images, so that wells
+        compare. That recipe is kept in ``out``, and images that come later get it too.
     overwrite
         Do every file again, and replace earlier results that nobody has changed.
     scheduler, workers
@@ -76,6 +81,7 @@ def segment_files(
     given = stacked(paths, stack and stack.upper())
 
     with crew_of(scheduler, workers) as crew:
+        job, said = surveyed(job, given, crew, watch) if one_survey else (job, [])
         listings = [partial(job.listing, each.absolute()) for each in given]
         lists = crew.run(listings, watch, "Reading the files", lambda _: _KILLED)
         # Stems are claimed before any work, so that a run beside this one takes others.
@@ -99,7 +105,7 @@ def segment_files(
 
     outcomes = {image.stem: outcome for image, outcome in zip(readable, done, strict=True)}
     outcomes |= {i.stem: i.listed for i in images if isinstance(i.listed, Outcome)}
-    notes += _notes(skipped, [i.given.path for i in readable if not i.given.parts])
+    notes += said + _notes(skipped, [i.given.path for i in readable if not i.given.parts])
     if is_entered:
         with Ledger.of(out) as ledger:
             _enter(images, outcomes, ledger)

@@ -76,9 +76,7 @@ class Job:
             found = None if self.overwrite else standing(self.out, stem)
             if found and found.source == source:
                 return Outcome("kept", found.objects, f"{found.note} {found.hint}".strip())
-            with reading(given.path, "an image"):
-                position = _positions(given, self.earlier)[number]
-                image = described(position, self.axes, self.spacing)
+            image = self.opened(given, number)
             recipe = image.recipe(self.recipe)
             layout = Layout.of(image.data, recipe)
             if found and found.source is None and found.shape == layout.labels_shape:
@@ -96,6 +94,10 @@ class Job:
         # Whatever one file does, the night's run goes on.
         except Exception as error:
             return failure(error, given.path)
+
+    def opened(self, given: Input, number: int) -> ImageFile:
+        with reading(given.path, "an image"):
+            return described(_positions(given, self.earlier)[number], self.axes, self.spacing)
 
     def _segment(
         self, image: ImageFile, provenance: Provenance, source: str, watch: Watch, crew: Any

@@ -16,7 +16,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.batch.label_runs import LabelRuns, Painted
 from napari_csc.batch.schedulers import run_tasks
 from napari_csc.batch.tiles import Found, cut, solve_tile, without_doubles
-from napari_csc.models.general import GeneralNumbers
+from napari_csc.models.general import General
 from napari_csc.modes import mode_named
 from napari_csc.pipeline import plan_frame
 from napari_csc.recipe import Recipe, as_recipe
@@ -25,7 +25,9 @@ from napari_csc.recipe.belonging import CLICKS, for_image_with_warning
 from napari_csc.recipe.titles import titled
 from napari_csc.result import Result
 from napari_csc.result.joining import join, moved_on, stack
+from napari_csc.result.tracks import tracked
 from napari_csc.runs.channels import segment_channels
+from napari_csc.runs.movies import frames_of
 from napari_csc.runs.segment import as_array, found_in, segment_frame
 from napari_csc.solvers import Solution
 from napari_csc.stages.frames import Frame, Taken
@@ -94,7 +96,7 @@ def segment_in_parts(
         return _in_parts(image, recipe, own, taken if is_asked else {}, tile, scheduler, workers)
 
     with on_one_core() if workers == 1 else nullcontext():
-        return segment_channels(image, recipe, watch, in_parts)
+        return tracked(segment_channels(image, recipe, watch, in_parts), watch)
 
 
 def _in_parts(
@@ -107,9 +109,7 @@ def _in_parts(
     workers: int | None,
 ) -> Result:
     layout, run = Layout.of(image, recipe), partial(run_tasks, scheduler=scheduler, workers=workers)
-
-    def frame(t: int) -> Frame:
-        return Frame(image, layout, t, taken.get(t))
+    every = frames_of(image, recipe, taken, watch)
 
     def joined(frames: dict[int, Result]) -> Result:
         return found_in(image, _series(frames, layout, recipe), recipe)
@@ -124,15 +124,15 @@ def _in_parts(
         for t in range(layout.frames):
             part = watch.part(t, layout.frames, "frame")
             part = part.with_so_far(partial(_earlier_frames, joined, dict(frames), t))
-            frames[t] = _in_tiles(frame(t), recipe, tile, run, part)
+            frames[t] = _in_tiles(every[t], recipe, tile, run, part)
         return joined(frames)
     if layout.frames == 1:
-        return joined({0: segment_frame(frame(0), recipe, watch)})
+        return joined({0: segment_frame(every[0], recipe, watch)})
 
     def of_values(values: dict[int, tuple[Result, LabelRuns]]) -> Result:
         return joined({t: _painted(*value, layout, recipe) for t, value in values.items()})
 
-    tasks = [partial(_frame, *_alone(frame(t), recipe)) for t in range(layout.frames)]
+    tasks = [partial(_frame, *_alone(frame, recipe)) for frame in every]
     return of_values(dict(enumerate(run(tasks, watch=_through(of_values, watch), noun="frame"))))
 
 
@@ -172,15 +172,11 @@ def is_large(layout: Layout, recipe: Recipe) -> bool:
     """Whether frames are better tiled. With τ or removed atoms, that is only once they must be."""
     pixels = math.prod(layout.frame_shape)
     local = recipe.tau is None and mode_named(recipe.mode).counts_objects
-    # Small objects are enlarged before they are looked at.
-    enlarged = (
-        np.clip(
-            GeneralNumbers.thickness * layout.pixel[-1] / (recipe.diameter or np.inf),
-            1,
-            1 / GeneralNumbers.finest_cell,
-        )
-        ** 2
-    )
+    # Small objects are enlarged before they are looked at, and so is the step between planes.
+    diameter, ndim = recipe.diameter or 0.0, len(layout.space)
+    cell = General.cell(diameter, diameter, layout.pixel[-1]) if diameter else 0.0
+    side = General.cube(cell, layout.pixel) if ndim == 3 else cell or layout.pixel[-1]
+    enlarged = max(side**-ndim * layout.pixel.prod(), 1)
     return (local and pixels * enlarged > _WHOLE_PIXELS) or not limits.PIXELS.allows(pixels)
 
 
@@ -193,7 +189,8 @@ def _alone(frame: Frame, recipe: Recipe) -> tuple[Frame, Recipe]:
         name: [(0, *point[1:]) for point in getattr(recipe, name) if point[0] == t]
         for name in CLICKS
     }
-    return Frame(part, replace(layout, shape=part.shape), 0, frame.taken), recipe.replace(**clicks)
+    alone = replace(frame, image=part, layout=replace(layout, shape=part.shape), number=0)
+    return alone, recipe.replace(**clicks)
 
 
 def _painted(result: Result, runs: LabelRuns, layout: Layout, asked: Recipe) -> Result:
@@ -222,6 +219,6 @@ def _in_tiles(frame: Frame, recipe: Recipe, side: int | None, run: Any, watch: W
     bare = replace(frame, image=None)
     tasks = [
         partial(solve_tile, plan, recipe, layout.select(frame.image, t, tile.window), bare, tile)
-        for tile in cut(plan.catalogue, shape, side)
+        for tile in cut(plan, shape, side)
     ]
     return joined(dict(enumerate(run(tasks, watch=_through(joined, watch), noun="tile"))))

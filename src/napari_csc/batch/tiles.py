@@ -25,8 +25,8 @@ from napari_csc.stages.frames import Field, Frame
 
 # A tile's core, in cells of the grid and at most in pixels.
 _CORE_CELLS, _CORE_PIXELS = {2: 1024, 3: 128}, {2: 4096, 3: 320}
-# How far a model looks, in diameters.
-_MODEL_REACH = 4.0
+# How far a model looks, in diameters. The network for volumes looks less far.
+_MODEL_REACH, _VOLUME_REACH = 4.0, 2.0
 # A tile also offers objects this many diameters outside its core.
 _SLACK = 0.25
 
@@ -53,11 +53,12 @@ def longest_reach(catalogue: Catalogue) -> float:
     return float(half * max(catalogue.scales))
 
 
-def cut(catalogue: Catalogue, shape: Shape, side: int | None) -> list[Tile]:
-    ndim = len(shape)
-    halo = np.ceil(
-        (_MODEL_REACH * catalogue.diameter + longest_reach(catalogue) / 2) / catalogue.pixel
-    ).astype(int)
+def cut(plan: Plan, shape: Shape, side: int | None) -> list[Tile]:
+    catalogue, ndim = plan.catalogue, len(shape)
+    reach = catalogue.diameter * (
+        _VOLUME_REACH if ndim == 3 and plan.model.traces else _MODEL_REACH
+    )
+    halo = np.ceil((reach + longest_reach(catalogue) / 2) / catalogue.pixel).astype(int)
     usual = np.minimum(_CORE_CELLS[ndim] * catalogue.factor, _CORE_PIXELS[ndim])
     sides = np.maximum(usual, 2 * halo) if side is None else np.full(ndim, side)
     spans = [

@@ -26,6 +26,7 @@ _SETTINGS = (
     "lam",
     "channel",
     "nuclear_channel",
+    "track",
 )
 
 
@@ -41,6 +42,7 @@ def add_settings(command: argparse.ArgumentParser) -> None:
     add("--mode", help=", ".join(MODES))
     add("--tau", type=float, help="the most shapes to use")
     add("--lam", type=float, help="the price of a shape")
+    add("--track", action="store_true", default=None, help="link a movie's objects through time")
     add("--recipe", type=Path, metavar="FILE", help="settings to start from")
     add("--set", action="append", default=[], metavar="KEY=JSON", help="any other setting")
 

@@ -27,6 +27,7 @@ def add_to(commands: Any) -> None:
     add("--workers", type=int, metavar="N", help="how many cores to use here")
     add("--overwrite", action="store_true", help="redo every file; replace results nobody changed")
     add("--stack", metavar="Z|T", help="numbered files are the planes or frames of one image")
+    add("--one-survey", action="store_true", help="choose the size and the model once, for all")
     command.set_defaults(run=_run, after_stopping="Run the same command to go on from here.")
 
 
@@ -58,7 +59,7 @@ def _run(options: argparse.Namespace) -> int:
     with progress_bar() as show:
         report = segment_files(
             options.images, options.out, recipe, axes=options.axes, spacing=spacing,
-            overwrite=options.overwrite, stack=options.stack,
+            overwrite=options.overwrite, stack=options.stack, one_survey=options.one_survey,
             scheduler=options.scheduler or _usual_scheduler(options.images),
             workers=options.workers, progress=show,
         )  # fmt: skip

@@ -11,7 +11,7 @@ from napari_csc.io.files import PathLike, reading
 from napari_csc.io.readers.stored import UNKNOWN, Position, require_within_limits
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import checked_axes, with_axes
-from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, unit_name
+from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, timed, unit_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,8 @@ class ImageFile:
         Where the first pixel lies along ((z,) y, x), if the file says so.
     channels
         The name of each channel, if the file has them.
+    interval
+        The time from one frame to the next and its unit, if the file has that.
     """
 
     data: Any
@@ -43,6 +45,7 @@ class ImageFile:
     channels: tuple[str, ...] = ()
     # A spacing that was given, and not read, is in the recipe's unit if that names one.
     _overridden: bool = field(default=False, repr=False)
+    interval: tuple[float, str] | None = None
 
     def recipe(self, recipe: Recipe | None = None) -> Recipe:
         """A recipe with this file's axes and calibration, to pass to `segment` with `data`."""
@@ -58,6 +61,7 @@ class ImageFile:
             )
         unit = recipe.unit if self._overridden and is_length(recipe.unit) else self.unit
         recipe = with_axes(calibrated(recipe, self.spacing, unit and unit_name(unit)), axes)
+        recipe = timed(recipe, self.interval)
         # A last axis of 3 or 4 needs no name, and then the fourth is known to be alpha.
         rgba = self.axes.endswith("S") and self.data.shape[-1] == 4
         is_alpha = rgba and 3 not in (recipe.channel, recipe.nuclear_channel)
@@ -118,10 +122,14 @@ def described(position: Position, axes: str | None, spacing: tuple[float, ...] |
         for a in "ZYX"[-ndim:]
     )
     known = None if overridden or not any(origin) else origin
+    step, time_unit = stored.sizes.get("T", (0.0, ""))
+    interval = (step, time_unit) if "T" in letters and 0 < step < math.inf else None
     count = data.shape[letters.index("C")] if "C" in letters else 0
     names = tuple(name for name in stored.channels if name)
     names = names if len(names) == len(stored.channels) == count else ()
-    return ImageFile(data, letters, spacing, unit, position.name, known, names, overridden)
+    return ImageFile(
+        data, letters, spacing, unit, position.name, known, names, overridden, interval
+    )
 
 
 def _is_length(size: float, unit: str) -> bool:

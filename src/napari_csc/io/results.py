@@ -22,6 +22,7 @@ from napari_csc.io.overlay import overlay
 from napari_csc.io.records import layout_of, read_record, write_record
 from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
+from napari_csc.io.tracks import write_ctc
 from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -36,7 +37,7 @@ from napari_csc.solvers import Solution
 RECORD = "_result.csc"
 ENDINGS = (
     "_labels.tif", "_labels.ome.zarr", "_objects.csv", "_rois.zip", "_overlay.png", "_recipe.json",
-    "_nuclei.tif", "_nuclei.ome.zarr", RECORD,
+    "_tracks.csv", "_ctc", "_nuclei.tif", "_nuclei.ome.zarr", RECORD,
 )  # fmt: skip
 # Labels with more pixels than this are written as OME-Zarr.
 _TIFF_PIXELS = 2**27
@@ -47,9 +48,9 @@ def save_result(
 ) -> list[Path]:
     """Write a result's files, each named ``stem`` and an ending, and return their paths.
 
-    They are the labels, any nuclei, the table, the ImageJ ROIs, the recipe, an overlay if the
-    ``image`` is given, and the record ``STEM_result.csc`` that `load_result` and napari open. With
-    ``overwrite``, a file in the way that is not an unchanged result's moves to ``folder/earlier``.
+    They are the labels, any nuclei or tracks, the table, the ImageJ ROIs, the recipe, an overlay if
+    the ``image`` is given, and the record ``STEM_result.csc`` that `load_result` and napari open.
+    With ``overwrite``, a file in the way that is no unchanged result's moves to ``folder/earlier``.
     """
     with alone_with(files_of(Path(folder), stem)[-1]):
         require_free(files_of(Path(folder), stem), overwrite)
@@ -95,11 +96,16 @@ def moved_note(others: list[Path]) -> str:
 
 def _write(result: Result, paths: list[Path], image: Any, folder: Path) -> None:
     """``folder`` is where the files are to end up."""
-    as_tiff, as_zarr, table, roi_set, picture, recipe, *nuclei, record = paths
+    as_tiff, as_zarr, table, roi_set, picture, recipe, tracks, ctc, *nuclei, record = paths
     _write_labels(result, result.labels, as_tiff, as_zarr)
     if result.nuclei is not None:
         _write_labels(result, result.nuclei, *nuclei)
     table.write_text(to_csv(exported(result.atoms, result.recipe.unit)), "utf-8", newline="")
+    if result.tracks is not None:
+        units = exported(result.tracks, result.recipe.unit)
+        unit = (result.recipe.time_unit or "") if result.recipe.frame_interval else "frame"
+        tracks.write_text(to_csv(units.assign(time_unit=unit)), "utf-8", newline="")
+        write_ctc(ctc, result)
     rois.write(roi_set, result)
     if image is not None:
         Image.fromarray(overlay(image, result)).save(picture, compress_level=1)

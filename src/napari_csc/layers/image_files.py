@@ -42,6 +42,7 @@ class Scene:
     channels: tuple[str, ...]
     is_split: bool
     parts: list[Any]
+    interval: tuple[float, str] | None
     leader: Any = field(default=None, repr=False)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scene":
@@ -91,7 +92,9 @@ def _layers(file: ImageFile, place: Place, count: int, given_axes: str | None) -
     is_split = axes[0] == "C" and UNKNOWN not in axes and len(data) <= _MOST_LAYERS
     parts = [data[n] for n in range(len(data))] if is_split else [data]
     named = axes.replace("S", "C")
-    scene = Scene(name, place, given_axes, count, data, named, file.channels, is_split, parts)
+    scene = Scene(
+        name, place, given_axes, count, data, named, file.channels, is_split, parts, file.interval
+    )
 
     shown, layers = axes[is_split : len(axes) - is_rgb], list[LayerData]()
     for n, (part, colour) in enumerate(zip(parts, itertools.cycle(_COLOURS))):

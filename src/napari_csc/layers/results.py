@@ -9,6 +9,7 @@ from skimage.measure import approximate_polygon
 from napari_csc.base.arrays import FloatArray, IntArray, LayerData
 from napari_csc.labels import Atoms
 from napari_csc.layers.subject import Subject
+from napari_csc.layers.tracks import has_tracks, track_colours, tracks_layers
 from napari_csc.result import Result
 from napari_csc.result.numbering import highest
 
@@ -38,6 +39,8 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
     instances = subject.options("objects", features=features, opacity=0.45, visible=not composition)
     instances["metadata"]["csc_result"] = subject.placed(result)
     composed = subject.options("composition", opacity=0.45, visible=composition, colormap=_REGION)
+    if has_tracks(result):
+        instances["colormap"] = track_colours(result)
     for options in (instances, composed):
         options["metadata"]["csc_mode"] = result.recipe.mode
     data, more, kind = _atoms(result, subject, table, as_lines)
@@ -48,7 +51,7 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
     ]
     if result.nuclei is not None:
         layers.append((result.nuclei.copy(), subject.options("nuclei", opacity=0.6), "labels"))
-    return layers
+    return layers + tracks_layers(result, subject)
 
 
 def _atoms(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:

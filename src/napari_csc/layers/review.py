@@ -180,6 +180,26 @@ class Review:
             raise InputError("Drag a line across an object, where it is to be split.")
         return self._edit(patch, self._divided(patch, pieces))
 
+    def link(self, cell: IntArray, source: IntArray) -> Corrections:
+        """The object on one pixel comes from that on another, in an earlier frame; or from none."""
+        corrections, crop, shown = self.corrections, self.subject.crop, self.shown
+
+        def key(pixel: IntArray) -> tuple[int, int]:
+            return pixel[0], self._label(shown, pixel)
+
+        if not key(cell)[1]:
+            raise InputError("Start the drag inside a cell.")
+        source = source if self.subject.holds(source) and key(source)[1] else cell
+        others = [
+            (key(a) == key(cell), key(b) == key(source)) for a, b in corrections.links_on(crop)
+        ]
+        is_same, is_sister = np.array(others, bool).reshape(-1, 2).T
+        if (is_sister & ~is_same).sum() > 1 and source is not cell:
+            raise InputError(
+                "You gave that cell two daughters already. Link one of them elsewhere."
+            )
+        return corrections.with_link(np.array([cell, source]), is_same, crop)
+
     def _edit(self, patch: Patch, new: IntArray, confirmed: int = 0) -> Corrections:
         old, crop = patch.labels, self.subject.crop
         numbers = np.setdiff1d(np.r_[old[old != new], new[old != new], confirmed], 0)

@@ -18,7 +18,7 @@ from napari_csc.layers.subject import Subject
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, checked_axes, with_axes
 from napari_csc.recipe.belonging import for_image_with_warning
-from napari_csc.recipe.units import PIXELS, calibrated, conversion, unit_name
+from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, timed, unit_name
 from napari_csc.result.crop import Crop
 from napari_csc.result.provenance import Place, Provenance
 from napari_csc.runs.segment import as_array
@@ -37,6 +37,7 @@ class Source:
     """``levels`` holds the image at each resolution, finest first. ``axes`` is what it says of
     its own axes, if it does; ``calibration`` is the pixel size along each, with its unit.
     ``channels`` are their names in its file, and ``channel`` is the one that the layer shows.
+    ``interval`` is its file's time between frames.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Source:
     place: Place
     channels: tuple[str, ...] = ()
     channel: int | None = None
+    interval: tuple[float, str] | None = None
 
     @classmethod
     def of(cls, image: Any) -> "Source":
@@ -89,8 +91,9 @@ class Source:
         )
         axes = axes or (file.axes.replace("S", "C") if file and "Q" not in file.axes else None)
         names = file.channels if file and "C" in file.axes else ()
+        calibration, interval = _calibration(geometry, file), file.interval if file else None
         return cls(
-            image.name, levels, rgb, geometry, axes, _calibration(geometry, file), place, names
+            image.name, levels, rgb, geometry, axes, calibration, place, names, None, interval
         )
 
     @classmethod
@@ -102,7 +105,7 @@ class Source:
         axes = None if UNKNOWN in scene.axes else scene.axes
         return cls(
             scene.name, [scene.data], layer.rgb, geometry, axes, _calibration(geometry, None),
-            scene.place, scene.channels, channel,
+            scene.place, scene.channels, channel, scene.interval,
         )  # fmt: skip
 
     @classmethod
@@ -158,6 +161,7 @@ class Source:
             recipe = calibrated(recipe, None, None)
             if level or len(space) == 3:
                 recipe = recipe.replace(spacing=(1.0,) * len(space), unit=recipe.unit or PIXELS)
+        recipe = timed(recipe, self._interval(layout.time_axis))
         finest = Layout.of(self.levels[0], recipe)
         pixel = finest.pixel
         if level:
@@ -199,6 +203,13 @@ class Source:
             drawn_on = recipe.prototype_spacing or (recipe.spacing if is_drawn else None)
             recipe = recipe.replace(spacing=None, prototype_spacing=drawn_on)
         return recipe.replace(channel_axis=None, time_axis=None)
+
+    def _interval(self, axis: int | None) -> tuple[float, str] | None:
+        """The layer's own scale along time, if that has a unit of time; or else the file's."""
+        unit = PIXELS if axis is None else unit_name(self.geometry.units[axis])
+        if unit == PIXELS or is_length(unit):
+            return self.interval
+        return float(abs(self.geometry.scale[axis])), unit
 
     def _layout(self, recipe: Recipe, axes: str | None) -> Layout:
         data = self.levels[0]

@@ -48,7 +48,7 @@ class Subject:
 
     def pixel_at(self, position: Any) -> IntArray:
         """The pixel (t, (z,) y, x) under a position in the world. It may lie outside."""
-        point = np.rint(self.from_world(np.array([position], float))[0]).astype(int)
+        point = np.rint(self.from_world([position])[0]).astype(int)
         layout = self.layout.of_labels()
         frame = 0 if layout.time_axis is None else point[layout.time_axis]
         return np.r_[frame, point[list(layout.space)]]
@@ -74,9 +74,9 @@ class Subject:
         """A point in the coordinates of the labels, as a position in the world."""
         return (self.geometry.matrix @ np.r_[point, 1])[:-1]
 
-    def from_world(self, points: FloatArray) -> FloatArray:
+    def from_world(self, points: Any) -> FloatArray:
         """World positions as coordinates of the labels. napari aligns axes from the last."""
-        ndim = len(self.geometry.scale)
+        ndim, points = len(self.geometry.scale), np.array(points, float)
         points = np.pad(points, ((0, 0), (max(ndim - points.shape[1], 0), 0)))[:, -ndim:]
         inverse = np.linalg.inv(self.geometry.matrix)
         return points @ inverse[:-1, :-1].T + inverse[:-1, -1]

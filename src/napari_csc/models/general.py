@@ -6,13 +6,23 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from napari_csc.base.arrays import Array
+from napari_csc.base.arrays import Array, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import ByNoise, Cells, Count, Factor, Pixels, Power, Tuned, TypicalAreas
+from napari_csc.base.tuning import (
+    ByDimension,
+    ByNoise,
+    Cells,
+    Count,
+    Factor,
+    Pixels,
+    Power,
+    Tuned,
+    TypicalAreas,
+)
 from napari_csc.models.model import Brief, Evidence, Model, Tariff
-from napari_csc.models.network import Network
-from napari_csc.models.prediction import Appearance, Prediction, predict
+from napari_csc.models.network import NEWEST, Network
+from napari_csc.models.prediction import Appearance, Prediction, bodies_in_planes, predict
 from napari_csc.models.sample import Range, Sample
 
 
@@ -23,14 +33,18 @@ class GeneralNumbers(Tuned):
     slimming: Power[float] = 0.42
     # But it is not enlarged beyond cells of this size.
     finest_cell: Pixels[float] = 0.5
+    # In a volume the cells are cubes, with sides this many times as long.
+    in_volume: Factor[float] = 1.35
+    # But there are no more of them than this for each voxel.
+    for_each_voxel: Count[float] = 3
     # Objects that are too large for the network there are looked for on cells this much larger.
     coarser: Factor[float] = 4
     # Small ones are looked for on cells of half the size, if those are no finer than this.
     finest_for_small: Pixels[float] = 0.95
     # The typical appearance is measured on all of a sample with no more cells than this.
-    most_cells: Count[int] = 3_000_000
+    most_cells: Count[ByDimension] = ByDimension(3e6, 14e6)
     # On a larger one, it is measured on the bands of this height that have most contrast.
-    band: Cells[int] = 160
+    band: Cells[ByDimension] = ByDimension(160, 48)
     # Which have this many times fewer cells than that.
     sparser: Factor[int] = 10
 
@@ -53,10 +67,12 @@ class General(Model):
     # The cells of each zoom besides the main one, as multiples of that one's.
     zooms: tuple[float, ...]
     noise: float
-    typical: Appearance
     averages_channels: bool = field()
+    # The length of the cells on which a plane is seen.
+    detail: float
+    typical: Appearance = field(default_factory=Appearance)
     # The sample is often the whole image, which then need not be looked at twice.
-    _sample: tuple[Array, Prediction] | None = field(repr=False)
+    _sample: tuple[Array, Prediction] | None = field(default=None, repr=False)
 
     @classmethod
     def cell(cls, diameter: float, thickness: float, pixel: float) -> float:
@@ -65,25 +81,31 @@ class General(Model):
         return max(thickness / cells_thick, tuned.finest_cell * pixel)
 
     @classmethod
+    def cube(cls, cell: float, pixel: FloatArray) -> float:
+        finest = (pixel.prod() / GeneralNumbers.for_each_voxel) ** (1 / 3)
+        return max(GeneralNumbers.in_volume * cell, finest)
+
+    @classmethod
     def fit(cls, sample: Sample, brief: Brief) -> Self:
-        grid, shown = brief.grid, sample.normalised
-        if (excess := math.prod(grid.shape) // GeneralNumbers.most_cells) and len(grid.shape) == 2:
-            bands = np.array_split(shown, -(-grid.shape[0] // GeneralNumbers.band))
-            bands.sort(key=lambda band: -band[::4, ::4].std())
-            shown = np.concatenate(bands[: len(bands) // (GeneralNumbers.sparser * excess) + 1])
-            grid = replace(grid, image_shape=shown.shape[:-1])
-        main = predict(shown, grid, sample.is_in_colour, brief.network, brief.watch)
-        typical = Appearance.of(main)
-        return cls(
+        tuned, grid, shown, ndim = GeneralNumbers, brief.grid, sample.normalised, len(sample.shape)
+        model = cls(
             range=sample.range,
-            polarity=typical.polarity if brief.polarity == "auto" else brief.polarity,
+            polarity=brief.polarity,
             network=brief.network,
             zooms=cls.other_zooms(grid, brief.network.version) if brief.any_size else (),
             noise=brief.noise or 0.0,
-            typical=typical,
             averages_channels=not sample.is_in_colour,
-            _sample=(sample.values, main),
+            detail=brief.detail,
         )
+        if excess := int(math.prod(grid.shape) // tuned.most_cells.of(ndim)):
+            bands = np.array_split(shown, math.ceil(grid.shape[-2] / tuned.band.of(ndim)), axis=-3)
+            bands.sort(key=lambda band: -band[::4, ::4].std())
+            shown = np.concatenate(bands[: len(bands) // (tuned.sparser * excess) + 1], axis=-3)
+            grid = replace(grid, image_shape=shown.shape[:-1])
+        main = model._predict(shown, grid, brief.network, brief.watch)
+        typical = Appearance.of(main)
+        polarity = typical.polarity if brief.polarity == "auto" else brief.polarity
+        return replace(model, polarity=polarity, typical=typical, _sample=(sample.values, main))
 
     @staticmethod
     def other_zooms(grid: Grid, version: int) -> tuple[float, ...]:
@@ -98,14 +120,22 @@ class General(Model):
             zoomed = replace(grid, factor=grid.factor * zoom)
             # A nudge was fitted at the main zoom alone.
             network = self.network if zoom == 1 else Network(*self.network[:2])
-            return predict(normalised, zoomed, not self.averages_channels, network, watch)
+            return self._predict(normalised, zoomed, network, watch)
 
         main = self._predicted(image, grid) or at(1)
-        body, depth, rim = main.maps[:3]
         # Shapes that are not traced find the gaps between objects as edges of the height.
-        height = body * (1 - rim * (1 - np.minimum(2 * depth, 1)) / 2)
+        body, height = main.maps.body, main.maps.height()
         delta, level = 1 - 2 * body.astype(float), np.ones(grid.shape, np.float32)
         return Evidence(delta, height, level, grid.restore(body), (main, *map(at, self.zooms)))
+
+    def _predict(self, image: FloatArray, grid: Grid, network: Network, watch: Watch) -> Prediction:
+        in_colour = not self.averages_channels
+        if len(grid.shape) == 3 and (network.tuning or network.version != NEWEST):
+            # Such weights know only planes, so the network for volumes joins what they find.
+            factor = np.r_[max(grid.factor[0], 1), self.detail / grid.pixel[1:]]
+            image = bodies_in_planes(image, replace(grid, factor=factor), in_colour, network, watch)
+            network = Network(NEWEST)
+        return predict(image, grid, in_colour, network, watch)
 
     def _predicted(self, image: Array, grid: Grid) -> Prediction | None:
         if self._sample is None or grid.origin.any():

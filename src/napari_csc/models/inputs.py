@@ -18,6 +18,8 @@ _HUE_REMOVED = 0.8
 _TOP_HAT = 65
 # But it is at least this share of the far contrast.
 _CLEANEST = 0.02
+# In a volume, whose objects are fewer cells across, those blurs and that box are scaled by this.
+_IN_VOLUME = 0.6
 # It can be shown this many stains. The second, third and fourth take these planes.
 STAINS, OTHER_STAINS = 4, [4, 2, 3]
 
@@ -27,7 +29,7 @@ def inputs(cells: FloatArray, version: int) -> FloatArray:
 
     They are one of grey or three of colour. Two are whole cells and their nuclei, and four are
     stains of which the first shows the objects. From version 2 on, the four `_contrasts` are
-    followed by that of the nuclei, and by the three `_levels`.
+    followed by that of the nuclei, and by the three `_levels`. A volume is grey, or has nuclei.
     """
     own = cells if cells.shape[-1] == 3 else cells[..., :1]
     planes, contrast = _contrasts(own)
@@ -36,7 +38,7 @@ def inputs(cells: FloatArray, version: int) -> FloatArray:
     planes = np.array([*planes, 0 * contrast, *_levels(grey_of(cells), contrast)])
     for plane, channel in zip(OTHER_STAINS, range(own.shape[-1], cells.shape[-1]), strict=False):
         planes[plane] = _contrasts(cells[..., [channel]])[0][:2].mean(axis=0)
-    return planes
+    return planes if cells.ndim == 3 else np.delete(planes, [2, 3], axis=0)
 
 
 def grey_of(cells: FloatArray) -> FloatArray:
@@ -50,7 +52,8 @@ def _contrasts(cells: FloatArray) -> tuple[FloatArray, FloatArray]:
 
     They come with what the far one was divided by.
     """
-    filters, grey = Filters(np.ones(2)), cells.mean(axis=-1)
+    grey = cells.mean(axis=-1)
+    filters = _far_filters(grey)
 
     def detail(blur: float) -> tuple[FloatArray, FloatArray]:
         rest = grey - filters.blur(grey, blur)
@@ -77,9 +80,9 @@ def _levels(grey: FloatArray, contrast: FloatArray) -> FloatArray:
 
     Contrast alone cannot tell a cell's thin skirt, or a dim object, from the dark beside others.
     """
-    filters = Filters(np.ones(2))
-    smooth = filters.blur(grey, 1)
-    grain = filters.blur(np.abs(grey - smooth), 2)
+    near, filters = Filters(np.ones(grey.ndim)), _far_filters(grey)
+    smooth = near.blur(grey, 1)
+    grain = near.blur(np.abs(grey - smooth), 2)
     # `Filters.opening` would take an object in a corner for a slope.
     floor, ceiling = side_by_side(
         lambda x: filters.highest(filters.lowest(x, _TOP_HAT), _TOP_HAT), (smooth, -smooth)
@@ -88,3 +91,7 @@ def _levels(grey: FloatArray, contrast: FloatArray) -> FloatArray:
     planes = np.array([smooth - floor, -smooth - ceiling, grain])
     planes /= 4 * noise
     return np.arcsinh(planes, out=planes) / 2
+
+
+def _far_filters(grey: FloatArray) -> Filters:
+    return Filters(np.ones(2) if grey.ndim == 2 else np.full(3, 1 / _IN_VOLUME))

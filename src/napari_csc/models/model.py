@@ -94,6 +94,11 @@ class Model(ABC):
         return None
 
     @classmethod
+    def cube(cls, cell: float, pixel: FloatArray) -> float:
+        """The side of a volume's cells, where a plane's would have that length."""
+        return cell
+
+    @classmethod
     @abstractmethod
     def fit(cls, sample: Sample, brief: Brief) -> Self:
         """Measure all that must be the same in every part of the image."""

@@ -1,6 +1,7 @@
-"""The small network behind the general model. It was trained on generated images alone.
+"""The two small networks behind the general model, for planes and for volumes.
 
-Its weights are in ``weights/``, under the version that recipes name. A lesson may tune them.
+They were trained on generated images alone. Their weights are in ``weights/``, under the version
+that recipes name. A lesson may tune those for planes.
 """
 
 import itertools
@@ -23,16 +24,16 @@ from napari_csc.models.inputs import inputs
 WEIGHTS = resources.files("napari_csc.models") / "weights"
 NEWEST = 2
 
-# It halves the image four times.
-_STRIDE = 16
-# It is run on blocks of at most this side, which bounds the memory and the wait for a cancel.
-_BLOCK, _HALO, _FEW_BLOCKS = 768, 48, 4
+# For planes and for volumes: what the sides must be multiples of, as each level halves them.
+_STRIDE = {2: 16, 3: 8}
+# Each is run on blocks of at most this side, which bounds the memory and the wait for a cancel.
+_BLOCK, _HALO, _FEW_BLOCKS = {2: 768, 3: 96}, {2: 48, 3: 8}, 4
 # It gives thicknesses as the logarithm of their ratio to this many cells.
 USUAL_THICKNESS = 16
 
 
 class Maps(NamedTuple):
-    """What the network sees at each cell. The last four hold only inside objects."""
+    """What the network sees at each cell. The last three hold only inside objects."""
 
     # The chance of being in an object.
     body: FloatArray
@@ -42,12 +43,15 @@ class Maps(NamedTuple):
     rim: FloatArray
     # The chance of being at a worm's end.
     tip: FloatArray
-    # The way to the object's centre, in units that make its outline a circle of radius 1.
-    down: FloatArray
-    right: FloatArray
+    # The way to the object's centre along each axis, in units that make it a ball of radius 1.
+    ways: FloatArray
     # The object's thickness in cells, and its length over that.
     thickness: FloatArray
     aspect: FloatArray
+
+    def height(self) -> FloatArray:
+        """The body, with a groove where two objects meet."""
+        return self.body * (1 - self.rim * (1 - np.minimum(2 * self.depth, 1)) / 2)
 
 
 class Network(NamedTuple):
@@ -67,35 +71,36 @@ class Network(NamedTuple):
 def predict_maps(
     cells: FloatArray, network: Network, first: IntArray | None = None, watch: Watch | None = None
 ) -> Maps:
-    """The maps of a plane. If it is a crop, its ``first`` cell lines it up with the whole."""
-    shape = np.array(cells.shape[:2])
-    first = np.zeros(2, int) if first is None else first
-    before = first % _STRIDE
-    planes, padded = inputs(cells, network.version), -(-(before + shape) // _STRIDE) * _STRIDE
-    maps = np.empty((len(Maps._fields), *padded), np.float32)
+    """If the cells are a crop, the ``first`` of them lines it up with the whole."""
+    shape, ndim = np.array(cells.shape[:-1]), cells.ndim - 1
+    first, stride = np.zeros(ndim, int) if first is None else first, _STRIDE[ndim]
+    before = first % stride
+    planes, padded = inputs(cells, network.version), -(-(before + shape) // stride) * stride
+    maps = np.empty((len(Maps._fields) - 1 + ndim, *padded), np.float32)
 
     def fill(spans: tuple[_Span, ...]) -> None:
         (watch or Watch()).check()
-        rows, columns = spans
         low = np.array([span.seen.start for span in spans]) - before
         high = np.minimum([span.seen.stop for span in spans], padded) - before
         pads = np.maximum(np.c_[-low, high - shape], 0)
         shown = planes[(slice(None), *map(slice, np.maximum(low, 0), high))]
         raw = _outputs(np.pad(shown, [(0, 0), *pads], "symmetric"), network)
-        raw, kept = raw[:, rows.inner, columns.inner], maps[:, rows.kept, columns.kept]
+        raw, kept = raw[:, *(s.inner for s in spans)], maps[:, *(s.kept for s in spans)]
         kept[:4], kept[4:] = logistic(raw[:4]), raw[4:].clip(-4, 4)
-        kept[6], kept[7] = USUAL_THICKNESS * np.exp(kept[6]), np.exp(kept[7])
+        kept[-2], kept[-1] = USUAL_THICKNESS * np.exp(kept[-2]), np.exp(kept[-1])
 
-    blocks = list(itertools.product(*map(_blocks, padded, first - before)))
+    blocks = list(itertools.product(*map(_blocks, padded, first - before, [ndim] * ndim)))
     # A few blocks differ much in size, so each is then spread over the cores by itself.
     for some in [blocks] if len(blocks) > _FEW_BLOCKS else ([block] for block in blocks):
         side_by_side(fill, some)
-    return Maps(*maps[(slice(None), *map(slice, before, before + shape))])
+    body, depth, rim, tip, *_ = maps = maps[:, *map(slice, before, before + shape)]
+    return Maps(body, depth, rim, tip, maps[4:-2], maps[-2], maps[-1])
 
 
 def _outputs(planes: FloatArray, network: Network) -> FloatArray:
     """A nudge has a row for each feature, for each output that it shifts, and for a constant."""
-    (raw,), *features = run(f"maps-{network.version}", planes[None], network.tuning)
+    name = f"{'maps' if planes.ndim == 3 else 'volumes'}-{network.version}"
+    (raw,), *features = run(name, planes[None], network.tuning)
     if (nudge := network.nudge).size:
         # There is one feature for each two by two cells.
         halves = Grid.whole(raw.shape, np.ones(3), np.array([1.0, 2, 2]))
@@ -118,12 +123,13 @@ class _Span(NamedTuple):
     inner: slice
 
 
-def _blocks(length: int, first: int) -> list[_Span]:
+def _blocks(length: int, first: int, ndim: int) -> list[_Span]:
     """Blocks are laid out from the whole image's corner, so that tiles share them."""
-    ends = np.unique([0, *range(-first % _BLOCK, length, _BLOCK), length])
-    spans = [(max(a - _HALO, 0), a, b) for a, b in itertools.pairwise(ends.tolist())]
+    block, halo = _BLOCK[ndim], _HALO[ndim]
+    ends = np.unique([0, *range(-first % block, length, block), length])
+    spans = [(max(a - halo, 0), a, b) for a, b in itertools.pairwise(ends.tolist())]
     return [
-        _Span(slice(low, b + _HALO), slice(a, b), slice(a - low, b - low)) for low, a, b in spans
+        _Span(slice(low, b + halo), slice(a, b), slice(a - low, b - low)) for low, a, b in spans
     ]
 
 

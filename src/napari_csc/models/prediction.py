@@ -61,18 +61,20 @@ def predict(
     normalised: FloatArray, grid: Grid, in_colour: bool, network: Network, watch: Watch
 ) -> Prediction:
     """``normalised`` is a plane or a volume, over 0…1 and with its channels last."""
-    cells, first = on_cells(normalised, grid, in_colour), grid.first_cell
-    if cells.ndim == 3:
-        maps = predict_maps(cells, network, first, watch)
-    else:
-        planes = np.empty((len(Maps._fields), *grid.shape), np.float32)
-
-        def fill(z: int) -> None:
-            planes[:, z] = predict_maps(cells[z], network, first[1:], watch)
-
-        side_by_side(fill, range(len(cells)))
-        maps = Maps(*planes)
+    # The network for volumes knows nuclei, but no colours.
+    is_known = normalised.ndim == 3 or normalised.shape[-1] == 2
+    cells = on_cells(normalised, grid, in_colour and is_known)
+    maps = predict_maps(cells, network, grid.first_cell, watch)
     return Prediction(grid, maps, *_slopes(grey_of(cells), maps))
+
+
+def bodies_in_planes(
+    normalised: FloatArray, grid: Grid, in_colour: bool, network: Network, watch: Watch
+) -> FloatArray:
+    """A volume as a network for planes sees it: bright where it finds objects."""
+    cells, first = on_cells(normalised, grid, in_colour), grid.first_cell[1:]
+    planes = side_by_side(lambda plane: predict_maps(plane, network, first, watch).height(), cells)
+    return grid.restore(np.array(planes))[..., None]
 
 
 def on_cells(normalised: FloatArray, grid: Grid, in_colour: bool) -> FloatArray:

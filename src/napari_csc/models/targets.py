@@ -15,8 +15,6 @@ CHANCES, SMOOTH = 4, 0.2
 IMPORTANCE = np.array([1, 3, 2, 2, 1, 1, 0.6, 0.4], np.float32)
 # The deviation of a rim's profile, in cells.
 RIM = 1.1
-# The two outputs that are a direction, and so turn with the image.
-DOWN, RIGHT = 4, 5
 
 
 def targets(labels: IntArray, edge: FloatArray, radius: FloatArray) -> FloatArray:
@@ -31,16 +29,17 @@ def targets(labels: IntArray, edge: FloatArray, radius: FloatArray) -> FloatArra
     def mean(image: FloatArray) -> FloatArray:
         return np.bincount(flat, image.ravel()) / areas
 
-    y, x = (mean(axis).astype(np.float32)[labels] - axis for axis in np.indices(labels.shape, "f4"))
-    moments = np.stack([mean(y * y) + 0.3, mean(y * x), mean(y * x), mean(x * x) + 0.3], -1)
-    values, axes = np.linalg.eigh(moments.reshape(-1, 2, 2))
-    to_circle = (axes / (2 * np.sqrt(values))[:, None] @ axes.mT).astype(np.float32)
-    a, b, c, d = to_circle.reshape(-1, 4).T[:, labels] * (labels > 0)
+    places: list[FloatArray] = [*np.indices(labels.shape, np.float32)]
+    ways = [mean(place).astype(np.float32)[labels] - place for place in places]
+    moments = np.array([[mean(a * b) for a in ways] for b in ways]).T + 0.3 * np.eye(labels.ndim)
+    values, axes = np.linalg.eigh(moments)
+    radii = np.sqrt((labels.ndim + 2) * values)
+    to_circle = (axes / radii[:, None] @ axes.mT).astype(np.float32).T[..., labels] * (labels > 0)
     body, depth = np.clip(0.5 + edge, 0, 1), np.clip(edge / radius, 0, 1)
     rim = np.exp(-0.5 * np.minimum(np.square(edge / RIM), 50))
     thickness = np.log(2 * radius / USUAL_THICKNESS)
-    aspect = 0.5 * np.log(values[:, 1] / values[:, 0])[labels]
-    maps = body, depth, rim, 0 * rim, a * y + b * x, c * y + d * x, thickness, aspect
+    aspect = 0.5 * np.log(values[:, -1] / values[:, 0])[labels]
+    maps = body, depth, rim, 0 * rim, *(to_circle * ways).sum(axis=1), thickness, aspect
     return np.array(maps, np.float32)
 
 
@@ -54,13 +53,14 @@ def emphasis(labels: IntArray, radius: FloatArray) -> FloatArray:
 
 
 def turned(planes: FloatArray, first: int, random: np.random.Generator) -> FloatArray:
-    """A copy that is flipped and turned at random. Its maps start at plane ``first``."""
-    planes, ways = planes.copy(), [first + DOWN, first + RIGHT]
+    """A copy that is flipped at random, and turned about z. Its maps start at plane ``first``."""
+    # The ways to the centre turn with the image.
+    planes, ways = planes.copy(), first + CHANCES + np.arange(planes.ndim - 1)
     for axis, plane in enumerate(ways, 1):
         if random.integers(2):
             planes = np.flip(planes, axis)
             planes[plane] *= -1
     if random.integers(2):
-        planes = planes.swapaxes(1, 2)
-        planes[ways] = planes[ways[::-1]]
+        planes = planes.swapaxes(-2, -1)
+        planes[ways[-2:]] = planes[ways[:-3:-1]]
     return planes

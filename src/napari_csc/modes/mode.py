@@ -166,9 +166,7 @@ def for_objects(catalogue: Catalogue, model: type[Model]) -> Resolution:
     thinnest = min(catalogue.families, key=lambda family: family.thickness)
     cell = model.cell(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
     if cell is not None:
-        # The planes of a volume are seen one by one, so they are never divided.
-        factor = np.r_[np.maximum(cell / pixel[:-2], 1), cell / pixel[-2:]]
-        return Resolution(factor, cell)
+        return Resolution((cell if len(pixel) == 2 else model.cube(cell, pixel)) / pixel, cell)
     detail = finest_detail(catalogue)
     # An axis that is coarser than the last is never divided.
     factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, DetailNumbers.finest_cell))

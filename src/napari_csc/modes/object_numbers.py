@@ -41,6 +41,8 @@ class SizeNumbers(Tuned):
     rings: Factor[Ladder] = Ladder(0.42, 3.4, 1.17)
     # The scales of traced atoms, which need no poses.
     traced: Factor[Ladder] = Ladder(0.09, 10, 1.39)
+    # A volume is seen at one zoom only.
+    traced_volumes: Factor[Ladder] = Ladder(0.2, 3.7, 1.39)
 
 
 class PlacingNumbers(Tuned):

@@ -44,7 +44,7 @@ class Objects(Mode):
         if all_drawn(catalogue.families) or _has_rings(catalogue.families):
             return self.ladder(catalogue.families)
         if is_traceable(catalogue, model, placement):
-            return SizeNumbers.traced
+            return SizeNumbers.traced if catalogue.ndim == 2 else SizeNumbers.traced_volumes
         tuned, noise = SizeNumbers, cell_noise(model.noise, catalogue.grid(sample.shape))
         least = min(tuned.smallest.at(noise), tuned.smallest_in_noise)
         most = max(tuned.largest, tuned.beyond_box * _widest(model, sample, catalogue.diameter))
@@ -72,7 +72,7 @@ class Objects(Mode):
 
     def refine(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> Atoms:
         if can_trace(plan):
-            return outlined(chosen, watch)
+            return outlined(chosen, watch) if plan.catalogue.ndim == 2 else chosen.atoms
         catalogue, atoms = plan.catalogue, chosen.atoms
         cover = chosen.candidates.dictionary.superpose(np.ones(len(atoms)))
         scales, crowded = catalogue.scale_range, DrawingNumbers.crowded

@@ -206,7 +206,10 @@ class Recipe(pydantic.BaseModel):
     average_channels: bool = _about(
         "With no channel given, segment their mean, and not the likeliest one.", False
     )
-    time_axis: int | None = _about("The axis of time or of positions; each frame is by itself.")
+    time_axis: int | None = _about("The axis of time or of positions.")
+    track: bool = _about("Link the objects through time, into tracks with their lineage.", False)
+    frame_interval: Positive | None = _about("The time from one frame to the next.")
+    time_unit: str | None = _about("The name of the unit of frame_interval, such as s or min.")
     spacing: Positives | None = _about("The pixel size along ((z,) y, x).")
     unit: str | None = _about("The name of the unit of spacing, such as µm.")
     made_on: MadeOn | None = _about(

@@ -5,6 +5,7 @@ TITLES = {
     "prototypes": "Looks like",
     "channel": "Channel",
     "nuclear_channel": "Nuclei in",
+    "track": "Track through time",
     "model": "Model",
     "polarity": "Objects are",
     "mode": "Find",

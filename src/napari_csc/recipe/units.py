@@ -50,6 +50,13 @@ def in_pixels(diameter: float, pixel: float, unit: str | None) -> str:
     )
 
 
+def timed(recipe: Recipe, interval: tuple[float, str] | None) -> Recipe:
+    """With an image's own time between frames, if it has one and tracks are wanted."""
+    if interval is None or not recipe.track:
+        return recipe
+    return recipe.replace(frame_interval=interval[0], time_unit=interval[1])
+
+
 def _uncalibrated(recipe: Recipe) -> Recipe:
     """With no pixel size, pixels must not pass for the recipe's unit."""
     if recipe.spacing is not None or not is_length(recipe.unit):

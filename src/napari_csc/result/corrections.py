@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from napari_csc.base import limits
-from napari_csc.base.arrays import IntArray, Shape
+from napari_csc.base.arrays import BoolArray, IntArray, Shape
 from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -37,15 +37,19 @@ class Corrections:
     forbid, require
         The pixels that were clicked. One that lies in a mark has had its effect. The others are
         `open`, and are constraints on the program.
+    links
+        A pixel of an object, and one of the object that it came from. If they are the same, it
+        is new.
     """
 
     shape: Shape = ()
     marks: Mapping[Key, IntArray] = field(default_factory=dict)
     forbid: tuple[int, ...] = ()
     require: tuple[int, ...] = ()
+    links: tuple[tuple[int, int], ...] = ()
 
     def __bool__(self) -> bool:
-        return bool(self.marks or self.forbid or self.require)
+        return bool(self.marks or self.forbid or self.require or self.links)
 
     @cached_property
     def decided(self) -> IntArray:
@@ -63,12 +67,28 @@ class Corrections:
 
     @property
     def are_all_clicks(self) -> bool:
-        return all(np.isin(self.forbid + self.require, m).any() for m in self.marks.values())
+        clicks = self.forbid + self.require
+        return not self.links and all(np.isin(clicks, m).any() for m in self.marks.values())
 
     def on(self, crop: Crop) -> dict[Key, IntArray]:
         """The marks that show in a crop, by its own frames, as rows of its pixels."""
         found = {key: crop.sample(self.rows(mark, crop)) for key, mark in self.marks.items()}
         return {(t - crop.corner[0], n): rows for (t, n), rows in found.items() if len(rows)}
+
+    def links_on(self, crop: Crop) -> IntArray:
+        """The links that lie in a crop, each as two rows of its pixels."""
+        ends, inside = crop.from_image(self.rows(np.ravel(self.links), crop))
+        return ends.reshape(-1, 2, len(crop.shape))[inside.reshape(-1, 2).all(axis=1)]
+
+    def with_link(self, ends: IntArray, undone: BoolArray, crop: Crop) -> "Corrections":
+        """A link between two of a crop's pixels, in the place of some of its `links_on`."""
+
+        def whole(pair: IntArray) -> tuple[int, int]:
+            return int(_flat(pair[:1], crop)[0]), int(_flat(pair[1:], crop)[0])
+
+        gone = [*map(whole, self.links_on(crop)[undone])]
+        links = *(link for link in self.links if link not in gone), whole(ends)
+        return replace(self, shape=crop.whole, links=links)
 
     def taken(self, crop: Crop) -> dict[int, Taken]:
         frames = defaultdict(list)
@@ -150,7 +170,7 @@ class Corrections:
     def fields(self) -> dict[str, Any]:
         """As JSON values, for `stored`. A mark is the start and the length of each of its runs."""
         marks = [[t, number, _runs(mark)] for (t, number), mark in self.marks.items()]
-        return {"shape": self.shape, "marks": marks, "forbid": self.forbid, "require": self.require}
+        return {"marks": marks} | {n: getattr(self, n) for n in ("shape", *CLICKS, "links")}
 
     @classmethod
     def stored(cls, fields: dict[str, Any]) -> "Corrections":
@@ -165,11 +185,12 @@ class Corrections:
             + np.arange(lengths.sum())
             for key, (starts, lengths) in runs.items()
         }
-        shape, *clicks = (tuple(map(int, fields[name])) for name in ("shape", *CLICKS))
-        corrections = cls(shape, marks, *clicks)
+        shape, forbid, require = (tuple(map(int, fields[name])) for name in ("shape", *CLICKS))
+        links = tuple((int(start), int(end)) for start, end in fields.get("links", ()))
+        corrections = cls(shape, marks, forbid, require, links)
         if corrections:
             # This raises if a pixel is not on the image.
-            np.unravel_index(np.r_[corrections.decided, *clicks].astype(int), shape)
+            np.unravel_index(np.r_[corrections.decided, forbid, require, *links].astype(int), shape)
         return corrections
 
 

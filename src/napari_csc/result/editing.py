@@ -13,6 +13,7 @@ from napari_csc.result.corrections import Corrections, Key
 from napari_csc.result.measuring import measured
 from napari_csc.result.numbering import highest, in_each_block, relabelled
 from napari_csc.result.result import Result, is_painted
+from napari_csc.result.tracks import relinked
 
 # Changed objects are looked for in all of a frame with no more pixels than this.
 _WHOLE_PIXELS = 2**24
@@ -60,7 +61,7 @@ def corrected(
     """
     marks = corrections.on(found.crop)
     if not marks:
-        return replace(found, corrections=corrections)
+        return relinked(replace(found, corrections=corrections), ())
     kept = {key: rows for key, rows in marks.items() if key[1] > 0}
     covered, numbers = covered_pixels(found, marks), found.atoms["label"].to_numpy().copy()
     # A found object gives up its number if a person has used that in its frame.
@@ -84,7 +85,8 @@ def corrected(
         # With nothing else to find, "no objects" would be a false alarm.
         hint=found.hint if len(found.atoms) else "",
     )
-    return result.rows(np.lexsort((table["label"], -table["sign"], result.frame_numbers())))
+    order = np.lexsort((table["label"], -table["sign"], result.frame_numbers()))
+    return relinked(result.rows(order), {t for t, _ in marks})
 
 
 def covered_pixels(result: Result, marks: dict[Key, IntArray]) -> IntArray:

@@ -20,6 +20,7 @@ from napari_csc.result.provenance import Provenance
 from napari_csc.solvers import Selection, Solution
 from napari_csc.stages.advise import Remedy
 from napari_csc.stages.problem import Problem
+from napari_csc.tracking.lineage import table_of_tracks
 
 
 def is_painted(labels: Any, as_made: Any) -> bool:
@@ -92,6 +93,13 @@ class Result:
     def nuclei(self) -> IntArray | None:
         """With ``nuclear_channel``, the nuclei, each under its cell's number."""
         return None if self.nuclear is None else self.labels * self.nuclear
+
+    @cached_property
+    def tracks(self) -> pd.DataFrame | None:
+        """With ``track``, a row for each track: its parent, its frames, and how far it went."""
+        if "track" not in self.atoms:
+            return None
+        return table_of_tracks(self.atoms[self.atoms["track"] > 0])
 
     @cached_property
     def weights(self) -> pd.DataFrame:

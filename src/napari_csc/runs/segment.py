@@ -13,7 +13,9 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import as_found_in, checksum, for_image_with_warning
 from napari_csc.result import Result
 from napari_csc.result.joining import stack
+from napari_csc.result.tracks import tracked
 from napari_csc.runs.channels import segment_channels
+from napari_csc.runs.movies import frames_of
 from napari_csc.runs.reuse import answer_again
 from napari_csc.stages.frames import Frame, Taken
 
@@ -63,15 +65,13 @@ def segment_frames(
     layout = Layout.of(image, recipe)
 
     def each_frame(recipe: Recipe, is_asked: bool) -> Result:
-        frames = []
-        for t in range(layout.frames):
-            frame = Frame(image, layout, t, taken.get(t) if is_asked else None)
-            frames.append(
-                segment_frame(frame, recipe, watch.part(t, layout.frames, "frame"), start)
-            )
+        frames = [
+            segment_frame(frame, recipe, watch.part(frame.number, layout.frames, "frame"), start)
+            for frame in frames_of(image, recipe, taken if is_asked else {}, watch)
+        ]
         return found_in(image, stack(frames, layout, recipe), recipe)
 
-    return segment_channels(image, recipe, watch, each_frame)
+    return tracked(segment_channels(image, recipe, watch, each_frame), watch)
 
 
 def found_in(image: Any, result: Result, asked: Recipe) -> Result:

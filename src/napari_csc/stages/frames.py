@@ -31,14 +31,25 @@ class Taken(NamedTuple):
         return numbers if inside.any() else None
 
 
+class Findings(NamedTuple):
+    """What the survey chooses. A model that finds its own polarity may be given "auto"."""
+
+    model: str
+    polarity: str
+    diameter: float
+    family: str = "ellipse"
+    has_objects: bool = True
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """One frame of an image, which may be lazy and of any size."""
+    """One frame of an image, which may be lazy and of any size. A movie's have ``findings``."""
 
     image: Any
     layout: Layout
     number: int
     taken: Taken | None = None
+    findings: Findings | None = None
 
     def read(self, window: Window | None = None) -> Array:
         return self.layout.read(self.image, self.number, window)

@@ -58,9 +58,9 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
             shown = [recipe.channel, *shown[1:] * (len(shown) != 3)]
         return Sample(without_spikes(values[..., shown]), shown, pixel, exposure, is_taught=True)
     channels, nuclear = _channels(values, recipe), recipe.nuclear_channel
-    # Only the network makes use of the nuclei: in a plane, and from its second weights on.
+    # Only the network makes use of the nuclei: from its second weights on.
     is_network = recipe.model in ("auto", "general") and not recipe.levels and recipe.weights > 1
-    has_nuclei = is_network and len(pixel) == 2 and len(channels) == 1 and nuclear is not None
+    has_nuclei = is_network and len(channels) == 1 and nuclear is not None
     channels += [nuclear or 0] * has_nuclei
     values = values[..., channels]
     if recipe.model == "auto" or MODELS[recipe.model].load().photographed:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +18,7 @@ from napari_csc.recipe.library import make_families, with_family
 from napari_csc.recipe.units import PIXELS
 from napari_csc.registry import MODELS
 from napari_csc.shapes import Form
-
-
-class Findings(NamedTuple):
-    """What the survey chooses. A model that finds its own polarity may be given "auto"."""
-
-    model: str
-    polarity: str
-    diameter: float
-    family: str = "ellipse"
+from napari_csc.stages.frames import Findings
 
 
 def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> Plan:
@@ -40,14 +31,17 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
     kind = MODELS[findings.model].load()
     factor, detail = mode.resolution(catalogue, kind)
     if recipe.lesson and recipe.network.tuning and kind.traces:
-        factor = np.r_[factor[:-2], factor[-2:] / recipe.lesson.zoom]
+        factor, detail = (
+            factor / recipe.lesson.zoom ** (len(pixel) == 2),
+            detail / recipe.lesson.zoom,
+        )
     catalogue = replace(catalogue, factor=factor)
 
     grid = Grid.whole(sample.shape, pixel, factor)
     usual_placement = "grid" if recipe.stride else mode.placement
     placement = usual_placement if recipe.placement == "auto" else recipe.placement
-    # Rods and worms share one thickness.
-    any_size = is_traceable(catalogue, kind, placement) and mode.counts_objects
+    # Rods and worms share one thickness, and a second zoom of a volume would cost too much.
+    any_size = is_traceable(catalogue, kind, placement) and mode.counts_objects and len(pixel) == 2
     any_size &= any(family.form in (Form.OVAL, Form.FREE) for family in families)
     lesson = (
         recipe.lesson.settled(recipe.diameter or diameter, diameter) if recipe.lesson else UNTAUGHT

@@ -9,11 +9,11 @@ from napari_csc.base.tuning import Cells, Count, Factor, Share, Tuned
 from napari_csc.lesson import Tuning
 from napari_csc.models.backprop import Layer, forward
 from napari_csc.models.inputs import OTHER_STAINS, STAINS
-from napari_csc.models.network import Maps, Network, logistic, parameters
+from napari_csc.models.network import Network, logistic, parameters
 from napari_csc.models.targets import CHANCES, IMPORTANCE, SMOOTH, turned
 from napari_csc.teaching.views import Rows
 
-_MAPS, _ROWS = len(Maps._fields), len(Rows._fields)
+_MAPS, _ROWS = len(IMPORTANCE), len(Rows._fields)
 # A batch is always taken in this many parts, so that no result depends on the number of cores.
 _PARTS = 2
 

@@ -8,7 +8,7 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.tuning import Factor, Share, Tuned
 from napari_csc.models.general import General
-from napari_csc.modes.traced.atoms import worm_length
+from napari_csc.modes.traced.atoms import scorer_of, worm_length
 from napari_csc.modes.traced.candidates import traced
 from napari_csc.modes.traced.scorer import compared, opinions
 from napari_csc.stages.problem import Problem
@@ -49,5 +49,5 @@ def _candidates(scene: Scene, problem: Problem, watch: Watch) -> tuple[FloatArra
     marked = masks.sums((labels > 0) | grid.nearest(scene.strokes))
     known = np.flatnonzero(marked > RefitNumbers.marked * masks.areas)
     examples = sparse.csr_array((labels.ravel() > 0, (labels.ravel(), np.arange(labels.size))))
-    shown = opinions(found.measurements.features[known], comparisons[known], plan.weights)
-    return shown, masks.subset(known).best_ious(examples * 1.0, labels.shape[1])
+    shown = opinions(found.measurements.features[known], comparisons[known], scorer_of(plan))
+    return shown, masks.subset(known).best_ious(examples * 1.0, labels.shape[-1])

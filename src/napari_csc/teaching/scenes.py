@@ -86,7 +86,13 @@ def showing(scenes: list[Scene]) -> BoolArray:
 def local(recipe: Recipe, pixel: FloatArray) -> Recipe:
     """The recipe for a window's pixels, which have their channels last. It leaves nothing out."""
     return recipe.replace(**NO_FILTERS).replace(
-        channel_axis=-1, time_axis=None, spacing=pixel, region=None, forbid=(), require=()
+        channel_axis=-1,
+        time_axis=None,
+        track=False,
+        spacing=pixel,
+        region=None,
+        forbid=(),
+        require=(),
     )
 
 

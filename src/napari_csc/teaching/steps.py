@@ -22,8 +22,8 @@ from napari_csc.stages.advise import DOUBT
 from napari_csc.teaching.pupil import Pupil
 from napari_csc.teaching.scenes import Scene
 from napari_csc.teaching.sorting import sorted_by_kind
-from napari_csc.teaching.trials import Trial, repriced, with_learned
-from napari_csc.teaching.tuning import is_better, tuned
+from napari_csc.teaching.trials import GradeNumbers, Trial, repriced, with_learned
+from napari_csc.teaching.tuning import tuned
 
 # A few examples tell these apart less well than all the objects of an image do.
 _CONFUSABLE = ({"ellipse", "cell"}, {"rod", "worm"})
@@ -39,6 +39,8 @@ class StepNumbers(Tuned):
     several: Count[int] = 5
     # The share of the prices for being unusual that is waived, if that brings an example back.
     leniency: Share[float] = 0.8
+    # A volume's labels may end this much further down their objects' flanks.
+    fullness: Share[tuple[float, ...]] = (-0.5, 0.5, 0.8)
     # A lower price must bring back this share of the examples.
     brought_back: Share[float] = 0.1
 
@@ -65,11 +67,12 @@ def taught_on(scenes: list[Scene], given: Recipe, watch: Watch) -> Taught:
         said = f"The network already meets these marks. Their score is {trial.score:.2f}."
         return Taught(with_learned(trial.recipe, examples=trial.examples), said)
     watch.begin("Learning the shapes", 0.05)
-    trial, check, untrained = _shaped(pupil, before), None, None
+    trial, check, untrained = _edged(pupil, _shaped(pupil, before)), None, None
     best = _finished(pupil, trial, watch, 0.06) if _suffices(pupil, trial.ious.mean()) else None
     if (best is None or not _suffices(pupil, best.score)) and _may_train(pupil, trial):
         held = pupil.split[1]
-        rival = trial if trial.on(held).equals(before.on(held)) else before
+        is_worse = not trial.on(held).equals(before.on(held)) and before.equals(trial)
+        rival = before if is_worse else trial
         recipe, check = tuned(pupil, trial, rival, watch)
         if watch.is_cancelled():
             report = f"Training was cancelled, and the best so far is kept. {_said(check)}"
@@ -94,7 +97,7 @@ def _said(check: Check | None) -> str:
     if check is None or not check.held_out:
         return ""
     scores = f"{check.after:.2f} trained and {check.before:.2f} before"
-    kept = "" if is_better(check) else ", so the network stays as it was"
+    kept = "" if check.after > check.before else ", so the network stays as it was"
     return f"The score on {check.held_out} that were held out is {scores}{kept}."
 
 
@@ -154,6 +157,18 @@ def _shaped(pupil: Pupil, before: Trial) -> Trial:
     if not is_usual or pupil.lesson.ndim == 3 or family == "ring":
         return _with_usual_model(pupil, recipe)
     return pupil.trial(pupil.choosing(recipe, model="general"))
+
+
+def _edged(pupil: Pupil, trial: Trial) -> Trial:
+    """In a volume, with the labels ending where the examples do.
+
+    Labs differ by a voxel in that, which is half of a small object's volume.
+    """
+    if pupil.lesson.ndim == 2:
+        return trial
+    others = [trial.priced(pupil.watch, fullness=share) for share in StepNumbers.fullness]
+    best = max(others, key=lambda other: other.ious.mean())
+    return best if best.ious.mean() > trial.ious.mean() + GradeNumbers.tie else trial
 
 
 def _sees_stains(plan: Plan) -> bool:

@@ -27,8 +27,6 @@ class TuningNumbers(Tuned):
     steps: Count[int] = 200
     # The rate rises over the first this many, and falls to 0 after the last check.
     warm_up: Count[int] = 10
-    # The held-out score must rise by this, over the root of the number of those examples.
-    margin: Share[float] = 0.1
     # What is found is no guide if it covers the strokes this much as often as it does all else.
     blind: Share[float] = 0.75
 
@@ -53,18 +51,13 @@ def tuned(pupil: Pupil, shaped: Trial, rival: Trial, watch: Watch) -> tuple[Reci
                 latest = with_learned(recipe, tuning=descent.tuning())
                 trial = repriced(latest, [teaching[n] for n in tests], pupil.watch)
                 score = trial.on([held[n] for n in tests]).score
-                check = check.replace(held_out=before.examples, after=max(score, check.after))
-                if not before.examples or (score == check.after and is_better(check)):
+                if not before.examples or score > max(check.before, check.after):
                     best = trial.recipe
+                check = check.replace(held_out=before.examples, after=max(score, check.after))
             if step == numbers.checked[-1] and best is None:
                 return None, check
         return with_learned(recipe, tuning=descent.tuning()), check
     return best, check
-
-
-def is_better(check: Check) -> bool:
-    """The fewer marks are held out, the more of a gain may be chance."""
-    return (check.after - check.before) * check.held_out**0.5 > TuningNumbers.margin
 
 
 def _start(pupil: Pupil, shaped: Trial) -> tuple[Recipe, Descent]:
@@ -77,7 +70,9 @@ def _start(pupil: Pupil, shaped: Trial) -> tuple[Recipe, Descent]:
     # Cells with processes are far thinner than their family is, and need finer cells.
     thickness = min(family.filled_thickness, family.diameter * outlines.stoutness)
     finer = General.cell(family.diameter, thickness, pixel[-1])
-    recipe = with_learned(recipe, weights=NEWEST, leeway=1.0, zoom=min(cell / finer, 8))
+    recipe = with_learned(
+        recipe, weights=NEWEST, leeway=1.0, fullness=0.0, zoom=min(cell / finer, 8)
+    )
 
     (channels, known), network = _channels(pupil, shaped), pupil.given.network
     if network.tuning is not None and list(network.tuning.channels) == channels:

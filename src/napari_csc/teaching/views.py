@@ -105,7 +105,10 @@ def _view(
     labels, strokes, neighbours, held_out = map(grid.nearest, plane[3:])
     radii = np.ones(labels.max() + 1, np.float32)
     np.maximum.at(radii, labels.ravel(), edge.ravel())
-    wanted, before = targets(labels, edge, radii[labels]), np.array(predict_maps(cells, network))
+    wanted, before = (
+        targets(labels, edge, radii[labels]),
+        np.vstack([plane.reshape(-1, *grid.shape) for plane in predict_maps(cells, network)]),
+    )
     before[6:] = np.log([before[6] / USUAL_THICKNESS, before[7]])
     # No mark says where a worm's tips are, and a worm has no centre.
     wanted[3:] = before[3:] if are_worms else wanted[3:]

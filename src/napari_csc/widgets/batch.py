@@ -51,6 +51,10 @@ class BatchWidget(Panel):
             label="Cluster", tooltip="The address of a dask.distributed scheduler."
         )
         self.overwrite = CheckBox(text="Redo finished files", tooltip="And replace their results.")
+        self.one_survey = CheckBox(
+            text="One size for all images",
+            tooltip="Choose what the recipe leaves open once, so wells compare. (--one-survey)",
+        )
         for field, text in ((self.axes, "from each file"), (self.scheduler, "this computer")):
             field.native.setPlaceholderText(text)
         for picker in (self.recipe, self.out):
@@ -69,7 +73,12 @@ class BatchWidget(Panel):
             self.scheduler,
         )
         self._content = Panel(
-            form, self.overwrite, row(self.run, self.cancel), self.status, labels=False
+            form,
+            self.one_survey,
+            self.overwrite,
+            row(self.run, self.cancel),
+            self.status,
+            labels=False,
         )
         self.report = AtomTable()
         self.report.setToolTip("What came of each file.")
@@ -112,6 +121,7 @@ class BatchWidget(Panel):
         options: dict[str, Any] = {
             "axes": self.axes.value.strip() or None,
             "overwrite": self.overwrite.value,
+            "one_survey": self.one_survey.value,
             "stack": self.stack.value,
             # In processes, a file that crashes its reader does not take napari with it.
             "scheduler": self.scheduler.value.strip() or "processes",

@@ -14,6 +14,7 @@ from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 from napari_csc.teaching.corrections import marks_of, with_corrections
 from napari_csc.teaching.marks import Marked
 from napari_csc.widgets.controls import Panel, button, row
+from napari_csc.widgets.linking import Linker
 from napari_csc.widgets.loop import Loop
 from napari_csc.widgets.mouse import Hand, Tool
 from napari_csc.widgets.run import Run
@@ -46,6 +47,8 @@ class CorrectPanel(Panel):
             "split": Tool("Drag a line across an object.", self._along(Review.split), guide.draw),
         }
         self.tools = {name: hand.button(name.title(), tool) for name, tool in tools.items()}
+        self._linker = Linker(session, hand)
+        self.tools["link"] = self._linker.button
         self.undo = button("Undo", self._undo, "Take back the last correction. (Ctrl+Z)")
         self.redo = button("Redo", self._redo, "Make it again. (Ctrl+Shift+Z)")
         self.discard = button(

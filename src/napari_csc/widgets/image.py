@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Layer, Surface
 from napari_csc.base.errors import InputError
 from napari_csc.layers.image_files import layers_at, scene_of
 from napari_csc.recipe.titles import TITLES
-from napari_csc.widgets.controls import LayerMenu, about, menu, offer
+from napari_csc.widgets.controls import LayerMenu, about, menu, offer, setting_box
 from napari_csc.widgets.scenes import layers_of, leader_of
 from napari_csc.widgets.session import Session
 
@@ -22,9 +22,8 @@ class ImageMenus:
         self._session = session
         self.images = LayerMenu(session, (Image, Labels, Surface), "Image", "The layer to segment.")
         self.scene = menu("Scene", "The file's scenes or stage positions. Each opens as an image.")
-        self.axes = menu(
-            "Axes", "What the axes before y and x are. Each time point is solved by itself."
-        )
+        self.axes = menu("Axes", "What the axes before y and x are.")
+        self.track = setting_box(session, "track", TITLES["track"])
         self.channel = menu(TITLES["channel"], about("channel"))
         self.nuclei = menu(TITLES["nuclear_channel"], about("nuclear_channel"))
         self.level = menu("Resolution", "The level of a multiscale image to segment.")
@@ -80,7 +79,10 @@ class ImageMenus:
     def _choose_axes(self, axes: str) -> None:
         own = self._session.own
         own.axes, own.likeliest_channel = axes, None
-        self._session.update(channel=None, nuclear_channel=None, average_channels=False)
+        track = self._session.recipe.track and "T" in axes
+        self._session.update(
+            channel=None, nuclear_channel=None, average_channels=False, track=track
+        )
 
     def _choose_level(self, level: int) -> None:
         self._session.own.level = level
@@ -136,6 +138,7 @@ class ImageMenus:
         nuclei = [("None", "none"), *((name, n) for n, name in enumerate(names))]
         offer(self.nuclei, nuclei, recipe.nuclear_channel)
         self.channel.visible = self.nuclei.visible = len(names) > 1
+        self.track.visible = recipe.track or "T" in (own.axes or "")
 
     def _channel_names(self) -> tuple[str, ...]:
         session = self._session

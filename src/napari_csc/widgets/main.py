@@ -49,6 +49,7 @@ class MainPanel(Panel):
         self._menus = menus = ImageMenus(session)
         self.images, self.scene, self.axes = menus.images, menus.scene, menus.axes
         self.channel, self.nuclei, self.level = menus.channel, menus.nuclei, menus.level
+        self.track = menus.track
         self.looks = menu(
             TITLES["prototypes"],
             "The objects' shape. Draw your own, or load some under Prototypes.",
@@ -85,6 +86,7 @@ class MainPanel(Panel):
                 self.level,
                 self.looks,
             ),
+            self.track,
             row(prototypes.draw, prototypes.add_drawn, self.outline),
             Panel(self.size, dictionary.placement, model.model),
             row(dictionary.preview, model.preview),

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Layer, Surface
+from napari.utils.colormaps import label_colormap
 
 from napari_csc.base.arrays import LayerData
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.source import layer_kind
+from napari_csc.layers.tracks import has_tracks
 from napari_csc.result.result import Result, is_painted
 
 # What a new result sets on an old layer. The rest, such as opacity and contours, is the user's.
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine")
 _CONTENT = (
     "features", "contrast_limits", "size", "symbol", "face_color", "edge_color", "edge_width",
-    "border_color", "vertex_colors",
+    "border_color", "vertex_colors", "graph", "color_by",
 )  # fmt: skip
 # These would cover a result.
 _PREVIEWS = ("Δ", "tiling", "centres", "path", "doubt")
@@ -97,6 +99,8 @@ class Outputs:
         """Hide what would cover a new result: previews, and an earlier composition."""
         if result.nuclei is None:
             self.remove(image, "nuclei")
+        if not has_tracks(result):
+            self.remove(image, "tracks")
         roles = _PREVIEWS + ("composition",) * (not result.mode.signed)
         for layer in filter(None, (self.layer(image, role) for role in roles)):
             layer.visible = False
@@ -126,7 +130,12 @@ def _update(layer: Any, data: Any, options: dict[str, Any], kind: str) -> None:
     is_another_mode = layer.metadata.get("csc_mode") != options["metadata"].get("csc_mode")
     if is_another_mode or options["metadata"]["csc_role"] == "composition":
         layer.visible = options["visible"]
-    layer.metadata = options["metadata"]
+    before, layer.metadata = layer.metadata.get("csc_result"), options["metadata"]
+    if before is not None and ("colormap" in options or has_tracks(before)):
+        layer.colormap = options.get("colormap", label_colormap())
+    if kind == "tracks":
+        # New data leaves it with no other feature, and napari would warn of that.
+        layer.color_by = "track_id"
     if kind == "surface":
         layer.vertex_colors = None
     # A stroke that is under way goes on in the array that the layer has.

@@ -103,7 +103,7 @@ class ResultPanel(Panel):
             recipe = run.source.own_terms(whole.recipe) if corrections else run.recipe
             recipe = recipe.replace(**corrections.points(whole.crop, whole.layout))
             QApplication.clipboard().setText(python_script(run.image, recipe, **run.arguments))
-            lost = " It cannot repeat what you painted, merged or split."
+            lost = " It cannot repeat what you painted, merged, split or linked."
             self._session.said.emit(
                 "Copied. Paste it into napari's console or a file."
                 + lost * (not corrections.are_all_clicks),
@@ -186,6 +186,6 @@ def _for_reading(result: Result) -> pd.DataFrame:
     table = result.atoms.rename(columns={"border": "cut"})
     if not result.mode.counts_objects:
         return table
-    first = ["label", "diameter", "confidence", "cut"]
+    first = ["label", *table.columns.intersection(["track"]), "diameter", "confidence", "cut"]
     last = ["prototype", "sign", "weight", "scale"]
     return table[[*first, *table.columns.drop(first + last), *last]]

@@ -32,7 +32,7 @@ from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.scenes import layers_of, source_of
 
 # These settings speak of one image, and are put by with it when another is chosen.
-_OF_AN_IMAGE = ("region", "levels", "channel", "nuclear_channel", "average_channels")
+_OF_AN_IMAGE = ("region", "levels", "channel", "nuclear_channel", "average_channels", "track")
 
 
 class Session:

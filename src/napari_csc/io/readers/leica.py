@@ -64,6 +64,8 @@ def _read(kept: KeptOpen, number: int, tile: int) -> Stored:
         for axis in "ZYX"
         if len(places.get(axis, ())) > 1
     }
+    if len(moments := places.get("T", ())) > 1:
+        sizes["T"] = float(f"{moments[1] - moments[0]:.7g}"), "s"
     data = in_planes(partial(_plane, kept, number, fixed, outer), shape, dtype, len(outer))
     return Stored(data, axes, sizes, channels=colours)
 

@@ -25,7 +25,11 @@ def _read(kept: KeptOpen, position: int) -> Stored:
         lengths, dtype, steps = dict(file.sizes), file.dtype, file.voxel_size()
         channels = getattr(file.metadata, "channels", None)
         known = channels[0].volume.axesCalibrated if channels else [step != 1 for step in steps]
+        timers = [loop.parameters for loop in file.experiment if loop.type == "TimeLoop"]
     sizes = {axis: (step, "µm") for axis, step, ok in zip("XYZ", steps, known, strict=True) if ok}
+    if timers:
+        # The period that was reached, before the one that was asked for.
+        sizes["T"] = (timers[0].periodDiff.avg or timers[0].periodMs) / 1e3, "s"
     # A frame holds every channel, and frames are numbered through all the other axes.
     loops = {axis: n for axis, n in lengths.items() if axis not in "CYXS"}
     lengths.pop("P", None)

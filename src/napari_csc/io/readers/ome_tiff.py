@@ -85,9 +85,21 @@ def _xml_of(path: Path) -> str | bytes:
         return file.ome_metadata or ""
 
 
+def _interval(pixels: ElementTree.Element) -> Sizes:
+    """As it is stated; or else from the moments at which the first and the last frame began."""
+    if step := float(pixels.get("TimeIncrement", 0)):
+        return {"T": (step, pixels.get("TimeIncrementUnit", "s"))}
+    planes = [plane for plane in pixels.iterfind("{*}Plane") if plane.get("DeltaT")]
+    began = {int(plane.get("TheT", 0)): float(plane.get("DeltaT", 0)) for plane in planes[::-1]}
+    if len(began) < 2:
+        return {}
+    step = (began[max(began)] - began[min(began)]) / (max(began) - min(began))
+    return {"T": (step, planes[0].get("DeltaTUnit", "s"))}
+
+
 def _sizes(image: ElementTree.Element) -> Sizes:
     pixels = image.findall("{*}Pixels")[0]
-    return {
+    return _interval(pixels) | {
         axis: (float(size), pixels.get(f"PhysicalSize{axis}Unit", "µm"))
         for axis in "ZYX"
         if (size := pixels.get(f"PhysicalSize{axis}")) and float(size) > 0

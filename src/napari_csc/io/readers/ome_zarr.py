@@ -89,6 +89,8 @@ def _finest_level(group: Any, multiscale: dict[str, Any]) -> Stored:
     placeholders = [letter for letter, size in sizes.items() if size == (1.0, "unit")]
     if len(placeholders) == len(sizes) or any(unit != "unit" for _, unit in sizes.values()):
         sizes = {letter: size for letter, size in sizes.items() if letter not in placeholders}
+    if "T" in letters and "unit" in axes[time := letters.index("T")]:
+        sizes["T"] = float(scale[time]), axes[time]["unit"]
     data = _lazy(array, "".join(letters))
     return Stored(data, "".join(letters), sizes, dict(zip(letters, origin.tolist(), strict=True)))
 

@@ -20,6 +20,8 @@ Sizes: TypeAlias = dict[str, tuple[float, str]]
 class Stored:
     """``sizes`` maps the letter of an axis to its pixel size and that size's unit.
 
+    That of T is the time between frames.
+
     ``origin`` has the first pixel's place along it, in the same unit. ``channels`` are their names.
     """
 

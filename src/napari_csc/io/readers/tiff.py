@@ -92,7 +92,8 @@ def _without_extras(every: list[Any]) -> list[int]:
 def _read_ome(path: Path, image: ome_tiff.OmeImage) -> Stored:
     ome_tiff.require_readable(image)
     stored = _read(path, 0, image.xml)
-    return replace(stored, sizes=image.sizes or stored.sizes, channels=image.channels)
+    sizes = image.sizes if "X" in image.sizes else stored.sizes | image.sizes
+    return replace(stored, sizes=sizes, channels=image.channels)
 
 
 def _read(path: Path, number: int, xml: str | None) -> Stored:
@@ -103,7 +104,7 @@ def _read(path: Path, number: int, xml: str | None) -> Stored:
         data = (
             series.asarray() if series.nbytes <= _EAGER_BYTES else _lazy(path, series, number, xml)
         )
-        axes, sizes = letters(series.axes), _tag_sizes(file, page)
+        axes, sizes = letters(series.axes), _tag_sizes(file, page) | _interval(file)
         # To these programs a palette or an inversion is only how the intensities are shown.
         is_shown = page.photometric if not (file.is_imagej or file.is_ome or file.is_lsm) else None
         colormap, names = page.colormap, _imagej_channels(file.imagej_metadata or {})
@@ -197,6 +198,12 @@ class _Windows:
         return np.reshape(
             np.array(parts)[..., samples], planes.shape + rows.shape + columns.shape + samples.shape
         )
+
+
+def _interval(file: tifffile.TiffFile) -> Sizes:
+    if "finterval" in (imagej := file.imagej_metadata or {}):
+        return {"T": (float(imagej["finterval"]), str(imagej.get("tunit", "s")))}
+    return {"T": (float((file.lsm_metadata or {}).get("TimeIntervall", 0)), "s")}
 
 
 def _tag_sizes(file: tifffile.TiffFile, page: Any) -> Sizes:

@@ -93,6 +93,8 @@ def _read(kept: KeptOpen, scene: _Scene) -> Stored:
         for distance in about.iterfind(".//Scaling/Items/Distance")
         if (metres := distance.findtext("Value"))
     }
+    if seconds := about.findtext(".//Dimensions/T/Positions/Interval/Increment"):
+        sizes["T"] = float(seconds), "s"
     colours = {name.startswith("Bgr") for name in scene.pixel_types}
     if len(colours) > 1 or not scene.pixel_types <= _TYPES.keys():
         raise NotImplementedError(f"pixels of type {' and '.join(sorted(scene.pixel_types))}")

@@ -17,9 +17,9 @@ from napari_csc.modes.parts import Candidates
 from napari_csc.modes.traced.candidates import Traced, traced
 from napari_csc.modes.traced.features import Measurements, measured
 from napari_csc.modes.traced.masks import Masks
-from napari_csc.modes.traced.scorer import compared, scored
+from napari_csc.modes.traced.scorer import compared, scored, scorer_name
 from napari_csc.shapes import Family, Form, Pose, Prototype
-from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
+from napari_csc.shapes.prototypes import ball_volume
 
 
 class TracedNumbers(Tuned):
@@ -63,7 +63,7 @@ def is_traceable(catalogue: Catalogue, model: Model | type[Model], placement: st
     """Whether the model gives maps, and nothing that was asked calls for rigid poses."""
     free_to_move = placement == "peaks" and not catalogue.angles
     rigid = any(family.form is Form.RIGID for family in catalogue.families)
-    return model.traces and free_to_move and catalogue.ndim == 2 and not rigid
+    return model.traces and free_to_move and not rigid
 
 
 def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
@@ -78,8 +78,8 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     least -= TracedNumbers.eager * plan.lesson.eagerness
     beyond = scores.max(axis=0) - found.measurements.cut - TracedNumbers.of_noise
     is_blank = np.maximum(beyond, 0).sum() < TracedNumbers.beyond_noise
-    # A tuned network has been shown what is no object here.
-    is_blank &= plan.lesson.tuning is None
+    # A tuned network has been shown what is no object here, and noise fills no volume.
+    is_blank &= plan.lesson.tuning is None and catalogue.ndim == 2
     kept = np.flatnonzero((scores.max(axis=0) > least) & ~is_blank)
     own, family = found.measurements.subset(kept), scores.argmax(axis=0)[kept]
 
@@ -105,7 +105,7 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     # Of its gain, an atom earns all at a score of 1, and nothing at the least.
     gain, typical = (
         np.maximum(-atoms.correlate(delta), 0),
-        catalogue.typical_size / catalogue.cell**2,
+        catalogue.typical_size / catalogue.cell**catalogue.ndim,
     )
     most = np.inf if are_slender else TracedNumbers.most_earned * typical
     earned = gain * np.minimum(most / own.area, 1)
@@ -113,9 +113,13 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     return Candidates(offered.followed_by(poses, atoms.table), atoms, surcharge, delta)
 
 
+def scorer_of(plan: Plan) -> str:
+    return scorer_name(plan.weights, plan.catalogue.ndim)
+
+
 def worm_length(families: tuple[Family, ...], scale: float) -> float | None:
-    """That of a typical one, if one of the families is of worms."""
-    worms = (f for f in families if f.form is Form.WORM)
+    """That of a typical one, if one of the families is of worms in a plane."""
+    worms = (f for f in families if f.form is Form.WORM and len(f.prototypes[0].sides) == 2)
     return next((scale * ball_volume(f.diameter, 2) / f.thickness for f in worms), None)
 
 
@@ -128,15 +132,15 @@ def _scores(plan: Plan, evidence: Evidence, found: Traced, family: Family) -> Fl
     own, scale, leniency = found.measurements, plan.catalogue.typical_scale, plan.lesson.leniency
     comparisons = compared(found, evidence.predictions[0], family, scale, plan.model.typical)
     repricing = plan.lesson.repricing if plan.model.network.tuning else NO_ROWS
-    scores = np.array(scored(own.features, comparisons, plan.weights, repricing)[:2])
+    scores = np.array(scored(own.features, comparisons, scorer_of(plan), repricing)[:2])
     if leniency:
-        alone = np.array(scored(own.features, None, plan.weights)[:2])
+        alone = np.array(scored(own.features, None, scorer_of(plan))[:2])
         scores += leniency * np.maximum(alone - scores, 0) * (found.zoom == 0)
     return np.array([scores.mean(axis=0), scores[1]]) * _in_scale(own, family, plan.catalogue)
 
 
 def _in_scale(own: Measurements, family: Family, catalogue: Catalogue) -> BoolArray:
-    scale, slack = equivalent_diameter(own.area, 2) / family.diameter, TracedNumbers.scale_slack
+    scale, slack = own.diameter / family.diameter, TracedNumbers.scale_slack
     (least, most), whole = catalogue.scale_range, np.clip(1 - own.cut / TracedNumbers.cut, 0, 1)
     return (scale <= most * slack) & (scale * slack >= least * whole)
 
@@ -164,17 +168,20 @@ def _likest(
     families: tuple[Family, ...], family: IntArray, measurements: Measurements
 ) -> list[tuple[Prototype, FloatArray, float]]:
     """The prototype, matrix and scale with each one's area, and with its moments if it may."""
-    matrices, members = np.empty((len(family), 2, 2)), np.empty(len(family), int)
+    ndim = measurements.centre.shape[1]
+    matrices, members = np.empty((len(family), ndim, ndim)), np.empty(len(family), int)
     for number, own in enumerate(families):
         _, _, sides, axes, *_ = some = measurements.subset(rows := np.flatnonzero(family == number))
-        plain = np.array([prototype.moment_sides for prototype in own.prototypes])
-        stretch = np.log(sides[:, 1:] / sides[:, :1]) - np.log(plain[:, 1] / plain[:, 0])
-        members[rows] = np.abs(stretch).argmin(axis=1)
-        stretch = np.take_along_axis(stretch, members[rows, None], axis=1) * own.elastic
+        stretch = np.log(sides[:, None] / [prototype.moment_sides for prototype in own.prototypes])
+        stretch -= stretch.mean(axis=2, keepdims=True)
+        members[rows] = np.linalg.norm(stretch, axis=2).argmin(axis=1)
+        stretch = stretch[np.arange(len(rows)), members[rows]] * own.elastic
         volumes = np.array([prototype.volume for prototype in own.prototypes])[members[rows]]
-        lengths = np.sqrt(some.area / volumes)[:, None] * np.exp(stretch * (-0.5, 0.5))
-        sin, cos = axes[:, :, 1].T if own.elastic else np.array([[0.0], [1.0]])
-        matrices[rows] = np.array([[cos, sin], [-sin, cos]]).transpose(2, 0, 1) * lengths[:, None]
-    scales = np.sqrt(np.linalg.det(matrices)) / np.array([own.size for own in families])[family]
+        lengths = (some.area / volumes)[:, None] ** (1 / ndim) * np.exp(stretch)
+        # A pose is turned, and never mirrored.
+        axes[:, :, 0] *= np.linalg.det(axes)[:, None]
+        matrices[rows] = (axes if own.elastic else np.eye(ndim)) * lengths[:, None]
+    sizes = np.array([own.size for own in families])[family]
+    scales = np.linalg.det(matrices) ** (1 / ndim) / sizes
     prototypes = [families[f].prototypes[m] for f, m in zip(family, members, strict=True)]
     return list(zip(prototypes, matrices, scales.tolist(), strict=True))

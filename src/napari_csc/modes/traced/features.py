@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import FloatArray, IntArray, Shape
 from napari_csc.base.compiled import kernel
 from napari_csc.base.cores import cores, side_by_side
 from napari_csc.models.network import Maps
 from napari_csc.models.prediction import Prediction
 from napari_csc.modes.traced.masks import Masks
+from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 
 # The maps that are averaged over a mask, along its outline, and just outside it.
 _AVERAGED = 7
@@ -25,7 +26,7 @@ class Measurements(NamedTuple):
 
     area: FloatArray
     centre: FloatArray
-    # The ellipse with the mask's moments: its full axes, shorter first, and their directions.
+    # The ellipsoid with the mask's moments: its full axes, shortest first, and their directions.
     sides: FloatArray
     axes: FloatArray
     # As the network predicts it.
@@ -37,6 +38,10 @@ class Measurements(NamedTuple):
     brightness: FloatArray
     features: FloatArray
 
+    @property
+    def diameter(self) -> FloatArray:
+        return equivalent_diameter(self.area, self.centre.shape[1])
+
     def subset(self, keep: IntArray) -> "Measurements":
         return Measurements(*(column[keep] for column in self))
 
@@ -45,24 +50,27 @@ def measured(
     masks: Masks, prediction: Prediction, spines: FloatArray | None = None
 ) -> Measurements:
     """Paths come with their centre lines, as ``spines``."""
-    maps = prediction.maps
-    area, centre, moments = _moments(masks)
+    maps, shape = prediction.maps, prediction.maps.body.shape
+    ndim, (area, centre, moments) = len(shape), _moments(masks, shape)
     variances, axes = np.linalg.eigh(moments)
-    sides = 4 * np.sqrt(variances)
-    to_circle = axes / (sides[:, None] / 2) @ axes.mT
+    sides = 2 * np.sqrt((ndim + 2) * variances)
+    # To the kernel, a plane is a volume one cell deep.
+    pad = 3 - ndim, 0
+    to_ball = np.pad(axes / (sides[:, None] / 2) @ axes.mT, ((0, 0), pad, pad))
+    middle = np.pad(centre, ((0, 0), pad))
 
     averaged = [*maps[:4], maps.thickness, maps.thickness, maps.aspect]
-    planes = np.array([*averaged, maps.down, maps.right])
+    planes = np.array([*averaged, *maps.ways]).reshape(_AVERAGED + ndim, -1, *shape[-2:])
     # The last three that are averaged become the log of the thickness, its square, and log aspect.
     np.log(planes[4:_AVERAGED], out=planes[4:_AVERAGED])
     planes[5] **= 2
     sums, others = np.zeros((masks.size, 3, _AVERAGED + 1)), np.zeros((masks.size, 8))
 
     def survey(span: tuple[int, int]) -> None:
-        own, stamps = slice(*span), np.full(maps.body.shape, -1, np.int32)
+        own, stamps = slice(*span), np.full(planes.shape[1:], -1, np.int32)
         first = masks.first[span[0] : span[1] + 1]
         _survey(
-            masks.runs, first, planes, centre[own], to_circle[own], stamps, sums[own], others[own]
+            masks.runs, first, planes, middle[own], to_ball[own], stamps, sums[own], others[own]
         )
 
     cuts = np.searchsorted(np.cumsum(area), np.linspace(0, area.sum(), cores() + 1)[1:-1])
@@ -70,18 +78,18 @@ def measured(
     inner, outline, outside = (sums[..., :-1] / np.maximum(sums[..., -1:], 1)).transpose(1, 2, 0)
     perimeter = np.maximum(sums[:, 1, -1], 1)
     in_ellipse, astray, pull, beyond, deepest, deepest_edge, open_edge, inner_rim = others.T
-    ovality = in_ellipse / (area + np.pi / 4 * sides.prod(axis=1) - in_ellipse)
+    ovality = in_ellipse / (area + ball_volume(1, ndim) * sides.prod(axis=1) - in_ellipse)
     cut = beyond / (beyond + perimeter)
     rise, steepness, weight = (masks.sums(plane) for plane in prediction[2:])
     steepness, weight = steepness + 1e-12, weight + 1e-12
     seen_thickness, seen_squares, seen_aspect = inner[4:]
     # Each is shifted and scaled to about ±1. The scorer's weights depend on their order.
     features = {
-        "area": np.log(np.minimum(area, _LARGEST**2) / 200),
-        "aspect": np.log(sides[:, 1] / sides[:, 0]),
+        "area": np.log(np.minimum(area ** (2 / ndim), _LARGEST**2) / 200),
+        "aspect": np.log(sides[:, -1] / sides[:, 0]),
         "ovality": 3 * ovality - 2,
         "cut": 3 * cut,
-        "raggedness": np.log((perimeter + beyond) ** 2 / (20 * area)),
+        "raggedness": np.log((perimeter + beyond) ** (ndim / (ndim - 1)) / (20 * area)),
         "thickness over that seen": np.log(sides[:, 0]) - seen_thickness,
         **dict(zip(("body", "depth", "rim", "tip"), inner, strict=False)),
         "thickness seen": np.minimum(seen_thickness, np.log(_LARGEST)) - 2.7,
@@ -136,20 +144,22 @@ def _spine_features(spines: FloatArray, maps: Maps) -> FloatArray:
     return np.array([*features.values()])
 
 
-def _moments(masks: Masks) -> tuple[FloatArray, FloatArray, FloatArray]:
+def _moments(masks: Masks, shape: Shape) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Each mask's area, centre, and second moments about that, with its cells as squares."""
     owner = np.repeat(np.arange(masks.size), np.diff(masks.first))
     row, start, end = masks.runs.T
-    length, middle = end - start, (start + end - 1) / 2
+    places = [*np.divmod(row, shape[-2]), (start + end - 1) / 2][-len(shape) :]
+    length = end - start
     area = np.bincount(owner, length, masks.size)
 
     def mean(values: FloatArray) -> FloatArray:
         return np.bincount(owner, length * values, masks.size) / area
 
-    centre = np.c_[mean(row), mean(middle)]
-    y, x = row - centre[owner, 0], middle - centre[owner, 1]
-    moments = [mean(y * y + 1 / 12), mean(y * x), mean(y * x), mean(x * x + length**2 / 12)]
-    return area, centre, np.stack(moments, axis=1).reshape(-1, 2, 2)
+    centre = np.array([*map(mean, places)])
+    away = places - centre[:, owner]
+    moments = np.array([[mean(a * b) for a in away] for b in away]).T + np.eye(len(shape)) / 12
+    moments[:, -1, -1] += mean(length**2 - 1) / 12
+    return area, centre.T, moments
 
 
 @kernel
@@ -158,7 +168,7 @@ def _survey(
     first: IntArray,
     planes: FloatArray,
     centre: FloatArray,
-    to_circle: FloatArray,
+    to_ball: FloatArray,
     stamps: IntArray,
     sums: FloatArray,
     others: FloatArray,
@@ -167,38 +177,40 @@ def _survey(
 
     ``others`` gets what `measured` unpacks from it.
     """
-    height, width = stamps.shape
+    (depth, height, width), ndim = stamps.shape, len(planes) - _AVERAGED
     for j in range(len(first) - 1):
         for r in range(first[j], first[j + 1]):
             for x in range(runs[r, 1], runs[r, 2]):
-                stamps[runs[r, 0], x] = j
+                stamps[runs[r, 0] // height, runs[r, 0] % height, x] = j
         for r in range(first[j], first[j + 1]):
-            y = runs[r, 0]
+            z, y = runs[r, 0] // height, runs[r, 0] % height
             for x in range(runs[r, 1], runs[r, 2]):
-                dy, dx = centre[j, 0] - y, centre[j, 1] - x
-                down = to_circle[j, 0, 0] * dy + to_circle[j, 0, 1] * dx
-                right = to_circle[j, 1, 0] * dy + to_circle[j, 1, 1] * dx
-                seen_down, seen_right = planes[_AVERAGED, y, x], planes[_AVERAGED + 1, y, x]
-                others[j, 0] += down**2 + right**2 <= 1
-                others[j, 1] += (down - seen_down) ** 2 + (right - seen_right) ** 2
-                others[j, 2] += seen_down**2 + seen_right**2
-                others[j, 4] = max(others[j, 4], planes[1, y, x])
+                dz, dy, dx, away = centre[j, 0] - z, centre[j, 1] - y, centre[j, 2] - x, 0.0
+                for a in range(3 - ndim, 3):
+                    way = to_ball[j, a, 0] * dz + to_ball[j, a, 1] * dy + to_ball[j, a, 2] * dx
+                    seen = planes[len(planes) - 3 + a, z, y, x]
+                    away += way**2
+                    others[j, 1] += (way - seen) ** 2
+                    others[j, 2] += seen**2
+                others[j, 0] += away <= 1
+                others[j, 4] = max(others[j, 4], planes[1, z, y, x])
                 for m in range(_AVERAGED):
-                    sums[j, 0, m] += planes[m, y, x]
+                    sums[j, 0, m] += planes[m, z, y, x]
                 sums[j, 0, _AVERAGED] += 1
                 on_outline = False
-                for side in range(4):
+                for side in range(2 * ndim):
                     ny, nx = y + (side == 0) - (side == 1), x + (side == 2) - (side == 3)
-                    if not (0 <= ny < height and 0 <= nx < width):
+                    nz = z + (side == 4) - (side == 5)
+                    if not (0 <= nz < depth and 0 <= ny < height and 0 <= nx < width):
                         others[j, 3] += 1
-                    elif stamps[ny, nx] != j:
+                    elif stamps[nz, ny, nx] != j:
                         on_outline = True
                         for m in range(_AVERAGED):
-                            sums[j, 1, m] += planes[m, y, x]
-                            sums[j, 2, m] += planes[m, ny, nx]
+                            sums[j, 1, m] += planes[m, z, y, x]
+                            sums[j, 2, m] += planes[m, nz, ny, nx]
                         sums[j, 1, _AVERAGED] += 1
                         sums[j, 2, _AVERAGED] += 1
-                        others[j, 5] = max(others[j, 5], planes[1, y, x])
-                        others[j, 6] += planes[1, y, x] ** 2
+                        others[j, 5] = max(others[j, 5], planes[1, z, y, x])
+                        others[j, 6] += planes[1, z, y, x] ** 2
                 if not on_outline:
-                    others[j, 7] += planes[2, y, x] ** 2
+                    others[j, 7] += planes[2, z, y, x] ** 2

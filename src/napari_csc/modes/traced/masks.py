@@ -13,7 +13,10 @@ from napari_csc.dictionary import Dictionary, PoseTable
 
 
 class Masks(NamedTuple):
-    """Mask j has the ``runs[first[j]:first[j + 1]]``, each as (row, first column, last + 1)."""
+    """Mask j has the ``runs[first[j]:first[j + 1]]``, each as (row, first column, last + 1).
+
+    The rows of a volume are counted on from plane to plane.
+    """
 
     runs: IntArray
     first: IntArray
@@ -21,7 +24,7 @@ class Masks(NamedTuple):
     @classmethod
     def of_labels(cls, labels: IntArray, count: int) -> "Masks":
         """Mask j is label j + 1."""
-        padded = np.pad(labels, ((0, 0), (1, 1)))
+        padded = np.pad(labels.reshape(-1, labels.shape[-1]), ((0, 0), (1, 1)))
         row, column = np.nonzero(padded[:, 1:] != padded[:, :-1])
         label = padded[row, column + 1]
         begins = np.flatnonzero(label)
@@ -48,7 +51,8 @@ class Masks(NamedTuple):
     def sums(self, image: FloatArray) -> FloatArray:
         """The sum of an image over each mask."""
         sums = np.zeros(self.size)
-        _sum(self.runs, self.first, np.ascontiguousarray(image, np.float32), sums)
+        rows = np.ascontiguousarray(image, np.float32).reshape(-1, image.shape[-1])
+        _sum(self.runs, self.first, rows, sums)
         return sums
 
     def best_ious(self, others: sparse.csr_array, width: int) -> FloatArray:
@@ -74,7 +78,7 @@ class Masks(NamedTuple):
         return self.unions(numbers, np.arange(len(numbers) + 1))
 
     def resampled(self, own: Grid, other: Grid) -> "Masks":
-        """On another grid over the same image, each of whose cells takes after the nearest."""
+        """On another grid over the same plane, each of whose cells takes after the nearest."""
         nearest = own.cells(other.positions(np.arange(max(other.shape))[:, None]))
         rows, columns = np.rint(nearest).clip(0, np.array(own.shape) - 1).T
         row, start, end = self.runs.T
@@ -89,12 +93,13 @@ class Masks(NamedTuple):
     def placed(self, shape: Shape, centres: IntArray, after: PoseTable) -> Dictionary:
         """The masks as atoms, whose poses follow those of a table."""
         owner = np.repeat(np.arange(self.size), np.diff(self.first))
-        runs = np.c_[np.zeros(len(owner)), self.runs - centres[owner][:, [0, 1, 1]]].astype(
-            np.int32
-        )
+        middles = np.pad(centres, ((0, 0), (3 - len(shape), 0)))[owner][:, [0, 1, 2, 2]]
+        z, y = np.divmod(self.runs[:, 0], shape[-2])
+        runs = (np.c_[z, y, self.runs[:, 1:]] - middles).astype(np.int32)
         reach = np.zeros((self.size, 3), np.int32)
-        np.maximum.at(reach[:, 1], owner, np.abs(runs[:, 1]))
-        np.maximum.at(reach[:, 2], owner, np.maximum(-runs[:, 2], runs[:, 3] - 1))
+        farthest = *np.abs(runs[:, :2]).T, np.maximum(-runs[:, 2], runs[:, 3] - 1)
+        for along, distance in zip(reach.T, farthest, strict=True):
+            np.maximum.at(along, owner, distance)
         table = PoseTable(
             np.r_[after.runs, runs],
             np.r_[after.first, self.first[1:] + after.first[-1]],

@@ -36,8 +36,11 @@ def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArr
             if chosen.vouched.any():
                 inside |= grid.restore(dictionary.superpose(chosen.vouched) > 0.5) > 0.5
         pixels = np.arange(max(grid.image_shape))[:, None]
-        rows, columns = np.ascontiguousarray(grid.cells(pixels * grid.pixel).T + 2)
-        _vote(np.pad(owners, 2, "edge"), rows, columns, inside, labels)
+        places = np.ascontiguousarray(grid.cells(pixels * grid.pixel).T + 2)
+        volumes = (
+            x.reshape(-1, *x.shape[-2:]) for x in (np.pad(owners, 2, "edge"), inside, labels)
+        )
+        _vote(places, np.zeros(27, np.int32), np.zeros(27), *volumes)
     return labels
 
 
@@ -53,26 +56,41 @@ def _own(
 
 @kernel
 def _vote(
-    owners: IntArray, rows: FloatArray, columns: FloatArray, inside: BoolArray, labels: IntArray
+    places: FloatArray,
+    near: IntArray,
+    weights: FloatArray,
+    owners: IntArray,
+    inside: BoolArray,
+    labels: IntArray,
 ) -> None:
-    """Each pixel goes to the owner with most weight in the nine cells around, for smooth seams."""
-    for y in range(labels.shape[0]):
-        row = min(int(rows[y] + 0.5), owners.shape[0] - 2)
-        for x in range(labels.shape[1]):
-            if not inside[y, x]:
-                continue
-            column = min(int(columns[x] + 0.5), owners.shape[1] - 2)
-            winner, most, tried = 0, 0.0, 0
-            for k in range(9):
-                owner = owners[row + k // 3 - 1, column + k % 3 - 1]
-                if owner == 0 or owner in (winner, tried):
+    """Each pixel goes to the owner with most weight in the cells around, for smooth seams.
+
+    ``places`` has a row for each axis, with the pixels' coordinates among the cells. ``near`` and
+    ``weights`` are room for the owners around one pixel.
+    """
+    is_volume = len(places) == 3
+    for z in range(labels.shape[0]):
+        plane = min(int(places[0, z] + 0.5), owners.shape[0] - 2) if is_volume else 0
+        for y in range(labels.shape[1]):
+            row = min(int(places[-2, y] + 0.5), owners.shape[1] - 2)
+            for x in range(labels.shape[2]):
+                if not inside[z, y, x]:
                     continue
-                votes, tried = 0.0, owner
-                for m in range(k, 9):
-                    r, c = row + m // 3 - 1, column + m % 3 - 1
-                    if owners[r, c] == owner:
-                        votes += max(1.5 - abs(r - rows[y]), 0) * max(1.5 - abs(c - columns[x]), 0)
-                if votes > most:
-                    winner, most = owner, votes
-            if winner > 0:
-                labels[y, x] = winner
+                column, count = min(int(places[-1, x] + 0.5), owners.shape[2] - 2), 0
+                for k in range(27 if is_volume else 9):
+                    p, r, c = plane + k // 9 - is_volume, row + k // 3 % 3 - 1, column + k % 3 - 1
+                    weight = max(1.5 - abs(p - places[0, z]), 0) if is_volume else 1.0
+                    weight *= max(1.5 - abs(r - places[-2, y]), 0)
+                    weight *= max(1.5 - abs(c - places[-1, x]), 0)
+                    n = 0
+                    while n < count and near[n] != owners[p, r, c]:
+                        n += 1
+                    if n == count:
+                        near[n], weights[n], count = owners[p, r, c], 0, count + 1
+                    weights[n] += weight
+                winner, most = 0, 0.0
+                for n in range(count):
+                    if near[n] != 0 and weights[n] > most:
+                        winner, most = near[n], weights[n]
+                if winner > 0:
+                    labels[z, y, x] = winner

@@ -32,8 +32,8 @@ class RegionNumbers(Tuned):
 
 
 def regions(maps: Maps) -> Masks:
-    tuned, filters = RegionNumbers, Filters(np.ones(2))
-    parting = np.maximum(filters.divergence(np.array([maps.down, maps.right])), 0)
+    tuned, filters = RegionNumbers, Filters(np.ones(maps.body.ndim))
+    parting = np.maximum(filters.divergence(maps.ways), 0)
     landscape = filters.blur(
         maps.depth - tuned.rim * maps.rim - tuned.parting * parting, tuned.blur
     )
@@ -68,7 +68,8 @@ def _basins(landscape: FloatArray, summits: IntArray, inside: BoolArray) -> IntA
 def _passes(basins: IntArray, count: int, landscape: FloatArray) -> tuple[IntArray, FloatArray]:
     """The pairs of basins that touch, from 0; and each contact's summed height and its length."""
     codes, heights = [], []
-    for labels, land in ((basins, landscape), (basins.T, landscape.T)):
+    for axis in range(basins.ndim):
+        labels, land = basins.swapaxes(0, axis), landscape.swapaxes(0, axis)
         a, b = labels[1:], labels[:-1]
         touch = (a != b) & (a > 0) & (b > 0)
         low, high = np.minimum(a, b)[touch] - 1, np.maximum(a, b)[touch] - 1

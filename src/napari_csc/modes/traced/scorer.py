@@ -16,7 +16,6 @@ from napari_csc.models import network
 from napari_csc.models.prediction import Appearance, Prediction
 from napari_csc.modes.traced.candidates import Traced
 from napari_csc.shapes import Family, Form
-from napari_csc.shapes.prototypes import equivalent_diameter
 
 # The families that it tells apart, and their forms.
 FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
@@ -34,25 +33,29 @@ class Scores(NamedTuple):
     families: FloatArray
 
 
+def scorer_name(version: int, ndim: int) -> str:
+    return f"scorer-{version}" if ndim == 2 else f"volume-scorer-{network.NEWEST}"
+
+
 def scored(
     features: FloatArray,
     comparisons: FloatArray | None,
-    version: int,
+    scorer: str,
     repricing: FloatArray = NO_ROWS,
 ) -> Scores:
     """A lesson's ``repricing`` is a layer on the `opinions`, which adds to the first two logits."""
     if comparisons is None:
         comparisons = np.zeros((len(features), COMPARISONS), np.float32)
-    (logits,) = network.run(f"scorer-{version}", np.hstack([features, comparisons]))
+    (logits,) = network.run(scorer, np.hstack([features, comparisons]))
     if repricing.size:
-        logits[:, :2] += opinions(features, comparisons, version) @ repricing
+        logits[:, :2] += opinions(features, comparisons, scorer) @ repricing
     return Scores(expit(logits[:, 0]), expit(logits[:, 1]), softmax(logits[:, 2:], axis=1))
 
 
-def opinions(features: FloatArray, comparisons: FloatArray, version: int) -> FloatArray:
+def opinions(features: FloatArray, comparisons: FloatArray, scorer: str) -> FloatArray:
     """The logits of each candidate's IoU and chance, and then all that those were made from."""
     shown = np.hstack([features, comparisons])
-    return np.hstack([network.run(f"scorer-{version}", shown)[0][:, :2], shown])
+    return np.hstack([network.run(scorer, shown)[0][:, :2], shown])
 
 
 def compared(
@@ -60,11 +63,11 @@ def compared(
 ) -> FloatArray:
     """Each candidate beside a ``typical`` object, which is of a family, in cells, at a scale."""
     own, maps = candidates.measurements, main.maps
-    aspect, ones = own.sides[:, 1] / own.sides[:, 0], np.ones(len(own.area))
+    aspect, ones = own.sides[:, -1] / own.sides[:, 0], np.ones(len(own.area))
     columns = {
         "known": ones,
         **{name: ones * (family.form is form) for name, form in FAMILIES.items()},
-        "size": np.log(equivalent_diameter(own.area, 2) / (scale * family.diameter)),
+        "size": np.log(own.diameter / (scale * family.diameter)),
         "thickness": np.log(own.thickness / (scale * family.thickness)),
         "too slim for the family": np.maximum(np.log(aspect / family.aspect_range[1]), 0),
         "aspect": np.log(aspect / typical.aspect),

@@ -12,7 +12,7 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import leaves_family_open, make_families
 from napari_csc.registry import MODELS
 from napari_csc.shapes import Family, typical_diameter
-from napari_csc.stages.settle import Findings
+from napari_csc.stages.frames import Findings
 from napari_csc.stages.survey.levels import has_two_levels, plain_model, two_level_model
 from napari_csc.stages.survey.noise import has_heavy_white_noise
 from napari_csc.stages.survey.polarity import matched_brightness
@@ -44,6 +44,7 @@ def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
     wants_family, seen = traces and leaves_family_open(recipe), None
     if diameter is None or model == "auto" or wants_polarity or wants_family:
         seen = estimate(_as_evidence(sample, recipe, model), diameter, recipe.network, watch)
+    has_objects = seen is not None or diameter is not None
     is_hollow = any(family.hollow for family in families)
     fallback = min(SurveyNumbers.fallback, *sample.shape[-2:]) * float(sample.pixel[-1])
     seen = seen or Estimate(diameter or fallback, "ellipse", 1.0, 0.0)
@@ -52,14 +53,14 @@ def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
         seen = seen._replace(brightness=matched_brightness(sample, seen.diameter, is_hollow))
     polarity = seen.polarity if wants_polarity else recipe.polarity
     if model == "auto":
-        model = _automatic(sample, seen, polarity, is_hollow)
+        model = _automatic(sample, seen, polarity, is_hollow, recipe.weights)
     if model == "general":
         family = "cell" if sample.has_nuclei else seen.family
-        return Findings(model, recipe.polarity, seen.diameter, family)
-    return Findings(model, polarity, seen.diameter)
+        return Findings(model, recipe.polarity, seen.diameter, family, has_objects)
+    return Findings(model, polarity, seen.diameter, has_objects=has_objects)
 
 
-def _automatic(sample: Sample, seen: Estimate, polarity: str, is_hollow: bool) -> str:
+def _automatic(sample: Sample, seen: Estimate, polarity: str, is_hollow: bool, weights: int) -> str:
     """The network, with one exception: solid objects whose outline is lost, in white noise or in
     the pixels, are found as poses.
 
@@ -68,21 +69,15 @@ def _automatic(sample: Sample, seen: Estimate, polarity: str, is_hollow: bool) -
     is_solid = abs(seen.brightness) > SurveyNumbers.solid
     is_spot = seen.diameter < SurveyNumbers.spot * sample.pixel.min()
     may_be_solid = is_solid or seen.iou < SurveyNumbers.sure
-    is_lost = may_be_solid and (is_spot or has_heavy_white_noise(sample))
+    # Weights 1 come with no network for volumes.
+    is_unknown = weights == 1 and len(sample.shape) == 3
+    is_lost = may_be_solid and (is_spot or is_unknown or has_heavy_white_noise(sample))
     is_overruled = is_solid and seen.iou > 0 and seen.polarity != polarity
-    if not (is_lost or is_hollow or is_overruled or _is_solid_volume(sample, seen)):
+    if not (is_lost or is_hollow or is_overruled):
         return "general"
     if has_two_levels(sample, polarity, seen.diameter):
         return "chan_vese"
     return "stain" if polarity == "dark" and sample.is_lit else "local"
-
-
-def _is_solid_volume(sample: Sample, seen: Estimate) -> bool:
-    """The network traces nothing in a volume. But what lies within walls is not solid."""
-    if len(sample.shape) < 3 or not seen.iou:
-        return False
-    agrees = matched_brightness(sample, seen.diameter, False) * seen.brightness > 0
-    return (agrees and abs(seen.brightness) > SurveyNumbers.solid) or seen.iou < SurveyNumbers.sure
 
 
 def _as_evidence(sample: Sample, recipe: Recipe, model: str) -> Sample:

@@ -14,8 +14,7 @@ from napari_csc.models.prediction import predict
 from napari_csc.modes.traced.features import measured
 from napari_csc.modes.traced.masks import Masks
 from napari_csc.modes.traced.regions import regions
-from napari_csc.modes.traced.scorer import FAMILIES, scored
-from napari_csc.shapes.prototypes import equivalent_diameter
+from napari_csc.modes.traced.scorer import FAMILIES, scored, scorer_name
 
 
 class DetectionNumbers(Tuned):
@@ -40,12 +39,12 @@ def detections(
     prediction = predict(part, grid, sample.is_in_colour, network, watch)
     masks = regions(prediction.maps)
     own = measured(masks, prediction)
-    iou, chance, families = scored(own.features, None, network.version)
+    iou, chance, families = scored(own.features, None, scorer_name(network.version, 2))
     order = np.argsort(-iou, kind="stable")[: (iou > DetectionNumbers.least_iou).sum()]
     best = order[_apart(masks.subset(order), grid.shape)]
     columns = {
         "centre": grid.positions(own.centre) + corner,
-        "diameter": equivalent_diameter(own.area, 2) * cell,
+        "diameter": own.diameter * cell,
         "thickness": own.thickness * cell,
         "cut": own.cut,
         "contrast": own.contrast,

@@ -1,0 +1,98 @@
+"""One survey for all the images of a batch, so that its wells compare."""
+
+import hashlib
+import json
+from collections import Counter
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
+from napari_csc.base.statistics import rounded
+from napari_csc.batch.inputs import Input
+from napari_csc.batch.jobs import Job, Outcome
+from napari_csc.io.recipes import load_recipe, save_recipe
+from napari_csc.io.saving import alone_with
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.library import with_family
+from napari_csc.recipe.units import PIXELS, conversion
+from napari_csc.runs.channels import with_channel
+from napari_csc.runs.movies import agreed
+from napari_csc.stages.frames import Findings, Frame
+from napari_csc.stages.prepare import prepare
+from napari_csc.stages.survey import survey
+
+_SURVEYED = 12
+
+
+class _Seen(NamedTuple):
+    """Of one image, whose ``pixel`` and diameter are in its ``unit``."""
+
+    findings: Findings
+    channel: tuple[int | None, bool]
+    pixel: float
+    unit: str | None
+
+
+def surveyed(job: Job, given: list[Input], crew: Any, watch: Watch) -> tuple[Job, list[str]]:
+    """The job with what is found in some of the images, and a note on that."""
+    asked = json.dumps([job.recipe.changes(), job.axes, job.spacing], sort_keys=True)
+    path = job.out / f"survey_{hashlib.sha256(asked.encode()).hexdigest()[:8]}.json"
+    if not path.exists():
+        listings = [partial(job.listing, each.absolute()) for each in given]
+        lists = crew.run(listings, watch, "Reading the files", lambda _: [])
+        images = [
+            (each.absolute(), number)
+            for each, found in zip(given, lists, strict=True)
+            for number in range(0 if isinstance(found, Outcome) else len(found))
+        ]
+        some = np.unique(np.linspace(0, len(images), _SURVEYED, endpoint=False).astype(int))
+        tasks = [partial(_seen, job, *images[n]) for n in some[: len(images)]]
+        if not (seen := [*filter(None, crew.run(tasks, watch, "Surveying", lambda _: None))]):
+            return job, ["The survey found no objects, so each image was surveyed by itself."]
+        # A run beside this one may have been quicker, and then its survey holds.
+        with alone_with(path):
+            if not path.exists():
+                save_recipe(_for_all(job.recipe, seen), path, overwrite=True)
+    recipe = load_recipe(path)
+    size = f"{recipe.diameter:g} {recipe.unit or ''}".strip()
+    said = f"Every image got the diameter {size}, and the rest of {path}."
+    return replace(job, recipe=recipe), [f"{said} Delete that to survey again."]
+
+
+def _seen(job: Job, given: Input, number: int, watch: Watch) -> _Seen | None:
+    """None for an empty image; and for a bad one, which its own run will report."""
+    try:
+        image = job.opened(given, number)
+        recipe = with_channel(image.data, image.recipe(job.recipe), watch)
+        layout = Layout.of(image.data, recipe)
+        sample = prepare(Frame(image.data, layout, layout.frames // 2), recipe, watch)
+    except InputError:
+        return None
+    findings, channel = survey(sample, recipe, watch), (recipe.channel, recipe.average_channels)
+    return _Seen(findings, channel, layout.pixel[-1], recipe.unit) if findings.has_objects else None
+
+
+def _for_all(asked: Recipe, seen: list[_Seen]) -> Recipe:
+    channel = Counter(each.channel for each in seen).most_common(1)[0][0]
+    seen = [each for each in seen if each.channel == channel]
+    unit = asked.unit or seen[0].unit
+
+    def in_unit(each: _Seen) -> Findings:
+        factor = 1 / each.pixel if unit == PIXELS else conversion(each.unit, unit)
+        return each.findings._replace(diameter=rounded(each.findings.diameter * factor))
+
+    model, polarity, diameter, family, _ = agreed([*map(in_unit, seen)])
+    return with_family(asked, family).replace(
+        model=model,
+        polarity=polarity,
+        diameter=diameter if asked.lesson else asked.diameter or diameter,
+        unit=unit,
+        channel=channel[0],
+        average_channels=channel[1],
+        lesson=asked.lesson and asked.lesson.settled(asked.diameter or diameter, diameter),
+    )

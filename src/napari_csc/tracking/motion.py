@@ -1,0 +1,158 @@
+"""How the objects of some frames move and change, measured on those frames themselves."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.tuning import Count, Diameters, Factor, Share, Tuned
+
+# The stage's drift is voted on by this many objects, each for this many of the next frame.
+_VOTERS, _BALLOTS = 150, 150
+
+
+class MotionNumbers(Tuned):
+    # The stage has moved if the votes for that exceed those for rest by this.
+    drifted: Factor[float] = 1.5
+    # Frames continue each other if this share of objects has a successor nearer than a quarter
+    # would have by chance.
+    continued: Share[float] = 0.38
+    # An object is carried along with this many of its neighbours.
+    neighbours: Count[int] = 6
+    # No step is known better than this.
+    least_step: Diameters[float] = 0.06
+    # Nor is the log of a trait.
+    least_change: Share[float] = 0.04
+
+
+class Objects(NamedTuple):
+    """In the order of their frames, with lengths in typical diameters.
+
+    ``traits`` are logarithms, of the size first. ``margin`` is the distance to the image's border.
+    """
+
+    frame: IntArray
+    centre: FloatArray
+    traits: FloatArray
+    confidence: FloatArray
+    margin: FloatArray
+
+    def rows_of_frames(self) -> list[IntArray]:
+        """Of those that have objects."""
+        return np.split(np.arange(len(self.frame)), np.flatnonzero(np.diff(self.frame)) + 1)
+
+
+class Stage(NamedTuple):
+    """Each object's ``position`` without the drift, and the ``scene`` that it is in.
+
+    A new scene begins with a frame that does not continue the one before.
+    """
+
+    position: FloatArray
+    scene: IntArray
+
+    @classmethod
+    def of(cls, objects: Objects) -> "Stage":
+        frames, position = objects.rows_of_frames(), objects.centre.copy()
+        near, counts = np.zeros((2, len(frames)))
+        for n, (before, after) in enumerate(itertools.pairwise(frames), 1):
+            position[after] -= _drift(position[before], position[after])
+            near[n], counts[n] = _near_successors(position[before], position[after]), len(before)
+        # A frame with few objects says little, and is judged with the others.
+        usual, doubt = near.sum() / max(counts.sum(), 1), 100
+        is_cut = (near + doubt * usual) / (counts + doubt) < MotionNumbers.continued
+        return cls(position, np.repeat(np.cumsum(is_cut), [*map(len, frames)]))
+
+
+def _spacing(points: FloatArray) -> float:
+    """The usual distance to the nearest neighbour; or, with none, many diameters."""
+    return float(np.clip(np.median(KDTree(points).query(points, [2])[0]), 0.5, 20))
+
+
+def _drift(before: FloatArray, after: FloatArray) -> FloatArray:
+    """The commonest of the steps from any object to any other."""
+    voters, ndim = before[:: len(before) // _VOTERS + 1], before.shape[1]
+    others = KDTree(after).query(voters, [*range(1, min(_BALLOTS, len(after)) + 1)])[1]
+    steps, side = (after[others] - voters[:, None]).reshape(-1, ndim), _spacing(after) / 6
+    reach = 48 // (ndim - 1)
+    edges = side * (np.arange(-reach, reach + 2) - 0.5)
+    votes = ndimage.gaussian_filter(np.histogramdd(steps, [edges] * ndim)[0], 1.0, truncate=2)
+    # Among few objects, some agree by chance. One vote counts for about 0.4 along each axis.
+    at_rest = max(votes[(reach,) * ndim], 2.5 * 0.4**ndim, len(voters) / 6 * 0.4**ndim)
+    best = np.array(np.unravel_index(votes.argmax(), votes.shape)) - reach
+    drift = side * best * (votes.max() > MotionNumbers.drifted * at_rest)
+    agree = np.linalg.norm(steps - drift, axis=1) < 2 * side
+    return np.median(steps[agree], axis=0) if agree.sum() > 4 else drift
+
+
+def _near_successors(before: FloatArray, after: FloatArray) -> int:
+    """How many objects have one nearer than a quarter of them do once they are moved aside."""
+    tree, aside = KDTree(after), 1.7 * _spacing(before) * np.eye(before.shape[1])[-2:]
+    by_chance = [tree.query(before + way)[0] for way in (*aside, *-aside, aside.sum(axis=0))]
+    return int((tree.query(before)[0] < np.quantile(by_chance, 0.25)).sum())
+
+
+def nearest_links(objects: Objects, stage: Stage) -> IntArray:
+    """A first guess: for each object, that of the frame before if each is the other's nearest."""
+    previous, position = np.full(len(objects.frame), -1), stage.position
+    for before, after in itertools.pairwise(objects.rows_of_frames()):
+        back, forth = (
+            KDTree(position[a]).query(position[b])[1] for a, b in ((before, after), (after, before))
+        )
+        previous[after] = np.where(forth[back] == np.arange(len(after)), before[back], -1)
+    return previous
+
+
+class Motion(NamedTuple):
+    """Each object's expected ``step``, and the deviation ``along`` each axis from that.
+
+    ``change`` is the deviation of each trait from one frame to the next, and ``variety`` that among
+    objects. ``traits`` are the objects', less what all of a frame share, as when it bleaches.
+    """
+
+    step: FloatArray
+    along: FloatArray
+    traits: FloatArray
+    change: FloatArray
+    variety: FloatArray
+    spacing: float
+
+    @classmethod
+    def of(cls, objects: Objects, stage: Stage, previous: IntArray) -> "Motion":
+        """As the links to each object's ``previous`` one show it."""
+        tuned, position, traits = MotionNumbers, stage.position, objects.traits.copy()
+        arrives: BoolArray = (previous >= 0) & (objects.frame - objects.frame[previous] == 1)
+        after, frames = np.flatnonzero(arrives), objects.rows_of_frames()
+        before, (last, made, around) = previous[after], np.zeros((3, *position.shape))
+        last[after] = made[before] = position[after] - position[before]
+        for rows in frames:
+            if len(linked := rows[arrives[rows]]) > tuned.neighbours:
+                traits[rows] -= np.median(traits[linked] - traits[previous[linked]], axis=0)
+            if len(linked := np.intersect1d(rows, before)) > tuned.neighbours:
+                # The nearest is mostly the object itself, whose link is in question.
+                ranks = [*range(2, tuned.neighbours + 2)]
+                near = KDTree(position[linked]).query(position[rows], ranks)[1]
+                around[rows] = np.median(made[linked[near]], axis=1)
+        # Cells may keep their course, or go with their neighbours; a regression says how much.
+        guides = np.stack([last, around], axis=-1)
+        shown = guides[before].reshape(-1, 2)
+        shares = np.linalg.solve(shown.T @ shown + np.eye(2), shown.T @ last[after].ravel())
+        step = guides @ shares.clip(0, 1)
+        change = _deviation(traits[after] - traits[before], tuned.least_change)
+        return cls(
+            step,
+            _deviation(last[after] - step[before], tuned.least_step),
+            traits,
+            change,
+            np.hypot(_deviation(traits - np.median(traits, axis=0), 0), change),
+            _spacing(position[max(frames, key=len)]),
+        )
+
+
+def _deviation(errors: FloatArray, least: float) -> FloatArray:
+    """Of each column, robustly. With few errors to go by, it is the larger."""
+    usual = 1.48 * np.median(np.abs(errors), axis=0) if len(errors) else np.zeros(errors.shape[1])
+    return np.sqrt(usual**2 + least**2 + 0.25 / (len(errors) + 1))
