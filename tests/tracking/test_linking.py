@@ -75,8 +75,9 @@ def test_gaps_of_one_or_two_frames_are_closed_in_any_window(length, monkeypatch)
     assert np.array_equal(links(objects).previous, true_links(cells[seen]))
 
 
-def test_unrelated_fields_are_not_linked():
-    random, (objects, _) = np.random.default_rng(2), wandering(5, 2)
+@pytest.mark.parametrize("side", [2, 3, 6])
+def test_unrelated_fields_are_not_linked_however_sparse(side):
+    random, (objects, _) = np.random.default_rng(2), wandering(5, 2, side=side)
     found = links(objects._replace(centre=random.uniform(0, 12, objects.centre.shape)))
     assert found.cuts == [1, 2, 3, 4]
     assert (found.previous == -1).all()

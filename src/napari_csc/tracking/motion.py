@@ -12,6 +12,8 @@ from napari_csc.base.tuning import Count, Diameters, Factor, Share, Tuned
 
 # The stage's drift is voted on by this many objects, each for this many of the next frame.
 _VOTERS, _BALLOTS = 150, 150
+# With fewer objects than this, chance cannot be told from a true succession.
+_FEWEST = 4
 
 
 class MotionNumbers(Tuned):
@@ -19,7 +21,7 @@ class MotionNumbers(Tuned):
     drifted: Factor[float] = 1.5
     # Frames continue each other if this share of objects has a successor nearer than a quarter
     # would have by chance.
-    continued: Share[float] = 0.38
+    continued: Share[float] = 0.45
     # An object is carried along with this many of its neighbours.
     neighbours: Count[int] = 6
     # No step is known better than this.
@@ -90,8 +92,14 @@ def _drift(before: FloatArray, after: FloatArray) -> FloatArray:
 
 def _near_successors(before: FloatArray, after: FloatArray) -> int:
     """How many objects have one nearer than a quarter of them do once they are moved aside."""
-    tree, aside = KDTree(after), 1.7 * _spacing(before) * np.eye(before.shape[1])[-2:]
-    by_chance = [tree.query(before + way)[0] for way in (*aside, *-aside, aside.sum(axis=0))]
+    if min(len(before), len(after)) < _FEWEST:
+        return len(before)
+    tree, spacing = KDTree(after), _spacing(before)
+    aside = 1.7 * spacing * np.eye(before.shape[1])[-2:]
+    # What is moved out of the crowd comes back in at its other side.
+    low, span = after.min(axis=0) - spacing / 2, np.ptp(after, axis=0) + spacing
+    ways = (*aside, *-aside, aside.sum(axis=0))
+    by_chance = [tree.query((before + way - low) % span + low)[0] for way in ways]
     return int((tree.query(before)[0] < np.quantile(by_chance, 0.25)).sum())
 
 
