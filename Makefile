@@ -75,7 +75,7 @@ weights: .venv/has-train
 	$(BIN)/python training/train.py $(WEIGHTS)
 	$(BIN)/python training/scorer.py $(WEIGHTS)
 	$(BIN)/python training/train.py $(WEIGHTS) --ndim 3
-	$(BIN)/python training/scorer.py $(WEIGHTS) --ndim 3 --scenes 1000
+	$(BIN)/python training/scorer.py $(WEIGHTS) --ndim 3 --scenes 1000 --members 1
 
 system-libraries:
 	@sh scripts/system-libraries.sh

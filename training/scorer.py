@@ -26,6 +26,8 @@ from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 FAMILY_OF = {"rod": "rod", "worm": "worm", "sheet": "cell", "spread": "cell"}
 # No zoom of a scene gives more candidates than this, so that a few crowded ones do not rule.
 MOST = 200
+# Worms give many more candidates than their share of images, which must not make them the likelier.
+FAMILY_WEIGHTS = torch.tensor([0.25 if name == "worm" else 1 for name in FAMILIES])
 
 
 def true_masks(scene):
@@ -45,14 +47,14 @@ def drawn(random, seed, version, ndim):
     kinds, lot = KINDS | {"worm": 0, "none": 16}, random.random()
     if ndim == 3:
         scene = stacks.generate(seed)
-    elif lot < 0.58:
+    elif lot < 0.53:
         scene = generate(seed, 192, 0.05, kinds)
-    elif lot < 0.7:
+    elif lot < 0.64:
         # Among large objects, even the smallest are a few pixels across.
         scene = generate(seed, 256, 1, {"round": 1}, (24, 66))
-    elif lot < 0.78:
+    elif lot < 0.8:
         scene = generate(seed, 320, 0, {"worm": 1})
-    elif lot < 0.9:
+    elif lot < 0.91:
         scene = generate(seed, 288, 0.05, kinds)
     else:
         scene = generate(seed, 288, 1, kinds | {"rod": 0}, (38, 56))
@@ -71,7 +73,7 @@ def examples(seed, version, ndim):
     areas = truths.sum(axis=1)
     areas = areas[areas > 0] if areas.any() else [ball_volume(scene.layout.thickness, ndim)]
     diameter = equivalent_diameter(np.quantile(areas, 0.55), ndim)
-    diameter *= np.exp(random.normal(0, 0.06 if name in ("rod", "worm") else 0.13))
+    diameter *= np.exp(random.normal(0, 0.06 if name == "rod" else 0.13))
     told = name
     if name in ("ellipse", "cell") and random.random() < 0.3:
         told = random.choice(["ellipse", "cell", "disk" if name == "ellipse" else name])
@@ -116,7 +118,7 @@ def examples(seed, version, ndim):
     return np.concatenate(tables).astype(np.float32)
 
 
-def train(table, seed, steps=15_000):
+def train(table, seed, steps=30_000):
     torch.manual_seed(seed)
     table = torch.from_numpy(table)
     width = table.shape[1] - 3
@@ -138,9 +140,8 @@ def train(table, seed, steps=15_000):
         logits = scorer(shown + 0.05 * torch.randn(shown.shape) * (shown != 0))
         truth = torch.stack([iou, (iou > 0.5).float()], 1)
         loss = functional.binary_cross_entropy_with_logits(logits[:, :2], truth)
-        loss += (
-            0.1 * (functional.cross_entropy(logits[:, 2:], family, reduction="none") * iou).mean()
-        )
+        naming = functional.cross_entropy(logits[:, 2:], family, FAMILY_WEIGHTS, reduction="none")
+        loss += 0.1 * (naming * iou).mean()
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()
@@ -150,10 +151,17 @@ def train(table, seed, steps=15_000):
     return scorer
 
 
-def export(scorer, path):
+class Ensemble(nn.ModuleList):
+    """The mean of scorers from several seeds, which differ most on images unlike the generated."""
+
+    def forward(self, inputs):
+        return sum(member(inputs) for member in self) / len(self)
+
+
+def export(members, path):
     torch.onnx.export(
-        scorer, torch.zeros(2, scorer[0].in_features), path, dynamo=False, opset_version=17,
-        input_names=["inputs"], dynamic_axes={"inputs": {0: "candidates"}},
+        Ensemble(members), torch.zeros(2, members[0][0].in_features), path, dynamo=False,
+        opset_version=17, input_names=["inputs"], dynamic_axes={"inputs": {0: "candidates"}},
     )  # fmt: skip
 
 
@@ -162,14 +170,16 @@ def main():
     parser.add_argument("folder", type=Path, help="where the weights go")
     parser.add_argument("--version", type=int, default=network.NEWEST)
     parser.add_argument("--ndim", type=int, choices=(2, 3), default=2, help="3 is for volumes")
-    parser.add_argument("--scenes", type=int, default=3500)
+    parser.add_argument("--scenes", type=int, default=3900)
+    parser.add_argument("--members", type=int, default=4, help="how many scorers to average")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     torch.set_num_threads(1)
     which = options.version, options.ndim
     tables = [examples([options.seed, 1, n], *which) for n in range(options.scenes)]
-    scorer = train(np.concatenate(tables), options.seed)
-    export(scorer, options.folder / f"{scorer_name(*which)}.onnx")
+    seeds = range(options.seed, options.seed + options.members)
+    members = [train(np.concatenate(tables), seed) for seed in seeds]
+    export(members, options.folder / f"{scorer_name(*which)}.onnx")
 
 
 if __name__ == "__main__":

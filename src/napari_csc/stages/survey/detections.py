@@ -46,6 +46,7 @@ def detections(
         "centre": grid.positions(own.centre) + corner,
         "diameter": own.diameter * cell,
         "thickness": own.thickness * cell,
+        "length": own.sides[:, -1] * cell,
         "cut": own.cut,
         "contrast": own.contrast,
         "brightness": own.brightness,

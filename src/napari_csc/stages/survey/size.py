@@ -14,7 +14,7 @@ from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.statistics import rounded, weighted_median
-from napari_csc.base.tuning import Cells, Count, Diameters, Factor, Pixels, Power, Share, Tuned
+from napari_csc.base.tuning import Cells, Count, Factor, Pixels, Power, Share, Tuned
 from napari_csc.models import Sample
 from napari_csc.models.network import Network
 from napari_csc.modes.traced.scorer import FAMILIES
@@ -41,9 +41,9 @@ class EstimateNumbers(Tuned):
     # An object with this much of its outline on the window's border hardly votes.
     cut: Share[float] = 0.15
     # An object is only a group, such as a colony, if sure smaller ones cover this much of it.
-    group: Share[float] = 0.3
-    # Those lie within this distance of its centre, and are smaller than this.
-    member: Diameters[float] = 0.65
+    group: Share[float] = 0.2
+    # Those lie within this much of its length from its centre, and have less of its diameter.
+    member: Share[float] = 0.65
     # The typical objects are within this factor of the diameter with most votes.
     typical: Factor[float] = 2.2
     # Large objects are the surer, so their diameter is the one with only this much weight below.
@@ -128,10 +128,10 @@ def _typical(
 
 
 def _is_group(objects: dict[str, FloatArray], weights: FloatArray) -> BoolArray:
-    sizes = objects["diameter"]
-    reach = EstimateNumbers.member * sizes[:, None]
-    holds = (cdist(objects["centre"], objects["centre"]) < reach) & (sizes < reach)
-    return holds @ (weights * sizes**2) > EstimateNumbers.group * sizes**2
+    tuned, sizes, centres = EstimateNumbers, objects["diameter"], objects["centre"]
+    is_near = cdist(centres, centres) < tuned.member * objects["length"][:, None]
+    holds = is_near & (sizes < tuned.member * sizes[:, None])
+    return holds @ (weights * sizes**2) > tuned.group * sizes**2
 
 
 def _planes(volume: Sample) -> Sample:
