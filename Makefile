@@ -15,6 +15,7 @@ gui: .venv/has-qt kernels system-libraries
 	$(BIN)/python -m napari_csc.widgets
 
 test: .venv/has-test kernels system-libraries
+	@sh scripts/system-libraries.sh chromium || echo "With no Chromium, the report is not rendered."
 	$(SCREEN) $(BIN)/python -m pytest
 
 # The same tests, on the lowest versions that pyproject.toml allows.
@@ -46,7 +47,7 @@ check: .venv/has-test
 screenshots: .venv/has-qt system-libraries
 	cd "$$(mktemp -d)" && NAPARI_CSC_RECOVERY=recovery PYTHONPATH="$(CURDIR)/tests" \
 		sh "$(CURDIR)/scripts/on-screen.sh" \
-		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" loop movie tutorial teaching \
+		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" loop movie plate tutorial teaching \
 		--pictures "$(CURDIR)/docs/images"
 	$(BIN)/python docs/kinds.py
 
@@ -56,6 +57,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(BIN)/python benchmarks/sizes.py "$(DATA)"
 	$(BIN)/python benchmarks/volumes.py
 	$(BIN)/python benchmarks/tracks.py "$(DATA)"
+	$(BIN)/python benchmarks/measurements.py "$(DATA)"
 	$(BIN)/python benchmarks/teaching.py "$(DATA)"
 	$(BIN)/python benchmarks/waits.py "$(DATA)"
 	$(BIN)/python benchmarks/speed.py "$(CASES)"

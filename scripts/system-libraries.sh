@@ -1,14 +1,16 @@
 #!/bin/sh
 # Install what a napari window needs on Linux where we may, and name it where we may not.
+# Given the names of other packages, it sees to those.
 set -eu
 [ "$(uname)" = Linux ] || exit 0
 
 packages="xvfb xauth libgl1 libgl1-mesa-dri libglx-mesa0 libegl1 libfontconfig1 fonts-dejavu-core
 libglib2.0-0 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-image0
 libxcb-keysyms1 libxcb-render-util0 libxcb-shape0 libxcb-xinerama0"
+packages="${*:-$packages}"
 
 if ! command -v dpkg-query >/dev/null; then
-    echo "If no window opens, install your system's equivalents of:" $packages >&2
+    echo "If something does not open, install your system's equivalents of:" $packages >&2
     exit 0
 fi
 

@@ -1,12 +1,15 @@
 """Files as other programs write them."""
 
+import runpy
 import struct
 import uuid
+from pathlib import Path
 
 import numpy as np
 import tifffile
 
 OME = '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{}">{}</OME>'  # noqa: E501
+write_plate = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/assay.py"))["write_plate"]
 
 
 def ome_image(number, names, size, planes):

@@ -56,7 +56,8 @@ def answer(
     corrected = correct(choice, clicks, decided, watch)
     watch.begin("Drawing the labels")
     drawing = draw(corrected, decided, watch)
-    drawing, table = sift(problem, drawing, tabulate(problem, drawing), clicks, decided, recipe)
+    table = tabulate(problem, drawing, decided, recipe)
+    drawing, table = sift(problem, drawing, table, clicks, decided, recipe)
     hint, remedy = advise(corrected, solution, table, recipe)
     return Result(
         labels=drawing.labels,

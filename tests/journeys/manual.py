@@ -10,11 +10,14 @@ from pathlib import Path
 
 import napari
 import numpy as np
+import pandas as pd
+import tifffile
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QApplication
 from scenes import camera, colony, disks, filmed, matches, photographed, tracks_of_cells
 from skimage import data, draw, io
 from user import User
+from writers import write_plate
 
 BALLS = disks((18, 60, 80), [(8, 14, 14), (9, 16, 44), (8, 42, 22), (9, 44, 62)], 7)
 
@@ -198,10 +201,11 @@ def _take_it_with_you(user):
     for label, text in (("Images", "plate"), ("Recipe", "recipe.json"), ("Results in", "results")):
         user.type(label, text, batch.native)
     user.press("Run", batch.native)
-    while batch.runner.busy:
-        user.wait()
     assert batch.status.line.value.startswith("3 done, 1 failed · 72 objects")
     user.shoot("batch", of=batch.native)
+    user.press("Review", batch.native)
+    user.click_row(user.bench.plate.table, 0)
+    user.sees("24 objects")
 
 
 def teaching(start):
@@ -393,6 +397,92 @@ def movie(start):
     user.shoot("tracks")
     user.save(Path("colony_result.csc").absolute())
     assert Path("colony_ctc/res_track.txt").exists()
+    user.leave()
+
+
+def plate(start):
+    """From an instrument's folder to each well's positive fraction, with one image corrected."""
+    truth = write_plate("plate", "ABCD", range(1, 13, 2), side=160, count=12)
+    user = start()
+    user.open_widget()
+    batch = user.open_batch_widget()
+    user.type("Images", "plate", batch.native)
+    user.press("List", batch.native)
+    assert "144 files are 48 fields in 24 wells, of 3 channels" in batch.grouping.value
+    user.click_row(batch.report, 5)
+    user.show_tab(user.bench)
+    user.choose("Channel", "DAPI")
+    user.press("Run")
+    user.unfold("measure")
+    user.type("Ring width", "2")
+    user.choose("Count spots in", "Cy5")
+    user.press("Measure again")
+    user.choose("Gate on", "mean_GFP")
+    histogram, own = user.bench.measure.values, truth.query("well == 'A05' and site == 2")
+    user.drag(*(QPoint(round(histogram.x_of(x)), 20) for x in (100, 400, 550)), on=histogram)
+    user.sees(f"12 objects ({own['positive'].mean():.0%} positive)")
+    assert len({tuple(user.objects.get_color(n)) for n in range(1, 13)}) == 2
+    user.press("Show rings and spots")
+    spots = user.bench.session.outputs.layer(user.bench.session.image, "spots")
+    assert len(spots.data) == user.bench.session.last.result.atoms["spots"].sum() > 10
+    user.shoot("gate")
+    user.unfold("results")
+    user.will_name(Path("recipe.json").absolute())
+    user.press("Save recipe…")
+    user.delete()
+
+    user.show_tab(batch)
+    for label, text in (("Recipe", "recipe.json"), ("Results in", "results")):
+        user.type(label, text, batch.native)
+    user.press("Run", batch.native)
+    assert np.allclose(_wells()["positive_fraction"], truth.groupby("well")["positive"].mean())
+    user.press("Review", batch.native)
+    plate = user.bench.plate
+    user.drag(plate.map.boxes()["Assay_C07_s1"].center().toPoint(), on=plate.map)
+    user.shoot("plate")
+    user.unfold("plate", "correct")
+    user.press("Forbid")
+    user.drag(user.bench.session.last.review.position_in(0))
+    user.press("Next ▶")
+    assert (plate.current, user.is_unsaved) == ("Assay_C07_s2", False)
+    assert _wells()["count"].to_dict() == dict.fromkeys(truth["well"], 24) | {"C07": 23}
+    assert all("C07_s2" in layer.name for layer in user.viewer.layers)
+    user.press("◀")
+    assert user.bench.main.tally.value.startswith("11 objects")
+
+    user.unfold("plate", "measure")
+    user.type("Positive if", "spots >= 0")
+    user.press("Gate all like this")
+    assert (_wells()["positive_fraction"].min(), _wells()["count"]["C07"]) == (1, 23)
+    user.leave()
+
+
+def _wells():
+    return pd.read_csv("results/wells.csv", index_col="well")
+
+
+def projection(start):
+    """A stack is segmented as its projection, corrected from any plane, saved and opened again."""
+    user = start()
+    user.open_widget()
+    tifffile.imwrite(
+        "stack.tif", np.float32(camera(BALLS > 0)), imagej=True, metadata={"axes": "ZYX"}
+    )
+    user.open_file(Path("stack.tif").absolute())
+    user.choose("Planes", "Their maximum")
+    user.press("Run")
+    user.sees("4 objects")
+    assert "perimeter" in user.bench.session.last.result.atoms
+    user.viewer.dims.set_point(0, 16)
+    user.unfold("correct")
+    user.press("Forbid")
+    user.drag((14, 14))
+    user.sees("3 objects")
+    user.save(Path("stack_result.csc").absolute())
+    user.delete()
+    user.open_file(Path("stack_result.csc").absolute())
+    assert [layer.name for layer in user.viewer.layers][:2] == ["stack", "stack projection"]
+    user.sees("3 objects")
     user.leave()
 
 

@@ -30,7 +30,10 @@ def go(tmp_path):
     return go
 
 
-@pytest.mark.parametrize("chapter", ["make_gui", "tutorial", "teaching", "loop", "volume", "movie"])
+@pytest.mark.parametrize(
+    "chapter",
+    ["make_gui", "tutorial", "teaching", "loop", "volume", "movie", "plate", "projection"],
+)
 def test_the_manual_can_be_followed(go, chapter):
     go("manual.py", chapter)
 

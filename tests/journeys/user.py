@@ -48,7 +48,7 @@ class User:
         self.viewer.window.resize(*size)
         self.window = self.viewer.window._qt_window
         self.canvas = self.window.findChild(QOpenGLWidget)
-        self.bench = self._docked(Workbench)
+        self.bench, self.batch = self._docked(Workbench), None
         self.wait()
 
     def _note_error(self, *error):
@@ -80,11 +80,15 @@ class User:
 
     def _is_busy(self):
         bench = self.bench
+        if self.batch is not None and self.batch.runner.busy:
+            return True
         return bench and any(
             runner.busy
             for runner in (
                 bench.session.runner,
                 bench.results.saver,
+                bench.plate.saver,
+                bench.plate.tabulator,
                 bench.teach.marks.saver,
                 bench.dictionary.counter,
             )
@@ -118,7 +122,8 @@ class User:
 
     def open_batch_widget(self):
         self.menu("Layers", "Segment", BATCH)
-        return self._docked(BatchWidget)
+        self.batch = self._docked(BatchWidget)
+        return self.batch
 
     def open_sample(self, title):
         self.menu("File", "Open Sample", "Convex shape composition", title)
@@ -240,6 +245,16 @@ class User:
         QTest.keyClick(view, Qt.Key.Key_Return)
         self.wait()
 
+    def show_tab(self, widget):
+        """Our two widgets share a dock."""
+        widget.native.parent().raise_()
+        self.wait()
+
+    def click_row(self, table, row):
+        place = self._in_sight(table).visualRect(table.model().index(row, 0)).center()
+        QTest.mouseClick(table.viewport(), LEFT, PLAIN, place)
+        self.wait()
+
     def slide(self, key):
         slider = self.bench.solve.slider.native.findChild(
             QWidget, options=Qt.FindChildOption.FindDirectChildrenOnly
@@ -316,7 +331,7 @@ class User:
 
     def leave(self):
         self.wait()
-        self.bench = None
+        self.bench = self.batch = None
         self.viewer.close()
         # These would keep the window until Python is half shut down, and vispy then complains.
         sys.excepthook = sys.__excepthook__

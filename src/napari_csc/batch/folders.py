@@ -1,7 +1,5 @@
 """`segment_files`: one recipe over many files, resumable, with one table for all."""
 
-import os
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -12,11 +10,13 @@ import pandas as pd
 
 from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch.inputs import Input, find_images, look_like_planes, stacked, stems_for
+from napari_csc.batch.inputs import Input, Location
 from napari_csc.batch.jobs import Job, Listed, Outcome
-from napari_csc.batch.ledger import OBJECTS, Ledger
+from napari_csc.batch.ledger import Ledger
+from napari_csc.batch.planning import planned, stems_in
 from napari_csc.batch.schedulers import crew_of
 from napari_csc.batch.surveys import surveyed
+from napari_csc.batch.tables import OBJECTS
 from napari_csc.io.files import PathLike
 from napari_csc.io.results import ENDINGS, moved_note
 from napari_csc.io.saving import earlier_name
@@ -26,7 +26,6 @@ from napari_csc.recipe.belonging import CLICKS, tied_settings
 _KILLED = Outcome(
     "failed", 0, "it killed its worker, perhaps for lack of memory. Use fewer workers."
 )
-_MOST_NAMED = 12
 
 
 def segment_files(
@@ -37,6 +36,8 @@ def segment_files(
     axes: str | None = None,
     spacing: tuple[float, ...] | None = None,
     stack: str | None = None,
+    group: bool = True,
+    dry_run: bool = False,
     one_survey: bool = False,
     overwrite: bool = False,
     scheduler: Any = "threads",
@@ -57,6 +58,11 @@ def segment_files(
         Overrides of what the files say. The recipe's are used only where a file says nothing.
     stack
         "Z" or "T": files whose names differ only in their last number are planes or frames.
+    group
+        Join the files that an instrument, or the setting ``file_pattern``, names as the channels,
+        planes and frames of one field; and leave out its thumbnails and calibration images.
+    dry_run
+        Only say what the images are. Nothing is segmented or written.
     one_survey
         Choose the channel, model, size and family once, from some of the images, so that wells
         compare. That recipe is kept in ``out``, and images that come later get it too.
@@ -69,16 +75,18 @@ def segment_files(
     -------
     pandas.DataFrame
         One row for each image: ``file``, ``stem``, ``status`` ("done", "kept" or "failed"),
-        ``objects`` and ``message``. Its ``attrs["notes"]`` name what was passed over.
+        ``objects`` and ``message``. Its ``attrs["notes"]`` name what was passed over, and its
+        ``attrs["grouping"]`` say how the files were joined. A dry run has a row for each file or
+        field, with the status "planned" or "failed", and with its ``well``, ``site`` and ``files``.
     """
     out, watch = Path(out).absolute(), Watch(progress, cancel)
     if stack is not None and stack.upper() not in ("Z", "T"):
         raise InputError(f'stack is "{stack}". Give Z for planes, or T for frames.')
-    paths, skipped = find_images([inputs] if isinstance(inputs, str | os.PathLike) else inputs, out)
-    if not paths:
-        raise InputError("No input is given. Name files, folders or patterns.")
     job = Job(out, as_recipe(recipe, settings), axes, spacing, overwrite, earlier_name())
-    given = stacked(paths, stack and stack.upper())
+    plan = planned(inputs, job, stack and stack.upper(), group)
+    if dry_run:
+        return plan.table(out)
+    given = plan.inputs
 
     with crew_of(scheduler, workers) as crew:
         job, said = surveyed(job, given, crew, watch) if one_survey else (job, [])
@@ -90,6 +98,7 @@ def segment_files(
             readable = [image for image in images if not isinstance(image.listed, Outcome)]
             if is_entered := bool(readable or ledger.tables):
                 _enter(images, {}, ledger)
+                _drop_parts(images, plan.left_out, ledger, out)
                 ledger.save(out)
         job, notes = _for_these_images(job, len(readable))
         tasks = [partial(job.run, i.given.absolute(), i.number, i.stem, i.source) for i in readable]
@@ -105,7 +114,7 @@ def segment_files(
 
     outcomes = {image.stem: outcome for image, outcome in zip(readable, done, strict=True)}
     outcomes |= {i.stem: i.listed for i in images if isinstance(i.listed, Outcome)}
-    notes += said + _notes(skipped, [i.given.path for i in readable if not i.given.parts])
+    notes += said + plan.notes
     if is_entered:
         with Ledger.of(out) as ledger:
             _enter(images, outcomes, ledger)
@@ -117,7 +126,7 @@ def segment_files(
     # pandas' own strings may not hold every file's name.
     report = pd.DataFrame(rows, columns=["file", "stem", *Outcome._fields], dtype=object)
     report = report.astype({"objects": int})
-    report.attrs["notes"] = notes
+    report.attrs = {"notes": notes, "grouping": plan.said}
     return report
 
 
@@ -138,11 +147,9 @@ def _images(
     given: list[Input], lists: list[list[Listed] | Outcome], out: Path, ledger: Ledger
 ) -> list[_Image]:
     """Every image once, however many files it has, under a stem of its own."""
-    claims = ledger.claims(out)
-    positions = [stem for stem, image in ledger.images.items() if image["position"]]
-    stems = stems_for([each.path for each in given], claims, positions)
+    claims, stems = ledger.claims(out), stems_in(given, ledger, out)
     # Some file systems ignore case.
-    inputs = {str(each.path.resolve()).casefold(): each.path.name for each in given}
+    inputs = {str(path.resolve()).casefold(): path.name for each in given for path in each.files}
     images, seen, taken = [], set(), {stem.casefold() for stem in (*stems, *claims.values())}
     for each, stem, found in zip(given, stems, lists, strict=True):
         if isinstance(found, Outcome):
@@ -201,23 +208,17 @@ def _enter(images: list[_Image], outcomes: dict[str, Outcome], ledger: Ledger) -
         if given.path.exists():
             well, name = (listed.well, listed.name) if isinstance(listed, Listed) else ("", "")
             status, _, message = outcomes.get(stem, Outcome("", 0, ""))
-            about = {"file": str(given.path), "well": well or _well_in(stem), "position": name}
+            where = given.location
+            if well:
+                # A Zarr plate names its own wells and fields.
+                where = Location(given.path.absolute().as_posix(), well, name.rpartition("_")[2])
+            about = {"file": str(given.path), **where._asdict(), "position": name}
             ledger.images[stem] = about | {"error": message * (status == "failed")}
 
 
-def _well_in(stem: str) -> str:
-    """A well of a plate of up to 384, such as B03, if the name has just one."""
-    wells = re.findall(r"(?<![A-Za-z0-9])[A-P](?:0?[1-9]|1\d|2[0-4])(?!\d)", stem)
-    return wells[0] if len(wells) == 1 else ""
-
-
-def _notes(skipped: list[Path], alone: list[Path]) -> list[str]:
-    notes = []
-    if skipped:
-        names, more = ", ".join(map(str, skipped[:_MOST_NAMED])), skipped[_MOST_NAMED:]
-        kinds = ", ".join(sorted({path.suffix or path.name for path in more}))
-        rest = f", and {len(more)} more ({kinds})" * bool(more)
-        notes.append(f"Passed over, as no image that can be read: {names}{rest}.")
-    if look_like_planes(alone):
-        notes.append("Some files seem to be the planes of one stack. If so, pass --stack Z.")
-    return notes
+def _drop_parts(images: list[_Image], left_out: list[Path], ledger: Ledger, out: Path) -> None:
+    """What an earlier run took for images of their own leaves the tables. The results stay."""
+    claims, stems = ledger.claims(out), {image.stem for image in images}
+    parts = (path for image in images if image.given.stem for path in image.given.files)
+    for stem in {claims.get(path.resolve()) for path in (*parts, *left_out)} - stems:
+        ledger.images.pop(stem or "", None)

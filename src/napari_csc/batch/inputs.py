@@ -10,36 +10,82 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from napari_csc.base.arrays import Shape
 from napari_csc.base.errors import InputError
-from napari_csc.batch.ledger import IMAGES, OBJECTS
+from napari_csc.batch.ledger import OF_A_BATCH
 from napari_csc.io import readers
-from napari_csc.io.files import PathLike
+from napari_csc.io.files import PathLike, reading
+from napari_csc.io.images import ImageFile, chosen
 from napari_csc.io.readers import series
 from napari_csc.io.readers.ome_zarr import is_zarr
 from napari_csc.io.readers.stored import Position
 from napari_csc.io.results import RECORD, record_of
 from napari_csc.io.saving import EARLIER
+from napari_csc.result.provenance import Place
 
 # The last number in a file's name.
 _NUMBER = re.compile(r"\d+(?=\D*$)")
 
 
+class Location(NamedTuple):
+    """``plate`` is its folder and whatever else of its name the images of one plate share."""
+
+    plate: str = ""
+    well: str = ""
+    site: str = ""
+
+
 class Input(NamedTuple):
-    """A file or a Zarr; or the first of some ``parts``, which follow each other along ``axis``."""
+    """A file or a Zarr; or the first of some ``parts``, which fill the axes ``axis``.
+
+    Those have the lengths ``counts``, unless there is only one. A field of several files has
+    a ``stem`` of its own, what their names call its ``channels``, and perhaps a ``fault``.
+    """
 
     path: Path
     parts: tuple[Path, ...] = ()
     axis: str = ""
+    counts: Shape = ()
+    channels: tuple[str, ...] = ()
+    stem: str = ""
+    location: Location = Location()
+    fault: str = ""
+
+    @classmethod
+    def at(cls, place: Place) -> "Input":
+        files = tuple(map(Path, place.files))
+        return cls(files[0], files * bool(place.stack), place.stack, place.counts, place.channels)
+
+    def place(self, position: int = 0) -> Place:
+        return Place(
+            files=tuple(map(str, self.files)), stack=self.axis * bool(self.parts),
+            counts=self.counts, channels=self.channels, stem=self.stem, position=position,
+        )  # fmt: skip
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return self.parts or (self.path,)
 
     def absolute(self) -> "Input":
-        return Input(self.path.absolute(), tuple(map(Path.absolute, self.parts)), self.axis)
+        return self._replace(path=self.path.absolute(), parts=tuple(map(Path.absolute, self.parts)))
 
     def positions(self) -> list[Position]:
-        if self.parts:
-            return [Position(self.parts, partial(series.read, self.parts, self.axis))]
+        if self.fault:
+            raise InputError(self.fault)
         if self.path.is_dir() and not is_zarr(self.path):
             raise InputError(f"this folder has no {readers.NAMES} image. Export them as TIFFs.")
-        return readers.positions(self.path)
+        own = readers.positions(self.path)
+        # The files of an OME-TIFF name each other, and know best what they are.
+        if not self.parts or (self.counts and len(own[0].files) > 1):
+            return own
+        counts = self.counts or (len(self.parts),)
+        read = partial(series.read, self.parts, self.axis, counts, self.channels)
+        return [Position(self.parts, read)]
+
+
+def image_at(place: Place, axes: str | None) -> ImageFile:
+    with reading(Path(place.files[0]), "an image"):
+        return chosen(Input.at(place).positions(), place.position, axes, None)
 
 
 def find_images(inputs: Iterable[PathLike], out: Path) -> tuple[list[Path], list[Path]]:
@@ -69,8 +115,9 @@ def _within(path: Path, out: Path) -> Iterator[Path]:
     if (record != path and record.exists()) or path.name.endswith((RECORD, ".network")):
         return
     if path.is_dir() and not is_zarr(path):
+        written = [out.resolve() / name for name in ("", EARLIER, *OF_A_BATCH)]
         for child in sorted(path.iterdir()):
-            ours = child.resolve() in [out.resolve() / n for n in ("", EARLIER, OBJECTS, IMAGES)]
+            ours = child.resolve() in written
             if not (child.name.startswith(".") or ours or (child.is_symlink() and child.is_dir())):
                 yield from _within(child, out)
     else:
@@ -95,14 +142,17 @@ def look_like_planes(paths: list[Path]) -> bool:
     return any(each.parts for each in stacked([p for p in paths if is_plane(p.stem)], "Z"))
 
 
-def stems_for(paths: list[Path], claims: dict[Path, str], positions: list[str]) -> list[str]:
+def stems_for(inputs: list[Input], claims: dict[Path, str], positions: list[str]) -> list[str]:
     """An input keeps the stem that it has in this folder, and takes none from another, nor from
     one of another's ``positions``.
     """
     stems, taken = [], {stem.casefold() for stem in (*claims.values(), *positions)}
-    for path, stem in zip(paths, _distinct_stems(paths), strict=True):
-        if path.resolve() in claims:
-            stem = claims[path.resolve()]
+    paths = [each.path.with_stem(each.stem) if each.stem else each.path for each in inputs]
+    for each, path, stem in zip(inputs, paths, _distinct_stems(paths), strict=True):
+        # A field that lacked its first file was known by another.
+        files = map(Path.resolve, each.files if each.stem else [each.path])
+        if claimed := next((claims[file] for file in files if file in claims), None):
+            stem = claimed
         elif stem.casefold() in taken:
             stem = next(name for name in _names(path.resolve()) if name.casefold() not in taken)
         taken.add(stem.casefold())

@@ -12,14 +12,17 @@ from napari_csc.base.control import Watch
 from napari_csc.base.errors import Cancelled, InputError
 from napari_csc.batch.inputs import Input, fingerprint
 from napari_csc.batch.large import segment_large
+from napari_csc.batch.revising import finish_anew
 from napari_csc.io.files import reading
 from napari_csc.io.images import ImageFile, described
 from napari_csc.io.readers.stored import UNKNOWN, Position
-from napari_csc.io.results import moved_note, standing, write_result
+from napari_csc.io.results import Standing, moved_note, standing, write_result
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import for_image
-from napari_csc.result.provenance import Place, Provenance
+from napari_csc.recipe.filters import NO_FINISH
+from napari_csc.recipe.projection import projected
+from napari_csc.result.provenance import Provenance
 
 
 class Listed(NamedTuple):
@@ -51,8 +54,14 @@ class Job:
     overwrite: bool
     earlier: str
 
+    @property
+    def settings(self) -> str:
+        """All that decides which objects are found, and what is measured."""
+        changes = self.recipe.replace(**NO_FINISH).changes()
+        return json.dumps([changes, self.axes, self.spacing], sort_keys=True)
+
     def listing(self, given: Input, watch: Watch) -> list[Listed] | Outcome:
-        settings = json.dumps([self.recipe.changes(), self.axes, self.spacing], sort_keys=True)
+        settings = self.settings
         try:
             with reading(given.path, "an image"):
                 found = _positions(given, self.earlier)
@@ -75,17 +84,13 @@ class Job:
         try:
             found = None if self.overwrite else standing(self.out, stem)
             if found and found.source == source:
-                return Outcome("kept", found.objects, f"{found.note} {found.hint}".strip())
-            image = self.opened(given, number)
-            recipe = image.recipe(self.recipe)
+                return self._kept(found, stem)
+            image, recipe, axes = self.opened(given, number)
             layout = Layout.of(image.data, recipe)
             if found and found.source is None and found.shape == layout.labels_shape:
-                return Outcome("kept", found.objects, f"{found.note} {found.hint}".strip())
+                return self._kept(found, stem)
             recipe, note = for_image(recipe, image.data, layout)
-            files = tuple(map(str, given.parts or [given.path]))
-            place = Place(files=files, stack=given.axis * bool(given.parts), position=number)
-            axes = layout.letters if UNKNOWN in image.axes else self.axes
-            about = {"name": stem, "place": place, "asked": recipe, "axes": axes}
+            about = {"name": stem, "place": given.place(number), "asked": recipe, "axes": axes}
             provenance = Provenance.of(image.data, recipe, **about)
             outcome = self._segment(image, provenance, source, watch, crew)
             return outcome._replace(message=f"{note} {outcome.message}".strip())
@@ -95,9 +100,20 @@ class Job:
         except Exception as error:
             return failure(error, given.path)
 
-    def opened(self, given: Input, number: int) -> ImageFile:
+    def opened(self, given: Input, number: int) -> tuple[ImageFile, Recipe, str | None]:
+        """The image as it is segmented, the recipe for it, and the axes to open it with again."""
         with reading(given.path, "an image"):
-            return described(_positions(given, self.earlier)[number], self.axes, self.spacing)
+            image = described(_positions(given, self.earlier)[number], self.axes, self.spacing)
+        recipe = image.recipe(self.recipe)
+        axes = Layout.of(image.data, recipe).letters if UNKNOWN in image.axes else self.axes
+        return replace(image, data=projected(image.data, recipe)), recipe, axes
+
+    def _kept(self, found: Standing, stem: str) -> Outcome:
+        finish = {name: value for name in NO_FINISH if (value := getattr(self.recipe, name))}
+        moved = finish_anew(self.out, stem, finish, self.earlier) if finish else ""
+        return Outcome(
+            "kept", found.objects, " ".join(filter(None, [found.note, moved, found.hint]))
+        )
 
     def _segment(
         self, image: ImageFile, provenance: Provenance, source: str, watch: Watch, crew: Any
@@ -110,8 +126,8 @@ class Job:
             **(crew or {"scheduler": "synchronous"}),
         )
         if image.origin and np.any(image.origin):
-            table, axes = result.atoms, "zyx"[-len(image.origin) :]
-            moved = {axis: table[axis] + at for axis, at in zip(axes, image.origin, strict=True)}
+            table, origin = result.atoms, zip("xyz", image.origin[::-1], strict=False)
+            moved = {axis: table[axis] + at for axis, at in origin if axis in table}
             result = replace(result, atoms=table.assign(**moved))
         watch.begin("Saving")
         result, stem = replace(result, source=source, provenance=provenance), provenance.name

@@ -21,14 +21,15 @@ from napari_csc.modes import mode_named
 from napari_csc.pipeline import plan_frame
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.axes import Layout
-from napari_csc.recipe.belonging import CLICKS, for_image_with_warning
+from napari_csc.recipe.belonging import CLICKS
 from napari_csc.recipe.titles import titled
 from napari_csc.result import Result
+from napari_csc.result.classes import gated
 from napari_csc.result.joining import join, moved_on, stack
 from napari_csc.result.tracks import tracked
 from napari_csc.runs.channels import segment_channels
 from napari_csc.runs.movies import frames_of
-from napari_csc.runs.segment import as_array, found_in, segment_frame
+from napari_csc.runs.segment import as_segmented, found_in, segment_frame
 from napari_csc.solvers import Solution
 from napari_csc.stages.frames import Frame, Taken
 from napari_csc.stages.settle import filled_in
@@ -65,8 +66,7 @@ def segment_large(
     workers
         How many threads or processes to use; by default, one for each core.
     """
-    recipe, image = as_recipe(recipe, settings), as_array(image)
-    recipe = for_image_with_warning(recipe, image, Layout.of(image, recipe))
+    image, recipe = as_segmented(image, as_recipe(recipe, settings))
     if tile is not None and tile < 32:
         raise InputError(f"tile is {tile}. Give a side of 32 pixels or more.")
     return segment_in_parts(image, recipe, Watch(progress, cancel), {}, tile, scheduler, workers)
@@ -96,7 +96,7 @@ def segment_in_parts(
         return _in_parts(image, recipe, own, taken if is_asked else {}, tile, scheduler, workers)
 
     with on_one_core() if workers == 1 else nullcontext():
-        return tracked(segment_channels(image, recipe, watch, in_parts), watch)
+        return gated(tracked(segment_channels(image, recipe, watch, in_parts), watch), recipe.gate)
 
 
 def _in_parts(

@@ -1,7 +1,6 @@
 """One survey for all the images of a batch, so that its wells compare."""
 
 import hashlib
-import json
 from collections import Counter
 from dataclasses import replace
 from functools import partial
@@ -18,6 +17,7 @@ from napari_csc.io.recipes import load_recipe, save_recipe
 from napari_csc.io.saving import alone_with
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.filters import NO_FINISH
 from napari_csc.recipe.library import with_family
 from napari_csc.recipe.units import PIXELS, conversion
 from napari_csc.runs.channels import with_channel
@@ -40,8 +40,7 @@ class _Seen(NamedTuple):
 
 def surveyed(job: Job, given: list[Input], crew: Any, watch: Watch) -> tuple[Job, list[str]]:
     """The job with what is found in some of the images, and a note on that."""
-    asked = json.dumps([job.recipe.changes(), job.axes, job.spacing], sort_keys=True)
-    path = job.out / f"survey_{hashlib.sha256(asked.encode()).hexdigest()[:8]}.json"
+    path = job.out / f"survey_{hashlib.sha256(job.settings.encode()).hexdigest()[:8]}.json"
     if not path.exists():
         listings = [partial(job.listing, each.absolute()) for each in given]
         lists = crew.run(listings, watch, "Reading the files", lambda _: [])
@@ -58,7 +57,7 @@ def surveyed(job: Job, given: list[Input], crew: Any, watch: Watch) -> tuple[Job
         with alone_with(path):
             if not path.exists():
                 save_recipe(_for_all(job.recipe, seen), path, overwrite=True)
-    recipe = load_recipe(path)
+    recipe = load_recipe(path).replace(**{name: getattr(job.recipe, name) for name in NO_FINISH})
     size = f"{recipe.diameter:g} {recipe.unit or ''}".strip()
     said = f"Every image got the diameter {size}, and the rest of {path}."
     return replace(job, recipe=recipe), [f"{said} Delete that to survey again."]
@@ -67,8 +66,8 @@ def surveyed(job: Job, given: list[Input], crew: Any, watch: Watch) -> tuple[Job
 def _seen(job: Job, given: Input, number: int, watch: Watch) -> _Seen | None:
     """None for an empty image; and for a bad one, which its own run will report."""
     try:
-        image = job.opened(given, number)
-        recipe = with_channel(image.data, image.recipe(job.recipe), watch)
+        image, recipe, _ = job.opened(given, number)
+        recipe = with_channel(image.data, recipe, watch)
         layout = Layout.of(image.data, recipe)
         sample = prepare(Frame(image.data, layout, layout.frames // 2), recipe, watch)
     except InputError:

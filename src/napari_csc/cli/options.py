@@ -26,7 +26,15 @@ _SETTINGS = (
     "lam",
     "channel",
     "nuclear_channel",
+    "channel_names",
     "track",
+    "projection",
+    "file_pattern",
+    "ring_width",
+    "spot_channel",
+    "stains",
+    "gate",
+    "exports",
 )
 
 
@@ -47,8 +55,10 @@ def add_settings(command: argparse.ArgumentParser) -> None:
     add("--set", action="append", default=[], metavar="KEY=JSON", help="any other setting")
 
     add = command.add_argument_group("how to read the files").add_argument
-    add("--channel", type=int, metavar="N", help="the channel to segment, counted from 0")
-    add("--nuclear-channel", type=int, metavar="N", help="that of the nuclei, to find whole cells")
+    add("--channel", metavar="NAME|N", help="the channel to segment; numbers count from 0")
+    add("--nuclear-channel", metavar="NAME|N", help="that of the nuclei, to find whole cells")
+    add("--channel-names", metavar="A,B,…", help="names for channels that have none")
+    add("--projection", metavar="max|mean|sum", help="segment each stack's projection along z")
     add("--axes", help="the order of the axes, such as TYX or ZCYX")
     add("--spacing", nargs="+", metavar="S", help="the pixel size: [Z] Y X")
 
@@ -65,7 +75,7 @@ def recipe_of(options: argparse.Namespace, usual: "Recipe | None" = None) -> "Re
         library = load_prototypes(name) if is_file else Recipe(prototypes=name)
         recipe = with_prototypes(recipe, library, keep=number > 0)
     given = {
-        name: getattr(options, name) for name in _SETTINGS if getattr(options, name) is not None
+        name: value for name in _SETTINGS if (value := getattr(options, name, None)) is not None
     }
     return recipe.overruled(**given | dict(map(_setting, options.set)))
 

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +23,28 @@ def add_to(commands: Any) -> None:
     command.add_argument("--out", required=True, type=Path, metavar="DIR", help="where results go")
 
     add_settings(command)
+    add = command.add_argument_group("what to measure and save").add_argument
+    add("--ring-width", type=float, metavar="W", help="also measure a ring around each object")
+    add("--spot-channel", metavar="NAME|N", help="count this channel's spots in each object")
+    add("--stains", metavar="H-DAB|H&E", help="measure these stains' densities in a slide")
+    add("--gate", help='which objects are positive, such as "mean_GFP > 500"')
+    add(
+        "--export", dest="exports", action="append", metavar="geojson|ome-zarr",
+        help="also save for QuPath, or as an OME-Zarr with its labels; may be repeated",
+    )  # fmt: skip
+
+    add = command.add_argument_group("which files are one image").add_argument
+    add(
+        "--pattern", dest="file_pattern", help='their names, such as "{well}_f{site}_{channel}.tif"'
+    )
+    add("--no-grouping", action="store_true", help="do not join files by an instrument's names")
+    add("--stack", metavar="Z|T", help="numbered files are the planes or frames of one image")
+    add("--dry-run", action="store_true", help="list the images, and do nothing")
+
     add = command.add_argument_group("how to run").add_argument
     add("--scheduler", metavar="ADDRESS", help="a Dask cluster; or threads, or processes")
     add("--workers", type=int, metavar="N", help="how many cores to use here")
     add("--overwrite", action="store_true", help="redo every file; replace results nobody changed")
-    add("--stack", metavar="Z|T", help="numbered files are the planes or frames of one image")
     add("--one-survey", action="store_true", help="choose the size and the model once, for all")
     command.set_defaults(run=_run, after_stopping="Run the same command to go on from here.")
 
@@ -56,19 +74,29 @@ def _run(options: argparse.Namespace) -> int:
     recipe, spacing = recipe_of(options), spacing_of(options)
     if options.workers is not None and options.workers < 1:
         raise InputError(f"--workers is {options.workers}. Give 1 or more.")
-    with progress_bar() as show:
-        report = segment_files(
-            options.images, options.out, recipe, axes=options.axes, spacing=spacing,
-            overwrite=options.overwrite, stack=options.stack, one_survey=options.one_survey,
-            scheduler=options.scheduler or _usual_scheduler(options.images),
-            workers=options.workers, progress=show,
-        )  # fmt: skip
+    run = partial(
+        segment_files, options.images, options.out, recipe, axes=options.axes, spacing=spacing,
+        stack=options.stack, group=not options.no_grouping,
+    )  # fmt: skip
+    report = run(dry_run=True)
+    for sentence in report.attrs["grouping"]:
+        print(f"napari-csc: {sentence}", flush=True)
+    if not options.dry_run:
+        with progress_bar() as show:
+            report = run(
+                overwrite=options.overwrite, one_survey=options.one_survey, workers=options.workers,
+                scheduler=options.scheduler or _usual_scheduler(options.images), progress=show,
+            )  # fmt: skip
     for row in report.itertuples():
         if row.status == "failed":
             place = (
                 row.file if (report["file"] == row.file).sum() == 1 else f"{row.file}, {row.stem}"
             )
             print(f"napari-csc: error: {place}: {row.message}", file=sys.stderr)
+        elif row.status == "planned":
+            about = [row.well and f"well {row.well}", row.site and f"site {row.site}"]
+            about.append(f"{row.files} files from {row.file}" if row.files > 1 else row.file)
+            print(f"{row.stem}: {', '.join(filter(None, about))}")
         else:
             kept = " (kept from an earlier run)" if row.status == "kept" else ""
             print(

@@ -51,6 +51,7 @@ def _from_images(options: argparse.Namespace, watch: Watch) -> "Taught":
     from napari_csc.io import read_image
     from napari_csc.io.marks import read_marks
     from napari_csc.recipe.axes import Layout
+    from napari_csc.recipe.projection import projected
     from napari_csc.teaching.marks import Marked, all_else
     from napari_csc.teaching.teach import teach_marked
 
@@ -58,12 +59,12 @@ def _from_images(options: argparse.Namespace, watch: Watch) -> "Taught":
     for n, path in enumerate(options.images):
         file = read_image(path, axes=options.axes, spacing=spacing_of(options))
         own = file.recipe(recipe)
-        layout = Layout.of(file.data, own)
+        layout = Layout.of(image := projected(file.data, own), own)
         examples, strokes = read_marks(options.objects[n], layout, True, watch)
         if options.background:
             strokes += read_marks(options.background[n], layout, False, watch)[1]
         strokes += all_else(examples, layout) if options.complete else []
-        images.append(Marked(file.data, own, examples, strokes))
+        images.append(Marked(image, own, examples, strokes))
     return teach_marked(images, watch)
 
 

@@ -4,7 +4,7 @@ import codecs
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -18,7 +18,7 @@ from napari_csc.io.saving import save_alone
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # The newest version of each format. A reader takes every version up to it.
-VERSIONS = {"recipe": 5, "prototypes": 1, "result": 5, "ledger": 1, "corrections": 1}
+VERSIONS = {"recipe": 5, "prototypes": 1, "result": 5, "ledger": 2, "corrections": 1}
 VERSIONS |= {"marks": 1, "network": 1}
 # What is said when two libraries' versions do not fit, or one lacks another.
 _MISFIT = re.compile(r"(keyword|positional) argument|binary incompatib|requires the .* package")
@@ -140,7 +140,7 @@ def write_text(path: Path, text: str, overwrite: bool) -> None:
         save_alone(path, text)
 
 
-def require_free(paths: list[Path], overwrite: bool) -> None:
+def require_free(paths: Iterable[Path], overwrite: bool) -> None:
     taken = [path for path in paths if path.exists()]
     if taken and not overwrite:
         raise InputError(f"{taken[0]} exists. Choose another name, or pass overwrite=True.")

@@ -11,6 +11,7 @@ from napari_csc.io.files import PathLike, reading
 from napari_csc.io.readers.stored import UNKNOWN, Position, require_within_limits
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import checked_axes, with_axes
+from napari_csc.recipe.channels import CHANNELS, with_names
 from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, timed, unit_name
 
 
@@ -55,16 +56,24 @@ class ImageFile:
             axes = _axes_from(
                 recipe.replace(spacing=self.spacing or recipe.spacing), axes, self.data.shape
             )
-        if "Z" in axes and len(self.spacing or recipe.spacing or ()) == 2:
-            raise InputError(
-                "The pixel size is known but not the step between planes. Pass --spacing Z Y X."
-            )
+        spacing = self.spacing
+        if "Z" in axes and len(flat := spacing or recipe.spacing or ()) == 2:
+            if recipe.projection is None:
+                raise InputError(
+                    "The pixel size is known but not the step between planes. "
+                    "Pass --spacing Z Y X, or --projection max."
+                )
+            # That step has no part in a projection.
+            spacing = spacing and (flat[0], *flat)
+            recipe = recipe if spacing else recipe.replace(spacing=(flat[0], *flat))
         unit = recipe.unit if self._overridden and is_length(recipe.unit) else self.unit
-        recipe = with_axes(calibrated(recipe, self.spacing, unit and unit_name(unit)), axes)
+        recipe = with_axes(calibrated(recipe, spacing, unit and unit_name(unit)), axes)
         recipe = timed(recipe, self.interval)
         # A last axis of 3 or 4 needs no name, and then the fourth is known to be alpha.
         rgba = self.axes.endswith("S") and self.data.shape[-1] == 4
-        is_alpha = rgba and 3 not in (recipe.channel, recipe.nuclear_channel)
+        is_alpha = rgba and 3 not in (getattr(recipe, name) for name in CHANNELS)
+        count = self.data.shape[axes.index("C")] - is_alpha if "C" in axes else 1
+        recipe = with_names(recipe, self.channels, count)
         return recipe.replace(channel_axis=None) if is_alpha else recipe
 
 
@@ -85,10 +94,15 @@ def read_image(
         Which stage position or well to read from a file with several, counted from 0.
     """
     with reading(path := Path(path), "an image"):
-        found = readers.positions(path)
-        if (position is None and len(found) > 1) or not 0 <= (position or 0) < len(found):
-            raise InputError(f"it has {len(found)} positions. Pass position=0…{len(found) - 1}.")
-        return described(found[position or 0], axes, spacing)
+        return chosen(readers.positions(path), position, axes, spacing)
+
+
+def chosen(
+    found: list[Position], position: int | None, axes: str | None, spacing: tuple[float, ...] | None
+) -> ImageFile:
+    if (position is None and len(found) > 1) or not 0 <= (position or 0) < len(found):
+        raise InputError(f"it has {len(found)} positions. Pass position=0…{len(found) - 1}.")
+    return described(found[position or 0], axes, spacing)
 
 
 def described(position: Position, axes: str | None, spacing: tuple[float, ...] | None) -> ImageFile:

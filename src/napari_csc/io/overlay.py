@@ -7,6 +7,7 @@ from skimage.segmentation import find_boundaries
 
 from napari_csc.base.arrays import Array
 from napari_csc.result import Result
+from napari_csc.result.classes import NEGATIVE, POSITIVE
 
 _LONGEST_SIDE = 2048
 _COLOURS = np.array(
@@ -41,4 +42,7 @@ def overlay(image: Any, result: Result) -> Array:
     picture = np.broadcast_to(255 * shade, (*labels.shape, 3)).astype(np.uint8)
     edge = find_boundaries(labels, mode="inner")
     picture[edge] = _COLOURS[labels[edge] % len(_COLOURS)]
+    if "positive" in (table := result.atoms):
+        positives = table["label"][table["positive"] & (result.frame_numbers() == 0)]
+        picture[edge] = np.where(np.isin(labels[edge], positives)[:, None], POSITIVE, NEGATIVE)
     return picture

@@ -15,18 +15,22 @@ from napari_csc.base.errors import InputError
 from napari_csc.io import rois
 from napari_csc.io.corrections import stored_provenance
 from napari_csc.io.files import PathLike, reading, require_free, stamped
+from napari_csc.io.geojson import write_geojson
 from napari_csc.io.images import read_image
-from napari_csc.io.labels import write_tiff, write_zarr
+from napari_csc.io.labels import write_tiff
 from napari_csc.io.networks import save_network, with_network, without_network
 from napari_csc.io.overlay import overlay
 from napari_csc.io.records import layout_of, read_record, write_record
 from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
 from napari_csc.io.tracks import write_ctc
+from napari_csc.io.zarrs import write_labels, write_with_image
 from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.filters import NO_FINISH
 from napari_csc.recipe.library import make_families
+from napari_csc.recipe.projection import projected
 from napari_csc.result import Result
 from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 from napari_csc.result.crop import Crop
@@ -35,12 +39,33 @@ from napari_csc.solvers import Solution
 
 # The record is written last, so a result that has one is complete.
 RECORD = "_result.csc"
-ENDINGS = (
-    "_labels.tif", "_labels.ome.zarr", "_objects.csv", "_rois.zip", "_overlay.png", "_recipe.json",
-    "_tracks.csv", "_ctc", "_nuclei.tif", "_nuclei.ome.zarr", RECORD,
-)  # fmt: skip
 # Labels with more pixels than this are written as OME-Zarr.
 _TIFF_PIXELS = 2**27
+
+
+class Files(NamedTuple):
+    """All that a result may have. Its labels and its nuclei are each a TIFF or a Zarr."""
+
+    labels_tiff: Path
+    labels_zarr: Path
+    objects: Path
+    rois: Path
+    overlay: Path
+    recipe: Path
+    tracks: Path
+    ctc: Path
+    nuclei_tiff: Path
+    nuclei_zarr: Path
+    geojson: Path
+    ome_zarr: Path
+    record: Path
+
+
+ENDINGS = (
+    "_labels.tif", "_labels.ome.zarr", "_objects.csv", "_rois.zip", "_overlay.png", "_recipe.json",
+    "_tracks.csv", "_ctc", "_nuclei.tif", "_nuclei.ome.zarr", "_objects.geojson", "_image.ome.zarr",
+    RECORD,
+)  # fmt: skip
 
 
 def save_result(
@@ -48,11 +73,14 @@ def save_result(
 ) -> list[Path]:
     """Write a result's files, each named ``stem`` and an ending, and return their paths.
 
-    They are the labels, any nuclei or tracks, the table, the ImageJ ROIs, the recipe, an overlay if
-    the ``image`` is given, and the record ``STEM_result.csc`` that `load_result` and napari open.
+    They are the labels, any nuclei or tracks, the table, the ImageJ ROIs, the recipe, its
+    ``exports``, and the record ``STEM_result.csc`` that `load_result` and napari open. The overlay
+    and the OME-Zarr need the ``image``.
     With ``overwrite``, a file in the way that is no unchanged result's moves to ``folder/earlier``.
     """
-    with alone_with(files_of(Path(folder), stem)[-1]):
+    if image is not None:
+        image = projected(image, result.recipe)
+    with alone_with(files_of(Path(folder), stem).record):
         require_free(files_of(Path(folder), stem), overwrite)
         written, others = write_result(result, Path(folder), stem, image, earlier_name(), True)
     if others:
@@ -60,8 +88,8 @@ def save_result(
     return written
 
 
-def files_of(folder: Path, stem: str) -> list[Path]:
-    return [folder / f"{stem}{ending}" for ending in ENDINGS]
+def files_of(folder: Path, stem: str) -> Files:
+    return Files(*(folder / f"{stem}{ending}" for ending in ENDINGS))
 
 
 def write_result(
@@ -82,7 +110,7 @@ def write_result(
         _write(result, files_of(scratch, stem), image, folder)
 
     save_network(result.recipe, folder)
-    with alone_with(paths[-1]):
+    with alone_with(paths.record):
         moved = save_together(paths, write, replaceable, earlier)
         return [path for path in paths if path.exists()], [p for p in moved if p.name not in ours]
 
@@ -94,25 +122,32 @@ def moved_note(others: list[Path]) -> str:
     return f"Moved to {place}, as made or changed by hand: {names}."
 
 
-def _write(result: Result, paths: list[Path], image: Any, folder: Path) -> None:
+def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
     """``folder`` is where the files are to end up."""
-    as_tiff, as_zarr, table, roi_set, picture, recipe, tracks, ctc, *nuclei, record = paths
-    _write_labels(result, result.labels, as_tiff, as_zarr)
+    _write_labels(result, result.labels, files.labels_tiff, files.labels_zarr)
     if result.nuclei is not None:
-        _write_labels(result, result.nuclei, *nuclei)
-    table.write_text(to_csv(exported(result.atoms, result.recipe.unit)), "utf-8", newline="")
+        _write_labels(result, result.nuclei, files.nuclei_tiff, files.nuclei_zarr)
+    recipe = result.recipe
+    files.objects.write_text(to_csv(exported(result.atoms, recipe.unit)), "utf-8", newline="")
     if result.tracks is not None:
-        units = exported(result.tracks, result.recipe.unit)
-        unit = (result.recipe.time_unit or "") if result.recipe.frame_interval else "frame"
-        tracks.write_text(to_csv(units.assign(time_unit=unit)), "utf-8", newline="")
-        write_ctc(ctc, result)
-    rois.write(roi_set, result)
+        unit = (recipe.time_unit or "") if recipe.frame_interval else "frame"
+        tracks = exported(result.tracks, recipe.unit).assign(time_unit=unit)
+        files.tracks.write_text(to_csv(tracks), "utf-8", newline="")
+        write_ctc(files.ctc, result)
+    rois.write(files.rois, result)
+    if "geojson" in recipe.exports:
+        write_geojson(files.geojson, result)
     if image is not None:
-        Image.fromarray(overlay(image, result)).save(picture, compress_level=1)
-    recipe.write_text(stamped("recipe", without_network(result.recipe)), "utf-8", newline="")
-    written = zip(ENDINGS[:-1], paths, strict=False)
+        Image.fromarray(overlay(image, result)).save(files.overlay, compress_level=1)
+    if "ome-zarr" in recipe.exports:
+        if image is None:
+            warnings.warn("Saved no OME-Zarr, which needs the image. Give that too.", stacklevel=2)
+        else:
+            write_with_image(files.ome_zarr, result, image)
+    files.recipe.write_text(stamped("recipe", without_network(recipe)), "utf-8", newline="")
+    written = zip(ENDINGS[:-1], files, strict=False)
     digests = {end: digest(path) for end, path in written if path.exists()}
-    write_record(record, result, digests, folder)
+    write_record(files.record, result, digests, folder)
 
 
 def _write_labels(result: Result, labels: Any, as_tiff: Path, as_zarr: Path) -> None:
@@ -123,10 +158,10 @@ def _write_labels(result: Result, labels: Any, as_tiff: Path, as_zarr: Path) -> 
     if labels.size <= _TIFF_PIXELS and result.count < 2**24:
         write_tiff(as_tiff, np.asarray(labels), axes, layout.spacing, unit)
     else:
-        write_zarr(as_zarr, labels, axes, layout.spacing, unit)
+        write_labels(as_zarr, labels, axes, layout.spacing, unit)
 
 
-def _read_labels(paths: list[Path], layout: Layout, what: str) -> Any:
+def _read_labels(layout: Layout, what: str, *paths: Path) -> Any:
     """From whichever of a TIFF and a Zarr is there."""
     if (path := next(filter(Path.exists, paths), None)) is None:
         raise InputError(f"its {what} file is not beside it. Keep a result's files together.")
@@ -134,13 +169,13 @@ def _read_labels(paths: list[Path], layout: Layout, what: str) -> Any:
     return layout.arrange(frames.reshape((layout.frames, *layout.frame_shape)))
 
 
-def _unchanged(paths: list[Path], by_batch: bool) -> set[str]:
+def _unchanged(paths: Files, by_batch: bool) -> set[str]:
     """The names of a result's files that are as its record says; none, if a person corrected it.
 
     Nor may a batch replace a result that a person saved.
     """
     try:
-        about = read_record(paths[-1])[0]
+        about = read_record(paths.record)[0]
     except InputError:
         return set()
     if about.get("corrected") or (by_batch and not about["source"]):
@@ -151,7 +186,7 @@ def _unchanged(paths: list[Path], by_batch: bool) -> set[str]:
         p.name for end, p in files if end in digests and p.exists() and digest(p) == digests[end]
     }
     # Before version 3 a record had no digests, so nothing of its result is known to be unchanged.
-    return same | {paths[-1].name} if digests else set()
+    return same | {paths.record.name} if digests else set()
 
 
 def are_labels_changed(record: Path, about: dict[str, Any]) -> bool:
@@ -172,16 +207,19 @@ class Standing(NamedTuple):
     objects: int
     hint: str
     note: str
+    is_changed: bool
+    # Its gate and its exports.
+    finish: dict[str, Any]
 
 
 def standing(folder: Path, stem: str) -> Standing | None:
     """None if a part is missing, empty or unreadable. One that a person has changed counts."""
     paths = files_of(folder, stem)
-    with alone_with(paths[-1], to_write=False):
+    with alone_with(paths.record, to_write=False):
         return _standing(paths)
 
 
-def _standing(paths: list[Path]) -> Standing | None:
+def _standing(paths: Files) -> Standing | None:
     as_tiff, as_zarr, *_, record = paths
     try:
         about, table, _ = read_record(record)
@@ -199,7 +237,9 @@ def _standing(paths: list[Path]) -> Standing | None:
     note = f"Changed by hand, and left so: {', '.join(p.name for p in changed)}." * bool(changed)
     note = note or "It was saved by hand." * bool(about.get("corrected") or not about["source"])
     shape, count = layout_of(about).labels_shape, int((table["sign"] > 0).sum())
-    return Standing(about["source"], shape, count, about["hint"], note)
+    finish = {name: about["recipe"].get(name) or blank for name, blank in NO_FINISH.items()}
+    finish["exports"] = tuple(finish["exports"])
+    return Standing(about["source"], shape, count, about["hint"], note, bool(changed), finish)
 
 
 def exported(table: pd.DataFrame, unit: str | None) -> pd.DataFrame:
@@ -219,10 +259,9 @@ def load_result(path: PathLike) -> Result:
         about, table, arrays = read_record(path)
         recipe, layout = with_network(Recipe(**about["recipe"]), path.parent), layout_of(about)
         paths = files_of(path.parent, path.name.removesuffix(RECORD))
-        labels, has_nuclei = (
-            _read_labels(paths[:2], layout, "labels"),
-            any(name.startswith("nucleus_") for name in table),
-        )
+        labels, nuclear = _read_labels(layout, "labels", paths.labels_tiff, paths.labels_zarr), None
+        if any(name.startswith("nucleus_") for name in table):
+            nuclear = _read_labels(layout, "nuclei", paths.nuclei_tiff, paths.nuclei_zarr) > 0
         limits.ATOMS.require(about["dictionary_size"], "No run gives such a record.")
         alpha = np.zeros(about["dictionary_size"])
         alpha[arrays["alpha/atoms"]] = arrays["alpha/weights"]
@@ -243,7 +282,7 @@ def load_result(path: PathLike) -> Result:
             layout,
             geometry=about["placement"],
             source=about["source"],
-            nuclear=_read_labels(paths[-3:-1], layout, "nuclei") > 0 if has_nuclei else None,
+            nuclear=nuclear,
         )
         if "corrections" not in about:
             return replace(result, corrections=_edited_objects(result))

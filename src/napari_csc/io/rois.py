@@ -1,22 +1,26 @@
 """ImageJ ROIs. ImageJ counts (x, y) from a pixel's corner; we count (y, x) from its centre."""
 
+import io
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from roifile import ROI_TYPE, ImagejRoi, roiread
-from skimage.measure import find_contours
+from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi, roiread
 
 from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.errors import InputError
+from napari_csc.labels.contours import contours
 from napari_csc.result import Result
 from napari_csc.shapes.drawn import Patch, drawn_patch, fill
 
 _AREAS = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
 _MOVE, _LINE, _CLOSE = 0, 1, 4
+_OPTIONS = (
+    ROI_OPTIONS.OVERLAY_BACKGROUNDS | ROI_OPTIONS.OVERLAY_LABELS | ROI_OPTIONS.SUB_PIXEL_RESOLUTION
+)
 
 
 def read(path: Path) -> Iterator[tuple[str, BoolArray | InputError]]:
@@ -91,29 +95,32 @@ def write(path: Path, result: Result) -> None:
         name = f"{numbers[row]:05d}" if numbers[row] else f"removed-{row + 1}"
         # A person may have painted one number in several frames.
         name += f"-t{frames[row] + 1}" * bool(numbers[row] and is_shared[row])
-        corner = np.array([box[-1].start, box[-2].start]) - 0.5
+        corner = np.array([box[-1].start, box[-2].start])
         for z, plane in enumerate(mask, box[0].start) if mask.ndim == 3 else [(None, mask)]:
-            if plane.any():
-                loops = [loop[:, ::-1] + corner for loop in _contours(plane)]
+            if loops := [loop + corner for loop in contours(plane)]:
                 time = int(frames[row]) if timed else None
-                rois.append(_roi(loops, name if z is None else f"{name}-z{z + 1}", z, time))
+                own = name if z is None else f"{name}-z{z + 1}"
+                rois.append((own, _roi(loops, own, z, time).tobytes()))
     # An ROI is a few hundred bytes, which compressing would only make slower.
-    with zipfile.ZipFile(path, "w") as archive:
-        for roi in sorted(rois, key=lambda roi: roi.name):
-            archive.writestr(f"{roi.name}.roi", roi.tobytes())
-
-
-def _contours(mask: BoolArray) -> list[FloatArray]:
-    framed = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2))
-    framed[1:-1, 1:-1] = mask
-    return find_contours(framed, 0.5)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, roi in sorted(rois):
+            archive.writestr(zipfile.ZipInfo(f"{name}.roi"), roi)
+    path.write_bytes(packed.getbuffer())
 
 
 def _roi(loops: list[FloatArray], name: str, z: int | None, time: int | None) -> ImagejRoi:
-    both = z is not None and time is not None
-    place = {"z": z, "t": time} if both else {"position": time if z is None else z}
-    roi = ImagejRoi.frompoints(np.concatenate([loop[:-1] for loop in loops]), name=name, **place)
-    roi.roitype = ROI_TYPE.POLYGON
+    points = np.concatenate([loop[:-1] for loop in loops], dtype=np.float32)
+    pixels = points.round().astype(np.int32)
+    (left, top), (right, bottom) = pixels.min(axis=0).tolist(), (pixels.max(axis=0) + 1).tolist()
+    roi = ImagejRoi(
+        roitype=ROI_TYPE.POLYGON, options=_OPTIONS, name=name, n_coordinates=len(points),
+        left=left, top=top, right=right, bottom=bottom,
+        integer_coordinates=pixels - (left, top), subpixel_coordinates=points,
+    )  # fmt: skip
+    if z is not None and time is not None:
+        roi.z_position, roi.t_position = z + 1, time + 1
+    elif (position := time if z is None else z) is not None:
+        roi.position = position + 1
     if len(loops) > 1:
         # A shape with holes or islands is a composite: a path, stored under the rectangle's type.
         steps = [np.c_[np.r_[_MOVE, np.full(len(loop) - 2, _LINE)], loop[:-1]] for loop in loops]

@@ -1,18 +1,32 @@
 """Tables as CSV that a spreadsheet opens safely."""
 
+import csv
+import io
+import re
+from typing import Any
+
 import pandas as pd
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """A leading apostrophe keeps text that looks like a formula from being run as one."""
-    safe = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = (
-            table[name].astype("string").str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True)
-        )
-    text = safe.to_csv(index=False, float_format="%.7g", lineterminator="\r\n")
+    """pandas' own writer takes several times as long over the numbers."""
+    lines = io.StringIO()
+    rows = zip(*(_cells(column) for _, column in table.items()), strict=True)
+    csv.writer(lines, lineterminator="\r\n").writerows([table.columns, *rows])
     # Excel takes a file for UTF-8 only if it begins with a byte-order mark.
-    return text if text.isascii() else "\ufeff" + text
+    return text if (text := lines.getvalue()).isascii() else "\ufeff" + text
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    """A leading apostrophe keeps text that looks like a formula from being run as one."""
+    values = column.to_numpy(object, na_value=None).tolist()
+    if column.dtype.kind == "f":
+        return [None if value is None else f"{value:.7g}" for value in values]
+    if column.dtype.kind in "biu":
+        return values
+    return [f"'{v}" if isinstance(v, str) and _FORMULA.match(v) else v for v in values]
 
 
 def legible(name: str) -> str:

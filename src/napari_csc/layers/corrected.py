@@ -7,16 +7,16 @@ import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch.inputs import Input
+from napari_csc.batch.inputs import image_at
 from napari_csc.io.cutouts import SUFFIX, load_cutouts
 from napari_csc.io.files import reading
-from napari_csc.io.images import described
 from napari_csc.io.records import read_record
 from napari_csc.io.results import RECORD, are_labels_changed, load_result, record_of
 from napari_csc.layers.cutouts import MOST_CHECKED, approved, cutouts
 from napari_csc.layers.reopening import provenance_of
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import NO_CLICKS, checksum, untied
+from napari_csc.recipe.projection import projected
 from napari_csc.result.provenance import shape_of
 from napari_csc.teaching.corrections import marks_of
 from napari_csc.teaching.marks import Marked
@@ -71,12 +71,10 @@ def _of_result(record: Path) -> tuple[list[Marked], Recipe]:
     files = tuple(map(Path, place.files))
     if not files[0].exists():
         raise InputError(f"{record}: its image {files[0]} is gone. Put it back. {otherwise}")
+    file = image_at(place, provenance.axes)
     with reading(files[0], "an image"):
-        position = Input(files[0], files * bool(place.stack), place.stack).positions()[
-            place.position
-        ]
-        file = described(position, provenance.axes, None)
         axes = file.recipe(provenance.asked)
+    image = projected(file.data, axes)
     spacing = result.recipe.spacing and result.layout.spacing
     recipe = Recipe(
         channel_axis=axes.channel_axis,
@@ -84,9 +82,9 @@ def _of_result(record: Path) -> tuple[list[Marked], Recipe]:
         spacing=spacing,
         unit=result.recipe.unit,
     )
-    marked = Marked(file.data, recipe, *marks_of(result.corrections, result.crop), name)
+    marked = Marked(image, recipe, *marks_of(result.corrections, result.crop), name)
     layout = marked.layout
-    is_same = provenance.checksum in ("", checksum(file.data, layout))
+    is_same = provenance.checksum in ("", checksum(image, layout))
     if not is_same or shape_of(layout) != provenance.shape:
         raise InputError(f"{record}: its image {files[0]} has changed since. {otherwise}")
     asked = untied(provenance.asked).replace(**NO_CLICKS, region=None)

@@ -47,5 +47,6 @@ def approved(marked: Marked, result: Result, frame: int, window: Window) -> Mark
 def _cutout(marked: Marked, frame: int, window: Window) -> Marked:
     pixels: Array = np.array(marked.layout.read(marked.image, frame, window))
     spacing = marked.recipe.spacing and marked.layout.spacing
-    recipe = Recipe(channel_axis=-1, spacing=spacing, unit=marked.recipe.unit)
+    unit, names = marked.recipe.unit, marked.recipe.channel_names
+    recipe = Recipe(channel_axis=-1, spacing=spacing, unit=unit, channel_names=names)
     return Marked(pixels, recipe, [], [], marked.name)

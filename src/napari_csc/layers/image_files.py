@@ -9,9 +9,10 @@ import numpy as np
 
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
+from napari_csc.batch.fields import grouped
 from napari_csc.batch.inputs import Input
 from napari_csc.io.files import PathLike, reading
-from napari_csc.io.images import ImageFile, described
+from napari_csc.io.images import ImageFile, chosen
 from napari_csc.io.readers.stored import UNKNOWN
 from napari_csc.recipe.axes import load
 from napari_csc.recipe.units import is_length
@@ -57,7 +58,12 @@ def scene_of(layer: Any) -> Scene | None:
 
 
 def file_layers(
-    path: PathLike, *more: PathLike, position: int = 0, stack: str = "", axes: str | None = None
+    path: PathLike,
+    *more: PathLike,
+    position: int = 0,
+    stack: str = "",
+    axes: str | None = None,
+    pattern: str | None = None,
 ) -> list[LayerData]:
     """An image file as layer data, as File > Open gives it for a microscope's own format.
 
@@ -66,25 +72,31 @@ def file_layers(
     path, position, axes
         As for `napari_csc.io.read_image`.
     *more, stack
-        Further files, which follow the first along the axis "Z" or "T".
+        Further files, which follow the first along the axis "Z" or "T". With no ``stack``, they
+        are the files of one field, and are joined by their names as in a batch.
+    pattern
+        How those are named, if not as an instrument does it. See the setting ``file_pattern``.
     """
-    files = tuple(str(Path(each).absolute()) for each in (path, *more))
-    return layers_at(Place(files=files, stack=stack, position=position), axes)
+    files = tuple(Path(each).absolute() for each in (path, *more))
+    given = Input(files[0], files * bool(stack), stack)
+    if more and not stack:
+        given, *others = grouped(list(dict.fromkeys(files)), pattern, None, True).inputs
+        if others or given.fault:
+            cause = given.fault or 'these are not named as one field. Give stack="Z" or "T".'
+            raise InputError(f"{given.path}: {cause}")
+    return layers_at(given.place(position), axes)
 
 
 def layers_at(place: Place, axes: str | None = None, **calibration: Any) -> list[LayerData]:
     """A ``spacing`` and a ``unit`` may be given in place of the file's."""
-    files = tuple(map(Path, place.files))
-    with reading(files[0], "an image"):
-        found = Input(files[0], files * bool(place.stack), place.stack).positions()
-        if not 0 <= place.position < len(found):
-            raise InputError(f"it has {len(found)} positions. Pass position=0…{len(found) - 1}.")
-        file = replace(described(found[place.position], axes, None), **calibration)
+    with reading(Path(place.files[0]), "an image"):
+        found = Input.at(place).positions()
+        file = replace(chosen(found, place.position, axes, None), **calibration)
         return _layers(file, place, len(found), axes)
 
 
 def _layers(file: ImageFile, place: Place, count: int, given_axes: str | None) -> list[LayerData]:
-    name = " ".join(filter(None, [Path(place.files[0]).stem, file.position]))
+    name = " ".join(filter(None, [place.stem or Path(place.files[0]).stem, file.position]))
     is_rgb = "S" in file.axes and file.data.shape[file.axes.index("S")] in (3, 4)
     letters = file.axes if is_rgb else file.axes.replace("S", "C")
     order = sorted(range(len(letters)), key=lambda axis: f"C{UNKNOWN}TZYXS".index(letters[axis]))

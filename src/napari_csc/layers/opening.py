@@ -1,7 +1,7 @@
 """napari's readers of microscopes' files and of saved results, and its writer of results."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
+from napari_csc.batch.revising import refresh_tables
 from napari_csc.io import load_result, readers, save_result
 from napari_csc.io.results import RECORD, files_of, record_of
 from napari_csc.layers.geometry import Geometry
@@ -53,13 +54,19 @@ def open_image(path: str) -> list[LayerData]:
 
 
 def open_result(path: str) -> list[LayerData]:
-    """A saved result's layers, on its image. That comes first, unless the viewer has it."""
     import napari
 
-    record, viewer = record_of(Path(path)), napari.current_viewer()
+    viewer = napari.current_viewer()
+    return opened_layers(record_of(Path(path)), viewer.layers if viewer else ())
+
+
+def opened_layers(record: Path, present: Iterable[Any]) -> list[LayerData]:
+    """A saved result's layers, on its image. That comes first, unless it is ``present``."""
+    import napari
+
     result = load_result(record)
     result = replace(result, provenance=(provenance := provenance_of(result, record)))
-    image, match = list[LayerData](), best_match(provenance, viewer.layers if viewer else ())
+    image, match = list[LayerData](), best_match(provenance, present)
     if match is None or match.sureness < SAME_FILE:
         for layers in openings(provenance):
             if opened := best_match(provenance, [napari.layers.Layer.create(*layers[0])]):
@@ -112,11 +119,16 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     return [str(file) for file in files]
 
 
-def save_as(result: Result, path: Path) -> list[Path]:
-    """Under a name from a dialog, which has asked before replacing that file, and only that."""
+def save_as(result: Result, path: Path, image: Any = None) -> list[Path]:
+    """Under a name from a dialog, which has asked before replacing that file, and only that.
+
+    If it is one of a batch's results, that batch's tables follow.
+    """
     stem = path.name.removesuffix(RECORD).removesuffix(".csc")
-    overwrite = path.exists() and path == files_of(path.parent, stem)[-1]
-    return save_result(result, path.parent, stem, overwrite=overwrite)
+    overwrite = path.exists() and path == files_of(path.parent, stem).record
+    files = save_result(result, path.parent, stem, image=image, overwrite=overwrite)
+    refresh_tables(path.parent, stem)
+    return files
 
 
 def write_labels(path: str, data: Any, options: dict[str, Any]) -> list[str]:

@@ -42,21 +42,15 @@ class Match(NamedTuple):
     def fitted(self, result: Result) -> Result:
         """A saved result in the layer's order of axes, with its clicks among its corrections."""
         subject, corrections = self.subject, result.corrections
-        layout, labels = subject.layout, result.layout.as_frames(result.labels)
+        layout = subject.layout
         if not (corrections.forbid or corrections.require):
             corrections = corrections.with_points(result.recipe, subject.crop, layout)
-        nuclear = (
-            None
-            if result.nuclear is None
-            else layout.arrange(result.layout.as_frames(result.nuclear))
-        )
         # A batch adds a file's own origin to the table.
         centres = dict(zip("zyx"[-len(layout.space) :], result.shapes.centre.T, strict=True))
         axes = {name: getattr(subject.recipe, name) for name in ("channel_axis", "time_axis")}
         return replace(
-            subject.placed(result), labels=layout.arrange(labels), layout=layout,
-            atoms=result.atoms.assign(**centres), recipe=result.recipe.replace(**axes),
-            corrections=corrections, nuclear=nuclear,
+            subject.placed(result).arranged(layout), atoms=result.atoms.assign(**centres),
+            recipe=result.recipe.replace(**axes), corrections=corrections,
         )  # fmt: skip
 
 

@@ -11,6 +11,7 @@ from napari_csc.labels import Atoms
 from napari_csc.layers.subject import Subject
 from napari_csc.layers.tracks import has_tracks, track_colours, tracks_layers
 from napari_csc.result import Result
+from napari_csc.result.classes import NEGATIVE, POSITIVE
 from napari_csc.result.numbering import highest
 
 ADDED, REMOVED = "#00e5ff", "#ff4fa3"
@@ -39,8 +40,8 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
     instances = subject.options("objects", features=features, opacity=0.45, visible=not composition)
     instances["metadata"]["csc_result"] = subject.placed(result)
     composed = subject.options("composition", opacity=0.45, visible=composition, colormap=_REGION)
-    if has_tracks(result):
-        instances["colormap"] = track_colours(result)
+    if colours := object_colours(result):
+        instances["colormap"] = colours
     for options in (instances, composed):
         options["metadata"]["csc_mode"] = result.recipe.mode
     data, more, kind = _atoms(result, subject, table, as_lines)
@@ -52,6 +53,15 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
     if result.nuclei is not None:
         layers.append((result.nuclei.copy(), subject.options("nuclei", opacity=0.6), "labels"))
     return layers + tracks_layers(result, subject)
+
+
+def object_colours(result: Result) -> dict[int | None, Any]:
+    """Each label's by its class, or else by its track; none, if napari's own will do."""
+    if "positive" not in result.atoms:
+        return track_colours(result) if has_tracks(result) else {}
+    table, colours = result.atoms, np.array([(*NEGATIVE, 255), (*POSITIVE, 255)]) / 255
+    own = zip(table["label"].tolist(), colours[table["positive"].to_numpy(int)], strict=True)
+    return {**dict(own), 0: np.zeros(4), None: np.ones(4)}
 
 
 def _atoms(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:

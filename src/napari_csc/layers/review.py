@@ -19,7 +19,9 @@ from napari_csc.pipeline import answer, plan_frame, state_problem
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import CLICKS, with_clicks
 from napari_csc.recipe.filters import NO_FILTERS, passes
+from napari_csc.recipe.gates import Gate
 from napari_csc.result import Result
+from napari_csc.result.classes import gated
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.editing import (
     bounds,
@@ -74,10 +76,15 @@ class Review:
         passing = passes(found.atoms, filters) | found.atoms["label"].isin(required).to_numpy()
         if not passing.all():
             shown = corrected(only(found, passing), corrections, image, self.result)
-        recipe = found.recipe.replace(**{name: getattr(filters, name) for name in NO_FILTERS})
-        self.shown = replace(
-            shown, recipe=with_clicks(recipe, **corrections.points(crop, found.layout))
+        settings = {name: getattr(filters, name) for name in (*NO_FILTERS, "exports")}
+        recipe = with_clicks(
+            found.recipe.replace(**settings), **corrections.points(crop, found.layout)
         )
+        # A gate may be on a column that only the next run will measure.
+        can_gate = filters.gate is not None and Gate.of(
+            filters.gate
+        ).column in shown.atoms.select_dtypes("number")
+        self.shown = gated(replace(shown, recipe=recipe), filters.gate if can_gate else None)
 
     @property
     def is_stale(self) -> bool:

@@ -18,6 +18,8 @@ from napari_csc.layers.subject import Subject
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, checked_axes, with_axes
 from napari_csc.recipe.belonging import for_image_with_warning
+from napari_csc.recipe.channels import CHANNELS, with_names
+from napari_csc.recipe.projection import along
 from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, timed, unit_name
 from napari_csc.result.crop import Crop
 from napari_csc.result.provenance import Place, Provenance
@@ -141,7 +143,10 @@ class Source:
                 f"There is no level {level}. The image has {len(self.levels)}, from 0."
             )
         data, ndim = self.levels[level], len(self.geometry.scale)
-        layout = self._layout(recipe, axes)
+        layout = self._layout(recipe.replace(**dict.fromkeys(CHANNELS)), axes)
+        if recipe.projection and len(layout.space) == 3:
+            return self._projected(layout.space[0], recipe.projection).at(recipe, level, axes, view)
+        recipe = with_names(recipe, self.channels, layout.channels)
         zoom = np.divide(self.levels[0].shape, data.shape)[:ndim]
         space = list(layout.space)
 
@@ -203,6 +208,13 @@ class Source:
             drawn_on = recipe.prototype_spacing or (recipe.spacing if is_drawn else None)
             recipe = recipe.replace(spacing=None, prototype_spacing=drawn_on)
         return recipe.replace(channel_axis=None, time_axis=None)
+
+    def _projected(self, axis: int, projection: str) -> "Source":
+        """Its one plane is as thick as the stack, so that napari shows it on every plane."""
+        lazy = (dask.array.asarray(data, name=False) for data in self.levels)
+        levels = [along(data, axis, projection) for data in lazy]
+        zoom = np.divide(self.levels[0].shape, levels[0].shape)[: len(self.geometry.scale)]
+        return replace(self, levels=levels, geometry=self.geometry.resampled((zoom - 1) / 2, zoom))
 
     def _interval(self, axis: int | None) -> tuple[float, str] | None:
         """The layer's own scale along time, if that has a unit of time; or else the file's."""

@@ -70,7 +70,8 @@ def teach_layer(
 def teach_subjects(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught:
     """The taught recipe leaves the axes and the pixel size to each layer, as ``recipe`` did."""
     taught, report = teach_marked(images, watch)
-    kept = {name: getattr(recipe, name) for name in ("spacing", "channel_axis", "time_axis")}
+    names = ("spacing", "channel_axis", "time_axis", "channel_names")
+    kept = {name: getattr(recipe, name) for name in names}
     return Taught(taught.replace(**kept), report)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from napari_csc.base import limits
 from napari_csc.base.arrays import Array, FloatArray, Shape, Window
 from napari_csc.base.errors import InputError
+from napari_csc.recipe.channels import CHANNELS, with_names
 from napari_csc.recipe.settings import Recipe
 from napari_csc.recipe.units import PIXELS
 
@@ -62,17 +63,22 @@ class Layout:
         if time is not None:
             limits.FRAMES.require(shape[time], "Check the axes, or split the series.")
         channels = 1 if channel is None else shape[channel]
-        if (last := max(recipe.channel or 0, recipe.nuclear_channel or 0)) >= channels:
+        alpha = recipe.channel_axis is None and channels == 4
+        recipe = with_names(recipe, (), channels - alpha)
+        if (last := max(getattr(recipe, name) or 0 for name in CHANNELS)) >= channels:
             raise InputError(
                 f"There is no channel {last}: the image has {channels}, counted from 0."
                 + " If an axis holds channels, name it with channel_axis." * (channel is None)
             )
-        alpha = recipe.channel_axis is None and channels == 4
         return cls(shape, tuple(space), channel, time, _spacing(recipe, space, others), alpha)
 
     @property
     def frames(self) -> int:
         return 1 if self.time_axis is None else self.shape[self.time_axis]
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.channel_axis is None else self.shape[self.channel_axis] - self.has_alpha
 
     @property
     def frame_shape(self) -> Shape:

@@ -1,4 +1,6 @@
-"""The settings that leave objects out of a result, by what is measured on them."""
+"""The settings that act on objects once they are found. Filters leave some out."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,12 @@ NO_FILTERS = {
     "min_confidence": None,
     "exclude_border": False,
 }
+# These add columns to the table.
+NO_MEASURING: dict[str, Any] = dict.fromkeys(
+    ("ring_width", "spot_channel", "spot_diameter", "spot_height", "stains")
+)
+# These need only the finished result, so a change to them segments nothing again.
+NO_FINISH: dict[str, Any] = {"gate": None, "exports": ()}
 
 
 def passes(table: pd.DataFrame, recipe: Recipe) -> BoolArray:

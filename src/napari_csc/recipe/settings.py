@@ -1,86 +1,33 @@
 """The settings of a run. The widget, the command line and the recipe file all derive from this."""
 
 import difflib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pydantic
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
-from pydantic_core import PydanticKnownError
+from pydantic import Field
 
-from napari_csc.base import limits
-from napari_csc.base.arrays import BoolArray
 from napari_csc.base.errors import InputError
 from napari_csc.lesson import Lesson
 from napari_csc.models.network import NEWEST, Network
-from napari_csc.recipe import masks
-from napari_csc.registry import FAMILIES, MODELS, MODES
+from napari_csc.recipe.values import (
+    Channel,
+    Exports,
+    GateText,
+    Levels,
+    Mask,
+    Names,
+    NonNegative,
+    Numbers,
+    Points,
+    Positive,
+    Positives,
+    Prototypes,
+    one_of,
+)
+from napari_csc.registry import MODELS, MODES
 from napari_csc.solvers import Method
-
-
-def _mask(value: Any) -> BoolArray:
-    array = masks.from_json(value) if isinstance(value, dict) else np.asarray(value)
-    if array.ndim not in (2, 3) or array.dtype.kind not in "biuf":
-        raise ValueError(f"a mask is a 2D or 3D boolean array, and this has shape {array.shape}")
-    # One that a recipe already holds is not copied with each change.
-    is_ours = array.dtype == bool and array.flags.owndata and not array.flags.writeable
-    array = array if is_ours else array > 0
-    if not array.any():
-        raise ValueError("the mask is empty; set the pixels of its shape to True")
-    array.flags.writeable = False
-    return array
-
-
-def _prototype(value: Any) -> str | BoolArray:
-    if isinstance(value, str) and value not in FAMILIES:
-        raise ValueError(f'"{value}" is no built-in family; choose from {", ".join(FAMILIES)}')
-    return value if isinstance(value, str) else _mask(value)
-
-
-def _one_of(names: Callable[[], list[str]]) -> BeforeValidator:
-    """Like a `Literal` of what the registry holds at the time."""
-
-    def checked(name: Any) -> Any:
-        *first, last = map(repr, names())
-        if not isinstance(name, str) or name not in names():
-            raise PydanticKnownError("literal_error", {"expected": f"{', '.join(first)} or {last}"})
-        return name
-
-    return BeforeValidator(checked)
-
-
-def _named(value: Any) -> Any:
-    items = [value] if isinstance(value, str | np.ndarray) else value
-    if isinstance(items, dict | list | tuple):
-        total = sum(map(masks.stored_pixels, items.values() if isinstance(items, dict) else items))
-        limits.MASK_PIXELS.require(total, "Use fewer or smaller prototypes.")
-    if not isinstance(items, list | tuple):
-        return value
-    return {i if isinstance(i, str) else f"shape {n}": i for n, i in enumerate(items, 1)}
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _several(value: Any) -> Any:
-    value = _plain(value)
-    return [value] if isinstance(value, int | float) else value
-
-
-def _stored(value: Any) -> Any:
-    return masks.to_json(value) if isinstance(value, np.ndarray) else value
-
-
-Mask = Annotated[Any, PlainValidator(_mask), PlainSerializer(_stored, when_used="json")]
-Prototype = Annotated[Any, PlainValidator(_prototype), PlainSerializer(_stored, when_used="json")]
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Numbers = Annotated[tuple[float, ...], BeforeValidator(_several), Field(min_length=1)]
-Positives = Annotated[tuple[Positive, ...], BeforeValidator(_several), Field(min_length=1)]
-Points = Annotated[tuple[Numbers, ...], BeforeValidator(_plain)]
-Levels = Annotated[tuple[Numbers, Numbers] | None, BeforeValidator(_plain)]
 
 
 def _about(description: str, default: Any = None, **rules: Any) -> Any:
@@ -114,7 +61,7 @@ class Recipe(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    mode: Annotated[str, _one_of(lambda: [*MODES])] = _about(
+    mode: Annotated[str, one_of(lambda: [*MODES])] = _about(
         "objects: one atom for each object. composition: the paper's added and removed shapes. "
         "packing: fill a container with pieces.",
         "objects",
@@ -122,7 +69,7 @@ class Recipe(pydantic.BaseModel):
     diameter: Positive | None = _about(
         "A typical object's diameter: that of the disk or ball of the same size."
     )
-    prototypes: Annotated[dict[str, Prototype], BeforeValidator(_named)] = _about(
+    prototypes: Prototypes = _about(
         "What the objects look like: built-in families, or {name: mask or family}. "
         "auto is the family that the image shows.",
         {"auto": "auto"},
@@ -149,7 +96,7 @@ class Recipe(pydantic.BaseModel):
     rounding: Positive = _about("ε_r: the smaller, the more the draws favour good places.", 0.3)
     region: Mask | None = _about("A mask of the part of the image in which to look.")
 
-    model: Annotated[str, _one_of(lambda: ["auto", *MODELS])] = _about(
+    model: Annotated[str, one_of(lambda: ["auto", *MODELS])] = _about(
         "How the image becomes Δ, the evidence for and against an object at each pixel.", "auto"
     )
     weights: int = _about("The version of the general model's weights.", NEWEST, ge=1)
@@ -196,13 +143,37 @@ class Recipe(pydantic.BaseModel):
         "Leave out the objects that the image's border or the region cuts.", False
     )
 
+    ring_width: Positive | None = _about("Also measure a ring of this width around each object.")
+    spot_channel: Channel = _about("The channel whose bright spots are counted in each object.")
+    spot_diameter: Positive | None = _about("A spot's width at half its height. By default, 3 px.")
+    spot_height: Positive | None = _about(
+        "How far a spot must rise above its surroundings. By default, clear of the object's noise."
+    )
+    stains: Literal["H-DAB", "H&E"] | None = _about(
+        "The stains of a slide, whose densities to measure: brown and blue, or pink and blue."
+    )
+    gate: GateText | None = _about(
+        'Which objects are positive, such as "mean_GFP > 500" or "50 < area < 200".'
+    )
+    exports: Exports = _about(
+        "What else to save: outlines for QuPath, or the image and its labels as an OME-Zarr.", ()
+    )
+
+    file_pattern: str | None = _about(
+        "How a batch's files are named, such as {well}_f{site}_{channel}.tif. "
+        "By default, as the instruments name them."
+    )
+    projection: Literal["max", "mean", "sum"] | None = _about(
+        "Segment and measure a stack's projection along z, and not the volume."
+    )
     channel_axis: int | None = _about("The axis of colours or channels. RGB needs none.")
-    channel: int | None = _about(
-        "The one channel to segment, counted from 0. By default, the likeliest.", ge=0
+    channel: Channel = _about(
+        "The one channel to segment: its name, or its number from 0. By default, the likeliest."
     )
-    nuclear_channel: int | None = _about(
-        "The channel of the nuclei, if channel shows the whole cells that are to be found.", ge=0
+    nuclear_channel: Channel = _about(
+        "The channel of the nuclei, if channel shows the whole cells that are to be found."
     )
+    channel_names: Names | None = _about("The channels' names, if the image has none of its own.")
     average_channels: bool = _about(
         "With no channel given, segment their mean, and not the likeliest one.", False
     )
@@ -224,11 +195,17 @@ class Recipe(pydantic.BaseModel):
             raise InputError(" ".join(map(_explain, error.errors()[:3]))) from None
 
     @pydantic.field_validator(
-        "mode", "placement", "model", "polarity", "method", "outlines", mode="before"
+        "mode", "placement", "model", "polarity", "method", "outlines", "projection", mode="before"
     )
     @classmethod
     def _as_typed(cls, choice: Any) -> Any:
         return choice.strip().lower() if isinstance(choice, str) else choice
+
+    @pydantic.field_validator("stains", mode="before")
+    @classmethod
+    def _as_stains(cls, name: Any) -> Any:
+        letters = "".join(filter(str.isalpha, name)).upper() if isinstance(name, str) else None
+        return {"HDAB": "H-DAB", "DAB": "H-DAB", "HE": "H&E"}.get(letters or "", name)
 
     @pydantic.model_validator(mode="after")
     def _consistent(self) -> Self:

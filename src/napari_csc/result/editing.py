@@ -9,8 +9,10 @@ import pandas as pd
 from napari_csc.base.arrays import BoolArray, IntArray, Window
 from napari_csc.labels import Atoms
 from napari_csc.recipe.axes import Layout, load
+from napari_csc.result.classes import gated
 from napari_csc.result.corrections import Corrections, Key
-from napari_csc.result.measuring import measured
+from napari_csc.result.drawn import atom_and_row
+from napari_csc.result.measuring import measured_again
 from napari_csc.result.numbering import highest, in_each_block, relabelled
 from napari_csc.result.result import Result, is_painted
 from napari_csc.result.tracks import relinked
@@ -71,8 +73,8 @@ def corrected(
     table = found.atoms.assign(label=numbers, edited=found.atoms.get("edited", False))
 
     rest = replace(found, atoms=table).rows(covered == 0)
-    mine = _objects(replace(found, atoms=table), corrections, kept, image, earlier or found)
-    parts = [rest, *mine]
+    lent, *new = _objects(replace(found, atoms=table), corrections, kept, image, earlier or found)
+    parts = [rest, lent, *new]
     table = pd.concat(
         [part.atoms for part in parts if len(part.atoms)] or [rest.atoms], ignore_index=True
     )
@@ -85,8 +87,9 @@ def corrected(
         # With nothing else to find, "no objects" would be a false alarm.
         hint=found.hint if len(found.atoms) else "",
     )
+    result = measured_again(result, image, np.arange(len(rest.atoms) + len(lent.atoms), len(table)))
     order = np.lexsort((table["label"], -table["sign"], result.frame_numbers()))
-    return relinked(result.rows(order), {t for t, _ in marks})
+    return gated(relinked(result.rows(order), {t for t, _ in marks}), found.recipe.gate)
 
 
 def covered_pixels(result: Result, marks: dict[Key, IntArray]) -> IntArray:
@@ -109,7 +112,7 @@ def is_cut(result: Result, covered: IntArray) -> BoolArray:
 def _objects(
     found: Result, corrections: Corrections, kept: dict[Key, IntArray], image: Any, earlier: Result
 ) -> list[Result]:
-    """The rows and the shapes of the kept objects."""
+    """The rows and the shapes of the kept objects: all that are as before, and then each other."""
     rows = (
         {key: row for row, key in enumerate(_keys(earlier))} if earlier.crop == found.crop else {}
     )
@@ -127,7 +130,7 @@ def _objects(
         corner = pixels[:, 1:].min(axis=0)
         mask = np.zeros(pixels[:, 1:].max(axis=0) - corner + 1, bool)
         mask[tuple((pixels[:, 1:] - corner).T)] = True
-        shape, table = measured(found, mask, corner, family, t, image)
+        shape, table = atom_and_row(found, mask, corner, family, t, image)
         table = table.assign(label=number, t=t, confidence=1.0, edited=True)
         parts.append(replace(found, atoms=table.reindex(columns=found.atoms.columns), shapes=shape))
     return [earlier.rows(np.array(lent, int)), *parts]

@@ -1,77 +1,70 @@
-"""The atom and the table's row of an object that a person has drawn."""
+"""Measure some rows of a finished result, whose image and labels may be too large to hold."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
-from skimage.measure import find_contours
-from skimage.morphology import convex_hull_image
 
-from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
-from napari_csc.labels import Atoms, measure
-from napari_csc.labels.atoms import OUTLINE_POINTS, no_outlines
-from napari_csc.modes.traced.outlines import bent_outline
+from napari_csc.base.arrays import Array, BoolArray, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.measuring.columns import nucleus_columns, object_columns, reach
+from napari_csc.measuring.pixels import Columns, Objects
 from napari_csc.result.result import Result
-from napari_csc.shapes import Form
-from napari_csc.stages.frames import edge_of, region_in
 
 
-def measured(
-    result: Result, mask: BoolArray, corner: IntArray, family: int, frame: int, image: Any
-) -> tuple[Atoms, pd.DataFrame]:
-    """The atom and the row of an object whose mask starts at the pixel ``corner``."""
-    layout, pixel = result.layout, result.layout.pixel
+def with_nuclei_measured(result: Result, image: Any, watch: Watch) -> Result:
+    def measure(objects: Objects, pixels: Array, nuclear: BoolArray) -> Columns:
+        return nucleus_columns(objects, nuclear, pixels, result.recipe)
+
+    columns = _in_blocks(result, image, np.arange(len(result.atoms)), measure, watch)
+    return replace(result, atoms=result.atoms.join(columns))
+
+
+def measured_again(result: Result, image: Any, rows: IntArray) -> Result:
+    """Of the columns that the table has. Without the ``image``, the rows get no intensities."""
+    if not len(rows):
+        return result
+    recipe = result.recipe
     if image is None:
-        channels = result.atoms.columns.str.startswith("intensity").sum()
-        values: Array = np.full((*mask.shape, channels), np.nan)
-    else:
-        values = layout.read(image, frame, tuple(map(slice, corner, corner + mask.shape)))
-    atom, is_whole = _likest(result, mask, family), ndimage.label(mask)[1] == 1
+        recipe = recipe.replace(stains=None, spot_channel=None)
 
-    def outlined(outline: FloatArray) -> Atoms:
-        return replace(atom, outline=((outline - 1) * pixel - atom.centre)[None].astype(np.float32))
+    def measure(objects: Objects, pixels: Array, nuclear: BoolArray) -> Columns:
+        own = object_columns(objects, pixels, recipe)
+        return own if nuclear is None else own | nucleus_columns(objects, nuclear, pixels, recipe)
 
-    # A bent object's length is along its outline; any other's is its moments'.
-    bends = mask.ndim == 2 and is_whole and atom.families[family].form in (Form.ROD, Form.WORM)
-    atom = outlined(bent_outline(np.pad(mask, 1))) if bends else atom
-    picture = tuple(map(slice, -corner, layout.frame_shape - corner))
-    row = measure(atom, mask.astype(int), values, np.full(mask.shape, np.nan), pixel, picture)
-    if result.nuclear is not None:
-        nuclear = layout.of_labels().read(
-            result.nuclear, frame, tuple(map(slice, corner, corner + mask.shape))
-        )
-        row[result.nucleus_column] = nuclear[mask].sum() * pixel.prod()
-    row["border"] |= _is_cut(result, corner, mask)
-    if mask.ndim == 2 and not bends:
-        atom = outlined(_contour(np.pad(mask if is_whole else convex_hull_image(mask), 1)))
-    row[list("zyx"[-mask.ndim :])] += corner * pixel
-    return atom.moved(corner * pixel), row
+    table, columns = result.atoms.copy(), _in_blocks(result, image, rows, measure, Watch())
+    for name in table.columns.intersection(list(columns)):
+        values = table[name].to_numpy(float, copy=True)
+        values[columns.index] = columns[name]
+        is_count = name == "spots" and not np.isnan(values).any()
+        table[name] = values.astype(int) if is_count else values
+    return replace(result, atoms=table)
 
 
-def _is_cut(result: Result, corner: IntArray, mask: BoolArray) -> bool:
-    layout = result.layout
-    low, high = np.maximum(corner - 1, 0), np.minimum(corner + mask.shape + 1, layout.frame_shape)
-    region = region_in(result.recipe, layout, tuple(map(slice, low, high)))
-    padded = np.pad(mask, np.c_[corner - low, high - corner - mask.shape])
-    return region is not None and bool((padded & edge_of(region)).any())
-
-
-def _likest(result: Result, mask: BoolArray, family: int) -> Atoms:
-    """The family's first prototype, stretched and turned to have the mask's moments."""
-    pixel, families = result.layout.pixel, result.shapes.families
-    points = np.argwhere(mask) * pixel
-    centre = points.mean(axis=0)
-    moments = (points - centre).T @ (points - centre) / len(points) + np.diag(pixel**2 / 12)
-    variances, axes = np.linalg.eigh(moments)
-    matrix = axes * 4 * np.sqrt(variances) / families[family].prototypes[0].moment_sides
-    one, centres = np.ones(1, int), centre[None]
-    return Atoms(
-        families, family * one, 0 * one, matrix[None], centres, one, one * 1.0, no_outlines(centres)
-    )
-
-
-def _contour(mask: BoolArray) -> FloatArray:
-    loop = max(find_contours(mask, 0.5), key=len)
-    return loop[np.linspace(0, len(loop) - 1, OUTLINE_POINTS, endpoint=False).astype(int)]
+def _in_blocks(
+    result: Result, image: Any, rows: IntArray, measure: Callable[..., Columns], watch: Watch
+) -> pd.DataFrame:
+    """``measure`` takes some objects, with the pixels and the nuclei around them."""
+    layout, plain, tables = result.layout, result.layout.of_labels(), []
+    low, high = result.shapes.boxes(layout.frame_shape, layout.pixel, margin=1.0)
+    around = reach(high - low, layout.pixel, result.recipe)
+    low, high = np.maximum(low - around, 0), np.minimum(high + around, layout.frame_shape)
+    # A table with no rows gets the columns too.
+    nothing = rows, 0, tuple(slice(0, 2) for _ in layout.space)
+    for some, frame, window in watch.over([*result.blocks(rows, low, high)] or [nothing]):
+        labels = plain.read(result.labels, frame, window)[..., 0]
+        numbers = np.full(result.atoms["label"].to_numpy().max(initial=labels.max()) + 1, -1)
+        numbers[result.atoms["label"].to_numpy()[some]] = 1 + np.arange(len(some))
+        numbers[0] = 0
+        objects = Objects(numbers.astype(np.int32)[labels], len(some), layout.pixel)
+        if image is None:
+            pixels: Array = np.full((*labels.shape, layout.channels), np.nan)
+        else:
+            pixels = layout.read(image, frame, window)
+        nuclear = None
+        if result.nuclear is not None:
+            nuclear = plain.read(result.nuclear, frame, window)[..., 0]
+        tables.append(pd.DataFrame(measure(objects, pixels, nuclear), index=some))
+    return pd.concat(tables)

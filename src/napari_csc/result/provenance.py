@@ -20,14 +20,20 @@ Name = Annotated[Any, pydantic.PlainValidator(_name)]
 
 
 class Place(pydantic.BaseModel):
-    """Where an image can be opened: a ``position`` of a file, some ``files`` that follow each
-    other along the axis ``stack``, or one of our samples. An array from a script is nowhere.
+    """Where an image can be opened: a ``position`` of a file, some ``files`` that fill the
+    axes ``stack``, or one of our samples. An array from a script is nowhere.
+
+    A field's axes have the lengths ``counts``, and its files' names give it its ``channels``
+    and its ``stem``.
     """
 
     model_config = pydantic.ConfigDict(frozen=True)
 
     files: tuple[Name, ...] = ()
     stack: str = ""
+    counts: tuple[pydantic.PositiveInt, ...] = ()
+    channels: tuple[Name, ...] = ()
+    stem: Name = ""
     position: int = 0
     sample: str = ""
 
@@ -59,5 +65,4 @@ class Provenance(pydantic.BaseModel):
 
 
 def shape_of(layout: Layout) -> tuple[int, ...]:
-    channels = 1 if layout.channel_axis is None else layout.shape[layout.channel_axis]
-    return (layout.frames, *layout.frame_shape, channels - layout.has_alpha)
+    return (layout.frames, *layout.frame_shape, layout.channels)

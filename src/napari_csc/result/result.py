@@ -22,6 +22,9 @@ from napari_csc.stages.advise import Remedy
 from napari_csc.stages.problem import Problem
 from napari_csc.tracking.lineage import table_of_tracks
 
+# The side of a block of labels that is read at once, in a plane and in a volume.
+_BLOCK = {2: 1024, 3: 256}
+
 
 def is_painted(labels: Any, as_made: Any) -> bool:
     """Painting on a Dask array gives it another name, so lazy labels need not be computed."""
@@ -146,10 +149,6 @@ class Result:
         return self.part or Crop.all_of(self.layout)
 
     @property
-    def nucleus_column(self) -> str:
-        return "nucleus_area" if len(self.layout.space) == 2 else "nucleus_volume"
-
-    @property
     def count(self) -> int:
         return int((self.atoms["sign"] > 0).sum())
 
@@ -157,6 +156,14 @@ class Result:
         """With only some rows of the table and their shapes. The labels are left as they are."""
         table = self.atoms.iloc[which].reset_index(drop=True)
         return replace(self, atoms=table, shapes=self.shapes.subset(which))
+
+    def arranged(self, layout: Layout) -> "Result":
+        """For the same image with its axes in another order."""
+
+        def moved(labels: Any) -> Any:
+            return None if labels is None else layout.arrange(self.layout.as_frames(labels))
+
+        return replace(self, labels=moved(self.labels), nuclear=moved(self.nuclear), layout=layout)
 
     @property
     def is_corrected(self) -> bool:
@@ -173,28 +180,48 @@ class Result:
     def frame_numbers(self) -> IntArray:
         return self.atoms["t"].to_numpy() if "t" in self.atoms else np.zeros(len(self.atoms), int)
 
-    def wholes(self, rows: IntArray) -> Iterator[tuple[int, Window, BoolArray]]:
-        """For each row of the table: a box around its atom, and the atom's whole mask in it."""
-        layout, shapes, frames = self.layout, self.shapes, self.frame_numbers()
-        low, high = shapes.boxes(layout.frame_shape, layout.pixel, margin=1.0)
-        numbers, filled = self.atoms["label"].to_numpy(), bool(self.recipe.fill_holes)
-        mode, is_edited = self.mode, np.broadcast_to(self.atoms.get("edited", False), len(numbers))
-        # Labels may be lazy, so neighbours share one read.
-        blocks = pd.DataFrame(np.c_[frames, low // 1024][rows])
+    def blocks(
+        self, rows: IntArray, low: IntArray, high: IntArray
+    ) -> Iterator[tuple[IntArray, int, Window]]:
+        """Neighbouring rows with their frame and a window, so that lazy labels are read once.
+
+        ``low`` and ``high`` are the corners of a box for every row of the table.
+        """
+        frames = self.frame_numbers()
+        blocks = pd.DataFrame(np.c_[frames, low // _BLOCK[low.shape[1]]][rows])
         for _, block in blocks.groupby(list(blocks.columns)):
-            chosen = rows[block.index]
-            corner, end = low[chosen].min(axis=0), high[chosen].max(axis=0)
-            window = tuple(map(slice, corner, end))
-            labels = layout.of_labels().read(self.labels, frames[chosen[0]], window)[..., 0]
+            some = rows[block.index]
+            window = tuple(map(slice, low[some].min(axis=0), high[some].max(axis=0)))
+            yield some, int(frames[some[0]]), window
+
+    def wholes(
+        self, rows: IntArray, with_hidden: bool = True
+    ) -> Iterator[tuple[int, Window, BoolArray]]:
+        """For each row of the table: a box around its atom, and the atom's whole mask in it.
+
+        Without ``with_hidden``, that is only its label.
+        """
+        layout, shapes = self.layout, self.shapes
+        low, high = shapes.boxes(layout.frame_shape, layout.pixel, margin=1.0)
+        numbers, filled = self.atoms["label"].tolist(), bool(self.recipe.fill_holes)
+        # A person's object is just what they drew.
+        is_plain = np.broadcast_to(self.atoms.get("edited", False), len(numbers)) | (
+            not with_hidden
+        )
+        mode = self.mode
+        for chosen, frame, window in self.blocks(rows, low, high):
+            corner = low[chosen].min(axis=0)
+            labels = layout.of_labels().read(self.labels, frame, window)[..., 0]
             atoms = shapes.subset(chosen).moved(-corner * layout.pixel)
             reached = atoms.footprints(labels.shape, layout.pixel, filled=filled)
             reached = reached.where(np.argsort(reached.atom, kind="stable"))
             ends = np.searchsorted(reached.atom, np.arange(1, len(chosen)))
-            for row, pixels in zip(chosen, np.split(reached.pixel, ends), strict=True):
-                own = labels[tuple(map(slice, low[row] - corner, high[row] - corner))]
-                mask = np.zeros(own.shape, bool)
-                position = np.array(np.unravel_index(pixels, labels.shape))
-                mask[tuple(position - (low[row] - corner)[:, None])] = True
-                whole = mode.whole_mask(mask, own, numbers[row])
-                whole = own == numbers[row] if is_edited[row] else whole
-                yield row, tuple(map(slice, low[row], high[row])), whole
+            # The atom that was drawn last on each pixel.
+            drawn, boxes = np.full(labels.shape, -1), np.stack([low[chosen], high[chosen]], 1)
+            parts = boxes.tolist(), (boxes - corner).tolist(), np.split(reached.pixel, ends)
+            for row, box, near, pixels in zip(chosen.tolist(), *parts, strict=True):
+                drawn.put(pixels, row)
+                own, number = labels[near := tuple(map(slice, *near))], numbers[row]
+                shape = None if is_plain[row] else drawn[near] == row
+                whole = own == number if shape is None else mode.whole_mask(shape, own, number)
+                yield row, tuple(map(slice, *box)), whole

@@ -4,14 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from napari_csc.base.control import Watch
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.axes import Layout, load
+from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
-from napari_csc.result.numbering import highest
+from napari_csc.result.measuring import with_nuclei_measured
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.prepare import prepare
 from napari_csc.stages.survey.channels import likeliest_channel
@@ -29,12 +27,15 @@ def segment_channels(
     chosen = with_channel(image, recipe, watch)
     result = segment(chosen, True)
     if chosen.channel != recipe.channel:
-        said = f"Channel {chosen.channel} was taken, as the likeliest. For another, give channel."
+        name = chosen.channel_names[chosen.channel] if chosen.channel_names else chosen.channel
+        said = f"Channel {name} was taken, as the likeliest. For another, give channel."
         result = replace(result, hint=f"{result.hint} {said}".strip())
     if recipe.nuclear_channel is None:
         return result
     plain = Recipe(channel=recipe.nuclear_channel, **{n: getattr(recipe, n) for n in _OF_THE_IMAGE})
-    return _with_nuclei(result, segment(plain, False).mask)
+    result = replace(result, nuclear=segment(plain, False).mask)
+    watch.begin("Measuring the nuclei")
+    return with_nuclei_measured(result, image, watch)
 
 
 def with_channel(image: Any, recipe: Recipe, watch: Watch) -> Recipe:
@@ -53,11 +54,3 @@ def with_channel(image: Any, recipe: Recipe, watch: Watch) -> Recipe:
     # A result's recipe then repeats the choice.
     is_averaged = channel is None and len(sample.channels) > 1 and not sample.is_lit
     return recipe.replace(channel=channel, average_channels=is_averaged)
-
-
-def _with_nuclei(result: Result, nuclear: Any) -> Result:
-    counts = load(np.bincount((result.labels * nuclear).ravel(), minlength=highest(result) + 1))
-    sizes = np.r_[0, counts[1:]][result.atoms["label"]] * result.layout.pixel.prod()
-    return replace(
-        result, nuclear=nuclear, atoms=result.atoms.assign(**{result.nucleus_column: sizes})
-    )

@@ -8,7 +8,7 @@ import numpy as np
 from napari_csc.base.control import Watch
 from napari_csc.pipeline import answer
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.filters import NO_FILTERS
+from napari_csc.recipe.filters import NO_FILTERS, NO_FINISH, NO_MEASURING
 from napari_csc.result import Result, Workings
 from napari_csc.stages.frames import Field, Taken
 from napari_csc.stages.settle import budget_of
@@ -23,7 +23,7 @@ _AFTER_THE_PROBLEM: dict[str, Any] = {
     "outlines": "edge",
     "made_on": None,
 }
-_AFTER_THE_PROBLEM |= NO_FILTERS
+_AFTER_THE_PROBLEM |= NO_FILTERS | NO_MEASURING | NO_FINISH
 
 
 def answer_again(

@@ -11,7 +11,10 @@ from napari_csc.pipeline import answer, plan_frame, state_problem
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import as_found_in, checksum, for_image_with_warning
+from napari_csc.recipe.channels import with_names
+from napari_csc.recipe.projection import projected
 from napari_csc.result import Result
+from napari_csc.result.classes import gated
 from napari_csc.result.joining import stack
 from napari_csc.result.tracks import tracked
 from napari_csc.runs.channels import segment_channels
@@ -52,10 +55,15 @@ def segment(
     >>> int(result.labels.max()), result.recipe.polarity
     (24, 'bright')
     """
-    recipe, image = as_recipe(recipe, settings), as_array(image)
-    layout = Layout.of(image, recipe)
-    recipe = for_image_with_warning(recipe, image, layout)
+    image, recipe = as_segmented(image, as_recipe(recipe, settings))
     return segment_frames(image, recipe, Watch(progress, cancel), start, {})
+
+
+def as_segmented(image: Any, recipe: Recipe) -> tuple[Any, Recipe]:
+    """A script's image, projected if it is to be; and what holds of the recipe for it."""
+    image = projected(as_array(image), recipe)
+    layout = Layout.of(image, recipe)
+    return image, for_image_with_warning(with_names(recipe, (), layout.channels), image, layout)
 
 
 def segment_frames(
@@ -71,7 +79,7 @@ def segment_frames(
         ]
         return found_in(image, stack(frames, layout, recipe), recipe)
 
-    return tracked(segment_channels(image, recipe, watch, each_frame), watch)
+    return gated(tracked(segment_channels(image, recipe, watch, each_frame), watch), recipe.gate)
 
 
 def found_in(image: Any, result: Result, asked: Recipe) -> Result:

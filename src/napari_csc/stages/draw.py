@@ -9,8 +9,11 @@ import pandas as pd
 from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.labels import measure
+from napari_csc.measuring.columns import object_columns
+from napari_csc.measuring.pixels import Objects
 from napari_csc.models import Evidence
 from napari_csc.modes import Chosen
+from napari_csc.recipe import Recipe
 from napari_csc.stages.correct import ClickNumbers, is_local
 from napari_csc.stages.frames import edge_of
 from napari_csc.stages.problem import Choice, Problem
@@ -54,14 +57,21 @@ def _give_way(labels: IntArray, taken: BoolArray, is_sifted: bool) -> None:
     labels[taken & ~(stands_in[labels] & is_sifted)] = 0
 
 
-def tabulate(problem: Problem, drawing: Drawing) -> pd.DataFrame:
+def tabulate(
+    problem: Problem, drawing: Drawing, taken: IntArray | None, recipe: Recipe
+) -> pd.DataFrame:
     plan, (chosen, labels) = problem.plan, drawing
     delta, field = problem.grid.restore(problem.evidence.delta), problem.field
     table = measure(chosen.atoms, labels, field.pixels, delta, problem.grid.pixel, field.picture)
     if field.region is not None:
         table["border"] |= table["label"].isin(labels[edge_of(field.region) & (labels > 0)])
     confidence = plan.mode.confidence(plan, _searched(problem), chosen)
-    return table if confidence is None else table.assign(confidence=confidence)
+    table = table if confidence is None else table.assign(confidence=confidence)
+    if taken is not None:
+        # A person's objects are neighbours, and no background.
+        labels = np.where((taken > 0) & (labels == 0), -1, labels)
+    objects = Objects(labels, len(table), problem.grid.pixel)
+    return table.join(pd.DataFrame(object_columns(objects, field.pixels, recipe)))
 
 
 def _searched(problem: Problem) -> Evidence:

@@ -14,6 +14,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, load
+from napari_csc.recipe.channels import with_names
 from napari_csc.recipe.units import calibrated
 
 # Marks are read in blocks of this side.
@@ -61,7 +62,8 @@ class Marked(NamedTuple):
         """With the settings of a recipe, but for its own axes and units."""
         own = self.recipe
         axes = {"channel_axis": own.channel_axis, "time_axis": own.time_axis, "spacing": None}
-        return self._replace(recipe=calibrated(recipe.replace(**axes), own.spacing, own.unit))
+        recipe = with_names(recipe.replace(**axes), own.channel_names or (), self.layout.channels)
+        return self._replace(recipe=calibrated(recipe, own.spacing, own.unit))
 
 
 def complete(labels: IntArray, frame: int) -> tuple[list[Mark], list[Mark]]:

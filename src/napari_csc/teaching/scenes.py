@@ -13,7 +13,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.base.tuning import ByDimension, Count, Diameters, Factor, Pixels, Share, Tuned
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
-from napari_csc.recipe.filters import NO_FILTERS
+from napari_csc.recipe.filters import NO_FILTERS, NO_MEASURING
 from napari_csc.shapes.prototypes import equivalent_diameter
 from napari_csc.stages.prepare import distinct_channels, fill_missing
 from napari_csc.teaching.marks import Mark, Marked, usable
@@ -85,7 +85,7 @@ def showing(scenes: list[Scene]) -> BoolArray:
 
 def local(recipe: Recipe, pixel: FloatArray) -> Recipe:
     """The recipe for a window's pixels, which have their channels last. It leaves nothing out."""
-    return recipe.replace(**NO_FILTERS).replace(
+    return recipe.replace(**NO_FILTERS, **NO_MEASURING).replace(
         channel_axis=-1,
         time_axis=None,
         track=False,

@@ -8,6 +8,8 @@ from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import for_image_with_warning, untied
+from napari_csc.recipe.channels import with_names
+from napari_csc.recipe.projection import projected
 from napari_csc.recipe.units import PIXELS, calibrated, conversion
 from napari_csc.runs.segment import as_array
 from napari_csc.teaching.corrections import with_corrections
@@ -57,7 +59,7 @@ def teach(
     24
     """
     recipe, watch = as_recipe(recipe, settings), Watch(progress, cancel)
-    images = [as_array(each) for each in (image if _is_list(image) else [image])]
+    images = [projected(as_array(each), recipe) for each in (image if _is_list(image) else [image])]
     marks = listed(objects, "objects", len(images)), listed(background, "background", len(images))
     watch.begin("Reading the examples")
     marked = []
@@ -65,7 +67,7 @@ def teach(
         layout = Layout.of(pixels, recipe)
         examples = [] if outlined is None else examples_in(as_array(outlined), layout, watch)
         strokes = [] if struck is None else strokes_in(as_array(struck), layout, watch)
-        marked.append(Marked(pixels, recipe, examples, strokes))
+        marked.append(Marked(pixels, with_names(recipe, (), layout.channels), examples, strokes))
     return teach_marked(marked, watch).with_warning()
 
 

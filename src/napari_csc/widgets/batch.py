@@ -1,31 +1,41 @@
 """The batch widget: one recipe over files, folders or a pattern."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, LineEdit
+from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog
 
 from napari_csc.base.errors import InputError
 from napari_csc.batch import segment_files
+from napari_csc.batch.inputs import Input
+from napari_csc.batch.jobs import Job
+from napari_csc.batch.planning import Planned, planned
 from napari_csc.io import load_recipe
+from napari_csc.io.saving import earlier_name
+from napari_csc.layers.image_files import layers_at
 from napari_csc.recipe import Recipe
 from napari_csc.widgets.closing import when_closed
-from napari_csc.widgets.controls import Panel, ask_to_open, button, menu, row
+from napari_csc.widgets.controls import Panel, about, ask_to_open, button, menu, note, row
 from napari_csc.widgets.docking import scrolling, share_a_dock
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import describe
 from napari_csc.widgets.status import Status
 from napari_csc.widgets.table import AtomTable
 
+_ALONE = "alone"
+
 
 class BatchWidget(Panel):
     """Segment many files with a saved recipe. Running it again resumes."""
 
     def __init__(self, napari_viewer: Any = None) -> None:
-        self.runner = Runner()
+        self.runner, self._viewer = Runner(), getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self._listed = list[Input]()
         self.inputs = LineEdit(
             tooltip="Files, folders, or patterns such as plate/*.tif, with ; between them."
         )
@@ -44,9 +54,17 @@ class BatchWidget(Panel):
         self.axes = LineEdit(label="Axes", tooltip="Such as TYX, for files that do not say.")
         self.stack = menu(
             "Each file is",
-            "Files whose names differ only in their last number can be one image. (--stack)",
-            [("An image", None), ("A plane of a stack", "Z"), ("A frame of a series", "T")],
+            "An instrument's names say which files are one field. Other files whose names differ "
+            "only in their last number can be one image too. (--no-grouping, --stack)",
+            [
+                ("What its name says", None),
+                ("An image", _ALONE),
+                ("A plane of a stack", "Z"),
+                ("A frame of a series", "T"),
+            ],
         )
+        self.pattern = LineEdit(label="Names", tooltip=about("file_pattern"))
+        self.pattern.native.setPlaceholderText("as the instruments' are")
         self.scheduler = LineEdit(
             label="Cluster", tooltip="The address of a dask.distributed scheduler."
         )
@@ -61,6 +79,10 @@ class BatchWidget(Panel):
             picker.line_edit.value, picker.choose_btn.text = "", "Choose…"
         self.run = button("Run", self._run, "Segment every file that has no result yet.")
         self.cancel = button("Cancel", self._cancel, "Stop. Finished files are kept.")
+        self.check = button("List", self._check, "Say what the images are. Click one to open it.")
+        self.review = button("Review", self._review, "Go through the results in that folder.")
+        self.review.visible = self._viewer is not None
+        self.grouping = note()
         self.status = Status(self.runner)
         self.inputs.label = "Images"
         form = Panel(
@@ -70,18 +92,21 @@ class BatchWidget(Panel):
             self.out,
             self.axes,
             self.stack,
+            self.pattern,
             self.scheduler,
         )
         self._content = Panel(
             form,
             self.one_survey,
             self.overwrite,
-            row(self.run, self.cancel),
+            row(self.check, self.run, self.cancel, self.review),
+            self.grouping,
             self.status,
             labels=False,
         )
         self.report = AtomTable()
         self.report.setToolTip("What came of each file.")
+        self.report.clicked.connect(self._open)
         self._content.native.layout().addWidget(self.report)
         self._content.native.layout().addStretch()
         super().__init__(labels=False)
@@ -103,7 +128,8 @@ class BatchWidget(Panel):
         )
 
     def _set_busy(self, busy: bool) -> None:
-        self.run.enabled, self.cancel.enabled = not busy, busy
+        self.run.enabled = self.check.enabled = not busy
+        self.cancel.enabled = busy
 
     def _fail(self, error: Exception) -> None:
         self.status.say(describe(error), True)
@@ -112,29 +138,82 @@ class BatchWidget(Panel):
         self.runner.cancel()
         self.status.say("Cancelled. Run goes on from here.")
 
-    def _run(self) -> None:
+    def _folder(self) -> Path:
+        return Path(self.out.line_edit.value.strip()).expanduser()
+
+    def _check(self, then: Callable[[list[str], Job, dict[str, Any]], None] | None = None) -> None:
         inputs = [part.strip() for part in self.inputs.value.split(";") if part.strip()]
-        recipe, out = (field.line_edit.value.strip() for field in (self.recipe, self.out))
-        if not (inputs and out):
+        path, pattern = self.recipe.line_edit.value.strip(), self.pattern.value.strip()
+        out, axes, stack = self._folder(), self.axes.value.strip() or None, self.stack.value
+        joining = {"stack": None if stack == _ALONE else stack, "group": stack != _ALONE}
+        # Listing writes nothing, so any name will do for the folder.
+        out = out if (has_folder := self.out.line_edit.value.strip()) else Path("results")
+        if not inputs or (then and not has_folder):
             self._fail(InputError("Choose the images, and a folder for the results."))
             return
+
+        def work(*_: Any) -> tuple[Job, Planned, pd.DataFrame]:
+            recipe = load_recipe(path) if path else Recipe()
+            recipe = recipe.replace(file_pattern=pattern or recipe.file_pattern)
+            job = Job(out.absolute(), recipe, axes, None, False, earlier_name())
+            return job, (plan := planned(inputs, job, **joining)), plan.table(job.out)
+
+        def done(listing: tuple[Job, Planned, pd.DataFrame]) -> None:
+            job, plan, table = listing
+            self._listed, self.grouping.value = plan.inputs, " ".join(plan.said)
+            self.report.atoms.show(table[["stem", "well", "site", "files", "message"]])
+            self.report.resizeColumnsToContents()
+            self.status.say("\n".join([f"Images: {len(table):,}.", *plan.notes]), False)
+            if then is not None:
+                then(inputs, job, joining)
+
+        self.runner.start(work, done)
+
+    def _run(self) -> None:
         options: dict[str, Any] = {
-            "axes": self.axes.value.strip() or None,
             "overwrite": self.overwrite.value,
             "one_survey": self.one_survey.value,
-            "stack": self.stack.value,
             # In processes, a file that crashes its reader does not take napari with it.
             "scheduler": self.scheduler.value.strip() or "processes",
         }
-        self.runner.start(
-            lambda progress, cancel: segment_files(
-                inputs, Path(out).expanduser(), load_recipe(recipe) if recipe else Recipe(),
-                progress=progress, cancel=cancel, **options,
-            ),
-            self._show,
-        )  # fmt: skip
+
+        def segment(inputs: list[str], job: Job, joining: dict[str, Any]) -> None:
+            self.runner.start(
+                lambda progress, cancel: segment_files(
+                    inputs, job.out, job.recipe, axes=job.axes,
+                    progress=progress, cancel=cancel, **joining, **options,
+                ),
+                self._show,
+            )  # fmt: skip
+
+        self._check(segment)
+
+    def _open(self, index: Any) -> None:
+        """A listed image, to try a recipe on."""
+        if self._listed and self._viewer is not None:
+            given = self._listed[self.report.atoms.order[index.row()]].absolute()
+            try:
+                if given.fault:
+                    raise InputError(f"{given.stem}: {given.fault}")
+                layers = layers_at(given.place(), self.axes.value.strip() or None)
+            except InputError as error:
+                self._fail(error)
+            else:
+                self._viewer.layers.extend([Layer.create(*each) for each in layers])
+
+    def _review(self) -> None:
+        if not self.out.line_edit.value.strip():
+            self._fail(InputError('Choose the folder of the results, under "Results in".'))
+            return
+        dock, bench = self._viewer.window.add_plugin_dock_widget(
+            "napari-csc", "Segment known shapes"
+        )
+        dock.show()
+        dock.raise_()
+        getattr(bench, "_magic_widget", bench).plate.review(self._folder())
 
     def _show(self, report: pd.DataFrame) -> None:
+        self._listed = []
         self.report.atoms.show(report[["stem", "status", "objects", "message"]])
         self.report.resizeColumnsToContents()
         counts = report["status"].value_counts()

@@ -159,13 +159,8 @@ def setting_text(
             same = widget.native.hasFocus()
         if not same:
             with widget.changed.blocked():
-                widget.value = (
-                    ""
-                    if value is None
-                    else ", ".join(
-                        f"{v:g}" for v in (value if isinstance(value, tuple) else [value])
-                    )
-                )
+                values = value if isinstance(value, tuple) else [value] * (value is not None)
+                widget.value = ", ".join(v if isinstance(v, str) else f"{v:g}" for v in values)
 
     widget.changed.connect(lambda: read(complain=False))
     widget.native.editingFinished.connect(lambda: read(complain=True))

@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels, Layer, Surface
 
-from napari_csc.base.errors import InputError
 from napari_csc.layers.image_files import layers_at, scene_of
+from napari_csc.recipe.channels import CHANNELS
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import LayerMenu, about, menu, offer, setting_box
 from napari_csc.widgets.scenes import layers_of, leader_of
 from napari_csc.widgets.session import Session
 
 _MEANINGS = {"Z": "z", "T": "time", "C": "channel"}
-_RGB = ("Red", "Green", "Blue")
+_PLANES = {
+    "As a volume": "volume",
+    "Their maximum": "max",
+    "Their mean": "mean",
+    "Their sum": "sum",
+}
 
 
 class ImageMenus:
@@ -26,6 +31,7 @@ class ImageMenus:
         self.track = setting_box(session, "track", TITLES["track"])
         self.channel = menu(TITLES["channel"], about("channel"))
         self.nuclei = menu(TITLES["nuclear_channel"], about("nuclear_channel"))
+        self.planes = menu(TITLES["projection"], about("projection"))
         self.level = menu("Resolution", "The level of a multiscale image to segment.")
 
     def begin(self) -> None:
@@ -38,6 +44,7 @@ class ImageMenus:
         self.level.changed.connect(self._choose_level)
         self.channel.changed.connect(self._choose_channel)
         self.nuclei.changed.connect(self._choose_nuclei)
+        self.planes.changed.connect(self._choose_planes)
         self.scene.changed.connect(self._choose_scene)
         session.image_changed.connect(self._follow_image)
         session.changed.connect(self._offer_channels)
@@ -80,9 +87,10 @@ class ImageMenus:
         own = self._session.own
         own.axes, own.likeliest_channel = axes, None
         track = self._session.recipe.track and "T" in axes
-        self._session.update(
-            channel=None, nuclear_channel=None, average_channels=False, track=track
-        )
+        self._session.update(**dict.fromkeys(CHANNELS), average_channels=False, track=track)
+
+    def _choose_planes(self, choice: str) -> None:
+        self._session.update(projection=None if choice == "volume" else choice)
 
     def _choose_level(self, level: int) -> None:
         self._session.own.level = level
@@ -90,9 +98,8 @@ class ImageMenus:
 
     def _choose_channel(self, channel: int | str) -> None:
         session, number = self._session, None if isinstance(channel, str) else channel
-        nuclear = (
-            None if session.recipe.nuclear_channel == number else session.recipe.nuclear_channel
-        )
+        nuclear = session.channels()[1].nuclear_channel
+        nuclear = None if nuclear == number else nuclear
         session.update(
             channel=number, nuclear_channel=nuclear, average_channels=channel == "all", levels=None
         )
@@ -100,7 +107,8 @@ class ImageMenus:
     def _choose_nuclei(self, choice: int | str) -> None:
         """The likeliest channel is often that of the nuclei, and must then be chosen anew."""
         session, nuclear = self._session, None if isinstance(choice, str) else choice
-        channel = None if session.recipe.channel == nuclear else session.recipe.channel
+        channel = session.channels()[1].channel
+        channel = None if channel == nuclear else channel
         session.update(channel=channel, nuclear_channel=nuclear, average_channels=False)
 
     def _offer_axes(self) -> None:
@@ -125,7 +133,7 @@ class ImageMenus:
         self.axes.visible, self.level.visible = len(choices) > 1, len(levels) > 1
 
     def _offer_channels(self) -> None:
-        recipe, own, names = self._session.recipe, self._session.own, self._channel_names()
+        (names, recipe), own = self._session.channels(), self._session.own
         named = [
             (name + " (likeliest)" * (n == own.likeliest_channel), n)
             for n, name in enumerate(names)
@@ -138,23 +146,9 @@ class ImageMenus:
         nuclei = [("None", "none"), *((name, n) for n, name in enumerate(names))]
         offer(self.nuclei, nuclei, recipe.nuclear_channel)
         self.channel.visible = self.nuclei.visible = len(names) > 1
+        offer(self.planes, [*_PLANES.items()], recipe.projection)
+        self.planes.visible = "Z" in (own.axes or "")
         self.track.visible = recipe.track or "T" in (own.axes or "")
-
-    def _channel_names(self) -> tuple[str, ...]:
-        session = self._session
-        try:
-            source = session.source()
-            layout = source.at(
-                session.recipe.replace(channel=None, nuclear_channel=None), 0, session.axes
-            ).layout
-        except InputError:
-            return ()  # Run says what is wrong, when it is pressed.
-        if layout.channel_axis is None:
-            return ()
-        count = layout.shape[layout.channel_axis] - layout.has_alpha
-        names = source.channels or _RGB * source.rgb
-        is_named = len(set(names)) == len(names) == count
-        return names if is_named else tuple(f"Channel {n}" for n in range(count))
 
 
 def _likely_axes(shape: tuple[int, ...], rgb: bool) -> str | None:

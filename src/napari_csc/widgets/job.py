@@ -11,11 +11,12 @@ from napari_csc.base.arrays import LayerData
 from napari_csc.base.control import Cancel, Progress, Watch
 from napari_csc.base.errors import Cancelled
 from napari_csc.layers.actions import segment_subject
+from napari_csc.layers.measured import projection_layers
 from napari_csc.layers.review import Review
 from napari_csc.layers.source import Source
 from napari_csc.layers.subject import Subject
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.filters import NO_FILTERS
+from napari_csc.recipe.filters import NO_FILTERS, NO_FINISH
 from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.numbering import numbered_like
@@ -89,8 +90,8 @@ class Job:
             return self._outcome(_unfinished(self._newest), subject)
 
     def _subject(self) -> Subject:
-        """The filters are the review's to apply, so that they can be moved afterwards."""
-        subject = self.source.at(self.recipe.replace(**NO_FILTERS), **self.arguments)
+        """The review applies the filters and the gate, so that they can be moved afterwards."""
+        subject = self.source.at(self.recipe.replace(**NO_FILTERS, **NO_FINISH), **self.arguments)
         return subject.around(self.corrections)
 
     def _outcome(self, found: Result, subject: Subject) -> Outcome:
@@ -100,7 +101,7 @@ class Job:
         review = Review(found, subject, earlier)
         run = Run(self.image, self.source, self.recipe, self.arguments, review, self._provenance)
         run.take(self.corrections)
-        layers = run.layers()
+        layers = [*projection_layers(subject, self.source), *run.layers()]
         made = {} if self.has_layers else {role_of(each): new_layer(each) for each in layers}
         run.seconds = time.monotonic() - self._began
         run.said = "\n".join(

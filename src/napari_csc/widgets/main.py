@@ -81,6 +81,7 @@ class MainPanel(Panel):
                 self.images.widget,
                 self.scene,
                 self.axes,
+                menus.planes,
                 self.channel,
                 self.nuclei,
                 self.level,
@@ -191,6 +192,7 @@ def _headline(run: Run, point: Any) -> str:
     if run.result.mode.signed:
         return f"{count:,} added, {len(signs) - count:,} removed{where}"
     hidden = int((found.frame_numbers() == frame).sum()) - count
-    return f"{count:,} object{'s' * (count != 1)}{where}" + f" ({hidden:,} filtered out)" * bool(
-        hidden
-    )
+    more = [f"{hidden:,} filtered out"] * bool(hidden)
+    if count and "positive" in run.result.atoms:
+        more = [f"{run.result.atoms['positive'][signs.index].sum() / count:.0%} positive"]
+    return f"{count:,} object{'s' * (count != 1)}{where}" + "".join(f" ({m})" for m in more)

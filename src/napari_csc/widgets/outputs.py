@@ -9,6 +9,7 @@ from napari.utils.colormaps import label_colormap
 
 from napari_csc.base.arrays import LayerData
 from napari_csc.layers.geometry import Geometry
+from napari_csc.layers.results import object_colours
 from napari_csc.layers.source import layer_kind
 from napari_csc.layers.tracks import has_tracks
 from napari_csc.result.result import Result, is_painted
@@ -20,7 +21,7 @@ _CONTENT = (
     "border_color", "vertex_colors", "graph", "color_by",
 )  # fmt: skip
 # These would cover a result.
-_PREVIEWS = ("Δ", "tiling", "centres", "path", "doubt")
+_PREVIEWS = ("Δ", "tiling", "centres", "path", "doubt", "rings", "spots")
 _PLAIN_NAMES = {
     "Δ": "evidence",
     "atoms": "outlines",
@@ -81,7 +82,10 @@ class Outputs:
 
     def _add(self, layer: Layer, replaced: Layer | None) -> None:
         layers, selection = self._viewer.layers, list(self._viewer.layers.selection)
-        layers.append(layer)
+        # A projection goes under the results that it would hide.
+        is_ours = [n for n, each in enumerate(layers) if "csc_role" in each.metadata]
+        goes_under = is_ours and layer.metadata["csc_role"] == "projection"
+        layers.insert(is_ours[0] if goes_under else len(layers), layer)
         if replaced is not None:
             layers.remove(replaced)
             layer.name = replaced.name
@@ -101,6 +105,8 @@ class Outputs:
             self.remove(image, "nuclei")
         if not has_tracks(result):
             self.remove(image, "tracks")
+        if result.recipe.projection is None:
+            self.remove(image, "projection")
         roles = _PREVIEWS + ("composition",) * (not result.mode.signed)
         for layer in filter(None, (self.layer(image, role) for role in roles)):
             layer.visible = False
@@ -131,7 +137,7 @@ def _update(layer: Any, data: Any, options: dict[str, Any], kind: str) -> None:
     if is_another_mode or options["metadata"]["csc_role"] == "composition":
         layer.visible = options["visible"]
     before, layer.metadata = layer.metadata.get("csc_result"), options["metadata"]
-    if before is not None and ("colormap" in options or has_tracks(before)):
+    if before is not None and ("colormap" in options or object_colours(before)):
         layer.colormap = options.get("colormap", label_colormap())
     if kind == "tracks":
         # New data leaves it with no other feature, and napari would warn of that.

@@ -10,6 +10,8 @@ from qtpy.QtCore import QLineF, QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPen
 from qtpy.QtWidgets import QWidget
 
+from napari_csc.batch.heat_map import short
+
 _BANDS = ("#e5484d", "#d6409f", "#f76b15", "#1e9fc4", "#46a758", "#8e4ec6")
 _LEFT_OUT, _BINS, _MARGIN = "#8b8d98", 40, 20
 
@@ -35,7 +37,7 @@ class Ribbon(QWidget):
     def paintEvent(self, event: Any) -> None:
         if not self.bands:
             return
-        painter, ink = _painter(self), self.palette().windowText().color()
+        painter, ink = small_painter(self), self.palette().windowText().color()
         every = np.concatenate([alpha for *_, alpha in self.bands])
         top, bottom = max(every.max(), 1), min(every.min(), 0)
         left, step = 36, (self.width() - 36) / len(self.bands)
@@ -85,7 +87,7 @@ class EnergyPlot(QWidget):
         self.update()
 
     def paintEvent(self, event: Any) -> None:
-        painter, ink = _painter(self), self.palette().windowText().color()
+        painter, ink = small_painter(self), self.palette().windowText().color()
         xs = 28 + (self.width() - 44) * (self._atoms - self._atoms.min()) / (
             np.ptp(self._atoms) or 1
         )
@@ -114,18 +116,18 @@ class Histogram(QWidget):
 
     moved = Signal(object, object)
 
-    def __init__(self, two_sided: bool) -> None:
+    def __init__(self, two_sided: bool, tooltip: str) -> None:
         super().__init__()
-        self.counts, self._top, self._name = np.zeros(_BINS, int), 1.0, ""
+        self.counts, self._bottom, self._top, self._name = np.zeros(_BINS, int), 0.0, 1.0, ""
         self._range: list[float | None] = [None, None]
         self._two_sided, self._held = two_sided, 0
         self.setFixedHeight(62)
         self.setCursor(Qt.CursorShape.SizeHorCursor)
-        self.setToolTip("Drag the lines. The objects beyond them are left out, in batches too.")
+        self.setToolTip(tooltip)
 
-    def show_values(self, values: Any, name: str, top: float) -> None:
-        self._name, self._top = name, top or 1.0
-        self.counts = np.histogram(values, _BINS, (0, self._top))[0]
+    def show_values(self, values: Any, name: str, top: float, bottom: float = 0.0) -> None:
+        self._name, self._bottom, self._top = name, bottom, top if top > bottom else bottom + 1
+        self.counts = np.histogram(np.minimum(values, self._top), _BINS, (bottom, self._top))[0]
         self.update()
 
     def show_range(self, low: float | None, high: float | None) -> None:
@@ -133,36 +135,39 @@ class Histogram(QWidget):
         self.update()
 
     def x_of(self, value: float) -> float:
-        return _MARGIN + (self.width() - _MARGIN - 6) * min(value / self._top, 1)
+        return float(np.interp(value, (self._bottom, self._top), (_MARGIN, self.width() - 6)))
 
     def _ends(self) -> list[float]:
         low, high = self._range
-        return [self.x_of(low or 0), self.x_of(high or self._top)]
+        return [
+            self.x_of(-np.inf if low is None else low),
+            self.x_of(np.inf if high is None else high),
+        ]
 
     def mousePressEvent(self, event: Any) -> None:
         self._held = int(self._two_sided and event.pos().x() > np.mean(self._ends()))
         self.mouseMoveEvent(event)
 
     def mouseMoveEvent(self, event: Any) -> None:
-        left, right = self.x_of(0), self.x_of(self._top)
-        value = self._top * (event.pos().x() - left) / (right - left)
-        low, high = self._range
+        bottom, top, (low, high) = self._bottom, self._top, self._range
+        value = bottom + (top - bottom) * (event.pos().x() - _MARGIN) / (self.x_of(top) - _MARGIN)
         if self._held:
-            self.moved.emit(
-                low, max(value, low or self._top / _BINS) if value < self._top else None
-            )
+            least = bottom + (top - bottom) / _BINS if low is None else low
+            self.moved.emit(low, max(value, least) if value < top else None)
         else:
-            self.moved.emit(min(value, high or self._top) if value > 0 else None, high)
+            self.moved.emit(
+                min(value, top if high is None else high) if value > bottom else None, high
+            )
 
     def paintEvent(self, event: Any) -> None:
         painter, ink, floor = (
-            _painter(self),
+            small_painter(self),
             self.palette().windowText().color(),
             self.height() - 15,
         )
         (low, high), edges = (
             self._ends(),
-            np.linspace(self.x_of(0), self.x_of(self._top), _BINS + 1),
+            np.linspace(_MARGIN, self.x_of(self._top), _BINS + 1),
         )
         # Square roots keep a lone object in sight beside a thousand.
         heights = (floor - 3) * np.sqrt(self.counts / max(self.counts.max(), 1))
@@ -174,8 +179,8 @@ class Histogram(QWidget):
         _name_axes(painter, self, self._name, "objects")
         below = QRectF(edges[0], floor + 1, edges[-1] - edges[0], 14)
         if self.counts.any():
-            painter.drawText(below, Qt.AlignmentFlag.AlignLeft, "0")
-            painter.drawText(below, Qt.AlignmentFlag.AlignRight, f"{self._top:.3g}")
+            painter.drawText(below, Qt.AlignmentFlag.AlignLeft, short(self._bottom))
+            painter.drawText(below, Qt.AlignmentFlag.AlignRight, short(self._top))
         painter.setPen(QPen(QColor(_BANDS[2]), 3))
         painter.drawLines([QLineF(x, 1, x, floor) for x in (low, high)[: 1 + self._two_sided]])
 
@@ -189,7 +194,7 @@ def _name_axes(painter: QPainter, widget: QWidget, across: str, upward: str) -> 
     painter.restore()
 
 
-def _painter(widget: QWidget) -> QPainter:
+def small_painter(widget: QWidget) -> QPainter:
     painter = QPainter(widget)
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     font = painter.font()

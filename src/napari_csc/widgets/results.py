@@ -1,11 +1,14 @@
 """The last result: its table, and ways to take it elsewhere."""
 
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QApplication
 
 from napari_csc.base.errors import InputError
@@ -14,7 +17,16 @@ from napari_csc.layers import python_script
 from napari_csc.layers.opening import save_as
 from napari_csc.recipe.belonging import NO_CLICKS, tied_settings, untied
 from napari_csc.result import Result
-from napari_csc.widgets.controls import Panel, ask_to_open, ask_to_save, button, note, row
+from napari_csc.widgets.controls import (
+    Panel,
+    about,
+    ask_to_open,
+    ask_to_save,
+    button,
+    follow,
+    note,
+    row,
+)
 from napari_csc.widgets.looking import look_at
 from napari_csc.widgets.mouse import Hand
 from napari_csc.widgets.runner import Runner
@@ -22,6 +34,8 @@ from napari_csc.widgets.session import Session, describe
 from napari_csc.widgets.status import ERROR_STYLE
 from napari_csc.widgets.table import AtomTable
 from napari_csc.widgets.unsaved import ask_where_to_save
+
+_EXPORTS = {"geojson": "Also for QuPath", "ome-zarr": "Also as OME-Zarr"}
 
 
 class ResultPanel(Panel):
@@ -44,13 +58,25 @@ class ResultPanel(Panel):
         self.saver, self.saved = Runner(), note()
         self.saver.failed.connect(lambda error: self._say(f"Not saved. {describe(error)}", True))
         buttons = row(self.copy, save), row(load_settings, save_settings)
-        super().__init__(*buttons, self.saved, labels=False)
+        self.exports = {
+            kind: CheckBox(text=text, tooltip=about("exports")) for kind, text in _EXPORTS.items()
+        }
+        super().__init__(*buttons, row(*self.exports.values()), self.saved, labels=False)
+        for kind, box in self.exports.items():
+            box.changed.connect(self._choose_exports)
+            follow(session, box, partial(self._is_exported, kind))
         self.table = AtomTable()
         self.native.layout().insertWidget(0, self.table)
         self.table.selectionModel().currentRowChanged.connect(self._show_object)
         hand.when_empty = self._pick
         session.result_changed.connect(self._show)
         self._show()
+
+    def _is_exported(self, kind: str) -> bool:
+        return kind in self._session.recipe.exports
+
+    def _choose_exports(self) -> None:
+        self._session.update(exports=[kind for kind, box in self.exports.items() if box.value])
 
     def _show(self) -> None:
         run = self._session.last
@@ -112,14 +138,17 @@ class ResultPanel(Panel):
 
     def save_result(self, path: Path) -> None:
         with self._session.reporting():
-            result, own = self._session.require_last().result, self._session.own
+            run, own = self._session.require_last(), self._session.own
+            # A box may have been ticked only a moment ago.
+            exports = self._session.recipe.exports
+            result = replace(run.result, recipe=run.result.recipe.replace(exports=exports))
             if self.saver.busy:
                 raise InputError("The last save is still under way. Wait for it, and save again.")
 
             def save(*_: Any) -> tuple[Path, str]:
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", UserWarning)
-                    files = save_as(result, path)
+                    files = save_as(result, path, run.review.subject.data)
                 notes = [str(w.message) for w in caught if str(w.message).startswith("Moved")]
                 return files[-1], " ".join([f"Saved {len(files)} files in {path.parent}.", *notes])
 
@@ -186,6 +215,12 @@ def _for_reading(result: Result) -> pd.DataFrame:
     table = result.atoms.rename(columns={"border": "cut"})
     if not result.mode.counts_objects:
         return table
-    first = ["label", *table.columns.intersection(["track"]), "diameter", "confidence", "cut"]
+    first = [
+        "label",
+        *table.columns.intersection(["track", "positive"]),
+        "diameter",
+        "confidence",
+        "cut",
+    ]
     last = ["prototype", "sign", "weight", "scale"]
     return table[[*first, *table.columns.drop(first + last), *last]]

@@ -10,6 +10,7 @@ from qtpy.QtCore import QTimer
 
 from napari_csc.base.errors import InputError
 from napari_csc.io.corrections import load_corrections
+from napari_csc.layers.measured import projection_layers
 from napari_csc.layers.opening import OPENED_KEY
 from napari_csc.layers.reopening import SAME_PIXELS, Match, best_match, not_found, openings
 from napari_csc.layers.review import Review
@@ -66,6 +67,7 @@ class Adopter:
             said += " Check that this is the image that it was made on."
         own.last = Run(image, match.source, match.recipe, match.arguments, review, provenance)
         own.last.said, own.saved_as = "\n".join(filter(None, [said, found.hint])), Path(path)
+        own.last.is_new = False
         own.last.take(found.corrections)
         # It may have been painted on before the widget was opened.
         corrections = painted(replace(saved, corrections=found.corrections), objects.data)
@@ -77,6 +79,7 @@ class Adopter:
         own.history.start_from(found.corrections)
         if corrections is not found.corrections:
             own.history.add(corrections)
+        session.outputs.show(image, projection_layers(match.subject, match.source))
         session.memory.show_again(image)
         session.finished.emit(own.last, False)
         session.said.emit(own.last.said, False)

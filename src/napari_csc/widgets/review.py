@@ -5,16 +5,16 @@ from qtpy.QtCore import QTimer
 
 from napari_csc.base.errors import InputError
 from napari_csc.base.statistics import rounded
-from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import Panel, button, number, row, setting_box, setting_text
 from napari_csc.widgets.correct import CorrectPanel
 from napari_csc.widgets.looking import look_at
 from napari_csc.widgets.plots import Histogram
-from napari_csc.widgets.session import Session
+from napari_csc.widgets.session import AT_ONCE, Session
 
 # While a filter is dragged, the layers follow at most once in this many milliseconds.
 _PAUSE = 80
+_DRAG = "Drag the lines. The objects beyond them are left out, in batches too."
 
 
 class ReviewPanel(Panel):
@@ -30,7 +30,7 @@ class ReviewPanel(Panel):
         self.largest = setting_text(session, "max_diameter", number, "any")
         self.confidence = setting_text(session, "min_confidence", number, "any", "From 0 to 1.")
         self.border = setting_box(session, "exclude_border", TITLES["exclude_border"])
-        self.sizes, self.chances = Histogram(two_sided=True), Histogram(two_sided=False)
+        self.sizes, self.chances = Histogram(True, _DRAG), Histogram(False, _DRAG)
         self._sizes = row(self.smallest, self.largest)
         steps = row(self.back, self.next, self.reject)
         super().__init__(
@@ -63,7 +63,7 @@ class ReviewPanel(Panel):
         self.chances.show_range(recipe.min_confidence, None)
         # They may have moved during the run, or while another image was chosen.
         shown = self._session.last.recipe if self._session.last else recipe
-        has_moved = any(getattr(shown, name) != getattr(recipe, name) for name in NO_FILTERS)
+        has_moved = any(getattr(shown, name) != getattr(recipe, name) for name in AT_ONCE)
         if has_moved and not self._pause.isActive():
             self._pause.start(_PAUSE)
 

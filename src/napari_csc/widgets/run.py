@@ -17,7 +17,10 @@ from napari_csc.result.provenance import Provenance
 
 @dataclass(eq=False)
 class Run:
-    """``arguments`` are for `Source.at`, and ``said`` is the run's news."""
+    """``arguments`` are for `Source.at`, and ``said`` is the run's news.
+
+    It ``is_new`` unless it was opened from a file, or a batch's review has saved it.
+    """
 
     image: Layer
     source: Source
@@ -27,6 +30,7 @@ class Run:
     provenance: Provenance
     seconds: float = 0.0
     said: str = ""
+    is_new: bool = True
     result: Result = field(init=False)
 
     def take(self, corrections: Corrections) -> None:

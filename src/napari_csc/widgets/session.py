@@ -4,7 +4,7 @@ import functools
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ from napari_csc.layers.subject import Subject
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import checksum, tied
-from napari_csc.recipe.filters import NO_FILTERS
+from napari_csc.recipe.channels import CHANNELS, with_names
+from napari_csc.recipe.filters import NO_FILTERS, NO_FINISH
 from napari_csc.recipe.units import PIXELS, conversion, has_lengths
 from napari_csc.result.corrections import Corrections
 from napari_csc.teaching.steps import Taught
@@ -32,7 +33,18 @@ from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.scenes import layers_of, source_of
 
 # These settings speak of one image, and are put by with it when another is chosen.
-_OF_AN_IMAGE = ("region", "levels", "channel", "nuclear_channel", "average_channels", "track")
+_OF_AN_IMAGE = (
+    "region",
+    "levels",
+    *CHANNELS,
+    "channel_names",
+    "average_channels",
+    "track",
+    "stains",
+)
+# A change to these shows with no new run.
+AT_ONCE = (*NO_FILTERS, *NO_FINISH)
+_RGB = ("Red", "Green", "Blue")
 
 
 class Session:
@@ -162,6 +174,19 @@ class Session:
 
     def subject(self) -> Subject:
         return self.source().at(self.recipe, 0, self.axes)
+
+    def channels(self) -> tuple[tuple[str, ...], Recipe]:
+        """What to call each of several channels, and the recipe with its own as numbers."""
+        names, recipe = tuple[str, ...](), self.recipe
+        # Run says what is wrong, when it is pressed.
+        with suppress(InputError):
+            source = self.source()
+            subject = source.at(recipe.replace(**dict.fromkeys(CHANNELS)), 0, self.axes)
+            if (layout := subject.layout).channel_axis is not None:
+                plain = _RGB if source.rgb else [f"Channel {n}" for n in range(layout.channels)]
+                names = tuple(subject.recipe.channel_names or plain)
+            recipe = with_names(recipe, source.channels, layout.channels)
+        return names, recipe
 
     def portable_recipe(self) -> Recipe:
         """The recipe with the image's axes and units written in, to mean the same elsewhere."""
@@ -305,10 +330,10 @@ class Session:
         self.memory.correct(self.image, corrections)
 
     def show_again(self) -> None:
-        """Show the last result under the present filters."""
+        """Show the last result under the present filters and gate."""
         self.memory.take_paint()
         if (run := self.last) is not None:
-            filters = {name: getattr(self.recipe, name) for name in NO_FILTERS}
+            filters = {name: getattr(self.recipe, name) for name in AT_ONCE}
             run.recipe = run.recipe.replace(**filters, unit=self.recipe.unit or run.recipe.unit)
             self.memory.show_again(run.image)
 

@@ -127,7 +127,7 @@ class _Guard(QObject):
         if own.last is None or not path:
             return False
         try:
-            save_as(own.last.result, path)
+            save_as(own.last.result, path, own.last.review.subject.data)
         except InputError as error:
             self._box(f"Not saved. {error}", _Answer.Ok).exec()
             return False

@@ -14,8 +14,10 @@ from napari_csc.widgets.docking import share_a_dock
 from napari_csc.widgets.explore import ExplorePanel
 from napari_csc.widgets.folds import Fold, Folds
 from napari_csc.widgets.main import MainPanel, Steps
+from napari_csc.widgets.measure import MeasurePanel
 from napari_csc.widgets.model import ModelPanel
 from napari_csc.widgets.mouse import Hand
+from napari_csc.widgets.plate import PlatePanel
 from napari_csc.widgets.prototypes import PrototypePanel
 from napari_csc.widgets.results import ResultPanel
 from napari_csc.widgets.resuming import Adopter, RecoveryOffer
@@ -29,7 +31,9 @@ from napari_csc.widgets.teach import TeachPanel
 from napari_csc.widgets.unsaved import guard_corrections
 
 _FOLDS = {
+    "plate": "Batch",
     "results": "Results",
+    "measure": "Measure and gate",
     "review": "Review and filter",
     "correct": "Correct",
     "teach": "Teach",
@@ -64,6 +68,7 @@ class Workbench(Panel):
         self.results = ResultPanel(session, self.hand)
         self.correct = CorrectPanel(session, self.hand, guide)
         self.review = ReviewPanel(session, self.correct)
+        self.measure, self.plate = MeasurePanel(session), PlatePanel(session)
         self.teach, self.explore = TeachPanel(session), ExplorePanel(session)
         # Last, since choosing the first image speaks to all the others.
         steps = Steps(self.prototypes, self.dictionary, self.model, self.solve)
@@ -75,6 +80,8 @@ class Workbench(Panel):
         self.folds = {n: Fold(title, getattr(self, n).native) for n, title in _FOLDS.items()}
         self.folds["dictionary"].header.toggled.connect(lambda _: self.dictionary.count_soon())
         self.native.layout().addWidget(Folds(list(self.folds.values())), 1)
+        self.folds["plate"].hide()
+        self.plate.opened.connect(self._open_plate)
         share_a_dock(self.native)
         session.finished.connect(self._open_results)
         session.viewer.dims.events.ndisplay.connect(session.outputs.follow_display)
@@ -82,9 +89,14 @@ class Workbench(Panel):
         self._warmer.start(lambda _, cancel: _warm_up_once(cancel), lambda _: None)
         when_closed(self.native, self._leave_viewer)
 
+    def _open_plate(self) -> None:
+        self.folds["plate"].show()
+        for name, fold in self.folds.items():
+            fold.set_open(name == "plate")
+
     def _open_results(self, run: Run, is_warm: bool) -> None:
-        """Not while the slider is dragged, which that would move."""
-        if not is_warm:
+        """Not while the slider is dragged or a batch is reviewed, which that would move."""
+        if not (is_warm or self.folds["plate"].header.isChecked()):
             self.folds["results"].set_open(True)
 
     def _leave_viewer(self) -> None:

@@ -111,6 +111,8 @@ def _read(path: Path, number: int, xml: str | None) -> Stored:
         names = names or ((file.lsm_metadata or {}).get("ChannelColors") or {}).get(
             "ColorNames", []
         )
+        light = (file.metaseries_metadata or {}).get("PlaneInfo", {}).get("_IllumSetting_")
+        names = names or [str(light)] * bool(light)
     # A palette that has no colour for some values cannot be what they stand for.
     if is_shown == tifffile.PHOTOMETRIC.PALETTE and np.shape(colormap)[-1:] >= (
         2**page.bitspersample,

@@ -1,0 +1,80 @@
+"""A few sentences on how a batch's results were made, for a paper."""
+
+from collections import Counter
+from typing import Any
+
+from napari_csc import __version__
+from napari_csc.batch.tables import Tables
+from napari_csc.recipe import Recipe
+
+_FILTERS = {
+    "min_diameter": "under {} in diameter",
+    "max_diameter": "over {} in diameter",
+    "min_confidence": "with a confidence under {}",
+    "exclude_border": "cut by the border",
+}
+
+
+def usual_recipe(tables: Tables) -> tuple[dict[str, Any], int]:
+    """The settings that most images were asked with, and how many were asked with others."""
+    blank = Recipe().model_dump(mode="json") | {"lesson": False, "region": False}
+    own = {"forbid", "require", "made_on", "channel_axis", "time_axis"}
+    recipes = [
+        {k: v for k, v in record["asked"].items() if v != blank[k] and k not in own}
+        for record in tables.records.values()
+    ]
+    if not recipes:
+        return {}, 0
+    usual, count = Counter(map(repr, recipes)).most_common(1)[0]
+    return next(recipe for recipe in recipes if repr(recipe) == usual), len(recipes) - count
+
+
+def methods(tables: Tables) -> str:
+    if not tables.records:
+        return "No image has a result."
+    (asked, others), images = usual_recipe(tables), tables.images
+    used, unit = [record["used"] for record in tables.records.values()], asked.get("unit", "px")
+
+    def channels(setting: str) -> str:
+        names = {
+            str((recipe.get("channel_names") or range(number + 1))[number])
+            for recipe in used
+            if (number := recipe.get(setting)) is not None
+        }
+        return " or ".join(sorted(names))
+
+    models = " or ".join(sorted({recipe["model"] for recipe in used}))
+    sizes = sorted({recipe["diameter"] for recipe in used if recipe["diameter"]})
+    said = [
+        f"{int(images['count'].sum()):,} objects were segmented in {len(used):,} images with "
+        f"napari-csc {__version__}, by Convex Cardinal Shape Composition (Aghasi and Romberg), "
+        f"with its {models} model{', taught on examples' * ('lesson' in asked)}."
+    ]
+    if kind := asked.get("projection"):
+        said.append(f"Stacks were first reduced to their {kind} projection.")
+    if segmented := channels("channel"):
+        nuclei = (name := channels("nuclear_channel")) and f", with their nuclei in {name}"
+        said.append(f"They were found in channel {segmented}{nuclei}.")
+    if sizes:
+        span = " to ".join(dict.fromkeys(f"{size:.3g}" for size in (sizes[0], sizes[-1])))
+        said.append(f"The typical diameter was {span} {unit}.")
+    filters = [
+        words.format(f"{asked[name]:g}" + f" {unit}" * ("diameter" in name))
+        for name, words in _FILTERS.items()
+        if name in asked
+    ]
+    said += [f"Objects {', or '.join(filters)} were left out."] * bool(filters)
+    if width := asked.get("ring_width"):
+        said.append(f"A ring of {width:g} {unit} was measured around each.")
+    if spots := channels("spot_channel"):
+        height = f", at least {asked['spot_height']:g} high" if "spot_height" in asked else ""
+        said.append(f"Spots were peaks of the Laplacian of Gaussian of channel {spots}{height}.")
+    if stains := asked.get("stains"):
+        said.append(f"{stains} stains were separated by colour deconvolution.")
+    if gates := sorted({recipe["gate"] for recipe in used if recipe.get("gate")}):
+        said.append(f"An object was called positive if {' or, in other images, '.join(gates)}.")
+    if corrected := int(images["corrected"].eq(True).sum()):
+        said.append(f"{corrected:,} of the images were corrected by hand.")
+    if failed := len(images) - len(used):
+        said.append(f"{failed:,} more could not be segmented.")
+    return " ".join(said + [f"{others:,} of the images had other settings."] * bool(others))

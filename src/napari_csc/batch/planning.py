@@ -1,0 +1,90 @@
+"""Which images a batch has, and what to tell its user of them before it starts."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from napari_csc.base.errors import InputError
+from napari_csc.batch.fields import grouped
+from napari_csc.batch.inputs import Input, find_images, look_like_planes, stems_for
+from napari_csc.batch.jobs import Job, failure
+from napari_csc.batch.ledger import Ledger
+from napari_csc.io.files import PathLike
+
+_MOST_NAMED = 12
+
+
+class Planned(NamedTuple):
+    """What is ``said`` is of the grouping, and the ``notes`` are of all else."""
+
+    inputs: list[Input]
+    left_out: list[Path]
+    said: list[str]
+    notes: list[str]
+
+    def table(self, out: Path) -> pd.DataFrame:
+        with Ledger.of(out, to_write=False) as ledger:
+            stems = stems_in(self.inputs, ledger, out)
+        faults = [
+            each.fault or "there is no such file." * (not each.path.exists())
+            for each in self.inputs
+        ]
+        columns = {
+            "file": [str(each.path) for each in self.inputs],
+            "stem": stems,
+            "status": ["failed" if fault else "planned" for fault in faults],
+            "objects": 0,
+            "message": faults,
+            "well": [each.location.well for each in self.inputs],
+            "site": [each.location.site for each in self.inputs],
+            "files": [len(set(each.files)) for each in self.inputs],
+        }
+        table = pd.DataFrame(columns, dtype=object).astype({"objects": int, "files": int})
+        table.attrs = {"notes": self.notes, "grouping": self.said}
+        return table
+
+
+def planned(
+    inputs: PathLike | Iterable[PathLike], job: Job, stack: str | None, group: bool
+) -> Planned:
+    named = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    paths, skipped = find_images(named, job.out)
+    if not paths:
+        raise InputError("No input is given. Name files, folders or patterns.")
+    given, left_out, said = grouped(paths, job.recipe.file_pattern, stack, group)
+    if field := next((each for each in given if each.stem and not each.fault), None):
+        said.append(_description(field, job))
+    alone = [each.path for each in given if not each.parts]
+    return Planned(given, left_out, said, _notes(skipped, alone))
+
+
+def stems_in(inputs: list[Input], ledger: Ledger, out: Path) -> list[str]:
+    positions = [stem for stem, image in ledger.images.items() if image["position"]]
+    return stems_for(inputs, ledger.claims(out), positions)
+
+
+def _description(field: Input, job: Job) -> str:
+    try:
+        _, recipe, _ = job.opened(field.absolute(), 0)
+    except InputError as error:
+        return f"{field.stem} will fail: {failure(error, field.path).message}"
+    channels = ", ".join(f"{n}: {name}" for n, name in enumerate(recipe.channel_names or ()))
+    size = "no pixel size"
+    if recipe.spacing and recipe.unit != "px":
+        size = f"pixels of {recipe.spacing[-1]:.4g} {recipe.unit or 'units'}"
+    return f"{field.stem} has {size}{channels and ', and the channels '}{channels}."
+
+
+def _notes(skipped: list[Path], alone: list[Path]) -> list[str]:
+    notes = []
+    if skipped:
+        names, more = ", ".join(map(str, skipped[:_MOST_NAMED])), skipped[_MOST_NAMED:]
+        kinds = ", ".join(sorted({path.suffix or path.name for path in more}))
+        rest = f", and {len(more)} more ({kinds})" * bool(more)
+        notes.append(f"Passed over, as no image that can be read: {names}{rest}.")
+    if look_like_planes(alone):
+        notes.append("Some files seem to be the planes of one stack. If so, pass --stack Z.")
+    return notes

@@ -1,0 +1,158 @@
+"""A batch's report: one HTML file that needs no other, and runs no script.
+
+It is built as a tree of elements, so a file's or a channel's name can only ever be text.
+"""
+
+import base64
+import io
+import json
+from contextlib import suppress
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+import pandas as pd
+from PIL import Image
+
+from napari_csc.batch.heat_map import DOUBTFUL, NO_VALUE, colours, figures, plate_shape, short
+from napari_csc.batch.methods import methods, usual_recipe
+from napari_csc.batch.names import place_of, row_name
+from napari_csc.batch.tables import Tables
+from napari_csc.io.results import files_of
+from napari_csc.io.tables import legible
+from napari_csc.recipe.gates import Gate
+
+REPORT = "report.html"
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_STYLE = f"""
+body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }}
+figure {{ display: inline-block; margin: 0 1.5em 1.5em 0; vertical-align: top }}
+figure:has(img) {{ width: 21em; overflow-wrap: anywhere }}
+img {{ width: 100% }}
+figcaption, td, th, svg {{ font-size: 12px }}
+td, th {{ padding: 2px 6px; text-align: left }}
+.plate td, .plate th {{ text-align: center; padding: 5px 2px; min-width: 2.6em; font-size: 11px }}
+.doubtful {{ outline: 3px solid {DOUBTFUL}; outline-offset: -2px }}
+pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
+"""
+# The measurements that get a map and a histogram, beside the one that is gated.
+_SHOWN = r"positive_fraction|count|spots|diameter|(ring_)?ratio.*|mean.*|dab|haematoxylin|eosin"
+_OVERLAYS, _SIDE, _BINS = 6, 640, 40
+
+
+def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
+    """``sample`` has some objects' measurements, and ``out`` the overlays."""
+    images, title = tables.images, f"Results in {legible(out.resolve().name)}"
+    page = Element("html", lang="en")
+    head, body = SubElement(page, "head"), SubElement(page, "body")
+    SubElement(head, "meta", charset="utf-8")
+    SubElement(head, "meta", {"http-equiv": "Content-Security-Policy", "content": _POLICY})
+    _add(head, "title", title)
+    _add(head, "style", _STYLE)
+    _add(body, "h1", title)
+    failed, doubtful = images[images["count"].isna()], images["doubtful"].eq(True)
+    counts = f"{int(images['count'].sum()):,} objects in {len(images) - len(failed):,} images"
+    _add(body, "p", f"{counts}. Doubtful images: {doubtful.sum():,}. Failed: {len(failed):,}.")
+
+    gates = [Gate.of(gate) for gate in images.get("gate", pd.Series()).dropna().unique()]
+    names = pd.Index(figures(images))
+    names = names[names.str.fullmatch(_SHOWN) | names.isin([gate.column for gate in gates])]
+    for plate, wells in tables.wells.groupby("plate", sort=False):
+        _add(body, "h2", f"Plate {plate}")
+        _add(body, "p", "Measurements are means over a well. A red frame marks a doubtful image.")
+        for name in names:
+            _plate_map(body, wells, name)
+    if len(loose := images[images["well"] == ""]):
+        _add(body, "h2", "Images")
+        _table(body, loose[["stem", *names, "hint"]])
+    _add(body, "h2", "Distributions")
+    for name in names.intersection(sample.columns, sort=False):
+        ends = [end for gate in gates if gate.column == name for end in gate[1:]]
+        _histogram(body, sample[name].dropna().to_numpy(float), name, ends)
+    _add(body, "h2", "The most doubtful images")
+    for stem in most_doubtful_first(images.drop(failed.index)).index[:_OVERLAYS]:
+        _overlay(body, files_of(out, stem).overlay, images.loc[stem])
+    if len(failed):
+        _add(body, "h2", "Failed")
+        _table(body, failed[["stem", "hint"]])
+    _add(body, "h2", "Methods")
+    _add(body, "p", methods(tables))
+    _add(body, "h2", "Recipe")
+    settings = usual_recipe(tables)[0].items()
+    lines = [f"{name}: {json.dumps(value, ensure_ascii=False)[:400]}" for name, value in settings]
+    _add(body, "pre", "\n".join(lines) or "Every setting was automatic.")
+    return "<!DOCTYPE html>\n" + tostring(page, "unicode", method="html")
+
+
+def most_doubtful_first(images: pd.DataFrame) -> pd.DataFrame:
+    sureness = images.reindex(columns=["confidence"])["confidence"].fillna(0)
+    keys = sureness, images["corrected"].eq(True), ~images["doubtful"].eq(True)
+    return images.iloc[np.lexsort(keys)]
+
+
+def _add(parent: Element, tag: str, text: str = "", **attributes: object) -> Element:
+    named = {name.rstrip("_").replace("_", "-"): str(value) for name, value in attributes.items()}
+    element = SubElement(parent, tag, named)
+    element.text = text
+    return element
+
+
+def _table(parent: Element, table: pd.DataFrame) -> None:
+    element = _add(parent, "table")
+    for tag, values in (("th", table.columns), *(("td", row) for row in table.to_numpy(object))):
+        row = _add(element, "tr")
+        for value in values:
+            _add(row, tag, value if isinstance(value, str) else short(value))
+
+
+def _plate_map(parent: Element, wells: pd.DataFrame, name: str) -> None:
+    figure = _add(parent, "figure")
+    _add(figure, "figcaption", f"{name}: {short(wells[name].min())} to {short(wells[name].max())}")
+    (rows, columns), table = plate_shape(wells["well"]), _add(figure, "table", class_="plate")
+    head, cells = _add(table, "tr"), dict[tuple[int, int], Element]()
+    for text in ("", *range(1, columns + 1)):
+        _add(head, "th", str(text))
+    for row in range(rows):
+        _add(line := _add(table, "tr"), "th", row_name(row))
+        cells |= {(row, column): _add(line, "td") for column in range(columns)}
+    marked = wells["doubtful"] + wells["failed"] > 0
+    shown = zip(wells["well"], wells[name], colours(wells[name]), marked, strict=True)
+    for well, value, colour, is_marked in shown:
+        if (place := place_of(well)) is not None:
+            # Green carries most of a colour's brightness.
+            ink = "black" if colour != NO_VALUE and int(colour[3:5], 16) > 150 else "white"
+            cells[place].text = short(value)
+            cells[place].attrib = {"title": well, "style": f"background:{colour};color:{ink}"}
+            cells[place].attrib |= {"class": "doubtful"} if is_marked else {}
+
+
+def _histogram(parent: Element, values: np.ndarray, name: str, ends: list[float]) -> None:
+    """Of all but the outermost hundredth, which would squeeze the rest."""
+    if not len(values):
+        return
+    low, high = np.percentile(values, [0.5, 99.5], method="nearest")
+    is_count = high - low < _BINS and not (values % 1).any()
+    bins = np.arange(low, high + 2) - 0.5 if is_count else _BINS
+    counts, edges = np.histogram(values, bins, (low, high))
+    figure, width = _add(parent, "figure"), 320 / len(counts)
+    _add(figure, "figcaption", f"{name}: median {short(np.median(values))}")
+    plot = _add(figure, "svg", width=320, height=118, role="img", aria_label=name)
+    for n, height in enumerate((100 * counts / max(counts.max(), 1)).round(1)):
+        box = {"x": n * width, "y": 100 - height, "width": width - 1, "height": height}
+        _add(plot, "rect", fill="#1e9fc4", **box)
+    for x in 320 * (np.array(ends) - edges[0]) / (edges[-1] - edges[0]):
+        if np.isfinite(x):
+            _add(plot, "line", x1=x, x2=x, y1=0, y2=100, stroke="#f76b15", stroke_width=2)
+    _add(plot, "text", short(low), x=0, y=115)
+    _add(plot, "text", short(high), x=320, y=115, text_anchor="end")
+
+
+def _overlay(parent: Element, path: Path, row: pd.Series) -> None:
+    with suppress(OSError), Image.open(path) as picture:
+        picture.thumbnail((_SIDE, _SIDE))
+        picture.convert("RGB").save(jpeg := io.BytesIO(), "JPEG", quality=85, subsampling=0)
+        source = f"data:image/jpeg;base64,{base64.b64encode(jpeg.getvalue()).decode()}"
+        figure, sure = _add(parent, "figure"), short(row.get("confidence"))
+        _add(figure, "img", src=source, alt=f"The outlines on {row['stem']}")
+        caption = f"{row['stem']}: {row['count']} objects{sure and ', confidence '}{sure}."
+        _add(figure, "figcaption", f"{caption} {row['hint']}")

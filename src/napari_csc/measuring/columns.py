@@ -1,0 +1,85 @@
+"""Every measurement that a recipe asks for, under its column's name."""
+
+import numpy as np
+from skimage.segmentation import expand_labels
+
+from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
+from napari_csc.measuring.intensity import (
+    background_reach,
+    backgrounds,
+    stain_densities,
+    statistics,
+)
+from napari_csc.measuring.pixels import Columns, Objects, over
+from napari_csc.measuring.shape import shape_columns
+from napari_csc.measuring.spots import spot_reach, spots
+from napari_csc.recipe import Recipe
+from napari_csc.recipe.channels import column_endings
+
+
+def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
+    """``image`` has its channels last."""
+    own = statistics(objects, image) | {"background": backgrounds(objects, image)}
+    columns = shape_columns(objects) | _by_channel(own, recipe)
+    if recipe.stains:
+        columns |= stain_densities(objects, image, recipe.stains)
+    if recipe.spot_channel is not None:
+        owners = objects.owner[spots_in(objects, image, recipe)]
+        columns["spots"] = np.bincount(owners, minlength=objects.count)
+    if recipe.ring_width:
+        ring, means = _part(rings(objects, recipe.ring_width), image, recipe)
+        ratios = _by_channel({"ratio": over(own["mean"], means)}, recipe)
+        columns |= _prefixed("ring", ring | ratios)
+    return columns
+
+
+def nucleus_columns(objects: Objects, nuclear: BoolArray, image: Array, recipe: Recipe) -> Columns:
+    """Those of the part of each object that is ``nuclear``, and of the rest."""
+    nuclei = objects.within(nuclear)
+    nucleus, inner = _part(nuclei, image, recipe)
+    cytoplasm, outer = _part(objects.within(~nuclear), image, recipe)
+    return (
+        _prefixed("nucleus", nucleus | shape_columns(nuclei))
+        | _prefixed("cytoplasm", cytoplasm)
+        | _by_channel({"ratio": over(inner, outer)}, recipe)
+    )
+
+
+def reach(extent: IntArray, pixel: FloatArray, recipe: Recipe) -> IntArray:
+    """How many pixels around an object's box, of this ``extent``, its measurements depend on."""
+    rings = 2 * (recipe.ring_width or 0) / pixel
+    others = np.maximum(rings, spot_reach(pixel, recipe.spot_diameter))
+    return np.ceil(np.maximum(background_reach(extent), others)).astype(int) + 3
+
+
+def rings(objects: Objects, width: float) -> Objects:
+    """The free pixels within a ``width`` of the objects. Each goes to the nearest one."""
+    # Distances are between the pixels' centres, and the outermost lie a little within the outline.
+    grown = expand_labels(objects.labels, width + objects.pixel.min() / 3, objects.pixel)
+    return Objects(grown * (objects.labels == 0), objects.count, objects.pixel)
+
+
+def spots_in(objects: Objects, image: Array, recipe: Recipe) -> IntArray:
+    channel = image[..., recipe.spot_channel]
+    return spots(objects, channel, recipe.spot_diameter, recipe.spot_height)
+
+
+def _part(parts: Objects, image: Array, recipe: Recipe) -> tuple[Columns, FloatArray]:
+    """The columns of a part of each object, and its means."""
+    own = statistics(parts, image)
+    columns = {parts.size_name: parts.sizes, **_by_channel(own, recipe)}
+    if recipe.stains:
+        columns |= stain_densities(parts, image, recipe.stains)
+    return columns, own["mean"]
+
+
+def _by_channel(tables: dict[str, FloatArray], recipe: Recipe) -> Columns:
+    return {
+        f"{name}{ending}": column
+        for name, table in tables.items()
+        for ending, column in zip(column_endings(recipe, table.shape[1]), table.T, strict=True)
+    }
+
+
+def _prefixed(part: str, columns: Columns) -> Columns:
+    return {f"{part}_{name}": column for name, column in columns.items()}

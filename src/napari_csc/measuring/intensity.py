@@ -1,0 +1,83 @@
+"""What is measured on the pixels' values. Images have their channels last."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_csc.base.arrays import Array, FloatArray
+from napari_csc.base.errors import InputError
+from napari_csc.measuring.pixels import Columns, Objects, over
+
+# The background keeps this many pixels from every object, to be clear of its blur.
+_CLEARANCE = 2
+# It is sampled at this many places along each axis, in a plane and in a volume.
+_SAMPLES = {2: 12, 3: 6}
+_STAINS = {"H-DAB": ("haematoxylin", "dab"), "H&E": ("haematoxylin", "eosin")}
+
+
+def statistics(objects: Objects, image: Array) -> dict[str, FloatArray]:
+    """Each has a row for each object and a column for each channel. Missing pixels are left out."""
+    values = _finite(image[objects.position])
+    known = ~np.isnan(values)
+    counts = objects.reduced(np.add.reduceat, known.astype(np.int32))
+    sums = objects.reduced(np.add.reduceat, np.where(known, values, 0))
+    return {
+        "mean": over(sums, counts),
+        "median": objects.medians(values),
+        "max": objects.reduced(np.fmax.reduceat, values),
+        "sum": np.where(counts > 0, sums, np.nan),
+    }
+
+
+def background_reach(extent: Array) -> Array:
+    """How many pixels beyond a box of this ``extent`` its background is taken from."""
+    return np.maximum(extent // 2, 3 * _CLEARANCE)
+
+
+def backgrounds(objects: Objects, image: Array) -> FloatArray:
+    """The median of the free pixels around each object, on a lattice over its widened box."""
+    labels, count = objects.labels, _SAMPLES[objects.labels.ndim]
+    index = np.zeros((objects.count, 1), np.int64)
+    for at, length in zip(objects.position, labels.shape, strict=True):
+        low, high = (
+            np.nan_to_num(objects.reduced(end.reduceat, at)) for end in (np.minimum, np.maximum)
+        )
+        reach = background_reach(high - low)
+        low, high = np.maximum(low - reach, 0), np.minimum(high + reach, length - 1)
+        along = (low + (high - low) * np.arange(count)[:, None] // (count - 1)).T.astype(np.int64)
+        index = (index[:, :, None] * length + along[:, None]).reshape(-1, index.shape[1] * count)
+    clearance = (_CLEARANCE * objects.pixel.min() / objects.pixel).round().astype(int)
+    is_near = ndimage.maximum_filter(labels != 0, 2 * clearance + 1).ravel()[index]
+    is_near |= objects.sizes[:, None] == 0
+    medians = np.empty((objects.count, image.shape[-1]))
+    for channel in range(image.shape[-1]):
+        values = _finite(image[..., channel].ravel()[index])
+        values[is_near] = np.nan
+        # NaN is sorted last.
+        values.sort(axis=1)
+        known = (~np.isnan(values)).sum(axis=1, keepdims=True)
+        middles = np.take_along_axis(values, np.c_[(known - 1) // 2, known // 2], axis=1)
+        medians[:, channel] = middles.mean(axis=1)
+    return medians
+
+
+def stain_densities(objects: Objects, image: Array, stains: str) -> Columns:
+    """Each stain's mean optical density, by Ruifrok and Johnston's colour deconvolution."""
+    from skimage.color import hdx_from_rgb, hed_from_rgb
+
+    values = image[objects.position]
+    white = np.iinfo(image.dtype).max if image.dtype.kind in "iu" else 1.0
+    if image.shape[-1] != 3 or np.any(values > white) or white > 2**16:
+        raise InputError(
+            "Stain densities need an RGB image of 8 or 16 bits, or of floats up to 1. "
+            "Give the slide as it was scanned, or clear stains."
+        )
+    # Black has the density of the darkest grey of 8 bits.
+    density = -np.log10(np.maximum(values / white, 1 / 255))
+    unmixed = density @ (hdx_from_rgb if stains == "H-DAB" else hed_from_rgb)[:, :2]
+    means = over(objects.reduced(np.add.reduceat, unmixed), np.diff(objects.first)[:, None])
+    return dict(zip(_STAINS[stains], means.T, strict=True))
+
+
+def _finite(values: Array) -> FloatArray:
+    """As floats, with NaN for what is missing."""
+    return np.where(np.isfinite(values), values, np.nan).astype(float, copy=False)

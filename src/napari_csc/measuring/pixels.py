@@ -1,0 +1,76 @@
+"""The pixels of many objects, in one list."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
+
+# Each has a value for each object.
+Columns: TypeAlias = dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Objects:
+    """The ``labels`` from 1 to ``count``. Any other but 0 is a neighbour, and is not measured.
+
+    ``pixel`` is the size of a pixel along each axis.
+    """
+
+    labels: IntArray
+    count: int
+    pixel: FloatArray
+
+    @cached_property
+    def index(self) -> IntArray:
+        """The flat index of each of their pixels: object by object, and then row by row."""
+        flat = self.labels.ravel()
+        index = np.flatnonzero((flat > 0) & (flat <= self.count))
+        return index[np.argsort(flat[index], kind="stable")]
+
+    @cached_property
+    def owner(self) -> IntArray:
+        """Whose each of those is, counted from 0."""
+        return self.labels.ravel()[self.index] - 1
+
+    @cached_property
+    def position(self) -> tuple[IntArray, ...]:
+        return np.unravel_index(self.index, self.labels.shape)
+
+    @cached_property
+    def first(self) -> IntArray:
+        """Object j has the pixels from ``first[j]`` up to ``first[j + 1]``."""
+        return np.searchsorted(self.owner, np.arange(self.count + 1))
+
+    @property
+    def sizes(self) -> FloatArray:
+        """Their areas or volumes."""
+        return np.diff(self.first) * self.pixel.prod()
+
+    @property
+    def size_name(self) -> str:
+        return "area" if self.labels.ndim == 2 else "volume"
+
+    def within(self, mask: BoolArray) -> "Objects":
+        return Objects(self.labels * mask, self.count, self.pixel)
+
+    def reduced(self, reduceat: Callable[[Array, IntArray], Array], values: Array) -> FloatArray:
+        """From a value for each pixel to one for each object; NaN, if that has no pixel."""
+        reduced = np.full((self.count, *values.shape[1:]), np.nan)
+        if (present := np.diff(self.first) > 0).any():
+            reduced[present] = reduceat(values, self.first[:-1][present])
+        return reduced
+
+    def medians(self, values: FloatArray) -> FloatArray:
+        """Likewise, for a row of values for each pixel. Those that are NaN are left out."""
+        groups = pd.Categorical.from_codes(self.owner, pd.RangeIndex(self.count), validate=False)
+        return pd.DataFrame(values, copy=False).groupby(groups, observed=False).median().to_numpy()
+
+
+def over(top: FloatArray, bottom: FloatArray) -> FloatArray:
+    """Their ratio; NaN where the ``bottom`` is 0."""
+    return top / np.where(bottom == 0, np.nan, bottom)

@@ -1,0 +1,19 @@
+"""Objects that a gate calls positive."""
+
+from dataclasses import replace
+
+from napari_csc.recipe.gates import Gate
+from napari_csc.result.result import Result
+
+# Their colours in the layers, the overlay and QuPath, which the colour-blind can tell apart.
+POSITIVE, NEGATIVE = (255, 138, 48), (60, 150, 255)
+
+
+def gated(result: Result, gate: str | None) -> Result:
+    """With this gate in its recipe, and the column ``positive`` if there is one."""
+    if gate is None and "positive" not in result.atoms:
+        return result
+    table = result.atoms.drop(columns="positive", errors="ignore")
+    if gate is not None:
+        table["positive"] = Gate.of(gate).passes(table) & (table["sign"] > 0)
+    return replace(result, atoms=table, recipe=result.recipe.replace(gate=gate))

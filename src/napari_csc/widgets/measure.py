@@ -1,0 +1,122 @@
+"""What more to measure on the objects, and the gate that calls some of them positive."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from napari_csc.base.statistics import rounded
+from napari_csc.batch.tables import measurements
+from napari_csc.layers.measured import ring_and_spot_layers
+from napari_csc.recipe.gates import Gate
+from napari_csc.recipe.titles import TITLES
+from napari_csc.widgets.controls import (
+    Panel,
+    about,
+    button,
+    menu,
+    note,
+    number,
+    offer,
+    row,
+    setting_text,
+)
+from napari_csc.widgets.plots import Histogram
+from napari_csc.widgets.session import Session
+
+# magicgui would not report the choice of None.
+_NONE = "none"
+
+
+class MeasurePanel(Panel):
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.ring = setting_text(session, "ring_width", number, "no ring")
+        self.spots = menu(TITLES["spot_channel"], about("spot_channel"))
+        self.spot_width = setting_text(session, "spot_diameter", number)
+        self.spot_height = setting_text(session, "spot_height", number)
+        self.stains = menu(TITLES["stains"], about("stains"))
+        self.measure = button("Measure again", self._measure, "Add these to the table.")
+        self.look = button("Show rings and spots", self._look, "Those of the frame on show.")
+        self.column = menu("Gate on", "The measurement that tells positive objects from others.")
+        self.gate = setting_text(session, "gate", str.strip, "drag the lines, or type")
+        self.values = Histogram(True, "Drag the lines. The objects between them are positive.")
+        self.words = note()
+        super().__init__(
+            Panel(self.column, self.gate),
+            self.words,
+            Panel(self.ring, self.spots, self.spot_width, self.spot_height, self.stains),
+            row(self.measure, self.look),
+            labels=False,
+        )
+        self.native.layout().insertWidget(1, self.values)
+        for widget, name in ((self.spots, "spot_channel"), (self.stains, "stains")):
+            widget.changed.connect(
+                lambda v, n=name: session.update(**{n: None if v == _NONE else v})
+            )
+        self.column.changed.connect(self._choose_column)
+        self.values.moved.connect(self._move)
+        session.changed.connect(self._follow_recipe)
+        session.result_changed.connect(self._show)
+        self._follow_recipe()
+
+    def _follow_recipe(self) -> None:
+        session = self._session
+        names, recipe = session.channels()
+        channels = [(name, n) for n, name in enumerate(names or ["This image"])]
+        offer(self.spots, [("None", _NONE), *channels], recipe.spot_channel)
+        stains = [("None", _NONE), ("Brown and blue (H-DAB)", "H-DAB"), ("H&E", "H&E")]
+        offer(self.stains, stains, recipe.stains)
+        self.stains.visible = len(names) == 3 and session.source().rgb
+        self.spot_width.visible = self.spot_height.visible = recipe.spot_channel is not None
+        self.look.enabled = recipe.spot_channel is not None or bool(recipe.ring_width)
+        for widget, name in ((self.ring, "ring_width"), (self.spot_width, "spot_diameter")):
+            widget.label = f"{TITLES[name]} ({session.unit})"
+        self._show()
+
+    def _measure(self) -> None:
+        self._session.run(warm=self._session.last is not None)
+
+    def _look(self) -> None:
+        session = self._session
+        with session.reporting():
+            run = session.require_last()
+            subject = run.source.at(session.recipe, **run.arguments)
+            frame = subject.pixel_at(session.viewer.dims.point)[0]
+            session.start(
+                lambda *_: ring_and_spot_layers(run.review.result, subject, frame),
+                lambda layers: session.outputs.show(run.image, layers),
+            )
+
+    def _choose_column(self, column: str) -> None:
+        self._session.update(gate=None)
+
+    def _move(self, low: float | None, high: float | None) -> None:
+        column, is_open = self.column.value, (low, high) == (None, None)
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+        gate = Gate(column, rounded(low), rounded(high))
+        self._session.update(gate=None if column is None or is_open else str(gate))
+
+    def _show(self) -> None:
+        run, text = self._session.last, self._session.recipe.gate
+        gate = Gate.of(text) if text else None
+        table = measurements(run.result.atoms) if run else pd.DataFrame()
+        names = [*table]
+        # A gate is most often on a stain.
+        usual = next((name for name in names if name.startswith("mean")), None)
+        column = gate.column if gate else self.column.value if self.column.value in names else usual
+        offer(self.column, [(name, name) for name in names], column)
+        values = table[column].dropna().to_numpy(float) if column in names else np.empty(0)
+        # A few very bright objects would squeeze all the others into one bar.
+        top = 1.15 * np.percentile(values, 99) if len(values) else 1.0
+        self.values.show_values(values, column or "", max(top, 0), values.min(initial=0))
+        ends = gate[1:] if gate else (math.inf, math.inf)
+        self.values.show_range(*(end if math.isfinite(end) else None for end in ends))
+        self.words.value = ""
+        if gate and run:
+            self.words.value = (
+                f'"{column}" is not measured. Press "Measure again", or choose another.'
+            )
+            if column in names:
+                count = int(gate.passes(table).sum())
+                self.words.value = f"{count:,} of {len(table):,} objects are positive."

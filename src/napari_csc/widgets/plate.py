@@ -1,0 +1,200 @@
+"""Go through a batch's results: one click opens an image, and Next saves what was corrected."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from napari.layers import Layer
+from psygnal import Signal
+from qtpy.QtCore import QTimer
+
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
+from napari_csc.batch.heat_map import figures
+from napari_csc.batch.names import place_of
+from napari_csc.batch.revising import gate_all, refresh_tables, summary_of
+from napari_csc.batch.tables import Tables
+from napari_csc.io.results import files_of, save_result
+from napari_csc.layers.opening import opened_layers
+from napari_csc.widgets.controls import Panel, button, menu, note, offer, row
+from napari_csc.widgets.plate_map import PlateMap
+from napari_csc.widgets.runner import Runner
+from napari_csc.widgets.scenes import layers_of
+from napari_csc.widgets.session import Session
+from napari_csc.widgets.table import AtomTable
+
+_LOOSE = "Not in a well"
+
+
+class PlatePanel(Panel):
+    """``images`` is the batch's table, in the order of the review: the doubtful ones first."""
+
+    opened = Signal()
+
+    def __init__(self, session: Session) -> None:
+        self._session, self.folder, self.current = session, Path(), ""
+        self.images = pd.DataFrame()
+        self.figure = menu("Show", "The figure of each image. A measurement is its objects' mean.")
+        self.plate = menu("Plate", "The batch has several.")
+        self.back = button("◀", lambda: self._step(-1), "Save, and open the image before.")
+        self.back.native.setFixedWidth(32)
+        self.next = button(
+            "Next ▶",
+            lambda: self._step(1),
+            "Save, and open the next image. The doubtful come first.",
+        )
+        self.gate = button("Gate all like this", self._gate_all, "Give every result this gate.")
+        self.words, self.map, self.table = note(), PlateMap(), AtomTable()
+        self.table.setToolTip("Click an image to open it.")
+        steps = row(self.back, self.next, self.gate)
+        super().__init__(Panel(self.plate, self.figure), steps, self.words, labels=False)
+        for widget in (self.table, self.map):
+            self.native.layout().insertWidget(1, widget)
+        # No run can cancel these. The tables may lag, but an image is saved before it is closed.
+        self.saver, self.tabulator = Runner(), Runner()
+        for runner in (self.saver, self.tabulator):
+            runner.failed.connect(session.report)
+        self.saver.busy_changed.connect(self._set_busy)
+        self.figure.changed.connect(self._show)
+        self.plate.changed.connect(self._show)
+        self.map.picked.connect(self.go_to)
+        self.table.clicked.connect(self._pick_row)
+        session.changed.connect(self._show_place)
+
+    def review(self, folder: Path) -> None:
+        def begin(tables: Tables) -> None:
+            self.folder, self.current, self.images = folder.absolute(), "", pd.DataFrame()
+            self._take(tables)
+            self.opened.emit()
+
+        self._after_saving(lambda: self.saver.start(lambda *_: summary_of(folder), begin))
+
+    def go_to(self, stem: str) -> None:
+        self._after_saving(lambda: self._open(stem))
+
+    def _step(self, by: int) -> None:
+        stems = [*self.images.index[self.images["count"].notna()]]
+        place = stems.index(self.current) + by if self.current in stems else 0
+        if 0 <= place < len(stems):
+            self.go_to(stems[place])
+        else:
+            self._after_saving(lambda: self._session.said.emit("There are no more images.", False))
+
+    def _pick_row(self, index: Any) -> None:
+        self.go_to(self._chosen().index[self.table.atoms.order[index.row()]])
+
+    @property
+    def _image(self) -> Layer | None:
+        """The one whose result is under review, if it is still open."""
+        record, images = files_of(self.folder, self.current).record, self._session.memory.images
+        return next((x for x, own in images.items() if own.saved_as == record and own.last), None)
+
+    def _after_saving(self, then: Callable[[], Any]) -> None:
+        session, folder, stem, image = self._session, self.folder, self.current, self._image
+        with session.reporting():
+            session.memory.take_paint()
+            if self.saver.busy or (image is not None and session.runner.busy):
+                raise InputError("Wait until this has finished, and try again.")
+            own = session.memory.of(image)
+            if image is None or own.last is None or not (own.history.is_unsaved or own.last.is_new):
+                then()
+                return
+            run, result = own.last, own.last.result
+            if result.part is not None:
+                raise InputError("This is only a preview. Press Run, so that all of it is saved.")
+
+            def save(*_: Any) -> None:
+                # What it replaces moves to earlier/, as the manual says.
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    save_result(result, folder, stem, image=run.review.subject.data, overwrite=True)
+
+            def saved(_: Any) -> None:
+                own.history.note_saved(result.corrections)
+                run.is_new = False
+                self._tabulate(lambda _: refresh_tables(folder, stem), self.tabulator)
+                # A stroke may have come meanwhile.
+                QTimer.singleShot(0, lambda: self._after_saving(then))
+
+            self.saver.start(save, saved)
+
+    def _tabulate(self, change: Callable[[Watch], None], runner: Runner) -> None:
+        folder = self.folder
+
+        def work(*_: Any) -> Tables:
+            change(Watch())
+            return summary_of(folder)
+
+        def done(tables: Tables) -> None:
+            if folder == self.folder:
+                self._take(tables)
+
+        runner.start(work, done)
+
+    def _gate_all(self) -> None:
+        folder, gate = self.folder, self._session.recipe.gate
+        self._after_saving(lambda: self._tabulate(lambda w: gate_all(folder, gate, w), self.saver))
+
+    def _open(self, stem: str) -> None:
+        session, layers = self._session, self._session.viewer.layers
+        if pd.isna(self.images["count"][stem]):
+            raise InputError(f"{self.images['stem'][stem]}: {self.images['hint'][stem]}")
+        old = layers_of(image := self._image, session.viewer)
+        old += [] if image is None else session.outputs.made_for(image).values()
+        new = opened_layers(files_of(self.folder, stem).record, [x for x in layers if x not in old])
+        for layer in (x for x in reversed(old) if x in layers):
+            layers.remove(layer)
+        layers.extend([Layer.create(*each) for each in new])
+        self.current = stem
+        if self.plate.value != (plate := self._plates()[stem]):
+            self.plate.value = plate
+        self._show()
+
+    def _take(self, tables: Tables) -> None:
+        """The order stays, though a corrected image is no longer doubtful."""
+        images = tables.images.sort_values("doubtful", ascending=False, kind="stable")
+        known = self.images.index.intersection(images.index)
+        self.images = images.loc[[*known, *images.index.difference(known, sort=False)]]
+        for widget, names in (
+            (self.figure, figures(images)),
+            (self.plate, sorted({*self._plates()})),
+        ):
+            offer(widget, [(name, name) for name in names], widget.value)
+        self.plate.visible = len(self.plate.choices) > 1
+        self._show()
+
+    def _plates(self) -> pd.Series:
+        return self.images["plate"].where(self.images["well"].map(place_of).notna(), _LOOSE)
+
+    def _chosen(self) -> pd.DataFrame:
+        return self.images[self._plates() == self.plate.value]
+
+    def _show(self, _: Any = None) -> None:
+        images, figure, is_list = self._chosen(), self.figure.value, self.plate.value == _LOOSE
+        self.map.setHidden(is_list)
+        self.table.setHidden(not is_list)
+        if is_list:
+            columns = images.reindex(columns=["stem", figure or "count", "doubtful", "hint"])
+            self.table.atoms.show(columns.assign(doubtful=images["doubtful"].ne(False)))
+        else:
+            self.map.current = self.current
+            self.map.show_images(images.sort_index(), figure or "count")
+        self._show_place()
+
+    def _show_place(self) -> None:
+        if self.images.empty:
+            return
+        stems, gate = [*self.images.index], self._session.recipe.gate
+        gates = self.images.reindex(columns=["gate"])["gate"][self.images["count"].notna()]
+        self.gate.visible = gate is not None and bool(gates.ne(gate).any())
+        place = "Click an image, or press Next"
+        if self.current in stems:
+            name = self.images["stem"][self.current]
+            place = f"{name}, {stems.index(self.current) + 1} of {len(stems)}"
+        self.words.value = (
+            f"{place}. Doubtful or failed: {self.images['doubtful'].ne(False).sum()}."
+        )
+
+    def _set_busy(self, busy: bool) -> None:
+        self.back.enabled = self.next.enabled = self.gate.enabled = not busy
