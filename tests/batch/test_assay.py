@@ -71,6 +71,16 @@ def test_tables_follow_a_correction_and_a_new_gate_segments_nothing_again(batch)
     )
 
 
+def test_a_mistyped_gate_fails_and_costs_no_second_segmenting(batch):
+    files, out = [*batch[0].glob("*B02_s1*")], batch[1] / "again"
+    (row,) = segment_files(files, out, channel=0, gate="mean_gfp > 650").itertuples()
+    assert (row.status, "nearest columns are mean_" in row.message) == ("failed", True)
+    assert segment_files(files, out, channel=0, gate="mean_GFP > 650")["status"].tolist() == [
+        "kept"
+    ]
+    assert "positive" in io.load_result(out / "Assay_B02_s1_result.csc").atoms
+
+
 def browse(page, *flags):
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     quiet += ["--no-first-run", "--disable-quic", f"--user-data-dir={page.parent / 'profile'}"]

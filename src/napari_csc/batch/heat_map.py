@@ -22,10 +22,10 @@ def plate_shape(wells: Iterable[str]) -> tuple[int, int]:
 
 
 def figures(table: pd.DataFrame) -> list[str]:
-    """The columns of the images' or the wells' table that can be shown, the main ones first."""
+    """The columns of the images' table that can be shown, the main ones first."""
     names = [*table.select_dtypes("number").dropna(axis=1, how="all")]
     first = [name for name in _FIRST if name in names]
-    return first + [name for name in names if name not in {*first, "images", "failed", "doubtful"}]
+    return first + [name for name in names if name not in {*first, "frames"}]
 
 
 def colours(values: pd.Series) -> list[str]:

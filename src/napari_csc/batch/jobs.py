@@ -22,6 +22,7 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import for_image
 from napari_csc.recipe.filters import NO_FINISH
 from napari_csc.recipe.projection import projected
+from napari_csc.result.classes import gated
 from napari_csc.result.provenance import Provenance
 
 
@@ -120,7 +121,7 @@ class Job:
     ) -> Outcome:
         result = segment_large(
             image.data,
-            provenance.asked,
+            provenance.asked.replace(gate=None),
             progress=watch.relay,
             cancel=lambda: watch.interruption() is not None,
             **(crew or {"scheduler": "synchronous"}),
@@ -131,7 +132,13 @@ class Job:
             result = replace(result, atoms=table.assign(**moved))
         watch.begin("Saving")
         result, stem = replace(result, source=source, provenance=provenance), provenance.name
-        _, others = write_result(result, self.out, stem, image.data, self.earlier, self.overwrite)
+        try:
+            result = gated(result, self.recipe.gate)
+        finally:
+            # A mistyped gate must not cost the objects. The next run only gates them.
+            _, others = write_result(
+                result, self.out, stem, image.data, self.earlier, self.overwrite
+            )
         return Outcome("done", result.count, f"{moved_note(others)} {result.hint}".strip())
 
 

@@ -6,7 +6,9 @@ from typing import Any
 from napari_csc import __version__
 from napari_csc.batch.tables import Tables
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.belonging import CLICKS
 
+_OF_A_FILE = (*CLICKS, "made_on", "channel_axis", "time_axis", "spacing", "channel_names")
 _FILTERS = {
     "min_diameter": "under {} in diameter",
     "max_diameter": "over {} in diameter",
@@ -18,9 +20,8 @@ _FILTERS = {
 def usual_recipe(tables: Tables) -> tuple[dict[str, Any], int]:
     """The settings that most images were asked with, and how many were asked with others."""
     blank = Recipe().model_dump(mode="json") | {"lesson": False, "region": False}
-    own = {"forbid", "require", "made_on", "channel_axis", "time_axis"}
     recipes = [
-        {k: v for k, v in record["asked"].items() if v != blank[k] and k not in own}
+        {k: v for k, v in record["asked"].items() if v != blank[k] and k not in _OF_A_FILE}
         for record in tables.records.values()
     ]
     if not recipes:
@@ -44,7 +45,7 @@ def methods(tables: Tables) -> str:
         return " or ".join(sorted(names))
 
     models = " or ".join(sorted({recipe["model"] for recipe in used}))
-    sizes = sorted({recipe["diameter"] for recipe in used if recipe["diameter"]})
+    sizes = sorted({r["diameter"] for r in used if r["diameter"] and (r["unit"] or "px") == unit})
     said = [
         f"{int(images['count'].sum()):,} objects were segmented in {len(used):,} images with "
         f"napari-csc {__version__}, by Convex Cardinal Shape Composition (Aghasi and Romberg), "

@@ -32,6 +32,7 @@ img {{ width: 100% }}
 figcaption, td, th, svg {{ font-size: 12px }}
 td, th {{ padding: 2px 6px; text-align: left }}
 .plate td, .plate th {{ text-align: center; padding: 5px 2px; min-width: 2.6em; font-size: 11px }}
+.plate td {{ background: #f0f0f3 }}
 .doubtful {{ outline: 3px solid {DOUBTFUL}; outline-offset: -2px }}
 pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
 """
@@ -42,7 +43,7 @@ _OVERLAYS, _SIDE, _BINS = 6, 640, 40
 
 def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
     """``sample`` has some objects' measurements, and ``out`` the overlays."""
-    images, title = tables.images, f"Results in {legible(out.resolve().name)}"
+    images, title = tables.images, f"Report on {legible(out.resolve().name)}"
     page = Element("html", lang="en")
     head, body = SubElement(page, "head"), SubElement(page, "body")
     SubElement(head, "meta", charset="utf-8")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from napari_csc.base.errors import InputError
 from napari_csc.batch.names import in_order
-from napari_csc.io.records import read_record
+from napari_csc.io.records import layout_of, read_record
 from napari_csc.io.results import RECORD, exported
 from napari_csc.io.saving import alone_with
 from napari_csc.io.tables import legible, to_csv
@@ -17,7 +17,7 @@ OBJECTS, IMAGES, WELLS = "objects.csv", "images.csv", "wells.csv"
 _ABOUT = ["file", "stem", "well", "position", "site", "plate"]
 # The first columns of each table are those of the first release's.
 _OF_AN_IMAGE = [*_ABOUT[:4], "count", "median_diameter", "unit", "hint", *_ABOUT[4:]]
-_OF_AN_IMAGE += ["doubtful", "corrected"]
+_OF_AN_IMAGE += ["frames", "doubtful", "corrected"]
 # These say where and which an object is, or repeat another column, so they have no use as means.
 _NO_MEASUREMENT = r"(label|sign|weight|scale|angle|tilt|[tzyx]|track|parent|time|intensity(_\d+)?)$"
 _SAMPLED = 50_000
@@ -50,7 +50,7 @@ def summary(entries: dict[str, dict[str, str]], out: Path) -> Tables:
     images = pd.DataFrame([*rows.values()], index=pd.Index([*rows], dtype=object))
     order = [*_OF_AN_IMAGE, *images.columns.intersection(["gate", "positive", "positive_fraction"])]
     images = images.reindex(columns=[*order, *images.columns.difference(order, sort=False)])
-    counts = dict.fromkeys(images.columns.intersection(["count", "positive"]), "Int64")
+    counts = dict.fromkeys(images.columns.intersection(["count", "frames", "positive"]), "Int64")
     return Tables(images.astype(counts), _wells(images, pd.DataFrame(known).T), records)
 
 
@@ -101,6 +101,7 @@ def _of_an_image(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, Any]:
         "median_diameter": objects["diameter"].median(),
         "unit": (record["recipe"]["unit"] or "").replace("µ", "u"),
         "hint": record["hint"],
+        "frames": layout_of(record).frames,
         "doubtful": (objects.empty or "probably" in record["hint"]) and not is_corrected,
         "corrected": is_corrected,
     }
@@ -150,4 +151,4 @@ def _wells(images: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
     wells["unit"] = own["unit"].groupby(keys).first()
     means = (own[weights.columns] * weights).groupby(keys).sum() / weights.groupby(keys).sum()
     order = sorted(wells.index, key=lambda key: [*map(in_order, key)])
-    return wells.join(means).reindex(order).reset_index()
+    return wells.join(means).reindex(order).copy().reset_index()

@@ -8,7 +8,7 @@ import pandas as pd
 from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, LineEdit
 from napari.layers import Layer
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QWidget
 
 from napari_csc.base.errors import InputError
 from napari_csc.batch import segment_files
@@ -26,6 +26,7 @@ from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import describe
 from napari_csc.widgets.status import Status
 from napari_csc.widgets.table import AtomTable
+from napari_csc.widgets.workbench import Workbench
 
 _ALONE = "alone"
 
@@ -205,12 +206,17 @@ class BatchWidget(Panel):
         if not self.out.line_edit.value.strip():
             self._fail(InputError('Choose the folder of the results, under "Results in".'))
             return
-        dock, bench = self._viewer.window.add_plugin_dock_widget(
-            "napari-csc", "Segment known shapes"
+        # napari would make a second one, beside one that was opened from its menu.
+        docked = (
+            getattr(w, "_magic_widget", None) for w in self.native.window().findChildren(QWidget)
         )
-        dock.show()
-        dock.raise_()
-        getattr(bench, "_magic_widget", bench).plate.review(self._folder())
+        bench = next((each for each in docked if isinstance(each, Workbench)), None)
+        if bench is None:
+            bench = Workbench(self._viewer)
+            self._viewer.window.add_dock_widget(bench, name="Segment known shapes")
+        bench.native.parent().show()
+        bench.native.parent().raise_()
+        bench.plate.review(self._folder())
 
     def _show(self, report: pd.DataFrame) -> None:
         self._listed = []

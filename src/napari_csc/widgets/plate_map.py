@@ -23,7 +23,7 @@ class PlateMap(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._images, self._figure, self.current = pd.DataFrame(columns=["well"]), "", ""
-        self.setFixedHeight(168)
+        self.setFixedHeight(150)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
     def show_images(self, images: pd.DataFrame, figure: str) -> None:

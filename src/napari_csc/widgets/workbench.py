@@ -90,9 +90,13 @@ class Workbench(Panel):
         when_closed(self.native, self._leave_viewer)
 
     def _open_plate(self) -> None:
-        self.folds["plate"].show()
-        for name, fold in self.folds.items():
-            fold.set_open(name == "plate")
+        """The tools that a review needs go right below it."""
+        plate, correct = self.folds["plate"], self.folds["correct"]
+        plate.parent().layout().insertWidget(1, correct)
+        plate.show()
+        for fold in self.folds.values():
+            fold.set_open(fold is correct)
+        plate.set_open(True)
 
     def _open_results(self, run: Run, is_warm: bool) -> None:
         """Not while the slider is dragged or a batch is reviewed, which that would move."""
