@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,13 @@ def test_each_well_has_its_fraction_and_its_spots(finished):
         == objects.groupby(["well", "site"])["positive"].sum().to_dict()
     )
     assert set(wells["unit"]) == {"um"}
+
+
+def test_the_manuals_lines_give_the_dose_response(batch, monkeypatch):
+    monkeypatch.chdir(batch[1].rename(batch[1].with_name("results")).parent)
+    page, scope = (Path(__file__).parents[2] / "docs" / "plates.md").read_text("utf-8"), {}
+    exec(page.split("```py\n")[1].split("```")[0], scope)
+    assert scope["curve"]["mean"][2] < 0.3 < scope["curve"]["mean"][7] < scope["curve"]["mean"][11]
 
 
 def test_tables_follow_a_correction_and_a_new_gate_segments_nothing_again(batch):

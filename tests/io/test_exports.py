@@ -4,11 +4,14 @@ import uuid
 import numpy as np
 import pytest
 import zarr
+from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 from scenes import camera, disks
 from skimage.measure import points_in_poly
 
 import napari_csc as csc
 from napari_csc import io
+from napari_csc.io import rois
+from napari_csc.labels.contours import contours
 from napari_csc.result.editing import edited
 
 
@@ -87,3 +90,14 @@ def test_an_ome_zarr_has_the_image_and_its_labels_group(tmp_path, truth):
     assert (about["source"], positives) == ({"image": "../../"}, result.labels[:, 24, 66].tolist())
     with pytest.warns(UserWarning, match="needs the image"):
         io.save_result(result, tmp_path, "b")
+
+
+@pytest.mark.parametrize("place", [{}, {"position": 4}, {"z": 2, "t": 7}])
+@pytest.mark.parametrize("corner", [0, 40_000])
+def test_a_polygon_is_packed_as_roifile_would(place, corner):
+    (loop,) = (each + corner for each in contours(disks((30, 40), [(14, 22)]) > 0))
+    ours = rois._packed([loop], "00012-z3", place.get("z", place.get("position")), place.get("t"))
+    theirs = ImagejRoi.frompoints(loop[:-1], name="00012-z3", **place)
+    theirs.roitype, theirs.options = ROI_TYPE.POLYGON, ROI_OPTIONS.SUB_PIXEL_RESOLUTION
+    theirs.version = 228
+    assert ours == theirs.tobytes()

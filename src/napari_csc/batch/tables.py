@@ -1,6 +1,7 @@
 """A batch's tables, with a row for each object, each image and each well."""
 
 import os
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,8 @@ _OF_AN_IMAGE += ["frames", "doubtful", "corrected"]
 # These say where and which an object is, or repeat another column, so they have no use as means.
 _NO_MEASUREMENT = r"(label|sign|weight|scale|angle|tilt|[tzyx]|track|parent|time|intensity(_\d+)?)$"
 _SAMPLED = 50_000
+# Smaller records are kept in memory, since a review makes the tables anew after each image.
+_REMEMBERED_BYTES = 2**17
 
 
 class Tables(NamedTuple):
@@ -67,7 +70,6 @@ def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
     step, sample = int(images["count"].sum()) // _SAMPLED + 1, []
     with (folder / OBJECTS).open("w", encoding="utf-8", newline="") as file:
         file.write("\ufeff" * (not is_plain) + to_csv(pd.DataFrame(columns=order)).lstrip("\ufeff"))
-        # Each result is read again, so that they need not all be held.
         for stem in records:
             if (found := _result(out, stem)) is not None and len(table := found[0]):
                 sample.append(measurements(table)[::step])
@@ -88,10 +90,17 @@ def _result(out: Path, stem: str) -> tuple[pd.DataFrame, dict[str, Any]] | None:
     """The table, and the rest of the record."""
     try:
         with alone_with(path := out / f"{stem}{RECORD}", to_write=False):
-            record, table, _ = read_record(path)
-    except InputError:
+            status = path.stat()
+            read = _read if status.st_size < _REMEMBERED_BYTES else _read.__wrapped__
+            return read(path.absolute(), (status.st_ino, status.st_mtime_ns, status.st_size))
+    except (InputError, OSError):
         return None
-    return exported(table, record["recipe"]["unit"]), record
+
+
+@lru_cache(maxsize=1024)
+def _read(path: Path, version: tuple[int, ...]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    record, table, _ = read_record(path)
+    return exported(table, record["recipe"]["unit"]).copy(), record
 
 
 def _of_an_image(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """ImageJ ROIs. ImageJ counts (x, y) from a pixel's corner; we count (y, x) from its centre."""
 
 import io
+import struct
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,9 +19,9 @@ from napari_csc.shapes.drawn import Patch, drawn_patch, fill
 _AREAS = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
 _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
 _MOVE, _LINE, _CLOSE = 0, 1, 4
-_OPTIONS = (
-    ROI_OPTIONS.OVERLAY_BACKGROUNDS | ROI_OPTIONS.OVERLAY_LABELS | ROI_OPTIONS.SUB_PIXEL_RESOLUTION
-)
+# The two headers of a polygon, whose type is 0, with only the fields that we fill in.
+_HEAD, _TAIL = struct.Struct(">4sh2x5H32xh4xii"), struct.Struct(">8x4i40x")
+_VERSION, _OPTIONS = 228, int(ROI_OPTIONS.SUB_PIXEL_RESOLUTION)
 
 
 def read(path: Path) -> Iterator[tuple[str, BoolArray | InputError]]:
@@ -100,7 +101,7 @@ def write(path: Path, result: Result) -> None:
             if loops := [loop + corner for loop in contours(plane)]:
                 time = int(frames[row]) if timed else None
                 own = name if z is None else f"{name}-z{z + 1}"
-                rois.append((own, _roi(loops, own, z, time).tobytes()))
+                rois.append((own, _packed(loops, own, z, time)))
     # An ROI is a few hundred bytes, which compressing would only make slower.
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for name, roi in sorted(rois):
@@ -108,24 +109,26 @@ def write(path: Path, result: Result) -> None:
     path.write_bytes(packed.getbuffer())
 
 
-def _roi(loops: list[FloatArray], name: str, z: int | None, time: int | None) -> ImagejRoi:
-    points = np.concatenate([loop[:-1] for loop in loops], dtype=np.float32)
+def _packed(loops: list[FloatArray], name: str, z: int | None, time: int | None) -> bytes:
+    """ImageJ counts planes and frames from 1, and a plain stack has only a position."""
+    place = [each + 1 for each in (z, time) if each is not None]
+    position, z, time = (0, *place) if len(place) == 2 else (sum(place), 0, 0)
+    points = np.concatenate([loop[:-1] for loop in loops]).T
     pixels = points.round().astype(np.int32)
-    (left, top), (right, bottom) = pixels.min(axis=0).tolist(), (pixels.max(axis=0) + 1).tolist()
-    roi = ImagejRoi(
-        roitype=ROI_TYPE.POLYGON, options=_OPTIONS, name=name, n_coordinates=len(points),
+    (left, top), (right, bottom) = pixels.min(axis=1).tolist(), (pixels.max(axis=1) + 1).tolist()
+    if len(loops) == 1 and pixels.shape[1] < 2**16:
+        # Nearly all are such polygons, which roifile would take a third of a save to pack.
+        box = (side % 2**16 for side in (top, left, bottom, right))
+        pixels -= [[left], [top]]
+        body = pixels.astype(">i2").tobytes() + points.astype(">f4").tobytes()
+        title, second = name.encode("utf-16-be"), _HEAD.size + len(body)
+        head = _HEAD.pack(b"Iout", _VERSION, *box, pixels.shape[1], _OPTIONS, position, second)
+        return head + body + _TAIL.pack(z, time, second + _TAIL.size, len(title) // 2) + title
+    # A shape with holes or islands is a composite: a path, stored under the rectangle's type.
+    steps = [np.c_[np.r_[_MOVE, np.full(len(loop) - 2, _LINE)], loop[:-1]] for loop in loops]
+    path = np.concatenate([np.r_[step.ravel(), _CLOSE] for step in steps]).astype(np.float32)
+    return ImagejRoi(
+        roitype=ROI_TYPE.RECT, name=name, multi_coordinates=path, shape_roi_size=len(path),
         left=left, top=top, right=right, bottom=bottom,
-        integer_coordinates=pixels - (left, top), subpixel_coordinates=points,
-    )  # fmt: skip
-    if z is not None and time is not None:
-        roi.z_position, roi.t_position = z + 1, time + 1
-    elif (position := time if z is None else z) is not None:
-        roi.position = position + 1
-    if len(loops) > 1:
-        # A shape with holes or islands is a composite: a path, stored under the rectangle's type.
-        steps = [np.c_[np.r_[_MOVE, np.full(len(loop) - 2, _LINE)], loop[:-1]] for loop in loops]
-        path = np.concatenate([np.r_[step.ravel(), _CLOSE] for step in steps]).astype(np.float32)
-        roi.roitype, roi.multi_coordinates, roi.shape_roi_size = ROI_TYPE.RECT, path, len(path)
-        roi.integer_coordinates = roi.subpixel_coordinates = None
-        roi.n_coordinates, roi.options = 0, type(roi.options)(0)
-    return roi
+        position=position, z_position=z, t_position=time,
+    ).tobytes()  # fmt: skip

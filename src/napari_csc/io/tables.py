@@ -2,9 +2,11 @@
 
 import csv
 import io
+import math
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -21,10 +23,10 @@ def to_csv(table: pd.DataFrame) -> str:
 
 def _cells(column: pd.Series) -> list[Any]:
     """A leading apostrophe keeps text that looks like a formula from being run as one."""
+    if column.dtype in (np.float32, np.float64):
+        return [None if math.isnan(value) else f"{value:.7g}" for value in column.tolist()]
     values = column.to_numpy(object, na_value=None).tolist()
-    if column.dtype.kind == "f":
-        return [None if value is None else f"{value:.7g}" for value in values]
-    if column.dtype.kind in "biu":
+    if column.dtype.kind in "biuf":
         return values
     return [f"'{v}" if isinstance(v, str) and _FORMULA.match(v) else v for v in values]
 

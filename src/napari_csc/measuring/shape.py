@@ -25,7 +25,7 @@ def shape_columns(objects: Objects) -> Columns:
         return {"surface": boundary, "sphericity": np.cbrt(36 * np.pi * size**2) / boundary}
     rows, columns = map(np.ascontiguousarray, objects.position)
     of_hulls, (dy, dx) = np.full((3, objects.count), np.nan), objects.pixel
-    room = np.empty((2 * len(objects.labels) + 4, 2), np.int64)
+    room = np.empty((2 * len(objects.labels) + 4, 2))
     _measure_hulls(rows, columns, objects.first, dy, dx, room, of_hulls)
     filled, longest, narrowest = of_hulls
     return {
@@ -95,35 +95,41 @@ def _measure_hulls(
     for j in range(len(first) - 1):
         if first[j] == first[j + 1]:
             continue
-        count = _hull(rows[first[j] : first[j + 1]], columns[first[j] : first[j + 1]], hull)
-        twice_area, on_sides, longest, narrowest = 0, 0, 0.0, np.inf
+        count = _hull(rows, columns, first[j], first[j + 1] - 1, hull)
+        twice_area = on_sides = longest = 0.0
+        narrowest = np.inf if count else (dy if dy < dx else dx)
         for a in range(count):
             down, right = hull[a + 1, 0] - hull[a, 0], hull[a + 1, 1] - hull[a, 1]
-            strides, height = math.gcd(down, right), 0
-            twice_area += hull[a, 0] * right - hull[a, 1] * down
-            on_sides += strides
+            # A side passes as many pixel centres as the greatest common divisor of its steps.
+            strides, rest = abs(down), abs(right)
+            while rest:
+                strides, rest = rest, strides % rest
+            twice_area += hull[a, 1] * down - hull[a, 0] * right
+            on_sides, height = on_sides + strides, 0.0
             for b in range(count):
                 y, x = hull[b, 0] - hull[a, 0], hull[b, 1] - hull[a, 1]
-                height = max(height, abs(y * right - x * down))
-                longest = max(longest, (y * dy) ** 2 + (x * dx) ** 2)
+                if abs(y * right - x * down) > height:
+                    height = abs(y * right - x * down)
+                if y * y * dy * dy + x * x * dx * dx > longest:
+                    longest = y * y * dy * dy + x * x * dx * dx
             # On either side, the object ends half way to the next line of pixel centres.
-            side = math.sqrt((down * dy) ** 2 + (right * dx) ** 2)
-            narrowest = min(narrowest, (height + strides) * dy * dx / side)
+            width = (height + strides) * dy * dx / math.hypot(down * dy, right * dx)
+            narrowest = width if width < narrowest else narrowest
         # This is Pick's theorem.
-        measures[0, j] = (abs(twice_area) + on_sides) // 2 + 1
-        measures[1, j], measures[2, j] = math.sqrt(longest), narrowest if count else min(dy, dx)
+        measures[0, j] = (abs(twice_area) + on_sides) / 2 + 1
+        measures[1, j], measures[2, j] = math.sqrt(longest), narrowest
 
 
 @kernel
-def _hull(rows: IntArray, columns: IntArray, hull: IntArray) -> int:
+def _hull(rows: IntArray, columns: IntArray, first: int, last: int, hull: IntArray) -> int:
     """Andrew's monotone chain, on sorted points. It gives the number of sides."""
-    count, last = 0, len(rows) - 1
-    for turn in range(2 * last + 1):
+    count, floor = 0, 1
+    for turn in range(first, 2 * last - first + 1):
         i = turn if turn <= last else 2 * last - turn
-        if turn == last + 1 or not turn:
-            floor = max(count, 1)
+        if turn == last + 1:
+            floor = count
         # Only the ends of a row can be corners.
-        if 0 < i < last and rows[i - 1] == rows[i + 1]:
+        if first < i < last and rows[i - 1] == rows[i + 1]:
             continue
         while count > floor:
             down, right = rows[i] - hull[count - 2, 0], columns[i] - hull[count - 2, 1]

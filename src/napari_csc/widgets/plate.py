@@ -35,7 +35,7 @@ class PlatePanel(Panel):
 
     def __init__(self, session: Session) -> None:
         self._session, self.folder, self.current = session, Path(), ""
-        self.images = pd.DataFrame()
+        self.images, self._has_left = pd.DataFrame(), False
         self.figure = menu("Show", "The figure of each image. A measurement is its objects' mean.")
         self.plate = menu("Plate", "The batch has several.")
         self.back = button("◀", lambda: self._step(-1), "Save, and open the image before.")
@@ -62,6 +62,11 @@ class PlatePanel(Panel):
         self.map.picked.connect(self.go_to)
         self.table.clicked.connect(self._pick_row)
         session.changed.connect(self._show_place)
+
+    def leave(self) -> None:
+        """What is being saved goes on, but nothing more is shown."""
+        self._has_left = True
+        self.saver.busy_changed.disconnect(self._set_busy)
 
     def review(self, folder: Path) -> None:
         def begin(tables: Tables) -> None:
@@ -92,6 +97,8 @@ class PlatePanel(Panel):
         return next((x for x, own in images.items() if own.saved_as == record and own.last), None)
 
     def _after_saving(self, then: Callable[[], Any]) -> None:
+        if self._has_left:
+            return
         session, folder, stem, image = self._session, self.folder, self.current, self._image
         with session.reporting():
             session.memory.take_paint()
@@ -127,7 +134,7 @@ class PlatePanel(Panel):
             return summary_of(folder)
 
         def done(tables: Tables) -> None:
-            if folder == self.folder:
+            if folder == self.folder and not self._has_left:
                 self._take(tables)
 
         runner.start(work, done)

@@ -110,6 +110,7 @@ class Workbench(Panel):
         self._has_left = True
         for panel in (self.main, self.results, self.correct, self.recovery, self.teach.marks):
             panel.leave()
+        self.plate.leave()
         self._adopter.close()
         self.session.close()
         self.dictionary.counter.cancel()
