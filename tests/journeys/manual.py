@@ -3,9 +3,11 @@
 ``python manual.py CHAPTER... [--pictures FOLDER]``; ``make screenshots`` takes the manual's so.
 """
 
+import contextlib
 import runpy
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import napari
@@ -494,4 +496,5 @@ if __name__ == "__main__":
     parser.add_argument("--pictures")
     options = parser.parse_args()
     for chapter in options.chapters:
-        globals()[chapter](lambda viewer=None: User(viewer, options.pictures))
+        with contextlib.chdir(tempfile.mkdtemp(dir=Path.cwd())):
+            globals()[chapter](lambda viewer=None: User(viewer, options.pictures))
