@@ -206,8 +206,9 @@ def _take_it_with_you(user):
     assert batch.status.line.value.startswith("3 done, 1 failed · 72 objects")
     user.shoot("batch", of=batch.native)
     user.press("Review", batch.native)
-    user.click_row(user.bench.plate.table, 0)
-    user.sees("24 objects")
+    plate = user.bench.plate.map
+    user.drag(plate.boxes()["B2"].center().toPoint(), on=plate)
+    assert "B2: Failed: it is empty" in user.status
 
 
 def teaching(start):
