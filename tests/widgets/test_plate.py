@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 import tifffile
 from napari.layers import Layer
-from skimage import data
 from writers import write_plate
 
 from napari_csc import io
@@ -87,9 +86,10 @@ def test_a_save_that_fails_leaves_the_image_and_its_corrections_open(
     assert counts(out) == [5, 5, 0]
 
 
-def test_a_slide_offers_its_stains_and_a_gate_waits_for_its_column(viewer, bench, settle):
-    viewer.add_image(data.immunohistochemistry()[:128, :128])
-    bench.session.update(diameter=16, gate="dab > 0.3")
+def test_a_slide_offers_its_stains_and_a_gate_waits_for_its_column(viewer, bench, settle, truth):
+    glass, blue, brown = (240, 240, 240), (90, 90, 170), (130, 80, 50)
+    viewer.add_image(np.uint8([glass, blue, brown, blue, brown, blue])[truth])
+    bench.session.update(diameter=20, gate="dab > 0.3")
     bench.session.run()
     settle()
     assert '"dab" is not measured' in bench.measure.words.value
@@ -98,7 +98,7 @@ def test_a_slide_offers_its_stains_and_a_gate_waits_for_its_column(viewer, bench
     bench.measure.measure.native.click()
     settle()
     table = bench.session.last.result.atoms
-    assert table["positive"].any() and np.array_equal(table["positive"], table["dab"] > 0.3)
+    assert table["positive"].sum() == 2 and np.array_equal(table["positive"], table["dab"] > 0.3)
 
 
 def test_a_script_opens_a_field_of_several_files(tmp_path, viewer):
