@@ -37,6 +37,8 @@ _PATIENCE = int(os.environ.get("PATIENCE", 180))
 class User:
     """If it has a folder for ``pictures``, it takes them."""
 
+    batch = None
+
     def __init__(self, viewer=None, pictures=None, size=(1366, 768), pause=0.2):
         self.errors, self.pictures, self.pause = [], pictures, pause
         sys.excepthook = self._note_error
@@ -48,7 +50,7 @@ class User:
         self.viewer.window.resize(*size)
         self.window = self.viewer.window._qt_window
         self.canvas = self.window.findChild(QOpenGLWidget)
-        self.bench, self.batch = self._docked(Workbench), None
+        self.bench = self._docked(Workbench)
         self.wait()
 
     def _note_error(self, *error):
