@@ -7,13 +7,13 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from napari_csc.batch.report import REPORT, report
-from napari_csc.batch.tables import IMAGES, OBJECTS, WELLS, summary, write_tables
+from napari_csc.batch.tables import FRAMES, IMAGES, OBJECTS, WELLS, summary, write_tables
 from napari_csc.io.files import read_text, reading, stamped, unstamped
 from napari_csc.io.saving import alone_with, digest, save_alone, save_together
 
 LEDGER = ".napari-csc.json"
 # What a batch writes beside its results.
-OF_A_BATCH = (OBJECTS, IMAGES, WELLS, REPORT)
+OF_A_BATCH = (OBJECTS, IMAGES, WELLS, FRAMES, REPORT)
 
 
 @dataclass
@@ -54,12 +54,10 @@ class Ledger:
 
     def save_tables(self, out: Path, earlier: str) -> list[Path]:
         """Make the tables and the report anew, and say which files had to move."""
-        written = dict(self.tables)
-        has_wells = WELLS in written or any(image["well"] for image in self.images.values())
-        names = [name for name in OF_A_BATCH if name != WELLS or has_wells]
+        written, tables = dict(self.tables), summary(self.images, out)
+        names = [name for name in OF_A_BATCH if name in {OBJECTS, REPORT, *tables.files, *written}]
 
         def write(folder: Path) -> None:
-            tables = summary(self.images, out)
             page = report(tables, write_tables(tables, out, folder), out)
             (folder / REPORT).write_text(page, "utf-8", "backslashreplace")
             self.tables = {n: digest(folder / n) for n in OF_A_BATCH if (folder / n).exists()}

@@ -1,4 +1,4 @@
-"""A batch's tables, with a row for each object, each image and each well."""
+"""A batch's tables, with a row for each object, each image, each well and each frame."""
 
 import os
 from functools import lru_cache
@@ -9,18 +9,17 @@ import pandas as pd
 
 from napari_csc.base.errors import InputError
 from napari_csc.batch.names import in_order
+from napari_csc.batch.pooling import measurements, pooled, tally
 from napari_csc.io.records import layout_of, read_record
 from napari_csc.io.results import RECORD, exported
 from napari_csc.io.saving import alone_with
 from napari_csc.io.tables import legible, to_csv
 
-OBJECTS, IMAGES, WELLS = "objects.csv", "images.csv", "wells.csv"
+OBJECTS, IMAGES, WELLS, FRAMES = "objects.csv", "images.csv", "wells.csv", "frames.csv"
 _ABOUT = ["file", "stem", "well", "position", "site", "plate"]
 # The first columns of each table are those of the first release's.
 _OF_AN_IMAGE = [*_ABOUT[:4], "count", "median_diameter", "unit", "hint", *_ABOUT[4:]]
 _OF_AN_IMAGE += ["frames", "doubtful", "corrected"]
-# These say where and which an object is, or repeat another column, so they have no use as means.
-_NO_MEASUREMENT = r"(label|sign|weight|scale|angle|tilt|[tzyx]|track|parent|time|intensity(_\d+)?)$"
 _SAMPLED = 50_000
 # Smaller records are kept in memory, since a review makes the tables anew after each image.
 _REMEMBERED_BYTES = 2**17
@@ -33,12 +32,19 @@ class Tables(NamedTuple):
 
     images: pd.DataFrame
     wells: pd.DataFrame
+    frames: pd.DataFrame
     records: dict[str, dict[str, Any]]
+
+    @property
+    def files(self) -> dict[str, pd.DataFrame]:
+        """A batch that has no wells, or no movies, gets no such table."""
+        optional = {WELLS: self.wells, FRAMES: self.frames}
+        return {IMAGES: self.images} | {name: own for name, own in optional.items() if len(own)}
 
 
 def summary(entries: dict[str, dict[str, str]], out: Path) -> Tables:
     """Of the results in ``out``, with a ledger's ``entries`` on them."""
-    rows, known, records = dict[str, dict[str, Any]](), {}, dict[str, dict[str, Any]]()
+    rows, tallies, records = dict[str, dict[str, Any]](), {}, dict[str, dict[str, Any]]()
     for (stem, entry), plate in zip(entries.items(), _plates(entries), strict=True):
         about = entry | {"stem": stem, "plate": plate}
         row: dict[str, Any] = {name: legible(about.get(name, "")) for name in _ABOUT}
@@ -47,22 +53,22 @@ def summary(entries: dict[str, dict[str, str]], out: Path) -> Tables:
             rows[stem] = row | {"hint": legible(f"Failed: {entry['error']}")}
         elif (found := _result(out, stem)) is not None:
             table, record = found
-            measured = measurements(table)
-            rows[stem] = row | _of_an_image(table, record) | measured.mean().to_dict()
-            known[row["stem"]], records[stem] = measured.count(), _without_bulk(record, table)
+            rows[stem] = row | _of_an_image(table, record) | measurements(table).mean().to_dict()
+            tallies[stem] = tally(table, rows[stem]["frames"])
+            records[stem] = _without_bulk(record, table)
     images = pd.DataFrame([*rows.values()], index=pd.Index([*rows], dtype=object))
     order = [*_OF_AN_IMAGE, *images.columns.intersection(["gate", "positive", "positive_fraction"])]
     images = images.reindex(columns=[*order, *images.columns.difference(order, sort=False)])
     counts = dict.fromkeys(images.columns.intersection(["count", "frames", "positive"]), "Int64")
-    return Tables(images.astype(counts), _wells(images, pd.DataFrame(known).T), records)
+    images = images.astype(counts)
+    return Tables(images, _wells(images, tallies), _frames(images, tallies), records)
 
 
 def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
     """Into ``folder``. It gives the measurements of all objects, or of an even share of them."""
     images, records = tables.images, tables.records
-    (folder / IMAGES).write_text(to_csv(images), "utf-8", newline="")
-    if len(tables.wells):
-        (folder / WELLS).write_text(to_csv(tables.wells), "utf-8", newline="")
+    for name, table in tables.files.items():
+        (folder / name).write_text(to_csv(table), "utf-8", newline="")
     own = dict.fromkeys(n for record in records.values() for n in record["columns"] if n != "t")
     order = ["file", "stem", *own, "well", "position", "t", "site", "plate"]
     names = (name for record in records.values() for name in record["prototypes"])
@@ -78,12 +84,6 @@ def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
                     to_csv(table.assign(**about).reindex(columns=order)).partition("\r\n")[2]
                 )
     return pd.concat(sample) if sample else pd.DataFrame()
-
-
-def measurements(table: pd.DataFrame) -> pd.DataFrame:
-    """Of a table of atoms, the objects' rows and the columns that measure them."""
-    numbers = table[table["sign"] > 0].select_dtypes("number")
-    return numbers.loc[:, ~numbers.columns.str.match(_NO_MEASUREMENT)]
 
 
 def _result(out: Path, stem: str) -> tuple[pd.DataFrame, dict[str, Any]] | None:
@@ -142,22 +142,27 @@ def _plates(entries: dict[str, dict[str, str]]) -> list[str]:
     return [names[e.get("plate", "").rstrip("/")] if e["well"] else "" for e in entries.values()]
 
 
-def _wells(images: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
-    """Each mean is over all of a well's objects. ``known`` has how many of each image's count."""
-    own = images[images["well"] != ""].set_index("stem").astype({"count": "Int64"})
-    keys, weights = [own["plate"], own["well"]], known.reindex(own.index).fillna(0)
-    counts = {
-        "images": own["count"].notna(),
-        "failed": own["count"].isna(),
-        "doubtful": own["doubtful"].eq(True),
-        "count": own["count"],
-    }
-    wells = pd.DataFrame(counts).groupby(keys).sum(min_count=1)
-    if "positive" in own:
-        gated = own["count"].where(own["positive"].notna()).groupby(keys).sum().astype(float)
-        wells["positive"] = own["positive"].groupby(keys).sum(min_count=1).astype("Int64")
-        wells["positive_fraction"] = wells["positive"].astype(float) / gated
-    wells["unit"] = own["unit"].groupby(keys).first()
-    means = (own[weights.columns] * weights).groupby(keys).sum() / weights.groupby(keys).sum()
-    order = sorted(wells.index, key=lambda key: [*map(in_order, key)])
-    return wells.join(means).reindex(order).copy().reset_index()
+def _wells(images: pd.DataFrame, tallies: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each mean is over all of a well's objects."""
+    own, keys = images[images["well"] != ""], ["plate", "well"]
+    has_result = own["count"].notna()
+    flags = {"images": has_result, "failed": ~has_result, "doubtful": own["doubtful"].eq(True)}
+    wells = own[keys].assign(**flags).groupby(keys).sum()
+    if has_result.any():
+        figures = pooled(tallies, own.loc[has_result, keys], False).drop(columns="images")
+        wells = wells.join(figures).assign(unit=own.groupby(keys)["unit"].first())
+    return _in_order(wells.reindex(columns=wells.columns.union(["count"], sort=False)))
+
+
+def _frames(images: pd.DataFrame, tallies: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Those of each well's movies together, and those of each movie that is in no well."""
+    movies = images[images["frames"].fillna(0) > 1]
+    if movies.empty:
+        return pd.DataFrame()
+    groups = movies[["plate", "well"]].assign(stem=movies["stem"].where(movies["well"] == "", ""))
+    return _in_order(pooled(tallies, groups.assign(unit=movies["unit"]), True))
+
+
+def _in_order(table: pd.DataFrame) -> pd.DataFrame:
+    order = sorted(table.index, key=lambda key: [in_order(str(part)) for part in key])
+    return table.reindex(order).copy().reset_index()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from napari_csc.base.statistics import rounded
-from napari_csc.batch.tables import measurements
+from napari_csc.batch.pooling import measurements
 from napari_csc.layers.measured import ring_and_spot_layers
 from napari_csc.recipe.gates import Gate
 from napari_csc.recipe.titles import TITLES

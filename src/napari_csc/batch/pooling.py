@@ -1,0 +1,44 @@
+"""Pool the objects of several images, from their sums. No table of all objects is ever held."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+# These say where and which an object is, or repeat another column, so they have no use as means.
+_NO_MEASUREMENT = r"(label|sign|weight|scale|angle|tilt|[tzyx]|track|parent|time|intensity(_\d+)?)$"
+
+
+def measurements(table: pd.DataFrame) -> pd.DataFrame:
+    """Of a table of atoms, the objects' rows and the columns that measure them."""
+    numbers = table[table["sign"] > 0].select_dtypes("number")
+    return numbers.loc[:, ~numbers.columns.str.match(_NO_MEASUREMENT)]
+
+
+def tally(table: pd.DataFrame, frames: int) -> pd.DataFrame:
+    """A row for each frame, with each measurement's "sum" and how many objects it is "known" of."""
+    objects = table[table["sign"] > 0]
+    columns = {"count": 1} | {name: objects[name] for name in ["positive"] if name in objects}
+    values = pd.concat([pd.DataFrame(columns, objects.index), measurements(table)], axis=1)
+    by_frame = values.astype(float).groupby(objects.get("t", np.zeros(len(objects), int)))
+    sums = pd.concat({"sum": by_frame.sum(), "known": by_frame.count()}, axis=1)
+    return sums.reindex(pd.RangeIndex(frames, name="t"), fill_value=0)
+
+
+def pooled(
+    tallies: Mapping[str, pd.DataFrame], groups: pd.DataFrame, by_frame: bool
+) -> pd.DataFrame:
+    """The counts and the means of the images that have the same row in ``groups``.
+
+    Both go by the images' stems.
+    """
+    every = pd.concat({stem: tallies[stem] for stem in groups.index})
+    keys = groups.loc[every.index.get_level_values(0)]
+    if by_frame:
+        keys = keys.assign(t=every.index.get_level_values("t"))
+    grouped = every.set_axis(pd.MultiIndex.from_frame(keys)).groupby([*keys], dropna=False)
+    totals = grouped.sum(min_count=1)
+    sums, means = totals["sum"], totals["sum"] / totals["known"]
+    counts = sums[sums.columns.intersection(["count", "positive"])].astype("Int64")
+    means = means.drop(columns="count").rename(columns={"positive": "positive_fraction"})
+    return pd.concat([grouped.size().rename("images"), counts, means], axis=1)
