@@ -1,8 +1,8 @@
 """The batch widget: one recipe over files, folders or a pattern."""
 
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from magicgui.types import FileDialogMode
@@ -29,6 +29,33 @@ from napari_csc.widgets.table import AtomTable
 from napari_csc.widgets.workbench import Workbench
 
 _ALONE = "alone"
+
+
+class _Request(NamedTuple):
+    """What the form said when a button was pressed. Its methods run in the worker."""
+
+    inputs: list[str]
+    out: Path
+    recipe_file: str
+    pattern: str
+    axes: str | None
+    stack: str | None
+    group: bool
+
+    def recipe(self) -> Recipe:
+        recipe = load_recipe(self.recipe_file) if self.recipe_file else Recipe()
+        return recipe.replace(file_pattern=self.pattern or recipe.file_pattern)
+
+    def listing(self) -> tuple[Planned, pd.DataFrame]:
+        job = Job(self.out, self.recipe(), self.axes, None, False, earlier_name())
+        plan = planned(self.inputs, job, self.stack, self.group)
+        return plan, plan.table(self.out)
+
+    def segment(self, progress: Any, cancel: Any, **options: Any) -> pd.DataFrame:
+        options |= {"axes": self.axes, "stack": self.stack, "group": self.group}
+        return segment_files(
+            self.inputs, self.out, self.recipe(), progress=progress, cancel=cancel, **options
+        )
 
 
 class BatchWidget(Panel):
@@ -139,55 +166,53 @@ class BatchWidget(Panel):
         self.runner.cancel()
         self.status.say("Cancelled. Run goes on from here.")
 
-    def _folder(self) -> Path:
-        return Path(self.out.line_edit.value.strip()).expanduser()
+    def _folder(self) -> Path | None:
+        return Path(text).expanduser() if (text := self.out.line_edit.value.strip()) else None
 
-    def _check(self, then: Callable[[list[str], Job, dict[str, Any]], None] | None = None) -> None:
+    def _request(self) -> _Request:
         inputs = [part.strip() for part in self.inputs.value.split(";") if part.strip()]
-        path, pattern = self.recipe.line_edit.value.strip(), self.pattern.value.strip()
-        out, axes, stack = self._folder(), self.axes.value.strip() or None, self.stack.value
-        joining = {"stack": None if stack == _ALONE else stack, "group": stack != _ALONE}
-        # Listing writes nothing, so any name will do for the folder.
-        out = out if (has_folder := self.out.line_edit.value.strip()) else Path("results")
-        if not inputs or (then and not has_folder):
-            self._fail(InputError("Choose the images, and a folder for the results."))
-            return
+        stack = self.stack.value
+        return _Request(
+            inputs,
+            # Listing writes nothing, so any name will do for the folder.
+            (self._folder() or Path("results")).absolute(),
+            self.recipe.line_edit.value.strip(),
+            self.pattern.value.strip(),
+            self.axes.value.strip() or None,
+            None if stack == _ALONE else stack,
+            stack != _ALONE,
+        )
 
-        def work(*_: Any) -> tuple[Job, Planned, pd.DataFrame]:
-            recipe = load_recipe(path) if path else Recipe()
-            recipe = recipe.replace(file_pattern=pattern or recipe.file_pattern)
-            job = Job(out.absolute(), recipe, axes, None, False, earlier_name())
-            return job, (plan := planned(inputs, job, **joining)), plan.table(job.out)
-
-        def done(listing: tuple[Job, Planned, pd.DataFrame]) -> None:
-            job, plan, table = listing
-            self._listed, self.grouping.value = plan.inputs, " ".join(plan.said)
-            self.report.atoms.show(table[["stem", "well", "site", "files", "message"]])
-            self.report.resizeColumnsToContents()
-            self.status.say("\n".join([f"Images: {len(table):,}.", *plan.notes]), False)
-            if then is not None:
-                then(inputs, job, joining)
-
-        self.runner.start(work, done)
+    def _check(self) -> None:
+        if (request := self._request()).inputs:
+            self.runner.start(lambda *_: request.listing(), self._show_listing)
+        else:
+            self._fail(InputError("Choose the images."))
 
     def _run(self) -> None:
-        options: dict[str, Any] = {
-            "overwrite": self.overwrite.value,
-            "one_survey": self.one_survey.value,
+        if not (request := self._request()).inputs or self._folder() is None:
+            self._fail(InputError("Choose the images, and a folder for the results."))
+            return
+        segment = partial(
+            request.segment,
+            overwrite=self.overwrite.value,
+            one_survey=self.one_survey.value,
             # In processes, a file that crashes its reader does not take napari with it.
-            "scheduler": self.scheduler.value.strip() or "processes",
-        }
+            scheduler=self.scheduler.value.strip() or "processes",
+        )
 
-        def segment(inputs: list[str], job: Job, joining: dict[str, Any]) -> None:
-            self.runner.start(
-                lambda progress, cancel: segment_files(
-                    inputs, job.out, job.recipe, axes=job.axes,
-                    progress=progress, cancel=cancel, **joining, **options,
-                ),
-                self._show,
-            )  # fmt: skip
+        def begin(listing: tuple[Planned, pd.DataFrame]) -> None:
+            self._show_listing(listing)
+            self.runner.start(segment, self._show)
 
-        self._check(segment)
+        self.runner.start(lambda *_: request.listing(), begin)
+
+    def _show_listing(self, listing: tuple[Planned, pd.DataFrame]) -> None:
+        plan, table = listing
+        self._listed, self.grouping.value = plan.inputs, " ".join(plan.said)
+        self.report.atoms.show(table[["stem", "well", "site", "files", "message"]])
+        self.report.resizeColumnsToContents()
+        self.status.say("\n".join([f"Images: {len(table):,}.", *plan.notes]), False)
 
     def _open(self, index: Any) -> None:
         """A listed image, to try a recipe on."""
@@ -203,7 +228,7 @@ class BatchWidget(Panel):
                 self._viewer.layers.extend([Layer.create(*each) for each in layers])
 
     def _review(self) -> None:
-        if not self.out.line_edit.value.strip():
+        if (folder := self._folder()) is None:
             self._fail(InputError('Choose the folder of the results, under "Results in".'))
             return
         # napari would make a second one, beside one that was opened from its menu.
@@ -216,7 +241,7 @@ class BatchWidget(Panel):
             self._viewer.window.add_dock_widget(bench, name="Segment known shapes")
         bench.native.parent().show()
         bench.native.parent().raise_()
-        bench.plate.review(self._folder())
+        bench.plate.review(folder)
 
     def _show(self, report: pd.DataFrame) -> None:
         self._listed = []
