@@ -101,8 +101,15 @@ def test_a_slide_offers_its_stains_and_a_gate_waits_for_its_column(viewer, bench
     assert table["positive"].sum() == 2 and np.array_equal(table["positive"], table["dab"] > 0.3)
 
 
-def test_a_script_opens_a_field_of_several_files(tmp_path, viewer):
+@pytest.mark.parametrize("pattern", [None, "{well}.{channel}.tif"])
+def test_a_script_opens_a_field_of_several_files(tmp_path, viewer, pattern):
     write_plate(tmp_path, "A", [12], [1], side=128, count=6)
-    layer = Layer.create(*file_layers(*sorted(tmp_path.glob("*.tif"), reverse=True))[0])
+    if pattern:
+        for path, name in zip(
+            sorted(tmp_path.glob("*.tif")), ("DAPI", "GFP", "TRITC"), strict=True
+        ):
+            path.rename(tmp_path / f"A12.{name}.tif")
+    files = sorted(tmp_path.glob("*.tif"), reverse=True)
+    layer = Layer.create(*file_layers(*files, pattern=pattern)[0])
     exec(python_script(layer, gate="mean_GFP > 0"), scope := {"viewer": viewer})
     assert scope["result"].atoms["positive"].sum() == 6

@@ -42,7 +42,8 @@ def grouped(paths: list[Path], pattern: str | None, stack: str | None, group: bo
     fields, said, projections = list[Input](), list[str](), list[Path]()
     for plate in plates.values():
         own, spare, twins = _fields_of(plate, names)
-        fields, projections = fields + own, projections + spare
+        fields += [each._replace(pattern=pattern) for each in own]
+        projections += spare
         if twins:
             said.append(
                 f"{twins[0].name} and {twins[1].name} name the same well, site, channel, plane "

@@ -40,6 +40,7 @@ class Input(NamedTuple):
 
     Those have the lengths ``counts``, unless there is only one. A field of several files has
     a ``stem`` of its own, what their names call its ``channels``, and perhaps a ``fault``.
+    A user's ``pattern`` may have joined it.
     """
 
     path: Path
@@ -50,6 +51,7 @@ class Input(NamedTuple):
     stem: str = ""
     location: Location = Location()
     fault: str = ""
+    pattern: str | None = None
 
     @classmethod
     def at(cls, place: Place) -> "Input":
@@ -59,7 +61,8 @@ class Input(NamedTuple):
     def place(self, position: int = 0) -> Place:
         return Place(
             files=tuple(map(str, self.files)), stack=self.axis * bool(self.parts),
-            counts=self.counts, channels=self.channels, stem=self.stem, position=position,
+            counts=self.counts, channels=self.channels, stem=self.stem, pattern=self.pattern,
+            position=position,
         )  # fmt: skip
 
     @property

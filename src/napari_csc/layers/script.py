@@ -45,7 +45,7 @@ def python_script(image_layer: Any, recipe: Recipe | None = None, **arguments: A
     where = {key: arguments.pop(key, None) for key in ("level", "axes", "view")}
     settings = as_recipe(recipe, arguments).changes()
     given = {key: value for key, value in where.items() if value} | settings
-    opening = _opening(image_layer, source, settings.get("file_pattern"))
+    opening = _opening(image_layer, source)
     return _SCRIPT.format(
         functions="file_layers, " * ("file_layers(" in opening) + "segment_layer",
         name=getattr(image_layer, "name", source.name),
@@ -54,7 +54,7 @@ def python_script(image_layer: Any, recipe: Recipe | None = None, **arguments: A
     ).replace("import npe2\n", "import npe2\n" * ("npe2." in opening), 1)
 
 
-def _opening(layer: Any, source: Source, pattern: str | None) -> str:
+def _opening(layer: Any, source: Source) -> str:
     place = source.place
     if place.sample:
         return _BY_NAPARI.format(call=f"open_sample('napari-csc', {place.sample!r})")
@@ -64,7 +64,7 @@ def _opening(layer: Any, source: Source, pattern: str | None) -> str:
         plugin = layer.source.reader_plugin or "napari"
         return _BY_NAPARI.format(call=f"open({place.files[0]!r}, plugin={plugin!r})")
     given = [*map(repr, dict.fromkeys(place.files) if place.counts else place.files)]
-    joined = {"pattern": pattern} if place.counts else {"stack": place.stack}
+    joined = {"pattern": place.pattern} if place.counts else {"stack": place.stack}
     given += [f"{k}={v!r}" for k, v in ({"position": place.position} | joined).items() if v]
     given += [f"axes={scene.given_axes!r}"] * bool(scene.given_axes)
     return _BY_US.format(arguments=", ".join(given), part=source.channel or 0)

@@ -24,7 +24,7 @@ class Place(pydantic.BaseModel):
     axes ``stack``, or one of our samples. An array from a script is nowhere.
 
     A field's axes have the lengths ``counts``, and its files' names give it its ``channels``
-    and its ``stem``.
+    and its ``stem``. A user's ``pattern`` may have read those names.
     """
 
     model_config = pydantic.ConfigDict(frozen=True)
@@ -34,6 +34,7 @@ class Place(pydantic.BaseModel):
     counts: tuple[pydantic.PositiveInt, ...] = ()
     channels: tuple[Name, ...] = ()
     stem: Name = ""
+    pattern: str | None = None
     position: int = 0
     sample: str = ""
 
