@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 import uuid
 
 import numpy as np
@@ -101,3 +103,21 @@ def test_a_polygon_is_packed_as_roifile_would(place, corner):
     theirs.roitype, theirs.options = ROI_TYPE.POLYGON, ROI_OPTIONS.SUB_PIXEL_RESOLUTION
     theirs.version = 228
     assert ours == theirs.tobytes()
+
+
+def test_workers_that_wrote_a_zarr_end_with_no_warning(tmp_path, picture):
+    for name in "ab":
+        np.save(tmp_path / f"{name}.npy", picture)
+    command = (
+        "-m",
+        "napari_csc",
+        "segment",
+        "a.npy",
+        "b.npy",
+        "--out",
+        "out",
+        "--export",
+        "ome-zarr",
+    )
+    ended = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr) == (0, "")

@@ -1,5 +1,6 @@
 """Worker processes, each by itself, so that when one dies the task that killed it is known."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -66,6 +67,10 @@ def _serve(parent: int, sender: Any) -> None:
     global _to_parent
     _to_parent = sender
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        # Nothing is forked. But a library's lock, such as Blosc's, then has no name that could leak
+        # when this worker is killed, which Python would warn of.
+        multiprocessing.set_start_method("fork", force=True)
 
     def follow() -> None:
         with suppress(psutil.NoSuchProcess):
