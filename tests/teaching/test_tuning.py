@@ -58,6 +58,19 @@ def test_it_holds_at_another_pixel_size(taught):
     assert recall(truth, csc.segment(finer, taught, spacing=0.25).labels) > 0.9
 
 
+def test_a_trained_network_follows_another_images_size(briefly, monkeypatch):
+    monkeypatch.setattr("napari_csc.teaching.steps.StepNumbers.faithful", 2)
+    centres = [(24 + 48 * y, 24 + 48 * x) for y, x in np.ndindex(4, 4)]
+    # The labels end well outside what is bright, which only training can learn.
+    bright, wide = (disks((192, 192), centres, radius) for radius in (11, 14))
+    recipe = csc.teach(image := camera(bright > 0), wide, wide == 0)
+    assert recipe.lesson.tuning is not None
+    larger, truth = ndimage.zoom(image, 1.5, order=1), ndimage.zoom(wide, 1.5, order=0)
+    result = csc.segment(larger, recipe)
+    assert result.recipe.diameter == pytest.approx(1.5 * 28, rel=0.15)
+    assert matches(truth, result.labels, 0.75)
+
+
 def test_a_fourth_channel_says_which_objects_are_wanted(briefly, monkeypatch):
     monkeypatch.setattr("napari_csc.teaching.steps.StepNumbers.faithful", 2)
 

@@ -80,7 +80,8 @@ def taught_on(scenes: list[Scene], given: Recipe, watch: Watch) -> Taught:
         # What is left is short, and a cancel now would lose the network.
         pupil, watch = replace(pupil, watch=Watch()), Watch(watch.relay)
         untrained = trial if recipe else None
-        trial, best = repriced(recipe, scenes, Watch()) if recipe else rival, None
+        trial = _with_leeway(pupil, repriced(recipe, scenes, Watch()), trial) if recipe else rival
+        best = None
     best = best or _finished(pupil, trial, watch, 0.93, untrained)
 
     best = best if best.equals(before) else before
@@ -169,6 +170,15 @@ def _edged(pupil: Pupil, trial: Trial) -> Trial:
     others = [trial.priced(pupil.watch, fullness=share) for share in StepNumbers.fullness]
     best = max(others, key=lambda other: other.ious.mean())
     return best if best.ious.mean() > trial.ious.mean() + GradeNumbers.tie else trial
+
+
+def _with_leeway(pupil: Pupil, trained: Trial, untrained: Trial) -> Trial:
+    """With the size left to each image again, if the trained network does as well that way."""
+    lesson = untrained.recipe.lesson
+    if lesson is None or lesson.leeway == 1:
+        return trained
+    free = pupil.trial(with_learned(trained.recipe, leeway=lesson.leeway))
+    return free if free.equals(trained) else trained
 
 
 def _sees_stains(plan: Plan) -> bool:
