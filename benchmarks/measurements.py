@@ -71,6 +71,10 @@ def geometry(_):
         off = (100 * pd.DataFrame(errors).mean() - 100).map("{:+.1f}".format)
         cells = (off.get(n, "") + (f" ({off[f'their {n}']})" if n in THEIRS else "") for n in names)
         row(f"{shape.__name__.capitalize()}, {2 * a} × {2 * b}", *cells)
+    widths = (1, 1.5, 2, 3, 4, 5, 8)
+    header("A ring's error, %, at a width of", *map(str, widths))
+    errors = [np.mean([_ring(random, width) for _ in range(TRIALS)]) for width in widths]
+    row("Around a disk of 20", *(f"{100 * e - 100:+.1f}" for e in errors))
     steps = (1, 2, 3, 4)
     header("Surface's error, %, at a z step of", *map(str, steps))
     for a, b in ((10, 10), (20, 12)):
@@ -78,6 +82,13 @@ def geometry(_):
         truth = 2 * np.pi * b * (b + a * (np.arcsin(oval) / oval if oval else 1))
         errors = [np.mean([_surface(random, a, b, dz) for _ in range(TRIALS)]) for dz in steps]
         row(f"Spheroid, {2 * a} × {2 * b}", *(f"{100 * e / truth - 100:+.1f}" for e in errors))
+
+
+def _ring(random, width):
+    mask = np.hypot(*np.indices((44, 44)) - 21 - random.random((2, 1, 1))) < 10
+    return rings(Objects(mask.astype(int), 1, np.ones(2)), width).sizes[0] / (
+        np.pi * width * (20 + width)
+    )
 
 
 def _surface(random, a, b, step):
