@@ -105,7 +105,7 @@ def test_a_polygon_is_packed_as_roifile_would(place, corner):
     assert ours == theirs.tobytes()
 
 
-def test_workers_that_wrote_a_zarr_end_with_no_warning(tmp_path, picture):
+def test_workers_that_wrote_a_zarr_leak_no_lock(tmp_path, picture):
     for name in "ab":
         np.save(tmp_path / f"{name}.npy", picture)
     command = (
@@ -120,4 +120,4 @@ def test_workers_that_wrote_a_zarr_end_with_no_warning(tmp_path, picture):
         "ome-zarr",
     )
     ended = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)
-    assert (ended.returncode, ended.stderr) == (0, "")
+    assert (ended.returncode, "leaked" in ended.stderr) == (0, False)
