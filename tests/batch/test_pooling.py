@@ -58,3 +58,24 @@ def test_a_batch_with_no_movie_leaves_a_users_own_frames_table(tmp_path):
     (tmp_path / "frames.csv").write_text("mine")
     segment_files(tmp_path / "still.tif", tmp_path)
     assert (tmp_path / "frames.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("gate", [None, "x > 80"])
+@pytest.mark.parametrize("well", ["failed", "empty", "still", "movie"])
+def test_a_well_may_lack_what_the_loose_files_have(tmp_path, well, gate):
+    other = np.stack([[frame(3), frame(3)]] * 2)
+    tifffile.imwrite(tmp_path / "dish.tif", other, metadata={"axes": "TCYX"})
+    images = {"empty": frame(0), "still": frame(2), "movie": np.stack([frame(2), frame(1)])}
+    if well == "failed":
+        (tmp_path / "B02.tif").write_text("broken")
+    else:
+        axes = "TYX"[-images[well].ndim :]
+        tifffile.imwrite(tmp_path / "B02.tif", images[well], metadata={"axes": axes})
+    segment_files(tmp_path, tmp_path / "out", diameter=20, polarity="bright", gate=gate)
+    wells, frames = (pd.read_csv(tmp_path / "out" / f"{name}.csv") for name in ("wells", "frames"))
+    assert wells["count"].fillna(-1).tolist() == [
+        {"failed": -1, "empty": 0, "still": 2, "movie": 3}[well]
+    ]
+    assert frames["count"].tolist() == [3, 3] + [2, 1] * (well == "movie")
+    report = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert 'title="B02"' in report and "mean_1:  to " not in report

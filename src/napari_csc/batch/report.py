@@ -61,7 +61,7 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
     for plate, wells in tables.wells.groupby("plate", sort=False):
         _add(body, "h2", f"Plate {plate}")
         _add(body, "p", "Measurements are means over a well. A red frame marks a doubtful image.")
-        for name in names:
+        for name in names.intersection(["count", *figures(wells)], sort=False):
             _plate_map(body, wells, name)
     if len(loose := images[images["well"] == ""]):
         _add(body, "h2", "Images")
