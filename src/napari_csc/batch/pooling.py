@@ -32,10 +32,10 @@ def pooled(
 
     Both go by the images' stems.
     """
-    every = pd.concat({stem: tallies[stem] for stem in groups.index})
-    keys = groups.loc[every.index.get_level_values(0)]
+    own = [tallies[stem] for stem in groups.index]
+    every, keys = pd.concat(own), groups.loc[groups.index.repeat([*map(len, own)])]
     if by_frame:
-        keys = keys.assign(t=every.index.get_level_values("t"))
+        keys = keys.assign(t=every.index)
     grouped = every.set_axis(pd.MultiIndex.from_frame(keys)).groupby([*keys], dropna=False)
     totals = grouped.sum(min_count=1)
     sums, means = totals["sum"], totals["sum"] / totals["known"]

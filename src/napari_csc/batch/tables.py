@@ -53,14 +53,17 @@ def summary(entries: dict[str, dict[str, str]], out: Path) -> Tables:
             rows[stem] = row | {"hint": legible(f"Failed: {entry['error']}")}
         elif (found := _result(out, stem)) is not None:
             table, record = found
-            rows[stem] = row | _of_an_image(table, record) | measurements(table).mean().to_dict()
+            rows[stem] = row | _of_an_image(table, record)
             tallies[stem] = tally(table, rows[stem]["frames"])
             records[stem] = _without_bulk(record, table)
     images = pd.DataFrame([*rows.values()], index=pd.Index([*rows], dtype=object))
+    if tallies:
+        each = pd.DataFrame({"image": range(len(tallies))}, pd.Index([*tallies], dtype=object))
+        own = pooled(tallies, each, False).drop(columns="images")
+        images = images.join(own.set_axis(each.index))
     order = [*_OF_AN_IMAGE, *images.columns.intersection(["gate", "positive", "positive_fraction"])]
     images = images.reindex(columns=[*order, *images.columns.difference(order, sort=False)])
-    counts = dict.fromkeys(images.columns.intersection(["count", "frames", "positive"]), "Int64")
-    images = images.astype(counts)
+    images = images.astype({"count": "Int64", "frames": "Int64"})
     return Tables(images, _wells(images, tallies), _frames(images, tallies), records)
 
 
@@ -106,7 +109,6 @@ def _read(path: Path, version: tuple[int, ...]) -> tuple[pd.DataFrame, dict[str,
 def _of_an_image(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, Any]:
     objects, is_corrected = table[table["sign"] > 0], bool(record.get("corrected"))
     row = {
-        "count": len(objects),
         "median_diameter": objects["diameter"].median(),
         "unit": (record["recipe"]["unit"] or "").replace("µ", "u"),
         "hint": record["hint"],
@@ -114,10 +116,7 @@ def _of_an_image(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, Any]:
         "doubtful": (objects.empty or "probably" in record["hint"]) and not is_corrected,
         "corrected": is_corrected,
     }
-    if "positive" in objects:
-        row |= {"gate": record["recipe"]["gate"], "positive": objects["positive"].sum()}
-        row["positive_fraction"] = objects["positive"].mean()
-    return row
+    return row | ({"gate": record["recipe"]["gate"]} if "positive" in objects else {})
 
 
 def _without_bulk(record: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
