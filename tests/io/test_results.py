@@ -13,7 +13,7 @@ from skimage import morphology
 
 import napari_csc as csc
 from napari_csc import io
-from napari_csc.io import results, rois
+from napari_csc.io import rois
 from napari_csc.layers import segment_layer
 from napari_csc.shapes.drawn import fill
 
@@ -32,7 +32,7 @@ def volumes():
 
 @pytest.mark.parametrize("as_zarr", [False, True])
 def test_a_result_comes_back_whole(tmp_path, volumes, as_zarr, monkeypatch):
-    monkeypatch.setattr(results, "_TIFF_PIXELS", 0 if as_zarr else 2**27)
+    monkeypatch.setattr("napari_csc.io.labels._TIFF_PIXELS", 0 if as_zarr else 2**27)
     labels_file = io.save_result(volumes, tmp_path, "cells")[0]
     stored = io.read_image(labels_file)
     assert (labels_file.suffix, stored.axes) == (".zarr" if as_zarr else ".tif", "TZYX")

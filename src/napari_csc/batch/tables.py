@@ -113,7 +113,8 @@ def _of_an_image(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, Any]:
         "unit": (record["recipe"]["unit"] or "").replace("µ", "u"),
         "hint": record["hint"],
         "frames": layout_of(record).frames,
-        "doubtful": (objects.empty or "probably" in record["hint"]) and not is_corrected,
+        "doubtful": bool(record.get("doubts"))
+        or ((objects.empty or "probably" in record["hint"]) and not is_corrected),
         "corrected": is_corrected,
     }
     return row | ({"gate": record["recipe"]["gate"]} if "positive" in objects else {})

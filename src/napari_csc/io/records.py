@@ -31,6 +31,7 @@ def write_record(path: Path, result: Result, files: dict[str, str], folder: Path
         "dictionary_size": len(solution.alpha),
         "energy": result.energy,
         "hint": result.hint,
+        "doubts": result.doubts,
         "placement": result.geometry,
         "columns": list(result.atoms),
         "corrections": result.corrections.fields(),

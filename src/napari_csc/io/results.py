@@ -17,14 +17,14 @@ from napari_csc.io.corrections import stored_provenance
 from napari_csc.io.files import PathLike, reading, require_free, stamped
 from napari_csc.io.geojson import write_geojson
 from napari_csc.io.images import read_image
-from napari_csc.io.labels import write_tiff
+from napari_csc.io.labels import write_label_image
 from napari_csc.io.networks import save_network, with_network, without_network
 from napari_csc.io.overlay import overlay
 from napari_csc.io.records import layout_of, read_record, write_record
 from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
 from napari_csc.io.tracks import write_ctc
-from napari_csc.io.zarrs import write_labels, write_with_image
+from napari_csc.io.zarrs import write_with_image
 from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -39,8 +39,6 @@ from napari_csc.solvers import Solution
 
 # The record is written last, so a result that has one is complete.
 RECORD = "_result.csc"
-# Labels with more pixels than this are written as OME-Zarr.
-_TIFF_PIXELS = 2**27
 
 
 class Files(NamedTuple):
@@ -124,9 +122,9 @@ def moved_note(others: list[Path]) -> str:
 
 def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
     """``folder`` is where the files are to end up."""
-    _write_labels(result, result.labels, files.labels_tiff, files.labels_zarr)
+    write_label_image(result, result.labels, files.labels_tiff, files.labels_zarr)
     if result.nuclei is not None:
-        _write_labels(result, result.nuclei, files.nuclei_tiff, files.nuclei_zarr)
+        write_label_image(result, result.nuclei, files.nuclei_tiff, files.nuclei_zarr)
     recipe = result.recipe
     files.objects.write_text(to_csv(exported(result.atoms, recipe.unit)), "utf-8", newline="")
     if result.tracks is not None:
@@ -148,17 +146,6 @@ def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
     written = zip(ENDINGS[:-1], files, strict=False)
     digests = {end: digest(path) for end, path in written if path.exists()}
     write_record(files.record, result, digests, folder)
-
-
-def _write_labels(result: Result, labels: Any, as_tiff: Path, as_zarr: Path) -> None:
-    layout, unit = result.layout, result.recipe.unit
-    labels, axes = layout.as_frames(labels), "T" + "ZYX"[-len(layout.space) :]
-    if layout.time_axis is None:
-        labels, axes = labels[0], axes[1:]
-    if labels.size <= _TIFF_PIXELS and result.count < 2**24:
-        write_tiff(as_tiff, np.asarray(labels), axes, layout.spacing, unit)
-    else:
-        write_labels(as_zarr, labels, axes, layout.spacing, unit)
 
 
 def _read_labels(layout: Layout, what: str, *paths: Path) -> Any:
@@ -283,6 +270,7 @@ def load_result(path: PathLike) -> Result:
             geometry=about["placement"],
             source=about["source"],
             nuclear=nuclear,
+            doubts=tuple(about.get("doubts", ())),
         )
         if "corrections" not in about:
             return replace(result, corrections=_edited_objects(result))

@@ -85,7 +85,7 @@ def corrected(
         shapes=Atoms.joined([part.shapes for part in parts]),
         corrections=corrections,
         # With nothing else to find, "no objects" would be a false alarm.
-        hint=found.hint if len(found.atoms) else "",
+        hint=found.hint if len(found.atoms) else " ".join(found.doubts),
     )
     result = measured_again(result, image, np.arange(len(rest.atoms) + len(lent.atoms), len(table)))
     order = np.lexsort((table["label"], -table["sign"], result.frame_numbers()))

@@ -35,7 +35,8 @@ def join(
     others = (advice for advice in said if DOUBT not in advice.hint)
     hint, remedy = doubt(table, asked) or next(others, Advice())
     energy = sum(part.energy for part in parts)
-    return Result(labels, table, solution, energy, recipe, hint, shapes, layout, remedy=remedy)
+    result = Result(labels, table, solution, energy, recipe, hint, shapes, layout, remedy=remedy)
+    return result.doubted(*(reason for part in parts for reason in part.doubts))
 
 
 def stack(frames: Sequence[Result], layout: Layout, asked: Recipe) -> Result:

@@ -23,8 +23,9 @@ class Place(pydantic.BaseModel):
     """Where an image can be opened: a ``position`` of a file, some ``files`` that fill the
     axes ``stack``, or one of our samples. An array from a script is nowhere.
 
-    A field's axes have the lengths ``counts``, and its files' names give it its ``channels``
-    and its ``stem``. A user's ``pattern`` may have read those names.
+    A field's axes have the lengths ``counts``, and its files' names give it its ``channels``,
+    its ``stem`` and perhaps its frames' ``times``, in seconds. A user's ``pattern`` may have read
+    those names.
     """
 
     model_config = pydantic.ConfigDict(frozen=True)
@@ -33,6 +34,7 @@ class Place(pydantic.BaseModel):
     stack: str = ""
     counts: tuple[pydantic.PositiveInt, ...] = ()
     channels: tuple[Name, ...] = ()
+    times: tuple[float, ...] = ()
     stem: Name = ""
     pattern: str | None = None
     position: int = 0

@@ -86,6 +86,8 @@ class Result:
     # Where the nuclear channel has nuclei, within a cell or not.
     nuclear: BoolArray | None = None
     provenance: Provenance | None = None
+    # Why a number may be wrong even if every object is right. The hint has these sentences too.
+    doubts: tuple[str, ...] = ()
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -151,6 +153,12 @@ class Result:
     @property
     def count(self) -> int:
         return int((self.atoms["sign"] > 0).sum())
+
+    def doubted(self, *reasons: str) -> "Result":
+        """With these sentences among its doubts and in its hint. A batch marks such a result."""
+        new = [reason for reason in dict.fromkeys(reasons) if reason and reason not in self.doubts]
+        hint = " ".join(filter(None, [self.hint, *(r for r in new if r not in self.hint)]))
+        return replace(self, hint=hint, doubts=(*self.doubts, *new))
 
     def rows(self, which: IntArray | BoolArray) -> "Result":
         """With only some rows of the table and their shapes. The labels are left as they are."""

@@ -23,6 +23,7 @@ class Stored:
     That of T is the time between frames.
 
     ``origin`` has the first pixel's place along it, in the same unit. ``channels`` are their names.
+    ``times`` has when each frame was taken, in seconds, if that is known.
     """
 
     data: Any
@@ -30,6 +31,7 @@ class Stored:
     sizes: Sizes = field(default_factory=dict)
     origin: dict[str, float] = field(default_factory=dict)
     channels: Sequence[str | None] = ()
+    times: Sequence[float] = ()
 
     @classmethod
     def unlabelled(cls, data: Any, sizes: Sizes | None = None) -> "Stored":
