@@ -99,7 +99,9 @@ def test_an_ome_zarr_has_the_image_and_its_labels_group(tmp_path, truth):
 def test_a_polygon_is_packed_as_roifile_would(place, corner):
     (loop,) = (each + corner for each in contours(disks((30, 40), [(14, 22)]) > 0))
     ours = rois._packed([loop], "00012-z3", place.get("z", place.get("position")), place.get("t"))
-    theirs = ImagejRoi.frompoints(loop[:-1], name="00012-z3", **place)
+    # Versions of roifile round halves differently, so it is given Java's whole coordinates.
+    theirs = ImagejRoi.frompoints(np.floor(loop[:-1] + 0.5), name="00012-z3", **place)
+    theirs.subpixel_coordinates = loop[:-1].astype(np.float32)
     theirs.roitype, theirs.options = ROI_TYPE.POLYGON, ROI_OPTIONS.SUB_PIXEL_RESOLUTION
     theirs.version = 228
     assert ours == theirs.tobytes()

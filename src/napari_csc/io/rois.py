@@ -8,17 +8,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi, roiread
+from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi, roiread
 
 from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.errors import InputError
+from napari_csc.io.roi_outlines import CLOSE, LINE, MOVE, bounds_of, course_of, loops_of
 from napari_csc.labels.contours import contours
 from napari_csc.result import Result
 from napari_csc.shapes.drawn import Patch, drawn_patch, fill
 
-_AREAS = (ROI_TYPE.POLYGON, ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
-_LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE)
-_MOVE, _LINE, _CLOSE = 0, 1, 4
+_AREAS = ("polygon", "rect", "oval", "freehand", "traced")
+_LINES = ("line", "polyline", "freeline")
+# The first pixel's centre, as (y, x). Where an outline runs through a centre, ImageJ looks a little
+# to the left of it, and just above.
+_CENTRE = np.array([0.5 - 1e-9, 0.4999])
 # The two headers of a polygon, whose type is 0, with only the fields that we fill in.
 _HEAD, _TAIL = struct.Struct(">4sh2x5H32xh4xii"), struct.Struct(">8x4i40x")
 _VERSION, _OPTIONS = 228, int(ROI_OPTIONS.SUB_PIXEL_RESOLUTION)
@@ -27,11 +30,10 @@ _VERSION, _OPTIONS = 228, int(ROI_OPTIONS.SUB_PIXEL_RESOLUTION)
 def read(path: Path) -> Iterator[tuple[str, BoolArray | InputError]]:
     """Each ROI's name, with its mask or the reason that it has none."""
     for roi in _read(path):
-        name = roi.name or path.stem
-        if roi.roitype in _AREAS:
-            yield name, _patch(roi).mask
+        name, kind = roi.name or path.stem, _kind(roi)
+        if kind in _AREAS:
+            yield name, _area(roi).mask
         else:
-            kind = roi.roitype.name.lower()
             yield (
                 name,
                 InputError(f'"{name}" is a {kind} ROI, which has no area. Outline the object.'),
@@ -51,17 +53,22 @@ class Placed(NamedTuple):
 
 def placed(path: Path) -> Iterator[Placed]:
     for roi in _read(path):
-        name, is_area = roi.name or path.stem, roi.roitype in _AREAS
-        if not is_area and roi.roitype not in _LINES:
-            kind = roi.roitype.name.lower()
+        name, kind = roi.name or path.stem, _kind(roi)
+        if kind in _AREAS:
+            patch = _area(roi)
+        elif kind in _LINES:
+            # Unlike an outline's, a line's whole coordinates are the pixels' centres.
+            width = max(roi.float_stroke_width or roi.stroke_width, 2)
+            patch = drawn_patch("path", course_of(roi)[:, ::-1], width)
+        else:
             raise InputError(f'"{name}" is a {kind} ROI, and no outline or line. Remove it.')
-        width = max(roi.stroke_width, 2)
-        patch = (
-            _patch(roi)
-            if is_area
-            else drawn_patch("path", np.asarray(roi.coordinates())[:, ::-1], width)
-        )
-        yield Placed(name, patch, is_area, roi.z_position, roi.t_position, roi.position)
+        yield Placed(name, patch, kind in _AREAS, roi.z_position, roi.t_position, roi.position)
+
+
+def _kind(roi: ImagejRoi) -> str:
+    """An overlay's captions and pictures are stored as rectangles, but outline nothing."""
+    kinds = {ROI_SUBTYPE.TEXT: "text", ROI_SUBTYPE.IMAGE: "picture"}
+    return kinds.get(roi.subtype, roi.roitype.name.lower())
 
 
 def _read(path: Path) -> list[ImagejRoi]:
@@ -75,16 +82,12 @@ def _read(path: Path) -> list[ImagejRoi]:
         return [ImagejRoi.frombytes(archive.read(name)) for name in names]
 
 
-def _patch(roi: ImagejRoi) -> Patch:
+def _area(roi: ImagejRoi) -> Patch:
     if roi.roitype == ROI_TYPE.OVAL and not roi.composite:
-        box = [
-            (roi.top, roi.left),
-            (roi.top, roi.right),
-            (roi.bottom, roi.right),
-            (roi.bottom, roi.left),
-        ]
+        (left, top), (right, bottom) = bounds_of(roi)
+        box = [(top, left), (top, right), (bottom, right), (bottom, left)]
         return drawn_patch("ellipse", np.array(box) - 0.5)
-    return fill([loop[:, ::-1] - 0.5 for loop in roi.coordinates(multi=True)])
+    return fill([loop[:, ::-1] - _CENTRE for loop in loops_of(roi)])
 
 
 def write(path: Path, result: Result) -> None:
@@ -114,7 +117,8 @@ def _packed(loops: list[FloatArray], name: str, z: int | None, time: int | None)
     place = [each + 1 for each in (z, time) if each is not None]
     position, z, time = (0, *place) if len(place) == 2 else (sum(place), 0, 0)
     points = np.concatenate([loop[:-1] for loop in loops]).T
-    pixels = points.round().astype(np.int32)
+    # ImageJ rounds halves up, where NumPy would round them to even.
+    pixels = np.floor(points + 0.5).astype(np.int32)
     (left, top), (right, bottom) = pixels.min(axis=1).tolist(), (pixels.max(axis=1) + 1).tolist()
     if len(loops) == 1 and pixels.shape[1] < 2**16:
         # Nearly all are such polygons, which roifile would take a third of a save to pack.
@@ -125,8 +129,8 @@ def _packed(loops: list[FloatArray], name: str, z: int | None, time: int | None)
         head = _HEAD.pack(b"Iout", _VERSION, *box, pixels.shape[1], _OPTIONS, position, second)
         return head + body + _TAIL.pack(z, time, second + _TAIL.size, len(title) // 2) + title
     # A shape with holes or islands is a composite: a path, stored under the rectangle's type.
-    steps = [np.c_[np.r_[_MOVE, np.full(len(loop) - 2, _LINE)], loop[:-1]] for loop in loops]
-    path = np.concatenate([np.r_[step.ravel(), _CLOSE] for step in steps]).astype(np.float32)
+    steps = [np.c_[np.r_[MOVE, np.full(len(loop) - 2, LINE)], loop[:-1]] for loop in loops]
+    path = np.concatenate([np.r_[step.ravel(), CLOSE] for step in steps]).astype(np.float32)
     return ImagejRoi(
         roitype=ROI_TYPE.RECT, name=name, multi_coordinates=path, shape_roi_size=len(path),
         left=left, top=top, right=right, bottom=bottom,
