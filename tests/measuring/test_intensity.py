@@ -74,7 +74,7 @@ def test_a_ring_has_its_width_and_is_shared_with_a_neighbour():
 
 @pytest.mark.parametrize(
     ("stains", "second", "colour"),
-    [("H-DAB", "dab", (0.268, 0.570, 0.776)), ("H&E", "eosin", (0.072, 0.990, 0.105))],
+    [("H-DAB", "dab", (0.268, 0.570, 0.776)), ("H&E", "eosin", (0.216, 0.801, 0.558))],
 )
 def test_stain_densities_are_those_that_were_mixed(stains, second, colour):
     amounts = np.array([(0, 0), (0.8, 0), (0.3, 0.6), (0, 0.9), (0.5, 0.5), (0.2, 0.1)])
@@ -83,6 +83,19 @@ def test_stain_densities_are_those_that_were_mixed(stains, second, colour):
     assert np.allclose(table[["haematoxylin", second]], amounts[1:], atol=0.015)
     with pytest.raises(csc.InputError, match="need an RGB image"):
         table_of(NUCLEI, image[..., 0], stains=stains)
+
+
+@pytest.mark.parametrize(
+    ("stains", "second", "colour"),
+    [("H-DAB", "dab", (0.27, 0.57, 0.78)), ("H&E", "eosin", (0.2159, 0.8012, 0.5581))],
+)
+def test_any_colour_is_unmixed_into_two_stains_and_a_residual_as_in_qupath(stains, second, colour):
+    colours = np.random.default_rng(0).integers(1, 256, (6, 3), np.uint8)
+    vectors = np.array([(0.65, 0.70, 0.29), colour, np.cross((0.65, 0.70, 0.29), colour)])
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    amounts = np.linalg.solve(vectors.T, -np.log10(colours[1:] / 255).T).T
+    table = table_of(NUCLEI, colours[NUCLEI], stains=stains)
+    assert np.allclose(table[["haematoxylin", second]], amounts[:, :2], atol=1e-3)
 
 
 @pytest.mark.parametrize("noise", [0, 15, 60])

@@ -12,6 +12,12 @@ _CLEARANCE = 2
 # It is sampled at this many places along each axis, in a plane and in a volume.
 _SAMPLES = {2: 12, 3: 6}
 _STAINS = {"H-DAB": ("haematoxylin", "dab"), "H&E": ("haematoxylin", "eosin")}
+# Each stain's optical density in red, green and blue: QuPath's default stain vectors.
+_COLOURS = {
+    "haematoxylin": (0.65111, 0.70119, 0.29049),
+    "dab": (0.26917, 0.56824, 0.77759),
+    "eosin": (0.2159, 0.8012, 0.5581),
+}
 
 
 def statistics(objects: Objects, image: Array) -> dict[str, FloatArray]:
@@ -62,8 +68,6 @@ def backgrounds(objects: Objects, image: Array) -> FloatArray:
 
 def stain_densities(objects: Objects, image: Array, stains: str) -> Columns:
     """Each stain's mean optical density, by Ruifrok and Johnston's colour deconvolution."""
-    from skimage.color import hdx_from_rgb, hed_from_rgb
-
     values = image[objects.position]
     white = np.iinfo(image.dtype).max if image.dtype.kind in "iu" else 1.0
     if image.shape[-1] != 3 or np.any(values > white) or white > 2**16:
@@ -73,7 +77,8 @@ def stain_densities(objects: Objects, image: Array, stains: str) -> Columns:
         )
     # Black has the density of the darkest grey of 8 bits.
     density = -np.log10(np.maximum(values / white, 1 / 255))
-    unmixed = density @ (hdx_from_rgb if stains == "H-DAB" else hed_from_rgb)[:, :2]
+    # Least squares leaves a residual at right angles to both stains, which is QuPath's third.
+    unmixed = density @ np.linalg.pinv([_COLOURS[name] for name in _STAINS[stains]])
     means = over(objects.reduced(np.add.reduceat, unmixed), np.diff(objects.first)[:, None])
     return dict(zip(_STAINS[stains], means.T, strict=True))
 
