@@ -1,6 +1,5 @@
 """Change the results of a finished batch, with no new segmenting. Its tables follow."""
 
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,10 @@ from napari_csc.base.errors import InputError
 from napari_csc.batch.inputs import image_at
 from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.tables import IMAGES, Tables, summary
+from napari_csc.io.places import with_image
 from napari_csc.io.results import files_of, load_result, moved_note, standing, write_result
 from napari_csc.io.saving import earlier_name
-from napari_csc.recipe.axes import Layout
-from napari_csc.recipe.projection import projected
-from napari_csc.result import Result
 from napari_csc.result.classes import gated
-from napari_csc.result.provenance import shape_of
 
 
 def finish_anew(out: Path, stem: str, finish: dict[str, Any], earlier: str) -> str:
@@ -31,22 +27,9 @@ def finish_anew(out: Path, stem: str, finish: dict[str, Any], earlier: str) -> s
     if (provenance := result.provenance) is not None:
         asked = provenance.asked.replace(**finish)
         result = replace(result, provenance=provenance.model_copy(update={"asked": asked}))
-    result, image = _with_image(gated(result, result.recipe.gate))
+    result, image = with_image(gated(result, result.recipe.gate), image_at)
     others = write_result(result, out, stem, image, earlier, True)[1]
     return moved_note(others) if not result.is_corrected else ""
-
-
-def _with_image(result: Result) -> tuple[Result, Any]:
-    """Its file's pixels, and the result in their order of axes; or None, if they are gone."""
-    provenance = result.provenance
-    if provenance is not None and provenance.place.files and result.part is None:
-        with suppress(InputError):
-            file = image_at(provenance.place, provenance.axes)
-            recipe = file.recipe(provenance.asked)
-            layout = Layout.of(image := projected(file.data, recipe), recipe)
-            if shape_of(layout) == shape_of(result.layout):
-                return result.arranged(replace(layout, spacing=result.layout.spacing)), image
-    return result, None
 
 
 def gate_all(out: Path, gate: str | None, watch: Watch) -> None:

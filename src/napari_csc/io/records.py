@@ -15,6 +15,7 @@ from napari_csc.io.files import reading, stamped, unstamped
 from napari_csc.io.networks import without_network
 from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
+from napari_csc.result.outside_edits import row_checksums
 
 
 def write_record(path: Path, result: Result, files: dict[str, str], folder: Path) -> None:
@@ -45,6 +46,7 @@ def write_record(path: Path, result: Result, files: dict[str, str], folder: Path
         f"table/{n}": c.to_numpy(str if n == "prototype" else None) for n, c in result.atoms.items()
     }
     arrays |= {"alpha/atoms": used, "alpha/weights": solution.alpha[used]}
+    arrays["checksums"] = row_checksums(result)
     with path.open("wb") as file:
         np.savez_compressed(
             file, about=np.array(stamped("result", about)), allow_pickle=False, **arrays

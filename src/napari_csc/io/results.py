@@ -1,6 +1,7 @@
 """A result as a set of files that share a stem, and back."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from PIL import Image
+from scipy import ndimage
 
 from napari_csc.base import limits
 from napari_csc.base.arrays import Shape
@@ -20,6 +22,7 @@ from napari_csc.io.images import read_image
 from napari_csc.io.labels import write_label_image
 from napari_csc.io.networks import save_network, with_network, without_network
 from napari_csc.io.overlay import overlay
+from napari_csc.io.places import with_image
 from napari_csc.io.records import layout_of, read_record, write_record
 from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
@@ -27,7 +30,7 @@ from napari_csc.io.tracks import write_ctc
 from napari_csc.io.zarrs import write_with_image
 from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.axes import Layout, load
 from napari_csc.recipe.filters import NO_FINISH
 from napari_csc.recipe.library import make_families
 from napari_csc.recipe.projection import projected
@@ -35,6 +38,7 @@ from napari_csc.result import Result
 from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 from napari_csc.result.crop import Crop
 from napari_csc.result.editing import corner_of
+from napari_csc.result.outside_edits import following_labels, object_checksums
 from napari_csc.solvers import Solution
 
 # The record is written last, so a result that has one is complete.
@@ -64,6 +68,7 @@ ENDINGS = (
     "_tracks.csv", "_ctc", "_nuclei.tif", "_nuclei.ome.zarr", "_objects.geojson", "_image.ome.zarr",
     RECORD,
 )  # fmt: skip
+_LABELS, _NUCLEI = ("_labels.tif", "_labels.ome.zarr"), ("_nuclei.tif", "_nuclei.ome.zarr")
 
 
 def save_result(
@@ -148,12 +153,41 @@ def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
     write_record(files.record, result, digests, folder)
 
 
-def _read_labels(layout: Layout, what: str, *paths: Path) -> Any:
-    """From whichever of a TIFF and a Zarr is there."""
+def _read_labels(layout: Layout, what: str, *paths: Path, saved_count: int | None = None) -> Any:
+    """From whichever of a TIFF and a Zarr is there.
+
+    If another program has edited them, ``saved_count`` is how many objects they had before.
+    """
     if (path := next(filter(Path.exists, paths), None)) is None:
         raise InputError(f"its {what} file is not beside it. Keep a result's files together.")
-    frames = read_image(path).data.astype(np.int32)
-    return layout.arrange(frames.reshape((layout.frames, *layout.frame_shape)))
+    shape = (layout.frames, *layout.frame_shape)
+    wanted, data = tuple(n for n in shape if n != 1), read_image(path).data
+    if data.shape != wanted and data.ndim == len(wanted):
+        # Some programs write a stack of four planes as one picture's four colours.
+        data = read_image(path, axes="TZYX"[-data.ndim :]).data
+    if data.shape != wanted:
+        raise InputError(
+            f"{path.name} has shape {data.shape}, and this result's {what} have {wanted}. "
+            "Save them again, uncropped and with one channel."
+        )
+    frames = data.reshape(shape)
+    if saved_count is not None:
+        _require_labels(frames, path.name, saved_count)
+    return layout.arrange(frames.astype(np.int32))
+
+
+def _require_labels(frames: Any, name: str, saved_count: int) -> None:
+    values = load(np.unique(frames))
+    values, way_out = values[values != 0], "Save it with 0 for background, and objects 1, 2, 3…"
+    # Tables are indexed by label, so a huge one would take all the memory.
+    if not np.all((values > 0) & (values <= max(2**24, saved_count)) & (values == values // 1)):
+        raise InputError(f"{name} has values that are no objects' numbers. {way_out}")
+    if len(values) == 1 and saved_count > 1:
+        pieces = (ndimage.label(load(frame), np.ones((3,) * frame.ndim))[1] for frame in frames)
+        if (values[0] in (255, 65535) and values[0] > saved_count) or max(pieces) > 1:
+            raise InputError(
+                f"{name} is now a binary mask, which tells no objects apart. {way_out}"
+            )
 
 
 def _unchanged(paths: Files, by_batch: bool) -> set[str]:
@@ -177,13 +211,14 @@ def _unchanged(paths: Files, by_batch: bool) -> set[str]:
 
 
 def are_labels_changed(record: Path, about: dict[str, Any]) -> bool:
-    """Whether another program has edited a result's labels."""
-    paths, digests = (
-        files_of(record.parent, record.name.removesuffix(RECORD)),
-        about.get("files", {}),
-    )
-    labels = zip(ENDINGS[:2], paths, strict=False)
-    return any(end in digests and p.exists() and digest(p) != digests[end] for end, p in labels)
+    """Whether another program has edited a result's labels, or its nuclei."""
+    return _is_changed(record, about, _LABELS + _NUCLEI)
+
+
+def _is_changed(record: Path, about: dict[str, Any], endings: tuple[str, ...]) -> bool:
+    stem, digests = record.name.removesuffix(RECORD), about.get("files", {})
+    paths = {end: record.with_name(stem + end) for end in endings if end in digests}
+    return any(path.exists() and digest(path) != digests[end] for end, path in paths.items())
 
 
 class Standing(NamedTuple):
@@ -200,7 +235,7 @@ class Standing(NamedTuple):
 
 
 def standing(folder: Path, stem: str) -> Standing | None:
-    """None if a part is missing, empty or unreadable. One that a person has changed counts."""
+    """None if a part is missing, empty or unfit. One that a person has changed counts."""
     paths = files_of(folder, stem)
     with alone_with(paths.record, to_write=False):
         return _standing(paths)
@@ -217,13 +252,17 @@ def _standing(paths: Files) -> Standing | None:
         if not all(files[end].exists() and files[end].stat().st_size for end in listed):
             return None
         changed = [files[end] for end, was in listed.items() if was and digest(files[end]) != was]
-        if as_tiff.exists() and (as_tiff in changed or "files" not in about):
+        layout, count = layout_of(about), int((table["sign"] > 0).sum())
+        if as_tiff in changed or as_zarr in changed:
+            labels = _read_labels(layout, "labels", as_tiff, as_zarr, saved_count=count)
+            count = len(object_checksums(labels, layout))
+        elif as_tiff.exists() and "files" not in about:
             read_image(as_tiff)
     except InputError:
         return None
     note = f"Changed by hand, and left so: {', '.join(p.name for p in changed)}." * bool(changed)
     note = note or "It was saved by hand." * bool(about.get("corrected") or not about["source"])
-    shape, count = layout_of(about).labels_shape, int((table["sign"] > 0).sum())
+    shape = layout.labels_shape
     finish = {name: about["recipe"].get(name) or blank for name, blank in NO_FINISH.items()}
     finish["exports"] = tuple(finish["exports"])
     return Standing(about["source"], shape, count, about["hint"], note, bool(changed), finish)
@@ -240,13 +279,22 @@ def record_of(path: Path) -> Path:
 
 
 def load_result(path: PathLike) -> Result:
-    """Read a saved result, given its record ``STEM_result.csc`` or another of its files."""
-    path = record_of(Path(path))
+    """Read a saved result, given its record ``STEM_result.csc`` or another of its files.
+
+    If another program has edited its labels, the table describes them as they are now.
+    """
+    return read_result(record_of(Path(path)), with_image)
+
+
+def read_result(path: Path, find_image: Callable[[Result], tuple[Result, Any]]) -> Result:
+    """``find_image`` is like `with_image`, and is called only if the labels have been edited."""
     with alone_with(path, to_write=False), reading(path, "a napari-csc result"):
         about, table, arrays = read_record(path)
         recipe, layout = with_network(Recipe(**about["recipe"]), path.parent), layout_of(about)
         paths = files_of(path.parent, path.name.removesuffix(RECORD))
-        labels, nuclear = _read_labels(layout, "labels", paths.labels_tiff, paths.labels_zarr), None
+        is_edited, nuclear = are_labels_changed(path, about), None
+        count = int((table["sign"] > 0).sum()) if is_edited else None
+        labels = _read_labels(layout, "labels", *paths[:2], saved_count=count)
         if any(name.startswith("nucleus_") for name in table):
             nuclear = _read_labels(layout, "nuclei", paths.nuclei_tiff, paths.nuclei_zarr) > 0
         limits.ATOMS.require(about["dictionary_size"], "No run gives such a record.")
@@ -272,15 +320,24 @@ def load_result(path: PathLike) -> Result:
             nuclear=nuclear,
             doubts=tuple(about.get("doubts", ())),
         )
-        if "corrections" not in about:
-            return replace(result, corrections=_edited_objects(result))
-        part, provenance = about["part"], about["provenance"]
-        return replace(
-            result,
-            corrections=Corrections.stored(about["corrections"]),
-            part=part and Crop(*map(tuple, part)),
-            provenance=provenance and stored_provenance(provenance, path.parent),
-        )
+        if "corrections" in about:
+            part, provenance = about["part"], about["provenance"]
+            result = replace(
+                result,
+                corrections=Corrections.stored(about["corrections"]),
+                part=part and Crop(*map(tuple, part)),
+                provenance=provenance and stored_provenance(provenance, path.parent),
+            )
+        else:
+            result = replace(result, corrections=_edited_objects(result))
+        if not is_edited:
+            return result
+        # Before version 6 there were no checksums. With none, every object is measured again.
+        checksums = arrays.get("checksums")
+        if checksums is None or _is_changed(path, about, _NUCLEI):
+            checksums = np.zeros(len(table), np.uint64)
+        result, image = find_image(result)
+        return following_labels(result, checksums, image).arranged(layout)
 
 
 def _edited_objects(result: Result) -> Corrections:

@@ -7,11 +7,12 @@ import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
+from napari_csc.batch.edited import current_result
 from napari_csc.batch.inputs import image_at
 from napari_csc.io.cutouts import SUFFIX, load_cutouts
 from napari_csc.io.files import reading
 from napari_csc.io.records import read_record
-from napari_csc.io.results import RECORD, are_labels_changed, load_result, record_of
+from napari_csc.io.results import RECORD, are_labels_changed, record_of
 from napari_csc.layers.cutouts import MOST_CHECKED, approved, cutouts
 from napari_csc.layers.reopening import provenance_of
 from napari_csc.recipe import Recipe
@@ -63,7 +64,7 @@ def gathered(paths: list[Path], watch: Watch) -> Gathered:
 
 def _of_result(record: Path) -> tuple[list[Marked], Recipe]:
     """Each frame with a correction is taken as right. Of a huge one, only the corrections are."""
-    result = load_result(record)
+    result = current_result(record)
     provenance, name = provenance_of(result, record), record.name.removesuffix(RECORD)
     place, otherwise = provenance.place, "Or teach from the image and its labels, with --objects."
     if not place.files or result.part:

@@ -10,9 +10,10 @@ import numpy as np
 
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
+from napari_csc.batch.edited import current_result
 from napari_csc.batch.revising import refresh_tables
-from napari_csc.io import load_result, readers, save_result
-from napari_csc.io.results import RECORD, files_of, record_of
+from napari_csc.io import readers, save_result
+from napari_csc.io.results import RECORD, files_of, read_result, record_of
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.image_files import SCENE_KEY, file_layers
 from napari_csc.layers.reopening import SAME_FILE, best_match, not_found, openings, provenance_of
@@ -20,6 +21,7 @@ from napari_csc.layers.results import result_layers
 from napari_csc.layers.subject import Subject
 from napari_csc.result import Result
 from napari_csc.result.editing import edited
+from napari_csc.result.outside_edits import UNMEASURED
 
 # On the layers of a result that was read, until the widget takes them up: the same on all.
 OPENED_KEY = "csc_opened"
@@ -64,7 +66,7 @@ def opened_layers(record: Path, present: Iterable[Any]) -> list[LayerData]:
     """A saved result's layers, on its image. That comes first, unless it is ``present``."""
     import napari
 
-    result = load_result(record)
+    result = current_result(record)
     result = replace(result, provenance=(provenance := provenance_of(result, record)))
     image, match = list[LayerData](), best_match(provenance, present)
     if match is None or match.sureness < SAME_FILE:
@@ -76,6 +78,10 @@ def opened_layers(record: Path, present: Iterable[Any]) -> list[LayerData]:
         warnings.warn(not_found(provenance), stacklevel=1)
         layers = _alone(result, record.name.removesuffix(RECORD))
     else:
+        if UNMEASURED in result.doubts:
+            fitted, pixels = match.fitted, match.subject.data
+            result = read_result(record, lambda saved: (fitted(saved), pixels))
+            result = replace(result, provenance=provenance)
         layers = result_layers(match.fitted(result), match.subject)
     token = str(record.absolute())
     for _, options, _ in layers:
@@ -86,7 +92,7 @@ def opened_layers(record: Path, present: Iterable[Any]) -> list[LayerData]:
 def read_layers(path: str) -> list[LayerData]:
     """A saved result's layers, without its image."""
     record = record_of(Path(path))
-    return _alone(load_result(record), record.name.removesuffix(RECORD))
+    return _alone(current_result(record), record.name.removesuffix(RECORD))
 
 
 def _alone(result: Result, name: str) -> list[LayerData]:
