@@ -15,18 +15,47 @@ from napari_csc.recipe.channels import with_names
         ("gfp", None, ("DAPI", "GFP"), 1, ("DAPI", "GFP")),
         ("DAPI", None, ("Blue - FITC", "UV - DAPI"), 1, ("Blue - FITC", "UV - DAPI")),
         ("488", None, ("405", "488"), 1, ("405", "488")),
-        ("1", None, ("1", "2"), 1, ("1", "2")),
+        (1, None, ("1", "2"), 1, ("1", "2")),
+        ("2", None, ("1", "2"), 1, ("1", "2")),
+        ("1", None, ("0", "1"), 1, ("0", "1")),
+        ("001", None, ("001", "002"), 0, ("001", "002")),
+        ("001", "DAPI,GFP", ("001", "002"), 0, ("DAPI", "GFP")),
+        ("GFP", ["DAPI", "GFP"], ("001", "002"), 1, ("DAPI", "GFP")),
+        ("01", None, (), 1, None),
         ("w2", None, ("w1", "w2"), 1, ("w1", "w2")),
         ("GFP", "DAPI, GFP", ("w1", "w2"), 1, ("DAPI", "GFP")),
-        (1, "DAPI,GFP", ("GFP", "DAPI"), 0, ("GFP", "DAPI")),
-        (1, "DAPI,GFP", ("Hoechst", "mCherry"), 1, ("Hoechst", "mCherry")),
-        (1, "DAPI,GFP,Cy5", (), 1, None),
+        (1, ["DAPI", "GFP"], ("GFP", "DAPI"), 0, ("GFP", "DAPI")),
+        (1, ["w1", "w2"], ("w2", "w1"), 0, ("w2", "w1")),
+        ("GFP", "DAPI,GFP", ("Hoechst", "FITC"), 1, ("DAPI", "GFP")),
         (1, None, ("FITC", "FITC"), 1, None),
     ],
 )
 def test_a_channel_is_found_by_its_name(asked, given, own, number, names):
     recipe = with_names(csc.Recipe(channel=asked, channel_names=given), own, 2)
     assert (recipe.channel, recipe.channel_names) == (number, names)
+
+
+@pytest.mark.parametrize(
+    ("asked", "given", "own", "cause"),
+    [
+        ("1", None, ("1", "2"), "--set channel=0 for the first"),
+        ("01", None, ("001", "002"), "The image has 001, 002"),
+        (0, "DAPI,GFP,Cy5", (), "3 names .* 2 channels"),
+        (0, "DAPI", ("Hoechst", "FITC"), "1 name .* 2 channels"),
+        (0, "DAPI,GFP", ("GFP", "DAPI"), "in the order GFP, DAPI"),
+    ],
+)
+def test_what_is_typed_and_does_not_fit_is_refused(asked, given, own, cause):
+    with pytest.raises(csc.InputError, match=cause):
+        with_names(csc.Recipe(channel=asked, channel_names=given), own, 2)
+
+
+@pytest.mark.parametrize("own", [(), ("Hoechst", "FITC")])
+def test_a_stored_recipes_names_yield_with_a_warning(tmp_path, own):
+    io.save_recipe(csc.Recipe(channel="1", channel_names="DAPI,GFP,Cy5"), tmp_path / "r.json")
+    with pytest.warns(UserWarning, match="Left out the channel_names DAPI, GFP, Cy5"):
+        recipe = with_names(io.load_recipe(tmp_path / "r.json"), own, 2)
+    assert (recipe.channel, recipe.channel_names) == (1, own or None)
 
 
 def test_an_unknown_name_gets_the_names_that_there_are():

@@ -4,6 +4,7 @@ import argparse
 import gc
 import importlib
 import io
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -20,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     try:
         if arguments is None:
+            # As when a cluster ends a job: the workers are stopped, and scratch files deleted.
+            signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
             _import_for_good("napari_csc.batch")
         return options.run(options)
     except InputError as error:

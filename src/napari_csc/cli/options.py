@@ -3,6 +3,8 @@
 import argparse
 import json
 import re
+import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,9 +35,25 @@ _SETTINGS = (
     "ring_width",
     "spot_channel",
     "stains",
-    "gate",
     "exports",
 )
+# Given twice, these would seem to ask for both channels.
+_CHANNELS = ("channel", "nuclear_channel", "spot_channel")
+
+
+class _Store(argparse.Action):
+    """As argparse's own action, but it also lists each option and its value in ``typed``."""
+
+    def __call__(self, parser: Any, options: Any, values: Any, flag: str | None = None) -> None:
+        setattr(options, self.dest, values)
+        options.typed = [*options.typed, (self.dest, values)]
+
+
+def new_command(commands: Any, name: str, **about: str) -> argparse.ArgumentParser:
+    command: argparse.ArgumentParser = commands.add_parser(name, **about)
+    command.register("action", None, _Store)
+    command.set_defaults(typed=[])
+    return command
 
 
 def add_settings(command: argparse.ArgumentParser) -> None:
@@ -57,7 +75,7 @@ def add_settings(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("how to read the files").add_argument
     add("--channel", metavar="NAME|N", help="the channel to segment; numbers count from 0")
     add("--nuclear-channel", metavar="NAME|N", help="that of the nuclei, to find whole cells")
-    add("--channel-names", metavar="A,B,…", help="names for channels that have none")
+    add("--channel-names", metavar="A,B,…", help="a name for each channel, in order")
     add("--projection", metavar="max|mean|sum", help="segment each stack's projection along z")
     add("--axes", help="the order of the axes, such as TYX or ZCYX")
     add("--spacing", nargs="+", metavar="S", help="the pixel size: [Z] Y X")
@@ -77,17 +95,52 @@ def recipe_of(options: argparse.Namespace, usual: "Recipe | None" = None) -> "Re
     given = {
         name: value for name in _SETTINGS if (value := getattr(options, name, None)) is not None
     }
-    return recipe.overruled(**given | dict(map(_setting, options.set)))
+    more = [*map(_setting, options.set)]
+    # All gates hold, and --set spacing is not the same setting as --spacing.
+    single = [(name, value) for name, value in more if name not in ("gate", "spacing")]
+    _check_repeats([*options.typed, *given.items(), *single])
+    if options.prototype and "prototypes" in dict(more):
+        _warn("--set prototypes replaces --prototype.")
+    if "spacing" in dict(more):
+        _warn("--set spacing is only for files with no pixel size. --spacing overrides any.")
+    gates = [*getattr(options, "gate", []), *(v for name, v in more if name == "gate" and v)]
+    joined = {"gate": " and ".join(dict.fromkeys(map(str, gates)))} if gates else {}
+    return recipe.overruled(**given | dict(more) | joined)
+
+
+def _check_repeats(typed: list[tuple[str, Any]]) -> None:
+    """The last of an option's values holds. A script may rely on that to change its defaults, so
+    it is only said, unless both values may have been meant.
+    """
+    values = defaultdict[str, list[Any]](list)
+    for name, value in typed:
+        # "--channel 0" and "--set channel=0" agree.
+        value = _parsed(value) if isinstance(value, str) else value
+        values[name] = [*(other for other in values[name] if other != value), value]
+    for name, (*dropped, last) in values.items():
+        if dropped:
+            twice = f"{name} is given as {', as '.join(map(str, dropped))} and as {last}"
+            if name in _CHANNELS:
+                raise InputError(f"{twice}. A run takes one: for another, run into another folder.")
+            _warn(f"{twice}. Only {last} is used.")
+
+
+def _warn(sentence: str) -> None:
+    print(f"napari-csc: warning: {sentence}", file=sys.stderr)
 
 
 def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f'--set {text} has no value. Write it like --set "scales=[0.8, 1, 1.2]".')
+    return key.strip(), _parsed(value)
+
+
+def _parsed(text: str) -> Any:
     try:
-        return key.strip(), json.loads(value)
+        return json.loads(text)
     except json.JSONDecodeError:
-        return key.strip(), value
+        return text
 
 
 def spacing_of(options: argparse.Namespace) -> tuple[float, ...] | None:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from napari_csc.base.errors import InputError
-from napari_csc.cli.options import add_settings, progress_bar, recipe_of, spacing_of
+from napari_csc.cli.options import add_settings, new_command, progress_bar, recipe_of, spacing_of
 
 _SMALL_BYTES = 2**26
 
 
 def add_to(commands: Any) -> None:
-    command = commands.add_parser(
+    command = new_command(
+        commands,
         "segment",
         help="segment files, folders or patterns",
         description="Write each image's labels, table, ROIs, overlay and recipe. "
@@ -27,7 +28,10 @@ def add_to(commands: Any) -> None:
     add("--ring-width", type=float, metavar="W", help="also measure a ring around each object")
     add("--spot-channel", metavar="NAME|N", help="count this channel's spots in each object")
     add("--stains", metavar="H-DAB|H&E", help="measure these stains' densities in a slide")
-    add("--gate", help='which objects are positive, such as "mean_GFP > 500"')
+    add(
+        "--gate", action="append", default=[],
+        help='which objects are positive, such as "mean_GFP > 500"; if repeated, all must hold',
+    )  # fmt: skip
     add(
         "--export", dest="exports", action="append", metavar="geojson|ome-zarr",
         help="also save for QuPath, or as an OME-Zarr with its labels; may be repeated",

@@ -1,25 +1,28 @@
 """``napari-csc teach``."""
 
 import argparse
+import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.cli.options import add_settings, progress_bar, recipe_of, spacing_of
+from napari_csc.cli.options import add_settings, new_command, progress_bar, recipe_of, spacing_of
 
 if TYPE_CHECKING:
     from napari_csc.teaching.steps import Taught
 
 
 def add_to(commands: Any) -> None:
-    command = commands.add_parser(
+    command = new_command(
+        commands,
         "teach",
         help="learn a recipe from corrected results or outlined objects",
         description="Write a recipe that finds more objects like the marked ones. "
         "Give it to segment, as --recipe.",
     )
-    add, files = command.add_argument, {"nargs": "+", "action": "extend", "type": Path}
+    add = command.add_argument
+    files: dict[str, Any] = {"nargs": "+", "action": "extend", "type": Path}
     add(
         "images", nargs="+", type=Path, metavar="RESULTS|IMAGE",
         help="a folder of results, one result, or a file of marks; or, with --objects, images",
@@ -80,6 +83,18 @@ def _from_results(options: argparse.Namespace, watch: Watch) -> "Taught":
     return taught._replace(report=f"Learned from {names}. {taught.report}{then}")
 
 
+def _require_writable(path: Path) -> None:
+    """Teaching takes minutes, which would be lost."""
+    try:
+        folder = next(filter(Path.exists, path.absolute().parents), path)
+        with tempfile.TemporaryDirectory(prefix=".saving-", dir=folder) as trial:
+            (Path(trial) / path.name).touch()
+    except OSError as error:
+        raise InputError(
+            f"{path}: it cannot be written to ({error.strerror or error}). Choose another place."
+        ) from error
+
+
 def _check_files(options: argparse.Namespace) -> None:
     from napari_csc.io.cutouts import SUFFIX
     from napari_csc.io.readers.ome_zarr import is_zarr
@@ -97,6 +112,7 @@ def _check_files(options: argparse.Namespace) -> None:
                 f"There are {len(options.images)} images and {len(paths)} files after {flag}. "
                 "Give one for each image, in the same order."
             )
+    _require_writable(options.out)
     if options.out.is_dir():
         raise InputError(f"{options.out} is a folder. Name a file, such as recipe.json.")
     if options.out.exists():

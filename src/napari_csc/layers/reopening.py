@@ -18,6 +18,7 @@ from napari_csc.layers.source import Source, layer_kind
 from napari_csc.layers.subject import Subject
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import NO_CLICKS, checksum, untied
+from napari_csc.recipe.channels import without_names
 from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.result import Result
 from napari_csc.result.provenance import Place, Provenance, shape_of
@@ -85,7 +86,7 @@ def _matches(provenance: Provenance, layer: Any) -> Iterator[Match]:
         with suppress(InputError):
             source = replace(Source.of(layer), channel=None)
             recipe = source.own_terms(provenance.asked).replace(**NO_CLICKS, made_on=None)
-            layout = (whole := source.at(recipe, 0, axes)).layout
+            layout = (whole := source.at(without_names(recipe), 0, axes)).layout
             if shape_of(layout) != provenance.shape or not np.allclose(
                 layout.pixel / provenance.pixel, 1
             ):

@@ -9,7 +9,7 @@ import numpy as np
 from napari_csc.base import limits
 from napari_csc.base.arrays import Array, FloatArray, Shape, Window
 from napari_csc.base.errors import InputError
-from napari_csc.recipe.channels import CHANNELS, with_names
+from napari_csc.recipe.channels import CHANNELS, with_numbers
 from napari_csc.recipe.settings import Recipe
 from napari_csc.recipe.units import PIXELS
 
@@ -64,7 +64,10 @@ class Layout:
             limits.FRAMES.require(shape[time], "Check the axes, or split the series.")
         channels = 1 if channel is None else shape[channel]
         alpha = recipe.channel_axis is None and channels == 4
-        recipe = with_names(recipe, (), channels - alpha)
+        names = recipe.channel_names or ()
+        recipe = with_numbers(
+            recipe, names if len(names) == channels - alpha else (), channels - alpha
+        )
         if (last := max(getattr(recipe, name) or 0 for name in CHANNELS)) >= channels:
             raise InputError(
                 f"There is no channel {last}: the image has {channels}, counted from 0."

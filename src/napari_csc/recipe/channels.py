@@ -1,41 +1,130 @@
 """Channels by name: in a recipe's settings, and in the table's columns."""
 
 import re
+import warnings
 from collections.abc import Sequence
 
 from napari_csc.base.errors import InputError
+from napari_csc.recipe.gates import as_word
 from napari_csc.recipe.settings import Recipe
-from napari_csc.recipe.values import as_word
+from napari_csc.recipe.values import TypedNames, TypedNumber
 
 CHANNELS = ("channel", "nuclear_channel", "spot_channel")
-# As instruments number their channels.
-_NUMBERED = re.compile(r"(w|ch?|d|channel)[ :_]?[\d:]+", re.IGNORECASE)
+# As instruments number their channels. A wavelength, such as 488, is a name.
+_NUMBERED = re.compile(r"(w|ch?|d|channel)[ :_]?[\d:]+|0*\d{1,2}", re.IGNORECASE)
 
 
 def with_names(recipe: Recipe, own: Sequence[str], count: int) -> Recipe:
-    """The recipe for an image with ``count`` channels, with each channel as a number.
+    """The recipe for an image with ``count`` channels and these ``own`` names for them.
 
-    The image's ``own`` names hold, unless they are mere numbers. A channel that the recipe has
-    under another number than the image is found by its name.
+    It has the names that hold for this image, and each channel as a number.
     """
-    given = recipe.channel_names or ()
-    is_named = len(set(map(as_word, own)) - {""}) == len(own) == count > 1
-    if not is_named or all(map(_NUMBERED.fullmatch, own)):
-        names = given if len(given) == count else tuple(own) * is_named
-    else:
-        names = tuple(own)
-    numbers = {}
+    return with_numbers(recipe, _names_that_hold(recipe, own, count), count, own)
+
+
+def with_numbers(
+    recipe: Recipe, names: tuple[str, ...], count: int, own: Sequence[str] = ()
+) -> Recipe:
+    """With these ``names``, and each channel as a number. It may also be asked for by its
+    image's ``own`` name. One that the recipe has under another number is found by its name.
+    """
+    given, numbers = recipe.channel_names or (), {}
     for setting in CHANNELS:
         channel = getattr(recipe, setting)
+        if isinstance(channel, TypedNumber):
+            _require_one_meaning(setting, channel, names)
         if isinstance(channel, int) and channel < len(given) and given[channel] in names:
             channel = given[channel]
         # A name such as 488 is typed as a number.
         if isinstance(channel, str) or (str(channel) in names and channel >= count):
-            channel = _number_of(str(channel), names or own, count)
+            channel = _number_of(str(channel), names, own, count)
         numbers[setting] = channel
     changes = numbers | {"channel_names": names or None}
     is_same = all(getattr(recipe, name) == value for name, value in changes.items())
     return recipe if is_same else recipe.replace(**changes)
+
+
+def _names_that_hold(recipe: Recipe, own: Sequence[str], count: int) -> tuple[str, ...]:
+    """Typed names hold, or are refused. Those of a stored recipe were another image's, so they
+    yield to this image's own, unless these are mere numbers.
+    """
+    given = recipe.channel_names or ()
+    own = tuple(own) if len(set(map(as_word, own)) - {""}) == len(own) == count > 1 else ()
+    is_moved = any(name in own and own.index(name) != n for n, name in enumerate(given))
+    said, actual = ", ".join(given), ", ".join(own)
+    if isinstance(given, TypedNames):
+        if len(given) != count:
+            raise InputError(
+                f"channel_names has {_counted(len(given), 'name')} ({said}), and the image has "
+                f"{_counted(count, 'channel')}. Give one for each, or check the axes."
+            )
+        if is_moved:
+            raise InputError(
+                f"channel_names is {said}, but the image has them in the order {actual}. "
+                "Leave out channel_names: each channel is found by its name."
+            )
+        return given
+    if is_moved and _has_learned_their_order(recipe):
+        raise InputError(
+            f"The recipe was taught on the channels {said} together, and the image has {actual}. "
+            "Put them in that order, or teach a recipe on images like this one."
+        )
+    is_unnamed = all(map(_NUMBERED.fullmatch, own)) and not set(given) & set(own)
+    names = given if is_unnamed and len(given) == count else own
+    # The names in a result's recipe, or in a taught one, are no user's choice.
+    if set(given) - set(names) and not (recipe.made_on or recipe.lesson):
+        has = f"its own, {actual}" if own else _counted(count, "channel")
+        warnings.warn(f"Left out the channel_names {said}: the image has {has}.", stacklevel=3)
+    return names
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _has_learned_their_order(recipe: Recipe) -> bool:
+    if (lesson := recipe.lesson) is None:
+        return False
+    sees_several = lesson.tuning is not None and len(lesson.tuning.channels) > 1
+    return sees_several or bool(lesson.refused.size or lesson.lens)
+
+
+def _require_one_meaning(setting: str, number: int, names: tuple[str, ...]) -> None:
+    if number < len(names) and str(number) in names and names[number] != str(number):
+        raise InputError(
+            f"{setting} {number} could be the channel that is named {number}, or the one with that "
+            f"number from 0, which is named {names[number]}. Give a plain integer: "
+            f"--set {setting}={names.index(str(number))} for the first, or "
+            f"--set {setting}={number} for the second."
+        )
+
+
+def without_names(recipe: Recipe) -> Recipe:
+    """For finding an image's axes, where names that do not fit it are no matter for a warning."""
+    named = [setting for setting in CHANNELS if isinstance(getattr(recipe, setting), str)]
+    return recipe.replace(channel_names=None, **dict.fromkeys(named))
+
+
+def order_like(first: Recipe, other: Recipe, count: int) -> list[int]:
+    """The ``other`` image's ``count`` channels, each where the ``first`` has the same one.
+
+    Both recipes are `with_names`. Channels that nothing matches fill the places left, in order.
+    """
+    names = [as_word(name).casefold() for name in other.channel_names or ()]
+    wanted = [as_word(name).casefold() for name in first.channel_names or ()]
+    pairs = [(place, names.index(name)) for place, name in enumerate(wanted) if name in names]
+    # "DAPI" may have been found in "UV - DAPI".
+    pairs += [(getattr(first, setting), getattr(other, setting)) for setting in CHANNELS]
+    placed = dict[int, int]()
+    for place, channel in pairs:
+        if (
+            place in range(count)
+            and place not in placed
+            and channel not in (None, *placed.values())
+        ):
+            placed[place] = channel
+    rest = (channel for channel in range(count) if channel not in placed.values())
+    return [placed[place] if place in placed else next(rest) for place in range(count)]
 
 
 def column_endings(recipe: Recipe, count: int) -> list[str]:
@@ -46,20 +135,25 @@ def column_endings(recipe: Recipe, count: int) -> list[str]:
     return [f"_{n}" for n in range(count)] if count > 1 else [""]
 
 
-def _number_of(name: str, names: Sequence[str], count: int) -> int:
+def _number_of(name: str, names: Sequence[str], own: Sequence[str], count: int) -> int:
     """That of the channel with this name, in any case; or of the only one whose name has it."""
-    if name in names:
-        return names.index(name)
-    wanted, words = as_word(name).casefold(), [as_word(each).casefold() for each in names]
-    found = [n for n, word in enumerate(words) if word == wanted]
-    found = found or [n for n, word in enumerate(words) if f"_{wanted}_" in f"_{word}_"]
-    if len(found) == 1:
-        return found[0]
+    wanted = as_word(name).casefold()
+    for some in (names, own):
+        if name in some:
+            return some.index(name)
+        words = [as_word(each).casefold() for each in some]
+        found = [n for n, word in enumerate(words) if word == wanted]
+        found = found or [n for n, word in enumerate(words) if f"_{wanted}_" in f"_{word}_"]
+        if len(found) == 1:
+            return found[0]
+    # Such as 01, where no name could be meant.
+    if name.isdecimal() and not any(character.isdecimal() for character in "".join(own or names)):
+        return int(name)
     raise InputError(
         f'There is no one channel "{name}". '
         + (
-            f"The image has {', '.join(names)}."
-            if names
+            f"The image has {', '.join(names or own)}."
+            if names or own
             else f"The image's {count} have no names. Give its number, from 0, or channel_names."
         )
     )

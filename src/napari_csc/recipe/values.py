@@ -12,7 +12,7 @@ from pydantic_core import PydanticKnownError
 from napari_csc.base import limits
 from napari_csc.base.arrays import BoolArray
 from napari_csc.recipe import masks
-from napari_csc.recipe.gates import Gate
+from napari_csc.recipe.gates import as_word, gates_in
 from napari_csc.registry import FAMILIES
 
 _NUMBER = pydantic.TypeAdapter[int | None](pydantic.NonNegativeInt | None)
@@ -68,14 +68,26 @@ def _several(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+class TypedNumber(int):
+    """A channel that was typed as digits, which may also be what an image calls one."""
+
+
+class TypedNames(tuple[str, ...]):
+    """Channels' names that were typed as text, and not carried over from another image."""
+
+
 def _channel(value: Any) -> int | str | None:
     value = _plain(value)
-    if isinstance(value, str) and not re.fullmatch(r"\s*([-+]?[\d.]+)?\s*", value):
+    if isinstance(value, TypedNumber):
+        return value
+    # Digits with a leading zero, such as 001, are a name.
+    if isinstance(value, str) and not re.fullmatch(r"\s*((?!0\d+\s*$)[-+]?[\d.]+)?\s*", value):
         return value.strip()
     try:
-        return _NUMBER.validate_python(value)
+        number = _NUMBER.validate_python(value)
     except pydantic.ValidationError:
         raise ValueError(f"{value!r} is no channel; give its name, or its number from 0") from None
+    return TypedNumber(number) if number is not None and isinstance(value, str) else number
 
 
 def _listed(value: Any) -> Any:
@@ -83,17 +95,13 @@ def _listed(value: Any) -> Any:
 
 
 def _names(value: Any) -> tuple[str, ...]:
+    is_typed = isinstance(value, str | TypedNames)
     if not isinstance(value := _listed(_plain(value)), list | tuple):
         raise ValueError('give a list, such as ["DAPI", "GFP"]')
     names = tuple(map(str, value))
     if len(set(map(as_word, names)) - {""}) < len(names):
         raise ValueError("give each channel a name of its own, with letters or digits")
-    return names
-
-
-def as_word(name: str) -> str:
-    """A channel's name as a part of a column's."""
-    return re.sub(r"\W+", "_", name).strip("_")
+    return TypedNames(names) if is_typed else names
 
 
 def _exports(value: Any) -> Any:
@@ -104,7 +112,7 @@ def _exports(value: Any) -> Any:
 
 
 def _gate(text: str) -> str:
-    Gate.of(text)
+    gates_in(text)
     return text.strip()
 
 
@@ -123,6 +131,6 @@ Levels = Annotated[tuple[Numbers, Numbers] | None, BeforeValidator(_plain)]
 Prototypes = Annotated[dict[str, Prototype], BeforeValidator(_named)]
 # A name becomes a number as soon as the image is known. See `napari_csc.recipe.channels`.
 Channel = Annotated[Any, PlainValidator(_channel)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Names = Annotated[tuple[str, ...], PlainValidator(_names), PlainSerializer(list, when_used="json")]
 Exports = Annotated[tuple[Literal["geojson", "ome-zarr"], ...], BeforeValidator(_exports)]
 GateText = Annotated[str, AfterValidator(_gate)]

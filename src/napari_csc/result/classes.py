@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from napari_csc.recipe.gates import Gate
+from napari_csc.recipe.gates import passing
 from napari_csc.result.result import Result
 
 # Their colours in the layers, the overlay and QuPath, which the colour-blind can tell apart.
@@ -15,5 +15,5 @@ def gated(result: Result, gate: str | None) -> Result:
         return result
     table = result.atoms.drop(columns="positive", errors="ignore")
     if gate is not None:
-        table["positive"] = Gate.of(gate).passes(table) & (table["sign"] > 0)
+        table["positive"] = passing(gate, table) & (table["sign"] > 0)
     return replace(result, atoms=table, recipe=result.recipe.replace(gate=gate))
