@@ -7,16 +7,16 @@ import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch.edited import current_result
 from napari_csc.batch.inputs import image_at
 from napari_csc.io.cutouts import SUFFIX, load_cutouts
 from napari_csc.io.files import reading
 from napari_csc.io.records import read_record
-from napari_csc.io.results import RECORD, are_labels_changed, record_of
+from napari_csc.io.results import RECORD, are_labels_changed, load_result, record_of
 from napari_csc.layers.cutouts import MOST_CHECKED, approved, cutouts
 from napari_csc.layers.reopening import provenance_of
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import NO_CLICKS, checksum, untied
+from napari_csc.recipe.channels import without_names
 from napari_csc.recipe.projection import projected
 from napari_csc.result.provenance import shape_of
 from napari_csc.teaching.corrections import marks_of
@@ -64,7 +64,7 @@ def gathered(paths: list[Path], watch: Watch) -> Gathered:
 
 def _of_result(record: Path) -> tuple[list[Marked], Recipe]:
     """Each frame with a correction is taken as right. Of a huge one, only the corrections are."""
-    result = current_result(record)
+    result = load_result(record)
     provenance, name = provenance_of(result, record), record.name.removesuffix(RECORD)
     place, otherwise = provenance.place, "Or teach from the image and its labels, with --objects."
     if not place.files or result.part:
@@ -74,7 +74,7 @@ def _of_result(record: Path) -> tuple[list[Marked], Recipe]:
         raise InputError(f"{record}: its image {files[0]} is gone. Put it back. {otherwise}")
     file = image_at(place, provenance.axes)
     with reading(files[0], "an image"):
-        axes = file.recipe(provenance.asked)
+        axes = file.recipe(without_names(provenance.asked))
     image = projected(file.data, axes)
     spacing = result.recipe.spacing and result.layout.spacing
     recipe = Recipe(
@@ -82,6 +82,7 @@ def _of_result(record: Path) -> tuple[list[Marked], Recipe]:
         time_axis=axes.time_axis,
         spacing=spacing,
         unit=result.recipe.unit,
+        channel_names=result.recipe.channel_names,
     )
     marked = Marked(image, recipe, *marks_of(result.corrections, result.crop), name)
     layout = marked.layout

@@ -68,9 +68,12 @@ def teach_layer(
 
 
 def teach_subjects(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught:
-    """The taught recipe leaves the axes and the pixel size to each layer, as ``recipe`` did."""
+    """The taught recipe leaves the axes and the pixel size to each layer, as ``recipe`` did.
+
+    It keeps the channels' names, by which an image in another order finds what was taught.
+    """
     taught, report = teach_marked(images, watch)
-    names = ("spacing", "channel_axis", "time_axis", "channel_names")
+    names = ("spacing", "channel_axis", "time_axis")
     kept = {name: getattr(recipe, name) for name in names}
     return Taught(taught.replace(**kept), report)
 

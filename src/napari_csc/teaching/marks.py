@@ -16,6 +16,7 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, load
 from napari_csc.recipe.channels import with_names
 from napari_csc.recipe.units import calibrated
+from napari_csc.teaching.necks import parted_at_necks
 
 # Marks are read in blocks of this side.
 _BLOCK = {2: 4096, 3: 256}
@@ -24,19 +25,21 @@ _GAP = 0.6
 # A part with less than this share of its label's largest is a slip of the brush.
 _SLIP = 0.05
 _FEWEST_PIXELS = 5
-# If all is marked with one of these, it is a mask, and only what touches is one object.
+# If all is marked with one of these, it is a mask, and only what touches can be one object.
 _MASK_VALUES = (1, 255, 65535)
 
 
 class Mark(NamedTuple):
     """Some ``pixels`` of a frame, as rows of ((z,) y, x).
 
-    One that is ``inferred`` from a result, and not drawn, yields to those that are drawn.
+    One that is ``inferred`` from a result, and not drawn, yields to those that are drawn. One that
+    is ``parted`` was cut from its neighbours in a binary mask.
     """
 
     frame: int
     pixels: IntArray
     inferred: bool = False
+    parted: bool = False
 
     @classmethod
     def within(cls, frame: int, pixels: IntArray, layout: Layout) -> "Mark":
@@ -86,7 +89,10 @@ def usable(examples: list[Mark]) -> list[Mark]:
 
 
 def examples_in(objects: Any, layout: Layout, watch: Watch) -> list[Mark]:
-    """The objects of a label image. Patches that lie apart are separate, even with one label."""
+    """The objects of a label image. Patches that lie apart are separate, even with one label.
+
+    In a binary mask, what touches is parted at its necks.
+    """
     examples = []
     for frame, pixels, values in _painted(objects, layout, "objects", watch):
         if np.any(values % 1 != 0) or np.any(values < 0):
@@ -99,7 +105,12 @@ def examples_in(objects: Any, layout: Layout, watch: Watch) -> list[Mark]:
         is_mask = len(labels) == 1 and values[0] in _MASK_VALUES
         for own in watch.over(labels):
             step = 1 if is_mask else max(int(_GAP * len(own) ** (1 / own.shape[1])), 1)
-            examples += [Mark(frame, part) for part in parts_of(own, step)]
+            patches = parts_of(own, step)
+            # A lone patch of 1 is just the first label.
+            may_be_clumps = is_mask and (len(patches) > 1 or values[0] != 1 or values.dtype == bool)
+            for patch in watch.over(patches):
+                parts = parted_at_necks(patch, layout.pixel) if may_be_clumps else [patch]
+                examples += [Mark(frame, part, parted=len(parts) > 1) for part in parts]
     return examples
 
 

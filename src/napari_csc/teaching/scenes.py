@@ -13,6 +13,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.base.tuning import ByDimension, Count, Diameters, Factor, Pixels, Share, Tuned
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.channels import order_like
 from napari_csc.recipe.filters import NO_FILTERS, NO_MEASURING
 from napari_csc.shapes.prototypes import equivalent_diameter
 from napari_csc.stages.prepare import distinct_channels, fill_missing
@@ -114,7 +115,8 @@ def scenes_of(images: list[Marked], watch: Watch) -> list[Scene]:
         if (some := [p for p, has in zip(places, with_examples, strict=True) if has == wanted])
         for n in np.unique(np.linspace(0, len(some) - 1, SceneNumbers.most).astype(int))
     ]
-    return _alike([_scene(*place) for place in watch.over(chosen)], images[0].recipe.channel)
+    scenes = [_scene(*place, images[0].recipe) for place in watch.over(chosen)]
+    return _alike(scenes, images[0].recipe.channel)
 
 
 def _is_flat(pixels: IntArray) -> bool:
@@ -169,9 +171,11 @@ def _examples(marked: Marked, frame: int, window: Window) -> list[Mark]:
     return [m for m in usable(marked.examples) if m.frame == frame and _holds(window, m.pixels)]
 
 
-def _scene(marked: Marked, frame: int, window: Window) -> Scene:
+def _scene(marked: Marked, frame: int, window: Window, first: Recipe) -> Scene:
+    """With its channels in the order of the ``first`` image's."""
     layout, corner = marked.layout, np.array([part.start for part in window])
     pixels, examples = layout.read(marked.image, frame, window), []
+    pixels = pixels[..., order_like(first, marked.recipe, layout.channels)]
     taken, drawn, inferred = np.zeros((3, *pixels.shape[:-1]), bool)
     marks, strokes = (
         _examples(marked, frame, window),
@@ -186,7 +190,7 @@ def _scene(marked: Marked, frame: int, window: Window) -> Scene:
         elif taken[place].sum() <= SceneNumbers.replaced * len(place[0]):
             inferred[place] = True
 
-    for _, own, is_inferred in sorted(marks, key=lambda mark: mark.inferred):
+    for _, own, is_inferred, _ in sorted(marks, key=lambda mark: mark.inferred):
         low, high = own.min(axis=0), own.max(axis=0) + 1
         box, mask = tuple(map(slice, low - corner, high - corner)), np.zeros(high - low, bool)
         mask[tuple((own - low).T)] = True

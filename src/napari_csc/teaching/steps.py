@@ -28,6 +28,10 @@ from napari_csc.teaching.tuning import tuned
 # A few examples tell these apart less well than all the objects of an image do.
 _CONFUSABLE = ({"ellipse", "cell"}, {"rod", "worm"})
 _ADVICE = "Check that the outlines fit whole objects, add more, and stroke some background."
+PARTED = (
+    "were parted at their necks, since a binary mask does not tell touching objects apart. "
+    "To part them otherwise, or not at all, give each object a label of its own."
+)
 
 
 class StepNumbers(Tuned):
@@ -53,7 +57,7 @@ class Taught(NamedTuple):
 
     def with_warning(self) -> Recipe:
         """The recipe, for a script, which has no status line to learn of a failure from."""
-        if _ADVICE in self.report:
+        if _ADVICE in self.report or PARTED in self.report:
             warnings.warn(self.report, stacklevel=3)
         return self.recipe
 

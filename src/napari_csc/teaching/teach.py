@@ -15,7 +15,7 @@ from napari_csc.runs.segment import as_array
 from napari_csc.teaching.corrections import with_corrections
 from napari_csc.teaching.marks import Marked, examples_in, strokes_in
 from napari_csc.teaching.scenes import scenes_of
-from napari_csc.teaching.steps import Taught, taught_on
+from napari_csc.teaching.steps import PARTED, Taught, taught_on
 
 
 def teach(
@@ -38,6 +38,7 @@ def teach(
         As for `segment`, or a list of such images.
     objects
         A label image of some whole objects, in which 0 means unmarked; or one for each image.
+        In a binary mask, touching objects are parted at their necks, with a warning.
     background
         A mask of what is no object, or one for each image. An object that it crosses or covers is
         a counter-example, and its kind is left out everywhere. In a list, None marks nothing.
@@ -89,7 +90,11 @@ def teach_marked(images: list[Marked], watch: Watch) -> Taught:
         images = [with_corrections(images[0], watch), *images[1:]]
     scenes = scenes_of([_in_unit(marked, given.unit) for marked in images], watch)
     unit = given.unit or (PIXELS if given.spacing is None else None)
-    return taught_on(scenes, given.replace(forbid=(), require=(), unit=unit), watch)
+    taught = taught_on(scenes, given.replace(forbid=(), require=(), unit=unit), watch)
+    parted = sum(example.parted for marked in images for example in marked.examples)
+    if not parted:
+        return taught
+    return taught._replace(report=f"{taught.report} {parted} examples {PARTED}")
 
 
 def _in_unit(marked: Marked, unit: str | None) -> Marked:
