@@ -1,8 +1,10 @@
 """Worker processes, each by itself, so that when one dies the task that killed it is known."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -12,12 +14,13 @@ from dataclasses import replace
 from typing import Any
 
 import loky
-import psutil
 
 from napari_csc.base.control import Progress, Watch
 
 # In a worker, the pipe that takes its progress to the parent.
 _to_parent: Any = None
+# From Linux's <sys/prctl.h>.
+_PR_SET_PDEATHSIG = 1
 
 
 class Processes:
@@ -51,8 +54,8 @@ class Processes:
 
 class _Worker:
     def __init__(self) -> None:
-        self.reports, sender = loky.backend.get_context().Pipe(duplex=False)
-        self.pool = loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(), sender))
+        self.reports, sender = loky.backend.get_context().Pipe()
+        self.pool = loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(sender,))
         self.future: Future[Any] | None = None
         self.pool.submit(int)
 
@@ -62,7 +65,7 @@ class _Worker:
         return future
 
 
-def _serve(parent: int, sender: Any) -> None:
+def _serve(sender: Any) -> None:
     """Ctrl-C is for the parent to answer, and the worker must not outlive it."""
     global _to_parent
     _to_parent = sender
@@ -71,13 +74,23 @@ def _serve(parent: int, sender: Any) -> None:
         # Nothing is forked. But a library's lock, such as Blosc's, then has no name that could leak
         # when this worker is killed, which Python would warn of.
         multiprocessing.set_start_method("fork", force=True)
+    _end_with_parent(sender)
+
+
+def _end_with_parent(pipe: Any) -> None:
+    """The system closes the parent's end of the pipe as it dies, even if nobody collects its exit
+    status. loky's resource tracker then ends by itself, after the last worker.
+    """
 
     def follow() -> None:
-        with suppress(psutil.NoSuchProcess):
-            psutil.Process(parent).wait()
+        with suppress(EOFError, OSError):
+            pipe.recv()
         os._exit(1)
 
     threading.Thread(target=follow, daemon=True).start()
+    if sys.platform == "linux":
+        # A library that holds Python's lock would keep that thread waiting.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 
 def _run(task: Callable[[Watch], Any]) -> Any:
