@@ -6,7 +6,6 @@ from typing import Any
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch.inputs import image_at
 from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.tables import IMAGES, Tables, summary
 from napari_csc.io.places import with_image
@@ -27,7 +26,7 @@ def finish_anew(out: Path, stem: str, finish: dict[str, Any], earlier: str) -> s
     if (provenance := result.provenance) is not None:
         asked = provenance.asked.replace(**finish)
         result = replace(result, provenance=provenance.model_copy(update={"asked": asked}))
-    result, image = with_image(gated(result, result.recipe.gate), image_at)
+    result, image = with_image(gated(result, result.recipe.gate))
     others = write_result(result, out, stem, image, earlier, True)[1]
     return moved_note(others) if not result.is_corrected else ""
 

@@ -185,9 +185,7 @@ def _require_labels(frames: Any, name: str, saved_count: int) -> None:
     if len(values) == 1 and saved_count > 1:
         pieces = (ndimage.label(load(frame), np.ones((3,) * frame.ndim))[1] for frame in frames)
         if (values[0] in (255, 65535) and values[0] > saved_count) or max(pieces) > 1:
-            raise InputError(
-                f"{name} is now a binary mask, which tells no objects apart. {way_out}"
-            )
+            raise InputError(f"{name} is now a binary mask, and not labels. {way_out}")
 
 
 def _unchanged(paths: Files, by_batch: bool) -> set[str]:

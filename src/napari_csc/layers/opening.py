@@ -10,9 +10,8 @@ import numpy as np
 
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
-from napari_csc.batch.edited import current_result
 from napari_csc.batch.revising import refresh_tables
-from napari_csc.io import readers, save_result
+from napari_csc.io import load_result, readers, save_result
 from napari_csc.io.results import RECORD, files_of, read_result, record_of
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.image_files import SCENE_KEY, file_layers
@@ -66,7 +65,7 @@ def opened_layers(record: Path, present: Iterable[Any]) -> list[LayerData]:
     """A saved result's layers, on its image. That comes first, unless it is ``present``."""
     import napari
 
-    result = current_result(record)
+    result = load_result(record)
     result = replace(result, provenance=(provenance := provenance_of(result, record)))
     image, match = list[LayerData](), best_match(provenance, present)
     if match is None or match.sureness < SAME_FILE:
@@ -92,7 +91,7 @@ def opened_layers(record: Path, present: Iterable[Any]) -> list[LayerData]:
 def read_layers(path: str) -> list[LayerData]:
     """A saved result's layers, without its image."""
     record = record_of(Path(path))
-    return _alone(current_result(record), record.name.removesuffix(RECORD))
+    return _alone(load_result(record), record.name.removesuffix(RECORD))
 
 
 def _alone(result: Result, name: str) -> list[LayerData]:

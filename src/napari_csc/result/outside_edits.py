@@ -65,6 +65,9 @@ def following_labels(saved: Result, checksums: Array, image: Any) -> Result:
     for frame in sorted(changed):
         same = replace(same, corrections=_with_frame(same, saved, is_gone, frame))
     result = relinked(corrected(same, same.corrections, image), changed)
+    result = result.rows(
+        np.lexsort((result.atoms["label"], -result.atoms["sign"], result.frame_numbers()))
+    )
 
     # A batch adds a file's own origin to the positions in the table.
     axes = list("zyx"[-len(saved.layout.space) :])
