@@ -10,7 +10,6 @@ from skimage.measure import regionprops_table
 import napari_csc as csc
 from napari_csc import io
 from napari_csc.batch import segment_files
-from napari_csc.batch.edited import current_result
 from napari_csc.layers.opening import opened_layers
 
 FLAT = disks()
@@ -122,7 +121,7 @@ def test_a_field_of_several_files_is_measured_again(tmp_path):
         tifffile.imwrite(tmp_path / f"P_A01_s1_w{n}.tif", image)
     stem = segment_files(tmp_path, out := tmp_path / "out", channel=0)["stem"][0]
     write(path := out / f"{stem}_labels.tif", labels := added(tifffile.imread(path)))
-    table = current_result(out / f"{stem}_result.csc").atoms
+    table = io.load_result(out / f"{stem}_result.csc").atoms
     assert_describes(table.assign(mean=table["mean_w2"]), labels, stain)
 
 

@@ -153,3 +153,20 @@ def test_a_unit_from_a_file_is_plain_text(plugins, viewer, bench, picture, tmp_p
     viewer.open(tmp_path / "a.tif", plugin="napari")
     labels = [label for label in bench.native.findChildren(QLabel) if "<b>" in label.text()]
     assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}
+
+
+def test_labels_edited_elsewhere_open_as_they_are_and_outlast_a_run(
+    plugins, viewer, bench, press, qtbot, picture, tmp_path
+):
+    tifffile.imwrite(tmp_path / "a.tif", picture)
+    segment_files(tmp_path / "a.tif", tmp_path / "out")
+    labels = tifffile.imread(path := tmp_path / "out" / "a_labels.tif")
+    labels[labels == labels[CENTRES[0]]] = 0
+    labels[labels == labels[CENTRES[1]]] = labels[CENTRES[2]]
+    tifffile.imwrite(path, labels)
+    viewer.add_image(picture)
+    viewer.open(tmp_path / "out" / "a_result.csc", plugin="napari-csc")
+    qtbot.waitUntil(lambda: bench.main.tally.value.startswith("3 objects"))
+    press(bench.main.run)
+    assert bench.main.tally.value.startswith("3 objects")
+    assert np.array_equal(output(bench).data > 0, labels > 0)
