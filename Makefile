@@ -6,7 +6,7 @@ SCREEN := sh scripts/on-screen.sh
 
 # Keep the stamps that only other stamps ask for.
 .SECONDARY:
-.PHONY: demo gui test test-lowest kernels check screenshots benchmarks weights system-libraries
+.PHONY: demo gui test test-lowest kernels check wheels screenshots benchmarks weights system-libraries
 
 demo: .venv/has-core kernels
 	$(BIN)/python examples/coins.py out
@@ -43,6 +43,11 @@ check: .venv/has-test
 	$(BIN)/mypy
 	$(BIN)/npe2 validate napari-csc
 	$(BIN)/lint-imports
+
+# Whether each system and version of Python can install it with no compiler. This asks the index.
+wheels: | $(BIN)/pip
+	sh scripts/install.sh .venv uv
+	UV=$(BIN)/uv sh scripts/wheels.sh
 
 screenshots: .venv/has-qt system-libraries
 	cd "$$(mktemp -d)" && NAPARI_CSC_RECOVERY=recovery PYTHONPATH="$(CURDIR)/tests" \

@@ -55,8 +55,11 @@ def ngff(group, pixels, units, scale, translation=None):
     group.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [level]}]
 
 
-def czi(path, blocks, metres=(), channels=()):
-    """Each block is the start along each axis, such as {"X": 0, "Y": 0, "S": 1}, and a plane."""
+def czi(path, blocks, metres=(), channels=(), stamps=(), date="", encode=None):
+    """Each block is the start along each axis, such as {"X": 0, "Y": 0, "S": 1}, and a plane.
+
+    ``encode`` gives a plane's number of compression, and its bytes.
+    """
 
     def segment(name, body):
         return struct.pack("<16sqq", name, len(body), len(body)) + body
@@ -66,6 +69,7 @@ def czi(path, blocks, metres=(), channels=()):
     names = "".join(f'<Channel Name="{name}"/>' for name in channels)
     xml = (
         f"<ImageDocument><Metadata><Scaling><Items>{sizes}</Items></Scaling><Information><Image>"
+        f"<AcquisitionDateAndTime>{date}</AcquisitionDateAndTime>"
         f"<Dimensions><Channels>{names}</Channels></Dimensions></Image></Information></Metadata>"
         "</ImageDocument>"
     ).encode()
@@ -74,20 +78,32 @@ def czi(path, blocks, metres=(), channels=()):
         [],
     )
     for starts, plane in blocks:
-        sides = dict(zip("YX", plane.shape, strict=True))
-        entry = struct.pack("<2siqiiB5xi", b"DV", 1, 544 + len(body), 0, 0, 0, len(starts))
+        sides, plane = dict(zip("YX", plane.shape, strict=False)), np.asarray(plane, "<u2")
+        kind, (compression, pixels) = 4 if plane.ndim == 3 else 1, (encode or _plain)(plane)
+        place = 544 + len(body)
+        entry = struct.pack("<2siqiiB5xi", b"DV", kind, place, 0, compression, 0, len(starts))
         for axis, at in starts.items():
             entry += struct.pack(
                 "<4siifi", axis.encode(), at, sides.get(axis, 1), 0, sides.get(axis, 1)
             )
-        pixels = np.asarray(plane, "<u2").tobytes()
         head = struct.pack("<iiq", 0, 0, len(pixels)) + entry
         body += segment(b"ZISRAWSUBBLOCK", head.ljust(256, b"\0") + pixels)
         entries.append(entry)
-    head = struct.pack("<iiii16s16siqqiq", 1, 0, 0, 0, b"", b"", 0, 544 + len(body), 544, 0, 0)
+    attached = 0
+    if len(stamps):
+        data = struct.pack(f"<ii{len(stamps)}d", 8 + 8 * len(stamps), len(stamps), *stamps)
+        entry = struct.pack("<2s10xq20x8s80s", b"A1", 544 + len(body), b"CZTIMS", b"TimeStamps")
+        body += segment(b"ZISRAWATTACH", struct.pack("<i12x128s112x", len(data), entry) + data)
+        attached = 544 + len(body)
+        body += segment(b"ZISRAWATTDIR", struct.pack("<i252x", 1) + entry)
+    head = struct.pack("<i48xqq4xq", 1, 544 + len(body), 544, attached)
     listing = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
     path.write_bytes(segment(b"ZISRAWFILE", head.ljust(512, b"\0")) + body + listing)
     return path
+
+
+def _plain(plane):
+    return 0, plane.tobytes()
 
 
 def two_scenes(path, picture):

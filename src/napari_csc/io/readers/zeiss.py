@@ -1,20 +1,18 @@
 """Zeiss's CZI files. Each scene is a position, with its tiles laid where the stage put them."""
 
-import os
-import tempfile
+import math
+import re
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-from pylibCZIrw import czi
 
 from napari_csc.base import limits
-from napari_csc.base.arrays import Array, Window
+from napari_csc.base.arrays import Array, Shape, Window
+from napari_csc.io.readers.czi_file import Block, CziFile
 from napari_csc.io.readers.kept_open import KeptOpen
 from napari_csc.io.readers.stored import (
     Position,
@@ -26,68 +24,46 @@ from napari_csc.io.readers.stored import (
 
 # A mosaic is read in windows of this side.
 _SIDE = 4096
-_ORDER = "BVHIRTCZYX"
-_TYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4"}
-_TYPES |= {"Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
-
-
-class _Scene(NamedTuple):
-    """Its ``number`` is None in a file without scenes. ``spans`` are its places along each axis."""
-
-    number: int | None
-    spans: dict[str, range]
-    pixel_types: set[str]
+_ORDER = "BVHIRTCZ"
+# Some writers stamp frames with the days since this date, and not with seconds.
+_EPOCH, _DAY = np.datetime64("1899-12-30"), 86400
 
 
 def positions(path: Path) -> list[Position]:
-    kept = KeptOpen(_open, path)
+    kept, scenes = KeptOpen(CziFile, path), defaultdict[int, list[Block]](list)
     with kept.reader() as file:
-        scenes = _scenes(file)
-    return Position.numbered((path,), [partial(_read, kept, scene) for scene in scenes])
+        # The others are the coarser levels of a pyramid.
+        finest = [block for block in file.blocks() if block.stored[1] >= len(block.spans["X"])]
+    # Where tiles overlap, that with the higher number M lies on top.
+    for block in sorted(finest, key=lambda block: _start(block, "M")):
+        limits.PIXELS.require(math.prod(block.stored), "Save it with smaller tiles.")
+        scenes[_start(block, "S")].append(block)
+    frames = sorted({_start(block, "T") for block in finest})
+    readers = [partial(_read, kept, scenes[number], frames) for number in sorted(scenes)]
+    return Position.numbered((path,), readers)
 
 
-@contextmanager
-def _open(path: Path) -> Iterator[Any]:
-    """libCZI takes only names that are text, so one in an old encoding goes through a link."""
-    with tempfile.TemporaryDirectory() as folder:
-        if os.name == "posix" and not str(path).isascii():
-            (link := Path(folder, "file.czi")).symlink_to(path.absolute())
-            path = link
-        file = czi.CziReader(str(path))
-    try:
-        yield file
-    finally:
-        file.close()
+def _start(block: Block, axis: str) -> int:
+    return block.spans[axis].start if axis in block.spans else 0
 
 
-def _scenes(file: Any) -> list[_Scene]:
-    """From the blocks of the finest level. Axes need not start at 0, nor scenes be alike."""
-    ends: dict[Any, dict[str, set[int]]] = defaultdict(lambda: defaultdict(set))
-    types, largest = defaultdict(set), [0]
-
-    def note(_: int, block: Any) -> bool:
-        place, box, stored = block.coordinate.to_dict(), block.logicalRect, block.physicalSize
-        if stored.w >= box.w:
-            scene = place.pop("S", None)
-            for axis, at in place.items():
-                ends[scene][axis].add(at)
-            ends[scene]["Y"] |= {box.y, box.y + box.h - 1}
-            ends[scene]["X"] |= {box.x, box.x + box.w - 1}
-            types[scene].add(block.pixelType.name)
-            largest[0] = max(largest[0], stored.w * stored.h)
-        return True
-
-    file.enumerate_subblocks(note)
-    limits.PIXELS.require(largest[0], "Save it with smaller tiles.")
-    return [
-        _Scene(n, {a: range(min(at), max(at) + 1) for a in _ORDER if (at := ends[n][a])}, types[n])
-        for n in sorted(ends)
-    ]
+def _long_axes(blocks: list[Block]) -> dict[str, range]:
+    """A scene's places along each axis that has several. They need not start at 0."""
+    if any(len(block.spans.get(axis, ())) > 1 for block in blocks for axis in "TCZ"):
+        raise NotImplementedError("blocks of several planes, as in a line scan")
+    starts = {a: {b.spans[a].start for b in blocks if a in b.spans} for a in _ORDER}
+    spans = {axis: range(min(at), max(at) + 1) for axis, at in starts.items() if len(at) > 1}
+    for axis in "YX":
+        own = [block.spans[axis] for block in blocks]
+        spans[axis] = range(min(span.start for span in own), max(span.stop for span in own))
+    return spans
 
 
-def _read(kept: KeptOpen, scene: _Scene) -> Stored:
+def _read(kept: KeptOpen, blocks: list[Block], frames: list[int]) -> Stored:
+    """The scene that has these blocks, in a file that has these frames."""
     with kept.reader() as file:
-        about = ElementTree.fromstring(file.raw_metadata or "<none/>")
+        about = ElementTree.fromstring(file.xml() or "<none/>")
+        stamps = _in_seconds(file.time_stamps(), about)
     sizes = {
         distance.get("Id", ""): (float(f"{float(metres) * 1e6:.7g}"), "µm")
         for distance in about.iterfind(".//Scaling/Items/Distance")
@@ -95,33 +71,55 @@ def _read(kept: KeptOpen, scene: _Scene) -> Stored:
     }
     if seconds := about.findtext(".//Dimensions/T/Positions/Interval/Increment"):
         sizes["T"] = float(seconds), "s"
-    colours = {name.startswith("Bgr") for name in scene.pixel_types}
-    if len(colours) > 1 or not scene.pixel_types <= _TYPES.keys():
-        raise NotImplementedError(f"pixels of type {' and '.join(sorted(scene.pixel_types))}")
-    long = {axis: span for axis, span in scene.spans.items() if len(span) > 1 or axis in "YX"}
-    samples = (3,) * colours.pop()
-    shape, axes = (*map(len, long.values()), *samples), letters(long) + "S" * len(samples)
-    chunk = (1,) * (len(long) - 2) + (
-        min(len(long["Y"]), _SIDE),
-        min(len(long["X"]), _SIDE),
-        *samples,
-    )
+    dtypes, counts = zip(*{block.samples for block in blocks}, strict=True)
+    if len(set(counts)) > 1:
+        raise NotImplementedError("grey and colour pixels in one scene")
+    spans, samples = _long_axes(blocks), (3,) if counts[0] == 3 else ()
+    shape, axes = (*map(len, spans.values()), *samples), letters(spans) + "S" * len(samples)
+    chunk = (*(min(len(span), _SIDE) if a in "YX" else 1 for a, span in spans.items()), *samples)
     require_within_limits(shape, axes, chunk)
-    dtype = np.result_type(*(_TYPES[name] for name in scene.pixel_types))
-    data = in_blocks(partial(_window, kept, scene, list(long), dtype), shape, dtype, chunk)
+    planes = defaultdict[Shape, list[Block]](list)
+    for block in blocks:
+        planes[tuple(_start(block, axis) for axis in spans if axis not in "YX")].append(block)
+    dtype = np.result_type(*dtypes)
+    read = partial(_window, kept, dict(planes), [*spans.values()], dtype, counts[0])
     names = [each.get("Name") for each in about.iterfind(".//Dimensions/Channels/Channel")]
-    return Stored(data, axes, sizes, channels=names)
+    # The stamps are of all the file's frames, of which a scene may have only some.
+    if len(stamps) == len(frames):
+        own = spans.get("T", ())
+        stamps = [stamp for frame, stamp in zip(frames, stamps, strict=True) if frame in own]
+    return Stored(in_blocks(read, shape, dtype, chunk), axes, sizes, {}, names, stamps)
 
 
-def _window(kept: KeptOpen, scene: _Scene, axes: list[str], dtype: Any, window: Window) -> Array:
-    spans = scene.spans | {a: scene.spans[a][part] for a, part in zip(axes, window, strict=False)}
-    rows, columns = spans.pop("Y"), spans.pop("X")
-    with kept.reader() as file:
-        pixels = file.read(
-            (columns.start, rows.start, len(columns), len(rows)),
-            {axis: span.start for axis, span in spans.items()},
-            scene.number,
-            pixel_type=next(iter(scene.pixel_types)) if len(scene.pixel_types) == 1 else None,
-        )
-    # Its colours are blue first.
-    return np.array(pixels[..., ::-1], dtype)
+def _in_seconds(stamps: list[float], about: ElementTree.Element) -> list[float]:
+    """They are days if, as such, they fall on the date of the acquisition in some time zone."""
+    date = re.match(r"\d{4}-\d\d-\d\d", about.findtext(".//Image/AcquisitionDateAndTime", ""))
+    if stamps and date and abs(stamps[0] - (np.datetime64(date[0]) - _EPOCH).astype(int)) < 2:
+        return [(stamp - stamps[0]) * _DAY for stamp in stamps]
+    return stamps
+
+
+def _window(
+    kept: KeptOpen,
+    planes: dict[Shape, list[Block]],
+    spans: list[range],
+    dtype: Any,
+    samples: int,
+    window: Window,
+) -> Array:
+    *place, rows, columns = (span[part] for span, part in zip(spans, window, strict=False))
+    pixels = np.zeros((len(rows), len(columns), samples), dtype)
+    for block in planes.get(tuple(span.start for span in place), ()):
+        top, down = _overlap(rows, block.spans["Y"], block.stored[0])
+        left, across = _overlap(columns, block.spans["X"], block.stored[1])
+        if len(down) and len(across):
+            with kept.reader() as file:
+                tile = file.pixels(block)
+            pixels[top : top + len(down), left : left + len(across)] = tile[down][:, across]
+    return pixels
+
+
+def _overlap(window: range, tile: range, stored: int) -> tuple[int, Array]:
+    """Along one axis: where a tile begins in a window, and which of its stored pixels lie there."""
+    shared = np.arange(max(window.start, tile.start), min(window.stop, tile.stop))
+    return max(tile.start - window.start, 0), (shared - tile.start) * stored // max(len(tile), 1)
