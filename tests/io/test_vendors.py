@@ -2,17 +2,18 @@
 
 import pickle
 import struct
-from types import SimpleNamespace
+from types import MappingProxyType, SimpleNamespace
 
 import cloudpickle
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from pylibCZIrw import czi as zeiss
 from writers import czi
 
 import napari_csc as csc
 from napari_csc.io import read_image
+from napari_csc.io.readers.czi_file import CziFile
 
 STACKS = np.random.default_rng(0).integers(0, 4000, (2, 3, 10, 12), dtype="<u2")
 
@@ -27,7 +28,7 @@ def write_czi(path):
     czi(path, blocks, (2e-7, 2e-7, 1e-6))
 
 
-def write_lif(path, spans=((1, 12, 2e-7, 2), (2, 10, 2e-7, 24), (3, 3, -1e-6, 240))):
+def write_lif(path, spans=((1, 12, 2e-7, 2), (2, 10, 2e-7, 24), (3, 3, -1e-6, 240)), seconds=()):
     """Each axis has its kind (1 to 4 are x, y, z and t), length, step and stride."""
     axes = "".join(
         f'<DimensionDescription DimID="{n}" NumberOfElements="{count}" Origin="0" '
@@ -38,9 +39,12 @@ def write_lif(path, spans=((1, 12, 2e-7, 2), (2, 10, 2e-7, 24), (3, 3, -1e-6, 24
         '<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" NameOfMeasuredQuantity="" '
         'Min="0" Max="65535" Unit="" LUTName="Gray" IsLUTInverted="0" BytesInc="0" BitInc="0"/>'
     )
+    # A stamp counts steps of 100 ns since 1601, in hexadecimal.
+    stamps = " ".join(f"{int((13e9 + time) * 10**7):x}" for time in seconds)
+    stamps = f"<TimeStampList>{stamps}</TimeStampList>" if seconds else ""
     images = "".join(
         f'<Element Name="Series{n}"><Data><Image><ImageDescription><Channels>{channel}</Channels>'
-        f"<Dimensions>{axes}</Dimensions></ImageDescription></Image></Data>"
+        f"<Dimensions>{axes}</Dimensions></ImageDescription>{stamps}</Image></Data>"
         f'<Memory Size="720" MemoryBlockID="MemBlock_{n}"/><Children/></Element>'
         for n in range(2)
     )
@@ -97,18 +101,82 @@ def test_a_leica_scan_across_the_planes_is_a_volume_or_a_series(tmp_path, last, 
     assert np.array_equal(image.data, STACKS[1].swapaxes(0, axes == "ZYX"))
 
 
-@pytest.mark.parametrize("compression", ["uncompressed:", "zstd0:ExplicitLevel=1", "zstd1:"])
-def test_zeisss_own_colour_files_are_read_red_first(tmp_path, compression):
-    colours = np.random.default_rng(0).integers(0, 255, (9, 11, 3), np.uint8)
+@pytest.fixture
+def zeiss():
+    return pytest.importorskip("pylibCZIrw.czi", reason="Zeiss's library has no wheel here")
+
+
+@pytest.mark.parametrize("samples", [1, 3])
+@pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
+@pytest.mark.parametrize(
+    "compression",
+    ["uncompressed:", "zstd0:ExplicitLevel=1", "zstd1:", "zstd1:PreProcess=HiLoByteUnpack"],
+)
+def test_zeisss_own_files_are_read_red_first(zeiss, tmp_path, compression, dtype, samples):
+    colours = (
+        np.random.default_rng(0).uniform(0, 60_000, (9, 11, samples)).astype(int).astype(dtype)
+    )
     with zeiss.create_czi(str(tmp_path / "a.czi"), compression_options=compression) as file:
         file.write(np.ascontiguousarray(colours[..., ::-1]))
     image = read_image(tmp_path / "a.czi")
-    assert (image.axes, np.array_equal(image.data, colours)) == ("YXS", True)
+    assert image.axes == ("YXS" if samples == 3 else "YX")
+    assert np.array_equal(image.data, colours.squeeze())
+
+
+@pytest.mark.parametrize("colour", [(), (3,)])
+def test_overlapping_jpeg_xr_tiles_lie_as_zeisss_library_lays_them(zeiss, tmp_path, colour):
+    random = np.random.default_rng(0)
+    blocks = [
+        ({"X": x, "Y": y, "C": 0, "M": m}, random.integers(0, 60_000, (20, 24, *colour)))
+        for m, (y, x) in zip(random.permutation(6), random.integers(-20, 20, (6, 2)), strict=True)
+    ]
+    path = czi(tmp_path / "a.czi", blocks, encode=lambda p: (4, imagecodecs.jpegxr_encode(p, 1.0)))
+    with zeiss.open_czi(str(path)) as file:
+        assert np.array_equal(read_image(path).data, file.read()[..., ::-1].squeeze())
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.99])
+def test_a_czi_that_is_cut_short_is_called_so(tmp_path, share):
+    write_czi(path := tmp_path / "a.czi")
+    path.write_bytes((raw := path.read_bytes())[: int(share * len(raw))])
+    with pytest.raises(csc.InputError, match="cut short"):
+        read_image(path, position=0)
+
+
+class FakeNd2Movie(FakeNd2):
+    """Two phases, at two positions. The second position is taken 1 s after the first."""
+
+    sizes = MappingProxyType(dict(zip("TPYX", (3, 2, 10, 12), strict=True)))
+    phases = tuple(
+        SimpleNamespace(periodMs=ms, periodDiff=SimpleNamespace(avg=-1.0)) for ms in (2e3, 8e3)
+    )
+    experiment = (SimpleNamespace(type="NETimeLoop", parameters=SimpleNamespace(periods=phases)),)
+
+    def frame_metadata(self, number):
+        time = SimpleNamespace(relativeTimeMs=[500, 1500, 2600, 3500, 10_700, 11_500][number])
+        return SimpleNamespace(channels=[SimpleNamespace(time=time)])
+
+
+@pytest.mark.parametrize("kind", ["czi", "czi in days", "lif", "nd2"])
+def test_each_frame_has_its_own_time(kind, tmp_path, monkeypatch):
+    path, seconds = tmp_path / f"a.{kind[:3]}", np.array([0, 2, 10])
+    if kind == "lif":
+        write_lif(path, [(1, 12, 2e-7, 2), (2, 10, 2e-7, 24), (4, 3, 5, 240)], [*seconds])
+    elif kind == "nd2":
+        monkeypatch.setattr("nd2.ND2File", FakeNd2Movie)
+        path.write_bytes(b"\xda\xce\xbe\n")
+    else:
+        blocks = [({"X": 0, "Y": 0, "T": t, "S": s}, STACKS[s, t]) for s, t in np.ndindex(2, 3)]
+        # In a spreadsheet's count of days, 1 January 2024 is 45292.
+        stamps = 45292.5 + seconds / 86400 if "days" in kind else 7000 + seconds
+        czi(path, blocks, stamps=stamps, date="2024-01-01T12:00:00Z")
+    image = read_image(path, position=1)
+    assert (image.times, image.interval[1]) == (pytest.approx(seconds, abs=2e-3), "s")
 
 
 def test_a_czi_is_opened_once_and_its_frames_need_not_start_at_0(tmp_path, monkeypatch):
-    opened, reader = [], zeiss.CziReader
-    monkeypatch.setattr(zeiss, "CziReader", lambda path: opened.append(path) or reader(path))
+    opened, enter = [], CziFile.__enter__
+    monkeypatch.setattr(CziFile, "__enter__", lambda file: opened.append(file) or enter(file))
     czi(tmp_path / "a.czi", [({"X": 0, "Y": 0, "T": 5 + t}, STACKS[0, t]) for t in range(3)])
     data = read_image(tmp_path / "a.czi").data
     assert np.array_equal([frame.compute() for frame in data], STACKS[0])

@@ -13,15 +13,19 @@ from napari_csc.base.errors import Cancelled, InputError
 from napari_csc.batch.inputs import Input, fingerprint
 from napari_csc.batch.large import segment_large
 from napari_csc.batch.revising import finish_anew
+from napari_csc.io.calibration import at_origin
 from napari_csc.io.files import reading
 from napari_csc.io.images import ImageFile, described
 from napari_csc.io.readers.stored import UNKNOWN, Position
-from napari_csc.io.results import Standing, moved_note, standing, write_result
+from napari_csc.io.records import read_record
+from napari_csc.io.results import Standing, files_of, moved_note, standing, write_result
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import for_image
 from napari_csc.recipe.filters import NO_FINISH
 from napari_csc.recipe.projection import projected
+from napari_csc.recipe.timing import timeline, untimed
+from napari_csc.recipe.units import conversion
 from napari_csc.result.classes import gated
 from napari_csc.result.provenance import Provenance
 
@@ -84,17 +88,18 @@ class Job:
     ) -> Outcome:
         try:
             found = None if self.overwrite else standing(self.out, stem)
-            if found and found.source == source:
+            if found and found.source == source and self._has_right_times(given, number, stem):
                 return self._kept(found, stem)
             image, recipe, axes = self.opened(given, number)
             layout = Layout.of(image.data, recipe)
             if found and found.source is None and found.shape == layout.labels_shape:
                 return self._kept(found, stem)
             recipe, note = for_image(recipe, image.data, layout)
-            about = {"name": stem, "place": given.place(number), "asked": recipe, "axes": axes}
-            provenance = Provenance.of(image.data, recipe, **about)
-            outcome = self._segment(image, provenance, source, watch, crew)
-            return outcome._replace(message=f"{note} {outcome.message}".strip())
+            about = {"name": stem, "place": given.place(number), "axes": axes}
+            provenance = Provenance.of(image.data, recipe, asked=untimed(recipe), **about)
+            outcome = self._segment(image, recipe, provenance, source, watch, crew)
+            notes = [note, self._of_spacing(recipe), outcome.message]
+            return outcome._replace(message=" ".join(filter(None, notes)))
         except Cancelled:
             raise
         # Whatever one file does, the night's run goes on.
@@ -109,6 +114,37 @@ class Job:
         axes = Layout.of(image.data, recipe).letters if UNKNOWN in image.axes else self.axes
         return replace(image, data=projected(image.data, recipe)), recipe, axes
 
+    def _has_right_times(self, given: Input, number: int, stem: str) -> bool:
+        """Tracks that version 5 stored took every movie to be even, whatever was typed."""
+        if not self.recipe.track:
+            return True
+        about, table, _ = read_record(files_of(self.out, stem).record)
+        if "doubts" in about:
+            return True
+        image, recipe, _ = self.opened(given, number)
+        times, _, doubt = timeline(recipe, Layout.of(image.data, recipe).frames)
+        if times is None or "time" not in table:
+            return times is None and "time" not in table and not doubt
+        # A clock's jitter is no reason to segment a movie again.
+        errors = np.abs(table["time"] - times[table["t"]])
+        return not doubt and bool((errors <= 0.1 * np.diff(times).min()).all())
+
+    def _of_spacing(self, used: Recipe) -> str:
+        """A word on a pixel size in the recipe that gave way to the file's, unless it is just that
+        of the image that the recipe was made on or taught on.
+        """
+        asked = self.recipe
+        if self.spacing or asked.made_on or asked.lesson or not (asked.spacing and used.spacing):
+            return ""
+        theirs = np.multiply(asked.spacing, conversion(asked.unit, used.unit))
+        if all(np.isclose(a, b) for a, b in zip(theirs[::-1], used.spacing[::-1], strict=False)):
+            return ""
+        size = " × ".join(f"{step:g}" for step in used.spacing)
+        return (
+            f"The file's own pixel size, {size} {used.unit}, was used, and not the setting "
+            "spacing. To overrule the file, pass --spacing."
+        )
+
     def _kept(self, found: Standing, stem: str) -> Outcome:
         finish = {name: value for name in NO_FINISH if (value := getattr(self.recipe, name))}
         moved = finish_anew(self.out, stem, finish, self.earlier) if finish else ""
@@ -117,19 +153,22 @@ class Job:
         )
 
     def _segment(
-        self, image: ImageFile, provenance: Provenance, source: str, watch: Watch, crew: Any
+        self,
+        image: ImageFile,
+        recipe: Recipe,
+        provenance: Provenance,
+        source: str,
+        watch: Watch,
+        crew: Any,
     ) -> Outcome:
         result = segment_large(
             image.data,
-            provenance.asked.replace(gate=None),
+            recipe.replace(gate=None),
             progress=watch.relay,
             cancel=lambda: watch.interruption() is not None,
             **(crew or {"scheduler": "synchronous"}),
         )
-        if image.origin and np.any(image.origin):
-            table, origin = result.atoms, zip("xyz", image.origin[::-1], strict=False)
-            moved = {axis: table[axis] + at for axis, at in origin if axis in table}
-            result = replace(result, atoms=table.assign(**moved))
+        result = at_origin(result)
         watch.begin("Saving")
         result, stem = replace(result, source=source, provenance=provenance), provenance.name
         try:

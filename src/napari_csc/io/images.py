@@ -1,18 +1,22 @@
 """Open an image file, whatever wrote it, with the axes and pixel size that it states."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from napari_csc.base.errors import InputError
 from napari_csc.io import readers
 from napari_csc.io.files import PathLike, reading
-from napari_csc.io.readers.stored import UNKNOWN, Position, require_within_limits
+from napari_csc.io.readers.stored import UNKNOWN, Position, Stored, require_within_limits
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import checked_axes, with_axes
 from napari_csc.recipe.channels import CHANNELS, with_names
-from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, timed, unit_name
+from napari_csc.recipe.settings import Stated
+from napari_csc.recipe.timing import fault_of, timed, usual_step
+from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, seconds_in, unit_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,9 @@ class ImageFile:
     channels
         The name of each channel, if the file has them.
     interval
-        The time from one frame to the next and its unit, if the file has that.
+        The usual time from one frame to the next and its unit, if the file has that.
+    times
+        Each frame's time since the first, in that unit, if the file has them.
     """
 
     data: Any
@@ -47,6 +53,19 @@ class ImageFile:
     # A spacing that was given, and not read, is in the recipe's unit if that names one.
     _overridden: bool = field(default=False, repr=False)
     interval: tuple[float, str] | None = None
+    times: tuple[float, ...] = ()
+    # Why the file's times were left out.
+    _fault: str = field(default="", repr=False)
+    _start: float = field(default=0.0, repr=False)
+
+    @property
+    def stated(self) -> Stated:
+        """Not public."""
+        step, unit = self.interval or (None, None)
+        return Stated(
+            interval=step, times=self.times, unit=unit, start=self._start, fault=self._fault,
+            origin=self.origin or (),
+        )  # fmt: skip
 
     def recipe(self, recipe: Recipe | None = None) -> Recipe:
         """A recipe with this file's axes and calibration, to pass to `segment` with `data`."""
@@ -68,7 +87,7 @@ class ImageFile:
             recipe = recipe if spacing else recipe.replace(spacing=(flat[0], *flat))
         unit = recipe.unit if self._overridden and is_length(recipe.unit) else self.unit
         recipe = with_axes(calibrated(recipe, spacing, unit and unit_name(unit)), axes)
-        recipe = timed(recipe, self.interval)
+        recipe = timed(recipe, self.stated)
         # A last axis of 3 or 4 needs no name, and then the fourth is known to be alpha.
         rgba = self.axes.endswith("S") and self.data.shape[-1] == 4
         is_alpha = rgba and 3 not in (getattr(recipe, name) for name in CHANNELS)
@@ -136,14 +155,35 @@ def described(position: Position, axes: str | None, spacing: tuple[float, ...] |
         for a in "ZYX"[-ndim:]
     )
     known = None if overridden or not any(origin) else origin
-    step, time_unit = stored.sizes.get("T", (0.0, ""))
-    interval = (step, time_unit) if "T" in letters and 0 < step < math.inf else None
+    frames = data.shape[letters.index("T")] if "T" in letters else 1
+    # With other axes given, the file's times may be those of no axis, or of another.
+    is_own = "T" not in stored.axes or stored.data.shape[stored.axes.index("T")] == frames
+    timing = _timing(stored if is_own else replace(stored, times=()), frames)
     count = data.shape[letters.index("C")] if "C" in letters else 0
     names = tuple(name for name in stored.channels if name)
     names = names if len(names) == len(stored.channels) == count else ()
+    start = stored.origin.get("T", 0.0) if timing[0] else 0.0
     return ImageFile(
-        data, letters, spacing, unit, position.name, known, names, overridden, interval
+        data, letters, spacing, unit, position.name, known, names, overridden, *timing, start
     )
+
+
+def _timing(stored: Stored, frames: int) -> tuple[tuple[float, str] | None, tuple[float, ...], str]:
+    """The interval, the frames' own times if they can be right, and if not, why not.
+
+    The times are what happened, and an interval beside them only what was asked for.
+    """
+    step, unit = stored.sizes.get("T", (0.0, "s"))
+    interval = (step, unit) if frames > 1 and 0 < step < math.inf else None
+    seconds = [float(time) for time in stored.times]
+    # Some writers give every frame the same time, for lack of any.
+    if frames == 1 or len({time for time in seconds if math.isfinite(time)}) < 2:
+        return interval, (), ""
+    if fault := fault_of(seconds, frames):
+        return interval, (), fault
+    unit = unit if seconds_in(unit) else "s"
+    times = np.round(np.subtract(seconds, seconds[0]), 9) / (seconds_in(unit) or 1)
+    return (float(f"{usual_step(times):.12g}"), unit), tuple(times.tolist()), ""
 
 
 def _is_length(size: float, unit: str) -> bool:

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from napari_csc.io.calibration import Calibration
+from napari_csc.io.readers.stored import TIMES_KEY
 from napari_csc.recipe.axes import Layout, load
+from napari_csc.recipe.units import seconds_in, time_unit_name
 from napari_csc.result import Result
 from napari_csc.result.classes import NEGATIVE, POSITIVE
 
 _UNITS = {"Å": "angstrom", "nm": "nanometer", "µm": "micrometer", "mm": "millimeter"}
 _UNITS |= {"cm": "centimeter", "m": "meter", "inch": "inch"}
-_KINDS = {"T": {"type": "time"}, "C": {"type": "channel"}}
 _COLOURS = ("00FFFF", "FF00FF", "FFFF00", "00FF00", "FF0000", "0000FF")
 # The coarsest level's sides are no longer than this.
 _COARSEST = 2048
 
 
-def write_labels(
-    path: Path, labels: Any, axes: str, spacing: tuple[float, ...], unit: str | None
-) -> Any:
-    group = _pyramid(path, labels, "uint32", axes, spacing, unit)
+def write_labels(path: Path, labels: Any, axes: str, calibration: Calibration) -> Any:
+    group = _pyramid(path, labels, "uint32", axes, calibration)
     group.attrs["image-label"] = {"version": "0.4"}
     return group
 
@@ -29,7 +29,7 @@ def write_with_image(path: Path, result: Result, image: Any) -> None:
     """The image, with its objects and any nuclei in its ``labels`` group, on the same axes."""
     import dask.array
 
-    layout, recipe = result.layout, result.recipe
+    layout, calibration = result.layout, Calibration.of(result)
     axes = "T" * (layout.time_axis is not None) + "C" + "ZYX"[-len(layout.space) :]
 
     def in_order(data: Any, own: Layout) -> Any:
@@ -39,7 +39,7 @@ def write_with_image(path: Path, result: Result, image: Any) -> None:
 
     pixels = in_order(image, layout)
     dtype = np.dtype("uint8" if pixels.dtype == bool else pixels.dtype).newbyteorder("=")
-    root = _pyramid(path, pixels, dtype, axes, layout.spacing, recipe.unit)
+    root = _pyramid(path, pixels, dtype, axes, calibration)
     root.attrs["omero"] = {"channels": _channels(result, image)}
     kinds = {"objects": result.labels} | (
         {} if result.nuclei is None else {"nuclei": result.nuclei}
@@ -47,7 +47,7 @@ def write_with_image(path: Path, result: Result, image: Any) -> None:
     root.create_group("labels").attrs["labels"] = [*kinds]
     for name, labels in kinds.items():
         labels = in_order(labels, layout.of_labels())
-        group = write_labels(path / "labels" / name, labels, axes, layout.spacing, recipe.unit)
+        group = write_labels(path / "labels" / name, labels, axes, calibration)
         about = group.attrs["image-label"] | {"source": {"image": "../../"}}
         group.attrs["image-label"] = about | _classes(result)
 
@@ -82,9 +82,7 @@ def _classes(result: Result) -> dict[str, Any]:
     }
 
 
-def _pyramid(
-    path: Path, data: Any, dtype: Any, axes: str, spacing: tuple[float, ...], unit: str | None
-) -> Any:
+def _pyramid(path: Path, data: Any, dtype: Any, axes: str, calibration: Calibration) -> Any:
     import dask.array
     import zarr
 
@@ -98,15 +96,37 @@ def _pyramid(
             chunk_key_encoding={"name": "v2", "separator": "/"},
         )  # fmt: skip
         dask.array.store(level.rechunk(chunks), array, lock=False, scheduler="threads")
-        steps = [*spacing[:-2], *(zoom * step for step in spacing[-2:])]
-        scale = [1.0] * (len(axes) - len(steps)) + steps
-        datasets.append(
-            {"path": name, "coordinateTransformations": [{"type": "scale", "scale": scale}]}
-        )
+        transforms = _transforms(axes, calibration, zoom)
+        datasets.append({"path": name, "coordinateTransformations": transforms})
         if max(level.shape[-2:]) <= _COARSEST:
             break
         level = dask.array.from_zarr(array)[..., ::2, ::2]
-    space = {"type": "space"} | ({"unit": _UNITS[unit]} if unit in _UNITS else {})
-    named = [{"name": axis.lower()} | _KINDS.get(axis, space) for axis in axes]
-    group.attrs["multiscales"] = [{"version": "0.4", "axes": named, "datasets": datasets}]
+    named = _axes(axes, calibration)
+    about: dict[str, Any] = {"version": "0.4", "axes": named, "datasets": datasets}
+    if calibration.own_times and (seconds := seconds_in(calibration.time_unit)):
+        about["metadata"] = {TIMES_KEY: [time * seconds for time in calibration.times]}
+    group.attrs["multiscales"] = [about]
     return group
+
+
+def _axes(axes: str, calibration: Calibration) -> list[dict[str, str]]:
+    units: dict[str, str | None] = dict.fromkeys("ZYX", _UNITS.get(calibration.unit or ""))
+    units["T"] = time_unit_name(calibration.time_unit) if calibration.interval else None
+    kinds = {"T": "time", "C": "channel"}
+    return [
+        {"name": axis.lower(), "type": kinds.get(axis, "space")}
+        | ({"unit": unit} if (unit := units.get(axis)) else {})
+        for axis in axes
+    ]
+
+
+def _transforms(axes: str, calibration: Calibration, zoom: int) -> list[dict[str, Any]]:
+    """Of the level that has every ``zoom``-th row and column. All share their first pixel."""
+    steps = dict(zip("XYZ", calibration.spacing[::-1], strict=False))
+    steps |= {axis: zoom * steps[axis] for axis in "YX"}
+    origin = dict(zip("XYZ", calibration.origin[::-1], strict=False))
+    if calibration.interval:
+        steps["T"], origin["T"] = calibration.interval, calibration.start
+    scale = {"type": "scale", "scale": [steps.get(axis, 1.0) for axis in axes]}
+    moved = {"type": "translation", "translation": [origin.get(axis, 0.0) for axis in axes]}
+    return [scale, moved] if any(origin.values()) else [scale]

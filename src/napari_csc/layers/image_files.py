@@ -9,12 +9,13 @@ import numpy as np
 
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
-from napari_csc.batch.fields import grouped
+from napari_csc.batch.grouping import grouped
 from napari_csc.batch.inputs import Input
 from napari_csc.io.files import PathLike, reading
 from napari_csc.io.images import ImageFile, chosen
 from napari_csc.io.readers.stored import UNKNOWN
 from napari_csc.recipe.axes import load
+from napari_csc.recipe.settings import Stated
 from napari_csc.recipe.units import is_length
 from napari_csc.result.provenance import Place
 
@@ -43,7 +44,7 @@ class Scene:
     channels: tuple[str, ...]
     is_split: bool
     parts: list[Any]
-    interval: tuple[float, str] | None
+    stated: Stated
     leader: Any = field(default=None, repr=False)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scene":
@@ -105,7 +106,7 @@ def _layers(file: ImageFile, place: Place, count: int, given_axes: str | None) -
     parts = [data[n] for n in range(len(data))] if is_split else [data]
     named = axes.replace("S", "C")
     scene = Scene(
-        name, place, given_axes, count, data, named, file.channels, is_split, parts, file.interval
+        name, place, given_axes, count, data, named, file.channels, is_split, parts, file.stated
     )
 
     shown, layers = axes[is_split : len(axes) - is_rgb], list[LayerData]()

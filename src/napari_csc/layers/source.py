@@ -1,6 +1,6 @@
 """An image layer's pixels and geometry, taken once so that a worker thread can use them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,9 @@ from napari_csc.recipe.axes import Layout, checked_axes, with_axes
 from napari_csc.recipe.belonging import for_image_with_warning
 from napari_csc.recipe.channels import CHANNELS, with_names
 from napari_csc.recipe.projection import along
-from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, timed, unit_name
+from napari_csc.recipe.settings import Stated
+from napari_csc.recipe.timing import are_even, timed, untimed
+from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, unit_name
 from napari_csc.result.crop import Crop
 from napari_csc.result.provenance import Place, Provenance
 from napari_csc.runs.segment import as_array
@@ -39,7 +41,7 @@ class Source:
     """``levels`` holds the image at each resolution, finest first. ``axes`` is what it says of
     its own axes, if it does; ``calibration`` is the pixel size along each, with its unit.
     ``channels`` are their names in its file, and ``channel`` is the one that the layer shows.
-    ``interval`` is its file's time between frames.
+    ``stated`` has its file's times and origin.
     """
 
     name: str
@@ -51,7 +53,7 @@ class Source:
     place: Place
     channels: tuple[str, ...] = ()
     channel: int | None = None
-    interval: tuple[float, str] | None = None
+    stated: Stated = field(default_factory=Stated)
 
     @classmethod
     def of(cls, image: Any) -> "Source":
@@ -93,10 +95,8 @@ class Source:
         )
         axes = axes or (file.axes.replace("S", "C") if file and "Q" not in file.axes else None)
         names = file.channels if file and "C" in file.axes else ()
-        calibration, interval = _calibration(geometry, file), file.interval if file else None
-        return cls(
-            image.name, levels, rgb, geometry, axes, calibration, place, names, None, interval
-        )
+        calibration, stated = _calibration(geometry, file), file.stated if file else Stated()
+        return cls(image.name, levels, rgb, geometry, axes, calibration, place, names, None, stated)
 
     @classmethod
     def _of_scene(cls, scene: Scene, layer: Any) -> "Source":
@@ -107,7 +107,7 @@ class Source:
         axes = None if UNKNOWN in scene.axes else scene.axes
         return cls(
             scene.name, [scene.data], layer.rgb, geometry, axes, _calibration(geometry, None),
-            scene.place, scene.channels, channel, scene.interval,
+            scene.place, scene.channels, channel, scene.stated,
         )  # fmt: skip
 
     @classmethod
@@ -157,6 +157,7 @@ class Source:
             recipe = recipe.replace(channel=self.channel)
         recipe = recipe.replace(channel_axis=layout.channel_axis, time_axis=layout.time_axis)
         recipe = recipe.replace(channel_axis=None) if layout.has_alpha else recipe
+        stated = self._stated(layout, with_origin=recipe.spacing is None)
         if recipe.spacing is None and self.calibration is not None:
             steps, units = self.calibration
             unit = unit_name(units[space[-1]])
@@ -166,7 +167,6 @@ class Source:
             recipe = calibrated(recipe, None, None)
             if level or len(space) == 3:
                 recipe = recipe.replace(spacing=(1.0,) * len(space), unit=recipe.unit or PIXELS)
-        recipe = timed(recipe, self._interval(layout.time_axis))
         finest = Layout.of(self.levels[0], recipe)
         pixel = finest.pixel
         if level:
@@ -188,7 +188,12 @@ class Source:
         start = 0 if layout.time_axis is None else int(corner[layout.time_axis])
         shape = Crop.all_of(Layout.of(data, recipe)).shape
         crop = Crop(Crop.all_of(finest).shape, uncut, (start, *corner[space].tolist()), shape)
-        return Subject(self.name, data, recipe, geometry, first[space] * pixel, crop)
+        if shape[0] < layout.frames:
+            stated = stated.replace(first_frame=start, frames=layout.frames)
+        offset = first[space] * pixel
+        if offset.any():
+            stated = stated.replace(origin=tuple(offset + (stated.origin or 0)))
+        return Subject(self.name, data, timed(recipe, stated), geometry, offset, crop)
 
     def provenance(
         self, recipe: Recipe, level: int = 0, axes: str | None = None, view: Any = None
@@ -202,7 +207,9 @@ class Source:
         )  # fmt: skip
 
     def own_terms(self, recipe: Recipe) -> Recipe:
-        """A stored recipe, with the axes left to this image; and the pixel size, if it has one."""
+        """A stored recipe, with the axes left to this image; and its calibration, if it has one."""
+        if self.stated.interval is not None:
+            recipe = untimed(recipe)
         if self.calibration is not None:
             is_drawn = any(not isinstance(shape, str) for shape in recipe.prototypes.values())
             drawn_on = recipe.prototype_spacing or (recipe.spacing if is_drawn else None)
@@ -216,12 +223,20 @@ class Source:
         zoom = np.divide(self.levels[0].shape, levels[0].shape)[: len(self.geometry.scale)]
         return replace(self, levels=levels, geometry=self.geometry.resampled((zoom - 1) / 2, zoom))
 
-    def _interval(self, axis: int | None) -> tuple[float, str] | None:
-        """The layer's own scale along time, if that has a unit of time; or else the file's."""
-        unit = PIXELS if axis is None else unit_name(self.geometry.units[axis])
-        if unit == PIXELS or is_length(unit):
-            return self.interval
-        return float(abs(self.geometry.scale[axis])), unit
+    def _stated(self, layout: Layout, with_origin: bool) -> Stated:
+        """The layer's own translation, and its scale along time if that has a unit of time; or
+        else the file's. No scale can stand for uneven times, so the file keeps those.
+        """
+        geometry, space, axis = self.geometry, layout.space, layout.time_axis
+        stated = Stated() if axis is None else self.stated
+        unit = PIXELS if axis is None else unit_name(geometry.units[axis])
+        if unit != PIXELS and not is_length(unit) and are_even(stated.times):
+            stated = Stated(interval=abs(geometry.scale[axis]), unit=unit)
+        units = [geometry.units[a] for a in space]
+        origin = geometry.translate[list(space)] * [conversion(u, units[-1]) for u in units]
+        if not origin.any():
+            origin = np.array((0.0,) * len(space) + self.stated.origin)[-len(space) :]
+        return stated.replace(origin=tuple(origin) if with_origin and origin.any() else ())
 
     def _layout(self, recipe: Recipe, axes: str | None) -> Layout:
         data = self.levels[0]

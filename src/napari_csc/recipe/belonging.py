@@ -1,7 +1,8 @@
 """Settings that hold for one image only: its clicks, and the levels, noise and price found in it.
 
 A result's recipe keeps them, so that it repeats that result. Its ``made_on`` has a copy of them,
-with the image's checksum. On another image, those that still equal the copy are left out.
+with the image's checksum. On another image, those that still equal the copy are left out,
+and so are the frames' times and the origin that its file stated.
 """
 
 import hashlib
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from napari_csc.recipe.axes import Layout
-from napari_csc.recipe.settings import MadeOn, Recipe
+from napari_csc.recipe.settings import MadeOn, Recipe, Stated
 
 CLICKS = ("forbid", "require")
 NO_CLICKS: dict[str, Any] = dict.fromkeys(CLICKS, ())
@@ -52,12 +53,16 @@ def tied(recipe: Recipe, image: str, names: Iterable[str]) -> Recipe:
 def untied(recipe: Recipe) -> Recipe:
     """What holds for any image."""
     blank = {name: getattr(Recipe(), name) for name in tied_settings(recipe)}
+    if (stated := recipe.stated) and stated.is_tied:
+        general = Stated(interval=stated.interval, unit=stated.unit, filled_in=stated.filled_in)
+        blank["stated"] = general if stated.interval else None
     return recipe.replace(**blank, made_on=None)
 
 
 def as_found_in(filled_in: Recipe, asked: Recipe, image: str) -> Recipe:
     """A result's recipe, with its clicks and all that was not ``asked`` tied to its image."""
     found = [name for name in _FOUND if getattr(asked, name) is None]
+    filled_in = filled_in.replace(stated=asked.stated and asked.stated.replace(is_tied=True))
     return tied(filled_in, image, {*CLICKS, *found, *tied_settings(asked)})
 
 

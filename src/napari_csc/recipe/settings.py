@@ -47,6 +47,33 @@ class MadeOn(pydantic.BaseModel):
     require: Points = ()
 
 
+class Stated(pydantic.BaseModel):
+    """What an image's file or layer says of when and where it was taken. See `recipe.timing`."""
+
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    # The usual time between frames, and each frame's time since the first, both in this unit.
+    interval: Positive | None = None
+    times: tuple[float, ...] = ()
+    unit: str | None = None
+    # When the first frame was taken, if the file places it on an axis of time.
+    start: float = 0.0
+    # What is wrong with the file's times, which were then left out.
+    fault: str = ""
+    # For a crop in time: the frame at which it begins, and how many the whole movie has.
+    first_frame: pydantic.NonNegativeInt = 0
+    frames: pydantic.PositiveInt | None = None
+    # Where the first pixel lies along ((z,) y, x), in the unit of the spacing.
+    origin: tuple[float, ...] = ()
+    # The settings that were filled in from this. One that now has another value is a user's.
+    filled_in: dict[Literal["frame_interval", "time_unit"], float | str | None] = {}
+    # Whether this is of the image that the recipe was ``made_on``, and not of one read since.
+    is_tied: bool = False
+
+    def replace(self, **fields: Any) -> "Stated":
+        return Stated(**dict(self) | fields)
+
+
 class Recipe(pydantic.BaseModel):
     """Every setting of a run. What is left as None or "auto" is chosen from the image.
 
@@ -179,13 +206,21 @@ class Recipe(pydantic.BaseModel):
     )
     time_axis: int | None = _about("The axis of time or of positions.")
     track: bool = _about("Link the objects through time, into tracks with their lineage.", False)
-    frame_interval: Positive | None = _about("The time from one frame to the next.")
-    time_unit: str | None = _about("The name of the unit of frame_interval, such as s or min.")
+    frame_interval: Positive | None = _about(
+        "The time from one frame to the next, in place of the file's."
+    )
+    frame_times: Numbers | None = _about("The time of each frame, in place of any interval.")
+    time_unit: str | None = _about(
+        "The unit of those, such as s or min. The file's own times are converted to it."
+    )
     spacing: Positives | None = _about("The pixel size along ((z,) y, x).")
     unit: str | None = _about("The name of the unit of spacing, such as µm.")
     made_on: MadeOn | None = _about(
         "The image that a result's clicks, levels, noise and price came from. "
         "On any other image they are left out."
+    )
+    stated: Stated | None = _about(
+        "The times and the origin that an image's file states. Another file's take their place."
     )
 
     def __init__(self, /, **settings: Any) -> None:
@@ -238,6 +273,10 @@ class Recipe(pydantic.BaseModel):
     def replace(self, **settings: Any) -> "Recipe":
         """A copy with some settings changed. Setting τ clears λ, and the reverse."""
         budget = settings.get("tau") is not None or settings.get("lam") is not None
+        if self.stated and "stated" not in settings:
+            # What is given here is no longer the file's, even if it has the same value.
+            filled_in = {k: v for k, v in self.stated.filled_in.items() if k not in settings}
+            settings["stated"] = self.stated.replace(filled_in=filled_in)
         return Recipe(
             **{**dict(self), **({"tau": None, "lam": None} if budget else {}), **settings}
         )

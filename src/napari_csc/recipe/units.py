@@ -1,4 +1,4 @@
-"""Units of length, and a recipe's lengths in an image's calibration."""
+"""Units of length and of time, and a recipe's lengths in an image's calibration."""
 
 import re
 
@@ -18,13 +18,47 @@ _SPELLINGS = {
     "inch": ("in", "inche"),
     PIXELS: ("pixel", "", "dimensionles"),
 }
+# Each unit of time by the name that OME-Zarr gives it: its seconds, and its other spellings.
+_TIMES: dict[str, tuple[float, *tuple[str, ...]]] = {
+    "nanosecond": (1e-9, "ns", "nsec"),
+    "microsecond": (1e-6, "µs", "μs", "us", "µsec", "usec"),
+    "millisecond": (1e-3, "ms", "msec"),
+    "second": (1.0, "s", "sec"),
+    "minute": (60.0, "min"),
+    "hour": (3600.0, "h", "hr"),
+    "day": (86400.0, "d"),
+}
+
+
+def _unescaped(text: str) -> str:
+    """ImageJ writes µ as the six characters \\u00B5."""
+    return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), text).strip()
 
 
 def unit_name(text: str) -> str:
-    """The usual spelling of a unit. ImageJ writes µ as the six characters \\u00B5."""
-    text = re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), text).strip()
+    """The usual spelling of a unit of length."""
+    text = _unescaped(text)
     word = text.lower().removesuffix("s")
     return next((name for name, others in _SPELLINGS.items() if word in (name, *others)), text)
+
+
+def time_unit_name(text: str | None) -> str | None:
+    """The full name of a unit of time, or None if it is none."""
+    word = _unescaped(text or "").lower()
+    words = {word, word.removesuffix("s")}
+    return next((name for name, row in _TIMES.items() if words & {name, *row[1:]}), None)
+
+
+def seconds_in(unit: str | None) -> float | None:
+    return _TIMES[name][0] if (name := time_unit_name(unit)) else None
+
+
+def time_conversion(source: str | None, target: str | None) -> float | None:
+    """How many of the target unit make one of the source, if that is known."""
+    if source == target:
+        return 1.0
+    one, other = seconds_in(source), seconds_in(target)
+    return one / other if one and other else None
 
 
 def conversion(source: str | None, target: str | None) -> float:
@@ -48,13 +82,6 @@ def in_pixels(diameter: float, pixel: float, unit: str | None) -> str:
         f"The diameter, {diameter:g} {unit}, is {diameter / pixel:.3g} px. "
         'If you meant pixels, pass --unit px, or unit="px".'
     )
-
-
-def timed(recipe: Recipe, interval: tuple[float, str] | None) -> Recipe:
-    """With an image's own time between frames, if it has one and tracks are wanted."""
-    if interval is None or not recipe.track:
-        return recipe
-    return recipe.replace(frame_interval=interval[0], time_unit=interval[1])
 
 
 def _uncalibrated(recipe: Recipe) -> Recipe:

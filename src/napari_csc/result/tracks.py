@@ -9,6 +9,7 @@ import pandas as pd
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.timing import Timeline, timeline
 from napari_csc.result.result import Result
 from napari_csc.tracking.events import LONGEST
 from napari_csc.tracking.lineage import links_of, numbered
@@ -23,14 +24,23 @@ def tracked(result: Result, watch: Watch) -> Result:
     watch.begin("Linking the objects")
     table = result.atoms.assign(track=0, parent=0)
     result, cuts = _linked(replace(result, atoms=table), range(result.layout.frames), watch)
+    _, note, doubt = _timeline(result)
+    hint = " ".join(filter(None, [result.hint, note, _of_cuts(cuts)]))
+    return replace(result, hint=hint).doubted(doubt)
+
+
+def _timeline(result: Result) -> Timeline:
+    return timeline(result.recipe, result.layout.frames, result.crop.corner[0])
+
+
+def _of_cuts(cuts: list[int]) -> str:
     if not cuts:
-        return result
+        return ""
     which = f"Frame {cuts[0]} does" if len(cuts) == 1 else f"{len(cuts)} frames do"
-    said = (
+    return (
         f"{which} not continue the frame before, so no track leads there. If the frames are "
         "separate fields, leave out track. If cells move further than they are apart, image faster."
     )
-    return replace(result, hint=f"{result.hint} {said}".strip())
 
 
 def relinked(result: Result, changed: Iterable[int]) -> Result:
@@ -47,12 +57,13 @@ def _linked(result: Result, frames: Iterable[int], watch: Watch) -> tuple[Result
     table = result.atoms.iloc[rows]
     track, parent = table[["track", "parent"]].fillna(0).to_numpy(int).T
     objects = _objects(table, result.shapes.centre[rows], result.layout)
-    links = linked(objects, frames, links_of(track, parent), _given(result, table), watch)
+    times, given = _timeline(result).times, _given(result, table)
+    links = linked(objects, frames, links_of(track, parent), given, watch, times)
     columns = np.zeros((2, len(result.atoms)), int)
     columns[:, rows] = numbered(links.previous, track)
     table = result.atoms.assign(track=columns[0], parent=columns[1])
-    if interval := result.recipe.frame_interval:
-        table["time"] = (table["t"] + result.crop.corner[0]) * interval
+    if times is not None:
+        table["time"] = times[table["t"].to_numpy(int)]
     return replace(result, atoms=table), links.cuts
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_csc.base.arrays import FloatArray, IntArray
-from napari_csc.base.tuning import Count, Diameters, Factor, Power, Share, Tuned
-from napari_csc.tracking.motion import Motion, Objects, Stage
+from napari_csc.base.tuning import Count, Diameters, Factor, Share, Tuned
+from napari_csc.tracking.motion import Motion, Objects, Stage, spread
 
 # An object is followed over this many frames at most, and so may be missed in one fewer.
 LONGEST = 3
@@ -22,8 +22,6 @@ class EventNumbers(Tuned):
     rivals: Count[int] = 5
     # The degrees of freedom of Student's t, by which steps and changes are judged.
     tails: Count[float] = 4
-    # Over several frames, the deviation of a step grows by this power of their number.
-    spreading: Power[float] = 0.75
     # The chance that a track ends or begins in a frame, away from the border.
     ending: Share[float] = 0.01
     # That of an object's being missed.
@@ -65,16 +63,19 @@ def events(objects: Objects, stage: Stage, motion: Motion) -> Events:
     trees = [KDTree(stage.position[rows] / motion.along) for rows in frames]
     for n, skipped in itertools.product(range(len(frames)), range(LONGEST)):
         before, after = frames[n], frames[min(m := n + 1 + skipped, len(frames) - 1)]
-        lapse = objects.frame[after[0]] - objects.frame[before[0]]
-        if m >= len(frames) or lapse > LONGEST or stage.scene[before[0]] != stage.scene[after[0]]:
+        start, end = objects.frame[[before[0], after[0]]]
+        is_cut = stage.scene[before[0]] != stage.scene[after[0]]
+        if m >= len(frames) or end - start > LONGEST or is_cut:
             continue
-        expected = stage.position[before] + motion.step[before] * np.sqrt(lapse)
+        to_next, lapse = stage.clock[[start + 1, end]] - stage.clock[start]
+        expected = stage.position[before] + motion.step[before] * np.sqrt(lapse / to_next)
         ranks = [*range(1, min(tuned.rivals, len(after)) + 1)]
         rivals = after[trees[m].query(expected / motion.along, ranks)[1]]
         errors, source = stage.position[rivals] - expected[:, None], before[:, None]
         changes = motion.traits[rivals] - motion.traits[source]
-        along, doubt = motion.along * lapse**tuned.spreading, (unsure[source] + unsure[rivals]) / 2
-        likeness = np.exp(-_surprise(changes, motion.change * lapse**0.25, motion.variety))
+        along, doubt = motion.along * spread(lapse), (unsure[source] + unsure[rivals]) / 2
+        change = motion.change * max(lapse, 1) ** 0.25
+        likeness = np.exp(-_surprise(changes, change, motion.variety))
         cost = _surprise(errors, along, motion.spacing) - np.log((1 - doubt) * likeness + doubt)
         # A frame with no objects at all has missed none by chance.
         cost -= skipped * np.log(tuned.missed)
@@ -100,8 +101,8 @@ def _of_division(
     cost += _surprise(first - second, np.hypot(along, 0.7), chance)
     total = np.logaddexp(sizes[:, 0], sizes[:, 1]) - np.log(tuned.together)
     misfit = np.stack([total, sizes[:, 0] - sizes[:, 1]], axis=-1)
-    spread = np.full(2, np.hypot(tuned.unequal, motion.change[0]))
-    likeness = np.exp(-_surprise(misfit, spread, max(motion.variety[0], spread[0])))
+    deviation = np.full(2, np.hypot(tuned.unequal, motion.change[0]))
+    likeness = np.exp(-_surprise(misfit, deviation, max(motion.variety[0], deviation[0])))
     return cost - np.log(tuned.dividing * ((1 - doubt) * likeness + doubt))
 
 

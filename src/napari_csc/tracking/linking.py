@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from napari_csc.base.arrays import BoolArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.solvers.highs import LinearProgram
 from napari_csc.tracking.events import LONGEST, Events, events
@@ -31,11 +31,17 @@ class Links(NamedTuple):
 
 
 def linked(
-    objects: Objects, frames: Iterable[int], previous: IntArray, given: IntArray, watch: Watch
+    objects: Objects,
+    frames: Iterable[int],
+    previous: IntArray,
+    given: IntArray,
+    watch: Watch,
+    times: FloatArray | None = None,
 ) -> Links:
     """With the links that start in some ``frames`` made anew.
 
     ``given`` has a row for each link that a person made: an object, and its previous one or −1.
+    ``times`` has each frame's, in any unit. Without them the frames are evenly spaced.
     """
     previous, cuts, left = previous.copy(), set[int](), sorted(set(frames))
     is_open, is_given = np.isin(objects.frame, left), np.isin(np.arange(len(previous)), given[:, 0])
@@ -52,7 +58,8 @@ def linked(
         low, high = np.searchsorted(objects.frame, [own[0] - 1, own[-1] + LONGEST + 1])
         if high > low:
             window = Objects(*(column[low:high] for column in objects))
-            stage, is_new = Stage.of(window), (previous[low:high] < 0) & ~is_given[low:high]
+            stage = Stage.of(window, times)
+            is_new = (previous[low:high] < 0) & ~is_given[low:high]
             room = is_open[low:high] * (2 - successors(previous)[low:high])
             found = _solved(window, stage, room, is_new, previous[low:high] - low, watch)
             keep = np.flatnonzero((found >= 0) & (window.frame[found] <= own[-1]))

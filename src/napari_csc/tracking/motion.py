@@ -1,6 +1,7 @@
 """How the objects of some frames move and change, measured on those frames themselves."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
-from napari_csc.base.tuning import Count, Diameters, Factor, Share, Tuned
+from napari_csc.base.tuning import Count, Diameters, Factor, Power, Share, Tuned
 
 # The stage's drift is voted on by this many objects, each for this many of the next frame.
 _VOTERS, _BALLOTS = 150, 150
@@ -24,6 +25,10 @@ class MotionNumbers(Tuned):
     continued: Share[float] = 0.45
     # An object is carried along with this many of its neighbours.
     neighbours: Count[int] = 6
+    # The deviation of a step grows by this power of the time that it takes.
+    spreading: Power[float] = 0.75
+    # Over this many times the shortest step in time, cells may be sought along their course.
+    long_step: Factor[float] = 1.4
     # No step is known better than this.
     least_step: Diameters[float] = 0.06
     # Nor is the log of a trait.
@@ -50,23 +55,66 @@ class Objects(NamedTuple):
 class Stage(NamedTuple):
     """Each object's ``position`` without the drift, and the ``scene`` that it is in.
 
-    A new scene begins with a frame that does not continue the one before.
+    A new scene begins with a frame that does not continue the one before. ``aim`` is where to
+    look for the object in the next frame. ``clock`` has each frame's time, in usual steps.
     """
 
     position: FloatArray
     scene: IntArray
+    aim: FloatArray
+    clock: FloatArray
 
     @classmethod
-    def of(cls, objects: Objects) -> "Stage":
+    def of(cls, objects: Objects, times: FloatArray | None = None) -> "Stage":
         frames, position = objects.rows_of_frames(), objects.centre.copy()
+        clock = _in_usual_steps(times, objects.frame)
+        steps = np.diff(clock)
+        is_long = steps > MotionNumbers.long_step * steps.min()
         near, counts = np.zeros((2, len(frames)))
+        velocity, course = np.zeros((2, *position.shape))
         for n, (before, after) in enumerate(itertools.pairwise(frames), 1):
-            position[after] -= _drift(position[before], position[after])
-            near[n], counts[n] = _near_successors(position[before], position[after]), len(before)
+            start, end = objects.frame[[before[0], after[0]]]
+            lapse, here = clock[end] - clock[start], position[before]
+            courses = [0.0, lapse * velocity[before]] if is_long[start] else [0.0]
+            course[before], drift = _best_course(here, courses, position[after])
+            position[after] -= drift
+            aim = here + course[before]
+            near[n], counts[n] = _near_successors(aim, position[after]), len(before)
+            if is_long.any():
+                nearest = KDTree(aim).query(position[after])[1]
+                velocity[after] = (position[after] - here[nearest]) / lapse
         # A frame with few objects says little, and is judged with the others.
         usual, doubt = near.sum() / max(counts.sum(), 1), 100
         is_cut = (near + doubt * usual) / (counts + doubt) < MotionNumbers.continued
-        return cls(position, np.repeat(np.cumsum(is_cut), [*map(len, frames)]))
+        scene = np.repeat(np.cumsum(is_cut), [*map(len, frames)])
+        return cls(position, scene, position + course, clock)
+
+
+def _in_usual_steps(times: FloatArray | None, frames: IntArray) -> FloatArray:
+    """The times of a movie, over the median step among some of its frames. One more follows."""
+    if times is None or frames[0] == frames[-1]:
+        return np.arange(frames[-1] + 2.0)
+    usual = np.quantile(np.diff(times[frames[0] : frames[-1] + 1]), 0.5, method="lower")
+    return np.r_[times, times[-1] + usual] / usual
+
+
+def spread(lapse: FloatArray | float) -> FloatArray:
+    """How much more a step varies over this time than over the usual one.
+
+    Over a shorter time it varies no less, since an outline's own jitter stays.
+    """
+    return np.maximum(lapse, 1) ** MotionNumbers.spreading
+
+
+def _best_course(
+    before: FloatArray, courses: Sequence[FloatArray | float], after: FloatArray
+) -> tuple[FloatArray | float, FloatArray]:
+    """Of some guesses at the objects' steps, that which ends nearest to objects; and the drift."""
+    tree, drifts = KDTree(after), [_drift(before + course, after) for course in courses]
+    return min(
+        zip(courses, drifts, strict=True),
+        key=lambda pair: float(np.median(tree.query(before + pair[0] + pair[1])[0])),
+    )
 
 
 def _spacing(points: FloatArray) -> float:
@@ -105,17 +153,17 @@ def _near_successors(before: FloatArray, after: FloatArray) -> int:
 
 def nearest_links(objects: Objects, stage: Stage) -> IntArray:
     """A first guess: for each object, that of the frame before if each is the other's nearest."""
-    previous, position = np.full(len(objects.frame), -1), stage.position
+    previous = np.full(len(objects.frame), -1)
     for before, after in itertools.pairwise(objects.rows_of_frames()):
-        back, forth = (
-            KDTree(position[a]).query(position[b])[1] for a, b in ((before, after), (after, before))
-        )
+        aim, found = stage.aim[before], stage.position[after]
+        back, forth = KDTree(aim).query(found)[1], KDTree(found).query(aim)[1]
         previous[after] = np.where(forth[back] == np.arange(len(after)), before[back], -1)
     return previous
 
 
 class Motion(NamedTuple):
-    """Each object's expected ``step``, and the deviation ``along`` each axis from that.
+    """Each object's expected ``step`` to the next frame, and the deviation ``along`` each axis
+    from that over the usual time between frames.
 
     ``change`` is the deviation of each trait from one frame to the next, and ``variety`` that among
     objects. ``traits`` are the objects', less what all of a frame share, as when it bleaches.
@@ -135,7 +183,9 @@ class Motion(NamedTuple):
         arrives: BoolArray = (previous >= 0) & (objects.frame - objects.frame[previous] == 1)
         after, frames = np.flatnonzero(arrives), objects.rows_of_frames()
         before, (last, made, around) = previous[after], np.zeros((3, *position.shape))
-        last[after] = made[before] = position[after] - position[before]
+        # The time from each object's frame to the next. `last`, `made` and `around` are velocities.
+        lapse, moved = np.diff(stage.clock)[objects.frame, None], position[after] - position[before]
+        last[after] = made[before] = moved / lapse[before]
         for rows in frames:
             if len(linked := rows[arrives[rows]]) > tuned.neighbours:
                 traits[rows] -= np.median(traits[linked] - traits[previous[linked]], axis=0)
@@ -145,14 +195,14 @@ class Motion(NamedTuple):
                 near = KDTree(position[linked]).query(position[rows], ranks)[1]
                 around[rows] = np.median(made[linked[near]], axis=1)
         # Cells may keep their course, or go with their neighbours; a regression says how much.
-        guides = np.stack([last, around], axis=-1)
-        shown = guides[before].reshape(-1, 2)
-        shares = np.linalg.solve(shown.T @ shown + np.eye(2), shown.T @ last[after].ravel())
+        guides, wider = np.stack([last * lapse, around * lapse], axis=-1), spread(lapse[before])
+        shown = (guides[before] / wider[..., None]).reshape(-1, 2)
+        shares = np.linalg.solve(shown.T @ shown + np.eye(2), shown.T @ (moved / wider).ravel())
         step = guides @ shares.clip(0, 1)
         change = _deviation(traits[after] - traits[before], tuned.least_change)
         return cls(
             step,
-            _deviation(last[after] - step[before], tuned.least_step),
+            _deviation((moved - step[before]) / wider, tuned.least_step),
             traits,
             change,
             np.hypot(_deviation(traits - np.median(traits, axis=0), 0), change),

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import liffile
+import numpy as np
 
 from napari_csc.base import limits
 from napari_csc.base.arrays import Array
@@ -57,7 +58,7 @@ def _read(kept: KeptOpen, number: int, tile: int) -> Stored:
         shape = tuple(lengths[axis] for axis in outer + inner)
         require_within_limits(shape, axes)
         limits.PIXELS.require(math.prod(shape[len(outer) :]), "Export it as a tiled TIFF.")
-        places = image.coords
+        places, times = image.coords, _times(image, tile)
         colours = [c.get("LUTName") for c in image.xml_element.iterfind(".//ChannelDescription")]
     sizes = {
         ours.get(axis, axis): (float(f"{abs(places[axis][1] - places[axis][0]) * 1e6:.7g}"), "µm")
@@ -67,7 +68,20 @@ def _read(kept: KeptOpen, number: int, tile: int) -> Stored:
     if len(moments := places.get("T", ())) > 1:
         sizes["T"] = float(f"{moments[1] - moments[0]:.7g}"), "s"
     data = in_planes(partial(_plane, kept, number, fixed, outer), shape, dtype, len(outer))
-    return Stored(data, axes, sizes, channels=colours)
+    return Stored(data, axes, sizes, channels=colours, times=times)
+
+
+def _times(image: Any, tile: int) -> list[float]:
+    """The seconds at which each frame of a tile began. A LIF has a time for each stored plane."""
+    outer = {axis: n for axis, n in image.sizes.items() if axis not in image.frames.frame_sizes}
+    if "T" not in outer or (stamps := image.timestamps) is None:
+        return []
+    # Some scans stamp only some of their planes, and then have only their interval.
+    if not len(stamps) or len(stamps) % math.prod(outer.values()):
+        return []
+    seconds = ((stamps - stamps[0]) / np.timedelta64(1, "s")).reshape(*outer.values(), -1)
+    first = tuple({"T": slice(None), "M": tile}.get(axis, 0) for axis in outer)
+    return seconds[(*first, 0)].tolist()
 
 
 def _plane(

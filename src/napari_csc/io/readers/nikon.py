@@ -1,7 +1,9 @@
 """Nikon's ND2 files."""
 
+import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import nd2
 import numpy as np
@@ -25,18 +27,46 @@ def _read(kept: KeptOpen, position: int) -> Stored:
         lengths, dtype, steps = dict(file.sizes), file.dtype, file.voxel_size()
         channels = getattr(file.metadata, "channels", None)
         known = channels[0].volume.axesCalibrated if channels else [step != 1 for step in steps]
-        timers = [loop.parameters for loop in file.experiment if loop.type == "TimeLoop"]
+        period = _period(file.experiment)
     sizes = {axis: (step, "µm") for axis, step, ok in zip("XYZ", steps, known, strict=True) if ok}
-    if timers:
-        # The period that was reached, before the one that was asked for.
-        sizes["T"] = (timers[0].periodDiff.avg or timers[0].periodMs) / 1e3, "s"
+    sizes["T"] = period, "s"
     # A frame holds every channel, and frames are numbered through all the other axes.
     loops = {axis: n for axis, n in lengths.items() if axis not in "CYXS"}
     lengths.pop("P", None)
     require_within_limits(tuple(lengths.values()), letters(lengths))
     frame = partial(_frame, kept, loops, position)
     data = in_planes(frame, tuple(lengths.values()), dtype, len(loops.keys() - {"P"}))
-    return Stored(data, letters(lengths), sizes, channels=[c.channel.name for c in channels or ()])
+    names = [c.channel.name for c in channels or ()]
+    return Stored(data, letters(lengths), sizes, {}, names, _times(kept, loops, position))
+
+
+def _period(experiment: Any) -> float:
+    """The seconds between frames, or 0 if they are not known or differ between phases."""
+    phases = [loop.parameters for loop in experiment if loop.type == "TimeLoop"]
+    phases += [
+        p for loop in experiment if loop.type == "NETimeLoop" for p in loop.parameters.periods
+    ]
+    if len({phase.periodMs for phase in phases}) != 1:
+        return 0.0
+    # The period that was reached, before the one that was asked for. It can be 0 or negative.
+    reached = phases[0].periodDiff.avg
+    return (reached if reached > 0 else phases[0].periodMs) / 1e3
+
+
+def _times(kept: KeptOpen, loops: dict[str, int], position: int) -> list[float]:
+    """The seconds at which each time point of a position began, as far as the file has them."""
+    times = []
+    # nd2 warns of a file without times, and then has no frame's metadata.
+    with kept.reader() as file, warnings.catch_warnings(action="ignore"):
+        for t in range(loops.get("T", 0)):
+            place = [{"T": t, "P": position}.get(axis, 0) for axis in loops]
+            try:
+                about = file.frame_metadata(int(np.ravel_multi_index(place, [*loops.values()])))
+                times.append(about.channels[0].time.relativeTimeMs / 1e3)
+            # A legacy file's metadata is a plain dictionary.
+            except (IndexError, AttributeError):
+                break
+    return times
 
 
 def _frame(kept: KeptOpen, loops: dict[str, int], position: int, index: tuple[int, ...]) -> Array:

@@ -1,6 +1,7 @@
 """Which images of some OME-XML a TIFF has a part in, and which other files have the rest."""
 
 import copy
+import math
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -10,6 +11,7 @@ import tifffile
 from napari_csc.base import limits
 from napari_csc.base.errors import InputError
 from napari_csc.io.readers.stored import Sizes, require_within_limits
+from napari_csc.recipe.units import seconds_in
 
 # What slide scanners call the pictures that they keep beside a scan.
 EXTRAS = ("thumbnail", "label", "macro", "overview")
@@ -23,6 +25,7 @@ class OmeImage(NamedTuple):
     files: tuple[Path, ...]
     sizes: Sizes
     channels: list[str | None]
+    times: list[float]
 
 
 def images_in(path: Path, xml: str) -> list[OmeImage]:
@@ -56,7 +59,8 @@ def images_in(path: Path, xml: str) -> list[OmeImage]:
             alone.append(image)
             text = ElementTree.tostring(alone, "unicode")
             names = [c.get("Name") or c.get("Fluor") for c in image.iterfind(".//{*}Channel")]
-            found.append(OmeImage(number, text, tuple(sorted(files)), _sizes(image), names))
+            sizes, times = _sizes(image), _times(image)
+            found.append(OmeImage(number, text, tuple(sorted(files)), sizes, names, times))
     return found
 
 
@@ -86,15 +90,21 @@ def _xml_of(path: Path) -> str | bytes:
 
 
 def _interval(pixels: ElementTree.Element) -> Sizes:
-    """As it is stated; or else from the moments at which the first and the last frame began."""
+    """As it is stated; or else 0, with the unit of the planes' own times."""
     if step := float(pixels.get("TimeIncrement", 0)):
         return {"T": (step, pixels.get("TimeIncrementUnit", "s"))}
-    planes = [plane for plane in pixels.iterfind("{*}Plane") if plane.get("DeltaT")]
-    began = {int(plane.get("TheT", 0)): float(plane.get("DeltaT", 0)) for plane in planes[::-1]}
-    if len(began) < 2:
-        return {}
-    step = (began[max(began)] - began[min(began)]) / (max(began) - min(began))
-    return {"T": (step, planes[0].get("DeltaTUnit", "s"))}
+    plane = pixels.find("{*}Plane[@DeltaT]")
+    return {} if plane is None else {"T": (0.0, plane.get("DeltaTUnit", "s"))}
+
+
+def _times(image: ElementTree.Element) -> list[float]:
+    """The seconds at which each frame's earliest plane was taken, for the frames that say."""
+    began = dict[int, float]()
+    for plane in image.iterfind("{*}Pixels/{*}Plane[@DeltaT]"):
+        frame, unit = int(plane.get("TheT", 0)), seconds_in(plane.get("DeltaTUnit", "s"))
+        if unit and (time := plane.get("DeltaT")):
+            began[frame] = min(began.get(frame, math.inf), float(time) * unit)
+    return [began[frame] for frame in sorted(began)]
 
 
 def _sizes(image: ElementTree.Element) -> Sizes:

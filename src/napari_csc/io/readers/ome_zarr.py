@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_csc.base.errors import InputError
-from napari_csc.io.readers.stored import UNKNOWN, Position, Stored, require_within_limits
+from napari_csc.io.readers.stored import TIMES_KEY, UNKNOWN, Position, Stored, require_within_limits
 
 
 def is_zarr(path: Path) -> bool:
@@ -92,7 +92,10 @@ def _finest_level(group: Any, multiscale: dict[str, Any]) -> Stored:
     if "T" in letters and "unit" in axes[time := letters.index("T")]:
         sizes["T"] = float(scale[time]), axes[time]["unit"]
     data = _lazy(array, "".join(letters))
-    return Stored(data, "".join(letters), sizes, dict(zip(letters, origin.tolist(), strict=True)))
+    first = dict(zip(letters, origin.tolist(), strict=True))
+    more = multiscale.get("metadata")
+    times = more.get(TIMES_KEY, ()) if isinstance(more, dict) else ()
+    return Stored(data, "".join(letters), sizes, first, times=times)
 
 
 def _lazy(array: Any, axes: str) -> Any:

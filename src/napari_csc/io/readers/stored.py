@@ -13,6 +13,8 @@ from napari_csc.base import limits
 from napari_csc.base.arrays import Array, Shape, Window
 
 UNKNOWN = "Q"
+# ImageJ and OME-Zarr have only an interval, so we save the frames' own seconds under this name.
+TIMES_KEY = "frame_seconds"
 Sizes: TypeAlias = dict[str, tuple[float, str]]
 
 

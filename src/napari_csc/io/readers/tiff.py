@@ -20,6 +20,7 @@ from napari_csc.base.statistics import thinned
 from napari_csc.io.readers import ome_tiff
 from napari_csc.io.readers.kept_open import KeptOpen
 from napari_csc.io.readers.stored import (
+    TIMES_KEY,
     UNKNOWN,
     Position,
     Sizes,
@@ -93,7 +94,7 @@ def _read_ome(path: Path, image: ome_tiff.OmeImage) -> Stored:
     ome_tiff.require_readable(image)
     stored = _read(path, 0, image.xml)
     sizes = image.sizes if "X" in image.sizes else stored.sizes | image.sizes
-    return replace(stored, sizes=sizes, channels=image.channels)
+    return replace(stored, sizes=sizes, channels=image.channels, times=image.times)
 
 
 def _read(path: Path, number: int, xml: str | None) -> Stored:
@@ -105,6 +106,7 @@ def _read(path: Path, number: int, xml: str | None) -> Stored:
             series.asarray() if series.nbytes <= _EAGER_BYTES else _lazy(path, series, number, xml)
         )
         axes, sizes = letters(series.axes), _tag_sizes(file, page) | _interval(file)
+        origin, times = _imagej_origin(file.imagej_metadata or {}, sizes), _times(file)
         # To these programs a palette or an inversion is only how the intensities are shown.
         is_shown = page.photometric if not (file.is_imagej or file.is_ome or file.is_lsm) else None
         colormap, names = page.colormap, _imagej_channels(file.imagej_metadata or {})
@@ -124,7 +126,7 @@ def _read(path: Path, number: int, xml: str | None) -> Stored:
         data = ~data if data.dtype == bool else data.dtype.type(2**page.bitspersample - 1) - data
     if series.kind == "shaped" and UNKNOWN in axes and "S" not in axes and page.imagewidth == 1:
         return Stored.unlabelled(data, sizes)
-    return Stored(data, axes, sizes, channels=names)
+    return Stored(data, axes, sizes, origin, names, times)
 
 
 def _imagej_channels(about: dict[str, Any]) -> list[str]:
@@ -203,9 +205,27 @@ class _Windows:
 
 
 def _interval(file: tifffile.TiffFile) -> Sizes:
-    if "finterval" in (imagej := file.imagej_metadata or {}):
-        return {"T": (float(imagej["finterval"]), str(imagej.get("tunit", "s")))}
+    if imagej := file.imagej_metadata:
+        return {"T": (float(imagej.get("finterval", 0)), str(imagej.get("tunit", "s")))}
     return {"T": (float((file.lsm_metadata or {}).get("TimeIntervall", 0)), "s")}
+
+
+def _times(file: tifffile.TiffFile) -> list[float]:
+    if TIMES_KEY in (imagej := file.imagej_metadata or {}):
+        return [float(time) for time in str(imagej[TIMES_KEY]).split()]
+    lsm = file.lsm_metadata or {}
+    stamps = list(lsm.get("TimeStamps", ()))
+    # With several positions or tiles, the stamps are not known to be one for each frame.
+    return stamps if lsm.get("DimensionP", 1) <= 1 and lsm.get("DimensionM", 1) <= 1 else []
+
+
+def _imagej_origin(about: dict[str, Any], sizes: Sizes) -> dict[str, float]:
+    """ImageJ states the pixel at which each coordinate is 0."""
+    return {
+        axis: -float(about[key]) * sizes[axis][0]
+        for axis in "ZYX"
+        if (key := f"{axis.lower()}origin") in about and axis in sizes
+    }
 
 
 def _tag_sizes(file: tifffile.TiffFile, page: Any) -> Sizes:
