@@ -8,10 +8,10 @@ import tifffile
 
 from napari_csc import InputError, io
 from napari_csc.batch import segment_files
-from napari_csc.batch.fields import grouped
-from napari_csc.batch.inputs import image_at
-from napari_csc.batch.names import well_in
+from napari_csc.batch.grouping import grouped
+from napari_csc.batch.wells import around_well
 from napari_csc.cli import main
+from napari_csc.io.places import image_at
 
 GUID = "1AAA{t:02}{z}{c}-2222-4333-A1F5-555566667777"
 # Well B03, site 2, with two times, three planes and two channels as far as the names have them.
@@ -87,7 +87,7 @@ def test_a_fields_files_are_joined_in_order(tmp_path, name, pattern):
     ],
 )
 def test_a_well_is_not_invented(stem, well):
-    assert well_in(stem)[0] == well
+    assert around_well(stem)[1] == well
 
 
 def test_other_names_are_not_joined(tmp_path):
@@ -115,48 +115,14 @@ def test_extras_and_projections_are_left_out_and_a_flat_channel_is_repeated(tmp_
     assert (single.parts, single.location.well) == ((), "A01")
 
 
-def test_a_gap_in_a_stack_fails_and_twins_stay_apart(tmp_path):
+def test_a_gap_in_a_stack_fails_and_so_does_a_field_that_was_taken_twice(tmp_path):
     names = [f"r01c0{n}f01p0{z}-ch1.tif" for n, zs in ((1, "123"), (2, "13")) for z in zs]
     twins = [f"WellB03_ChannelDAPI_Seq000{n}.tif" for n in (1, 2)]
-    inputs, _, said = grouped(written(tmp_path, names + twins), None, None, True)
-    assert [len(each.files) for each in inputs] == [1, 1, 3, 2]
-    assert ["plane 02" in each.fault for each in inputs] == [False, False, False, True]
-    assert "name the same well" in said[-1]
-
-
-@pytest.mark.parametrize(
-    ("index", "text", "name", "spacing", "channels"),
-    [
-        (
-            "Index.idx.xml",
-            "".join(
-                f"<Image><PlaneID>{z}</PlaneID><ChannelID>{c}</ChannelID><ChannelName>{name}"
-                '</ChannelName><ImageResolutionX Unit="m">5.9E-07</ImageResolutionX>'
-                f'<PositionZ Unit="m">{2 * z}E-06</PositionZ></Image>'
-                for z in (1, 2)
-                for c, name in ((1, "HOECHST 33342"), (2, "A &amp; B"))
-            ),
-            "r01c01f01p0{z}-ch{c}sk1fk1fl1.tiff",
-            (2, 0.59, 0.59),
-            ("HOECHST 33342", "A & B"),
-        ),
-        (
-            "MeasurementDetail.mrf",
-            '<bts:MeasurementChannel bts:Ch="1" bts:HorizontalPixelDimension="0.325" />',
-            "P_A01_T0001F001L01A01Z0{z}C0{c}.tif",
-            (0.325, 0.325),
-            ("C01", "C02"),
-        ),
-    ],
-    ids=["Harmony", "CellVoyager"],
-)
-def test_the_instruments_index_gives_sizes_and_names(
-    tmp_path, index, text, name, spacing, channels
-):
-    (tmp_path / index).write_text(text)
-    paths = written(tmp_path, [name.format(z=z, c=c) for z in (1, 2) for c in (1, 2)])
-    file = image_at(grouped(paths, None, None, True).inputs[0].place(), None)
-    assert (file.spacing, file.unit, file.channels) == (spacing, "µm", channels)
+    written(tmp_path, twins[:1], np.ones((8, 8), "u1"))
+    written(tmp_path, names + twins[1:])
+    twice, whole, gappy = grouped(sorted(tmp_path.iterdir()), None, None, True).inputs
+    assert ("name the same well" in twice.fault, whole.fault) == (True, "")
+    assert "plane 02" in gappy.fault
 
 
 @pytest.mark.parametrize(

@@ -2,157 +2,180 @@
 
 import itertools
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from napari_csc.base.errors import InputError
-from napari_csc.batch.inputs import Input, Location, stacked
-from napari_csc.batch.names import SCHEMES, Name, in_order, is_extra, name_of, own_scheme, well_in
-
-# A field's files by their (t, z, channel).
-Slots: TypeAlias = dict[tuple[str, str, str], Path]
-
-
-class Grouping(NamedTuple):
-    """The images, the files that are ``left_out`` of all, and some sentences on both."""
-
-    inputs: list[Input]
-    left_out: list[Path]
-    said: list[str]
+from napari_csc.batch.inference import INFERRED
+from napari_csc.batch.inputs import Input, Location
+from napari_csc.batch.names import Name
+from napari_csc.batch.sequences import Sequence, in_order, seconds_of
+from napari_csc.batch.spares import have_same_bytes, original_of
+from napari_csc.batch.wells import around_well, padded
 
 
-def grouped(paths: list[Path], pattern: str | None, stack: str | None, group: bool) -> Grouping:
-    """Without ``group``, a name gives its file's well and site, and nothing more."""
-    schemes = (own_scheme(pattern),) if pattern else SCHEMES
-    names = {path: name for path in paths if path.is_file() and (name := name_of(path, schemes))}
-    if pattern and not names:
-        raise InputError(f'No file is named like "{pattern}". The first is {paths[0].name}.')
-    used = {name.scheme for name in names.values()} if group else set()
-    # A user's pattern may be loose enough to take in a thumbnail.
-    others = [path for path in paths if pattern or path not in names]
-    extras = {path for path in others if any(is_extra(path, scheme) for scheme in used)}
-    unlike = [path for path in paths if pattern and path not in names and path not in extras]
+class Slot(NamedTuple):
+    """A file's place in its field."""
 
-    plates = defaultdict[tuple[Name, str], dict[Name, list[Path]]](lambda: defaultdict(list))
-    for path, name in names.items():
-        field = name._replace(t="", z="", channel="")
-        if group and path not in extras:
-            plates[field._replace(well="", site=""), path.suffix.lower()][field].append(path)
-    fields, said, projections = list[Input](), list[str](), list[Path]()
-    for plate in plates.values():
-        own, spare, twins = _fields_of(plate, names)
-        fields += [each._replace(pattern=pattern) for each in own]
-        projections += spare
-        if twins:
-            said.append(
-                f"{twins[0].name} and {twins[1].name} name the same well, site, channel, plane "
-                "and time, so such files are not joined. To join them, give a pattern."
-            )
-    left_out = [*sorted(extras), *unlike, *projections]
-    taken = {*left_out, *(path for field in fields for path in field.files)}
-    alone = stacked([path for path in paths if path not in taken], stack)
-    alone = [each._replace(location=_location(each.path, names.get(each.path))) for each in alone]
-    order = {path: number for number, path in enumerate(paths)}
-    inputs = sorted(fields + alone, key=lambda each: order[each.path])
-    said = _summary(fields, names) + said[:1]
-    for some, what in (
-        (sorted(extras), "thumbnails and calibration images"),
-        (unlike, "not named like the pattern"),
-        (projections, "projections of stacks whose planes are here"),
-    ):
-        said += [f"Left out, as {what}: {len(some)}, such as {path.name}." for path in some[:1]]
-    return Grouping(inputs, left_out, said)
+    t: str
+    z: str
+    channel: str
 
 
-def _location(path: Path, name: Name | None) -> Location:
-    if name is not None and name.well:
+Slots: TypeAlias = dict[Slot, Path]
+
+
+class Joined(NamedTuple):
+    """The ``fields``, some perhaps of one file; and the files that those make needless."""
+
+    fields: list[Input]
+    projections: list[Path]
+    copies: list[Path]
+
+
+def location_of(name: Name) -> Location:
+    """A scheme that has no wells may find one in the name that the user gave the series."""
+    before, well, _ = around_well(name.plate)
+    if name.well or not well:
         return Location(f"{name.folder}/{name.plate}", name.well, name.site)
-    well, before = well_in(path.stem if name is None else name.plate)
-    folder = path.absolute().parent.as_posix()
-    return Location(f"{folder}/{before}", well, name.site if name else "")
+    return Location(f"{name.folder}/{before.strip(' _-')}", well, name.site)
 
 
-def _fields_of(
-    plate: dict[Name, list[Path]], names: dict[Path, Name]
-) -> tuple[list[Input], list[Path], list[Path]]:
-    """Those that are, or should be, several files; the spare projections; and any with one name."""
-    slots, spare, twins = dict[Name, Slots](), list[Path](), list[Path]()
-    for field, paths in plate.items():
-        keys = [(names[path].t, names[path].z, names[path].channel) for path in paths]
-        key, count = Counter(keys).most_common(1)[0]
-        if count > 1:
-            twins = [path for path, own in zip(paths, keys, strict=True) if own == key]
-            continue
-        slots[field] = dict(zip(keys, paths, strict=True))
-        with_planes = {(t, "", channel) for t, z, channel in keys if z}
-        spare += [slots[field].pop(key) for key in keys if key in with_planes]
-    seen = {key for own in slots.values() for key in own}
-    channel_sets = {frozenset(channel for *_, channel in own) for own in slots.values()}
-    inputs = [_joined(field, own, seen, channel_sets) for field, own in slots.items()]
-    return [each for each in inputs if each.parts or each.fault], spare, twins
+def join(names: Mapping[Path, Name]) -> Joined:
+    """Files that cannot be told apart are in no field, unless they are surely one well's image."""
+    plates = defaultdict[tuple[object, str], dict[Name, list[Path]]](lambda: defaultdict(list))
+    for path, name in names.items():
+        field = Name(name.scheme, name.folder, name.plate, padded(name.well), name.site)
+        plates[name.scheme, location_of(name).plate][field].append(path)
+    joined = Joined([], [], [])
+    for plate in plates.values():
+        filled = dict[Name, Slots]()
+        for field, paths in plate.items():
+            slots, twins = _slots(paths, names, joined)
+            if not twins:
+                filled[field] = slots
+            elif _are_one_image(twins, field):
+                joined.fields.append(_taken_twice(field, paths, twins))
+        others = _Plate.of(filled.values(), names)
+        joined.fields.extend(_field(field, own, others, names) for field, own in filled.items())
+    return joined
 
 
-def _joined(
-    field: Name, own: Slots, seen: set[tuple[str, str, str]], channel_sets: set[frozenset[str]]
-) -> Input:
-    """The plate's other fields, which have the ``seen`` slots, tell what this one lacks."""
-    has = {channel for *_, channel in own}
-    fullest = max((each for each in channel_sets if has <= each), key=len)
-    channels = sorted(fullest, key=in_order)
-    planes = {channel: {z for _, z, c in seen if c == channel} for channel in channels}
-    # A channel that is taken in one plane only, as brightfield often is, stands for every plane.
-    flat = {channel: min(zs) for channel, zs in planes.items() if len(zs) == 1}
-    depths = _span({z for _, z, c in own if c not in flat}, {z for _, z, _ in seen})
-    times = _span({t for t, _, _ in own}, {t for t, _, _ in seen})
-    keys = [(t, flat.get(c, z), c) for t, z, c in itertools.product(times, depths, channels)]
-    sizes = dict(zip("TZC", map(len, (times, depths, channels)), strict=True))
-    axes = "".join(axis for axis, size in sizes.items() if size > 1)
+def _slots(
+    paths: list[Path], names: Mapping[Path, Name], spare: Joined
+) -> tuple[Slots, tuple[Path, ...]]:
+    """A field's files in their places; or else two files that the names do not tell apart."""
+    slots, copies = Slots(), []
+    for path in paths:
+        slot = Slot(names[path].t, names[path].z, names[path].channel)
+        if (first := slots.setdefault(slot, path)) != path:
+            if not (_are_one_image((first, path), names[path]) and have_same_bytes(first, path)):
+                return {}, (first, path)
+            copies.append(path)
+    for part in ("t", "channel"):
+        named = {bool(getattr(slot, part)): path for slot, path in slots.items()}
+        if len(named) > 1:
+            return {}, (*named.values(),)
+    with_planes = {slot._replace(z="") for slot in slots if slot.z}
+    spare.projections.extend(slots.pop(slot) for slot in [*slots] if slot in with_planes)
+    spare.copies.extend(copies)
+    return slots, ()
 
-    first, fault = next(own[key] for key in keys if key in own), ""
-    if missing := [key for key in keys if key not in own]:
-        words = zip("TZC", ("time", "plane", "channel"), missing[0], strict=True)
-        which = ", ".join(f"{word} {value}" for axis, word, value in words if axis in axes)
-        more = f", and {len(missing) - 1} more" * (len(missing) > 1)
-        fault = f"this field lacks the file of {which}{more}. Copy it here, and run again."
-    stem = "_".join(filter(None, [field.plate, field.well, field.site and f"s{field.site}"]))
+
+def _are_one_image(twins: tuple[Path, ...], name: Name) -> bool:
+    """Whether the names of two files in one place of a well can hide nothing that parts them."""
+    is_a_copy = any(original_of(one) == other for one, other in itertools.permutations(twins))
+    return bool(location_of(name).well) and (name.scheme != INFERRED or is_a_copy)
+
+
+def _taken_twice(field: Name, paths: list[Path], twins: tuple[Path, ...]) -> Input:
+    fault = (
+        f"{twins[0].name} and {twins[1].name} name the same well, site, channel, plane and time. "
+        "Move one away. If they are two sites, or two plates, give a pattern that says so."
+    )
     return Input(
-        first,
-        tuple(own[key] for key in keys if key in own) * bool(axes),
-        axes,
-        tuple(sizes[axis] for axis in axes),
-        tuple(channels) * ("C" in axes),
-        re.sub(r"[/\\]", "_", stem) or first.stem,
-        _location(first, field),
-        fault,
+        paths[0], tuple(paths), stem=_stem(field), location=location_of(field), fault=fault
     )
 
 
-def _span(own: set[str], of_plate: set[str]) -> list[str]:
-    """The plate's planes or times, from a field's first to its last."""
-    every = sorted(of_plate, key=in_order)
-    places = [n for n, each in enumerate(every) if each in own]
-    return every[places[0] : places[-1] + 1] if places else [""]
+class _Plate(NamedTuple):
+    """The sets of channels, times and planes that a plate's fields have, which tell what one lacks.
 
+    A channel that is ``flat`` was taken in one plane only, as brightfield often is.
+    """
 
-def _summary(fields: list[Input], names: dict[Path, Name]) -> list[str]:
-    kinds = defaultdict[tuple[str, str, tuple[int, ...]], list[Input]](list)
-    for field in fields:
-        kinds[names[field.path].scheme.name, field.axis, field.counts].append(field)
-    said, nouns = [], {"T": "frame", "Z": "plane", "C": "channel"}
-    for (scheme, axes, counts), some in kinds.items():
-        wells = {each.location[:2] for each in some if each.location.well}
-        files = {path for each in some for path in each.files}
-        sizes = " × ".join(_counted(n, nouns[axis]) for axis, n in zip(axes, counts, strict=True))
-        broken = sum(bool(each.fault) for each in some)
-        where = f" in {_counted(len(wells), 'well')}" * bool(wells)
-        said.append(
-            f"By their names ({scheme}), {_counted(len(files), 'file')} are "
-            f"{_counted(len(some), 'field')}{where}, "
-            f"of {sizes}.{f' Incomplete: {broken}.' * bool(broken)}"
+    channels: set[frozenset[str]]
+    times: set[frozenset[str]]
+    planes: set[frozenset[str]]
+    flat: dict[str, str]
+    order: list[str]
+
+    @classmethod
+    def of(cls, fields: Iterable[Slots], names: Mapping[Path, Name]) -> "_Plate":
+        fields, planes, ranks = list(fields), defaultdict[str, set[str]](set), {}
+        for slot, path in (item for slots in fields for item in slots.items()):
+            planes[slot.channel].add(slot.z)
+            ranks[slot.channel] = in_order(names[path].rank), in_order(slot.channel)
+        flat = {channel: min(own) for channel, own in planes.items() if len(own) == 1}
+        return cls(
+            {frozenset(slot.channel for slot in slots) for slots in fields},
+            {frozenset(slot.t for slot in slots) for slots in fields},
+            {frozenset(s.z for s in slots if s.channel not in flat) for slots in fields},
+            flat,
+            sorted(ranks, key=ranks.__getitem__),
         )
-    return said
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def _field(field: Name, own: Slots, plate: _Plate, names: Mapping[Path, Name]) -> Input:
+    has, is_counted = {slot.channel for slot in own}, field.scheme.is_counted
+    fullest = max((each for each in plate.channels if has <= each), key=len)
+    channels = [channel for channel in plate.order if channel in fullest]
+    times = Sequence.of("time", {slot.t for slot in own}, plate.times, is_counted)
+    depths = {slot.z for slot in own if slot.channel not in plate.flat}
+    planes = Sequence.of("plane", depths or {""}, plate.planes, is_counted)
+    slots = [
+        Slot(t, plate.flat.get(channel, z), channel)
+        for t, z, channel in itertools.product(times.names, planes.names, channels)
+    ]
+    sizes = dict(zip("TZC", map(len, (times.names, planes.names, channels)), strict=True))
+    axes = "".join(axis for axis, size in sizes.items() if size > 1)
+    present = [own[slot] for slot in slots if slot in own]
+
+    doubts = [times.doubt, planes.doubt]
+    if plate.order[0] not in fullest:
+        doubts.append(f"It has no channel {plate.order[0]}, as other fields of its plate have.")
+    missing = [slot for slot in slots if slot not in own]
+    clocks = {slot.t: names[path].clock for slot, path in reversed(own.items())}
+    seconds = times.seconds or _from_clocks([clocks.get(t, "") for t in times.names])
+    return Input(
+        present[0],
+        tuple(present) if axes else (),
+        axes,
+        tuple(sizes[axis] for axis in axes),
+        tuple(channels) if "C" in axes else (),
+        seconds if "T" in axes else (),
+        stem=_stem(field) or present[0].stem,
+        location=location_of(names[present[0]]),
+        fault=_lack(missing, axes) or times.fault or planes.fault,
+        doubt=" ".join(filter(None, doubts)),
+    )
+
+
+def _from_clocks(clocks: list[str]) -> tuple[float, ...]:
+    seconds = seconds_of(clocks)
+    return tuple(float(seconds[clock]) for clock in clocks) if seconds else ()
+
+
+def _lack(missing: list[Slot], axes: str) -> str:
+    if not missing:
+        return ""
+    words = zip("TZC", ("time", "plane", "channel"), missing[0], strict=True)
+    which = ", ".join(f"{word} {value}" for axis, word, value in words if axis in axes)
+    more = f", and {len(missing) - 1} more" if len(missing) > 1 else ""
+    return f"this field lacks the file of {which}{more}. Copy it here, and run again."
+
+
+def _stem(field: Name) -> str:
+    stem = "_".join(filter(None, [field.plate, field.well, field.site and f"s{field.site}"]))
+    return re.sub(r"[/\\]", "_", stem)

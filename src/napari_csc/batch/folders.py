@@ -10,15 +10,18 @@ import pandas as pd
 
 from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch.inputs import Input, Location
-from napari_csc.batch.jobs import Job, Listed, Outcome
+from napari_csc.batch.entries import Entry, way_to
+from napari_csc.batch.inputs import Input
+from napari_csc.batch.jobs import Job, Outcome
 from napari_csc.batch.ledger import Ledger
-from napari_csc.batch.planning import planned, stems_in
-from napari_csc.batch.schedulers import crew_of
+from napari_csc.batch.listing import Listed, Met, common_unit, listing
+from napari_csc.batch.planning import Planned, planned, stems_in
+from napari_csc.batch.reconciling import drop_gone, drop_replaced, note_fates
+from napari_csc.batch.schedulers import Crew, crew_of
 from napari_csc.batch.surveys import surveyed
-from napari_csc.batch.tables import OBJECTS
 from napari_csc.io.files import PathLike
-from napari_csc.io.results import ENDINGS, moved_note
+from napari_csc.io.readers.ome_zarr import is_zarr
+from napari_csc.io.results import ENDINGS, RECORD, moved_note
 from napari_csc.io.saving import earlier_name
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.belonging import CLICKS, tied_settings
@@ -89,16 +92,23 @@ def segment_files(
     given = plan.inputs
 
     with crew_of(scheduler, workers) as crew:
-        job, said = surveyed(job, given, crew, watch) if one_survey else (job, [])
-        listings = [partial(job.listing, each.absolute()) for each in given]
-        lists = crew.run(listings, watch, "Reading the files", lambda _: _KILLED)
+        lists, said = _listings(job, given, crew, watch), []
+        if unit := common_unit(lists):
+            job = replace(job, unit=unit)
+            said = [f"The files' pixel sizes are in several units. All lengths are in {unit}."]
+        if one_survey:
+            job, note = surveyed(job, _met(given, lists), crew, watch)
+            # The fingerprints are of the settings too.
+            lists, said = _listings(job, given, crew, watch), [*said, note]
         # Stems are claimed before any work, so that a run beside this one takes others.
         with Ledger.of(out, to_write=any(isinstance(each, list) for each in lists)) as ledger:
-            images = _images(given, lists, out, ledger)
+            if met := _met(given, lists):
+                said += drop_gone(ledger, out, met, plan.searched)
+                ledger.free_stems(out)
+            images = _images(plan, lists, out, ledger)
             readable = [image for image in images if not isinstance(image.listed, Outcome)]
             if is_entered := bool(readable or ledger.tables):
-                _enter(images, {}, ledger)
-                _drop_parts(images, plan.left_out, ledger, out)
+                said += _replace_entries(images, plan.left_out, ledger, out)
                 ledger.save(out)
         job, notes = _for_these_images(job, len(readable))
         tasks = [partial(job.run, i.given.absolute(), i.number, i.stem, i.source) for i in readable]
@@ -117,12 +127,14 @@ def segment_files(
     notes += said + plan.notes
     if is_entered:
         with Ledger.of(out) as ledger:
-            _enter(images, outcomes, ledger)
-            if len(ledger.images) > 1 or (out / OBJECTS).exists():
-                notes += filter(None, [moved_note(ledger.save_tables(out, job.earlier))])
-            else:
-                ledger.save(out)
-    rows = [(str(image.given.path), image.stem, *outcomes[image.stem]) for image in images]
+            _enter(images, outcomes, ledger, out)
+            notes += filter(None, [moved_note(ledger.save_tables(out, job.earlier))])
+        notes += _set_aside(out / job.earlier)
+    rows = [
+        (str(i.given.path), i.stem, status, objects, f"{message} {i.given.doubt}".strip())
+        for i in images
+        for status, objects, message in [outcomes[i.stem]]
+    ]
     # pandas' own strings may not hold every file's name.
     report = pd.DataFrame(rows, columns=["file", "stem", *Outcome._fields], dtype=object)
     report = report.astype({"objects": int})
@@ -143,13 +155,31 @@ class _Image(NamedTuple):
         return self.listed.source if isinstance(self.listed, Listed) else ""
 
 
+def _listings(
+    job: Job, given: list[Input], crew: Crew, watch: Watch
+) -> list[list[Listed] | Outcome]:
+    tasks = [partial(listing, job, each.absolute()) for each in given]
+    return crew.run(tasks, watch, "Reading the files", lambda _: _KILLED)
+
+
+def _met(given: list[Input], lists: list[list[Listed] | Outcome]) -> list[Met]:
+    pairs = zip(given, lists, strict=True)
+    return [
+        Met(each, number, listed)
+        for each, own in pairs
+        if isinstance(own, list)
+        for number, listed in enumerate(own)
+    ]
+
+
 def _images(
-    given: list[Input], lists: list[list[Listed] | Outcome], out: Path, ledger: Ledger
+    plan: Planned, lists: list[list[Listed] | Outcome], out: Path, ledger: Ledger
 ) -> list[_Image]:
     """Every image once, however many files it has, under a stem of its own."""
-    claims, stems = ledger.claims(out), stems_in(given, ledger, out)
+    given, claims = plan.inputs, ledger.claims(out)
+    stems, files = stems_in(given, ledger, out), [path for each in given for path in each.files]
     # Some file systems ignore case.
-    inputs = {str(path.resolve()).casefold(): path.name for each in given for path in each.files}
+    inputs = {str(path.resolve()).casefold(): path.name for path in (*files, *plan.left_out)}
     images, seen, taken = [], set(), {stem.casefold() for stem in (*stems, *claims.values())}
     for each, stem, found in zip(given, stems, lists, strict=True):
         if isinstance(found, Outcome):
@@ -158,9 +188,9 @@ def _images(
             images.append(_Image(each, 0, stem, found))
             continue
         for number, listed in enumerate(found):
-            if listed.identity in seen:
+            if (listed.files, listed.number) in seen:
                 continue
-            seen.add(listed.identity)
+            seen.add((listed.files, listed.number))
             ledger.claim(out, each.path, stem)
             name = f"{stem}_{listed.name}" if listed.name else stem
             while listed.name and name.casefold() in taken:
@@ -198,27 +228,42 @@ def _for_these_images(job: Job, count: int) -> tuple[Job, list[str]]:
     return job, notes
 
 
-def _enter(images: list[_Image], outcomes: dict[str, Outcome], ledger: Ledger) -> None:
-    # A failure is forgotten when its file is tried again, as it may then have other positions.
-    tried = {str(image.given.path) for image in images}
-    stale = [s for s, old in ledger.images.items() if old["error"] and old["file"] in tried]
-    for stem in set(stale) - {image.stem for image in images}:
-        del ledger.images[stem]
-    for given, _, stem, listed in images:
-        if given.path.exists():
-            well, name = (listed.well, listed.name) if isinstance(listed, Listed) else ("", "")
-            status, _, message = outcomes.get(stem, Outcome("", 0, ""))
-            where = given.location
-            if well:
-                # A Zarr plate names its own wells and fields.
-                where = Location(given.path.absolute().as_posix(), well, name.rpartition("_")[2])
-            about = {"file": str(given.path), **where._asdict(), "position": name}
-            ledger.images[stem] = about | {"error": message * (status == "failed")}
+def _replace_entries(
+    images: list[_Image], left_out: list[Path], ledger: Ledger, out: Path
+) -> list[str]:
+    """Enter this run's images in the place of what was made of their files before, and say how."""
+    stems = {image.stem for image in images}
+    files = [*left_out, *(path for image in images for path in image.given.files)]
+    # A folder with no image in it is among the inputs too, but holds none of their files.
+    resolved = {path.resolve() for path in files if path.is_file() or is_zarr(path)}
+    said = drop_replaced(ledger, out, resolved, stems)
+    _enter(images, {}, ledger, out)
+    return said + note_fates(ledger, out, stems)
 
 
-def _drop_parts(images: list[_Image], left_out: list[Path], ledger: Ledger, out: Path) -> None:
-    """What an earlier run took for images of their own leaves the tables. The results stay."""
-    claims, stems = ledger.claims(out), {image.stem for image in images}
-    parts = (path for image in images if image.given.stem for path in image.given.files)
-    for stem in {claims.get(path.resolve()) for path in (*parts, *left_out)} - stems:
-        ledger.images.pop(stem or "", None)
+def _enter(images: list[_Image], outcomes: dict[str, Outcome], ledger: Ledger, out: Path) -> None:
+    out = out.resolve()
+    for given, _, stem, listed in (image for image in images if image.given.path.exists()):
+        plate, well, site = given.location
+        entry, files = (
+            Entry(str(given.path), doubt=given.doubt),
+            tuple(map(Path.resolve, given.files)),
+        )
+        if isinstance(listed, Listed):
+            entry.source, entry.content, entry.stamp = listed.source, listed.content, listed.stamp
+            entry.position, files = listed.name, listed.files
+            if listed.well:
+                # A Zarr plate names its own wells and fields. Each acquisition is a plate.
+                plate = str(given.path / listed.acquisition)
+                well, site = listed.well, listed.name.rpartition("_")[2]
+        entry.plate, entry.well, entry.site = way_to(Path(plate).resolve(), out), well, site
+        entry.files = [way_to(path, out) for path in files]
+        if (outcome := outcomes.get(stem)) and outcome.status == "failed":
+            entry.error = outcome.message
+        ledger.images[stem] = entry
+
+
+def _set_aside(earlier: Path) -> list[str]:
+    if count := sum(1 for _ in earlier.glob(f"*{RECORD}")):
+        return [f"Earlier results that were made anew, and have moved to {earlier}: {count}."]
+    return []

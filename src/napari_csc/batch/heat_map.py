@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from napari_csc.batch.names import place_of
+from napari_csc.batch.wells import place_of
 
 # The rows and columns of the usual plates.
 _PLATES = ((2, 3), (3, 4), (4, 6), (6, 8), (8, 12), (16, 24), (32, 48))

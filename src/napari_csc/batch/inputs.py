@@ -4,27 +4,22 @@ import glob
 import hashlib
 import os
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from napari_csc.base.arrays import Shape
 from napari_csc.base.errors import InputError
-from napari_csc.batch.ledger import OF_A_BATCH
+from napari_csc.batch.outputs import OF_A_BATCH
 from napari_csc.io import readers
-from napari_csc.io.files import PathLike, reading
-from napari_csc.io.images import ImageFile, chosen
-from napari_csc.io.readers import series
+from napari_csc.io.files import PathLike
+from napari_csc.io.places import positions_at
 from napari_csc.io.readers.ome_zarr import is_zarr
 from napari_csc.io.readers.stored import Position
 from napari_csc.io.results import RECORD, record_of
 from napari_csc.io.saving import EARLIER
 from napari_csc.result.provenance import Place
-
-# The last number in a file's name.
-_NUMBER = re.compile(r"\d+(?=\D*$)")
 
 
 class Location(NamedTuple):
@@ -39,8 +34,8 @@ class Input(NamedTuple):
     """A file or a Zarr; or the first of some ``parts``, which fill the axes ``axis``.
 
     Those have the lengths ``counts``, unless there is only one. A field of several files has
-    a ``stem`` of its own, what their names call its ``channels``, and perhaps a ``fault``.
-    A user's ``pattern`` may have joined it.
+    a ``stem`` of its own, and the ``channels`` and ``times`` that their names give. A user's
+    ``pattern`` may have joined it. With a ``fault`` it cannot be read; with a ``doubt`` it can.
     """
 
     path: Path
@@ -48,21 +43,24 @@ class Input(NamedTuple):
     axis: str = ""
     counts: Shape = ()
     channels: tuple[str, ...] = ()
+    times: tuple[float, ...] = ()
     stem: str = ""
     location: Location = Location()
     fault: str = ""
+    doubt: str = ""
     pattern: str | None = None
 
     @classmethod
     def at(cls, place: Place) -> "Input":
         files = tuple(map(Path, place.files))
-        return cls(files[0], files * bool(place.stack), place.stack, place.counts, place.channels)
+        parts = files if place.stack else ()
+        return cls(files[0], parts, place.stack, place.counts, place.channels, place.times)
 
     def place(self, position: int = 0) -> Place:
         return Place(
             files=tuple(map(str, self.files)), stack=self.axis * bool(self.parts),
-            counts=self.counts, channels=self.channels, stem=self.stem, pattern=self.pattern,
-            position=position,
+            counts=self.counts, channels=self.channels, times=self.times, stem=self.stem,
+            pattern=self.pattern, position=position,
         )  # fmt: skip
 
     @property
@@ -77,18 +75,7 @@ class Input(NamedTuple):
             raise InputError(self.fault)
         if self.path.is_dir() and not is_zarr(self.path):
             raise InputError(f"this folder has no {readers.NAMES} image. Export them as TIFFs.")
-        own = readers.positions(self.path)
-        # The files of an OME-TIFF name each other, and know best what they are.
-        if not self.parts or (self.counts and len(own[0].files) > 1):
-            return own
-        counts = self.counts or (len(self.parts),)
-        read = partial(series.read, self.parts, self.axis, counts, self.channels)
-        return [Position(self.parts, read)]
-
-
-def image_at(place: Place, axes: str | None) -> ImageFile:
-    with reading(Path(place.files[0]), "an image"):
-        return chosen(Input.at(place).positions(), place.position, axes, None)
+        return positions_at(self.place())
 
 
 def find_images(inputs: Iterable[PathLike], out: Path) -> tuple[list[Path], list[Path]]:
@@ -125,24 +112,6 @@ def _within(path: Path, out: Path) -> Iterator[Path]:
                 yield from _within(child, out)
     else:
         yield path
-
-
-def stacked(paths: list[Path], axis: str | None) -> list[Input]:
-    """Files whose names differ only in their last number are one image, if an ``axis`` is given."""
-    groups = defaultdict(list)
-    for path in paths:
-        number = _NUMBER.search(path.stem) if axis and path.is_file() else None
-        key = path.with_stem(_NUMBER.sub("#", path.stem)) if number else path
-        groups[key].append((int(number[0]) if number else 0, path))
-    return [
-        Input(parts[0], tuple(parts) * (len(parts) > 1), axis or "")
-        for parts in ([path for _, path in sorted(group)] for group in groups.values())
-    ]
-
-
-def look_like_planes(paths: list[Path]) -> bool:
-    is_plane = re.compile(r"(?<![a-z])(z|slice|plane)[ _-]?\d+$", re.IGNORECASE).search
-    return any(each.parts for each in stacked([p for p in paths if is_plane(p.stem)], "Z"))
 
 
 def stems_for(inputs: list[Input], claims: dict[Path, str], positions: list[str]) -> list[str]:
@@ -190,18 +159,3 @@ def _names(path: Path) -> list[str]:
         "_".join([*folders[len(folders) - n :], stem]) for n in range(min(len(folders), 4) + 1)
     ]
     return [*names, f"{stem}_{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"]
-
-
-def fingerprint(paths: tuple[Path, ...], settings: str) -> str:
-    """Changes when an input or the settings do. A Zarr is known by its files' sizes and dates."""
-    digest = hashlib.sha256(settings.encode())
-    for path in paths:
-        for part in sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else ():
-            status = part.stat()
-            digest.update(
-                os.fsencode(f"{part.relative_to(path)} {status.st_size} {status.st_mtime_ns}")
-            )
-        if path.is_file():
-            with path.open("rb") as file:
-                hashlib.file_digest(file, lambda: digest)
-    return digest.hexdigest()

@@ -10,7 +10,8 @@ import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import Cancelled, InputError
-from napari_csc.batch.inputs import Input, fingerprint
+from napari_csc.batch.inputs import Input
+from napari_csc.batch.keeping import is_of, is_read_alike
 from napari_csc.batch.large import segment_large
 from napari_csc.batch.revising import finish_anew
 from napari_csc.io.calibration import at_origin
@@ -24,22 +25,10 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import for_image
 from napari_csc.recipe.filters import NO_FINISH
 from napari_csc.recipe.projection import projected
-from napari_csc.recipe.timing import timeline, untimed
-from napari_csc.recipe.units import conversion
+from napari_csc.recipe.timing import untimed
+from napari_csc.recipe.units import conversion, is_length
 from napari_csc.result.classes import gated
 from napari_csc.result.provenance import Provenance
-
-
-class Listed(NamedTuple):
-    """A position, before its pixels are read. ``source`` changes with them and with the settings.
-
-    Those with the same ``identity`` are one image, met through several of its files.
-    """
-
-    name: str
-    well: str
-    identity: tuple[Any, ...]
-    source: str
 
 
 class Outcome(NamedTuple):
@@ -50,7 +39,10 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """``earlier`` is where files in the way go. It also tells this run from others."""
+    """``earlier`` is where files in the way go. It also tells this run from others.
+
+    ``unit`` is that of all lengths, if it is not to be each file's own.
+    """
 
     out: Path
     recipe: Recipe
@@ -58,6 +50,7 @@ class Job:
     spacing: tuple[float, ...] | None
     overwrite: bool
     earlier: str
+    unit: str | None = None
 
     @property
     def settings(self) -> str:
@@ -65,35 +58,18 @@ class Job:
         changes = self.recipe.replace(**NO_FINISH).changes()
         return json.dumps([changes, self.axes, self.spacing], sort_keys=True)
 
-    def listing(self, given: Input, watch: Watch) -> list[Listed] | Outcome:
-        settings = self.settings
-        try:
-            with reading(given.path, "an image"):
-                found = _positions(given, self.earlier)
-                sources = {f: fingerprint(f, settings) for f in {p.files for p in found}}
-        except InputError as error:
-            return failure(error, given.path)
-        return [
-            Listed(
-                p.name or "",
-                p.well or "",
-                (*map(Path.resolve, p.files), p.number),
-                sources[p.files],
-            )
-            for p in found
-        ]
+    def positions(self, given: Input) -> list[Position]:
+        return _positions(given, self.earlier)
 
     def run(
         self, given: Input, number: int, stem: str, source: str, watch: Watch, **crew: Any
     ) -> Outcome:
         try:
-            found = None if self.overwrite else standing(self.out, stem)
-            if found and found.source == source and self._has_right_times(given, number, stem):
-                return self._kept(found, stem)
             image, recipe, axes = self.opened(given, number)
-            layout = Layout.of(image.data, recipe)
-            if found and found.source is None and found.shape == layout.labels_shape:
+            found = None if self.overwrite else standing(self.out, stem)
+            if found and self._still_holds(stem, source, image, recipe):
                 return self._kept(found, stem)
+            layout = Layout.of(image.data, recipe)
             recipe, note = for_image(recipe, image.data, layout)
             about = {"name": stem, "place": given.place(number), "axes": axes}
             provenance = Provenance.of(image.data, recipe, asked=untimed(recipe), **about)
@@ -109,25 +85,19 @@ class Job:
     def opened(self, given: Input, number: int) -> tuple[ImageFile, Recipe, str | None]:
         """The image as it is segmented, the recipe for it, and the axes to open it with again."""
         with reading(given.path, "an image"):
-            image = described(_positions(given, self.earlier)[number], self.axes, self.spacing)
+            image = described(self.positions(given)[number], self.axes, self.spacing)
+        if self.unit and is_length(image.unit):
+            image = _in_unit(image, self.unit, keeps_spacing=self.spacing is not None)
         recipe = image.recipe(self.recipe)
         axes = Layout.of(image.data, recipe).letters if UNKNOWN in image.axes else self.axes
         return replace(image, data=projected(image.data, recipe)), recipe, axes
 
-    def _has_right_times(self, given: Input, number: int, stem: str) -> bool:
-        """Tracks that version 5 stored took every movie to be even, whatever was typed."""
-        if not self.recipe.track:
-            return True
+    def _still_holds(self, stem: str, source: str, image: ImageFile, recipe: Recipe) -> bool:
+        """One that a person saved has no source, and holds whatever the settings are."""
         about, table, _ = read_record(files_of(self.out, stem).record)
-        if "doubts" in about:
-            return True
-        image, recipe, _ = self.opened(given, number)
-        times, _, doubt = timeline(recipe, Layout.of(image.data, recipe).frames)
-        if times is None or "time" not in table:
-            return times is None and "time" not in table and not doubt
-        # A clock's jitter is no reason to segment a movie again.
-        errors = np.abs(table["time"] - times[table["t"]])
-        return not doubt and bool((errors <= 0.1 * np.diff(times).min()).all())
+        if about["source"] is None:
+            return is_of(about, image.data, recipe)
+        return about["source"] == source and is_read_alike(about, table, image.data, recipe)
 
     def _of_spacing(self, used: Recipe) -> str:
         """A word on a pixel size in the recipe that gave way to the file's, unless it is just that
@@ -179,6 +149,15 @@ class Job:
                 result, self.out, stem, image.data, self.earlier, self.overwrite
             )
         return Outcome("done", result.count, f"{moved_note(others)} {result.hint}".strip())
+
+
+def _in_unit(image: ImageFile, unit: str, keeps_spacing: bool) -> ImageFile:
+    """A spacing that the user gave is in that unit already."""
+    factor = 1 if keeps_spacing else conversion(image.unit, unit)
+    spacing, origin = (
+        own and tuple(factor * x for x in own) for own in (image.spacing, image.origin)
+    )
+    return replace(image, spacing=spacing, origin=origin, unit=unit)
 
 
 @lru_cache(maxsize=4)

@@ -1,30 +1,29 @@
 """What a folder of results knows of itself: whose each stem is, and which tables we wrote."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
-from napari_csc.batch.report import REPORT, report
-from napari_csc.batch.tables import FRAMES, IMAGES, OBJECTS, WELLS, summary, write_tables
+from napari_csc.batch.entries import Entry, at_end_of, way_to
+from napari_csc.batch.outputs import OBJECTS, OF_A_BATCH, REPORT
+from napari_csc.batch.report import report
+from napari_csc.batch.tables import summary, write_tables
 from napari_csc.io.files import read_text, reading, stamped, unstamped
 from napari_csc.io.saving import alone_with, digest, save_alone, save_together
 
 LEDGER = ".napari-csc.json"
-# What a batch writes beside its results.
-OF_A_BATCH = (OBJECTS, IMAGES, WELLS, FRAMES, REPORT)
 
 
 @dataclass
 class Ledger:
-    """``inputs`` has each input's stem by its path. ``images`` has each result's ``file`` as
-    it was named, its ``plate``, ``well``, ``site``, ``position`` and any ``error``. ``tables``
-    has digests.
+    """``inputs`` has each input's stem, by the way to it. ``images`` has an entry for each result's
+    stem, and ``tables`` a digest for each table's name.
     """
 
     inputs: dict[str, str] = field(default_factory=dict)
-    images: dict[str, dict[str, str]] = field(default_factory=dict)
+    images: dict[str, Entry] = field(default_factory=dict)
     tables: dict[str, str] = field(default_factory=dict)
 
     @classmethod
@@ -35,19 +34,40 @@ class Ledger:
             ledger = cls()
             if (out / LEDGER).exists():
                 with reading(out / LEDGER, "a list of results"):
-                    ledger = cls(**unstamped("ledger", read_text(out / LEDGER)))
+                    ledger = cls._stored(unstamped("ledger", read_text(out / LEDGER)), out)
             yield ledger
 
+    @classmethod
+    def _stored(cls, content: dict[str, Any], out: Path) -> "Ledger":
+        images = {stem: Entry(**entry) for stem, entry in content.pop("images").items()}
+        ledger = cls(images=images, **content)
+        # Before version 3, an entry had no files, and its plate was a whole path.
+        ways = {stem: way for way, stem in ledger.inputs.items()}
+        for stem, entry in images.items():
+            if not entry.files and (way := ways.get(_stem_of_input(stem, entry))):
+                entry.files = [way]
+                entry.plate = entry.plate and way_to(Path(entry.plate).resolve(), out.resolve())
+        return ledger
+
     def claims(self, out: Path) -> dict[Path, str]:
-        """An input that has gone, as when its folder was moved, gives up its stem."""
-        paths = {(out.resolve() / path).resolve(): stem for path, stem in self.inputs.items()}
-        return {path: stem for path, stem in paths.items() if path.exists()}
+        out = out.resolve()
+        return {at_end_of(way, out): stem for way, stem in self.inputs.items()}
 
     def claim(self, out: Path, path: Path, stem: str) -> None:
-        """By the way from ``out``, so that a copy of both folders is a project of its own."""
-        path, out = path.resolve(), out.resolve()
-        way = os.path.relpath(path, out) if path.anchor == out.anchor else path
-        self.inputs[Path(way).as_posix()] = stem
+        self.inputs[way_to(path.resolve(), out.resolve())] = stem
+
+    def drop(self, stem: str) -> str:
+        """Take an image out of the tables, and give the stem of its input."""
+        return _stem_of_input(stem, self.images.pop(stem))
+
+    def free_stems(self, out: Path) -> None:
+        """Those of inputs that are gone, and have no image in the tables."""
+        used = {_stem_of_input(stem, entry) for stem, entry in self.images.items()}
+        self.inputs = {
+            way: stem
+            for way, stem in self.inputs.items()
+            if stem in used or at_end_of(way, out.resolve()).exists()
+        }
 
     def save(self, out: Path) -> None:
         save_alone(out / LEDGER, stamped("ledger", asdict(self)))
@@ -71,3 +91,8 @@ class Ledger:
             ]
 
         return save_together([out / name for name in (*names, LEDGER)], write, ours, earlier)
+
+
+def _stem_of_input(stem: str, entry: Entry) -> str:
+    """A position's stem is its file's and its own name, with underscores to tell it from others."""
+    return stem.rstrip("_").removesuffix(f"_{entry.position}") if entry.position else stem

@@ -8,7 +8,7 @@ from napari_csc.batch.tables import Tables
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import CLICKS
 
-_OF_A_FILE = (*CLICKS, "made_on", "channel_axis", "time_axis", "spacing", "channel_names")
+_OF_A_FILE = (*CLICKS, "made_on", "stated", "channel_axis", "time_axis", "spacing", "channel_names")
 _FILTERS = {
     "min_diameter": "under {} in diameter",
     "max_diameter": "over {} in diameter",

@@ -1,138 +1,121 @@
-"""What a file's name says: its well, site, channel, plane and time."""
+"""What a file's name says, by an instrument's scheme or a user's pattern."""
 
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 from napari_csc.base.errors import InputError
+from napari_csc.batch.instruments import Scheme
+from napari_csc.batch.sequences import TIME_UNIT
+from napari_csc.batch.wells import around_well, padded, row_name, well_at
+from napari_csc.io.readers.sidecars import beside
 
-# The parts of a name. Where an expression has several of a kind, the later ones end in a digit.
+# What a user's pattern may name.
 _PARTS = ("plate", "well", "row", "column", "site", "channel", "z", "t")
-_PLATE, _WELL = r"/(?:(?P<plate>[^/]*)_)?", r"(?P<well>(?:A[A-F]|[A-Z])\d\d?)"
-_GUID = r"[0-9A-F]{8}(?:-[0-9A-F]{4}){3}-[0-9A-F]{12}"
-_LEICA = r"/(?P<plate>[^/]+?)(?:_s(?P<site>\d+)|_t(?P<t>\d+)|_z(?P<z>\d+)|_RAW)"
+_SYNONYMS = {"field": "site", "time": "t", "plane": "z", "col": "column"}
+_FORMS = {"well": r"[A-Za-z]{1,2}\d\d?", "row": r"[A-Za-z]{1,2}|\d+", "column": r"\d+"}
 
-
-class Scheme(NamedTuple):
-    """How an instrument names its images, and its ``extras``: thumbnails and calibrations.
-
-    Both match the end of a path without its suffix. Rows and columns count from ``first``.
-    """
-
-    name: str
-    images: str
-    extras: str = "(?!)"
-    first: int = 1
-
-
-# docs/plates.md has an example of each.
-SCHEMES = (
-    Scheme(
-        "ImageXpress",
-        r"(?:/TimePoint_(?P<t>\d+))?(?:/ZStep_0|/ZStep_(?P<z>\d+))?"
-        rf"/(?:(?P<plate>[^/]*?)_)??(?:t(?P<t2>\d+)_)?{_WELL}(?=_[sw]\d|{_GUID})"
-        r"(?:_s(?P<site>\d+))?(?:_(?P<channel>w\d\d??))?(?:_z(?P<z2>\d+))?(?:_t(?P<t3>\d+))?"
-        rf"(?:{_GUID})?",
-        rf"(?i:_thumb)(?:{_GUID})?",
-    ),
-    Scheme(
-        "Operetta or Opera",
-        r"/r(?P<row>\d+)c(?P<column>\d+)f(?P<site>\d+)(?:p(?P<z>\d+))?-(?P<channel>ch\d+)"
-        r"(?:(?:sk|t)(?P<t>\d+)(?:fk\d+fl\d+)?)?",
-    ),
-    Scheme(
-        "Operetta or Opera",
-        r"/(?P<row>0\d\d)(?P<column>0\d\d)-(?P<site>\d+)-(?P<t>\d{3})(?P<z>\d{3})(?P<channel>\d{3})",
-    ),
-    Scheme(
-        "Yokogawa",
-        rf"{_PLATE}{_WELL}_T(?P<t>\d+)F(?P<site>\d+)L\d+A\d+Z(?P<z>\d+)(?P<channel>C\d+)",
-        r"/(?:DC_|SC_|BP\d+)[^/]*",
-    ),
-    Scheme(
-        "IN Cell",
-        r"/(?:(?P<plate>[^/]*)[_ ])?(?P<row>[A-Z]{1,2})(?: - )?(?P<column>\d+)\((?=fld|wv|time)"
-        r"(?:fld (?P<site>\d+))?"
-        r"(?: ?wv (?:(?P<same>[^/]+?) - (?=(?P=same)\b))?(?P<channel>[^/]+?))?"
-        r"(?: wix \d+)?(?: z (?P<z>\d+))?(?: ?time (?P<t>\d+)(?: - \d+ ?ms)?)?\)",
-        r"(?i:_thumb|/thumbs/[^/]*)",
-    ),
-    Scheme("Cellomics", rf"{_PLATE}{_WELL}f(?P<site>\d+)(?P<channel>d\d+)", r"\df\d+o\d+"),
-    Scheme(
-        "Incucyte",
-        r"/(?:(?P<plate>[^/]*?)_)??(?:(?P<channel>(?i:phase|green|red|orange|nir|gfp|rfp))_)?"
-        rf"{_WELL}_(?P<site>\d+)_(?P<t>(?:\d+y\d+m\d+d_|\d+d)\d+h\d+m)",
-    ),
-    Scheme(
-        "Incucyte",
-        r"(?:/(?P<t>\d{4}/\d\d/\d{4})/(?P<plate>\d+))?"
-        rf"/{_WELL}-(?P<site>\d+)-(?P<channel>C\d|Ph)",
-    ),
-    Scheme(
-        "Leica",
-        r"(?:/chamber--U\d+--V\d+)?(?:/field--X\d+--Y\d+)?/(?P<plate>[^/]*)--L(?P<t>\d+)"
-        r"--(?P<plate2>S\d+)--U(?P<column>\d+)--V(?P<row>\d+)--(?P<plate3>J\d+)--E\d+--O\d+"
-        r"--(?P<site>X\d+)--(?P<site2>Y\d+)--T(?P<t2>\d+)--Z(?P<z>\d+)--(?P<channel>C\d+)",
-        first=0,
-    ),
-    Scheme("Leica", rf"{_LEICA}*_(?P<channel>ch\d\d)", "_overlay"),
-    Scheme("Leica", rf"{_LEICA}+_(?P<channel>ch?\d+)"),
-    Scheme(
-        "NIS-Elements",
-        rf"/(?:(?P<plate>[^/]*?)_+)??(?:Time(?P<t>\d+)_)?Well{_WELL}"
-        r"(?:_Point(?:[A-Z]+\d+_)?(?P<site>\d+))?(?:_ZStack(?P<z>\d+))?"
-        r"(?:_Channel(?P<channel>[^/]+))?_Seq\d+",
-    ),
-    Scheme(
-        "NIS-Elements",
-        r"(?i:/(?P<plate>[^/]*?)_?(?:(?<![a-z])|(?=xy))"
-        r"(?:t(?P<t>\d+)|xy(?P<site>\d+)|z(?P<z>\d+))+(?P<channel>c\d+))",
-    ),
+# Words that are nothing but a channel's name: dyes, kinds of light, and lasers' wavelengths.
+CHANNEL_WORD = (
+    r"(?i:dapi|hoechst(?: ?\d{5})?|draq ?[57]|fitc|tritc|cy ?[2357](?:\.5)?|t(?:exas|x) ?red"
+    r"|e?[bcgry]fp|m?cherry|td ?tomato|ds ?red|(?:alexa|af|atto) ?\d{3}|phalloidin"
+    r"|bright ?field|bf|phase(?: ?contrast)?|dic|trans|blue|green|(?:far ?)?red"
+    r"|(?:405|445|488|514|532|555|561|568|594|633|640|647)(?: ?nm)?)"
 )
 
 
 class Name(NamedTuple):
-    """``folder`` is what comes before all that the scheme reads. What it does not give is empty."""
+    """What a path says of its image. A part that it does not give is empty.
+
+    ``folder`` is the path before all that the scheme reads. A ``step`` of a protocol images the
+    plate anew. ``rank`` is the channel's number, and ``clock`` the time that ``t`` counts.
+    """
 
     scheme: Scheme
     folder: str
-    plate: str
-    well: str
-    site: str
-    t: str
-    z: str
-    channel: str
+    plate: str = ""
+    well: str = ""
+    site: str = ""
+    t: str = ""
+    z: str = ""
+    channel: str = ""
+    step: str = ""
+    rank: str = ""
+    clock: str = ""
 
 
 def name_of(path: Path, schemes: tuple[Scheme, ...]) -> Name | None:
-    text = _text(path)
+    text = without_suffix(path)
     for scheme in schemes:
         if found := re.search(f"(?:{scheme.images})$", text):
-            parts = {
-                part: "_".join(
-                    value
-                    for group, value in found.groupdict().items()
-                    if value and group.lower().rstrip("0123456789") == part
-                )
-                for part in _PARTS
-            }
-            row, column = parts.pop("row"), parts.pop("column")
-            if row.isdecimal() and column.isdecimal():
-                row, column = row_name(int(row) - scheme.first), str(int(column) + 1 - scheme.first)
-            well, site = parts["well"] or row + column, parts["site"]
-            place = place_of(well)
-            parts["well"] = f"{row_name(place[0])}{place[1] + 1:02}" if place else well
-            parts["site"] = str(int(site)) if site.isdecimal() else site
+            parts = {part: _part(found, part) for part in Name._fields[2:]}
+            parts["well"] = _well(found, scheme, path)
+            parts["site"] = as_site(parts["site"])
             return Name(scheme, text[: found.start()], **parts)
     return None
 
 
+def _part(found: re.Match[str], part: str) -> str:
+    """The text of all groups of one kind. A time keeps the unit that follows it."""
+    groups = [name for name, text in found.groupdict().items() if text and _kind(name) == part]
+    text = "_".join(found[group] for group in groups)
+    if part == "t" and len(groups) == 1 and text[-1].isdecimal():
+        unit = re.match(rf" ?{TIME_UNIT}(?![A-Za-z0-9])", found.string[found.end(groups[0]) :])
+        return text + unit[0] if unit else text
+    return text
+
+
+def _kind(group: str) -> str:
+    return group.lower().rstrip("0123456789")
+
+
+def _well(found: re.Match[str], scheme: Scheme, path: Path) -> str:
+    well, row, column, number = (_part(found, n) for n in ("well", "row", "column", "number"))
+    if number:
+        # Only the plate's width tells a numbered well's row.
+        columns = beside(path.parent).columns
+        return well_at(*divmod(int(number) - 1, columns)) if columns else str(int(number))
+    if row.isdecimal() and column.isdecimal():
+        row, column = row_name(int(row) - scheme.first), str(int(column) + 1 - scheme.first)
+    return padded(well or row + column)
+
+
+def as_site(text: str) -> str:
+    """Sites 2 and 02 are one."""
+    return str(int(text)) if text.isdecimal() else text
+
+
+def with_its_folders(name: Name) -> Name:
+    """With the channel that its folder is named for, and without a folder of only its own well."""
+    if not name.well:
+        return name
+    for _ in range(2):
+        above, _, last = name.folder.rpartition("/")
+        if not name.channel and re.fullmatch(CHANNEL_WORD, last):
+            name = name._replace(folder=above, channel=last)
+        elif _well_of_folder(last) == padded(name.well):
+            name = name._replace(folder=above)
+    return name
+
+
+def _well_of_folder(folder: str) -> str:
+    if found := re.fullmatch(r"r(\d+)c(\d+)", folder):
+        return well_at(int(found[1]) - 1, int(found[2]) - 1)
+    before, well, after = around_well(folder)
+    return "" if after or before.strip(" _-").lower() not in ("", "well") else padded(well)
+
+
 def is_extra(path: Path, scheme: Scheme) -> bool:
-    return bool(re.search(f"(?:{scheme.extras})$", _text(path)))
+    return bool(re.search(f"(?:{scheme.extras})$", without_suffix(path)))
 
 
-def _text(path: Path) -> str:
+def without_suffix(path: Path) -> str:
     return re.sub(r"(?i)(\.ome)?\.\w+$", "", path.absolute().as_posix())
+
+
+def stem_of(path: Path) -> str:
+    return without_suffix(path).rpartition("/")[2]
 
 
 def own_scheme(pattern: str) -> Scheme:
@@ -143,9 +126,10 @@ def own_scheme(pattern: str) -> Scheme:
         body = body[1:] if body.startswith("^") else f"[^/]*?{body}"
         expression = f"/{body}[^/]*"
     else:
-        expression = "/" + "".join(map(_piece, re.split(r"({\w*}|\*)", body.replace("\\", "/"))))
+        pieces, seen = re.split(r"({\w*}|\*)", body.replace("\\", "/")), Counter[str]()
+        expression = "/" + "".join(_piece(piece, seen) for piece in pieces)
     try:
-        groups = {group.lower().rstrip("0123456789") for group in re.compile(expression).groupindex}
+        groups = set(map(_kind, re.compile(expression).groupindex))
     except re.error as error:
         raise InputError(f'The pattern "{pattern}" cannot be read: {error.msg}.') from None
     if not groups or not groups <= {*_PARTS}:
@@ -153,45 +137,16 @@ def own_scheme(pattern: str) -> Scheme:
             f'The pattern "{pattern}" must name some of {", ".join(_PARTS)}, and nothing else. '
             'Write it like "{well}_f{site}_{channel}.tif", with * for any other text.'
         )
-    return Scheme("your pattern", expression, r"(?i:_thumb)[^/]*")
+    return Scheme("your pattern", expression, r"(?i:_thumb)[^/]*", is_counted=False)
 
 
-def _piece(text: str) -> str:
+def _piece(text: str, seen: Counter[str]) -> str:
+    """A piece of a pattern as a regular expression. A part that is ``seen`` again gets a number."""
     if text == "*":
         return "[^/]*?"
     if not re.fullmatch(r"{\w+}", text):
         return re.escape(text)
     part = text[1:-1].lower()
-    part = {"field": "site", "time": "t", "plane": "z", "col": "column"}.get(part, part)
-    forms = {"well": r"[A-Za-z]{1,2}\d\d?", "row": r"[A-Za-z]{1,2}|\d+", "column": r"\d+"}
-    return f"(?P<{part}>{forms.get(part, '[^/]+?')})"
-
-
-def row_name(row: int) -> str:
-    """From 0: A to Z, and then AA."""
-    return (row_name(row // 26 - 1) if row >= 26 else "") + chr(ord("A") + row % 26)
-
-
-def place_of(well: str) -> tuple[int, int] | None:
-    """A well's row and column, from 0."""
-    if not (found := re.fullmatch(r"(A?)([A-Z])0*([1-9]\d?)", well.upper())):
-        return None
-    return 26 * len(found[1]) + ord(found[2]) - ord("A"), int(found[3]) - 1
-
-
-def well_in(stem: str) -> tuple[str, str]:
-    """A well of a plate of up to 384 that is a word of any other name, and what comes before it.
-
-    A short one before a hyphen is more likely a part of an identifier, as in TCGA-A2-A0CM.
-    """
-    word = r"(?<![A-Za-z0-9])[A-P](?:(?:0[1-9]|1\d|2[0-4])(?![A-Za-z0-9])|[1-9](?![A-Za-z0-9-]))"
-    wells = [*re.finditer(word, stem)]
-    # P01 before another is the plate.
-    wells = wells[1:] if len(wells) == 2 and wells[0][0].startswith("P") else wells
-    return (wells[0][0], stem[: wells[0].start()].strip(" _-")) if len(wells) == 1 else ("", "")
-
-
-def in_order(text: str) -> list[tuple[int, str]]:
-    """A key that sorts 2 before 10."""
-    parts = re.findall(r"\d+|\D+", text.casefold())
-    return [(int(part), "") if part.isdecimal() else (-1, part) for part in parts]
+    part = _SYNONYMS.get(part, part)
+    seen[part] += 1
+    return f"(?P<{part}{seen[part]}>{_FORMS.get(part, '[^/]+?')})"

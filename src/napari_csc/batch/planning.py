@@ -8,19 +8,23 @@ from typing import NamedTuple
 import pandas as pd
 
 from napari_csc.base.errors import InputError
-from napari_csc.batch.fields import grouped
-from napari_csc.batch.inputs import Input, find_images, look_like_planes, stems_for
+from napari_csc.batch.grouping import grouped
+from napari_csc.batch.inputs import Input, find_images, stems_for
 from napari_csc.batch.jobs import Job, failure
 from napari_csc.batch.ledger import Ledger
+from napari_csc.batch.stacks import look_like_planes
 from napari_csc.io.files import PathLike
 
 _MOST_NAMED = 12
 
 
 class Planned(NamedTuple):
-    """What is ``said`` is of the grouping, and the ``notes`` are of all else."""
+    """What is ``said`` is of the grouping, and the ``notes`` are of all else. ``searched`` has
+    the folders that were given whole.
+    """
 
     inputs: list[Input]
+    searched: list[Path]
     left_out: list[Path]
     said: list[str]
     notes: list[str]
@@ -37,7 +41,9 @@ class Planned(NamedTuple):
             "stem": stems,
             "status": ["failed" if fault else "planned" for fault in faults],
             "objects": 0,
-            "message": faults,
+            "message": [
+                fault or each.doubt for fault, each in zip(faults, self.inputs, strict=True)
+            ],
             "well": [each.location.well for each in self.inputs],
             "site": [each.location.site for each in self.inputs],
             "files": [len(set(each.files)) for each in self.inputs],
@@ -50,7 +56,7 @@ class Planned(NamedTuple):
 def planned(
     inputs: PathLike | Iterable[PathLike], job: Job, stack: str | None, group: bool
 ) -> Planned:
-    named = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    named = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     paths, skipped = find_images(named, job.out)
     if not paths:
         raise InputError("No input is given. Name files, folders or patterns.")
@@ -58,11 +64,12 @@ def planned(
     if field := next((each for each in given if each.stem and not each.fault), None):
         said.append(_description(field, job))
     alone = [each.path for each in given if not each.parts]
-    return Planned(given, left_out, said, _notes(skipped, alone))
+    searched = [path.resolve() for name in named if (path := Path(name).expanduser()).is_dir()]
+    return Planned(given, searched, left_out, said, _notes(skipped, alone))
 
 
 def stems_in(inputs: list[Input], ledger: Ledger, out: Path) -> list[str]:
-    positions = [stem for stem, image in ledger.images.items() if image["position"]]
+    positions = [stem for stem, image in ledger.images.items() if image.position]
     return stems_for(inputs, ledger.claims(out), positions)
 
 

@@ -7,6 +7,28 @@ import pandas as pd
 
 # These say where and which an object is, or repeat another column, so they have no use as means.
 _NO_MEASUREMENT = r"(label|sign|weight|scale|angle|tilt|[tzyx]|track|parent|time|intensity(_\d+)?)$"
+# The columns that are sizes, by the power of their unit.
+_SIZES = {
+    1: r"[zyx]|diameter|length|width|thickness|perimeter|feret_max|feret_min",
+    2: r"area|surface",
+    3: r"volume",
+}
+
+
+def _powers(columns: pd.Index) -> pd.Series:
+    parts = r"(?:(?:nucleus|cytoplasm|ring|inner|outer|median)_)?"
+    matches = (power * columns.str.fullmatch(f"{parts}(?:{own})") for power, own in _SIZES.items())
+    return pd.Series(sum(matches), columns)
+
+
+def is_a_size(columns: pd.Index) -> pd.Series:
+    return _powers(columns) > 0
+
+
+def in_unit(table: pd.DataFrame, factor: float) -> pd.DataFrame:
+    """With every length multiplied by a ``factor``, and areas and volumes to match."""
+    powers = _powers(table.columns) if factor != 1 else {}
+    return table.assign(**{name: table[name] * factor**n for name, n in powers.items() if n})
 
 
 def measurements(table: pd.DataFrame) -> pd.DataFrame:

@@ -16,13 +16,14 @@ from PIL import Image
 
 from napari_csc.batch.heat_map import DOUBTFUL, NO_VALUE, colours, figures, plate_shape, short
 from napari_csc.batch.methods import methods, usual_recipe
-from napari_csc.batch.names import place_of, row_name
+from napari_csc.batch.pooling import is_a_size
 from napari_csc.batch.tables import Tables
+from napari_csc.batch.wells import place_of, row_name
 from napari_csc.io.results import files_of
 from napari_csc.io.tables import legible
-from napari_csc.recipe.gates import Gate
+from napari_csc.recipe.gates import gates_in
+from napari_csc.recipe.units import is_length
 
-REPORT = "report.html"
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _STYLE = f"""
 body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }}
@@ -55,14 +56,23 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
     counts = f"{int(images['count'].sum()):,} objects in {len(images) - len(failed):,} images"
     _add(body, "p", f"{counts}. Doubtful images: {doubtful.sum():,}. Failed: {len(failed):,}.")
 
-    gates = [Gate.of(gate) for gate in images.get("gate", pd.Series()).dropna().unique()]
+    texts = images.get("gate", pd.Series()).dropna().unique()
+    gates = [gate for text in texts for gate in gates_in(text)]
     names = pd.Index(figures(images))
     names = names[names.str.fullmatch(_SHOWN) | names.isin([gate.column for gate in gates])]
+    for title, some in (("Failed", failed), ("Doubtful", images[doubtful])):
+        if len(some):
+            _add(body, "h2", title)
+            _table(body, some[["stem", "well", "hint"] if len(tables.wells) else ["stem", "hint"]])
     for plate, wells in tables.wells.groupby("plate", sort=False):
         _add(body, "h2", f"Plate {plate}")
         _add(body, "p", "Measurements are means over a well. A red frame marks a doubtful image.")
-        for name in names.intersection(["count", *figures(wells)], sort=False):
-            _plate_map(body, wells, name)
+        shown = names.intersection(["count", *figures(wells)], sort=False)
+        if wells["well"].map(place_of).isna().any():
+            _table(body, wells[["well", *shown]])
+            continue
+        for name in shown:
+            _plate_map(body, _in_one_unit(wells, name, tables.unit), name)
     if len(loose := images[images["well"] == ""]):
         _add(body, "h2", "Images")
         _table(body, loose[["stem", *names, "hint"]])
@@ -73,9 +83,6 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
     _add(body, "h2", "The most doubtful images")
     for stem in most_doubtful_first(images.drop(failed.index)).index[:_OVERLAYS]:
         _overlay(body, files_of(out, stem).overlay, images.loc[stem])
-    if len(failed):
-        _add(body, "h2", "Failed")
-        _table(body, failed[["stem", "hint"]])
     _add(body, "h2", "Methods")
     _add(body, "p", methods(tables))
     _add(body, "h2", "Recipe")
@@ -106,6 +113,13 @@ def _table(parent: Element, table: pd.DataFrame) -> None:
             _add(row, tag, value if isinstance(value, str) else short(value))
 
 
+def _in_one_unit(wells: pd.DataFrame, name: str, unit: str) -> pd.DataFrame:
+    """A size in pixels is not coloured beside those in µm."""
+    if is_a_size(wells.columns)[name] and is_length(unit):
+        return wells.assign(**{name: wells[name].where(wells["unit"] == unit)})
+    return wells
+
+
 def _plate_map(parent: Element, wells: pd.DataFrame, name: str) -> None:
     figure = _add(parent, "figure")
     _add(figure, "figcaption", f"{name}: {short(wells[name].min())} to {short(wells[name].max())}")
@@ -129,12 +143,18 @@ def _plate_map(parent: Element, wells: pd.DataFrame, name: str) -> None:
 
 def _histogram(parent: Element, values: np.ndarray, name: str, ends: list[float]) -> None:
     """Of all but the outermost hundredth, which would squeeze the rest."""
-    if not len(values):
+    if not len(values := values[np.isfinite(values)]):
         return
     low, high = np.percentile(values, [0.5, 99.5], method="nearest")
     is_count = high - low < _BINS and not (values % 1).any()
-    bins = np.arange(low, high + 2) - 0.5 if is_count else _BINS
-    counts, edges = np.histogram(values, bins, (low, high))
+    if is_count:
+        edges = np.arange(low, high + 2) - 0.5
+    elif np.isclose(low, high, rtol=1e-9, atol=0):
+        # Values that differ only by rounding are one bar.
+        edges = low + np.array([-0.5, 0.5]) * (abs(low) or 1)
+    else:
+        edges = np.linspace(low, high, _BINS + 1)
+    counts, _ = np.histogram(values, edges)
     figure, width = _add(parent, "figure"), 320 / len(counts)
     _add(figure, "figcaption", f"{name}: median {short(np.median(values))}")
     plot = _add(figure, "svg", width=320, height=118, role="img", aria_label=name)

@@ -7,7 +7,8 @@ from typing import Any
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.batch.ledger import Ledger
-from napari_csc.batch.tables import IMAGES, Tables, summary
+from napari_csc.batch.outputs import IMAGES
+from napari_csc.batch.tables import Tables, summary
 from napari_csc.io.places import with_image
 from napari_csc.io.results import files_of, load_result, moved_note, standing, write_result
 from napari_csc.io.saving import earlier_name

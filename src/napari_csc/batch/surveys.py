@@ -11,8 +11,8 @@ import numpy as np
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.base.statistics import rounded
-from napari_csc.batch.inputs import Input
-from napari_csc.batch.jobs import Job, Outcome
+from napari_csc.batch.jobs import Job
+from napari_csc.batch.listing import Met
 from napari_csc.io.recipes import load_recipe, save_recipe
 from napari_csc.io.saving import alone_with
 from napari_csc.recipe import Recipe
@@ -38,35 +38,29 @@ class _Seen(NamedTuple):
     unit: str | None
 
 
-def surveyed(job: Job, given: list[Input], crew: Any, watch: Watch) -> tuple[Job, list[str]]:
+def surveyed(job: Job, images: list[Met], crew: Any, watch: Watch) -> tuple[Job, str]:
     """The job with what is found in some of the images, and a note on that."""
     path = job.out / f"survey_{hashlib.sha256(job.settings.encode()).hexdigest()[:8]}.json"
     if not path.exists():
-        listings = [partial(job.listing, each.absolute()) for each in given]
-        lists = crew.run(listings, watch, "Reading the files", lambda _: [])
-        images = [
-            (each.absolute(), number)
-            for each, found in zip(given, lists, strict=True)
-            for number in range(0 if isinstance(found, Outcome) else len(found))
-        ]
         some = np.unique(np.linspace(0, len(images), _SURVEYED, endpoint=False).astype(int))
-        tasks = [partial(_seen, job, *images[n]) for n in some[: len(images)]]
+        tasks = [partial(_seen, job, images[n]) for n in some[: len(images)]]
         if not (seen := [*filter(None, crew.run(tasks, watch, "Surveying", lambda _: None))]):
-            return job, ["The survey found no objects, so each image was surveyed by itself."]
+            return job, "The survey found no objects, so each image was surveyed by itself."
         # A run beside this one may have been quicker, and then its survey holds.
         with alone_with(path):
             if not path.exists():
                 save_recipe(_for_all(job.recipe, seen), path, overwrite=True)
-    recipe = load_recipe(path).replace(**{name: getattr(job.recipe, name) for name in NO_FINISH})
+    as_typed = {name: getattr(job.recipe, name) for name in (*NO_FINISH, "channel_names")}
+    recipe = load_recipe(path).replace(**as_typed)
     size = f"{recipe.diameter:g} {recipe.unit or ''}".strip()
     said = f"Every image got the diameter {size}, and the rest of {path}."
-    return replace(job, recipe=recipe), [f"{said} Delete that to survey again."]
+    return replace(job, recipe=recipe), f"{said} Delete that to survey again."
 
 
-def _seen(job: Job, given: Input, number: int, watch: Watch) -> _Seen | None:
+def _seen(job: Job, met: Met, watch: Watch) -> _Seen | None:
     """None for an empty image; and for a bad one, which its own run will report."""
     try:
-        image, recipe, _ = job.opened(given, number)
+        image, recipe, _ = job.opened(met.given.absolute(), met.number)
         recipe = with_channel(image.data, recipe, watch)
         layout = Layout.of(image.data, recipe)
         sample = prepare(Frame(image.data, layout, layout.frames // 2), recipe, watch)

@@ -1,39 +1,50 @@
 """A batch's tables, with a row for each object, each image, each well and each frame."""
 
 import os
-from functools import lru_cache
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from napari_csc.base.errors import InputError
-from napari_csc.batch.names import in_order
-from napari_csc.batch.pooling import measurements, pooled, tally
-from napari_csc.io.records import layout_of, read_record
-from napari_csc.io.results import RECORD, exported
-from napari_csc.io.saving import alone_with
+from napari_csc.batch.comparing import doubts_between
+from napari_csc.batch.entries import Entry, at_end_of
+from napari_csc.batch.outputs import FRAMES, IMAGES, OBJECTS, WELLS
+from napari_csc.batch.pooling import in_unit, is_a_size, measurements, pooled, tally
+from napari_csc.batch.saved import Saved, saved
+from napari_csc.batch.sequences import in_order
+from napari_csc.batch.wells import padded, place_of
+from napari_csc.io.records import layout_of
 from napari_csc.io.tables import legible, to_csv
+from napari_csc.recipe.units import conversion, is_length
 
-OBJECTS, IMAGES, WELLS, FRAMES = "objects.csv", "images.csv", "wells.csv", "frames.csv"
 _ABOUT = ["file", "stem", "well", "position", "site", "plate"]
 # The first columns of each table are those of the first release's.
 _OF_AN_IMAGE = [*_ABOUT[:4], "count", "median_diameter", "unit", "hint", *_ABOUT[4:]]
 _OF_AN_IMAGE += ["frames", "doubtful", "corrected"]
 _SAMPLED = 50_000
-# Smaller records are kept in memory, since a review makes the tables anew after each image.
-_REMEMBERED_BYTES = 2**17
+_FATES = {
+    "changed": "Its files have changed since it was segmented. Run on them again.",
+    "gone": "Its files are gone, though others of its folder are not. Run on that folder again.",
+}
+_ARCHIVED = "Its files are no longer where they were."
+_OUT_OF_DATE = "It was made from other files or settings than were last given. Run again."
 
 
 class Tables(NamedTuple):
     """``images`` and ``records`` go by the stems. A record has the recipe that was ``asked`` and
     the one that was ``used``, and the names of its ``columns`` and ``prototypes``.
+
+    All lengths are in one ``unit``, but for those of images that have no pixel size.
     """
 
     images: pd.DataFrame
     wells: pd.DataFrame
     frames: pd.DataFrame
     records: dict[str, dict[str, Any]]
+    unit: str
 
     @property
     def files(self) -> dict[str, pd.DataFrame]:
@@ -42,29 +53,37 @@ class Tables(NamedTuple):
         return {IMAGES: self.images} | {name: own for name, own in optional.items() if len(own)}
 
 
-def summary(entries: dict[str, dict[str, str]], out: Path) -> Tables:
-    """Of the results in ``out``, with a ledger's ``entries`` on them."""
+def summary(entries: Mapping[str, Entry], out: Path) -> Tables:
+    """Of the results in ``out``, with a ledger's ``entries`` on them. Each entry gets a row."""
     rows, tallies, records = dict[str, dict[str, Any]](), {}, dict[str, dict[str, Any]]()
-    for (stem, entry), plate in zip(entries.items(), _plates(entries), strict=True):
-        about = entry | {"stem": stem, "plate": plate}
-        row: dict[str, Any] = {name: legible(about.get(name, "")) for name in _ABOUT}
-        # A result whose image has since failed is out of date.
-        if entry.get("error"):
-            rows[stem] = row | {"hint": legible(f"Failed: {entry['error']}")}
-        elif (found := _result(out, stem)) is not None:
-            table, record = found
-            rows[stem] = row | _of_an_image(table, record)
-            tallies[stem] = tally(table, rows[stem]["frames"])
-            records[stem] = _without_bulk(record, table)
-    images = pd.DataFrame([*rows.values()], index=pd.Index([*rows], dtype=object))
-    if tallies:
-        each = pd.DataFrame({"image": range(len(tallies))}, pd.Index([*tallies], dtype=object))
-        own = pooled(tallies, each, False).drop(columns="images")
-        images = images.join(own.set_axis(each.index))
-    order = [*_OF_AN_IMAGE, *images.columns.intersection(["gate", "positive", "positive_fraction"])]
-    images = images.reindex(columns=[*order, *images.columns.difference(order, sort=False)])
-    images = images.astype({"count": "Int64", "frames": "Int64"})
-    return Tables(images, _wells(images, tallies), _frames(images, tallies), records)
+    wells = _wells_spelled_alike(entries)
+    for stem, plate in _plates(entries, out.resolve()).items():
+        about = vars(entry := entries[stem]) | {"stem": stem, "plate": plate, "well": wells[stem]}
+        rows[stem] = {name: legible(about[name]) for name in _ABOUT}
+        try:
+            # A result whose image has since failed is out of date.
+            if entry.error:
+                raise InputError(entry.error)
+            found = saved(out, stem)
+        except InputError as error:
+            rows[stem]["hint"] = legible(f"Failed: {error}")
+            continue
+        rows[stem] |= _of_an_image(found, entry)
+        tallies[stem] = tally(found.table, rows[stem]["frames"])
+        records[stem] = _without_bulk(found)
+    images = _images(rows, tallies)
+    for stem, doubts in doubts_between(images, records).items():
+        hint = " ".join([images.loc[stem, "hint"], *doubts]).strip()
+        images.loc[stem, ["doubtful", "hint"]] = True, hint
+
+    unit = _usual_unit(images["unit"].dropna())
+    for stem, own in images["unit"].dropna().items():
+        if own != unit and is_length(own):
+            tallies[stem]["sum"] = in_unit(tallies[stem]["sum"], conversion(own, unit))
+            images.loc[[stem]] = in_unit(images.loc[[stem]], conversion(own, unit)).assign(
+                unit=unit
+            )
+    return Tables(images, _wells(images, tallies), _frames(images, tallies), records, unit)
 
 
 def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
@@ -80,87 +99,130 @@ def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
     with (folder / OBJECTS).open("w", encoding="utf-8", newline="") as file:
         file.write("\ufeff" * (not is_plain) + to_csv(pd.DataFrame(columns=order)).lstrip("\ufeff"))
         for stem in records:
-            if (found := _result(out, stem)) is not None and len(table := found[0]):
-                sample.append(measurements(table)[::step])
-                about = images.loc[stem, _ABOUT].to_dict() | {"t": table.get("t", 0)}
-                file.write(
-                    to_csv(table.assign(**about).reindex(columns=order)).partition("\r\n")[2]
-                )
+            if (table := saved(out, stem).table).empty:
+                continue
+            about = images.loc[stem, [*_ABOUT, "unit"]].to_dict() | {"t": table.get("t", 0)}
+            table = in_unit(table, conversion(table["unit"].iat[0], about["unit"]))
+            share = measurements(table)[::step]
+            is_comparable = about["unit"] == tables.unit or not is_length(tables.unit)
+            sample.append(share if is_comparable else share.loc[:, ~is_a_size(share.columns)])
+            file.write(to_csv(table.assign(**about).reindex(columns=order)).partition("\r\n")[2])
     return pd.concat(sample) if sample else pd.DataFrame()
 
 
-def _result(out: Path, stem: str) -> tuple[pd.DataFrame, dict[str, Any]] | None:
-    """The table, and the rest of the record."""
-    try:
-        with alone_with(path := out / f"{stem}{RECORD}", to_write=False):
-            status = path.stat()
-            read = _read if status.st_size < _REMEMBERED_BYTES else _read.__wrapped__
-            return read(path.absolute(), (status.st_ino, status.st_mtime_ns, status.st_size))
-    except (InputError, OSError):
-        return None
-
-
-@lru_cache(maxsize=1024)
-def _read(path: Path, version: tuple[int, ...]) -> tuple[pd.DataFrame, dict[str, Any]]:
-    record, table, _ = read_record(path)
-    return exported(table, record["recipe"]["unit"]).copy(), record
-
-
-def _of_an_image(table: pd.DataFrame, record: dict[str, Any]) -> dict[str, Any]:
-    objects, is_corrected = table[table["sign"] > 0], bool(record.get("corrected"))
+def _of_an_image(found: Saved, entry: Entry) -> dict[str, Any]:
+    objects, record = found.table[found.table["sign"] > 0], found.record
+    is_corrected = bool(record.get("corrected"))
+    is_stale = entry.source and record["source"] not in (None, entry.source)
+    doubts = [entry.doubt, _FATES.get(entry.fate, ""), _OUT_OF_DATE if is_stale else ""]
+    said = [record["hint"], *map(legible, doubts), _ARCHIVED if entry.fate == "archived" else ""]
     row = {
         "median_diameter": objects["diameter"].median(),
         "unit": (record["recipe"]["unit"] or "").replace("µ", "u"),
-        "hint": record["hint"],
+        "hint": " ".join(filter(None, said)),
         "frames": layout_of(record).frames,
-        "doubtful": bool(record.get("doubts"))
+        "doubtful": any([*doubts, *record.get("doubts", ())])
         or ((objects.empty or "probably" in record["hint"]) and not is_corrected),
         "corrected": is_corrected,
     }
     return row | ({"gate": record["recipe"]["gate"]} if "positive" in objects else {})
 
 
-def _without_bulk(record: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
-    asked = (record.get("provenance") or {}).get("asked") or record["recipe"]
+def _without_bulk(found: Saved) -> dict[str, Any]:
+    used = found.record["recipe"] | {"ndim": len(layout_of(found.record).space)}
+    asked = (found.record.get("provenance") or {}).get("asked") or found.record["recipe"]
     return {
         name: recipe | {"lesson": bool(recipe.get("lesson")), "region": bool(recipe["region"])}
-        for name, recipe in (("asked", asked), ("used", record["recipe"]))
-    } | {"columns": [*table], "prototypes": {*table["prototype"]}}
+        for name, recipe in (("asked", asked), ("used", used))
+    } | {"columns": [*found.table], "prototypes": {*found.table["prototype"]}}
 
 
-def _plates(entries: dict[str, dict[str, str]]) -> list[str]:
+def _images(rows: dict[str, dict[str, Any]], tallies: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    images = pd.DataFrame([*rows.values()], index=pd.Index([*rows], dtype=object))
+    if tallies:
+        each = pd.DataFrame({"image": range(len(tallies))}, pd.Index([*tallies], dtype=object))
+        own = pooled(tallies, each, False).drop(columns="images")
+        images = images.join(own.set_axis(each.index))
+    order = [*_OF_AN_IMAGE, *images.columns.intersection(["gate", "positive", "positive_fraction"])]
+    images = images.reindex(columns=[*order, *images.columns.difference(order, sort=False)])
+    return images.astype({"count": "Int64", "frames": "Int64"})
+
+
+def _usual_unit(units: pd.Series) -> str:
+    """A length, if any image has one."""
+    counts = Counter(units)
+    return max(counts, key=lambda u: (is_length(u), u == "um", counts[u]), default="")
+
+
+def _wells_spelled_alike(entries: Mapping[str, Entry]) -> dict[str, str]:
+    """B3 stays so, unless any well of the batch is written like B03."""
+    wells = {stem: entry.well for stem, entry in entries.items()}
+    has_zeros = any(place_of(well) and well[-2] == "0" for well in wells.values())
+    return {stem: padded(well) for stem, well in wells.items()} if has_zeros else wells
+
+
+def _plates(entries: Mapping[str, Entry], out: Path) -> dict[str, str]:
     """Each image's plate: the part of its path in which they differ. If no well is in two of them,
     they are one plate, whose files were only named or sorted by their treatment.
     """
-    places = {(e.get("plate", "").rstrip("/"), e["well"]) for e in entries.values() if e["well"]}
-    paths = {plate: plate.split("/") for plate, _ in places}
+    places = {(entry.plate, padded(entry.well)) for entry in entries.values() if entry.well}
+    paths = {plate: at_end_of(plate, out).parts if plate else () for plate, _ in places}
     common = os.path.commonprefix([*paths.values()])  # noqa: RUF071
     if len({well for _, well in places}) == len(places):
         names = dict.fromkeys(paths, "".join(common[-1:]))
     else:
         names = {plate: "/".join(path[len(common) :] or path[-1:]) for plate, path in paths.items()}
-    return [names[e.get("plate", "").rstrip("/")] if e["well"] else "" for e in entries.values()]
+    return {stem: names[entry.plate] if entry.well else "" for stem, entry in entries.items()}
 
 
 def _wells(images: pd.DataFrame, tallies: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Each mean is over all of a well's objects."""
     own, keys = images[images["well"] != ""], ["plate", "well"]
-    has_result = own["count"].notna()
-    flags = {"images": has_result, "failed": ~has_result, "doubtful": own["doubtful"].eq(True)}
-    wells = own[keys].assign(**flags).groupby(keys).sum()
+    has_result, about = own["count"].notna(), _about_groups(own, keys)
+    wells = about[["images", "failed", "doubtful"]]
     if has_result.any():
         figures = pooled(tallies, own.loc[has_result, keys], False).drop(columns="images")
-        wells = wells.join(figures).assign(unit=own.groupby(keys)["unit"].first())
-    return _in_order(wells.reindex(columns=wells.columns.union(["count"], sort=False)))
+        wells = _without_mixed_sizes(wells.join(figures).join(about["unit"]))
+    wells = wells.reindex(columns=wells.columns.union(["count"], sort=False))
+    if own["frames"].fillna(0).gt(1).any():
+        wells = wells.join(own.groupby(keys)["frames"].max())
+    return _in_order(wells.join(about["hint"]))
 
 
 def _frames(images: pd.DataFrame, tallies: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Those of each well's movies together, and those of each movie that is in no well."""
-    movies = images[images["frames"].fillna(0) > 1]
-    if movies.empty:
+    is_movie, keys = images["frames"].fillna(0) > 1, ["plate", "well", "stem"]
+    if not is_movie.any():
         return pd.DataFrame()
-    groups = movies[["plate", "well"]].assign(stem=movies["stem"].where(movies["well"] == "", ""))
-    return _in_order(pooled(tallies, groups.assign(unit=movies["unit"]), True))
+    groups = images.assign(stem=images["stem"].where(images["well"] == "", ""))
+    about = _about_groups(groups, keys)
+    frames = pooled(tallies, groups.loc[is_movie, keys], True).join(about.drop(columns="images"))
+    frames = _in_order(_without_mixed_sizes(frames))
+    return frames[[*keys, "unit", *frames.columns.difference([*keys, "unit"], sort=False)]]
+
+
+def _about_groups(images: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """How many of each group's images have a result, failed or are doubtful, and why; and their
+    unit, which is "mixed" if some have a pixel size and some have not.
+    """
+    has_result, is_doubtful = images["count"].notna(), images["doubtful"].eq(True)
+    flags = {"images": has_result, "failed": ~has_result, "doubtful": is_doubtful}
+    words = {"unit": images["unit"], "hint": images["hint"].where(is_doubtful | ~has_result)}
+    groups = images[keys].assign(**flags, **words).groupby(keys)
+    return groups.agg(
+        dict.fromkeys(flags, "sum")
+        | {"unit": _one_unit, "hint": lambda hints: " ".join(hints.dropna().unique())}
+    )
+
+
+def _one_unit(units: pd.Series) -> str:
+    known = units.dropna()
+    return "mixed" if known.replace("", "px").nunique() > 1 else max(known, default="")
+
+
+def _without_mixed_sizes(table: pd.DataFrame) -> pd.DataFrame:
+    table.loc[table["unit"] == "mixed", is_a_size(table.columns)] = float("nan")
+    return table
 
 
 def _in_order(table: pd.DataFrame) -> pd.DataFrame:

@@ -57,6 +57,7 @@ class ImageFile:
     # Why the file's times were left out.
     _fault: str = field(default="", repr=False)
     _start: float = field(default=0.0, repr=False)
+    _flat_channels: tuple[int, ...] = field(default=(), repr=False)
 
     @property
     def stated(self) -> Stated:
@@ -64,7 +65,7 @@ class ImageFile:
         step, unit = self.interval or (None, None)
         return Stated(
             interval=step, times=self.times, unit=unit, start=self._start, fault=self._fault,
-            origin=self.origin or (),
+            origin=self.origin or (), flat_channels=self._flat_channels,
         )  # fmt: skip
 
     def recipe(self, recipe: Recipe | None = None) -> Recipe:
@@ -164,8 +165,9 @@ def described(position: Position, axes: str | None, spacing: tuple[float, ...] |
     names = names if len(names) == len(stored.channels) == count else ()
     start = stored.origin.get("T", 0.0) if timing[0] else 0.0
     return ImageFile(
-        data, letters, spacing, unit, position.name, known, names, overridden, *timing, start
-    )
+        data, letters, spacing, unit, position.name, known, names, overridden, *timing, start,
+        stored.flat_channels if count else (),
+    )  # fmt: skip
 
 
 def _timing(stored: Stored, frames: int) -> tuple[tuple[float, str] | None, tuple[float, ...], str]:

@@ -1,4 +1,4 @@
-"""Open the image that a saved result was made on."""
+"""Open the image at a `Place`, such as the one that a saved result was made on."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -19,27 +19,34 @@ from napari_csc.result import Result
 from napari_csc.result.provenance import Place, shape_of
 
 
+def positions_at(place: Place) -> list[Position]:
+    """Those of a file; or the one that its files make together."""
+    files = tuple(map(Path, place.files))
+    own = positions(files[0])
+    if not place.stack:
+        return [each._replace(read=partial(series.read_alone, each.read, files[0])) for each in own]
+    # The files of an OME-TIFF name each other, and know best what they are.
+    if place.counts and len(own[0].files) > 1:
+        return own
+    counts = place.counts or (len(files),)
+    read = partial(series.read, files, place.stack, counts, place.channels, place.times)
+    return [Position(files, read)]
+
+
+def image_at(place: Place, axes: str | None) -> ImageFile:
+    with reading(Path(place.files[0]), "an image"):
+        return chosen(positions_at(place), place.position, axes, None)
+
+
 def with_image(result: Result) -> tuple[Result, Any]:
     """The result in its file's order of axes, and that file's pixels: None, if gone or changed."""
     provenance = result.provenance
     if provenance is not None and provenance.place.files and result.part is None:
         with suppress(InputError):
-            file = _image_at(provenance.place, provenance.axes)
+            file = image_at(provenance.place, provenance.axes)
             recipe = file.recipe(without_names(provenance.asked))
             layout = Layout.of(image := projected(file.data, recipe), recipe)
             is_same = provenance.checksum in ("", checksum(image, layout))
             if is_same and shape_of(layout) == shape_of(result.layout):
                 return result.arranged(replace(layout, spacing=result.layout.spacing)), image
     return result, None
-
-
-def _image_at(place: Place, axes: str | None) -> ImageFile:
-    files = tuple(map(Path, place.files))
-    with reading(files[0], "an image"):
-        found = positions(files[0])
-        # The files of an OME-TIFF name each other, and need no joining.
-        if place.stack and not (place.counts and len(found[0].files) > 1):
-            counts = place.counts or (len(files),)
-            read = partial(series.read, files, place.stack, counts, place.channels)
-            found = [Position(files, read)]
-        return chosen(found, place.position, axes, None)

@@ -15,6 +15,7 @@ from napari_csc.base import limits
 from napari_csc.base.arrays import Shape
 from napari_csc.base.errors import InputError
 from napari_csc.io import rois
+from napari_csc.io.calibration import at_origin
 from napari_csc.io.corrections import stored_provenance
 from napari_csc.io.files import PathLike, reading, require_free, stamped
 from napari_csc.io.geojson import write_geojson
@@ -110,7 +111,7 @@ def write_result(
         return ours if replaces else set()
 
     def write(scratch: Path) -> None:
-        _write(result, files_of(scratch, stem), image, folder)
+        _write(at_origin(result), files_of(scratch, stem), image, folder)
 
     save_network(result.recipe, folder)
     with alone_with(paths.record):
@@ -133,7 +134,7 @@ def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
     recipe = result.recipe
     files.objects.write_text(to_csv(exported(result.atoms, recipe.unit)), "utf-8", newline="")
     if result.tracks is not None:
-        unit = (recipe.time_unit or "") if recipe.frame_interval else "frame"
+        unit = (recipe.time_unit or "") if "time" in result.atoms else "frame"
         tracks = exported(result.tracks, recipe.unit).assign(time_unit=unit)
         files.tracks.write_text(to_csv(tracks), "utf-8", newline="")
         write_ctc(files.ctc, result)

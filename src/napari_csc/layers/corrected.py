@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch.inputs import image_at
 from napari_csc.io.cutouts import SUFFIX, load_cutouts
 from napari_csc.io.files import reading
+from napari_csc.io.places import image_at
 from napari_csc.io.records import read_record
 from napari_csc.io.results import RECORD, are_labels_changed, load_result, record_of
 from napari_csc.layers.cutouts import MOST_CHECKED, approved, cutouts

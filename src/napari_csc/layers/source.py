@@ -19,7 +19,7 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, checked_axes, with_axes
 from napari_csc.recipe.belonging import for_image_with_warning
 from napari_csc.recipe.channels import CHANNELS, with_names
-from napari_csc.recipe.projection import along
+from napari_csc.recipe.projection import along_z
 from napari_csc.recipe.settings import Stated
 from napari_csc.recipe.timing import are_even, timed, untimed
 from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, unit_name
@@ -145,7 +145,7 @@ class Source:
         data, ndim = self.levels[level], len(self.geometry.scale)
         layout = self._layout(recipe.replace(**dict.fromkeys(CHANNELS)), axes)
         if recipe.projection and len(layout.space) == 3:
-            return self._projected(layout.space[0], recipe.projection).at(recipe, level, axes, view)
+            return self._projected(layout, recipe.projection).at(recipe, level, axes, view)
         recipe = with_names(recipe, self.channels, layout.channels)
         zoom = np.divide(self.levels[0].shape, data.shape)[:ndim]
         space = list(layout.space)
@@ -216,10 +216,10 @@ class Source:
             recipe = recipe.replace(spacing=None, prototype_spacing=drawn_on)
         return recipe.replace(channel_axis=None, time_axis=None)
 
-    def _projected(self, axis: int, projection: str) -> "Source":
+    def _projected(self, layout: Layout, projection: str) -> "Source":
         """Its one plane is as thick as the stack, so that napari shows it on every plane."""
         lazy = (dask.array.asarray(data, name=False) for data in self.levels)
-        levels = [along(data, axis, projection) for data in lazy]
+        levels = [along_z(data, layout, projection, self.stated.flat_channels) for data in lazy]
         zoom = np.divide(self.levels[0].shape, levels[0].shape)[: len(self.geometry.scale)]
         return replace(self, levels=levels, geometry=self.geometry.resampled((zoom - 1) / 2, zoom))
 

@@ -65,6 +65,8 @@ class Stated(pydantic.BaseModel):
     frames: pydantic.PositiveInt | None = None
     # Where the first pixel lies along ((z,) y, x), in the unit of the spacing.
     origin: tuple[float, ...] = ()
+    # The channels that were taken in one plane only, which the image repeats along z.
+    flat_channels: tuple[pydantic.NonNegativeInt, ...] = ()
     # The settings that were filled in from this. One that now has another value is a user's.
     filled_in: dict[Literal["frame_interval", "time_unit"], float | str | None] = {}
     # Whether this is of the image that the recipe was ``made_on``, and not of one read since.

@@ -13,9 +13,9 @@ from qtpy.QtCore import QTimer
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.batch.heat_map import figures
-from napari_csc.batch.names import place_of
 from napari_csc.batch.revising import gate_all, refresh_tables, summary_of
 from napari_csc.batch.tables import Tables
+from napari_csc.batch.wells import place_of
 from napari_csc.io.results import files_of, save_result
 from napari_csc.layers.opening import opened_layers
 from napari_csc.widgets.controls import Panel, button, menu, note, offer, row

@@ -10,7 +10,7 @@ from qtpy.QtGui import QColor, QPen
 from qtpy.QtWidgets import QToolTip, QWidget
 
 from napari_csc.batch.heat_map import DOUBTFUL, colour_at, colours, plate_shape, short
-from napari_csc.batch.names import place_of, row_name
+from napari_csc.batch.wells import place_of, row_name
 from napari_csc.widgets.plots import small_painter
 
 _MARGIN, _LEGEND = 15, 16

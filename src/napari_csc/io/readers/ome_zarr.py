@@ -21,6 +21,8 @@ def positions(path: Path) -> list[Position]:
     found = _within(path, (), None)
     if not found:
         raise InputError("this Zarr has no OME metadata. Name the folder of an array in it.")
+    if len({each.acquisition for each in found} - {""}) < 2:
+        found = [each._replace(acquisition="") for each in found]
     return found if len(found) > 1 else [found[0]._replace(name=None)]
 
 
@@ -39,16 +41,18 @@ def _within(path: Path, names: tuple[str, ...], well: str | None) -> list[Positi
     if isinstance(node, zarr.Array) or "multiscales" in about:
         return here
     wells = about.get("plate", {}).get("wells")
-    listed = [part["path"] for part in wells or about.get("well", {}).get("images") or ()]
+    parts = wells or about.get("well", {}).get("images") or ()
+    listed = {part["path"]: part.get("acquisition") for part in parts}
     found = []
     # A path that led back up would be followed without end.
     if any(path.resolve() not in (path / part).resolve().parents for part in listed):
         raise InputError("it lists a well or field that is not within it. Export it again.")
-    for part in dict.fromkeys(listed) or sorted(
-        (key for key in node.group_keys() if key.isdigit()), key=int
-    ):
+    for part in listed or sorted((key for key in node.group_keys() if key.isdigit()), key=int):
         name = part.replace("/", "")
-        found += _within(path / part, (*names, name), name if wells else well)
+        own = _within(path / part, (*names, name), name if wells else well)
+        if listed.get(part) is not None:
+            own = [each._replace(acquisition=f"acquisition {listed[part]}") for each in own]
+        found += own
     return found or here * bool(names)
 
 

@@ -25,7 +25,8 @@ class Stored:
     That of T is the time between frames.
 
     ``origin`` has the first pixel's place along it, in the same unit. ``channels`` are their names.
-    ``times`` has when each frame was taken, in seconds, if that is known.
+    ``times`` has when each frame was taken, in seconds, if that is known. The ``flat_channels``
+    were taken in one plane, which is repeated along z.
     """
 
     data: Any
@@ -34,6 +35,7 @@ class Stored:
     origin: dict[str, float] = field(default_factory=dict)
     channels: Sequence[str | None] = ()
     times: Sequence[float] = ()
+    flat_channels: tuple[int, ...] = ()
 
     @classmethod
     def unlabelled(cls, data: Any, sizes: Sizes | None = None) -> "Stored":
@@ -48,6 +50,7 @@ class Position(NamedTuple):
     """One image of a file or a plate. Its pixels are in the ``files``, and ``read`` opens them.
 
     It has a ``name`` if there are several, and its ``number`` tells it from others in those files.
+    A plate that was imaged more than once names each ``acquisition``.
     """
 
     files: tuple[Path, ...]
@@ -55,6 +58,7 @@ class Position(NamedTuple):
     name: str | None = None
     well: str | None = None
     number: int = 0
+    acquisition: str = ""
 
     @classmethod
     def numbered(

@@ -1,0 +1,66 @@
+"""Why an image's numbers may not be added to its well's, or set beside its plate's."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from napari_csc.recipe.units import is_length
+
+
+def doubts_between(images: pd.DataFrame, records: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Sentences for some of the stems. Both arguments are as in `tables.Tables`."""
+    doubts, in_wells = defaultdict[str, list[str]](list), images.loc[[*records]].query("well != ''")
+    for _, plate in in_wells.groupby("plate"):
+        # An empty image is doubted anyway, and none of its channels is the likeliest.
+        stems = plate.index[plate["count"] > 0]
+        traits = {stem: _traits(records[stem]["used"], plate["unit"][stem]) for stem in stems}
+        for stem, doubt in _unlike_most(traits, "plate"):
+            doubts[stem].append(doubt)
+    for _, well in in_wells.groupby(["plate", "well"]):
+        channels = {stem: _channels(records[stem]["used"]) for stem in well.index}
+        for stem, doubt in (*_unlike_most(channels, "well"), *_at_one_site(well)):
+            doubts[stem].append(doubt)
+    return doubts
+
+
+def _traits(recipe: Mapping[str, Any], unit: str) -> dict[str, str]:
+    """What a plate's images should have in common, as the ends of sentences by their beginnings."""
+    return {
+        "It was segmented in": _channel(recipe, "channel") or "the whole image",
+        "Its spots were counted in": _channel(recipe, "spot_channel") or "no channel",
+        "It has": f"the gate {recipe['gate']}" if recipe.get("gate") else "no gate",
+        "It is": "a volume" if recipe["ndim"] == 3 else "a plane",
+        "Its lengths are in": unit if is_length(unit) else "pixels",
+    }
+
+
+def _channel(recipe: Mapping[str, Any], setting: str) -> str:
+    if (number := recipe.get(setting)) is None:
+        return ""
+    return f"channel {(recipe.get('channel_names') or range(number + 1))[number]}"
+
+
+def _channels(recipe: Mapping[str, Any]) -> dict[str, str]:
+    return {"Its channels are": ", ".join(sorted(recipe.get("channel_names") or ["not named"]))}
+
+
+def _unlike_most(traits: Mapping[str, dict[str, str]], whole: str) -> Iterator[tuple[str, str]]:
+    for beginning in next(iter(traits.values()), ()):
+        ends = {stem: own[beginning] for stem, own in traits.items()}
+        usual = Counter(ends.values()).most_common(1)[0][0]
+        for stem, end in ends.items():
+            if end != usual:
+                yield stem, f"{beginning} {end}, unlike others of its {whole} ({usual})."
+
+
+def _at_one_site(well: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """The positions of one file are sites. Two files are, if their names say so."""
+    files = well.drop_duplicates("file")
+    if len(files) > 1 and len(set(files["site"]) - {""}) < len(files):
+        for stem in well.index:
+            yield (
+                stem,
+                "Its well adds up files whose names do not say that they are different sites.",
+            )

@@ -1,0 +1,77 @@
+"""The positions of a batch's inputs, before any is segmented."""
+
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from napari_csc.base.control import Watch
+from napari_csc.base.errors import InputError
+from napari_csc.batch.fingerprints import fingerprint, stamp
+from napari_csc.batch.inputs import Input
+from napari_csc.batch.jobs import Job, Outcome, failure
+from napari_csc.io.files import reading
+from napari_csc.io.readers.stored import Position
+from napari_csc.recipe.units import is_length, unit_name
+
+
+class Listed(NamedTuple):
+    """A position. Those with the same ``files`` and ``number`` are one, met through several files.
+
+    ``unit`` is that of its pixel size, if it has one.
+    """
+
+    name: str
+    well: str
+    acquisition: str
+    files: tuple[Path, ...]
+    number: int
+    unit: str | None
+    source: str
+    content: str
+    stamp: str
+
+
+class Met(NamedTuple):
+    """An input's position with this ``number``."""
+
+    given: Input
+    number: int
+    listed: Listed
+
+
+def listing(job: Job, given: Input, watch: Watch) -> list[Listed] | Outcome:
+    try:
+        with reading(given.path, "an image"):
+            found, settings = job.positions(given), job.settings
+            marks = {
+                files: (*fingerprint(files, settings), stamp(files))
+                for files in {position.files for position in found}
+            }
+    except InputError as error:
+        return failure(error, given.path)
+    # A file's positions have one unit, and reading the first of a large plate is enough.
+    unit = _unit(found[0], given.path)
+    return [
+        Listed(
+            p.name or "", p.well or "", p.acquisition, tuple(map(Path.resolve, p.files)), p.number,
+            unit, *marks[p.files],
+        )
+        for p in found
+    ]  # fmt: skip
+
+
+def _unit(position: Position, path: Path) -> str | None:
+    """None too for one that cannot be read, which its own run will report."""
+    with suppress(InputError), reading(path, "an image"):
+        _, unit = position.read().sizes.get("X", (0, ""))
+        return unit_name(unit) if is_length(unit) else None
+    return None
+
+
+def common_unit(lists: list[list[Listed] | Outcome]) -> str | None:
+    """The unit for all the images, if their files state several."""
+    units = Counter(own[0].unit for own in lists if isinstance(own, list) and own[0].unit)
+    if len(units) < 2:
+        return None
+    return "µm" if "µm" in units else units.most_common(1)[0][0]
