@@ -6,7 +6,7 @@ from napari_csc.base.arrays import LayerData
 from napari_csc.base.errors import InputError
 from napari_csc.layers.source import Source
 from napari_csc.layers.subject import Subject
-from napari_csc.measuring.columns import rings, spots_in
+from napari_csc.measuring.columns import require_measurable, rings, spots_in
 from napari_csc.measuring.pixels import Objects
 from napari_csc.recipe.axes import load
 from napari_csc.result import Result
@@ -34,6 +34,7 @@ def ring_and_spot_layers(result: Result, subject: Subject, frame: int) -> list[L
     layout, recipe, layers = result.layout, subject.recipe, list[LayerData]()
     if not 0 <= frame < layout.frames or np.prod(layout.frame_shape) > _MOST_PIXELS:
         raise InputError("This frame has no result, or is too large. Zoom in, and press Preview.")
+    require_measurable(recipe, layout)
     labels = layout.of_labels().read(result.labels, frame)[..., 0]
     objects = Objects(labels, highest(result), layout.pixel)
     if recipe.ring_width:

@@ -4,6 +4,7 @@ import numpy as np
 from skimage.segmentation import expand_labels
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
+from napari_csc.base.errors import InputError
 from napari_csc.measuring.intensity import (
     background_reach,
     backgrounds,
@@ -12,9 +13,16 @@ from napari_csc.measuring.intensity import (
 )
 from napari_csc.measuring.pixels import Columns, Objects, over
 from napari_csc.measuring.shape import shape_columns
-from napari_csc.measuring.spots import spot_reach, spots
+from napari_csc.measuring.spots import Spots, find_spots, spot_reach
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.channels import column_endings
+from napari_csc.recipe.titles import titled
+
+# The counts of what `Spots` holds, in its order.
+SPOT_COLUMNS = ("spots", "spots_borderline", "spots_fused")
+# In pixels. A thinner ring holds none, and the time to find spots grows with their width.
+_THINNEST_RING, _WIDEST_SPOT = 0.7, 100
 
 
 def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
@@ -24,8 +32,8 @@ def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
     if recipe.stains:
         columns |= stain_densities(objects, image, recipe.stains)
     if recipe.spot_channel is not None:
-        owners = objects.owner[spots_in(objects, image, recipe)]
-        columns["spots"] = np.bincount(owners, minlength=objects.count)
+        for name, places in zip(SPOT_COLUMNS, _spots(objects, image, recipe), strict=True):
+            columns[name] = np.bincount(objects.owner[places], minlength=objects.count)
     if recipe.ring_width:
         ring, means = _part(rings(objects, recipe.ring_width), image, recipe)
         ratios = _by_channel({"ratio": over(own["mean"], means)}, recipe)
@@ -60,8 +68,30 @@ def rings(objects: Objects, width: float) -> Objects:
 
 
 def spots_in(objects: Objects, image: Array, recipe: Recipe) -> IntArray:
+    """Which of the objects' pixels have one, as places in `Objects.index`."""
+    return _spots(objects, image, recipe).counted
+
+
+def require_measurable(recipe: Recipe, layout: Layout) -> None:
+    """Refuse a spot or a ring that no frame of this ``layout`` can show."""
+    finest, extent = layout.pixel.min(), np.max(layout.frame_shape * layout.pixel)
+    ranges = {"ring_width": (_THINNEST_RING * finest, extent)}
+    if recipe.spot_channel is not None:
+        ranges["spot_diameter"] = (finest, min(_WIDEST_SPOT * finest, extent))
+    for name, (least, most) in ranges.items():
+        width = getattr(recipe, name)
+        if width is not None and not least * (1 - 1e-9) <= width <= most * (1 + 1e-9):
+            unit = f" {recipe.unit}" if recipe.unit else ""
+            raise InputError(
+                f"{titled(name)} is {width:g}{unit}, which is {width / finest:.3g} px. In this "
+                f"image it must be from {least:.3g} to {most:.3g}{unit}. "
+                "Check its unit, or clear it."
+            )
+
+
+def _spots(objects: Objects, image: Array, recipe: Recipe) -> Spots:
     channel = image[..., recipe.spot_channel]
-    return spots(objects, channel, recipe.spot_diameter, recipe.spot_height)
+    return find_spots(objects, channel, recipe.spot_diameter, recipe.spot_height)
 
 
 def _part(parts: Objects, image: Array, recipe: Recipe) -> tuple[Columns, FloatArray]:

@@ -39,8 +39,11 @@ def background_reach(extent: Array) -> Array:
     return np.maximum(extent // 2, 3 * _CLEARANCE)
 
 
-def backgrounds(objects: Objects, image: Array) -> FloatArray:
-    """The median of the free pixels around each object, on a lattice over its widened box."""
+def backgrounds(objects: Objects, image: Array, quantile: float = 0.5) -> FloatArray:
+    """The median, or another ``quantile``, of the free pixels around each object.
+
+    They are taken on a lattice over its widened box.
+    """
     labels, count = objects.labels, _SAMPLES[objects.labels.ndim]
     index = np.zeros((objects.count, 1), np.int64)
     for at, length in zip(objects.position, labels.shape, strict=True):
@@ -54,16 +57,17 @@ def backgrounds(objects: Objects, image: Array) -> FloatArray:
     clearance = (_CLEARANCE * objects.pixel.min() / objects.pixel).round().astype(int)
     is_near = ndimage.maximum_filter(labels != 0, 2 * clearance + 1).ravel()[index]
     is_near |= objects.sizes[:, None] == 0
-    medians = np.empty((objects.count, image.shape[-1]))
+    levels = np.empty((objects.count, image.shape[-1]))
     for channel in range(image.shape[-1]):
         values = _finite(image[..., channel].ravel()[index])
         values[is_near] = np.nan
         # NaN is sorted last.
         values.sort(axis=1)
         known = (~np.isnan(values)).sum(axis=1, keepdims=True)
-        middles = np.take_along_axis(values, np.c_[(known - 1) // 2, known // 2], axis=1)
-        medians[:, channel] = middles.mean(axis=1)
-    return medians
+        rank = quantile * (known - 1)
+        nearest = np.c_[np.floor(rank), np.ceil(rank)].astype(int)
+        levels[:, channel] = np.take_along_axis(values, nearest, axis=1).mean(axis=1)
+    return levels
 
 
 def stain_densities(objects: Objects, image: Array, stains: str) -> Columns:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from napari_csc.base.arrays import Array, BoolArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.measuring.columns import nucleus_columns, object_columns, reach
+from napari_csc.measuring.columns import SPOT_COLUMNS, nucleus_columns, object_columns, reach
 from napari_csc.measuring.pixels import Columns, Objects
+from napari_csc.measuring.spots import spot_doubts
 from napari_csc.result.result import Result
 
 
@@ -38,9 +39,9 @@ def measured_again(result: Result, image: Any, rows: IntArray) -> Result:
     for name in table.columns.intersection(list(columns)):
         values = table[name].to_numpy(float, copy=True)
         values[columns.index] = columns[name]
-        is_count = name == "spots" and not np.isnan(values).any()
+        is_count = name in SPOT_COLUMNS and not np.isnan(values).any()
         table[name] = values.astype(int) if is_count else values
-    return replace(result, atoms=table)
+    return replace(result, atoms=table).doubted(*spot_doubts(table))
 
 
 def _in_blocks(

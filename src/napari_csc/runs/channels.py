@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from napari_csc.base.control import Watch
+from napari_csc.measuring.columns import require_measurable
+from napari_csc.measuring.spots import spot_doubts
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -24,12 +26,14 @@ def segment_channels(
 
     ``segment`` is also told whether this is the run that was asked for.
     """
+    require_measurable(recipe, Layout.of(image, recipe))
     chosen = with_channel(image, recipe, watch)
     result = segment(chosen, True)
     if chosen.channel != recipe.channel:
         name = chosen.channel_names[chosen.channel] if chosen.channel_names else chosen.channel
         said = f"Channel {name} was taken, as the likeliest. For another, give channel."
         result = replace(result, hint=f"{result.hint} {said}".strip())
+    result = result.doubted(*spot_doubts(result.atoms))
     if recipe.nuclear_channel is None:
         return result
     plain = Recipe(channel=recipe.nuclear_channel, **{n: getattr(recipe, n) for n in _OF_THE_IMAGE})
