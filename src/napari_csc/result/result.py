@@ -1,5 +1,6 @@
 """What `segment` returns."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ from napari_csc.labels import Atoms
 from napari_csc.modes import Mode, mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 from napari_csc.result.crop import Crop
 from napari_csc.result.provenance import Provenance
@@ -52,7 +54,8 @@ class Result:
     atoms
         One row for each chosen atom, in physical units. A removed atom has the label 0.
     solution
-        The linear program's weights, objective and lower bound.
+        The linear program's weights, objective and lower bound. Its gap is that of those
+        fractional weights; `Result.gap` is that of the objects.
     energy
         The objective of the whole atoms that were chosen, to set beside that bound. Objects that
         a filter, a lesson or a click then left out still count in it.
@@ -137,14 +140,43 @@ class Result:
         mask[box] = part
         return mask
 
+    @property
+    def gap(self) -> float | None:
+        """How much better than these objects the best choice of whole atoms can be, at most.
+
+        It is ``energy - solution.lower_bound``, relative to the energy and rounded up to 0.0001.
+        It is None where that proves nothing: in a composition, whose energy the bound does not
+        limit; if the run was cancelled; and if a person, filter or lesson overrules the program.
+        """
+        if self.mode.signed or self.is_overruled or self.solution.status == "cancelled":
+            return None
+        excess = max(self.energy - self.solution.lower_bound, 0.0)
+        if self.energy < 0:
+            return math.ceil(1e4 * excess / -self.energy) / 1e4
+        return None if excess else 0.0
+
     def __repr__(self) -> str:
-        return (
-            f"<Result: {self.count} objects, gap {self.solution.gap:.2g}, {self.solution.status}>"
-        )
+        said = [f"{self.count} objects"]
+        if self.gap is not None:
+            said.append(f"gap {self.gap:g}")
+        if self.solution.status != "optimal":
+            said.append(self.solution.status)
+        return f"<Result: {', '.join(said)}>"
 
     @property
     def mode(self) -> Mode:
         return mode_named(self.recipe.mode)
+
+    @property
+    def is_overruled(self) -> bool:
+        """Whether the objects may be other than the dictionary's atoms whose energy it has."""
+        recipe = self.recipe
+        is_filtered = any(getattr(recipe, name) != off for name, off in NO_FILTERS.items())
+        refuses_kinds = recipe.lesson is not None and recipe.lesson.refused.size > 0
+        # Under τ, and in the other modes, a forbidding click is solved for instead.
+        is_struck = bool(recipe.forbid) and recipe.tau is None
+        is_sifted = self.mode.counts_objects and (is_filtered or refuses_kinds or is_struck)
+        return is_sifted or bool(recipe.require or self.corrections) or "edited" in self.atoms
 
     @property
     def crop(self) -> Crop:

@@ -93,6 +93,8 @@ def diagnose(result: Result, *, cancel: Cancel = None) -> Diagnosis:
 
     if result.recipe.forbid or result.recipe.require:
         holds, reason = False, "your clicks overrule the program"
+    elif result.is_overruled:
+        holds, reason = False, "your corrections, filters or teaching overrule the program"
     else:
         holds, reason = (
             certify_program(program, alpha, watch) if len(alpha) else (True, "no shape fits")

@@ -25,7 +25,7 @@ class ResultPath:
         One `Result` for each τ or λ, in the order given.
     table
         For each: ``tau`` or ``lam``, the number of ``atoms``, their ``energy`` (the sum of Δ
-        over their region), and the ``gap``.
+        over their region), and the linear program's ``gap``. That of the objects is `Result.gap`.
     knee
         The index of the result after which further atoms explain markedly less.
     """

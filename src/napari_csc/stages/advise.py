@@ -111,8 +111,8 @@ def _advice(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Reci
         )
     if solution.status == "stalled":
         return Advice(
-            f"The solver could not close the last {solution.gap:.1%} of the gap. "
-            f"Raise {titled('tol')}.",
+            f"The solver could not close the last {solution.gap:.1%} of the gap in its "
+            f"fractional weights. Raise {titled('tol')}.",
             _setting("tol", 1.1 * solution.gap),
         )
     if plan.model.averages_channels and len(plan.channels) > 1:

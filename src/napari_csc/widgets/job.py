@@ -105,7 +105,7 @@ class Job:
         made = {} if self.has_layers else {role_of(each): new_layer(each) for each in layers}
         run.seconds = time.monotonic() - self._began
         run.said = "\n".join(
-            filter(None, [run.result.hint, self.report, summary(found, run.seconds)])
+            filter(None, [run.result.hint, self.report, summary(run.result, run.seconds)])
         )
         return Outcome(run, layers, made)
 
@@ -121,4 +121,7 @@ def _unfinished(step: Progress) -> Result:
 def summary(result: Result, seconds: float) -> str:
     if result.solution.status == "cancelled":
         return ""
-    return f"Took {seconds:.1f} s. Proven within {max(result.solution.gap, 1e-4):.2%} of the best."
+    took = f"Took {seconds:.1f} s."
+    if result.gap is None:
+        return took
+    return f"{took} Proven within {max(result.gap, 1e-4):.2%} of the best."

@@ -22,7 +22,7 @@ from napari_csc.widgets.dictionary import DictionaryPanel
 from napari_csc.widgets.image import ImageMenus
 from napari_csc.widgets.model import ModelPanel
 from napari_csc.widgets.prototypes import PrototypePanel
-from napari_csc.widgets.run import Run
+from napari_csc.widgets.run import Run, without_proof
 from napari_csc.widgets.session import Session
 from napari_csc.widgets.size import SizeGuide
 from napari_csc.widgets.solve import SolvePanel
@@ -141,6 +141,8 @@ class MainPanel(Panel):
     def _show_result(self) -> None:
         run = self._session.last
         self._show_count()
+        if run is not None and self.status.line.value != without_proof(self.status.line.value):
+            self._say(run.said, False)
         with self._session.reporting():
             self._show_size(run.result.recipe.diameter if run else None)
 

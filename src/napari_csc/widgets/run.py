@@ -1,5 +1,6 @@
 """A run of the widget: what it was asked, and what its layers show."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,10 @@ from napari_csc.recipe import Recipe
 from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.provenance import Provenance
+
+
+def without_proof(said: str) -> str:
+    return re.sub(r" Proven within \S+ of the best\.", "", said)
 
 
 @dataclass(eq=False)
@@ -38,6 +43,9 @@ class Run:
         self.review.take(corrections, self.source.at(self.recipe, **self.arguments).recipe)
         self.provenance = self.provenance.model_copy(update={"asked": self.recipe})
         self.result = replace(self.review.shown, provenance=self.provenance)
+        if self.result.gap is None:
+            # The objects are no longer those that the run proved something of.
+            self.said = without_proof(self.said)
 
     def layers(self) -> list[LayerData]:
         objects, region, *rest = result_layers(self.result, self.review.subject, as_lines=True)

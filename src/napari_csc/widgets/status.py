@@ -61,7 +61,7 @@ class Status(Panel):
             self._first_part = None
             self.say("Compiling, once. Later runs start at once.")
             return
-        gap = f"within {step.gap:.1%} of the best" if step.gap is not None and step.gap < 1 else ""
+        gap = f"solver's gap {step.gap:.1%}" if step.gap is not None and step.gap < 1 else ""
         self.say(" · ".join(filter(None, [f"{step.stage}…", step.place, gap, self._left(step)])))
 
     def _left(self, step: Progress) -> str:
