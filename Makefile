@@ -72,6 +72,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/formats.py "$(DATA)/formats"
 	$(BIN)/python benchmarks/plates.py "$(DATA)"
+	$(BIN)/python benchmarks/random_plates.py
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py
 

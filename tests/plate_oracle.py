@@ -229,6 +229,11 @@ class Plate:
         wells, objects = (pd.read_csv(self.out / f"{name}.csv") for name in ("wells", "objects"))
         for table in (wells, objects):
             table["well"] = [f"{well[0]}{int(well[1:]):02}" for well in table["well"]]
+        # A plate that was moved and also changed much is, for all that can be known, another one.
+        is_earlier = wells["hint"].fillna("").str.contains("no longer where they were")
+        assert not is_earlier.any() or "rename_the_folder" in self.history, self.history
+        wells = wells[~is_earlier]
+        objects = objects[objects["plate"].isin(wells["plate"])]
         report = (self.out / "report.html").read_text("utf-8")
         assert {field.well for field in self.fields} <= {*wells["well"]}, self.history
         verdicts = []

@@ -33,8 +33,9 @@ def drop_gone(ledger: Ledger, out: Path, met: list[Met], searched: list[Path]) -
     for stems in plates.values():
         gone = [stem for stem in stems if _is_gone(ledger.images[stem], out)]
         again = {s: own for s in gone if (own := by_content[_content(ledger.images[s], s, out)])}
-        # One image may be like another plate's, as a blank one is. But most are not.
-        has_moved = len(gone) == len(stems) and 2 * len(again) > len(gone)
+        # One image may be like another plate's, as a blank one is. But half of them are not.
+        done = [stem for stem in gone if not ledger.images[stem].error]
+        has_moved = len(gone) == len(stems) and 2 * len(again) >= len(done)
         for stem in gone:
             entry = ledger.images[stem]
             path = at_end_of(entry.files[0], out)

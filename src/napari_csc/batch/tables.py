@@ -207,7 +207,8 @@ def _about_groups(images: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """
     has_result, is_doubtful = images["count"].notna(), images["doubtful"].eq(True)
     flags = {"images": has_result, "failed": ~has_result, "doubtful": is_doubtful}
-    words = {"unit": images["unit"], "hint": images["hint"].where(is_doubtful | ~has_result)}
+    is_told = is_doubtful | ~has_result | images["hint"].str.endswith(_ARCHIVED)
+    words = {"unit": images["unit"], "hint": images["hint"].where(is_told)}
     groups = images[keys].assign(**flags, **words).groupby(keys)
     return groups.agg(
         dict.fromkeys(flags, "sum")
