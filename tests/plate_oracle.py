@@ -214,7 +214,7 @@ class Plate:
         """For each well: "right", "flagged" or "refused". A wrong number in silence fails."""
         has_clock = "hours" in self.naming
         try:
-            segment_files(
+            outcomes = segment_files(
                 self.folder, self.out, file_pattern=self.pattern, scheduler="synchronous",
                 model="chan_vese", prototypes="disk", polarity="bright", diameter=14, unit="px",
                 channel=0, projection="max", gate="area > 39", track=self.times > 1,
@@ -223,6 +223,9 @@ class Plate:
         except InputError as error:
             assert "--pattern" in str(error) and not self.must_be_trusted, (error, self.history)
             return ["refused"]
+        if any("give a pattern" in sentence for sentence in outcomes.attrs["grouping"]):
+            assert not self.must_be_trusted, self.history
+            return ["flagged"]
         if not (self.out / "wells.csv").exists():
             assert not self.must_be_trusted, self.history
             return ["refused"]

@@ -72,11 +72,15 @@ def grouped(paths: list[Path], pattern: str | None, stack: str | None, group: bo
     inputs = _with_regions(inputs, names)
     if group:
         _require_sites(inputs, names)
-    said = _summary(fields, names) + [
-        f"Left out, as {reason}: {len(some)}, such as {some[0].name}."
-        for reason, some in files.out.items()
-        if some
-    ]
+    said = (
+        _summary(fields, names)
+        + _of_plates(inputs, names)
+        + [
+            f"Left out, as {reason}: {len(some)}, such as {some[0].name}."
+            for reason, some in files.out.items()
+            if some
+        ]
+    )
     return Grouping(inputs, [path for some in files.out.values() for path in some], said)
 
 
@@ -196,6 +200,20 @@ def _summary(fields: list[Input], names: Mapping[Path, Name]) -> list[str]:
             + (f" Incomplete: {broken}." if broken else "")
         )
     return said
+
+
+def _of_plates(inputs: list[Input], names: Mapping[Path, Name]) -> list[str]:
+    """What comes before a well in an unknown name is taken for its plate, which it may not be."""
+    beginnings = defaultdict[tuple[str, str], set[str]](set)
+    for name in (names[each.path] for each in inputs if each.path in names):
+        if name.scheme == INFERRED:
+            beginnings[name.folder, padded(name.well)].add(name.plate)
+    if len(plates := sorted(max(beginnings.values(), key=len, default=()))) < 2:
+        return []
+    return [
+        f'Names that begin with "{plates[0]}" and with "{plates[1]}" are taken for different '
+        "plates. If they are channels, sites or times of one, give a pattern."
+    ]
 
 
 def _counted(count: int, noun: str) -> str:

@@ -42,8 +42,8 @@ def is_read_alike(about: dict[str, Any], table: pd.DataFrame, image: Any, recipe
 def _was_measured_right(
     about: dict[str, Any], table: pd.DataFrame, recipe: Recipe, layout: Layout
 ) -> bool:
-    """Before version 6, spots and stains could be far off, and every movie was taken to be even."""
-    if (recipe.spot_channel is not None or recipe.stains) and not about.get("corrected"):
+    """Before version 6, spots and eosin could be far off, and every movie was taken to be even."""
+    if (recipe.spot_channel is not None or recipe.stains == "H&E") and not about.get("corrected"):
         return False
     if not recipe.track:
         return True

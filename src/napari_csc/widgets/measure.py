@@ -8,7 +8,7 @@ import pandas as pd
 from napari_csc.base.statistics import rounded
 from napari_csc.batch.pooling import measurements
 from napari_csc.layers.measured import ring_and_spot_layers
-from napari_csc.recipe.gates import Gate
+from napari_csc.recipe.gates import Gate, gates_in, passing
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import (
     Panel,
@@ -113,10 +113,9 @@ class MeasurePanel(Panel):
         ends = gate[1:] if gate else (math.inf, math.inf)
         self.values.show_range(*(end if math.isfinite(end) else None for end in ends))
         self.words.value = ""
-        if gate and run:
-            self.words.value = (
-                f'"{column}" is not measured. Press "Measure again", or choose another.'
-            )
-            if column in names:
-                count = int(gate.passes(table).sum())
-                self.words.value = f"{count:,} of {len(table):,} objects are positive."
+        if text and run:
+            if missing := [each.column for each in gates_in(text) if each.column not in names]:
+                said = f'"{missing[0]}" is not measured. Press "Measure again", or choose another.'
+            else:
+                said = f"{passing(text, table).sum():,} of {len(table):,} objects are positive."
+            self.words.value = said
