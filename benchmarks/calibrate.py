@@ -17,8 +17,8 @@ from scoring import average_precision
 
 import napari_csc as csc
 from napari_csc.base.control import Watch
-from napari_csc.modes.confidence import signs
-from napari_csc.modes.traced.atoms import can_trace
+from napari_csc.sources.confidence import signs
+from napari_csc.sources.traced.atoms import can_trace
 from napari_csc.stages.advise import DoubtNumbers
 from napari_csc.stages.draw import draw
 from napari_csc.stages.solve import choose

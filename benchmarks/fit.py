@@ -23,14 +23,14 @@ from scipy.stats import qmc
 from scoring import average_precision
 
 import napari_csc as csc
-from napari_csc.base.tuning import Tuned
+from napari_csc.base.hyperparameters import Hyperparameters
 
 # A proposal pays this much AP50 for moving a number across the whole range that was tried.
 RELUCTANCE = 0.001
 
 
 class Number(NamedTuple):
-    """One value of a class of `Tuned`; ``part`` is its place, if it is one of a tuple."""
+    """One value of a class of `Hyperparameters`; ``part`` is its place, if it is one of a tuple."""
 
     owner: type
     name: str
@@ -66,7 +66,7 @@ def numbers():
     for module in pkgutil.walk_packages(csc.__path__, "napari_csc."):
         if module.name.split(".")[1] not in ("widgets", "__main__"):
             importlib.import_module(module.name)
-    found, owners = {}, Tuned.__subclasses__()
+    found, owners = {}, Hyperparameters.__subclasses__()
     for owner in owners:
         owners += owner.__subclasses__()
         for name in owner.__annotations__:

@@ -21,7 +21,7 @@ def _candidates(t, problem):
     margin = np.minimum(centre, np.divide(problem.grid.image_shape, catalogue.diameter) - centre)
     traits = np.c_[sides.sum(axis=1), np.ptp(sides, axis=1)]
     gain = -problem.dictionary.correlate(problem.evidence.delta) - problem.candidates.surcharge
-    profit = gain / (catalogue.typical_size / catalogue.cell**2 / 2)
+    profit = gain / (catalogue.typical_size / catalogue.grid_step**2 / 2)
     return np.full(count, t), centre, traits, np.full(count, 0.9), margin.min(axis=1), profit
 
 

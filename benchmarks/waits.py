@@ -112,7 +112,7 @@ def watersheds(data):
     # One look of the network at each field, which no setting of the general model goes without.
     times = []
     for item in cases[0].images(data):
-        cell = General.cell(item.diameter, item.diameter, 1)
+        cell = General.grid_step(item.diameter, item.diameter, 1)
         shown = np.zeros((1, 8, *(16 * math.ceil(n / cell / 16) for n in item.grey.shape)), "f4")
         times.append((timed(network.run, f"maps-{network.NEWEST}", shown)[1], watershed(item)))
     ours, classic = np.mean(times, axis=0)

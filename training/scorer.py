@@ -17,11 +17,11 @@ from napari_csc.base.grid import Grid
 from napari_csc.models import network
 from napari_csc.models.general import General
 from napari_csc.models.prediction import Appearance, predict
-from napari_csc.modes.traced.atoms import worm_length
-from napari_csc.modes.traced.candidates import traced
-from napari_csc.modes.traced.scorer import COMPARISONS, FAMILIES, compared, scorer_name
 from napari_csc.shapes.families import built_in
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
+from napari_csc.sources.traced.atoms import worm_length
+from napari_csc.sources.traced.candidates import traced
+from napari_csc.sources.traced.scorer import COMPARISONS, FAMILIES, compared, scorer_name
 
 FAMILY_OF = {"rod": "rod", "worm": "worm", "sheet": "cell", "spread": "cell"}
 # No zoom of a scene gives more candidates than this, so that a few crowded ones do not rule.
@@ -79,7 +79,7 @@ def examples(seed, version, ndim):
         told = random.choice(["ellipse", "cell", "disk" if name == "ellipse" else name])
     if not truths.nnz:
         told = random.choice(["ellipse", "ellipse", "cell", "rod", "worm"])
-    cell = General.cell(diameter, built_in(told, told, diameter, 2).filled_thickness, 1)
+    cell = General.grid_step(diameter, built_in(told, told, diameter, 2).filled_thickness, 1)
     # A stack is drawn on the network's own cells.
     cell, is_wrong = (cell, random.random() < 0.2) if ndim == 2 else (1, False)
     cell = max(cell * np.exp(random.uniform(-1.3, 1.5)), 0.55) if is_wrong else cell

@@ -15,7 +15,7 @@ from napari_csc.result import Result, Workings
 from napari_csc.stages.advise import advise
 from napari_csc.stages.correct import correct
 from napari_csc.stages.draw import draw, tabulate
-from napari_csc.stages.frames import Clicks, Field, Frame, Taken
+from napari_csc.stages.frames import Clicks, Frame, ImageWindow, Taken
 from napari_csc.stages.place import place
 from napari_csc.stages.prepare import prepare
 from napari_csc.stages.problem import Problem
@@ -34,7 +34,7 @@ def plan_frame(frame: Frame, recipe: Recipe, watch: Watch) -> Plan:
     return settle(sample, recipe, findings, watch)
 
 
-def state_problem(plan: Plan, field: Field, watch: Watch) -> Problem:
+def state_problem(plan: Plan, field: ImageWindow, watch: Watch) -> Problem:
     watch.begin("Weighing the pixels")
     evidence = weigh(plan, field, watch)
     watch.begin("Placing shapes")

@@ -11,7 +11,7 @@ import napari_csc as csc
 from napari_csc.base import cores
 from napari_csc.base.filters import Filters
 from napari_csc.batch import segment_large
-from napari_csc.modes.traced import regions
+from napari_csc.sources.traced import regions
 
 
 @pytest.fixture(autouse=True)

@@ -26,6 +26,6 @@ def test_a_grid_interpolates_as_scipy_does(shape):
     image = random.random(grid.shape)
     cells = np.r_[random.uniform(-1, grid.shape, (300, ndim)), np.zeros((1, ndim))]
     positions = grid.positions(cells)
-    expected = ndimage.map_coordinates(image, grid.cells(positions).T, order=1)
+    expected = ndimage.map_coordinates(image, grid.coordinates(positions).T, order=1)
     assert expected.any()
     assert np.allclose(grid.interpolate(image, positions), expected)

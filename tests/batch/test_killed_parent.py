@@ -17,14 +17,14 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="It has no such 
 BUSY = """
 import ctypes
 from napari_csc.base.control import Watch
-from napari_csc.batch.schedulers import crew_of
+from napari_csc.batch.schedulers import executor_for
 
 def busy(watch):
     print(flush=True)
     ctypes.{}(None).sleep(600)
 
-with crew_of("processes", 2) as crew:
-    crew.run([busy], Watch(), "")
+with executor_for("processes", 2) as executor:
+    executor.run([busy], Watch(), "")
 """
 
 

@@ -23,7 +23,7 @@ import napari_csc as csc
 from napari_csc import io
 from napari_csc.base.control import Watch
 from napari_csc.batch import segment_files
-from napari_csc.batch.schedulers import crew_of
+from napari_csc.batch.schedulers import executor_for
 from napari_csc.cli import main
 from napari_csc.layers.opening import read_layers, write_layers
 
@@ -194,8 +194,8 @@ def test_a_decimal_comma_is_never_taken_for_two_sizes(tmp_path, words, spacing, 
 
 def test_a_task_that_kills_its_worker_costs_only_itself():
     tasks = [lambda _, n=n: os.abort() if n == 2 else n for n in range(6)]
-    with crew_of("processes", 2) as crew:
-        assert crew.run(tasks, Watch(), "", lambda n: -n) == [0, 1, -2, 3, 4, 5]
+    with executor_for("processes", 2) as executor:
+        assert executor.run(tasks, Watch(), "", lambda n: -n) == [0, 1, -2, 3, 4, 5]
 
 
 def test_a_lone_image_reports_its_stages_from_a_process_and_its_death_is_a_row(tmp_path):
@@ -230,8 +230,8 @@ def test_a_cancel_stops_tasks_that_would_never_end(scheduler):
             time.sleep(0.01)
 
     threading.Timer(0.3, (stop := threading.Event()).set).start()
-    with pytest.raises(csc.Cancelled), crew_of(scheduler, 2) as crew:
-        crew.run([endless] * 3, Watch(None, stop), "")
+    with pytest.raises(csc.Cancelled), executor_for(scheduler, 2) as executor:
+        executor.run([endless] * 3, Watch(None, stop), "")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It has no such signal")

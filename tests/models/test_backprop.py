@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, huber, log_expit
 
-from napari_csc.lesson import Tuning
+from napari_csc.lesson import WeightDelta
 from napari_csc.models import network
 from napari_csc.models.backprop import forward
 from napari_csc.models.targets import IMPORTANCE, SMOOTH
@@ -21,7 +21,7 @@ def layers_of(tuning=None):
 def test_it_gives_what_the_shipped_graph_gives_with_the_same_weights(change):
     random = np.random.default_rng(0)
     count = sum(p.size for p in network.parameters("maps-2").values())
-    tuning = Tuning.of((0,), change * random.normal(size=count))
+    tuning = WeightDelta.of((0,), change * random.normal(size=count))
     planes = random.normal(size=(2, 8, 32, 48)).astype(np.float32)
     (wanted,) = network.run("maps-2", planes, tuning)
     found = forward(layers_of(tuning), planes.transpose(0, 2, 3, 1))[0].transpose(0, 3, 1, 2)

@@ -16,7 +16,7 @@ from napari_csc import io
 from napari_csc.base.cores import on_one_core
 from napari_csc.batch import segment_files, segment_large
 from napari_csc.cli import main
-from napari_csc.lesson import Tuning
+from napari_csc.lesson import WeightDelta
 from napari_csc.models.network import _session
 from napari_csc.teaching.tuning import TuningNumbers
 
@@ -190,7 +190,7 @@ def test_a_damaged_network_is_refused(taught, damage, tmp_path):
 
 
 def test_a_foreign_network_is_refused(taught):
-    foreign = taught.lesson.replace(tuning=Tuning.of((0,), np.zeros(1000)))
+    foreign = taught.lesson.replace(tuning=WeightDelta.of((0,), np.zeros(1000)))
     with pytest.raises(csc.InputError, match="another network"):
         csc.segment(OTHER, taught, lesson=foreign)
 

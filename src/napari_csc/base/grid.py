@@ -32,14 +32,14 @@ class Grid:
         return self.pixel * self.factor
 
     @cached_property
-    def first_cell(self) -> IntArray:
+    def first_point(self) -> IntArray:
         """Which cell of the whole image's grid is this one's first."""
         return np.ceil(self.origin / self.factor - 0.5).astype(int)
 
     @cached_property
     def _first(self) -> FloatArray:
         """The first cell's centre, in the image's pixels."""
-        return (self.first_cell + 0.5) * self.factor - 0.5 - self.origin
+        return (self.first_point + 0.5) * self.factor - 0.5 - self.origin
 
     @cached_property
     def shape(self) -> Shape:
@@ -50,7 +50,7 @@ class Grid:
         """Physical positions of rows of cell coordinates."""
         return (cells * self.factor + self._first) * self.pixel
 
-    def cells(self, positions: FloatArray) -> FloatArray:
+    def coordinates(self, positions: FloatArray) -> FloatArray:
         return (positions / self.pixel - self._first) / self.factor
 
     def interpolate(self, image: FloatArray, positions: FloatArray) -> FloatArray:

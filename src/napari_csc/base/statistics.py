@@ -24,7 +24,7 @@ def pixel_noise(image: FloatArray) -> float:
     return deviation(np.diff(rows[1::step] - rows[:-1:step])) / 2
 
 
-def cell_noise(noise: float, grid: Grid) -> float:
+def grid_noise(noise: float, grid: Grid) -> float:
     """What is left of a pixel's noise in a cell of the grid."""
     averaged = np.where(grid.factor == 1, 1, np.maximum(_TRIANGLE_WORTH * grid.factor, 1))
     return noise / float(np.sqrt(averaged.prod()))

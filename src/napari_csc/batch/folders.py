@@ -17,7 +17,7 @@ from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.listing import Listed, Met, common_unit, listing
 from napari_csc.batch.planning import Planned, planned, stems_in
 from napari_csc.batch.reconciling import drop_gone, drop_replaced, note_fates
-from napari_csc.batch.schedulers import Crew, crew_of
+from napari_csc.batch.schedulers import Executor, executor_for
 from napari_csc.batch.surveys import surveyed
 from napari_csc.io.files import PathLike
 from napari_csc.io.readers.ome_zarr import is_zarr
@@ -91,15 +91,15 @@ def segment_files(
         return plan.table(out)
     given = plan.inputs
 
-    with crew_of(scheduler, workers) as crew:
-        lists, said = _listings(job, given, crew, watch), []
+    with executor_for(scheduler, workers) as executor:
+        lists, said = _listings(job, given, executor, watch), []
         if unit := common_unit(lists):
             job = replace(job, unit=unit)
             said = [f"The files' pixel sizes are in several units. All lengths are in {unit}."]
         if one_survey:
-            job, note = surveyed(job, _met(given, lists), crew, watch)
+            job, note = surveyed(job, _met(given, lists), executor, watch)
             # The fingerprints are of the settings too.
-            lists, said = _listings(job, given, crew, watch), [*said, note]
+            lists, said = _listings(job, given, executor, watch), [*said, note]
         # Stems are claimed before any work, so that a run beside this one takes others.
         with Ledger.of(out, to_write=any(isinstance(each, list) for each in lists)) as ledger:
             if met := _met(given, lists):
@@ -119,8 +119,8 @@ def segment_files(
             if len(tasks) == 1:
                 tasks = [partial(tasks[0], scheduler="threads", workers=workers)]
             elif tasks and scheduler == "processes":
-                crew.compile_once(watch)
-            done = crew.run(tasks, watch, "Segmenting images", lambda _: _KILLED, "image")
+                executor.compile_once(watch)
+            done = executor.run(tasks, watch, "Segmenting images", lambda _: _KILLED, "image")
 
     outcomes = {image.stem: outcome for image, outcome in zip(readable, done, strict=True)}
     outcomes |= {i.stem: i.listed for i in images if isinstance(i.listed, Outcome)}
@@ -156,10 +156,10 @@ class _Image(NamedTuple):
 
 
 def _listings(
-    job: Job, given: list[Input], crew: Crew, watch: Watch
+    job: Job, given: list[Input], executor: Executor, watch: Watch
 ) -> list[list[Listed] | Outcome]:
     tasks = [partial(listing, job, each.absolute()) for each in given]
-    return crew.run(tasks, watch, "Reading the files", lambda _: _KILLED)
+    return executor.run(tasks, watch, "Reading the files", lambda _: _KILLED)
 
 
 def _met(given: list[Input], lists: list[list[Listed] | Outcome]) -> list[Met]:

@@ -62,7 +62,7 @@ class Job:
         return _positions(given, self.earlier)
 
     def run(
-        self, given: Input, number: int, stem: str, source: str, watch: Watch, **crew: Any
+        self, given: Input, number: int, stem: str, source: str, watch: Watch, **executor: Any
     ) -> Outcome:
         try:
             image, recipe, axes = self.opened(given, number)
@@ -73,7 +73,7 @@ class Job:
             recipe, note = for_image(recipe, image.data, layout)
             about = {"name": stem, "place": given.place(number), "axes": axes}
             provenance = Provenance.of(image.data, recipe, asked=untimed(recipe), **about)
-            outcome = self._segment(image, recipe, provenance, source, watch, crew)
+            outcome = self._segment(image, recipe, provenance, source, watch, executor)
             notes = [note, self._of_spacing(recipe), outcome.message]
             return outcome._replace(message=" ".join(filter(None, notes)))
         except Cancelled:
@@ -129,14 +129,14 @@ class Job:
         provenance: Provenance,
         source: str,
         watch: Watch,
-        crew: Any,
+        executor: Any,
     ) -> Outcome:
         result = segment_large(
             image.data,
             recipe.replace(gate=None),
             progress=watch.relay,
             cancel=lambda: watch.interruption() is not None,
-            **(crew or {"scheduler": "synchronous"}),
+            **(executor or {"scheduler": "synchronous"}),
         )
         result = at_origin(result)
         watch.begin("Saving")

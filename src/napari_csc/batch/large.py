@@ -137,7 +137,7 @@ def _in_parts(
 
 
 def _through(function: Callable[[Any], Result], watch: Watch) -> Watch:
-    """For a crew, whose finished values the ``function`` makes a result of."""
+    """For a executor, whose finished values the ``function`` makes a result of."""
 
     def result(step: Progress) -> Callable[[], Result] | None:
         values = step.so_far
@@ -174,7 +174,7 @@ def is_large(layout: Layout, recipe: Recipe) -> bool:
     local = recipe.tau is None and mode_named(recipe.mode).counts_objects
     # Small objects are enlarged before they are looked at, and so is the step between planes.
     diameter, ndim = recipe.diameter or 0.0, len(layout.space)
-    cell = General.cell(diameter, diameter, layout.pixel[-1]) if diameter else 0.0
+    cell = General.grid_step(diameter, diameter, layout.pixel[-1]) if diameter else 0.0
     side = General.cube(cell, layout.pixel) if ndim == 3 else cell or layout.pixel[-1]
     enlarged = max(side**-ndim * layout.pixel.prod(), 1)
     return (local and pixels * enlarged > _WHOLE_PIXELS) or not limits.PIXELS.allows(pixels)

@@ -29,15 +29,15 @@ def run_tasks(
     tasks: Sequence[Task[Value]], scheduler: Any, workers: int | None, watch: Watch, noun: str
 ) -> list[Value]:
     """The tasks' values, in order. ``scheduler`` is one of `LOCAL`, an address or a client."""
-    with crew_of(
+    with executor_for(
         "threads" if scheduler in LOCAL and len(tasks) < 2 else scheduler, workers
-    ) as crew:
+    ) as executor:
         if scheduler == "processes" and len(tasks) > 1:
-            crew.compile_once(watch)
-        return crew.run(tasks, watch, f"Solving {noun}s", noun=noun)
+            executor.compile_once(watch)
+        return executor.run(tasks, watch, f"Solving {noun}s", noun=noun)
 
 
-class Crew:
+class Executor:
     """``start`` gives a task's future. At most ``size`` are under way at once. ``news`` gives
     what the tasks have reported since it was last called.
     """
@@ -127,7 +127,7 @@ def _wait(running: list[Any]) -> None:
 
 
 @contextmanager
-def crew_of(scheduler: Any, workers: int | None) -> Iterator[Crew]:
+def executor_for(scheduler: Any, workers: int | None) -> Iterator[Executor]:
     """However the block ends, the tasks under way are stopped."""
     workers = workers or loky.cpu_count()
     with ExitStack() as stack:
@@ -138,21 +138,21 @@ def crew_of(scheduler: Any, workers: int | None) -> Iterator[Crew]:
         elif scheduler == "processes":
             processes = Processes(workers)
             stack.callback(processes.stop)
-            yield Crew(processes.start, workers, processes.news)
+            yield Executor(processes.start, workers, processes.news)
         elif scheduler == "threads" and workers > 1:
             pool, stop = stack.enter_context(futures.ThreadPoolExecutor(workers)), threading.Event()
             stack.callback(stop.set)
             steps = deque[Progress]()
-            yield Crew(
+            yield Executor(
                 lambda task: pool.submit(task, Watch(steps.append, stop)),
                 workers,
                 lambda: [steps.popleft() for _ in range(len(steps))],
             )
         else:
-            yield Crew(lambda task: None, 0)
+            yield Executor(lambda task: None, 0)
 
 
-def _on_cluster(scheduler: Any, stack: ExitStack) -> Crew:
+def _on_cluster(scheduler: Any, stack: ExitStack) -> Executor:
     client = scheduler if hasattr(scheduler, "submit") else stack.enter_context(connect(scheduler))
     started: list[Any] = []
     stack.callback(client.cancel, started)
@@ -161,7 +161,7 @@ def _on_cluster(scheduler: Any, stack: ExitStack) -> Crew:
         started.append(client.submit(task, Watch(), pure=False))
         return started[-1]
 
-    return Crew(start, 2**62)
+    return Executor(start, 2**62)
 
 
 def connect(address: str) -> Any:

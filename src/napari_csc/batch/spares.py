@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
-
 from napari_csc.base.errors import InputError
 from napari_csc.batch.names import Name, stem_of
 from napari_csc.batch.wells import padded

@@ -38,13 +38,13 @@ class _Seen(NamedTuple):
     unit: str | None
 
 
-def surveyed(job: Job, images: list[Met], crew: Any, watch: Watch) -> tuple[Job, str]:
+def surveyed(job: Job, images: list[Met], executor: Any, watch: Watch) -> tuple[Job, str]:
     """The job with what is found in some of the images, and a note on that."""
     path = job.out / f"survey_{hashlib.sha256(job.settings.encode()).hexdigest()[:8]}.json"
     if not path.exists():
         some = np.unique(np.linspace(0, len(images), _SURVEYED, endpoint=False).astype(int))
         tasks = [partial(_seen, job, images[n]) for n in some[: len(images)]]
-        if not (seen := [*filter(None, crew.run(tasks, watch, "Surveying", lambda _: None))]):
+        if not (seen := [*filter(None, executor.run(tasks, watch, "Surveying", lambda _: None))]):
             return job, "The survey found no objects, so each image was surveyed by itself."
         # A run beside this one may have been quicker, and then its survey holds.
         with alone_with(path):

@@ -21,7 +21,7 @@ from napari_csc.pipeline import answer, state_problem
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import load
 from napari_csc.result import Result
-from napari_csc.stages.frames import Field, Frame
+from napari_csc.stages.frames import Frame, ImageWindow
 
 # A tile's core, in cells of the grid and at most in pixels.
 _CORE_CELLS, _CORE_PIXELS = {2: 1024, 3: 128}, {2: 4096, 3: 320}
@@ -84,7 +84,7 @@ def solve_tile(
 ) -> Found:
     """The ``frame`` comes without its image, so that a worker is sent only the tile's pixels."""
     layout = frame.layout
-    field = Field.of(load(pixels), layout, frame.number, tile.window, recipe)
+    field = ImageWindow.of(load(pixels), layout, frame.number, tile.window, recipe)
     result = answer(state_problem(plan, field, watch), recipe, watch, taken=frame.taken)
     catalogue, corner = plan.catalogue, field.origin
     shapes = result.shapes.moved(corner * catalogue.pixel)

@@ -85,14 +85,14 @@ class Catalogue:
         return len(self.pixel)
 
     @property
-    def cell(self) -> float:
+    def grid_step(self) -> float:
         """A cell's length along the last axis."""
         return float(self.pixel[-1] * self.factor[-1])
 
     @property
     def steps(self) -> FloatArray:
         """The grid's spacing in units of `cell`."""
-        return (self.pixel * self.factor / self.cell).round(9)
+        return (self.pixel * self.factor / self.grid_step).round(9)
 
     def grid(self, shape: Shape, origin: IntArray | None = None) -> Grid:
         whole = Grid.whole(shape, self.pixel, self.factor)
@@ -111,12 +111,12 @@ class Catalogue:
         return len(self.angles) != 1
 
     @cached_property
-    def families_in_cells(self) -> tuple[Family, ...]:
-        return tuple(replace(f, size=round(f.size / self.cell, 9)) for f in self.families)
+    def families_on_grid(self) -> tuple[Family, ...]:
+        return tuple(replace(f, size=round(f.size / self.grid_step, 9)) for f in self.families)
 
     @cached_property
     def poses(self) -> Poses:
-        return _poses(self.families_in_cells, self.scales, self.angles, tuple(self.steps))
+        return _poses(self.families_on_grid, self.scales, self.angles, tuple(self.steps))
 
 
 def typical_scale(

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Count, Tuned
+from napari_csc.base.hyperparameters import Count, Hyperparameters
 from napari_csc.dictionary.correlation import Correlator
 from napari_csc.dictionary.dictionary import PoseTable
 
@@ -14,7 +14,7 @@ from napari_csc.dictionary.dictionary import PoseTable
 FAVOURED = 10
 
 
-class SamplingNumbers(Tuned):
+class SamplingNumbers(Hyperparameters):
     # A drawn centre then takes up to this many steps uphill, as a letter that is 2 pixels off fits
     # no better than a wrong one. The paper takes none.
     climb: Count[int] = 6

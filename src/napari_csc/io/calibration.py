@@ -57,5 +57,5 @@ def at_origin(result: Result) -> Result:
     """With its image's origin added to the centres in its table, unless that is done already."""
     if not any(origin := _origin(result)):
         return result
-    centres = zip("zyx"[-len(origin) :], (result.shapes.centre + origin).T, strict=True)
+    centres = zip("zyx"[-len(origin) :], (result.centres + origin).T, strict=True)
     return replace(result, atoms=result.atoms.assign(**dict(centres)))

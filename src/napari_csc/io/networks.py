@@ -7,7 +7,7 @@ from typing import Any
 from napari_csc.base.errors import InputError
 from napari_csc.io.files import read_text, reading, stamped, unstamped
 from napari_csc.io.saving import save_alone
-from napari_csc.lesson import Tuning
+from napari_csc.lesson import WeightDelta
 from napari_csc.recipe import Recipe
 
 
@@ -44,6 +44,6 @@ def with_network(recipe: Recipe, folder: Path, is_required: bool = False) -> Rec
     return recipe.replace(lesson=recipe.lesson.replace(tuning=found))
 
 
-def _read(path: Path) -> Tuning:
+def _read(path: Path) -> WeightDelta:
     with reading(path, "a taught network"):
-        return Tuning(**unstamped("network", read_text(path)))
+        return WeightDelta(**unstamped("network", read_text(path)))

@@ -22,7 +22,7 @@ def overlay(image: Any, result: Result) -> Array:
     step = -(-max(layout.frame_shape[-2:]) // _LONGEST_SIDE)
     window = tuple(slice(0, n, step) for n in layout.frame_shape[-2:])
     if len(layout.space) == 3:
-        depths = np.sort(result.shapes.centre[:, 0]) / layout.spacing[0]
+        depths = np.sort(result.centres[:, 0]) / layout.spacing[0]
         z = round(depths[len(depths) // 2]) if len(depths) else layout.frame_shape[0] // 2
         z = min(max(z, 0), layout.frame_shape[0] - 1)
         window = (slice(z, z + 1), *window)

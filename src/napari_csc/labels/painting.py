@@ -5,11 +5,19 @@ from skimage.measure import label as connected
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import ByDimension, Contrasts, Depths, Power, Share, Sigmas, Tuned
+from napari_csc.base.hyperparameters import (
+    ByDimension,
+    Contrasts,
+    Depths,
+    Hyperparameters,
+    Power,
+    Share,
+    Sigmas,
+)
 from napari_csc.labels.atoms import Atoms, Footprints
 
 
-class EdgeNumbers(Tuned):
+class EdgeNumbers(Hyperparameters):
     # An object's edge is looked for this far outside its shape.
     reach: Depths[float] = 0.5
     # Deeper than this, a pixel is the object's whatever the image says.

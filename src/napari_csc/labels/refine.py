@@ -8,7 +8,7 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray, IntArray, by_place
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import Cells, Count, Share, Tuned
+from napari_csc.base.hyperparameters import Count, GridSteps, Hyperparameters, Share
 from napari_csc.labels.atoms import Atoms
 from napari_csc.shapes import Family, Prototype
 from napari_csc.shapes.prototypes import Ball
@@ -16,11 +16,11 @@ from napari_csc.shapes.prototypes import Ball
 _ATOMS_AT_ONCE = 256
 
 
-class RefineNumbers(Tuned):
+class RefineNumbers(Hyperparameters):
     # The steps of the descent.
     steps: Count[int] = 8
     # How far a full Δ pushes the outline in one step.
-    push: Cells[float] = 0.33
+    push: GridSteps[float] = 0.33
     # A motion is held back as if this much of the outline resisted it.
     damping: Share[float] = 0.02
 

@@ -25,7 +25,7 @@ from napari_csc.runs.channels import with_channel
 from napari_csc.runs.diagnosis import diagnose
 from napari_csc.runs.path import segment_path
 from napari_csc.runs.segment import as_array, segment_frames
-from napari_csc.stages.frames import Field, Frame
+from napari_csc.stages.frames import Frame, ImageWindow
 from napari_csc.stages.weigh import grid_of, weigh
 
 # Previews and estimates look at no more of a frame than this many pixels.
@@ -190,7 +190,7 @@ def _view(source: Source, whole: Subject, frame: int, share: float) -> FloatArra
 
 def _preview(
     image: Any, recipe: Recipe, level: int, axes: str | None, frame: int, cancel: Cancel
-) -> tuple[Subject, Plan, Field]:
+) -> tuple[Subject, Plan, ImageWindow]:
     """One frame, or the middle of a huge one, and the plan that a run would make for it."""
     source = Source.of(image)
     whole = source.at(recipe, level, axes)

@@ -47,7 +47,7 @@ class Match(NamedTuple):
         if not (corrections.forbid or corrections.require):
             corrections = corrections.with_points(result.recipe, subject.crop, layout)
         # A batch adds a file's own origin to the table.
-        centres = dict(zip("zyx"[-len(layout.space) :], result.shapes.centre.T, strict=True))
+        centres = dict(zip("zyx"[-len(layout.space) :], result.centres.T, strict=True))
         axes = {name: getattr(subject.recipe, name) for name in ("channel_axis", "time_axis")}
         return replace(
             subject.placed(result).arranged(layout), atoms=result.atoms.assign(**centres),

@@ -34,7 +34,7 @@ from napari_csc.result.editing import (
 )
 from napari_csc.result.numbering import highest, only
 from napari_csc.runs.segment import as_array, segment_frame
-from napari_csc.stages.frames import Field, Frame
+from napari_csc.stages.frames import Frame, ImageWindow
 
 # In a large frame, a required object is looked for within this many diameters of its click.
 _AROUND = 8
@@ -106,7 +106,7 @@ class Review:
         """A position in the world well within a shown object, however bent it is."""
         shown, layout = self.shown, self._layout
         frame, number = int(shown.frame_numbers()[row]), shown.atoms["label"].iat[row]
-        pixel = np.rint(shown.shapes.centre[row] / layout.pixel).astype(int)
+        pixel = np.rint(shown.centres[row] / layout.pixel).astype(int)
         pixel = pixel.clip(0, np.array(layout.frame_shape) - 1)
         _, window, labels = self._object(shown, frame, number, _window_at(pixel))
         depth = ndimage.distance_transform_edt(np.pad(labels == number, 1))
@@ -161,7 +161,7 @@ class Review:
         reach = np.ceil(_AROUND * plan.catalogue.diameter / layout.pixel).astype(int)
         ends = np.maximum(pixel[1:] - reach, 0), np.minimum(pixel[1:] + reach, layout.frame_shape)
         window = tuple(map(slice, *ends))
-        field = Field.of(frame.read(window), layout, t, window, recipe)
+        field = ImageWindow.of(frame.read(window), layout, t, window, recipe)
         return Patch(t, window, answer(state_problem(plan, field, watch), recipe, watch).labels)
 
     def merge(self, start: IntArray, end: IntArray) -> Corrections:

@@ -31,7 +31,7 @@ def tracks_layers(result: Result, subject: Subject) -> list[LayerData]:
         return []
     rows = np.flatnonzero(result.atoms["track"] > 0)
     table = result.atoms.iloc[rows]
-    points = subject.coordinates(result.shapes.centre[rows], table["t"].to_numpy())
+    points = subject.coordinates(result.centres[rows], table["t"].to_numpy())
     daughters = table[table["parent"] > 0].groupby("track")["parent"].first()
     options = subject.options(
         "tracks",

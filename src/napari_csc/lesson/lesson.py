@@ -16,7 +16,7 @@ from napari_csc.lesson.tables import NO_ROWS, Table
 # A nudge has a row for each of the network's features, for three of its maps, and for a constant.
 FEATURES, NUDGED = 32, 3
 # A repricing has a row for each of the scorer's inputs, and for the two outputs that it corrects.
-OPINIONS = 65
+REPRICING_ROWS = 65
 
 
 class _Stored(pydantic.BaseModel):
@@ -29,7 +29,7 @@ class _Stored(pydantic.BaseModel):
         return type(self)(**dict(self) | fields)
 
 
-class Tuning(_Stored):
+class WeightDelta(_Stored):
     """What training has added to the network's weights, and the ``channels`` that it is shown.
 
     A saved result has only the ``sha256`` of those ``changes``, which lie in a file of their own.
@@ -63,7 +63,7 @@ class Tuning(_Stored):
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Tuning) and self.sha256 == other.sha256
+        return isinstance(other, WeightDelta) and self.sha256 == other.sha256
 
     def __hash__(self) -> int:
         return hash(self.sha256)
@@ -119,7 +119,7 @@ class Lesson(_Stored):
     # Each channel's weight, and the objects' contrast over the noise: see `Exposure`.
     gains: tuple[pydantic.PositiveFloat, ...] = (1.0,)
     clarity: float = Field(0.0, ge=0)
-    tuning: Tuning | None = None
+    tuning: WeightDelta | None = None
     # How many times finer than usual its cells are.
     zoom: float = Field(1.0, ge=1, le=8)
     # A layer that corrects the scorer for that network.
@@ -152,7 +152,7 @@ class Lesson(_Stored):
             or (self.refused.size and not self.wanted.size)
             or any(max(part.channels) >= self.channels for part in (self.lens, self.tuning) if part)
             or (self.nudge.size and self.weights > 1)
-            or (self.repricing.size and self.repricing.shape != (OPINIONS, 2))
+            or (self.repricing.size and self.repricing.shape != (REPRICING_ROWS, 2))
             or (self.tuning and (self.weights == 1 or self.lens))
         ):
             raise ValueError("its parts do not fit each other")

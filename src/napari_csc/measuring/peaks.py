@@ -10,11 +10,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
-from napari_csc.base.tuning import Factor, Tuned
+from napari_csc.base.hyperparameters import Factor, Hyperparameters
 from napari_csc.measuring.pixels import Objects
 
 
-class PeakNumbers(Tuned):
+class PeakNumbers(Hyperparameters):
     # The image is blurred by this much of a spot's own blur. More would merge close pairs.
     blur: Factor[float] = 0.8
     # A peak's summit is within this many of those, as that of a corner of a bright area is not.

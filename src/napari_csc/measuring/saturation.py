@@ -6,11 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_csc.base.arrays import BoolArray, FloatArray
-from napari_csc.base.tuning import Factor, Tuned
+from napari_csc.base.hyperparameters import Factor, Hyperparameters
 from napari_csc.measuring.peaks import is_local_maximum
 
 
-class SaturationNumbers(Tuned):
+class SaturationNumbers(Hyperparameters):
     # One spot's plateau reaches at most this many sigmas, and a pixel, past its inscribed circle.
     lopsided: Factor[float] = 1.0
     # Its radius is at most this many sigmas. There a spot has a millionth of its height.

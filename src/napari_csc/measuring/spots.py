@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import ndimage
 
 from napari_csc.base.arrays import Array, FloatArray, IntArray
-from napari_csc.base.tuning import Count, Factor, Pixels, Share, Sigmas, Tuned
+from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Pixels, Share, Sigmas
 from napari_csc.measuring.intensity import backgrounds
 from napari_csc.measuring.peaks import Peaks, find_peaks
 from napari_csc.measuring.pixels import Objects
@@ -25,7 +25,7 @@ _WIDTH_IN_SIGMAS = 2.355
 _TAIL, _TAIL_OVER_MEDIAN = 0.95, 2.44
 
 
-class SpotNumbers(Tuned):
+class SpotNumbers(Hyperparameters):
     # The width of a spot at half its height, unless it is given.
     diameter: Pixels[float] = 3
     # Narrower spots are looked for at this width, since at their own a hot pixel is one too.

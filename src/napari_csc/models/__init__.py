@@ -1,6 +1,6 @@
 """An image in; Δ out, negative where a pixel looks like the object."""
 
-from napari_csc.models.model import Brief, Evidence, Model, Tariff
+from napari_csc.models.model import CostWeights, Evidence, FitOptions, Model
 from napari_csc.models.sample import Range, Sample
 
-__all__ = ["Brief", "Evidence", "Model", "Range", "Sample", "Tariff"]
+__all__ = ["CostWeights", "Evidence", "FitOptions", "Model", "Range", "Sample"]

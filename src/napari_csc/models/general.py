@@ -9,30 +9,30 @@ import numpy as np
 from napari_csc.base.arrays import Array, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import (
+from napari_csc.base.hyperparameters import (
     ByDimension,
     ByNoise,
-    Cells,
     Count,
     Factor,
+    GridSteps,
+    Hyperparameters,
     Pixels,
     Power,
-    Tuned,
     TypicalAreas,
 )
-from napari_csc.models.model import Brief, Evidence, Model, Tariff
+from napari_csc.models.model import CostWeights, Evidence, FitOptions, Model
 from napari_csc.models.network import NEWEST, Network
 from napari_csc.models.prediction import Appearance, Prediction, bodies_in_planes, predict
 from napari_csc.models.sample import Range, Sample
 
 
-class GeneralNumbers(Tuned):
+class GeneralNumbers(Hyperparameters):
     # The image is resampled until a round object is this thick.
-    thickness: Cells[float] = 21
+    thickness: GridSteps[float] = 21
     # A slender one is shown thinner, by this power of its thickness over its diameter.
     slimming: Power[float] = 0.42
     # But it is not enlarged beyond cells of this size.
-    finest_cell: Pixels[float] = 0.5
+    finest_step: Pixels[float] = 0.5
     # In a volume the cells are cubes, with sides this many times as long.
     in_volume: Factor[float] = 1.35
     # But there are no more of them than this for each voxel.
@@ -44,12 +44,12 @@ class GeneralNumbers(Tuned):
     # The typical appearance is measured on all of a sample with no more cells than this.
     most_cells: Count[ByDimension] = ByDimension(3e6, 14e6)
     # On a larger one, it is measured on the bands of this height that have most contrast.
-    band: Cells[ByDimension] = ByDimension(160, 48)
+    band: GridSteps[ByDimension] = ByDimension(160, 48)
     # Which have this many times fewer cells than that.
     sparser: Factor[int] = 10
 
 
-class GeneralTariff(Tariff):
+class GeneralCostWeights(CostWeights):
     # The network has already told objects from noise.
     atom: TypicalAreas[ByNoise] = ByNoise(0.002, 0.0)
 
@@ -58,7 +58,7 @@ class GeneralTariff(Tariff):
 class General(Model):
     """The network's maps. It needs no levels and no noise, and it sees either polarity."""
 
-    tariff = GeneralTariff
+    cost_weights = GeneralCostWeights
     traces: ClassVar = True
 
     range: Range
@@ -75,10 +75,10 @@ class General(Model):
     _sample: tuple[Array, Prediction] | None = field(default=None, repr=False)
 
     @classmethod
-    def cell(cls, diameter: float, thickness: float, pixel: float) -> float:
+    def grid_step(cls, diameter: float, thickness: float, pixel: float) -> float:
         tuned = GeneralNumbers
         cells_thick = tuned.thickness * (thickness / diameter) ** tuned.slimming
-        return max(thickness / cells_thick, tuned.finest_cell * pixel)
+        return max(thickness / cells_thick, tuned.finest_step * pixel)
 
     @classmethod
     def cube(cls, cell: float, pixel: FloatArray) -> float:
@@ -86,25 +86,30 @@ class General(Model):
         return max(GeneralNumbers.in_volume * cell, finest)
 
     @classmethod
-    def fit(cls, sample: Sample, brief: Brief) -> Self:
-        tuned, grid, shown, ndim = GeneralNumbers, brief.grid, sample.normalised, len(sample.shape)
+    def fit(cls, sample: Sample, options: FitOptions) -> Self:
+        tuned, grid, shown, ndim = (
+            GeneralNumbers,
+            options.grid,
+            sample.normalised,
+            len(sample.shape),
+        )
         model = cls(
             range=sample.range,
-            polarity=brief.polarity,
-            network=brief.network,
-            zooms=cls.other_zooms(grid, brief.network.version) if brief.any_size else (),
-            noise=brief.noise or 0.0,
+            polarity=options.polarity,
+            network=options.network,
+            zooms=cls.other_zooms(grid, options.network.version) if options.any_size else (),
+            noise=options.noise or 0.0,
             averages_channels=not sample.is_in_colour,
-            detail=brief.detail,
+            detail=options.detail,
         )
         if excess := int(math.prod(grid.shape) // tuned.most_cells.of(ndim)):
             bands = np.array_split(shown, math.ceil(grid.shape[-2] / tuned.band.of(ndim)), axis=-3)
             bands.sort(key=lambda band: -band[::4, ::4].std())
             shown = np.concatenate(bands[: len(bands) // (tuned.sparser * excess) + 1], axis=-3)
             grid = replace(grid, image_shape=shown.shape[:-1])
-        main = model._predict(shown, grid, brief.network, brief.watch)
+        main = model._predict(shown, grid, options.network, options.watch)
         typical = Appearance.of(main)
-        polarity = typical.polarity if brief.polarity == "auto" else brief.polarity
+        polarity = typical.polarity if options.polarity == "auto" else options.polarity
         return replace(model, polarity=polarity, typical=typical, _sample=(sample.values, main))
 
     @staticmethod

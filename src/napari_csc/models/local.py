@@ -10,27 +10,27 @@ from napari_csc.base.arrays import Array, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
-from napari_csc.base.statistics import cell_noise, pixel_noise, rounded, thinned, weighted_median
-from napari_csc.base.tuning import (
+from napari_csc.base.hyperparameters import (
     ByDimension,
     ByNoise,
-    Cells,
     Contrasts,
     Diameters,
     Factor,
+    GridSteps,
+    Hyperparameters,
     Levels,
     Percentile,
     Power,
     Ranges,
     Share,
     Sigmas,
-    Tuned,
 )
-from napari_csc.models.model import Brief, Evidence, Model
+from napari_csc.base.statistics import grid_noise, pixel_noise, rounded, thinned, weighted_median
+from napari_csc.models.model import Evidence, FitOptions, Model
 from napari_csc.models.sample import Range, Sample
 
 
-class LocalNumbers(Tuned):
+class LocalNumbers(Hyperparameters):
     # The background is an opening with this window, which is wider than a cluster of objects.
     background: Diameters[float] = 4.0
     # The blur before that opening.
@@ -41,7 +41,7 @@ class LocalNumbers(Tuned):
     darkest: Percentile[float] = 10
 
     # An object's level is a peak of the heights, after this blur.
-    level_blur: Cells[ByNoise] = ByNoise(1.0, 3.1)
+    level_blur: GridSteps[ByNoise] = ByNoise(1.0, 3.1)
     # Peaks narrower than this are speckles within an object.
     speckle: Diameters[float] = 0.27
     # The width of an object's own neighbourhood, whose peak is its level.
@@ -60,14 +60,14 @@ class LocalNumbers(Tuned):
     brightest: Contrasts[float] = 3.0
 
     # The blur of the heights that are compared with the level.
-    blur: Cells[ByNoise] = ByNoise(0.95, 1.9)
+    blur: GridSteps[ByNoise] = ByNoise(0.95, 1.9)
     # Δ crosses zero at this height.
     boundary: Levels[ByNoise] = ByNoise(0.41, -0.08)
     # Δ reaches ±1 this far either side of the boundary.
     ramp: Levels[ByNoise] = ByNoise(0.32, 0.47)
 
     # The blur before valleys between objects are looked for.
-    valley_blur: Cells[ByNoise] = ByNoise(1.35, 3.7)
+    valley_blur: GridSteps[ByNoise] = ByNoise(1.35, 3.7)
     # How far a valley lowers a pixel, for a bend of one level over a cell squared.
     valley: Levels[ByNoise] = ByNoise(2.9, 2.4)
     # Valleys cut down from this height.
@@ -82,7 +82,7 @@ class LocalNumbers(Tuned):
     solid_slope: Factor[float] = 20
 
 
-class ContrastNumbers(Tuned):
+class ContrastNumbers(Hyperparameters):
     """How the height of a typical object is measured."""
 
     # Peaks are looked for after this blur.
@@ -139,10 +139,12 @@ class Local(Model):
     grain: float = field(default=0.0, init=False)
 
     @classmethod
-    def fit(cls, sample: Sample, brief: Brief) -> Self:
-        model = cls(sample.range, brief.polarity, brief.diameter, brief.detail)
-        model._measure(model._brightness(sample.normalised), brief.grid)
-        model.noise = rounded(model.grain / model.contrast) if brief.noise is None else brief.noise
+    def fit(cls, sample: Sample, options: FitOptions) -> Self:
+        model = cls(sample.range, options.polarity, options.diameter, options.detail)
+        model._measure(model._brightness(sample.normalised), options.grid)
+        model.noise = (
+            rounded(model.grain / model.contrast) if options.noise is None else options.noise
+        )
         return model
 
     def grey(self, normalised: FloatArray) -> FloatArray:
@@ -166,7 +168,7 @@ class Local(Model):
         self.darkest = float(np.percentile(thinned(background), self.numbers.darkest))
 
         heights = smooth - background
-        ripple = cell_noise(self.grain, grid) * filters.noise_gain(tuned.blur)
+        ripple = grid_noise(self.grain, grid) * filters.noise_gain(tuned.blur)
         self.contrast = np.inf
         if _stands_out(heights, self.grain, filters, Filters(grid.pixel / self.diameter)):
             least = max(tuned.least_peak * ripple, tuned.least_height * float(np.ptp(brightness)))
@@ -177,14 +179,14 @@ class Local(Model):
 
     def _background(self, cells: FloatArray, grid: Grid) -> FloatArray:
         tuned, filters = self.numbers, Filters(grid.spacing / self.diameter)
-        sigma = tuned.background_blur.blur(cell_noise(self.noise, grid))
+        sigma = tuned.background_blur.blur(grid_noise(self.noise, grid))
         opened = filters.background(filters.blur(cells, sigma), tuned.background)
-        trough = tuned.trough * cell_noise(self.grain, grid) * filters.noise_gain(sigma)
+        trough = tuned.trough * grid_noise(self.grain, grid) * filters.noise_gain(sigma)
         return filters.mean(opened, 1) + np.float32(trough)
 
     def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
         tuned, brightness = self.numbers, self._brightness(self.range.normalise(image))
-        cells, noise = grid.resample(brightness), cell_noise(self.noise, grid)
+        cells, noise = grid.resample(brightness), grid_noise(self.noise, grid)
         fine = Filters(grid.spacing / self.detail)
         background = self._background(cells, grid)
         height = (cells - background) / self.contrast
@@ -199,11 +201,11 @@ class Local(Model):
 
     def _level(self, height: FloatArray, background: FloatArray, grid: Grid) -> FloatArray:
         """The height of the objects nearby, within bounds."""
-        tuned, noise = self.numbers, cell_noise(self.noise, grid)
+        tuned, noise = self.numbers, grid_noise(self.noise, grid)
         coarse, fine = Filters(grid.spacing / self.diameter), Filters(grid.spacing / self.detail)
         peak = coarse.opening(fine.blur(height, tuned.level_blur.blur(noise)), tuned.speckle)
         peak = coarse.blur(coarse.highest(peak, tuned.neighbourhood.at(noise)), tuned.level_spread)
-        noise_floor = tuned.noise_floor * cell_noise(self.grain, grid) / self.contrast
+        noise_floor = tuned.noise_floor * grid_noise(self.grain, grid) / self.contrast
         haze = tuned.haze / self.contrast * np.maximum(background - self.darkest, 0)
         floor = math.hypot(tuned.faintest, noise_floor) + np.minimum(haze, tuned.thickest_haze)
         return np.maximum(np.minimum(peak, tuned.brightest), floor)

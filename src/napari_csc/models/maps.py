@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.errors import InputError
-from napari_csc.models.model import Brief
+from napari_csc.models.model import FitOptions
 from napari_csc.models.sample import Sample
 from napari_csc.models.two_level import TwoLevel
 
@@ -37,12 +37,12 @@ class Delta(TwoLevel):
     photographed: ClassVar = False
 
     @classmethod
-    def fit(cls, sample: Sample, brief: Brief) -> Self:
+    def fit(cls, sample: Sample, options: FitOptions) -> Self:
         values = sample.values
-        if brief.in_pixels and brief.levels is None and values.any():
+        if options.in_pixels and options.levels is None and values.any():
             usual = float(np.abs(values[values != 0].astype(float)).mean())
-            brief = brief._replace(levels=((usual,), (-usual,)))
-        return super().fit(sample, brief)
+            options = options._replace(levels=((usual,), (-usual,)))
+        return super().fit(sample, options)
 
     @staticmethod
     def find_levels(sample: Sample, seed: int) -> FloatArray:

@@ -6,7 +6,14 @@ from typing import ClassVar, NamedTuple, Self, TypeAlias
 from napari_csc.base.arrays import Array, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import ByNoise, Cells, OwnAreas, Share, Tuned, TypicalAreas
+from napari_csc.base.hyperparameters import (
+    ByNoise,
+    GridSteps,
+    Hyperparameters,
+    OwnAreas,
+    Share,
+    TypicalAreas,
+)
 from napari_csc.models.network import Network
 from napari_csc.models.prediction import Prediction
 from napari_csc.models.sample import Sample
@@ -14,7 +21,7 @@ from napari_csc.models.sample import Sample
 LevelPair: TypeAlias = tuple[tuple[float, ...], tuple[float, ...]]
 
 
-class Tariff(Tuned):
+class CostWeights(Hyperparameters):
     """How objects mode weighs a model's evidence."""
 
     # λ, which every atom pays.
@@ -26,12 +33,12 @@ class Tariff(Tuned):
     # In a sparse volume nothing hides an edge, so that is higher by this.
     sparse_edge: Share[float] = 0.43
     # Edges are the slopes that are left after this blur.
-    edge_blur: Cells[ByNoise] = ByNoise(0.8, 1.65)
+    edge_blur: GridSteps[ByNoise] = ByNoise(0.8, 1.65)
     # What an atom pays for each e-fold by which it is larger than a typical one.
     large: OwnAreas[float] = 0.28
 
 
-class Brief(NamedTuple):
+class FitOptions(NamedTuple):
     """What a model is told. It measures the ``levels`` and the ``noise`` if they are None."""
 
     polarity: str
@@ -77,7 +84,7 @@ class Model(ABC):
     # Whether it gives maps from which objects' own outlines can be traced.
     traces: ClassVar = False
 
-    tariff = Tariff
+    cost_weights = CostWeights
     polarity: str
     # The deviation of a pixel's noise over a typical object's contrast.
     noise: float
@@ -89,7 +96,7 @@ class Model(ABC):
     averages_channels: bool = False
 
     @classmethod
-    def cell(cls, diameter: float, thickness: float, pixel: float) -> float | None:
+    def grid_step(cls, diameter: float, thickness: float, pixel: float) -> float | None:
         """The length of a cell for such objects, if the model must see them at one size."""
         return None
 
@@ -100,7 +107,7 @@ class Model(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, sample: Sample, brief: Brief) -> Self:
+    def fit(cls, sample: Sample, options: FitOptions) -> Self:
         """Measure all that must be the same in every part of the image."""
 
     @abstractmethod

@@ -17,7 +17,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.cores import cores, side_by_side
 from napari_csc.base.errors import InputError
 from napari_csc.base.grid import Grid
-from napari_csc.lesson.lesson import FEATURES, NUDGED, Lesson, Tuning
+from napari_csc.lesson.lesson import FEATURES, NUDGED, Lesson, WeightDelta
 from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models.inputs import inputs
 
@@ -44,7 +44,7 @@ class Maps(NamedTuple):
     # The chance of being at a worm's end.
     tip: FloatArray
     # The way to the object's centre along each axis, in units that make it a ball of radius 1.
-    ways: FloatArray
+    centre_offsets: FloatArray
     # The object's thickness in cells, and its length over that.
     thickness: FloatArray
     aspect: FloatArray
@@ -58,7 +58,7 @@ class Network(NamedTuple):
     """A version of the weights, with what a lesson has made of them."""
 
     version: int
-    tuning: Tuning | None = None
+    tuning: WeightDelta | None = None
     nudge: FloatArray = NO_ROWS
 
     @classmethod
@@ -133,13 +133,13 @@ def _blocks(length: int, first: int, ndim: int) -> list[_Span]:
     ]
 
 
-def run(name: str, values: FloatArray, tuning: Tuning | None = None) -> list[FloatArray]:
+def run(name: str, values: FloatArray, tuning: WeightDelta | None = None) -> list[FloatArray]:
     return _session(name, cores() if values.ndim > 2 else 1, tuning).run(
         None, {"inputs": np.ascontiguousarray(values)}
     )
 
 
-def parameters(name: str, tuning: Tuning | None = None) -> dict[str, FloatArray]:
+def parameters(name: str, tuning: WeightDelta | None = None) -> dict[str, FloatArray]:
     """The filters and biases that are kept apart from a graph, in the order of their use."""
     shipped = _shipped(name)
     if tuning is None:
@@ -162,7 +162,7 @@ def _shipped(name: str) -> dict[str, FloatArray]:
 
 
 @lru_cache(maxsize=12)
-def _session(name: str, threads: int, tuning: Tuning | None) -> Any:
+def _session(name: str, threads: int, tuning: WeightDelta | None) -> Any:
     # It starts reporting to its makers as it is imported, unless this is set.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime

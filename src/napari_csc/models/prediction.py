@@ -63,8 +63,8 @@ def predict(
     """``normalised`` is a plane or a volume, over 0…1 and with its channels last."""
     # The network for volumes knows nuclei, but no colours.
     is_known = normalised.ndim == 3 or normalised.shape[-1] == 2
-    cells = on_cells(normalised, grid, in_colour and is_known)
-    maps = predict_maps(cells, network, grid.first_cell, watch)
+    cells = on_grid(normalised, grid, in_colour and is_known)
+    maps = predict_maps(cells, network, grid.first_point, watch)
     return Prediction(grid, maps, *_slopes(grey_of(cells), maps))
 
 
@@ -72,12 +72,12 @@ def bodies_in_planes(
     normalised: FloatArray, grid: Grid, in_colour: bool, network: Network, watch: Watch
 ) -> FloatArray:
     """A volume as a network for planes sees it: bright where it finds objects."""
-    cells, first = on_cells(normalised, grid, in_colour), grid.first_cell[1:]
+    cells, first = on_grid(normalised, grid, in_colour), grid.first_point[1:]
     planes = side_by_side(lambda plane: predict_maps(plane, network, first, watch).height(), cells)
     return grid.restore(np.array(planes))[..., None]
 
 
-def on_cells(normalised: FloatArray, grid: Grid, in_colour: bool) -> FloatArray:
+def on_grid(normalised: FloatArray, grid: Grid, in_colour: bool) -> FloatArray:
     """An image on a grid, with its channels or with only their mean."""
     channels = np.moveaxis(normalised, -1, 0) if in_colour else normalised.mean(axis=-1)[None]
     return np.stack([_level(grid.resample(channel)) for channel in channels], axis=-1)

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from napari_csc.base.arrays import Array, FloatArray, Shape, Window
+from napari_csc.base.hyperparameters import Hyperparameters, Ranges, Share
 from napari_csc.base.statistics import pixel_noise
-from napari_csc.base.tuning import Ranges, Share, Tuned
 from napari_csc.lesson import Exposure
 
 
-class LightNumbers(Tuned):
+class LightNumbers(Hyperparameters):
     # A lit field's median is brighter than this. Three channels of fluorescence have a darker one.
     lit: Ranges[float] = 0.25
     # And its brightness varies at least this much of what a channel does.

@@ -6,18 +6,18 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.errors import InputError
-from napari_csc.base.tuning import (
+from napari_csc.base.hyperparameters import (
     ByNoise,
-    Cells,
     Contrasts,
     Diameters,
+    GridSteps,
     Levels,
     OwnAreas,
     Ranges,
     TypicalAreas,
 )
 from napari_csc.models.local import Local, LocalNumbers
-from napari_csc.models.model import Brief, Tariff
+from napari_csc.models.model import CostWeights, FitOptions
 from napari_csc.models.sample import Sample
 
 
@@ -32,27 +32,27 @@ class StainNumbers(LocalNumbers):
     stray_light: Ranges[float] = 0.02
 
 
-class StainTariff(Tariff):
+class StainCostWeights(CostWeights):
     # Specks of stain must not pay for an atom.
     atom: TypicalAreas[ByNoise] = ByNoise(0.03, 0.19)
     # Edges within chromatin say less.
     weak_edge: TypicalAreas[ByNoise] = ByNoise(0.92, 3.3)
     # And are blurred away.
-    edge_blur: Cells[ByNoise] = ByNoise(1.0, 1.65)
+    edge_blur: GridSteps[ByNoise] = ByNoise(1.0, 1.65)
     # Nuclei in tissue differ much in size.
     large: OwnAreas[float] = 0.03
 
 
 class Stain(Local):
     numbers = StainNumbers
-    tariff = StainTariff
+    cost_weights = StainCostWeights
     averages_channels = False
 
     @classmethod
-    def fit(cls, sample: Sample, brief: Brief) -> Self:
+    def fit(cls, sample: Sample, options: FitOptions) -> Self:
         if len(sample.channels) != 3:
             raise InputError('The stain model needs all three channels of RGB. Use model="local".')
-        return super().fit(sample, brief)
+        return super().fit(sample, options)
 
     def grey(self, normalised: FloatArray) -> FloatArray:
         # Haematoxylin absorbs red and green alike; blue says little about it.

@@ -16,23 +16,23 @@ from napari_csc.base.arrays import Array, BoolArray, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.base.grid import Grid
-from napari_csc.base.statistics import pixel_noise, rounded
-from napari_csc.base.tuning import (
+from napari_csc.base.hyperparameters import (
     ByNoise,
     Contrasts,
     Count,
     Factor,
+    Hyperparameters,
     Pixels,
     Share,
     Sigmas,
-    Tuned,
     TypicalAreas,
 )
-from napari_csc.models.model import Brief, Evidence, LevelPair, Model, Tariff
+from napari_csc.base.statistics import pixel_noise, rounded
+from napari_csc.models.model import CostWeights, Evidence, FitOptions, LevelPair, Model
 from napari_csc.models.sample import Sample
 
 
-class TwoLevelNumbers(Tuned):
+class TwoLevelNumbers(Hyperparameters):
     # The image is blurred until its deviation is this far out of the noise, to split it in two.
     clear: Sigmas[float] = 6
     # That deviation is taken to be at least this.
@@ -59,7 +59,7 @@ class TwoLevelNumbers(Tuned):
     rounds: Count[int] = 20
 
 
-class TwoLevelTariff(Tariff):
+class TwoLevelCostWeights(CostWeights):
     # Δ is not blurred, so noise makes no false objects for λ to keep out.
     atom: TypicalAreas[ByNoise] = ByNoise(0.02, 0.03)
     # Δ draws the outline exactly, and needs little help from edges.
@@ -70,7 +70,7 @@ class TwoLevelTariff(Tariff):
 class TwoLevel(Model):
     """Δ from two levels. Each subclass is one way to find them."""
 
-    tariff = TwoLevelTariff
+    cost_weights = TwoLevelCostWeights
     exact: ClassVar = True
     takes_levels: ClassVar = True
 
@@ -86,9 +86,9 @@ class TwoLevel(Model):
         """The background's level and the objects', as two rows."""
 
     @classmethod
-    def fit(cls, sample: Sample, brief: Brief) -> Self:
-        model = cls.between(sample, brief.polarity, brief.levels, brief.seed)
-        given = brief.noise
+    def fit(cls, sample: Sample, options: FitOptions) -> Self:
+        model = cls.between(sample, options.polarity, options.levels, options.seed)
+        given = options.noise
         model.noise = rounded(pixel_noise(model.height(sample.values))) if given is None else given
         return model
 

@@ -6,7 +6,7 @@ from napari_csc.base import limits
 from napari_csc.base.arrays import FloatArray, IntArray, Shape
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.base.tuning import Count, Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Share
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import grid_centres
 from napari_csc.dictionary.sampling import FAVOURED, Sampler
@@ -14,7 +14,7 @@ from napari_csc.modes.mode import Plan
 from napari_csc.solvers import Program, solve_program
 
 
-class CentreNumbers(Tuned):
+class CentreNumbers(Hyperparameters):
     # A grid's step is this much of a pose's diameter, if no stride is given.
     stride: Share[float] = 0.25
     # Refining counts the choices of this many sampled dictionaries.
@@ -62,7 +62,7 @@ def grid_strides(plan: Plan) -> IntArray:
         raise InputError(
             f"There are {len(strides)} strides and {len(scales)} scales. Give one, or one for each."
         )
-    in_cells = np.array(lengths)[:, None] / catalogue.cell / catalogue.steps
+    in_cells = np.array(lengths)[:, None] / catalogue.grid_step / catalogue.steps
     return np.clip(np.rint(in_cells), 1, 2**30).astype(int)
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape, grouped
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import (
-    Cells,
+from napari_csc.base.hyperparameters import (
     Count,
     Factor,
+    GridSteps,
+    Hyperparameters,
     OwnAreas,
     Share,
     Sigmas,
-    Tuned,
     TypicalAreas,
 )
 from napari_csc.dictionary import Dictionary
@@ -37,7 +37,7 @@ from napari_csc.shapes import Family
 from napari_csc.shapes.prototypes import equivalent_diameter
 
 
-class CompositionNumbers(Tuned):
+class CompositionNumbers(Hyperparameters):
     # The scales of a built-in family.
     ladder: Factor[Ladder] = Ladder(0.25, 3.2, 2 ** (1 / 3))
     # λ is at least this much of the smallest atom.
@@ -55,7 +55,7 @@ class CompositionNumbers(Tuned):
     # And be the best within this much of its pose's diameter.
     apart: Share[float] = 0.45
     # Peaks are first looked for on one row and column in as many as a pose is times this thick.
-    step: Cells[float] = 4.0
+    step: GridSteps[float] = 4.0
     # Such a slender pose gets no peaks either if it spans this many times the image.
     longest: Factor[float] = 1.0
     # Where Δ shows whole objects and not exact outlines, λ is this much of a typical one.

@@ -11,8 +11,8 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.statistics import cell_noise
-from napari_csc.base.tuning import ByDimension, Count, Pixels, Tuned
+from napari_csc.base.hyperparameters import ByDimension, Count, Hyperparameters, Pixels
+from napari_csc.base.statistics import grid_noise
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, shape_labels
@@ -40,7 +40,7 @@ class Ladder(NamedTuple):
 ONE_SCALE = Ladder(1.0, 1.0, 2.0)
 
 
-class DetailNumbers(Tuned):
+class DetailNumbers(Hyperparameters):
     # Fine detail is a typical object's diameter over this.
     across: Count[ByDimension] = ByDimension(16, 10)
     # A drawn shape has corners to tell it by, and few poses, so it gets more.
@@ -48,7 +48,7 @@ class DetailNumbers(Tuned):
     # Or the thickness of its thickest part over this, if that is finer.
     thick: Count[ByDimension] = ByDimension(5, 4)
     # Cells finer than this would cost much and show nothing new.
-    finest_cell: Pixels[float] = 0.8
+    finest_step: Pixels[float] = 0.8
 
 
 class Resolution(NamedTuple):
@@ -81,7 +81,7 @@ class Plan:
     @property
     def noise(self) -> float:
         """The noise in one cell, over a typical object's contrast."""
-        return cell_noise(self.model.noise, self.catalogue.grid((1,) * self.catalogue.ndim))
+        return grid_noise(self.model.noise, self.catalogue.grid((1,) * self.catalogue.ndim))
 
 
 class Mode(ABC):
@@ -164,12 +164,12 @@ def for_objects(catalogue: Catalogue, model: type[Model]) -> Resolution:
     """The coarsest grid on which the model can tell one object from the next."""
     pixel, scale = catalogue.pixel, catalogue.typical_scale
     thinnest = min(catalogue.families, key=lambda family: family.thickness)
-    cell = model.cell(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
+    cell = model.grid_step(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
     if cell is not None:
         return Resolution((cell if len(pixel) == 2 else model.cube(cell, pixel)) / pixel, cell)
     detail = finest_detail(catalogue)
     # An axis that is coarser than the last is never divided.
-    factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, DetailNumbers.finest_cell))
+    factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, DetailNumbers.finest_step))
     return Resolution(factor, max(detail, pixel[-1] * factor[-1]))
 
 

@@ -8,19 +8,19 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
-from napari_csc.base.statistics import cell_noise
+from napari_csc.base.statistics import grid_noise
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, edge_height, edge_labels, refine
 from napari_csc.models import Evidence, Model, Sample
-from napari_csc.modes.confidence import confidence
 from napari_csc.modes.mode import Ladder, Mode, Plan, Resolution, all_drawn, for_objects
-from napari_csc.modes.object_atoms import object_atoms
-from napari_csc.modes.object_numbers import DrawingNumbers, PlacingNumbers, SizeNumbers
 from napari_csc.modes.parts import Candidates, Chosen
-from napari_csc.modes.traced.atoms import can_trace, is_traceable, traced_atoms
-from napari_csc.modes.traced.outlines import outlined
-from napari_csc.modes.traced.painting import traced_labels
 from napari_csc.shapes import Family
+from napari_csc.sources.confidence import confidence
+from napari_csc.sources.posed.numbers import DrawingNumbers, PlacingNumbers, SizeNumbers
+from napari_csc.sources.posed.placing import object_atoms
+from napari_csc.sources.traced.atoms import can_trace, is_traceable, traced_atoms
+from napari_csc.sources.traced.outlines import outlined
+from napari_csc.sources.traced.painting import traced_labels
 
 
 class Objects(Mode):
@@ -45,7 +45,7 @@ class Objects(Mode):
             return self.ladder(catalogue.families)
         if is_traceable(catalogue, model, placement):
             return SizeNumbers.traced if catalogue.ndim == 2 else SizeNumbers.traced_volumes
-        tuned, noise = SizeNumbers, cell_noise(model.noise, catalogue.grid(sample.shape))
+        tuned, noise = SizeNumbers, grid_noise(model.noise, catalogue.grid(sample.shape))
         least = min(tuned.smallest.at(noise), tuned.smallest_in_noise)
         most = max(tuned.largest, tuned.beyond_box * _widest(model, sample, catalogue.diameter))
         return Ladder(least, most, tuned.step)
@@ -61,7 +61,9 @@ class Objects(Mode):
 
     def price(self, catalogue: Catalogue, model: Model, noise: float) -> float:
         typical = catalogue.typical_size / catalogue.pixel.prod()
-        return (model.tariff.atom.at(noise) + model.tariff.sparse_atom * model.sparseness) * typical
+        return (
+            model.cost_weights.atom.at(noise) + model.cost_weights.sparse_atom * model.sparseness
+        ) * typical
 
     def bounded(self, delta: FloatArray, noise: float) -> FloatArray:
         most = 1 + PlacingNumbers.clip * noise
@@ -86,7 +88,7 @@ class Objects(Mode):
         if can_trace(plan):
             return traced_labels(chosen, evidence, plan.lesson.fullness)
         tuned, pixel = DrawingNumbers, plan.catalogue.pixel
-        filters = Filters(pixel / plan.catalogue.cell)
+        filters = Filters(pixel / plan.catalogue.grid_step)
         blur = tuned.blur.blur(plan.noise) * (1 + tuned.sparse_blur * plan.model.sparseness)
         height = filters.blur(evidence.detail, blur)
         stiffness, (_, atoms, vouched, _) = tuned.stiffness.at(plan.noise), chosen

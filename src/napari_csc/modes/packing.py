@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import OwnAreas, Share, Tuned
+from napari_csc.base.hyperparameters import Hyperparameters, OwnAreas, Share
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.models import Evidence, Model
@@ -15,7 +15,7 @@ from napari_csc.modes.parts import Candidates
 from napari_csc.shapes import Family
 
 
-class PackingNumbers(Tuned):
+class PackingNumbers(Hyperparameters):
     # λ is this much of the smallest piece.
     price: OwnAreas[float] = 0.05
     # This much of a piece may stick out of the container.

@@ -12,9 +12,9 @@ from skimage.morphology import convex_hull_image
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
 from napari_csc.labels import Atoms, measure
 from napari_csc.labels.atoms import OUTLINE_POINTS, no_outlines
-from napari_csc.modes.traced.outlines import bent_outline
 from napari_csc.result.result import Result
 from napari_csc.shapes import Form
+from napari_csc.sources.traced.outlines import bent_outline
 from napari_csc.stages.frames import edge_of, region_in
 
 

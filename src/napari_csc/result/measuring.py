@@ -49,7 +49,7 @@ def _in_blocks(
 ) -> pd.DataFrame:
     """``measure`` takes some objects, with the pixels and the nuclei around them."""
     layout, plain, tables = result.layout, result.layout.of_labels(), []
-    low, high = result.shapes.boxes(layout.frame_shape, layout.pixel, margin=1.0)
+    low, high = result.boxes()
     around = reach(high - low, layout.pixel, result.recipe)
     low, high = np.maximum(low - around, 0), np.minimum(high + around, layout.frame_shape)
     # A table with no rows gets the columns too.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_csc.base.arrays import BoolArray, IntArray, Window
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.errors import InputError
 from napari_csc.labels import Atoms
 from napari_csc.modes import Mode, mode_named
@@ -216,6 +216,15 @@ class Result:
         alpha = self.solution.alpha
         solution = replace(self.solution, alpha=alpha[alpha != 0], relief=None, prices=None)
         return replace(self, labels=np.empty(0, np.int32), solution=solution, workings=None)
+
+    @property
+    def centres(self) -> FloatArray:
+        """Each row's, from the first pixel of the labels."""
+        return self.shapes.centre
+
+    def boxes(self) -> tuple[IntArray, IntArray]:
+        """The corners of a box in its frame that holds each row's label."""
+        return self.shapes.boxes(self.layout.frame_shape, self.layout.pixel, margin=1.0)
 
     def frame_numbers(self) -> IntArray:
         return self.atoms["t"].to_numpy() if "t" in self.atoms else np.zeros(len(self.atoms), int)

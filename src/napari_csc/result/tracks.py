@@ -56,7 +56,7 @@ def _linked(result: Result, frames: Iterable[int], watch: Watch) -> tuple[Result
     rows = np.flatnonzero(result.atoms["sign"] > 0)
     table = result.atoms.iloc[rows]
     track, parent = table[["track", "parent"]].fillna(0).to_numpy(int).T
-    objects = _objects(table, result.shapes.centre[rows], result.layout)
+    objects = _objects(table, result.centres[rows], result.layout)
     times, given = _timeline(result).times, _given(result, table)
     links = linked(objects, frames, links_of(track, parent), given, watch, times)
     columns = np.zeros((2, len(result.atoms)), int)

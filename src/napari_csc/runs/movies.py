@@ -11,8 +11,8 @@ from scipy import ndimage
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.base.grid import Grid
+from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Share
 from napari_csc.base.statistics import rounded
-from napari_csc.base.tuning import Count, Factor, Share, Tuned
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.stages.frames import Findings, Frame, Taken
@@ -20,7 +20,7 @@ from napari_csc.stages.prepare import prepare
 from napari_csc.stages.survey import survey
 
 
-class MovieNumbers(Tuned):
+class MovieNumbers(Hyperparameters):
     # This many frames are surveyed, evenly spread.
     surveyed: Count[int] = 9
     # Diameters within this factor of each other are one.

@@ -10,7 +10,7 @@ from napari_csc.pipeline import answer
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.filters import NO_FILTERS, NO_FINISH, NO_MEASURING
 from napari_csc.result import Result, Workings
-from napari_csc.stages.frames import Field, Taken
+from napari_csc.stages.frames import ImageWindow, Taken
 from napari_csc.stages.settle import budget_of
 from napari_csc.stages.solve import Earlier
 
@@ -27,7 +27,7 @@ _AFTER_THE_PROBLEM |= NO_FILTERS | NO_MEASURING | NO_FINISH
 
 
 def answer_again(
-    start: Result, field: Field, recipe: Recipe, watch: Watch, taken: Taken | None
+    start: Result, field: ImageWindow, recipe: Recipe, watch: Watch, taken: Taken | None
 ) -> Result | None:
     """The result from ``start``'s dictionary and solution; None if its problem was another."""
     if start.workings is None or not _is_same_problem(start.workings, field, recipe):
@@ -39,7 +39,7 @@ def answer_again(
     return answer(replace(problem, plan=plan), recipe, watch, earlier, taken)
 
 
-def _is_same_problem(workings: Workings, field: Field, recipe: Recipe) -> bool:
+def _is_same_problem(workings: Workings, field: ImageWindow, recipe: Recipe) -> bool:
     asked, pixels = workings.asked, workings.problem.field.pixels
     if asked.replace(**_AFTER_THE_PROBLEM) != recipe.replace(**_AFTER_THE_PROBLEM):
         return False

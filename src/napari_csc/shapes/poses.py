@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from napari_csc.base import limits
 from napari_csc.base.arrays import BoolArray, FloatArray, grouped
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import ByDimension, Count, Factor, Share, Tuned
+from napari_csc.base.hyperparameters import ByDimension, Count, Factor, Hyperparameters, Share
 from napari_csc.shapes.families import Family, require_prototype_size
 from napari_csc.shapes.prototypes import Mask, Prototype
 
@@ -19,7 +19,7 @@ ON_BOUNDARY = -1e-7
 _PIXELS_AT_ONCE = 2**16
 
 
-class PoseNumbers(Tuned):
+class PoseNumbers(Hyperparameters):
     # Orientations are added until every other one has this IoU with one of them.
     close_enough: Share[ByDimension] = ByDimension(0.78, 0.7)
     # A flat mask cannot stretch to make up for a turn, and has few poses, so it needs this more.

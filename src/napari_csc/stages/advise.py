@@ -8,22 +8,22 @@ import pandas as pd
 from scipy import ndimage
 
 from napari_csc.base.arrays import Array
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share, Sigmas
 from napari_csc.base.statistics import pixel_noise, rounded
-from napari_csc.base.tuning import Factor, Share, Sigmas, Tuned
 from napari_csc.modes import Plan
-from napari_csc.modes.traced.atoms import can_trace
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.recipe.titles import TITLES, titled
 from napari_csc.recipe.units import in_pixels, is_length
 from napari_csc.solvers import Solution
+from napari_csc.sources.traced.atoms import can_trace
 from napari_csc.stages.problem import Choice
 from napari_csc.stages.solve import is_fitting_noise
 
 DOUBT = "This result is probably wrong"
 
 
-class DoubtNumbers(Tuned):
+class DoubtNumbers(Hyperparameters):
     # A result is doubted if its objects' mean confidence is under this.
     least_confidence: Share[float] = 0.74
     # The dimmer objects are lost unless the mean over a typical one is this far out of the noise.

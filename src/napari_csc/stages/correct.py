@@ -9,23 +9,23 @@ from scipy.spatial import KDTree
 from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.base.tuning import Cells, Diameters, Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Diameters, Factor, GridSteps, Hyperparameters, Share
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import grid_centres
 from napari_csc.labels.cutting import cut_among
 from napari_csc.modes import Candidates, Plan
-from napari_csc.modes.traced.atoms import can_trace, with_parts
 from napari_csc.recipe.titles import titled
 from napari_csc.solvers import Program, Selection, solve_program, whole_atoms
+from napari_csc.sources.traced.atoms import can_trace, with_parts
 from napari_csc.stages.frames import Clicks
 from napari_csc.stages.problem import Choice, Problem
 
 
-class ClickNumbers(Tuned):
+class ClickNumbers(Hyperparameters):
     # A required object is centred within this distance of its click.
     aim: Diameters[float] = 0.15
     # And within this.
-    aim_cells: Cells[float] = 2
+    aim_cells: GridSteps[float] = 2
     # Its size is within this factor of the typical one.
     size_range: Factor[float] = float(np.exp(0.36))
     # A click on no shape forbids the nearest object within this distance.
@@ -49,7 +49,9 @@ def correct(choice: Choice, clicks: Clicks, taken: IntArray | None, watch: Watch
     """
     plan, grid = choice.problem.plan, choice.problem.grid
     forbidden, required = (
-        np.unique(np.clip(np.rint(grid.cells(p)), 0, np.array(grid.shape) - 1).astype(int), axis=0)
+        np.unique(
+            np.clip(np.rint(grid.coordinates(p)), 0, np.array(grid.shape) - 1).astype(int), axis=0
+        )
         for p in clicks
     )
     if len(required) > plan.budget.tau:
@@ -199,7 +201,7 @@ def _with_atoms_at(problem: Problem, cells: IntArray) -> Problem:
     oddness = np.abs(np.log(offered.scale / catalogue.typical_scale))
     oddness[~np.isin(offered.scale, catalogue.scales)] = np.inf
     poses = np.flatnonzero(oddness <= oddness.min() + np.log(tuned.size_range)).astype(np.int32)
-    aim = min(tuned.aim * catalogue.diameter, tuned.aim_cells * catalogue.cell)
+    aim = min(tuned.aim * catalogue.diameter, tuned.aim_cells * catalogue.grid_step)
     step = np.rint(aim / problem.grid.spacing).astype(int)
     around = (grid_centres((3,) * len(step), np.ones_like(step)) - 1) * step
     centres = np.unique((cells[:, None] + around).reshape(-1, len(step)), axis=0).astype(np.int32)

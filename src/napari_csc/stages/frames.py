@@ -23,7 +23,7 @@ class Taken(NamedTuple):
     pixels: IntArray
     numbers: IntArray
 
-    def on(self, field: "Field") -> IntArray | None:
+    def on(self, field: "ImageWindow") -> IntArray | None:
         """The numbers as an image; None if the field has none."""
         numbers, pixels = np.zeros(field.pixels.shape[:-1], np.int32), self.pixels - field.origin
         inside = np.all((pixels >= 0) & (pixels < numbers.shape), axis=1)
@@ -54,13 +54,13 @@ class Frame:
     def read(self, window: Window | None = None) -> Array:
         return self.layout.read(self.image, self.number, window)
 
-    def field(self, recipe: Recipe) -> "Field":
+    def field(self, recipe: Recipe) -> "ImageWindow":
         """All of it, in memory."""
-        return Field.of(self.read(), self.layout, self.number, self.layout.whole, recipe)
+        return ImageWindow.of(self.read(), self.layout, self.number, self.layout.whole, recipe)
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
+class ImageWindow:
     """The pixels of one window of a frame, with their channels last, and the region on them."""
 
     pixels: Array
@@ -72,7 +72,7 @@ class Field:
     @classmethod
     def of(
         cls, pixels: Array, layout: Layout, frame: int, window: Window, recipe: Recipe
-    ) -> "Field":
+    ) -> "ImageWindow":
         # A copy, so that a later run can tell whether the caller's image has changed.
         return cls(np.array(pixels), layout, frame, window, region_in(recipe, layout, window))
 
@@ -99,7 +99,7 @@ class Clicks(NamedTuple):
     require: FloatArray
 
     @classmethod
-    def on(cls, field: Field, recipe: Recipe) -> "Clicks":
+    def on(cls, field: ImageWindow, recipe: Recipe) -> "Clicks":
         return cls(*(_points_on(field, recipe, name) for name in cls._fields))
 
 
@@ -129,7 +129,7 @@ def edge_of(region: BoolArray) -> BoolArray:
     return np.asarray(ndimage.binary_dilation(~region))
 
 
-def _points_on(field: Field, recipe: Recipe, name: str) -> FloatArray:
+def _points_on(field: ImageWindow, recipe: Recipe, name: str) -> FloatArray:
     layout, frame, window = field.layout, field.frame, field.window
     points, timed = getattr(recipe, name), layout.time_axis is not None
     axes = "t" * timed + "zyx"[-len(layout.space) :]

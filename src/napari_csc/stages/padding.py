@@ -3,10 +3,10 @@
 import numpy as np
 
 from napari_csc.base.arrays import Array, Window
-from napari_csc.base.tuning import Share, Tuned
+from napari_csc.base.hyperparameters import Hyperparameters, Share
 
 
-class PaddingNumbers(Tuned):
+class PaddingNumbers(Hyperparameters):
     # Margins are padding if at most this much of the picture's edge has their value.
     alike: Share[float] = 0.05
     # And if at least this much of it differs from pixel to pixel, as a camera's pixels do.

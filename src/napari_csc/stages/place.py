@@ -1,15 +1,15 @@
 """Put the plan's shapes on the evidence, within the region and the picture."""
 
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Share, Tuned
+from napari_csc.base.hyperparameters import Hyperparameters, Share
 from napari_csc.models import Evidence
 from napari_csc.modes import Candidates, Plan
-from napari_csc.modes.traced.atoms import can_trace
-from napari_csc.stages.frames import Field
+from napari_csc.sources.traced.atoms import can_trace
+from napari_csc.stages.frames import ImageWindow
 from napari_csc.stages.weigh import grid_of
 
 
-class PlaceNumbers(Tuned):
+class PlaceNumbers(Hyperparameters):
     # An object that padding cuts is seen with its mirror image, so this much of it may lie there.
     in_padding: Share[float] = 0.65
     # A traced object that the region cuts is kept, as one at the border is, with this much outside.
@@ -17,7 +17,7 @@ class PlaceNumbers(Tuned):
 
 
 def place(
-    plan: Plan, field: Field, evidence: Evidence, watch: Watch
+    plan: Plan, field: ImageWindow, evidence: Evidence, watch: Watch
 ) -> tuple[Evidence, Candidates]:
     candidates = plan.mode.place(plan, evidence, watch)
     if candidates.delta is not None:

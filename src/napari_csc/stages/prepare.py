@@ -11,7 +11,14 @@ from napari_csc.base import limits
 from napari_csc.base.arrays import Array, BoolArray
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.base.tuning import ByDimension, Diameters, Percentile, Pixels, Share, Tuned
+from napari_csc.base.hyperparameters import (
+    ByDimension,
+    Diameters,
+    Hyperparameters,
+    Percentile,
+    Pixels,
+    Share,
+)
 from napari_csc.lesson import Exposure, Lesson
 from napari_csc.lesson.exposure import NEUTRAL
 from napari_csc.lesson.looking import through
@@ -28,7 +35,7 @@ from napari_csc.stages.padding import mirrored, unpadded
 _WINDOWS = {2: (4, 4), 3: (1, 2, 2)}
 
 
-class SampleNumbers(Tuned):
+class SampleNumbers(Hyperparameters):
     # A window's side is at least this.
     side: Pixels[ByDimension] = ByDimension(512, 160)
     # And at least this.

@@ -11,7 +11,7 @@ from napari_csc.labels import Atoms
 from napari_csc.models import Evidence
 from napari_csc.modes import Candidates, Plan
 from napari_csc.solvers import Program, Selection
-from napari_csc.stages.frames import Field
+from napari_csc.stages.frames import ImageWindow
 from napari_csc.stages.weigh import grid_of
 
 
@@ -20,7 +20,7 @@ class Problem:
     """Everything about a field that stays the same when τ, λ or a correction changes."""
 
     plan: Plan
-    field: Field
+    field: ImageWindow
     evidence: Evidence
     candidates: Candidates
 
@@ -41,9 +41,9 @@ class Problem:
         poses = [self.candidates.poses.poses[k] for k in chosen.pose]
         centres = self.grid.positions(chosen.centres)
         for centre, pose in zip(centres, poses, strict=True):
-            centre += pose.shift * catalogue.cell
+            centre += pose.shift * catalogue.grid_step
         atoms = Atoms.of(catalogue.families, poses, centres, signs, weights)
-        return replace(atoms, matrix=atoms.matrix * catalogue.cell)
+        return replace(atoms, matrix=atoms.matrix * catalogue.grid_step)
 
 
 class Choice(NamedTuple):
@@ -58,13 +58,13 @@ class Choice(NamedTuple):
 def program_of(plan: Plan, evidence: Evidence, candidates: Candidates) -> Program:
     budget, positive = plan.budget, not plan.mode.signed
     # Sums over cells are multiplied by this, so that energies count the image's pixels.
-    cell_pixels = float(plan.catalogue.factor.prod())
+    pixels_per_point = float(plan.catalogue.factor.prod())
     return Program(
-        evidence.delta.ravel() * cell_pixels,
+        evidence.delta.ravel() * pixels_per_point,
         candidates.dictionary,
-        budget.lam + candidates.surcharge * cell_pixels,
+        budget.lam + candidates.surcharge * pixels_per_point,
         1.0 if budget.once else budget.tau,
         positive,
-        budget.overlap * cell_pixels * positive,
+        budget.overlap * pixels_per_point * positive,
         candidates.poses.family[candidates.dictionary.pose] if budget.once else None,
     )

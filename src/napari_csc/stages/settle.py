@@ -7,17 +7,17 @@ import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
-from napari_csc.base.statistics import cell_noise, rounded
+from napari_csc.base.statistics import grid_noise, rounded
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.lesson import UNTAUGHT
-from napari_csc.models import Brief, Sample
+from napari_csc.models import FitOptions, Sample
 from napari_csc.modes import Budget, Placement, Plan, Search, mode_named
-from napari_csc.modes.traced.atoms import is_traceable
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import make_families, with_family
 from napari_csc.recipe.units import PIXELS
 from napari_csc.registry import MODELS
 from napari_csc.shapes import Form
+from napari_csc.sources.traced.atoms import is_traceable
 from napari_csc.stages.frames import Findings
 
 
@@ -46,16 +46,16 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
     lesson = (
         recipe.lesson.settled(recipe.diameter or diameter, diameter) if recipe.lesson else UNTAUGHT
     )
-    brief = Brief(
+    options = FitOptions(
         findings.polarity, diameter, any_size, grid, detail, recipe.levels, recipe.noise,
         recipe.seed, recipe.network, mode.counts_objects, watch,
     )  # fmt: skip
-    model = kind.fit(sample, brief)
+    model = kind.fit(sample, options)
     if recipe.scales is None:
         ladder = mode.fitted_ladder(catalogue, model, sample, placement)
         catalogue = replace(catalogue, scales=ladder.scales(families, diameter))
 
-    usual_price = mode.price(catalogue, model, cell_noise(model.noise, grid))
+    usual_price = mode.price(catalogue, model, grid_noise(model.noise, grid))
     usual_price = rounded(usual_price / 2**lesson.eagerness)
     return Plan(
         mode=mode,

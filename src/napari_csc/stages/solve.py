@@ -7,14 +7,14 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Contrasts, Count, Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Contrasts, Count, Factor, Hyperparameters, Share
 from napari_csc.modes import Budget, Plan
 from napari_csc.modes.composition import noise_price
 from napari_csc.solvers import Solution, solve_program, whole_atoms
 from napari_csc.stages.problem import Choice, Problem
 
 
-class HazeNumbers(Tuned):
+class HazeNumbers(Hyperparameters):
     """Spare budget is spread over noise as a haze of thin weights, each on a few lucky pixels."""
 
     # That needs this much noise in a cell.

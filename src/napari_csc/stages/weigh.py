@@ -8,18 +8,18 @@ from napari_csc.base.grid import Grid
 from napari_csc.lesson.looking import through
 from napari_csc.models import Evidence
 from napari_csc.modes import Plan
-from napari_csc.stages.frames import Field
+from napari_csc.stages.frames import ImageWindow
 from napari_csc.stages.padding import mirrored
 from napari_csc.stages.prepare import fill_missing
 
 
-def weigh(plan: Plan, field: Field, watch: Watch) -> Evidence:
+def weigh(plan: Plan, field: ImageWindow, watch: Watch) -> Evidence:
     """Padding is weighed as a mirror of the picture, so that its edge is no evidence."""
     pixels = mirrored(_shown(plan, field, watch), field.picture)
     return weigh_pixels(plan, pixels, grid_of(plan, field), watch)
 
 
-def _shown(plan: Plan, field: Field, watch: Watch) -> Array:
+def _shown(plan: Plan, field: ImageWindow, watch: Watch) -> Array:
     """The plan's channels, or the picture that its lesson makes of them."""
     lesson, catalogue = plan.lesson, plan.catalogue
     if lesson.lens is None:
@@ -30,7 +30,7 @@ def _shown(plan: Plan, field: Field, watch: Watch) -> Array:
     return picture if missing is None else np.where(missing[..., None], np.nan, picture)
 
 
-def grid_of(plan: Plan, field: Field) -> Grid:
+def grid_of(plan: Plan, field: ImageWindow) -> Grid:
     return plan.catalogue.grid(field.pixels.shape[:-1], field.origin)
 
 

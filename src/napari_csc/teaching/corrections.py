@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_csc.base.arrays import Array, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Count, Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Share
 from napari_csc.lesson import Exposure
 from napari_csc.lesson.kinds import nearest, traits_of
 from napari_csc.lesson.tables import NO_ROWS
@@ -14,13 +14,13 @@ from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.crop import Crop
 from napari_csc.runs.segment import segment_frame
-from napari_csc.stages.frames import Clicks, Field, Frame
+from napari_csc.stages.frames import Clicks, Frame, ImageWindow
 from napari_csc.stages.prepare import distinct_channels, fill_missing
 from napari_csc.teaching.marks import Mark, Marked, parts_of
 from napari_csc.teaching.scenes import local, windows_around
 
 
-class CorrectionNumbers(Tuned):
+class CorrectionNumbers(Hyperparameters):
     # So that one odd object does not set the size, this many that were left alone are examples too.
     presumed: Count[int] = 6
     # Those are drawn from this many times as many of the surest.
@@ -44,7 +44,7 @@ def with_corrections(marked: Marked, watch: Watch) -> Marked:
     for frame in sorted({mark.frame for mark in marks}):
         places = [mark.pixels for mark in marks if mark.frame == frame and len(mark.pixels)]
         for window in windows_around(places, layout, recipe.diameter or 0.0):
-            field = Field.of(
+            field = ImageWindow.of(
                 layout.read(marked.image, frame, window), layout, frame, window, recipe
             )
             own = [m for m in marked.examples + marked.strokes if m.frame == frame]
@@ -61,7 +61,7 @@ def with_corrections(marked: Marked, watch: Watch) -> Marked:
 
 
 def _on_field(
-    field: Field, recipe: Recipe, marks: list[Mark], strokes: list[Mark], watch: Watch
+    field: ImageWindow, recipe: Recipe, marks: list[Mark], strokes: list[Mark], watch: Watch
 ) -> tuple[list[Mark], list[Mark]]:
     pixel, corner, clicks = field.layout.pixel, field.origin, Clicks.on(field, recipe)
     recipe = local(recipe, pixel)

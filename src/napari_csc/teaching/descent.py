@@ -5,8 +5,8 @@ from threadpoolctl import ThreadpoolController
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.cores import side_by_side
-from napari_csc.base.tuning import Cells, Count, Factor, Share, Tuned
-from napari_csc.lesson import Tuning
+from napari_csc.base.hyperparameters import Count, Factor, GridSteps, Hyperparameters, Share
+from napari_csc.lesson import WeightDelta
 from napari_csc.models.backprop import Layer, forward
 from napari_csc.models.inputs import OTHER_STAINS, STAINS
 from napari_csc.models.network import Network, logistic, parameters
@@ -18,11 +18,11 @@ _MAPS, _ROWS = len(IMPORTANCE), len(Rows._fields)
 _PARTS = 2
 
 
-class DescentNumbers(Tuned):
+class DescentNumbers(Hyperparameters):
     # Each part of a batch has this many crops.
     crops: Count[int] = 3
     # Of this side.
-    side: Cells[int] = 64
+    side: GridSteps[int] = 64
     # The deviation of the noise that is added to their inputs.
     noise: Factor[float] = 0.05
     # A cell that no mark speaks of weighs this much.
@@ -69,11 +69,11 @@ class Descent:
             weights -= np.float32(rate * self._sizes[n]) * momentum / (np.sqrt(squares) + 1e-12)
             average += tuned.newest[2] * (weights - average)
 
-    def tuning(self) -> Tuning:
+    def tuning(self) -> WeightDelta:
         """That of the running mean of the weights, which is steadier than the last."""
         means = (w if w.ndim == 1 else w.transpose(3, 2, 0, 1) for *_, w in self._means)
         changes = [w - old for w, old in zip(means, parameters(self._name).values(), strict=True)]
-        return Tuning.of(self._channels, np.concatenate(changes, axis=None))
+        return WeightDelta.of(self._channels, np.concatenate(changes, axis=None))
 
     def _places_of(self, holds_out: bool) -> list[IntArray]:
         """Rows of a view's number and a cell: those on examples, and those on any mark."""

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from napari_csc.base.arrays import FloatArray
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share
 from napari_csc.base.statistics import rounded
-from napari_csc.base.tuning import Factor, Share, Tuned
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 from napari_csc.teaching.scenes import Example, Scene
 
 
-class ExampleNumbers(Tuned):
+class ExampleNumbers(Hyperparameters):
     # An image's own typical size may differ from the examples' by this.
     leeway: Factor[float] = 1.7
     # Examples are rods from this length along the centre line over their thickness.

@@ -6,18 +6,18 @@ from scipy.special import expit
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share
 from napari_csc.models.general import General
-from napari_csc.modes.traced.atoms import scorer_of, worm_length
-from napari_csc.modes.traced.candidates import traced
-from napari_csc.modes.traced.scorer import compared, opinions
+from napari_csc.sources.traced.atoms import scorer_of, worm_length
+from napari_csc.sources.traced.candidates import traced
+from napari_csc.sources.traced.scorer import compared, logits_and_features
 from napari_csc.stages.problem import Problem
 from napari_csc.teaching.scenes import Scene
 
 _NEWTON_STEPS = 8
 
 
-class RefitNumbers(Tuned):
+class RefitNumbers(Hyperparameters):
     # A candidate counts if this much of it is marked.
     marked: Share[float] = 0.4
     # The weight decay, in candidates.
@@ -39,15 +39,17 @@ def refitted(scenes: list[Scene], problems: list[Problem], watch: Watch) -> Floa
 
 
 def _candidates(scene: Scene, problem: Problem, watch: Watch) -> tuple[FloatArray, FloatArray]:
-    """The scorer's `opinions` of those that the marks speak of, and their IoUs with examples."""
+    """The scorer's outputs and inputs for the marked candidates, and their IoUs with examples."""
     plan, predictions, grid = problem.plan, problem.evidence.predictions, problem.grid
     assert isinstance(plan.model, General)
-    families, scale = plan.catalogue.families_in_cells, plan.catalogue.typical_scale
+    families, scale = plan.catalogue.families_on_grid, plan.catalogue.typical_scale
     found = traced(predictions, worm_length(families, scale), watch)
     comparisons = compared(found, predictions[0], families[0], scale, plan.model.typical)
     labels, masks = grid.nearest(scene.labels), found.masks
     marked = masks.sums((labels > 0) | grid.nearest(scene.strokes))
     known = np.flatnonzero(marked > RefitNumbers.marked * masks.areas)
     examples = sparse.csr_array((labels.ravel() > 0, (labels.ravel(), np.arange(labels.size))))
-    shown = opinions(found.measurements.features[known], comparisons[known], scorer_of(plan))
+    shown = logits_and_features(
+        found.measurements.features[known], comparisons[known], scorer_of(plan)
+    )
     return shown, masks.subset(known).best_ious(examples * 1.0, labels.shape[-1])

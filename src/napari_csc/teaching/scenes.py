@@ -10,7 +10,15 @@ import numpy as np
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape, Window
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.base.tuning import ByDimension, Count, Diameters, Factor, Pixels, Share, Tuned
+from napari_csc.base.hyperparameters import (
+    ByDimension,
+    Count,
+    Diameters,
+    Factor,
+    Hyperparameters,
+    Pixels,
+    Share,
+)
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.channels import order_like
@@ -20,7 +28,7 @@ from napari_csc.stages.prepare import distinct_channels, fill_missing
 from napari_csc.teaching.marks import Mark, Marked, usable
 
 
-class SceneNumbers(Tuned):
+class SceneNumbers(Hyperparameters):
     # A window's side is at least this.
     side: Pixels[ByDimension] = ByDimension(384, 96)
     # And at least this.

@@ -4,14 +4,14 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from napari_csc.base.arrays import BoolArray, FloatArray
-from napari_csc.base.tuning import Count, Factor, Percentile, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Percentile, Share
 from napari_csc.lesson.kinds import distances, nearest, resized, trait_count, traits_of, whole
 from napari_csc.teaching.pupil import Pupil
 from napari_csc.teaching.scenes import showing
 from napari_csc.teaching.trials import Trial
 
 
-class KindNumbers(Tuned):
+class KindNumbers(Hyperparameters):
     """Distances are in the steps of `napari_csc.lesson.kinds`."""
 
     # Objects are of one kind if a chain of steps no longer than this joins them.

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Count, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Hyperparameters, Share
 from napari_csc.lesson.lesson import Check
 from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
@@ -34,7 +34,7 @@ PARTED = (
 )
 
 
-class StepNumbers(Tuned):
+class StepNumbers(Hyperparameters):
     # Outlines and labels agree no better than this score, however long the network is trained.
     faithful: Share[float] = 0.9
     # It is trained if the score is under that by this, over the root of the number of examples.

@@ -9,13 +9,13 @@ import numpy as np
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
-from napari_csc.base.tuning import Share, Tuned
-from napari_csc.modes.traced.atoms import can_trace
+from napari_csc.base.hyperparameters import Hyperparameters, Share
 from napari_csc.pipeline import answer
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
 from napari_csc.runs.segment import segment_frame
+from napari_csc.sources.traced.atoms import can_trace
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.place import place
 from napari_csc.stages.problem import Problem
@@ -23,7 +23,7 @@ from napari_csc.teaching.prices import refitted
 from napari_csc.teaching.scenes import Scene, local, showing
 
 
-class GradeNumbers(Tuned):
+class GradeNumbers(Hyperparameters):
     # An example is given back by a label whose IoU with it is at least this.
     match: Share[float] = 0.5
     # An object is struck out if strokes cover this much of it.
@@ -77,7 +77,9 @@ def _struck(scene: Scene, result: Result, sizes: IntArray) -> BoolArray:
     under = np.bincount(labels[scene.strokes], minlength=len(sizes))
     struck = under > tuned.struck * sizes
     widths = result.atoms["width" if labels.ndim == 2 else "thickness"].to_numpy()
-    low, high = result.shapes.boxes(labels.shape, scene.pixel, margin=0.5)
+    low, high = result.boxes()
+    # The core is found by an erosion, which must see the background around the label.
+    low, high = np.maximum(low - 1, 0), high + 1
     for row in np.flatnonzero(((under > 0) & ~struck)[1:]):
         box = tuple(map(slice, low[row], high[row]))
         core = Filters(scene.pixel).lowest(labels[box] == row + 1, tuned.core * widths[row])

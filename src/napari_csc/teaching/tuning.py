@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_csc.base.control import Progress, Watch
 from napari_csc.base.errors import Cancelled
-from napari_csc.base.tuning import Count, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Hyperparameters, Share
 from napari_csc.lesson.lesson import Check
 from napari_csc.models.general import General
 from napari_csc.models.inputs import STAINS
@@ -20,7 +20,7 @@ from napari_csc.teaching.trials import Trial, repriced, with_learned
 from napari_csc.teaching.views import views
 
 
-class TuningNumbers(Tuned):
+class TuningNumbers(Hyperparameters):
     # The held-out marks are checked after this many steps.
     checked: Count[tuple[int, ...]] = (50, 130)
     # Training then goes on with all marks, until this many.
@@ -66,10 +66,10 @@ def _start(pupil: Pupil, shaped: Trial) -> tuple[Recipe, Descent]:
     recipe = pupil.choosing(shaped.recipe, model="general", polarity="auto").replace(weights=NEWEST)
     recipe = pupil.choosing(recipe, prototypes="cell") if outlines.family == "ring" else recipe
     family = min(make_families(recipe, pixel, recipe.diameter or 0), key=lambda f: f.thickness)
-    cell = General.cell(family.diameter, family.filled_thickness, pixel[-1])
+    cell = General.grid_step(family.diameter, family.filled_thickness, pixel[-1])
     # Cells with processes are far thinner than their family is, and need finer cells.
     thickness = min(family.filled_thickness, family.diameter * outlines.stoutness)
-    finer = General.cell(family.diameter, thickness, pixel[-1])
+    finer = General.grid_step(family.diameter, thickness, pixel[-1])
     recipe = with_learned(
         recipe, weights=NEWEST, leeway=1.0, fullness=0.0, zoom=min(cell / finer, 8)
     )

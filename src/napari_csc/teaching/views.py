@@ -13,23 +13,23 @@ from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import Cells, Count, Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Factor, GridSteps, Hyperparameters, Share
 from napari_csc.models.inputs import inputs
 from napari_csc.models.network import USUAL_THICKNESS, Network, predict_maps
-from napari_csc.models.prediction import on_cells
+from napari_csc.models.prediction import on_grid
 from napari_csc.models.sample import Range
 from napari_csc.models.targets import emphasis, targets
 from napari_csc.stages.prepare import without_spikes
 from napari_csc.teaching.scenes import Scene
 
 
-class ViewNumbers(Tuned):
+class ViewNumbers(Hyperparameters):
     # The network is shown the scenes at these multiples of the usual cell.
     zooms: Factor[tuple[float, ...]] = (1, 0.78, 1.28)
     # There are at most this many views, unless that would leave a scene out.
     most: Count[int] = 18
     # An outline says that no object lies this far outside it, except where a neighbour was found.
-    around: Cells[float] = 3
+    around: GridSteps[float] = 3
     # A found object is a neighbour if less than this much of it is in examples.
     neighbour: Share[float] = 0.4
 
@@ -101,7 +101,7 @@ def _view(
     plane: _Plane, cell: float, network: Network, are_worms: bool, is_guide: bool
 ) -> FloatArray:
     grid = Grid.whole(plane.labels.shape, plane.pixel, cell / plane.pixel)
-    cells, edge = on_cells(plane.shown, grid, True), grid.resample(plane.edge / cell)
+    cells, edge = on_grid(plane.shown, grid, True), grid.resample(plane.edge / cell)
     labels, strokes, neighbours, held_out = map(grid.nearest, plane[3:])
     radii = np.ones(labels.max() + 1, np.float32)
     np.maximum.at(radii, labels.ravel(), edge.ravel())

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from napari_csc.base.arrays import FloatArray, IntArray
-from napari_csc.base.tuning import Count, Diameters, Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Diameters, Factor, Hyperparameters, Share
 from napari_csc.tracking.motion import Motion, Objects, Stage, spread
 
 # An object is followed over this many frames at most, and so may be missed in one fewer.
 LONGEST = 3
 
 
-class EventNumbers(Tuned):
+class EventNumbers(Hyperparameters):
     # An object may go on as any of this many that are nearest to where it is expected.
     rivals: Count[int] = 5
     # The degrees of freedom of Student's t, by which steps and changes are judged.

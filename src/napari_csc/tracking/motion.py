@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
-from napari_csc.base.tuning import Count, Diameters, Factor, Power, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Diameters, Factor, Hyperparameters, Power, Share
 
 # The stage's drift is voted on by this many objects, each for this many of the next frame.
 _VOTERS, _BALLOTS = 150, 150
@@ -17,7 +17,7 @@ _VOTERS, _BALLOTS = 150, 150
 _FEWEST = 4
 
 
-class MotionNumbers(Tuned):
+class MotionNumbers(Hyperparameters):
     # The stage has moved if the votes for that exceed those for rest by this.
     drifted: Factor[float] = 1.5
     # Frames continue each other if this share of objects has a successor nearer than a quarter

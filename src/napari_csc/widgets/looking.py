@@ -16,7 +16,7 @@ def look_at(session: Session, row: int, closely: bool = False) -> None:
     if session.objects is not None:
         session.objects.selected_label = int(result.atoms["label"].iat[row])
     length = result.atoms["length"].iat[row] if closely else None
-    look_there(session, result.shapes.centre[row], result.frame_numbers()[row], length)
+    look_there(session, result.centres[row], result.frame_numbers()[row], length)
 
 
 def look_there(session: Session, position: FloatArray, frame: int, length: float | None) -> None:

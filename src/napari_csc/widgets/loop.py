@@ -125,7 +125,7 @@ class Loop:
         """The one with the most objects that are expected to be wrong."""
         session, run = self._session, self._session.require_last()
         result, subject = run.result, run.review.subject
-        frames, centres = result.frame_numbers(), result.shapes.centre
+        frames, centres = result.frame_numbers(), result.centres
         whole, approvals = session.subject(), session.examples.approvals(session.image)
         places = zip(
             frames + subject.first_frame,

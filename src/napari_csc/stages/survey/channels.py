@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from napari_csc.base.control import Watch
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share
 from napari_csc.base.statistics import thinned
-from napari_csc.base.tuning import Factor, Share, Tuned
 from napari_csc.models import Sample
 from napari_csc.recipe import Recipe
 from napari_csc.stages.survey.size import Estimate, estimate
@@ -14,7 +14,7 @@ from napari_csc.stages.survey.size import Estimate, estimate
 _NOTHING = Estimate(0.0, "", 0.0, 0.0)
 
 
-class LikelyNumbers(Tuned):
+class LikelyNumbers(Hyperparameters):
     # Channels that all correlate this well are one picture, whose mean has the least noise.
     alike: Share[float] = 0.9
     # Solid objects, such as nuclei, count as this much more IoU than the walls around them.

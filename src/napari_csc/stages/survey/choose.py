@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from napari_csc.base.control import Watch
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Pixels, Share
 from napari_csc.base.statistics import rounded
-from napari_csc.base.tuning import Factor, Pixels, Share, Tuned
 from napari_csc.models import Sample
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
@@ -19,7 +19,7 @@ from napari_csc.stages.survey.polarity import matched_brightness
 from napari_csc.stages.survey.size import Estimate, estimate
 
 
-class SurveyNumbers(Tuned):
+class SurveyNumbers(Hyperparameters):
     # Where atoms are parts and not objects, their diameter is this much of the image's side.
     part_size: Share[float] = 0.25
     # Where no object is found to measure, this is the diameter.

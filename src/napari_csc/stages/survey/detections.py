@@ -7,17 +7,17 @@ from napari_csc.base.arrays import BoolArray, FloatArray, Shape, Window
 from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import Count, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Hyperparameters, Share
 from napari_csc.models import Sample
 from napari_csc.models.network import Network
 from napari_csc.models.prediction import predict
-from napari_csc.modes.traced.features import measured
-from napari_csc.modes.traced.masks import Masks
-from napari_csc.modes.traced.regions import regions
-from napari_csc.modes.traced.scorer import FAMILIES, scored, scorer_name
+from napari_csc.sources.traced.features import measured
+from napari_csc.sources.traced.masks import Masks
+from napari_csc.sources.traced.regions import regions
+from napari_csc.sources.traced.scorer import FAMILIES, scored, scorer_name
 
 
-class DetectionNumbers(Tuned):
+class DetectionNumbers(Hyperparameters):
     # A window is chosen on an image that is reduced to this many cells along the window's side.
     reduced: Count[float] = 56
     # A region counts if its expected IoU is above this.

@@ -5,15 +5,15 @@ from skimage.filters import threshold_otsu
 
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
-from napari_csc.base.statistics import cell_noise
-from napari_csc.base.tuning import (
+from napari_csc.base.hyperparameters import (
     Contrasts,
     Count,
     Diameters,
+    Hyperparameters,
     Share,
     Sigmas,
-    Tuned,
 )
+from napari_csc.base.statistics import grid_noise
 from napari_csc.models import Sample
 from napari_csc.models.two_level import TwoLevel
 from napari_csc.modes import mode_named
@@ -21,7 +21,7 @@ from napari_csc.recipe import Recipe
 from napari_csc.registry import MODELS
 
 
-class LevelNumbers(Tuned):
+class LevelNumbers(Hyperparameters):
     # The light along the border is judged on this many cells a side.
     light_cells: Count[int] = 24
     # It is uneven if it varies by this much of all the cells' range.
@@ -91,7 +91,7 @@ def has_two_levels(sample: Sample, polarity: str, diameter: float) -> bool:
     if filters.lowest(np.pad(side, 1), tuned.giant).any():
         return False
     contrast = objects.mean() - background.mean()
-    ripple = cell_noise(sample.noise, grid) * filters.noise_gain(tuned.blur) / contrast
+    ripple = grid_noise(sample.noise, grid) * filters.noise_gain(tuned.blur) / contrast
     # Crevices between objects darken a few of their cells, so the deviation is taken robustly.
     spread = max(np.ptp(np.percentile(part, [16, 84])) / 2 for part in (background, objects))
     farthest = np.abs(smooth[filters.lowest(~side, tuned.clear)] - background.mean()).max(initial=0)
@@ -108,7 +108,7 @@ def _is_unevenly_lit(sample: Sample) -> bool:
     if len(shape) > 2 or min(shape) < tuned.light_cells:
         return False
     grid = Grid.whole(shape, sample.pixel, np.array(shape) / tuned.light_cells)
-    cells, noise = grid.resample(sample.grey), cell_noise(sample.noise, grid)
+    cells, noise = grid.resample(sample.grey), grid_noise(sample.noise, grid)
     rim = np.r_[cells[0], cells[:, -1], cells[-1, ::-1], cells[::-1, 0]]
     low, high = np.percentile(rim, [10, 90])
     # An object that the border cuts gives two levels there, where light gives all between.

@@ -4,12 +4,12 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.filters import Filters
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Pixels, Share
 from napari_csc.base.statistics import deviation, pixel_noise
-from napari_csc.base.tuning import Factor, Pixels, Share, Tuned
 from napari_csc.models import Sample
 
 
-class NoiseNumbers(Tuned):
+class NoiseNumbers(Hyperparameters):
     # The picture is what is left after this blur.
     blur: Pixels[float] = 2
     # Noise is heavy if its deviation is this much of the picture's range.

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import Count, Diameters, Tuned
+from napari_csc.base.hyperparameters import Count, Diameters, Hyperparameters
 from napari_csc.models import Sample
 
 
-class PolarityNumbers(Tuned):
+class PolarityNumbers(Hyperparameters):
     # The cells across the template's object.
     cells: Count[int] = 9
     # The width of the template, with the background around its object.

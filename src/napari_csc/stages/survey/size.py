@@ -13,25 +13,33 @@ from scipy.spatial.distance import cdist
 from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
+from napari_csc.base.hyperparameters import (
+    Count,
+    Factor,
+    GridSteps,
+    Hyperparameters,
+    Pixels,
+    Power,
+    Share,
+)
 from napari_csc.base.statistics import rounded, weighted_median
-from napari_csc.base.tuning import Cells, Count, Factor, Pixels, Power, Share, Tuned
 from napari_csc.models import Sample
 from napari_csc.models.network import Network
-from napari_csc.modes.traced.scorer import FAMILIES
+from napari_csc.sources.traced.scorer import FAMILIES
 from napari_csc.stages.survey.detections import DetectionNumbers, detections
 
 
-class EstimateNumbers(Tuned):
+class EstimateNumbers(Hyperparameters):
     # The finest zoom has cells of this size.
     finest: Pixels[float] = 0.6
     # The coarsest leaves the image's shorter side this long.
-    least_side: Cells[float] = 20
+    least_side: GridSteps[float] = 20
     # The side of the window that is looked at. With a diameter given, it is half of that.
-    side: Cells[int] = 224
+    side: GridSteps[int] = 224
     # An object of that diameter is then this long. A round one and a worm can both be seen so.
-    across: Cells[float] = 32
+    across: GridSteps[float] = 32
     # The network sees best at this thickness.
-    best_thickness: Cells[float] = 12
+    best_thickness: GridSteps[float] = 12
     # A vote falls off as a Gaussian of this width in the log of the ratio to that.
     zoom_width: Factor[float] = 0.5
     # It grows by this power of how far the object's expected IoU is above the least.

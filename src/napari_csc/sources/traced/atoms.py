@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Factor, Share, Tuned, TypicalAreas
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share, TypicalAreas
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.lesson.tables import NO_ROWS
@@ -14,15 +14,15 @@ from napari_csc.models import Evidence, Model
 from napari_csc.models.general import General
 from napari_csc.modes.mode import Plan
 from napari_csc.modes.parts import Candidates
-from napari_csc.modes.traced.candidates import Traced, traced
-from napari_csc.modes.traced.features import Measurements, measured
-from napari_csc.modes.traced.masks import Masks
-from napari_csc.modes.traced.scorer import compared, scored, scorer_name
 from napari_csc.shapes import Family, Form, Pose, Prototype
 from napari_csc.shapes.prototypes import ball_volume
+from napari_csc.sources.traced.candidates import Traced, traced
+from napari_csc.sources.traced.features import Measurements, measured
+from napari_csc.sources.traced.masks import Masks
+from napari_csc.sources.traced.scorer import compared, scored, scorer_name
 
 
-class TracedNumbers(Tuned):
+class TracedNumbers(Hyperparameters):
     # A candidate pays for itself if its score is above this.
     least_score: Share[float] = 0.46
     # Any stretch of a rod or a worm looks much like a whole one, and so must score this.
@@ -67,7 +67,7 @@ def is_traceable(catalogue: Catalogue, model: Model | type[Model], placement: st
 
 
 def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
-    catalogue, families = plan.catalogue, plan.catalogue.families_in_cells
+    catalogue, families = plan.catalogue, plan.catalogue.families_on_grid
     # Rigid poses are needed only for objects that a user requires, which have about the usual size.
     usual = sorted(catalogue.scales, key=lambda scale: abs(np.log(scale / catalogue.typical_scale)))
     offered = replace(catalogue, scales=tuple(sorted(usual[:3]))).poses
@@ -105,7 +105,7 @@ def traced_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     # Of its gain, an atom earns all at a score of 1, and nothing at the least.
     gain, typical = (
         np.maximum(-atoms.correlate(delta), 0),
-        catalogue.typical_size / catalogue.cell**catalogue.ndim,
+        catalogue.typical_size / catalogue.grid_step**catalogue.ndim,
     )
     most = np.inf if are_slender else TracedNumbers.most_earned * typical
     earned = gain * np.minimum(most / own.area, 1)
@@ -153,7 +153,7 @@ def with_parts(
     measurements = measured(masks, evidence.predictions[0])
     cells = np.rint(measurements.centre)
     new = masks.placed(old.shape, cells.astype(int), old.table)
-    likest = _likest(plan.catalogue.families_in_cells, family, measurements)
+    likest = _likest(plan.catalogue.families_on_grid, family, measurements)
     poses = [
         TracedPose(int(f), *pose, shift)
         for f, pose, shift in zip(family, likest, measurements.centre - cells, strict=True)

@@ -8,7 +8,7 @@ from napari_csc import io
 from napari_csc.base.grid import Grid
 from napari_csc.dictionary import PoseTable
 from napari_csc.layers import segment_layer
-from napari_csc.modes.traced.masks import Masks
+from napari_csc.sources.traced.masks import Masks
 
 ALONG = np.linspace(0, 1, 60)
 # Two that cross, one that is bent through a half turn, and one that waves.

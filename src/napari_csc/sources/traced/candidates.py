@@ -7,20 +7,20 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
-from napari_csc.base.tuning import Cells, Tuned
+from napari_csc.base.hyperparameters import GridSteps, Hyperparameters
 from napari_csc.models.prediction import Prediction
-from napari_csc.modes.traced.features import Measurements, measured
-from napari_csc.modes.traced.masks import Masks
-from napari_csc.modes.traced.paths import POINTS, paths
-from napari_csc.modes.traced.regions import regions
 from napari_csc.shapes.prototypes import equivalent_diameter
+from napari_csc.sources.traced.features import Measurements, measured
+from napari_csc.sources.traced.masks import Masks
+from napari_csc.sources.traced.paths import POINTS, paths
+from napari_csc.sources.traced.regions import regions
 
 
-class CandidateNumbers(Tuned):
+class CandidateNumbers(Hyperparameters):
     # A finer zoom offers only what has a lesser diameter than this on the main one.
-    small: Cells[float] = 7
+    small: GridSteps[float] = 7
     # A coarser one only what has a greater than this.
-    large: Cells[float] = 50
+    large: GridSteps[float] = 50
 
 
 class Traced(NamedTuple):
@@ -70,7 +70,7 @@ def _moved(measurements: Measurements, own: Grid, main: Grid) -> Measurements:
     ratio = own.factor[-1] / main.factor[-1]
     return measurements._replace(
         area=measurements.area * ratio**2,
-        centre=main.cells(own.positions(measurements.centre)),
+        centre=main.coordinates(own.positions(measurements.centre)),
         sides=measurements.sides * ratio,
         thickness=measurements.thickness * ratio,
     )

@@ -8,20 +8,20 @@ from skimage.graph import MCP_Geometric
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.tuning import Cells, Factor, Tuned
+from napari_csc.base.hyperparameters import Factor, GridSteps, Hyperparameters
 from napari_csc.dictionary import Dictionary
 from napari_csc.labels import Atoms
 from napari_csc.labels.atoms import OUTLINE_POINTS
 from napari_csc.modes.parts import Chosen
-from napari_csc.modes.traced.atoms import TracedPose
 from napari_csc.shapes import Form
+from napari_csc.sources.traced.atoms import TracedPose
 
 
-class OutlineNumbers(Tuned):
+class OutlineNumbers(Hyperparameters):
     # A rod is bent if its moments make it this many times wider than its thickest part.
     bent: Factor[float] = 1.3
     # The blur of a centre line.
-    blur: Cells[float] = 3
+    blur: GridSteps[float] = 3
     # Where two worms meet, each is at most this many times its usual width.
     widest: Factor[float] = 1.25
 
@@ -35,7 +35,7 @@ def outlined(chosen: Chosen, watch: Watch) -> Atoms:
             continue
         mask, corner = _mask(dictionary, n)
         if form is Form.FREE:
-            outline = _around(mask, chosen.grid.cells(atoms.centre[n]) - corner)
+            outline = _around(mask, chosen.grid.coordinates(atoms.centre[n]) - corner)
         elif pose.spine is not None:
             outline = _along(mask, pose.spine[:, :2] - corner)
         else:

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import expit, logit
 
 from napari_csc.base.arrays import FloatArray
-from napari_csc.base.tuning import Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share
 from napari_csc.models import Evidence
 from napari_csc.modes.mode import Plan
 from napari_csc.modes.parts import Chosen
-from napari_csc.modes.traced.atoms import TracedPose, can_trace
+from napari_csc.sources.traced.atoms import TracedPose, can_trace
 
 
-class ConfidenceNumbers(Tuned):
+class ConfidenceNumbers(Hyperparameters):
     """The log of the odds is the sum of these times an atom's `signs`.
 
     Those are 1, two of its own, the log of its size and that log's square, the mean profit of the

@@ -12,11 +12,11 @@ from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.dictionary.correlation import Correlator, Search
 from napari_csc.models import Evidence
 from napari_csc.modes.centres import asked_centres
-from napari_csc.modes.fitted_poses import with_fitted
 from napari_csc.modes.mode import Plan
-from napari_csc.modes.object_numbers import PlacingNumbers
-from napari_csc.modes.object_prices import Pricing
 from napari_csc.modes.parts import Candidates
+from napari_csc.sources.posed.fitted import with_fitted
+from napari_csc.sources.posed.numbers import PlacingNumbers
+from napari_csc.sources.posed.prices import Pricing
 
 
 def object_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
@@ -42,12 +42,12 @@ def object_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
 def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> Dictionary:
     """Each pose's best places. A solid one is tried only where a box of its size gains."""
     tuned, table, filters = PlacingNumbers, catalogue.poses.table, Filters(catalogue.steps)
-    margin = tuned.beyond * catalogue.diameter / catalogue.cell / catalogue.steps
+    margin = tuned.beyond * catalogue.diameter / catalogue.grid_step / catalogue.steps
     margin = np.rint(margin).astype(np.int32)
     pads, origin = np.c_[margin, margin], np.zeros((gain.ndim, 1))
     correlator = Correlator(np.pad(gain, pads), table)
     solid = all(shape.depth(origin) > 0 for f in catalogue.families for shape in f.prototypes)
-    thickness = min(family.thickness for family in catalogue.families) / catalogue.cell
+    thickness = min(family.thickness for family in catalogue.families) / catalogue.grid_step
     floor = tuned.peak_floor if solid else tuned.ring_floor
     scales = catalogue.poses.scale
     probes: list[float] = []

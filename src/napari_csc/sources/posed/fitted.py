@@ -16,9 +16,9 @@ from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue, Poses
 from napari_csc.dictionary.placement import thinned
 from napari_csc.labels import Atoms, refine
-from napari_csc.modes.object_numbers import ExactNumbers
 from napari_csc.shapes import Pose
 from napari_csc.shapes.poses import rasterised
+from napari_csc.sources.posed.numbers import ExactNumbers
 
 
 def with_fitted(
@@ -57,12 +57,12 @@ def _fit(
     tuned, steps, ones = ExactNumbers, catalogue.steps, np.ones(len(seeds))
     grid = Grid.whole(delta.shape, steps, np.ones(delta.ndim))
     starts = [catalogue.poses.poses[k] for k in seeds.pose]
-    atoms = Atoms.of(catalogue.families_in_cells, starts, grid.positions(seeds.centres), ones, ones)
+    atoms = Atoms.of(catalogue.families_on_grid, starts, grid.positions(seeds.centres), ones, ones)
     foreground = (Filters(steps).blur(delta, tuned.foreground_blur) < 0).astype(np.float32)
     scales, may_turn = catalogue.scale_range, catalogue.may_turn
     for _ in watch.over(range(tuned.rounds)):
         atoms = refine(atoms, delta, foreground, grid, scales, may_turn, tuned.reach)
-    cells = np.rint(grid.cells(atoms.centre)).astype(np.int32)
+    cells = np.rint(grid.coordinates(atoms.centre)).astype(np.int32)
     parts = zip(
         starts, atoms.matrix, atoms.scales(), atoms.centre - grid.positions(cells), strict=True
     )

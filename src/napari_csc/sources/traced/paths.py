@@ -11,9 +11,9 @@ from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
-from napari_csc.base.tuning import Cells, Count, Depths, Factor, Share, Tuned
+from napari_csc.base.hyperparameters import Count, Depths, Factor, GridSteps, Hyperparameters, Share
 from napari_csc.models.network import Maps
-from napari_csc.modes.traced.masks import Masks
+from napari_csc.sources.traced.masks import Masks
 
 # A path is stored as this many points.
 POINTS = 24
@@ -23,7 +23,7 @@ _HEADINGS, _SHARPEST = 48, 5
 _SLOTS = 1021
 
 
-class PathNumbers(Tuned):
+class PathNumbers(Hyperparameters):
     # A path starts at a peak of the tip map above this.
     tip: Share[float] = 0.12
     # Or where the skeleton of the cells deeper than this ends.
@@ -31,9 +31,9 @@ class PathNumbers(Tuned):
     # Only in a clump with this many cells that are twice as deep.
     least_core: Count[int] = 40
     # Two starts are at least this far apart.
-    apart: Cells[float] = 7
+    apart: GridSteps[float] = 7
     # The length of a step.
-    step: Cells[float] = 5
+    step: GridSteps[float] = 5
     # A path stays on cells whose chance of being in an object is above this.
     body: Share[float] = 0.25
     # What a step pays for a turn of one radian, beside the depth that it gains.
@@ -49,7 +49,7 @@ class PathNumbers(Tuned):
     # From one start, only the best this many such are offered.
     most_hidden: Count[int] = 8
     # The ends of two that are offered from one start are at least this far apart.
-    distinct: Cells[float] = 9
+    distinct: GridSteps[float] = 9
     # Its body is the cells of the objects within this many radii of it.
     width: Factor[float] = 1.1
     # It narrows over this much of its length at each end.

@@ -1,24 +1,24 @@
-"""The tuned numbers of objects mode. Those that depend on the model are in its `Tariff`."""
+"""The tuned numbers of objects mode. Those that depend on the model are in its `CostWeights`."""
 
-from napari_csc.base.tuning import (
+from napari_csc.base.hyperparameters import (
     ByNoise,
-    Cells,
     Contrasts,
     Count,
     Diameters,
     Factor,
+    GridSteps,
+    Hyperparameters,
     Levels,
     OwnAreas,
     Power,
     Share,
     Sigmas,
-    Tuned,
     TypicalAreas,
 )
 from napari_csc.modes.mode import Ladder
 
 
-class SizeNumbers(Tuned):
+class SizeNumbers(Hyperparameters):
     """The scales."""
 
     # The least scale of a solid family. Noise hides small objects, and imitates them.
@@ -45,7 +45,7 @@ class SizeNumbers(Tuned):
     traced_volumes: Factor[Ladder] = Ladder(0.2, 3.7, 1.39)
 
 
-class PlacingNumbers(Tuned):
+class PlacingNumbers(Hyperparameters):
     """Where a pose is tried."""
 
     # Δ is clipped this far beyond ±1, so that one very bright pixel cannot pay for an object.
@@ -57,7 +57,7 @@ class PlacingNumbers(Tuned):
     # Wherever a ring is put, some of it lies on other rings, so more is asked of it.
     ring_floor: OwnAreas[float] = 0.5
     # A flat ring is first tried on one row and column in as many as its wall is times this thick.
-    ring_step: Cells[float] = 2.0
+    ring_step: GridSteps[float] = 2.0
     # A solid pose is tried only where a box of this much of its thickness gains.
     probe: Share[float] = 0.8
     # One box serves for scales up to this many times its own.
@@ -66,7 +66,7 @@ class PlacingNumbers(Tuned):
     beyond: Diameters[float] = 0.25
 
 
-class PriceNumbers(Tuned):
+class PriceNumbers(Hyperparameters):
     """What an atom pays beyond λ. Its support is 1 if edges bear out all of its outline."""
 
     # A slope that rises less than this in a cell counts little as an edge.
@@ -88,12 +88,12 @@ class PriceNumbers(Tuned):
     # The price of an inside whose heights are all variance and no mean.
     uneven: OwnAreas[float] = 1.35
     # The blur of those heights.
-    uneven_blur: Cells[ByNoise] = ByNoise(1, 3)
+    uneven_blur: GridSteps[ByNoise] = ByNoise(1, 3)
     # The price of a pixel in a hole that looks like the object, beside that pixel's Δ.
     filled_hole: Factor[float] = 0.7
 
 
-class ExactNumbers(Tuned):
+class ExactNumbers(Hyperparameters):
     """Where Δ is exact, a well-borne outline proves an object of any size."""
 
     # The most that an unusual size costs.
@@ -109,19 +109,19 @@ class ExactNumbers(Tuned):
     # In each of the classes that these scales divide.
     classes: Factor[tuple[float, ...]] = (0.5, 0.75, 1.2)
     # An outline is hidden if there is foreground this far beyond it.
-    reach: Cells[float] = 3.0
+    reach: GridSteps[float] = 3.0
     # The blur of Δ that gives that foreground.
-    foreground_blur: Cells[float] = 1
+    foreground_blur: GridSteps[float] = 1
     # What is hidden is looked at anew this many times.
     rounds: Count[int] = 2
 
 
-class DrawingNumbers(Tuned):
+class DrawingNumbers(Hyperparameters):
     # An outline does not move where another object is this near.
-    crowded: Cells[float] = 1.2
+    crowded: GridSteps[float] = 1.2
     # A pixel in the middle of its shape counts as this much higher than one on the outline.
     stiffness: Contrasts[ByNoise] = ByNoise(0.5, 1.0)
     # The blur of the heights whose edge the labels follow.
-    blur: Cells[ByNoise] = ByNoise(0.5, 2.4)
+    blur: GridSteps[ByNoise] = ByNoise(0.5, 2.4)
     # In a sparse volume there is no neighbour to blur into, so that is wider by this much.
     sparse_blur: Factor[float] = 1.25

@@ -9,20 +9,20 @@ from skimage.segmentation import watershed
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
-from napari_csc.base.tuning import Cells, Count, Depths, Factor, Tuned
+from napari_csc.base.hyperparameters import Count, Depths, Factor, GridSteps, Hyperparameters
 from napari_csc.models.network import Maps
-from napari_csc.modes.traced.masks import Masks
+from napari_csc.sources.traced.masks import Masks
 
 _CELLS_AT_ONCE = 2**17
 
 
-class RegionNumbers(Tuned):
+class RegionNumbers(Hyperparameters):
     # The landscape is the depth, lowered by this much on a sure rim.
     rim: Depths[float] = 0.3
     # And by this much for each unit a cell by which the ways to the centres part.
     parting: Factor[float] = 0.7
     # The landscape's blur, which must also hide that the network's cells are two by two.
-    blur: Cells[float] = 0.85
+    blur: GridSteps[float] = 0.85
     # Regions are not joined across a pass that is lower than this.
     lowest_pass: Depths[float] = -0.3
     # Any two regions are also offered as one if their pass is higher than this.
@@ -33,7 +33,7 @@ class RegionNumbers(Tuned):
 
 def regions(maps: Maps) -> Masks:
     tuned, filters = RegionNumbers, Filters(np.ones(maps.body.ndim))
-    parting = np.maximum(filters.divergence(maps.ways), 0)
+    parting = np.maximum(filters.divergence(maps.centre_offsets), 0)
     landscape = filters.blur(
         maps.depth - tuned.rim * maps.rim - tuned.parting * parting, tuned.blur
     )

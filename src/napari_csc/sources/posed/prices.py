@@ -16,8 +16,8 @@ from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Poses
 from napari_csc.models import Evidence
 from napari_csc.modes.mode import Plan
-from napari_csc.modes.object_numbers import ExactNumbers, PriceNumbers
 from napari_csc.modes.parts import Candidates
+from napari_csc.sources.posed.numbers import ExactNumbers, PriceNumbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Pricing:
     def uphill(self) -> FloatArray:
         """The direction of the slope, with a length of nearly 1 on an edge and nearly 0 off it."""
         filters = Filters(self.plan.catalogue.steps)
-        blur = self.plan.model.tariff.edge_blur.blur(self.plan.noise)
+        blur = self.plan.model.cost_weights.edge_blur.blur(self.plan.noise)
         slope = filters.gradient(filters.blur(self.evidence.height, blur))
         # A plane at a time, as a large volume pays for each copy in page faults.
         planes = slope.reshape(len(slope), -1, *slope.shape[-2:]).swapaxes(0, 1)
@@ -71,18 +71,20 @@ class Pricing:
         self, poses: Poses, atoms: Dictionary, area: FloatArray, support: FloatArray
     ) -> FloatArray:
         tuned, catalogue, noise = PriceNumbers, self.plan.catalogue, self.plan.noise
-        tariff = self.plan.model.tariff
+        cost_weights = self.plan.model.cost_weights
         typical = catalogue.typical_size / (catalogue.pixel * catalogue.factor).prod()
         shortfall = np.maximum(tuned.full_support.at(noise) - support, 0)
         outline = (area / typical) ** tuned.edge_growth
-        edge_price = tariff.weak_edge.faded(noise) * (
-            1 + tariff.sparse_edge * self.plan.model.sparseness
+        edge_price = cost_weights.weak_edge.faded(noise) * (
+            1 + cost_weights.sparse_edge * self.plan.model.sparseness
         )
         weak_edges = edge_price * typical * outline * shortfall
 
         # A hole tells one ring from the next, so the sizes of rings need no prior.
         size = np.log(poses.scale / catalogue.typical_scale)[atoms.pose] * (poses.holes is None)
-        odd_size = (tuned.odd_size.at(noise) * size**2 + tariff.large * np.maximum(size, 0)) * area
+        odd_size = (
+            tuned.odd_size.at(noise) * size**2 + cost_weights.large * np.maximum(size, 0)
+        ) * area
         if self.plan.model.exact:
             patch = ExactNumbers.patch * typical * np.minimum(size, 0) ** 2
             odd_size = np.minimum(odd_size, ExactNumbers.odd_size * area) + patch

@@ -14,8 +14,8 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import network
 from napari_csc.models.prediction import Appearance, Prediction
-from napari_csc.modes.traced.candidates import Traced
 from napari_csc.shapes import Family, Form
+from napari_csc.sources.traced.candidates import Traced
 
 # The families that it tells apart, and their forms.
 FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
@@ -43,16 +43,16 @@ def scored(
     scorer: str,
     repricing: FloatArray = NO_ROWS,
 ) -> Scores:
-    """A lesson's ``repricing`` is a layer on the `opinions`, which adds to the first two logits."""
+    """A lesson's ``repricing`` is a linear layer that corrects the first two logits."""
     if comparisons is None:
         comparisons = np.zeros((len(features), COMPARISONS), np.float32)
     (logits,) = network.run(scorer, np.hstack([features, comparisons]))
     if repricing.size:
-        logits[:, :2] += opinions(features, comparisons, scorer) @ repricing
+        logits[:, :2] += logits_and_features(features, comparisons, scorer) @ repricing
     return Scores(expit(logits[:, 0]), expit(logits[:, 1]), softmax(logits[:, 2:], axis=1))
 
 
-def opinions(features: FloatArray, comparisons: FloatArray, scorer: str) -> FloatArray:
+def logits_and_features(features: FloatArray, comparisons: FloatArray, scorer: str) -> FloatArray:
     """The logits of each candidate's IoU and chance, and then all that those were made from."""
     shown = np.hstack([features, comparisons])
     return np.hstack([network.run(scorer, shown)[0][:, :2], shown])

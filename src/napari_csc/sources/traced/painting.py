@@ -8,7 +8,7 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.models import Evidence
 from napari_csc.modes.parts import Chosen
-from napari_csc.modes.traced.atoms import TracedPose
+from napari_csc.sources.traced.atoms import TracedPose
 
 # In the image of owners: a cell of some object that was not chosen.
 _UNCHOSEN = -1
@@ -36,7 +36,7 @@ def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArr
             if chosen.vouched.any():
                 inside |= grid.restore(dictionary.superpose(chosen.vouched) > 0.5) > 0.5
         pixels = np.arange(max(grid.image_shape))[:, None]
-        places = np.ascontiguousarray(grid.cells(pixels * grid.pixel).T + 2)
+        places = np.ascontiguousarray(grid.coordinates(pixels * grid.pixel).T + 2)
         volumes = (
             x.reshape(-1, *x.shape[-2:]) for x in (np.pad(owners, 2, "edge"), inside, labels)
         )

@@ -79,7 +79,7 @@ class Masks(NamedTuple):
 
     def resampled(self, own: Grid, other: Grid) -> "Masks":
         """On another grid over the same plane, each of whose cells takes after the nearest."""
-        nearest = own.cells(other.positions(np.arange(max(other.shape))[:, None]))
+        nearest = own.coordinates(other.positions(np.arange(max(other.shape))[:, None]))
         rows, columns = np.rint(nearest).clip(0, np.array(own.shape) - 1).T
         row, start, end = self.runs.T
         top, bottom = np.searchsorted(rows[: other.shape[0]], [row, row + 1])

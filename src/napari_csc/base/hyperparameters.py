@@ -1,4 +1,4 @@
-"""How tuned numbers are declared: in a class of `Tuned`, each with a comment and a unit.
+"""How tuned numbers are declared: in a class of `Hyperparameters`, each with a comment and a unit.
 
 ``benchmarks/fit.py`` finds these classes and fits their numbers.
 """
@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 
 # Lengths.
 Diameters: TypeAlias = Annotated[Value, "diameters of a typical object"]
-Cells: TypeAlias = Annotated[Value, "cells of the grid"]
+GridSteps: TypeAlias = Annotated[Value, "cells of the grid"]
 Pixels: TypeAlias = Annotated[Value, "pixels of the image"]
 Depths: TypeAlias = Annotated[Value, "depths: 1 is the middle of a shape, and 0 its outline"]
 # Intensities.
@@ -29,7 +29,7 @@ Percentile: TypeAlias = Annotated[Value, "a percentile"]
 Count: TypeAlias = Annotated[Value, "a count"]
 
 
-class Tuned:
+class Hyperparameters:
     """A namespace of numbers that were set by search or by trial. A subclass overrides some."""
 
 

@@ -10,8 +10,8 @@ from napari_csc.base.compiled import kernel
 from napari_csc.base.cores import cores, side_by_side
 from napari_csc.models.network import Maps
 from napari_csc.models.prediction import Prediction
-from napari_csc.modes.traced.masks import Masks
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
+from napari_csc.sources.traced.masks import Masks
 
 # The maps that are averaged over a mask, along its outline, and just outside it.
 _AVERAGED = 7
@@ -60,7 +60,7 @@ def measured(
     middle = np.pad(centre, ((0, 0), pad))
 
     averaged = [*maps[:4], maps.thickness, maps.thickness, maps.aspect]
-    planes = np.array([*averaged, *maps.ways]).reshape(_AVERAGED + ndim, -1, *shape[-2:])
+    planes = np.array([*averaged, *maps.centre_offsets]).reshape(_AVERAGED + ndim, -1, *shape[-2:])
     # The last three that are averaged become the log of the thickness, its square, and log aspect.
     np.log(planes[4:_AVERAGED], out=planes[4:_AVERAGED])
     planes[5] **= 2

@@ -1,0 +1,1 @@
+"""Candidates that are the prototypes themselves, at some size, angle and place."""
