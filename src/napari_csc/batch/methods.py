@@ -6,9 +6,8 @@ from typing import Any
 from napari_csc import __version__
 from napari_csc.batch.tables import Tables
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.belonging import CLICKS
+from napari_csc.recipe.settings import OF_FILE
 
-_OF_A_FILE = (*CLICKS, "made_on", "stated", "channel_axis", "time_axis", "spacing", "channel_names")
 _FILTERS = {
     "min_diameter": "under {} in diameter",
     "max_diameter": "over {} in diameter",
@@ -21,7 +20,7 @@ def usual_recipe(tables: Tables) -> tuple[dict[str, Any], int]:
     """The settings that most images were asked with, and how many were asked with others."""
     blank = Recipe().model_dump(mode="json") | {"lesson": False, "region": False}
     recipes = [
-        {k: v for k, v in record["asked"].items() if v != blank[k] and k not in _OF_A_FILE}
+        {k: v for k, v in record["asked"].items() if v != blank[k] and k not in OF_FILE}
         for record in tables.records.values()
     ]
     if not recipes:

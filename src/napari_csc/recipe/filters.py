@@ -1,25 +1,14 @@
 """The settings that act on objects once they are found. Filters leave some out."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from napari_csc.base.arrays import BoolArray
-from napari_csc.recipe.settings import Recipe
+from napari_csc.recipe.settings import Recipe, Stage, defaults_of
 
-NO_FILTERS = {
-    "min_diameter": None,
-    "max_diameter": None,
-    "min_confidence": None,
-    "exclude_border": False,
-}
-# These add columns to the table.
-NO_MEASURING: dict[str, Any] = dict.fromkeys(
-    ("ring_width", "spot_channel", "spot_diameter", "spot_height", "stains")
-)
-# These need only the finished result, so a change to them segments nothing again.
-NO_FINISH: dict[str, Any] = {"gate": None, "exports": ()}
+NO_FILTERS = defaults_of(Stage.FILTER)
+NO_MEASURING = defaults_of(Stage.MEASURE)
+NO_FINISH = defaults_of(Stage.FINISH)
 
 
 def passes(table: pd.DataFrame, recipe: Recipe) -> BoolArray:

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
+from enum import StrEnum, auto
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -30,8 +31,32 @@ from napari_csc.registry import MODELS, MODES
 from napari_csc.solvers import Method
 
 
-def _about(description: str, default: Any = None, **rules: Any) -> Any:
-    return Field(default, description=description, **rules)
+class Stage(StrEnum):
+    """The step of a run that a setting controls. Changing it repeats that step and those after."""
+
+    READ = auto()  # Files become an image with axes and units.
+    PROBLEM = auto()  # The image becomes evidence and a dictionary.
+    SOLVE = auto()  # Objects are chosen from the dictionary, and drawn.
+    FILTER = auto()  # Some objects are left out.
+    MEASURE = auto()  # The objects get their columns in the table.
+    FINISH = auto()  # The table is gated, and the result is exported.
+
+    def setting(
+        self,
+        about: str,
+        default: Any = None,
+        *,
+        per_image: bool = False,
+        of_file: bool = False,
+        **rules: Any,
+    ) -> Any:
+        """Declare a field of `Recipe` that belongs to this stage.
+
+        The window keeps a ``per_image`` setting for each image separately. An ``of_file`` setting
+        describes one file and not the method, so a batch's report leaves it out.
+        """
+        marks: dict[str, Any] = {"stage": self, "per_image": per_image, "of_file": of_file}
+        return Field(default, description=about, json_schema_extra=marks, **rules)
 
 
 class MadeOn(pydantic.BaseModel):
@@ -90,139 +115,185 @@ class Recipe(pydantic.BaseModel):
 
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    mode: Annotated[str, one_of(lambda: [*MODES])] = _about(
+    mode: Annotated[str, one_of(lambda: [*MODES])] = Stage.PROBLEM.setting(
         "objects: one atom for each object. composition: the paper's added and removed shapes. "
         "packing: fill a container with pieces.",
         "objects",
     )
-    diameter: Positive | None = _about(
+    diameter: Positive | None = Stage.PROBLEM.setting(
         "A typical object's diameter: that of the disk or ball of the same size."
     )
-    prototypes: Prototypes = _about(
+    prototypes: Prototypes = Stage.PROBLEM.setting(
         "What the objects look like: built-in families, or {name: mask or family}. "
         "auto is the family that the image shows.",
         {"auto": "auto"},
         min_length=1,
     )
-    prototype_spacing: Positives | None = _about(
+    prototype_spacing: Positives | None = Stage.PROBLEM.setting(
         "The pixel size of the prototypes' masks, if it is not the image's."
     )
-    scales: Positives | None = _about(
+    scales: Positives | None = Stage.PROBLEM.setting(
         "Sizes to try. Scale 1 is the diameter for a family, and the mask as given."
     )
-    angles: Numbers | None = _about(
+    angles: Numbers | None = Stage.PROBLEM.setting(
         "Angles to try, in degrees anticlockwise. By default, as many as each shape needs."
     )
-    placement: Literal["auto", "peaks", "grid", "sampled", "refined"] = _about(
+    placement: Literal["auto", "peaks", "grid", "sampled", "refined"] = Stage.PROBLEM.setting(
         "Where atoms go: at the peaks of each pose's correlation with the image, on a grid, drawn "
         "at random by that correlation, or drawn more densely for the poses most often chosen.",
         "auto",
     )
-    stride: Positives | None = _about(
+    stride: Positives | None = Stage.PROBLEM.setting(
         "The grid's step: one for each scale, or one for scale 1 that grows with the scale."
     )
-    samples: int = _about("How many centres are drawn for each pose.", 200, gt=0, le=10**9)
-    rounding: Positive = _about("ε_r: the smaller, the more the draws favour good places.", 0.3)
-    region: Mask | None = _about("A mask of the part of the image in which to look.")
+    samples: int = Stage.PROBLEM.setting(
+        "How many centres are drawn for each pose.", 200, gt=0, le=10**9
+    )
+    rounding: Positive = Stage.PROBLEM.setting(
+        "ε_r: the smaller, the more the draws favour good places.", 0.3
+    )
+    region: Mask | None = Stage.PROBLEM.setting(
+        "A mask of the part of the image in which to look.", per_image=True
+    )
 
-    model: Annotated[str, one_of(lambda: ["auto", *MODELS])] = _about(
+    model: Annotated[str, one_of(lambda: ["auto", *MODELS])] = Stage.PROBLEM.setting(
         "How the image becomes Δ, the evidence for and against an object at each pixel.", "auto"
     )
-    weights: int = _about("The version of the general model's weights.", NEWEST, ge=1)
-    lesson: Lesson | None = _about("What teach has learned of the objects' look, prices and kinds.")
-    polarity: Literal["auto", "bright", "dark"] = _about(
+    weights: int = Stage.PROBLEM.setting(
+        "The version of the general model's weights.", NEWEST, ge=1
+    )
+    lesson: Lesson | None = Stage.PROBLEM.setting(
+        "What teach has learned of the objects' look, prices and kinds."
+    )
+    polarity: Literal["auto", "bright", "dark"] = Stage.PROBLEM.setting(
         "Whether objects are brighter or darker than their background.", "auto"
     )
-    levels: Levels = _about(
-        "The background's and the objects' intensity or colour, for the two-level models."
+    levels: Levels = Stage.PROBLEM.setting(
+        "The background's and the objects' intensity or colour, for the two-level models.",
+        per_image=True,
     )
-    noise: NonNegative | None = _about(
+    noise: NonNegative | None = Stage.PROBLEM.setting(
         "The deviation of a pixel's noise, over a typical object's contrast."
     )
 
-    tau: NonNegative | None = _about("The most atoms to use: the budget τ on ‖α‖₁.")
-    lam: NonNegative | None = _about(
+    tau: NonNegative | None = Stage.SOLVE.setting("The most atoms to use: the budget τ on ‖α‖₁.")
+    lam: NonNegative | None = Stage.SOLVE.setting(
         "The price λ of an atom: the pixels' worth of clear evidence that it must explain."
     )
-    overlap: NonNegative = _about(
+    overlap: NonNegative = Stage.PROBLEM.setting(
         "The price μ of a pixel that two objects share. Lower it if objects overlap much.", 0.15
     )
-    once: bool = _about("In a packing, use each prototype at most once.", False)
-    method: Method = _about(
+    once: bool = Stage.PROBLEM.setting("In a packing, use each prototype at most once.", False)
+    method: Method = Stage.PROBLEM.setting(
         "auto: the working-set solver. lp: the paper's LP on HiGHS. admm: the paper's ADMM.", "auto"
     )
-    tol: NonNegative | None = _about("The relative gap to the proven bound at which to stop.")
-    time_limit: NonNegative | None = _about("Seconds after which the solver returns its best.")
-    seed: int = _about("The seed of every random choice.", 0, ge=0)
+    tol: NonNegative | None = Stage.PROBLEM.setting(
+        "The relative gap to the proven bound at which to stop."
+    )
+    time_limit: NonNegative | None = Stage.PROBLEM.setting(
+        "Seconds after which the solver returns its best."
+    )
+    seed: int = Stage.PROBLEM.setting("The seed of every random choice.", 0, ge=0)
 
-    outlines: Literal["edge", "shape"] = _about(
+    outlines: Literal["edge", "shape"] = Stage.SOLVE.setting(
         "Whether objects' labels follow the image's own edge, or are the pure shapes.", "edge"
     )
-    fill_holes: bool | None = _about(
+    fill_holes: bool | None = Stage.PROBLEM.setting(
         "Whether an object's label covers its hole. By default, only for the ring family."
     )
-    forbid: Points = _about("Points ((t,) (z,) y, x) whose objects are ruled out.", ())
-    require: Points = _about("Points ((t,) (z,) y, x) at which there must be an object.", ())
-    min_diameter: NonNegative | None = _about("Objects of a smaller diameter are left out.")
-    max_diameter: Positive | None = _about("Objects of a larger diameter are left out.")
-    min_confidence: NonNegative | None = _about(
+    forbid: Points = Stage.SOLVE.setting(
+        "Points ((t,) (z,) y, x) whose objects are ruled out.", (), of_file=True
+    )
+    require: Points = Stage.SOLVE.setting(
+        "Points ((t,) (z,) y, x) at which there must be an object.", (), of_file=True
+    )
+    min_diameter: NonNegative | None = Stage.FILTER.setting(
+        "Objects of a smaller diameter are left out."
+    )
+    max_diameter: Positive | None = Stage.FILTER.setting(
+        "Objects of a larger diameter are left out."
+    )
+    min_confidence: NonNegative | None = Stage.FILTER.setting(
         "Objects less likely to be true are left out.", le=1
     )
-    exclude_border: bool = _about(
+    exclude_border: bool = Stage.FILTER.setting(
         "Leave out the objects that the image's border or the region cuts.", False
     )
 
-    ring_width: Positive | None = _about("Also measure a ring of this width around each object.")
-    spot_channel: Channel = _about("The channel whose bright spots are counted in each object.")
-    spot_diameter: Positive | None = _about("A spot's width at half its height. By default, 3 px.")
-    spot_height: Positive | None = _about(
+    ring_width: Positive | None = Stage.MEASURE.setting(
+        "Also measure a ring of this width around each object."
+    )
+    spot_channel: Channel = Stage.MEASURE.setting(
+        "The channel whose bright spots are counted in each object.", per_image=True
+    )
+    spot_diameter: Positive | None = Stage.MEASURE.setting(
+        "A spot's width at half its height. By default, 3 px."
+    )
+    spot_height: Positive | None = Stage.MEASURE.setting(
         "How far a spot must rise above its surroundings. By default, clear of the object's noise."
     )
-    stains: Literal["H-DAB", "H&E"] | None = _about(
-        "The stains of a slide, whose densities to measure: brown and blue, or pink and blue."
+    stains: Literal["H-DAB", "H&E"] | None = Stage.MEASURE.setting(
+        "The stains of a slide, whose densities to measure: brown and blue, or pink and blue.",
+        per_image=True,
     )
-    gate: GateText | None = _about(
+    gate: GateText | None = Stage.FINISH.setting(
         'Which objects are positive, such as "mean_GFP > 500" or "50 < area < 200".'
     )
-    exports: Exports = _about(
+    exports: Exports = Stage.FINISH.setting(
         "What else to save: outlines for QuPath, or the image and its labels as an OME-Zarr.", ()
     )
 
-    file_pattern: str | None = _about(
+    file_pattern: str | None = Stage.READ.setting(
         "How a batch's files are named, such as {well}_f{site}_{channel}.tif. "
         "By default, as the instruments name them."
     )
-    projection: Literal["max", "mean", "sum"] | None = _about(
+    projection: Literal["max", "mean", "sum"] | None = Stage.READ.setting(
         "Segment and measure a stack's projection along z, and not the volume."
     )
-    channel_axis: int | None = _about("The axis of colours or channels. RGB needs none.")
-    channel: Channel = _about(
-        "The one channel to segment: its name, or its number from 0. By default, the likeliest."
+    channel_axis: int | None = Stage.READ.setting(
+        "The axis of colours or channels. RGB needs none.", of_file=True
     )
-    nuclear_channel: Channel = _about(
-        "The channel of the nuclei, if channel shows the whole cells that are to be found."
+    channel: Channel = Stage.PROBLEM.setting(
+        "The one channel to segment: its name, or its number from 0. By default, the likeliest.",
+        per_image=True,
     )
-    channel_names: Names | None = _about("The channels' names, if the image has none of its own.")
-    average_channels: bool = _about(
-        "With no channel given, segment their mean, and not the likeliest one.", False
+    nuclear_channel: Channel = Stage.PROBLEM.setting(
+        "The channel of the nuclei, if channel shows the whole cells that are to be found.",
+        per_image=True,
     )
-    time_axis: int | None = _about("The axis of time or of positions.")
-    track: bool = _about("Link the objects through time, into tracks with their lineage.", False)
-    frame_interval: Positive | None = _about(
+    channel_names: Names | None = Stage.READ.setting(
+        "The channels' names, if the image has none of its own.", per_image=True, of_file=True
+    )
+    average_channels: bool = Stage.PROBLEM.setting(
+        "With no channel given, segment their mean, and not the likeliest one.",
+        False,
+        per_image=True,
+    )
+    time_axis: int | None = Stage.READ.setting("The axis of time or of positions.", of_file=True)
+    track: bool = Stage.PROBLEM.setting(
+        "Link the objects through time, into tracks with their lineage.", False, per_image=True
+    )
+    frame_interval: Positive | None = Stage.PROBLEM.setting(
         "The time from one frame to the next, in place of the file's."
     )
-    frame_times: Numbers | None = _about("The time of each frame, in place of any interval.")
-    time_unit: str | None = _about(
+    frame_times: Numbers | None = Stage.PROBLEM.setting(
+        "The time of each frame, in place of any interval."
+    )
+    time_unit: str | None = Stage.PROBLEM.setting(
         "The unit of those, such as s or min. The file's own times are converted to it."
     )
-    spacing: Positives | None = _about("The pixel size along ((z,) y, x).")
-    unit: str | None = _about("The name of the unit of spacing, such as µm.")
-    made_on: MadeOn | None = _about(
-        "The image that a result's clicks, levels, noise and price came from. "
-        "On any other image they are left out."
+    spacing: Positives | None = Stage.READ.setting(
+        "The pixel size along ((z,) y, x).", of_file=True
     )
-    stated: Stated | None = _about(
-        "The times and the origin that an image's file states. Another file's take their place."
+    unit: str | None = Stage.READ.setting("The name of the unit of spacing, such as µm.")
+    made_on: MadeOn | None = Stage.SOLVE.setting(
+        "The image that a result's clicks, levels, noise and price came from. "
+        "On any other image they are left out.",
+        of_file=True,
+    )
+    stated: Stated | None = Stage.READ.setting(
+        "The times and the origin that an image's file states. Another file's take their place.",
+        of_file=True,
     )
 
     def __init__(self, /, **settings: Any) -> None:
@@ -304,6 +375,27 @@ class Recipe(pydantic.BaseModel):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recipe) and self.changes() == other.changes()
+
+
+def _marks(mark: str) -> dict[str, Any]:
+    """What `Stage.setting` noted for each field. A field that is declared without it fails here."""
+    fields: dict[str, Any] = Recipe.model_fields
+    return {name: field.json_schema_extra[mark] for name, field in fields.items()}
+
+
+STAGES: dict[str, Stage] = _marks("stage")
+PER_IMAGE = tuple(name for name, is_marked in _marks("per_image").items() if is_marked)
+OF_FILE = tuple(name for name, is_marked in _marks("of_file").items() if is_marked)
+
+
+def settings_of(recipe: Recipe, *stages: Stage) -> dict[str, Any]:
+    """The recipe's values for the settings of these stages."""
+    return {name: getattr(recipe, name) for name, stage in STAGES.items() if stage in stages}
+
+
+def defaults_of(*stages: Stage) -> dict[str, Any]:
+    """The default values of the settings of these stages."""
+    return {n: Recipe.model_fields[n].default for n, stage in STAGES.items() if stage in stages}
 
 
 def as_recipe(recipe: Recipe | Mapping[str, Any] | None, settings: Mapping[str, Any]) -> Recipe:

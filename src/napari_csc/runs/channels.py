@@ -10,13 +10,12 @@ from napari_csc.measuring.spots import spot_doubts
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.settings import Stage, settings_of
 from napari_csc.result import Result
 from napari_csc.result.measuring import with_nuclei_measured
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.prepare import prepare
 from napari_csc.stages.survey.channels import likeliest_channel
-
-_OF_THE_IMAGE = ("channel_axis", "time_axis", "spacing", "unit", "region", "weights")
 
 
 def segment_channels(
@@ -36,7 +35,8 @@ def segment_channels(
     result = result.doubted(*spot_doubts(result.atoms))
     if recipe.nuclear_channel is None:
         return result
-    plain = Recipe(channel=recipe.nuclear_channel, **{n: getattr(recipe, n) for n in _OF_THE_IMAGE})
+    plain = Recipe(**settings_of(recipe, Stage.READ), region=recipe.region, weights=recipe.weights)
+    plain = plain.replace(channel=recipe.nuclear_channel)
     result = replace(result, nuclear=segment(plain, False).mask)
     watch.begin("Measuring the nuclei")
     return with_nuclei_measured(result, image, watch)

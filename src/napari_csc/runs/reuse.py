@@ -1,29 +1,19 @@
 """Answer an earlier run's problem again, as the slider and the corrections do."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.pipeline import answer
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.filters import NO_FILTERS, NO_FINISH, NO_MEASURING
+from napari_csc.recipe.settings import Stage, defaults_of
 from napari_csc.result import Result, Workings
 from napari_csc.stages.frames import ImageWindow, Taken
 from napari_csc.stages.settle import budget_of
 from napari_csc.stages.solve import Earlier
 
-# These settings have no part in stating a problem.
-_AFTER_THE_PROBLEM: dict[str, Any] = {
-    "tau": None,
-    "lam": None,
-    "forbid": (),
-    "require": (),
-    "outlines": "edge",
-    "made_on": None,
-}
-_AFTER_THE_PROBLEM |= NO_FILTERS | NO_MEASURING | NO_FINISH
+_AFTER_THE_PROBLEM = defaults_of(Stage.SOLVE, Stage.FILTER, Stage.MEASURE, Stage.FINISH)
 
 
 def answer_again(

@@ -21,6 +21,7 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import checksum, tied
 from napari_csc.recipe.channels import CHANNELS, with_names
 from napari_csc.recipe.filters import NO_FILTERS, NO_FINISH
+from napari_csc.recipe.settings import PER_IMAGE
 from napari_csc.recipe.units import PIXELS, conversion, has_lengths
 from napari_csc.result.corrections import Corrections
 from napari_csc.teaching.steps import Taught
@@ -32,16 +33,6 @@ from napari_csc.widgets.run import Run
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.scenes import layers_of, source_of
 
-# These settings speak of one image, and are put by with it when another is chosen.
-_OF_AN_IMAGE = (
-    "region",
-    "levels",
-    *CHANNELS,
-    "channel_names",
-    "average_channels",
-    "track",
-    "stains",
-)
 # A change to these shows with no new run.
 AT_ONCE = (*NO_FILTERS, *NO_FINISH)
 _RGB = ("Red", "Green", "Blue")
@@ -149,7 +140,7 @@ class Session:
             return
         self.memory.take_paint()
         # A taught recipe is for all images with these channels.
-        names = [name for name in _OF_AN_IMAGE if "channel" not in name or not self.recipe.lesson]
+        names = [name for name in PER_IMAGE if "channel" not in name or not self.recipe.lesson]
         if self.image is not None:
             self.own.settings = {name: getattr(self.recipe, name) for name in names}
             self.own.setup.recipe = self.recipe.replace(**{n: getattr(Recipe(), n) for n in names})
