@@ -51,7 +51,8 @@ def pool():
         csc.segment(photographed(disks()), **SETTINGS)
         time.sleep(1)
 
-    with loky.ProcessPoolExecutor(2, env={"PYTHONPATH": str(Path(__file__).parents[1])}) as pool:
+    paths = os.pathsep.join(str(Path(file).parents[1]) for file in (__file__, csc.__file__))
+    with loky.ProcessPoolExecutor(2, env={"PYTHONPATH": paths}) as pool:
         for future in [pool.submit(import_all) for _ in range(2)]:
             future.result()
         yield pool

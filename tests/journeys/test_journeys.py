@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from writers import two_scenes
 
+import napari_csc
 from napari_csc import io
 
 HERE = Path(__file__).parent
@@ -18,7 +19,8 @@ HERE = Path(__file__).parent
 def go(tmp_path):
     def go(script, *arguments):
         # napari keeps its window's size and its last folder, which must not be the user's own.
-        settings = {"PYTHONPATH": str(HERE.parent), "NAPARI_CONFIG": str(tmp_path / "napari.yaml")}
+        paths = os.pathsep.join([str(HERE.parent), str(Path(napari_csc.__file__).parents[1])])
+        settings = {"PYTHONPATH": paths, "NAPARI_CONFIG": str(tmp_path / "napari.yaml")}
         command = [sys.executable, "-X", "faulthandler", HERE / script, *arguments]
         ended = subprocess.run(
             command, cwd=tmp_path, env=os.environ | settings, capture_output=True, text=True,
