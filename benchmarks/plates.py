@@ -1,4 +1,4 @@
-"""A plate on one core and on two; the cost of saving; and runs that are killed at random."""
+"""A plate on one core and on two; measuring again; saving; and runs that are killed at random."""
 
 import argparse
 import multiprocessing
@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import assay
 import numpy as np
 import pandas as pd
 import psutil
@@ -78,6 +79,27 @@ def cores(data, folder):
         time.sleep(0.05)
     os.killpg(process.pid, signal.SIGINT)
     row("From Ctrl-C to the end of the command", f"{timed(process.wait)[1]:.1f} s")
+
+
+def measuring_again(_, folder):
+    """A 96-well plate of two sites and three channels, through the command, on every core."""
+    assay.write_plate(folder / "assay")
+    command = [sys.executable, "-m", "napari_csc", "segment", folder / "assay"]
+    command += ["--out", folder / "measured", "--channel", "DAPI"]
+
+    def seconds(*options):
+        return timed(subprocess.run, [*command, *options], check=True, capture_output=True)[1]
+
+    spots, gate = ("--spot-channel", "Cy5"), ("--gate", "mean_GFP > 650")
+    first = seconds("--ring-width", "2", *spots, *gate)
+    row("Segmenting and measuring 96 wells, 192 fields of 384²", f"{first:.0f} s")
+    for work, options in (
+        ("Another ring", ("--ring-width", "5", *spots, *gate)),
+        ("Another spot height", ("--ring-width", "5", *spots, *gate, "--set", "spot_height=200")),
+        ("No ring, spots or gate", ()),
+        ("Nothing changed", ()),
+    ):
+        row(work, f"{seconds(*options) / first:.2f} of that")
 
 
 def saving(_, folder):
@@ -158,11 +180,13 @@ def kills(data, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with dsb2018_fluo")
-    parser.add_argument("--only", nargs="+", default=["cores", "saving", "kills"])
+    parser.add_argument(
+        "--only", nargs="+", default=["cores", "measuring_again", "saving", "kills"]
+    )
     options = parser.parse_args()
     header("Work", "Result")
     with tempfile.TemporaryDirectory() as folder:
-        for measure in (cores, saving, kills):
+        for measure in (cores, measuring_again, saving, kills):
             if measure.__name__ in options.only:
                 measure(options.data, Path(folder))
 

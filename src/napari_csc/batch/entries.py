@@ -27,6 +27,10 @@ class Entry:
     # What has become of the files since: "changed", "gone", or "archived" with all their plate.
     fate: str = ""
 
+    def input_stem(self, stem: str) -> str:
+        """The stem of the input file, given this image's. A position adds its name to that."""
+        return stem.rstrip("_").removesuffix(f"_{self.position}") if self.position else stem
+
 
 def way_to(path: Path, out: Path) -> str:
     """Both are resolved."""

@@ -10,25 +10,33 @@ import numpy as np
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import Cancelled, InputError
+from napari_csc.batch.fingerprints import fingerprint
 from napari_csc.batch.inputs import Input
 from napari_csc.batch.keeping import is_of, is_read_alike
 from napari_csc.batch.large import segment_large
-from napari_csc.batch.revising import finish_anew
+from napari_csc.batch.revising import differs, revise
+from napari_csc.compat.batches import is_mismeasured, measuring_as_typed
 from napari_csc.io.calibration import at_origin
 from napari_csc.io.files import reading
 from napari_csc.io.images import ImageFile, described
+from napari_csc.io.places import with_image
 from napari_csc.io.readers.stored import UNKNOWN, Position
-from napari_csc.io.records import read_record
-from napari_csc.io.results import Standing, files_of, moved_note, standing, write_result
+from napari_csc.io.records import layout_of, read_record
+from napari_csc.io.results import files_of, moved_note, standing, write_result
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import for_image
-from napari_csc.recipe.filters import NO_FINISH
+from napari_csc.recipe.filters import NO_FINISH, NO_MEASURING
 from napari_csc.recipe.projection import projected
+from napari_csc.recipe.settings import Stage, settings_of
 from napari_csc.recipe.timing import untimed
-from napari_csc.recipe.units import conversion, is_length
+from napari_csc.recipe.units import calibrated, conversion, is_length, scaled_sizes
+from napari_csc.result import Result
 from napari_csc.result.classes import gated
 from napari_csc.result.provenance import Provenance
+
+_MEASURED = "Measured again."
+_NOT_MEASURED = "It was made of other channels, so it keeps its own rings, spots and stains."
 
 
 class Outcome(NamedTuple):
@@ -52,10 +60,12 @@ class Job:
     earlier: str
     unit: str | None = None
 
-    @property
-    def settings(self) -> str:
-        """All that decides which objects are found, and what is measured."""
-        changes = self.recipe.replace(**NO_FINISH).changes()
+    def settings(self, **measuring: Any) -> str:
+        """All that decides which objects are found, as text for a fingerprint.
+
+        Earlier releases also included the ``measuring`` settings.
+        """
+        changes = self.recipe.replace(**NO_MEASURING | NO_FINISH | measuring).changes()
         return json.dumps([changes, self.axes, self.spacing], sort_keys=True)
 
     def positions(self, given: Input) -> list[Position]:
@@ -66,16 +76,25 @@ class Job:
     ) -> Outcome:
         try:
             image, recipe, axes = self.opened(given, number)
-            found = None if self.overwrite else standing(self.out, stem)
-            if found and self._still_holds(stem, source, image, recipe):
-                return self._kept(found, stem)
+            if not self.overwrite and (found := standing(self.out, stem)):
+                about, table, _ = read_record(files_of(self.out, stem).record)
+                # A result that a person saved has no source, and holds under any settings.
+                if about["source"] is None:
+                    holds = is_of(about, image.data, recipe)
+                else:
+                    is_same = about["source"] == source
+                    is_same = is_same or self._has_former_source(about, given, number, recipe)
+                    holds = is_same and is_read_alike(about, table, image.data, recipe)
+                if holds:
+                    said, hint = self._update(about, stem, source, image.data, recipe, watch)
+                    return Outcome("kept", found.objects, _sentences(found.note, said, hint))
             layout = Layout.of(image.data, recipe)
             recipe, note = for_image(recipe, image.data, layout)
             about = {"name": stem, "place": given.place(number), "axes": axes}
             provenance = Provenance.of(image.data, recipe, asked=untimed(recipe), **about)
             outcome = self._segment(image, recipe, provenance, source, watch, executor)
-            notes = [note, self._of_spacing(recipe), outcome.message]
-            return outcome._replace(message=" ".join(filter(None, notes)))
+            message = _sentences(note, self._spacing_note(recipe), outcome.message)
+            return outcome._replace(message=message)
         except Cancelled:
             raise
         # Whatever one file does, the night's run goes on.
@@ -92,16 +111,20 @@ class Job:
         axes = Layout.of(image.data, recipe).letters if UNKNOWN in image.axes else self.axes
         return replace(image, data=projected(image.data, recipe)), recipe, axes
 
-    def _still_holds(self, stem: str, source: str, image: ImageFile, recipe: Recipe) -> bool:
-        """One that a person saved has no source, and holds whatever the settings are."""
-        about, table, _ = read_record(files_of(self.out, stem).record)
-        if about["source"] is None:
-            return is_of(about, image.data, recipe)
-        return about["source"] == source and is_read_alike(about, table, image.data, recipe)
+    def _has_former_source(
+        self, about: dict[str, Any], given: Input, number: int, used: Recipe
+    ) -> bool:
+        """Whether an earlier release made a record from the same files and settings."""
+        files = self.positions(given)[number].files
+        one = calibrated(Recipe(unit=self.recipe.unit, diameter=1), used.spacing, used.unit)
+        spellings = measuring_as_typed(about, one.diameter or 1, self.recipe.spot_channel)
+        texts = (self.settings(**typed) for typed in spellings)
+        return any(_source(files, text, self.earlier) == about["source"] for text in texts)
 
-    def _of_spacing(self, used: Recipe) -> str:
-        """A word on a pixel size in the recipe that gave way to the file's, unless it is just that
-        of the image that the recipe was made on or taught on.
+    def _spacing_note(self, used: Recipe) -> str:
+        """A warning if the file's pixel size replaced another that the user set in the recipe.
+
+        A recipe that was saved with a result or taught has its own image's, which needs none.
         """
         asked = self.recipe
         if self.spacing or asked.made_on or asked.lesson or not (asked.spacing and used.spacing):
@@ -115,12 +138,39 @@ class Job:
             "spacing. To overrule the file, pass --spacing."
         )
 
-    def _kept(self, found: Standing, stem: str) -> Outcome:
-        finish = {name: value for name in NO_FINISH if (value := getattr(self.recipe, name))}
-        moved = finish_anew(self.out, stem, finish, self.earlier) if finish else ""
-        return Outcome(
-            "kept", found.objects, " ".join(filter(None, [found.note, moved, found.hint]))
+    def _update(
+        self,
+        about: dict[str, Any],
+        stem: str,
+        source: str,
+        image: Any,
+        recipe: Recipe,
+        watch: Watch,
+    ) -> tuple[str, str]:
+        """Give a kept result this run's measurements, gate and exports. Returns news and hint."""
+        layout, stored = Layout.of(image, recipe), layout_of(about)
+        # A person may have segmented the image at another scale, or one of its channels alone.
+        scaled = scaled_sizes(recipe, stored.pixel[-1] / layout.pixel[-1])
+        measuring = settings_of(scaled, Stage.MEASURE)
+        has_all_channels = stored.channels == layout.channels
+        # A run that names no exports deletes none.
+        settings = {"gate": recipe.gate} | ({"exports": recipe.exports} if recipe.exports else {})
+        new_source, said = about["source"] and source, ""
+        if differs(about, measuring) or is_mismeasured(about):
+            settings |= measuring if has_all_channels else {}
+            said = _MEASURED if has_all_channels else _NOT_MEASURED
+        if said != _MEASURED and not differs(about, settings) and new_source == about["source"]:
+            return said, about["hint"]
+
+        def find_image(result: Result) -> tuple[Result, Any]:
+            if not has_all_channels:
+                return with_image(result)
+            return result.arranged(replace(layout, spacing=stored.spacing)), image
+
+        result, moved = revise(
+            self.out, stem, settings, self.earlier, watch, find_image, new_source
         )
+        return _sentences(said, moved), result.hint
 
     def _segment(
         self,
@@ -148,7 +198,11 @@ class Job:
             _, others = write_result(
                 result, self.out, stem, image.data, self.earlier, self.overwrite
             )
-        return Outcome("done", result.count, f"{moved_note(others)} {result.hint}".strip())
+        return Outcome("done", result.count, _sentences(moved_note(others), result.hint))
+
+
+def _sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
 
 
 def _in_unit(image: ImageFile, unit: str, keeps_spacing: bool) -> ImageFile:
@@ -164,6 +218,12 @@ def _in_unit(image: ImageFile, unit: str, keeps_spacing: bool) -> ImageFile:
 def _positions(given: Input, run: str) -> list[Position]:
     """A worker lists a plate once in each ``run``, and not once for each of its wells."""
     return given.positions()
+
+
+@lru_cache(maxsize=64)
+def _source(files: tuple[Path, ...], settings: str, run: str) -> str:
+    """Cached for each ``run``, since a file may hold all the wells of a plate."""
+    return fingerprint(files, settings).source
 
 
 def failure(error: Exception, path: Path) -> Outcome:

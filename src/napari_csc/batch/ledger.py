@@ -10,6 +10,7 @@ from napari_csc.batch.entries import Entry, at_end_of, way_to
 from napari_csc.batch.outputs import OBJECTS, OF_A_BATCH, REPORT
 from napari_csc.batch.report import report
 from napari_csc.batch.tables import summary, write_tables
+from napari_csc.compat.batches import fill_in_files
 from napari_csc.io.files import read_text, reading, stamped, unstamped
 from napari_csc.io.saving import alone_with, digest, save_alone, save_together
 
@@ -41,12 +42,7 @@ class Ledger:
     def _stored(cls, content: dict[str, Any], out: Path) -> "Ledger":
         images = {stem: Entry(**entry) for stem, entry in content.pop("images").items()}
         ledger = cls(images=images, **content)
-        # Before version 3, an entry had no files, and its plate was a whole path.
-        ways = {stem: way for way, stem in ledger.inputs.items()}
-        for stem, entry in images.items():
-            if not entry.files and (way := ways.get(_stem_of_input(stem, entry))):
-                entry.files = [way]
-                entry.plate = entry.plate and way_to(Path(entry.plate).resolve(), out.resolve())
+        fill_in_files(images, ledger.inputs, lambda p: way_to(Path(p).resolve(), out.resolve()))
         return ledger
 
     def claims(self, out: Path) -> dict[Path, str]:
@@ -58,11 +54,11 @@ class Ledger:
 
     def drop(self, stem: str) -> str:
         """Take an image out of the tables, and give the stem of its input."""
-        return _stem_of_input(stem, self.images.pop(stem))
+        return self.images.pop(stem).input_stem(stem)
 
     def free_stems(self, out: Path) -> None:
         """Those of inputs that are gone, and have no image in the tables."""
-        used = {_stem_of_input(stem, entry) for stem, entry in self.images.items()}
+        used = {entry.input_stem(stem) for stem, entry in self.images.items()}
         self.inputs = {
             way: stem
             for way, stem in self.inputs.items()
@@ -91,8 +87,3 @@ class Ledger:
             ]
 
         return save_together([out / name for name in (*names, LEDGER)], write, ours, earlier)
-
-
-def _stem_of_input(stem: str, entry: Entry) -> str:
-    """A position's stem is its file's and its own name, with underscores to tell it from others."""
-    return stem.rstrip("_").removesuffix(f"_{entry.position}") if entry.position else stem

@@ -43,7 +43,7 @@ class Met(NamedTuple):
 def listing(job: Job, given: Input, watch: Watch) -> list[Listed] | Outcome:
     try:
         with reading(given.path, "an image"):
-            found, settings = job.positions(given), job.settings
+            found, settings = job.positions(given), job.settings()
             marks = {
                 files: (*fingerprint(files, settings), stamp(files))
                 for files in {position.files for position in found}

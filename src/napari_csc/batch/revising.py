@@ -1,5 +1,6 @@
-"""Change the results of a finished batch, with no new segmenting. Its tables follow."""
+"""Measure, gate or export a batch's results again without segmenting, and update its tables."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,41 +11,61 @@ from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.outputs import IMAGES
 from napari_csc.batch.tables import Tables, summary
 from napari_csc.io.places import with_image
-from napari_csc.io.results import files_of, load_result, moved_note, standing, write_result
-from napari_csc.io.saving import earlier_name
-from napari_csc.result.classes import gated
+from napari_csc.io.records import read_record
+from napari_csc.io.results import files_of, moved_note, read_result, standing, write_result
+from napari_csc.io.saving import alone_with, earlier_name
+from napari_csc.recipe import Recipe
+from napari_csc.result import Result
+from napari_csc.result.measuring import measured_with
 
 
-def finish_anew(out: Path, stem: str, finish: dict[str, Any], earlier: str) -> str:
-    """Save a result again, if it lacks this ``gate`` or these ``exports``; and say what moved."""
-    found = standing(out, stem)
-    if found is None or all(found.finish[name] == value for name, value in finish.items()):
-        return ""
-    if found.is_changed:
-        return "So it keeps its own gate and exports."
-    result = load_result(files_of(out, stem).record)
-    result = replace(result, recipe=result.recipe.replace(**finish))
-    if (provenance := result.provenance) is not None:
-        asked = provenance.asked.replace(**finish)
-        result = replace(result, provenance=provenance.model_copy(update={"asked": asked}))
-    result, image = with_image(gated(result, result.recipe.gate))
-    others = write_result(result, out, stem, image, earlier, True)[1]
-    return moved_note(others) if not result.is_corrected else ""
+def revise(
+    out: Path,
+    stem: str,
+    settings: dict[str, Any],
+    earlier: str,
+    watch: Watch,
+    find_image: Callable[[Result], tuple[Result, Any]] = with_image,
+    source: str | None = None,
+) -> tuple[Result, str]:
+    """Save a result again under other measuring settings, gate or exports.
+
+    Returns the new result, and a note on any files that moved to ``earlier``. A ``source`` replaces
+    the one in its record.
+    """
+    record = files_of(out, stem).record
+    # Nobody may save a correction between the reading and the writing.
+    with alone_with(record):
+        before, image = find_image(read_result(record, find_image))
+        result = measured_with(before, image, settings, watch)
+        result = replace(result, source=source or result.source)
+        others = write_result(result, out, stem, image, earlier, True)[1]
+    return result, moved_note(others)
+
+
+def differs(about: dict[str, Any], settings: dict[str, Any]) -> bool:
+    """Whether a record's recipe has another value for any of these settings."""
+    stored = Recipe(**{name: value for name, value in about["recipe"].items() if name in settings})
+    return any(getattr(stored, name) != value for name, value in settings.items())
 
 
 def gate_all(out: Path, gate: str | None, watch: Watch) -> None:
+    """Give every result of a batch this gate."""
     with Ledger.of(out, to_write=False) as ledger:
         stems, earlier = [*ledger.images], earlier_name()
     watch.begin("Gating the results")
     try:
         for stem in watch.over(stems):
-            finish_anew(out, stem, {"gate": gate}, earlier)
+            if standing(out, stem) is None:
+                continue
+            if differs(read_record(files_of(out, stem).record)[0], {"gate": gate}):
+                revise(out, stem, {"gate": gate}, earlier, watch)
     finally:
         refresh_tables(out, *stems)
 
 
 def refresh_tables(out: Path, *stems: str) -> None:
-    """If the folder has a batch's tables, and those cover one of these results."""
+    """Rewrite the folder's batch tables, if it has any that include one of these results."""
     if (out / IMAGES).exists():
         with Ledger.of(out) as ledger:
             if ledger.tables and ledger.images.keys() & stems:

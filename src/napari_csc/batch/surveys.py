@@ -2,8 +2,10 @@
 
 import hashlib
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +19,8 @@ from napari_csc.io.recipes import load_recipe, save_recipe
 from napari_csc.io.saving import alone_with
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
-from napari_csc.recipe.filters import NO_FINISH
 from napari_csc.recipe.library import with_family
+from napari_csc.recipe.settings import Stage, settings_of
 from napari_csc.recipe.units import PIXELS, conversion
 from napari_csc.runs.channels import with_channel
 from napari_csc.runs.movies import agreed
@@ -40,7 +42,7 @@ class _Seen(NamedTuple):
 
 def surveyed(job: Job, images: list[Met], executor: Any, watch: Watch) -> tuple[Job, str]:
     """The job with what is found in some of the images, and a note on that."""
-    path = job.out / f"survey_{hashlib.sha256(job.settings.encode()).hexdigest()[:8]}.json"
+    path = _survey_file(job)
     if not path.exists():
         some = np.unique(np.linspace(0, len(images), _SURVEYED, endpoint=False).astype(int))
         tasks = [partial(_seen, job, images[n]) for n in some[: len(images)]]
@@ -50,11 +52,26 @@ def surveyed(job: Job, images: list[Met], executor: Any, watch: Watch) -> tuple[
         with alone_with(path):
             if not path.exists():
                 save_recipe(_for_all(job.recipe, seen), path, overwrite=True)
-    as_typed = {name: getattr(job.recipe, name) for name in (*NO_FINISH, "channel_names")}
-    recipe = load_recipe(path).replace(**as_typed)
+    as_typed = settings_of(job.recipe, Stage.MEASURE, Stage.FINISH)
+    recipe = load_recipe(path).replace(**as_typed, channel_names=job.recipe.channel_names)
     size = f"{recipe.diameter:g} {recipe.unit or ''}".strip()
     said = f"Every image got the diameter {size}, and the rest of {path}."
     return replace(job, recipe=recipe), f"{said} Delete that to survey again."
+
+
+def _survey_file(job: Job) -> Path:
+    """Where the survey for the job's settings is kept. Its name is a hash of them."""
+
+    def named(**measuring: Any) -> Path:
+        digest = hashlib.sha256(job.settings(**measuring).encode()).hexdigest()
+        return job.out / f"survey_{digest[:8]}.json"
+
+    # Earlier releases also hashed the measuring settings, which the file itself has.
+    for path in [] if named().exists() else sorted(job.out.glob("survey_*.json")):
+        with suppress(InputError):
+            if path == named(**settings_of(load_recipe(path), Stage.MEASURE)):
+                return path
+    return named()
 
 
 def _seen(job: Job, met: Met, watch: Watch) -> _Seen | None:

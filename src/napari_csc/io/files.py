@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 from napari_csc import __version__
 from napari_csc.base.errors import InputError
+from napari_csc.compat.recipes import upgrade_recipes
 from napari_csc.io.locking import locked
 from napari_csc.io.saving import save_alone
 
@@ -119,24 +120,8 @@ def unstamped(kind: str, text: str) -> dict[str, Any]:
             f"it is in version {version} of the format, from a newer napari-csc ({writer}), and "
             f"this one reads up to version {VERSIONS[kind]}. Upgrade napari-csc."
         )
-    if version < 6 and kind == "recipe":
-        _mark_interval_as_stated(content)
-    elif version < 6 and kind == "result":
-        _mark_interval_as_stated(content.get("recipe", {}))
-        _mark_interval_as_stated((content.get("provenance") or {}).get("asked", {}))
+    upgrade_recipes(kind, version, content)
     return content
-
-
-def _mark_interval_as_stated(recipe: dict[str, Any]) -> None:
-    """Version 5 wrote a movie's own interval into its recipe, and let the next movie's replace it.
-
-    Such a recipe has every setting, and its movie's axis of time.
-    """
-    is_of_a_movie = "made_on" in recipe and recipe.get("time_axis") is not None
-    if is_of_a_movie and recipe.get("track") and (interval := recipe.get("frame_interval")):
-        unit = recipe.get("time_unit")
-        filled_in = {"frame_interval": interval, "time_unit": unit}
-        recipe.setdefault("stated", {"interval": interval, "unit": unit, "filled_in": filled_in})
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

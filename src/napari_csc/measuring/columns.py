@@ -1,6 +1,7 @@
 """Every measurement that a recipe asks for, under its column's name."""
 
 import numpy as np
+import pandas as pd
 from skimage.segmentation import expand_labels
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
@@ -19,14 +20,21 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.channels import column_endings
 from napari_csc.recipe.titles import titled
 
-# The counts of what `Spots` holds, in its order.
+# The column for each field of `Spots`, in the same order.
 SPOT_COLUMNS = ("spots", "spots_borderline", "spots_fused")
-# In pixels. A thinner ring holds none, and the time to find spots grows with their width.
+# The columns that the settings of `Stage.MEASURE` add: those of rings, spots and stains.
+_OPTIONAL = r"ring_.+|spots(_.+)?|(nucleus_|cytoplasm_)?(haematoxylin|dab|eosin)"
+# Limits in pixels. A thinner ring holds no pixel, and wider spots take too long to find.
 _THINNEST_RING, _WIDEST_SPOT = 0.7, 100
 
 
+def is_optional(names: pd.Index) -> BoolArray:
+    """Which of a table's columns depend on the measuring settings."""
+    return np.asarray(names.str.fullmatch(_OPTIONAL))
+
+
 def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
-    """``image`` has its channels last."""
+    """The columns of shape, intensity, stains, spots and ring. ``image`` has its channels last."""
     own = statistics(objects, image) | {"background": backgrounds(objects, image)}
     columns = shape_columns(objects) | _by_channel(own, recipe)
     if recipe.stains:
@@ -42,7 +50,7 @@ def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
 
 
 def nucleus_columns(objects: Objects, nuclear: BoolArray, image: Array, recipe: Recipe) -> Columns:
-    """Those of the part of each object that is ``nuclear``, and of the rest."""
+    """The columns of each object's nucleus, which is its ``nuclear`` part, and of its cytoplasm."""
     nuclei = objects.within(nuclear)
     nucleus, inner = _part(nuclei, image, recipe)
     cytoplasm, outer = _part(objects.within(~nuclear), image, recipe)
@@ -68,7 +76,7 @@ def rings(objects: Objects, width: float) -> Objects:
 
 
 def spots_in(objects: Objects, image: Array, recipe: Recipe) -> IntArray:
-    """Which of the objects' pixels have one, as places in `Objects.index`."""
+    """The pixels that hold a spot, as positions in `Objects.index`."""
     return _spots(objects, image, recipe).counted
 
 
@@ -95,7 +103,7 @@ def _spots(objects: Objects, image: Array, recipe: Recipe) -> Spots:
 
 
 def _part(parts: Objects, image: Array, recipe: Recipe) -> tuple[Columns, FloatArray]:
-    """The columns of a part of each object, and its means."""
+    """The columns and the mean intensities of each object's ring, nucleus or cytoplasm."""
     own = statistics(parts, image)
     columns = {parts.size_name: parts.sizes, **_by_channel(own, recipe)}
     if recipe.stains:

@@ -10,13 +10,13 @@ import pandas as pd
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
 
-# Each has a value for each object.
+# Measurements by column name, each with one value per object.
 Columns: TypeAlias = dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class Objects:
-    """The ``labels`` from 1 to ``count``. Any other but 0 is a neighbour, and is not measured.
+    """The ``labels`` from 1 to ``count``. Other nonzero labels are neighbours, not measured.
 
     ``pixel`` is the size of a pixel along each axis.
     """
@@ -27,14 +27,14 @@ class Objects:
 
     @cached_property
     def index(self) -> IntArray:
-        """The flat index of each of their pixels: object by object, and then row by row."""
+        """The flat index of every object pixel, sorted by object and then by position."""
         flat = self.labels.ravel()
         index = np.flatnonzero((flat > 0) & (flat <= self.count))
         return index[np.argsort(flat[index], kind="stable")]
 
     @cached_property
     def owner(self) -> IntArray:
-        """Whose each of those is, counted from 0."""
+        """The object of each pixel in `index`, counted from 0."""
         return self.labels.ravel()[self.index] - 1
 
     @cached_property
@@ -48,7 +48,7 @@ class Objects:
 
     @property
     def sizes(self) -> FloatArray:
-        """Their areas or volumes."""
+        """The objects' areas or volumes."""
         return np.diff(self.first) * self.pixel.prod()
 
     @property
@@ -59,18 +59,18 @@ class Objects:
         return Objects(self.labels * mask, self.count, self.pixel)
 
     def reduced(self, reduceat: Callable[[Array, IntArray], Array], values: Array) -> FloatArray:
-        """From a value for each pixel to one for each object; NaN, if that has no pixel."""
+        """Reduce the pixels' ``values`` to one per object; NaN for an object with no pixel."""
         reduced = np.full((self.count, *values.shape[1:]), np.nan)
         if (present := np.diff(self.first) > 0).any():
             reduced[present] = reduceat(values, self.first[:-1][present])
         return reduced
 
     def medians(self, values: FloatArray) -> FloatArray:
-        """Likewise, for a row of values for each pixel. Those that are NaN are left out."""
+        """Each object's median of each column of its pixels' ``values``, ignoring NaN."""
         groups = pd.Categorical.from_codes(self.owner, pd.RangeIndex(self.count), validate=False)
         return pd.DataFrame(values, copy=False).groupby(groups, observed=False).median().to_numpy()
 
 
 def over(top: FloatArray, bottom: FloatArray) -> FloatArray:
-    """Their ratio; NaN where the ``bottom`` is 0."""
+    """``top / bottom``, with NaN where ``bottom`` is 0."""
     return top / np.where(bottom == 0, np.nan, bottom)

@@ -96,6 +96,11 @@ def _uncalibrated(recipe: Recipe) -> Recipe:
     return recipe.replace(unit=PIXELS)
 
 
+def scaled_sizes(recipe: Recipe, factor: float) -> Recipe:
+    """With every diameter and width multiplied by a factor."""
+    return recipe.replace(**{n: size * factor for n in _SIZES if (size := getattr(recipe, n))})
+
+
 def calibrated(recipe: Recipe, spacing: tuple[float, ...] | None, unit: str | None) -> Recipe:
     """The recipe for an image of this pixel size. Lengths that it gives in another unit keep
     their meaning; those with no unit are taken to be in the image's.
@@ -120,8 +125,7 @@ def calibrated(recipe: Recipe, spacing: tuple[float, ...] | None, unit: str | No
     drawn = any(not isinstance(shape, str) for shape in recipe.prototypes.values())
     drawn_on = recipe.prototype_spacing or (recipe.spacing if drawn else None)
     copy = recipe.made_on and dict(recipe.made_on)
-    return recipe.replace(
-        **{name: size * factor for name in _SIZES if (size := getattr(recipe, name))},
+    return scaled_sizes(recipe, factor).replace(
         stride=scaled(recipe.stride),
         prototype_spacing=scaled(drawn_on),
         forbid=points(recipe.forbid),

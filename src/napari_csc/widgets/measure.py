@@ -36,7 +36,7 @@ class MeasurePanel(Panel):
         self.spot_width = setting_text(session, "spot_diameter", number)
         self.spot_height = setting_text(session, "spot_height", number)
         self.stains = menu(TITLES["stains"], about("stains"))
-        self.measure = button("Measure again", self._measure, "Add these to the table.")
+        self.measure = button("Measure again", session.measure_again, "Add these to the table.")
         self.look = button("Show rings and spots", self._look, "Those of the frame on show.")
         self.column = menu("Gate on", "The measurement that tells positive objects from others.")
         self.gate = setting_text(session, "gate", str.strip, "drag the lines, or type")
@@ -73,9 +73,6 @@ class MeasurePanel(Panel):
         for widget, name in ((self.ring, "ring_width"), (self.spot_width, "spot_diameter")):
             widget.label = f"{TITLES[name]} ({session.unit})"
         self._show()
-
-    def _measure(self) -> None:
-        self._session.run(warm=self._session.last is not None)
 
     def _look(self) -> None:
         session = self._session

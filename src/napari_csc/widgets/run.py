@@ -7,12 +7,15 @@ from typing import Any
 from napari.layers import Layer
 
 from napari_csc.base.arrays import LayerData
+from napari_csc.base.control import Watch
 from napari_csc.layers.results import result_layers
 from napari_csc.layers.review import Review
 from napari_csc.layers.source import Source
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.settings import Stage, settings_of
 from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
+from napari_csc.result.measuring import measured_with
 from napari_csc.result.provenance import Provenance
 
 
@@ -46,6 +49,23 @@ class Run:
         if self.result.gap is None:
             # The objects are no longer those that the run proved something of.
             self.said = without_proof(self.said)
+
+    def measured(self, asked: Recipe, watch: Watch) -> "Run":
+        """A copy whose objects are measured under a recipe's settings. This is for a worker."""
+        old, corrections = self.review, self.review.corrections
+        unit = asked.unit or self.recipe.unit
+        recipe = self.recipe.replace(**settings_of(asked, Stage.MEASURE), unit=unit)
+        settings = settings_of(self.source.at(recipe, **self.arguments).recipe, Stage.MEASURE)
+        found = replace(old.found, corrections=corrections)
+        found = measured_with(found, old.subject.data, settings, watch)
+        subject = replace(old.subject, recipe=old.subject.recipe.replace(**settings))
+        # Without this column, the corrected objects are measured anew, and not copied from here.
+        table = old.result.atoms.drop(columns="edited", errors="ignore")
+        review = Review(found, subject, replace(old.result, atoms=table))
+        run = replace(self, recipe=recipe, review=review, is_new=True)
+        run.take(corrections)
+        run.said = "\n".join(filter(None, [run.result.hint, "Measured again."]))
+        return run
 
     def layers(self) -> list[LayerData]:
         objects, region, *rest = result_layers(self.result, self.review.subject, as_lines=True)

@@ -1,11 +1,9 @@
 """Run one job at a time in a napari thread worker. A new job drops the one before it."""
 
-import gc
 import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,21 +18,6 @@ Work = Callable[[Callable[[Any], None], threading.Event], Any]
 Shower = Callable[[Any], Iterator[None] | None]
 # The milliseconds between two steps of showing, in which the window is drawn.
 _TURN = 15
-
-_LOCK, _THRESHOLDS = threading.Lock(), list[tuple[int, int, int]]()
-
-
-@contextmanager
-def _without_full_collections() -> Iterator[None]:
-    """A full garbage collection of napari's objects holds the GIL for a third of a second."""
-    with _LOCK:
-        _THRESHOLDS.append(gc.get_threshold())
-        gc.set_threshold(*_THRESHOLDS[0][:2], 2**30)
-    try:
-        yield
-    finally:
-        with _LOCK:
-            gc.set_threshold(*_THRESHOLDS.pop())
 
 
 @dataclass(eq=False)
@@ -54,8 +37,7 @@ class _Job:
     def run(self) -> tuple["_Job", Any]:
         """An exception is returned, since a worker swallows some that are raised."""
         try:
-            with _without_full_collections():
-                return self, self.work(self._hear, self.cancel)
+            return self, self.work(self._hear, self.cancel)
         except Exception as error:
             return self, error
 

@@ -239,6 +239,28 @@ class Session:
             else:
                 self._run(asked, arguments, warm)
 
+    def measure_again(self) -> None:
+        """Measure the last result's objects under the present settings. With no result, run."""
+        self.memory.take_paint()
+        own, run, asked = self.own, self.last, self.recipe
+        if run is None:
+            self.run()
+            return
+        if self.runner.busy:
+            self.report(InputError("Wait until this has finished, and try again."))
+            return
+
+        def done(measured: Run) -> None:
+            self.memory.take_paint()
+            if own.last is run:
+                own.last = measured
+                self.outputs.make_way(run.image, measured.result)
+                self.memory.show_again(run.image)
+                if run.image is self.image:
+                    self.said.emit(measured.said, False)
+
+        self.start(lambda *watched: run.measured(asked, Watch(*watched)), done)
+
     def learn(self, arguments: dict[str, Any] | None) -> None:
         """Teach from all marks; and then run with these ``arguments``, unless they are None."""
         image, setup, asked = self.image, self.own.setup, self.recipe

@@ -1,0 +1,1 @@
+"""What earlier releases stored. It is entered only when such a file is loaded."""
