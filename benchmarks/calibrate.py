@@ -17,8 +17,7 @@ from scoring import average_precision
 
 import napari_csc as csc
 from napari_csc.base.control import Watch
-from napari_csc.sources.confidence import signs
-from napari_csc.sources.traced.atoms import can_trace
+from napari_csc.modes.confidence import signs
 from napari_csc.stages.advise import DoubtNumbers
 from napari_csc.stages.draw import draw
 from napari_csc.stages.solve import choose
@@ -36,12 +35,12 @@ def objects_of(data, number):
         for more in [{}, *unsuited]:
             result = csc.segment(item.image, **case.settings(item) | more)
             problem, overlaps = result.workings.problem, ious(item, result.labels, result)
-            chosen = draw(choose(problem, result.solution, Watch()), None, Watch()).chosen
+            chosen = draw(choose(problem, result.solution, Watch()), None, Watch())[0].chosen
             table = pd.DataFrame({"right": overlaps.max(axis=0) >= 0.5})
             tables.append(
                 table.assign(
                     signs=list(signs(problem.plan, problem.evidence, chosen)),
-                    kind="traced" if can_trace(problem.plan) else "posed",
+                    kind="traced" if problem.plan.is_free_form else "posed",
                     set=case.name,
                     row=f"{number} {more}",
                     image=f"{number} {more} {n}",

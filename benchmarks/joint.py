@@ -57,7 +57,7 @@ def joint_labels(movie, recipe, weight):
     for problem, first, last in zip(problems, firsts, firsts[1:], strict=False):
         ones = np.ones(len(atoms := np.flatnonzero(taken[first:last])), int)
         choice = Choice(problem, Selection(atoms, ones, 0.0), ones * 1.0, ones < 0)
-        labels.append(draw(choice, None, Watch()).labels)
+        labels.append(draw(choice, None, Watch())[0].labels)
     return np.array(labels)
 
 

@@ -57,8 +57,13 @@ def to_and_fro(result, times):
     """A movie that is played forwards and backwards, as a longer one."""
     count, layout = result.layout.frames, result.layout
     order = np.resize(np.r_[:count, count - 2 : 0 : -1], times * count)
-    frames = [result.rows(result.frame_numbers() == t) for t in order]
-    frames = [replace(f, labels=result.labels[0], atoms=f.atoms.drop(columns="t")) for f in frames]
+    frames = []
+    for t in order:
+        table, *parts = result.objects.subset(result.frame_numbers() == t)
+        visible, hidden = (part.within((slice(t, t + 1), *layout.whole)) for part in parts)
+        frames.append(
+            replace(result, atoms=table.drop(columns="t"), visible=visible, hidden=hidden)
+        )
     return stack(frames, replace(layout, shape=(len(order), *layout.shape[1:])), result.recipe)
 
 

@@ -19,9 +19,9 @@ from napari_csc.models.general import General
 from napari_csc.models.prediction import Appearance, predict
 from napari_csc.shapes.families import built_in
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
-from napari_csc.sources.traced.atoms import worm_length
-from napari_csc.sources.traced.candidates import traced
+from napari_csc.sources.traced.candidates import on_grid, traced
 from napari_csc.sources.traced.scorer import COMPARISONS, FAMILIES, compared, scorer_name
+from napari_csc.sources.traced.source import worm_length
 
 FAMILY_OF = {"rod": "rod", "worm": "worm", "sheet": "cell", "spread": "cell"}
 # No zoom of a scene gives more candidates than this, so that a few crowded ones do not rule.
@@ -95,7 +95,7 @@ def examples(seed, version, ndim):
         for zoom in (1, *zooms)
     )
     found = traced(predictions, None if is_wrong else worm_length((family,), 1), Watch())
-    typical, wanted = Appearance.of(predictions[0]), np.ones(found.own.size)
+    typical, wanted = Appearance.of(predictions[0]), np.ones(len(found.own))
     comparisons = compared(found, predictions[0], family, 1, typical) * (not is_wrong)
     width, length = found.measurements.sides.T[[0, -1]]
     if told == "disk":
@@ -108,8 +108,8 @@ def examples(seed, version, ndim):
     for zoom, prediction in enumerate(predictions):
         some = random.permutation(np.flatnonzero(found.zoom == zoom))[: MOST // 2 if zoom else most]
         masks = found.own.subset(some)
-        masks = masks.resampled(prediction.grid, pixels) if ndim == 2 else masks
-        iou = masks.best_ious(truths, image.shape[1])
+        masks = on_grid(masks, prediction.grid, pixels) if ndim == 2 else masks
+        iou = masks.best_ious(truths)
         number = np.full(len(some), list(FAMILIES).index(name))
         told_iou = iou if is_wrong else iou * wanted[some]
         tables.append(

@@ -8,7 +8,10 @@ A plan serves every tile of its frame, and a problem serves every step of the sl
 and the loop over frames, are in `napari_csc.runs`.
 """
 
+from dataclasses import replace
+
 from napari_csc.base.control import Progress, Watch
+from napari_csc.base.masks import Masks
 from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
 from napari_csc.result import Result, Workings
@@ -55,10 +58,12 @@ def answer(
     choice = choose(problem, solution, watch)
     corrected = correct(choice, clicks, decided, watch)
     watch.begin("Drawing the labels")
-    drawing = draw(corrected, decided, watch)
-    table = tabulate(problem, drawing, decided, recipe)
+    drawing, shapes = draw(corrected, decided, watch)
+    table = tabulate(problem, drawing, shapes, decided, recipe)
     drawing, table = sift(problem, drawing, table, clicks, decided, recipe)
     hint, remedy = advise(corrected, solution, table, recipe)
+    # A result's masks have an axis of time, even if there is one frame.
+    visible = Masks.of_labels(drawing.labels[None], len(table))
     return Result(
         labels=drawing.labels,
         atoms=table,
@@ -66,7 +71,8 @@ def answer(
         energy=corrected.selection.energy,
         recipe=filled_in(recipe, problem.plan),
         hint=hint,
-        shapes=drawing.chosen.atoms,
+        visible=visible,
+        hidden=replace(drawing.hidden, shape=visible.shape),
         layout=problem.field.layout,
         workings=Workings(recipe, problem, choice.selection),
         remedy=remedy,

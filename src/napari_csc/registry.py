@@ -1,4 +1,4 @@
-"""Every mode, model and family of shapes, by name. The recipe, command and widgets read this.
+"""Every mode, model, source of candidates and family of shapes, by name.
 
 An entry says where its code is and does not import it, so that listing the names is instant.
 """
@@ -31,6 +31,12 @@ MODELS = {
     "kmeans": Entry("RGB k-means", "napari_csc.models.two_level:KMeans"),
     "probability": Entry("Image is a probability", "napari_csc.models.maps:Probability"),
     "delta": Entry("Image is the evidence (Δ)", "napari_csc.models.maps:Delta"),
+}
+
+# Objects mode takes its candidates from each of these that suits the run.
+SOURCES = {
+    "traced": Entry("Traced outlines", "napari_csc.sources.traced.source:Traced"),
+    "posed": Entry("The prototypes' poses", "napari_csc.sources.posed.source:Posed"),
 }
 
 FAMILIES = {

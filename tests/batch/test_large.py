@@ -5,8 +5,9 @@ import pytest
 from scenes import disks, field, matches, photographed
 
 import napari_csc as csc
+from napari_csc.base.masks import Masks
 from napari_csc.batch import large, segment_large
-from napari_csc.batch.label_runs import LabelRuns, Painted
+from napari_csc.result.objects import ObjectSet
 
 
 @pytest.mark.parametrize("tile", [72, 101])
@@ -58,13 +59,15 @@ def test_parallel_frames_equal_frames_in_turn(picture):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_any_window_of_the_runs_is_the_labels(seed):
+def test_any_window_of_lazy_labels_is_the_labels(seed, monkeypatch):
+    monkeypatch.setattr("napari_csc.result.objects._BLOCKS", {3: (1, 2, 4, 7)})
     random = np.random.default_rng(seed)
     labels = np.repeat(random.integers(0, 4, (5, 9, 6), np.int32), 3, axis=-1)
-    halves = [LabelRuns.of(labels[..., a : a + 9], np.array([0, 0, a])) for a in (0, 9)]
+    masks = Masks.of_labels(labels[None], 3)
+    (lazy,) = ObjectSet(pd.DataFrame({"label": [1, 2, 3]}), masks, masks).labels(lazy=True)
     window = (
         int(random.integers(5)),
         slice(random.integers(4), 9, 2),
         slice(*np.sort(random.integers(19, size=2))),
     )
-    assert np.array_equal(Painted(halves, labels.shape)[window], labels[window])
+    assert np.array_equal(lazy[window].compute(), labels[window])

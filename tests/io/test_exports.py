@@ -12,8 +12,9 @@ from skimage.measure import points_in_poly
 
 import napari_csc as csc
 from napari_csc import io
+from napari_csc.base.masks import Masks
 from napari_csc.io import rois
-from napari_csc.labels.contours import contours
+from napari_csc.labels.contours import Contours
 from napari_csc.result.editing import edited
 
 
@@ -97,7 +98,7 @@ def test_an_ome_zarr_has_the_image_and_its_labels_group(tmp_path, truth):
 @pytest.mark.parametrize("place", [{}, {"position": 4}, {"z": 2, "t": 7}])
 @pytest.mark.parametrize("corner", [0, 40_000])
 def test_a_polygon_is_packed_as_roifile_would(place, corner):
-    (loop,) = (each + corner for each in contours(disks((30, 40), [(14, 22)]) > 0))
+    loop = Contours.of(Masks.of_labels(disks((30, 40), [(14, 22)]), 1)).points + corner
     ours = rois._packed([loop], "00012-z3", place.get("z", place.get("position")), place.get("t"))
     # Versions of roifile round halves differently, so it is given Java's whole coordinates.
     theirs = ImagejRoi.frompoints(np.floor(loop[:-1] + 0.5), name="00012-z3", **place)

@@ -25,7 +25,8 @@ def test_any_paint_is_measured_as_scikit_image_measures_it(picture, seed):
         assert row.edited != np.array_equal(labels == row.label, result.labels == row.label)
         if row.edited:
             assert (row.y, row.x) == pytest.approx(each.centroid)
-            assert np.array_equal(after.whole_mask(row.label), labels == row.label)
+            hidden = after.whole_mask(row.label) ^ (labels == row.label)
+            assert (labels[hidden] != row.label).all() and result.mask[hidden].all()
 
 
 def test_a_cut_spares_the_other_arm_of_a_bent_object():

@@ -6,9 +6,10 @@ from scipy import ndimage
 import napari_csc as csc
 from napari_csc import io
 from napari_csc.base.grid import Grid
-from napari_csc.dictionary import PoseTable
+from napari_csc.base.masks import Masks
+from napari_csc.dictionary import Dictionary
 from napari_csc.layers import segment_layer
-from napari_csc.sources.traced.masks import Masks
+from napari_csc.sources.traced.candidates import on_grid
 
 ALONG = np.linspace(0, 1, 60)
 # Two that cross, one that is bent through a half turn, and one that waves.
@@ -76,8 +77,7 @@ def test_frames_may_have_different_families(tmp_path):
     result = csc.segment(np.stack([in_phase(truth) for truth in truths]), time_axis=0)
     assert result.atoms["prototype"].tolist() == ["rod"] * 7 + ["ellipse"] * 3
     loaded = io.load_result(io.save_result(result, tmp_path, "series")[-1])
-    names = [loaded.shapes.families[f].name for f in loaded.shapes.family]
-    assert names == result.atoms["prototype"].tolist()
+    assert loaded.atoms["prototype"].tolist() == result.atoms["prototype"].tolist()
 
 
 def test_clicks_correct_traced_objects():
@@ -105,7 +105,7 @@ def test_masks_are_the_cells_of_their_labels(seed):
     unions = Masks.of_labels(labels, 4).unions(np.array([0, 2, 3, 1]), np.array([0, 1, 4]))
     masks = [labels == 1, labels > 1]
     assert unions.sums(image) == pytest.approx([image[mask].sum() for mask in masks])
-    atoms = unions.placed(labels.shape, random.integers(0, 9, (2, 2)), PoseTable.of([masks[0]]))
+    atoms = Dictionary.of_each(unions, random.integers(0, 9, (2, 2)))
     assert np.array_equal(atoms.superpose([1, 2]), masks[0] + 2 * masks[1])
     assert atoms.areas().tolist() == [mask.sum() for mask in masks]
 
@@ -115,10 +115,8 @@ def test_masks_on_another_grid_are_the_nearest_cells_of_their_own(factor):
     labels = np.random.default_rng(0).integers(0, 4, (8, 12))
     shape, pixel = (32, 48), np.ones(2)
     own, other = (Grid.whole(shape, pixel, np.full(2, f)) for f in (4.0, 4 / factor * 0.999))
-    moved, found = Masks.of_labels(labels, 3).resampled(own, other), np.zeros(other.shape, int)
-    for number in range(3):
-        for row, start, end in moved.runs_of(number):
-            found[row, start:end] = number + 1
+    moved = on_grid(Masks.of_labels(labels, 3), own, other)
+    found = moved.painted([1, 2, 3])
     rows, columns = (((np.arange(n) + 0.5) / factor * 0.999).astype(int) for n in other.shape)
     assert np.array_equal(found, labels[np.ix_(rows, columns)])
     assert moved.areas.tolist() == np.bincount(found.ravel(), minlength=4)[1:].tolist()

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from napari_csc.base.arrays import Array, BoolArray, IntArray, Shape, Window
+from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape, Window
+from napari_csc.base.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,11 @@ class Masks:
     first: IntArray
     shape: Shape
 
+    def __post_init__(self) -> None:
+        # One type of each, so that a kernel is compiled once.
+        object.__setattr__(self, "runs", np.require(self.runs, np.int32, ["C", "W"]))
+        object.__setattr__(self, "first", np.require(self.first, np.int64, ["C", "W"]))
+
     @classmethod
     def of_labels(cls, labels: IntArray, count: int) -> "Masks":
         """Mask j is label j + 1."""
@@ -36,7 +43,9 @@ class Masks:
         starts = np.flatnonzero(is_start)
         lengths, label = np.diff(starts, append=flat.size), flat[starts]
         own = label > 0
-        return cls._of_runs(label[own] - 1, starts[own], lengths[own], count, labels.shape)
+        return cls.of_runs(
+            label[own].astype(int) - 1, starts[own], lengths[own], count, labels.shape
+        )
 
     @classmethod
     def of_pixels(cls, owner: IntArray, pixels: IntArray, count: int, shape: Shape) -> "Masks":
@@ -45,7 +54,7 @@ class Masks:
         is_start |= (np.diff(owner, prepend=-1) != 0) | (pixels % shape[-1] == 0)
         starts = np.flatnonzero(is_start)
         lengths = np.diff(starts, append=len(pixels))
-        return cls._of_runs(owner[starts], pixels[starts], lengths, count, shape)
+        return cls.of_runs(owner[starts], pixels[starts], lengths, count, shape)
 
     @classmethod
     def of_each(cls, pixels: Sequence[IntArray], shape: Shape) -> "Masks":
@@ -54,9 +63,10 @@ class Masks:
         return cls.of_pixels(owner, np.concatenate([owner[:0], *pixels]), len(pixels), shape)
 
     @classmethod
-    def _of_runs(
+    def of_runs(
         cls, owner: IntArray, starts: IntArray, lengths: IntArray, count: int, shape: Shape
     ) -> "Masks":
+        """Mask ``owner[r]`` has ``lengths[r]`` pixels of one row, from the flat ``starts[r]``."""
         order = np.argsort(owner, kind="stable")
         row, column = np.divmod(starts[order].astype(np.int64), shape[-1])
         first = np.searchsorted(owner[order], np.arange(count + 1))
@@ -100,14 +110,42 @@ class Masks:
         ends = np.searchsorted(pixels, starts + self.lengths)
         return self._totals(ends - np.searchsorted(pixels, starts))
 
+    def owners_at(self, pixels: IntArray) -> IntArray:
+        """The mask that has each flat index, or −1. The masks must not overlap."""
+        order = np.argsort(starts := self.starts)
+        run = np.searchsorted(starts[order], pixels, side="right")
+        ends, owner = np.r_[0, (starts + self.lengths)[order]], np.r_[-1, self.owner[order]]
+        return np.where(pixels < ends[run], owner[run], -1)
+
+    def sums(self, image: Array) -> FloatArray:
+        """The sum of an image over each mask."""
+        sums = np.zeros(len(self))
+        rows = np.ascontiguousarray(image, np.float32).reshape(-1, self.shape[-1])
+        _sum(self.runs, self.first, rows, sums)
+        return sums
+
+    def matrix(self) -> sparse.csr_array:
+        """A row for each mask, with a 1 in the column of each of its flat indices."""
+        pixels, size = ranges(self.starts, self.lengths), (len(self), math.prod(self.shape))
+        return sparse.csr_array((np.ones(len(pixels)), pixels, np.r_[0, self.areas.cumsum()]), size)
+
+    def best_ious(self, others: sparse.csr_array) -> FloatArray:
+        """Each mask's greatest intersection over union with a row of another `matrix`."""
+        shared = (self.matrix() @ others.T).tocoo()
+        unions = self.areas[shared.row] + others.sum(axis=1)[shared.col] - shared.data
+        best = np.zeros(len(self))
+        np.maximum.at(best, shared.row, shared.data / unions)
+        return best
+
     def unions(self, members: IntArray, first: IntArray) -> "Masks":
         """Union j is of the masks ``members[first[j]:first[j + 1]]``, which must not overlap."""
-        counts = np.diff(self.first)[members]
+        counts = self.first[members + 1] - self.first[members]
         runs = self.runs[ranges(self.first[members], counts)]
         return Masks(runs, np.r_[0, np.cumsum(counts)][first], self.shape)
 
     def subset(self, which: IntArray | BoolArray | Sequence[int]) -> "Masks":
-        members = np.arange(len(self))[which]
+        which = np.asarray(which)
+        members = np.flatnonzero(which) if which.dtype == bool else which.astype(int)
         return self.unions(members, np.arange(len(members) + 1))
 
     def __or__(self, other: "Masks") -> "Masks":
@@ -121,6 +159,24 @@ class Masks:
         index = np.add(np.unravel_index(self.runs[:, 0], own[:-1]), np.c_[corner[:-1]])
         rows = np.ravel_multi_index(tuple(index), shape[:-1])
         return Masks(np.c_[rows, self.runs[:, 1:] + corner[-1]], self.first, tuple(shape))
+
+    def resampled(self, places: FloatArray, shape: Shape) -> "Masks":
+        """In an array of another shape, each of whose pixels takes after the nearest of these.
+
+        ``places[n, axis]`` is where that array's pixel n lies along an axis of this one.
+        """
+        rounded = np.rint(places).clip(0, np.array(self.shape) - 1).T
+        nearest = [own[:length] for own, length in zip(rounded, shape, strict=True)]
+        index = np.unravel_index(self.runs[:, 0], self.shape[:-1])
+        columns = np.searchsorted(nearest[-1], self.runs[:, 1:])
+        # Along each axis in turn, a run is repeated for every row or plane that takes after it.
+        run = np.flatnonzero(columns[:, 0] < columns[:, 1])
+        rows = np.zeros(len(run), int)
+        for along, own in zip(index, nearest, strict=False):
+            low, high = np.searchsorted(own, [along[run], along[run] + 1])
+            rows = np.repeat(rows * len(own), high - low) + ranges(low, high - low)
+            run = np.repeat(run, high - low)
+        return Masks(np.c_[rows, columns[run]], np.searchsorted(run, self.first), tuple(shape))
 
     @cached_property
     def boxes(self) -> tuple[IntArray, IntArray]:
@@ -136,29 +192,16 @@ class Masks:
 
     def cut_out(self, number: int) -> tuple[Window, BoolArray]:
         """One mask's box, and the mask within it."""
-        low, high = (corners[number].tolist() for corners in self.boxes)
-        mask = np.zeros(np.subtract(high, low), bool)
-        rows = self.runs[self.first[number] : self.first[number + 1]].tolist()
-        for row, start, end in rows:
-            mask[self._in_box(row, low)][start - low[-1] : end - low[-1]] = True
-        return tuple(map(slice, low, high)), mask
+        box = tuple(map(slice, *(corners[number].tolist() for corners in self.boxes)))
+        return box, self.subset([number]).within(box).painted(np.ones(1)) > 0
 
-    def _in_box(self, row: int, low: list[int]) -> tuple[int, ...]:
-        index = []
-        for length, corner in zip(self.shape[-2::-1], low[-2::-1], strict=True):
-            row, along = divmod(row, length)
-            index.append(along - corner)
-        return tuple(index[::-1])
-
-    def painted(self, values: Array, window: Window | None = None) -> Array:
-        """The array, or a window of it, with ``values[j]`` on mask j. Later masks lie on top."""
-        if window is None:
-            image = np.zeros(math.prod(self.shape), values.dtype)
-            image[ranges(self.starts, self.lengths)] = np.repeat(values, self.areas)
-            return image.reshape(self.shape)
-        low, high = np.array([(part.start, part.stop) for part in window]).T
-        near = np.flatnonzero(np.all((self.boxes[0] < high) & (self.boxes[1] > low), axis=1))
-        return self.subset(near).within(window).painted(values[near])
+    def painted(self, values: Array) -> IntArray:
+        """Labels with ``values[j]`` on mask j, and else 0. Later masks lie on top."""
+        labels = np.zeros(self.shape, np.int32)
+        _paint(
+            self.runs, self.first, np.array(values, np.int32), labels.reshape(-1, self.shape[-1])
+        )
+        return labels
 
     def within(self, window: Window) -> "Masks":
         """What lies in a window, as masks of that window."""
@@ -177,3 +220,21 @@ class Masks:
 def ranges(starts: IntArray, lengths: IntArray) -> IntArray:
     """The numbers of several ranges, one after another."""
     return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
+@kernel
+def _sum(runs: IntArray, first: IntArray, image: FloatArray, sums: FloatArray) -> None:
+    for j in range(len(sums)):
+        for r in range(first[j], first[j + 1]):
+            total = 0.0
+            for value in image[runs[r, 0], runs[r, 1] : runs[r, 2]]:
+                total += value
+            sums[j] += total
+
+
+@kernel
+def _paint(runs: IntArray, first: IntArray, values: IntArray, rows: IntArray) -> None:
+    for j in range(len(values)):
+        for r in range(first[j], first[j + 1]):
+            for x in range(runs[r, 1], runs[r, 2]):
+                rows[runs[r, 0], x] = values[j]

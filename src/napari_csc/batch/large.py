@@ -13,7 +13,6 @@ from napari_csc.base import limits
 from napari_csc.base.control import Cancel, OnProgress, Progress, Watch
 from napari_csc.base.cores import on_one_core
 from napari_csc.base.errors import InputError
-from napari_csc.batch.label_runs import LabelRuns, Painted
 from napari_csc.batch.schedulers import run_tasks
 from napari_csc.batch.tiles import Found, cut, solve_tile, without_doubles
 from napari_csc.models.general import General
@@ -25,7 +24,7 @@ from napari_csc.recipe.belonging import CLICKS
 from napari_csc.recipe.titles import titled
 from napari_csc.result import Result
 from napari_csc.result.classes import gated
-from napari_csc.result.joining import join, moved_on, stack
+from napari_csc.result.joining import join, numbered_on, stack
 from napari_csc.result.tracks import tracked
 from napari_csc.runs.channels import segment_channels
 from napari_csc.runs.movies import frames_of
@@ -129,15 +128,17 @@ def _in_parts(
     if layout.frames == 1:
         return joined({0: segment_frame(every[0], recipe, watch)})
 
-    def of_values(values: dict[int, tuple[Result, LabelRuns]]) -> Result:
-        return joined({t: _painted(*value, layout, recipe) for t, value in values.items()})
+    def of_values(values: dict[int, Result]) -> Result:
+        # A worker was given only the clicks of its own frame.
+        clicks = {name: getattr(recipe, name) for name in CLICKS}
+        return joined({t: replace(r, recipe=r.recipe.replace(**clicks)) for t, r in values.items()})
 
     tasks = [partial(_frame, *_alone(frame, recipe)) for frame in every]
     return of_values(dict(enumerate(run(tasks, watch=_through(of_values, watch), noun="frame"))))
 
 
 def _through(function: Callable[[Any], Result], watch: Watch) -> Watch:
-    """For a executor, whose finished values the ``function`` makes a result of."""
+    """For an executor, whose finished values the ``function`` makes a result of."""
 
     def result(step: Progress) -> Callable[[], Result] | None:
         values = step.so_far
@@ -159,13 +160,11 @@ def _series(frames: dict[int, Result], layout: Layout, recipe: Recipe) -> Result
     """A frame that is not there is empty."""
     some = next(iter(frames.values()))
     nothing = Solution(np.empty(0), 0.0, 0.0, 0.0, "cancelled")
-    blank = replace(some.rows(np.empty(0, int)), solution=nothing, energy=0.0, hint="")
-    if len(frames) < layout.frames:
-        blank = replace(blank, labels=Painted([], layout.frame_shape).lazy())
-    result = stack([frames.get(t, blank) for t in range(layout.frames)], layout, recipe)
-    if isinstance(result.labels, np.ndarray) or result.labels.size > _EAGER_PIXELS:
-        return result
-    return replace(result, labels=result.labels.compute(scheduler="synchronous"))
+    table, visible, hidden = some.objects.subset(np.empty(0, int))
+    blank = replace(some, atoms=table, visible=visible, hidden=hidden, solution=nothing)
+    blank = replace(blank, energy=0.0, hint="")
+    lazy = math.prod(layout.labels_shape) > _EAGER_PIXELS
+    return stack([frames.get(t, blank) for t in range(layout.frames)], layout, recipe, lazy)
 
 
 def is_large(layout: Layout, recipe: Recipe) -> bool:
@@ -193,15 +192,8 @@ def _alone(frame: Frame, recipe: Recipe) -> tuple[Frame, Recipe]:
     return alone, recipe.replace(**clicks)
 
 
-def _painted(result: Result, runs: LabelRuns, layout: Layout, asked: Recipe) -> Result:
-    recipe = result.recipe.replace(forbid=asked.forbid, require=asked.require)
-    return replace(result, labels=Painted([runs], layout.frame_shape).lazy(), recipe=recipe)
-
-
-def _frame(frame: Frame, recipe: Recipe, watch: Watch) -> tuple[Result, LabelRuns]:
-    result = segment_frame(frame, recipe, watch)
-    runs = LabelRuns.of(result.labels, np.zeros(len(frame.layout.space), int))
-    return result.bare(), runs
+def _frame(frame: Frame, recipe: Recipe, watch: Watch) -> Result:
+    return segment_frame(frame, recipe, watch).bare()
 
 
 def _in_tiles(frame: Frame, recipe: Recipe, side: int | None, run: Any, watch: Watch) -> Result:
@@ -209,12 +201,9 @@ def _in_tiles(frame: Frame, recipe: Recipe, side: int | None, run: Any, watch: W
     shape = layout.frame_shape
 
     def joined(tiles: dict[int, Found]) -> Result:
-        parts, runs, count = [], [], 0
-        for found in without_doubles([tiles[n] for n in sorted(tiles)], plan.catalogue, shape):
-            parts.append(replace(found.result, atoms=moved_on(found.result.atoms, count)))
-            runs.append(found.runs._replace(label=found.runs.label + count))
-            count += found.result.count
-        return join(parts, Painted(runs, shape).lazy(), layout, recipe, filled_in(recipe, plan))
+        found = [tiles[n] for n in sorted(tiles)]
+        objects = numbered_on([without_doubles(found, plan.catalogue)])
+        return join([each.result for each in found], objects, recipe, filled_in(recipe, plan))
 
     bare = replace(frame, image=None)
     tasks = [

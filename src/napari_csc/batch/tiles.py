@@ -6,21 +6,20 @@ tiles find an object, a hair apart; the one that has it deeper in its core keeps
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy import sparse
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape, Window
+from napari_csc.base.arrays import FloatArray, Shape, Window
 from napari_csc.base.control import Watch
-from napari_csc.batch.label_runs import LabelRuns
 from napari_csc.dictionary.catalogue import Catalogue
-from napari_csc.labels import Atoms
 from napari_csc.modes import Plan
 from napari_csc.pipeline import answer, state_problem
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import load
 from napari_csc.result import Result
+from napari_csc.result.objects import ObjectSet
 from napari_csc.stages.frames import Frame, ImageWindow
 
 # A tile's core, in cells of the grid and at most in pixels.
@@ -29,6 +28,8 @@ _CORE_CELLS, _CORE_PIXELS = {2: 1024, 3: 128}, {2: 4096, 3: 320}
 _MODEL_REACH, _VOLUME_REACH = 4.0, 2.0
 # A tile also offers objects this many diameters outside its core.
 _SLACK = 0.25
+# Two objects are the same if they share this much of the smaller.
+_SAME = 0.4
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,10 @@ class Tile:
     window: Window
 
 
-@dataclass(frozen=True, eq=False)
-class Found:
-    """A tile's objects, in the frame's coordinates. Row i is label i + 1 of ``runs``."""
+class Found(NamedTuple):
+    """A tile's result, in the frame's coordinates, and how deep in its core each object lies."""
 
     result: Result
-    runs: LabelRuns
     depth: FloatArray
 
 
@@ -87,56 +86,42 @@ def solve_tile(
     field = ImageWindow.of(load(pixels), layout, frame.number, tile.window, recipe)
     result = answer(state_problem(plan, field, watch), recipe, watch, taken=frame.taken)
     catalogue, corner = plan.catalogue, field.origin
-    shapes = result.shapes.moved(corner * catalogue.pixel)
+    centres = result.centres + corner * catalogue.pixel
 
     # The image's own border is no seam.
     low = np.array([part.start - 0.5 if part.start else -np.inf for part in tile.core])
     ends = zip(tile.core, layout.frame_shape, strict=True)
     high = np.array([part.stop - 0.5 if part.stop < n else np.inf for part, n in ends])
-    depth = np.minimum(
-        shapes.centre - low * catalogue.pixel, high * catalogue.pixel - shapes.centre
-    ).min(axis=1)
-    keep = depth > np.where(shapes.sign > 0, -_SLACK * catalogue.diameter, 0)
+    depth = np.minimum(centres - low * catalogue.pixel, high * catalogue.pixel - centres).min(
+        axis=1
+    )
+    keep = depth > np.where(result.atoms["sign"] > 0, -_SLACK * catalogue.diameter, 0)
 
-    table = result.atoms.assign(**dict(zip("zyx"[-len(corner) :], shapes.centre.T, strict=True)))
-    light = replace(result.bare(), atoms=table, shapes=shapes)
-    return only(Found(light, LabelRuns.of(result.labels, corner), depth), keep)
-
-
-def only(found: Found, keep: BoolArray) -> Found:
-    result = found.result
-    numbers = np.cumsum(keep) * keep * (result.shapes.sign > 0)
-    table = result.atoms.assign(label=numbers)[keep].reset_index(drop=True)
-    result = replace(result, atoms=table, shapes=result.shapes.subset(keep))
-    return Found(result, found.runs.renumbered(np.r_[0, numbers]), found.depth[keep])
+    objects = result.objects.assign(**dict(zip("zyx"[-len(corner) :], centres.T, strict=True)))
+    table, visible, hidden = objects.subset(keep).moved([0, *corner], (1, *layout.frame_shape))
+    return Found(replace(result.bare(), atoms=table, visible=visible, hidden=hidden), depth[keep])
 
 
-def without_doubles(tiles: list[Found], catalogue: Catalogue, shape: Shape) -> list[Found]:
-    shapes = Atoms.joined([found.result.shapes for found in tiles])
-    low, high = shapes.boxes(shape, catalogue.pixel, margin=0)
-    reach = np.linalg.norm((high - low) * catalogue.pixel, axis=1) / 2 + _SLACK * catalogue.diameter
-    depth, counts = np.concatenate([found.depth for found in tiles]), [len(t.depth) for t in tiles]
-    near = (depth < reach) & (shapes.sign > 0)
-    tile, row = np.repeat(np.arange(len(tiles)), counts), np.concatenate([*map(np.arange, counts)])
-    tile, row, depth, centres = tile[near], row[near], depth[near], shapes.centre[near]
-    neighbours = [set(some) for some in KDTree(centres).query_ball_point(centres, reach[near])]
-    for i, some in enumerate(neighbours):
-        for j in some - {i}:
-            neighbours[j].add(i)
+def without_doubles(tiles: list[Found], catalogue: Catalogue) -> ObjectSet:
+    """The objects of all the tiles, but of two that are the same only the one that lies deeper."""
+    objects = ObjectSet.joined([found.result.objects for found in tiles])
+    depth = np.concatenate([found.depth for found in tiles])
+    tile = np.repeat(np.arange(len(tiles)), [len(found.depth) for found in tiles])
+    low, high = (corners[:, 1:] * catalogue.pixel for corners in objects.visible.boxes)
+    reach = np.linalg.norm(high - low, axis=1) + _SLACK * catalogue.diameter
+    if not len(near := np.flatnonzero((depth < reach) & (objects.visible.areas > 0))):
+        return objects
 
-    def pixels(i: int) -> IntArray:
-        return tiles[tile[i]].runs.pixels(row[i] + 1, shape)
-
-    def same(i: int, j: int) -> bool:
-        first, second = pixels(i), pixels(j)
-        return len(np.intersect1d(first, second, assume_unique=True)) > 0.4 * min(
-            len(first), len(second)
-        )
-
-    kept = np.zeros(len(row), bool)
-    for i in np.argsort(-depth, kind="stable"):
-        kept[i] = not any(same(i, j) for j in neighbours[i] if kept[j] and tile[j] != tile[i])
-    return [
-        only(found, ~np.isin(np.arange(len(found.depth)), row[(tile == number) & ~kept]))
-        for number, found in enumerate(tiles)
-    ]
+    masks = objects.visible.subset(near)
+    owner, pixel = masks.pixels()
+    members = sparse.csr_array(
+        (np.ones(len(owner)), (owner, np.unique(pixel, return_inverse=True)[1]))
+    )
+    shared, areas, keep = (members @ members.T).tocoo(), masks.areas, np.ones(len(depth), bool)
+    is_same = shared.data > _SAME * np.minimum(areas[shared.row], areas[shared.col])
+    first, second = near[shared.row[is_same]], near[shared.col[is_same]]
+    rank = np.argsort(np.argsort(-depth, kind="stable"))
+    for deeper, other in sorted(zip(first, second, strict=True), key=lambda pair: rank[pair[0]]):
+        if keep[deeper] and rank[deeper] < rank[other] and tile[deeper] != tile[other]:
+            keep[other] = False
+    return objects.subset(keep)

@@ -1,6 +1,5 @@
 """The shapes on offer: families at scales and angles, and their pixels on the program's grid."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -47,12 +46,6 @@ class Poses(NamedTuple):
         """Each one's, in the direction in which it is stretched least."""
         stretch = np.linalg.svdvals(np.array([pose.matrix for pose in self.poses]))[:, -1]
         return stretch * [pose.prototype.thickness for pose in self.poses]
-
-    def followed_by(self, poses: Sequence[Pose], table: PoseTable) -> "Poses":
-        """With more poses, whose cells the ``table`` has. They get no mask, outline or aspect."""
-        family = np.r_[self.family, np.array([pose.family for pose in poses], int)]
-        scale = np.r_[self.scale, [pose.scale for pose in poses]]
-        return self._replace(poses=[*self.poses, *poses], table=table, family=family, scale=scale)
 
 
 @dataclass(frozen=True, eq=False)

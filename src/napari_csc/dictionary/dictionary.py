@@ -14,6 +14,7 @@ from napari_csc.base import limits
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape, grouped
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.errors import InputError
+from napari_csc.base.masks import Masks
 from napari_csc.dictionary import runs
 
 # The runs in one batch. Fewer are not worth a thread, and more would take too much memory and too
@@ -119,6 +120,30 @@ class Dictionary:
         pose = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
         rows = np.concatenate([np.empty((0, len(shape)), np.int32), *centres], dtype=np.int32)
         return cls(shape, table, pose, rows)
+
+    @classmethod
+    def of_each(cls, masks: Masks, centres: IntArray) -> "Dictionary":
+        """An atom for each mask, where that lies. Each is a pose of its own, about its centre."""
+        owner, (row, start, end) = masks.owner, masks.runs.T
+        z, y, x = np.pad(centres, ((0, 0), (3 - centres.shape[1], 0)))[owner].T
+        plane, row = np.divmod(row, masks.shape[-2])
+        offsets = np.c_[plane - z, row - y, start - x, end - x].astype(np.int32)
+        reach = np.zeros((len(masks), 3), np.int32)
+        farthest = abs(plane - z), abs(row - y), np.maximum(x - start, end - 1 - x)
+        for along, distance in zip(reach.T, farthest, strict=True):
+            np.maximum.at(along, owner, distance)
+        table = PoseTable(offsets, masks.first, masks.areas, reach)
+        poses = np.arange(len(masks), dtype=np.int32)
+        return cls(masks.shape, table, poses, centres.astype(np.int32))
+
+    def followed_by(self, other: "Dictionary") -> "Dictionary":
+        """The atoms of both, with the poses of both tables in turn."""
+        own, more = self.table, other.table
+        first = np.r_[own.first, more.first[1:] + own.first[-1]]
+        areas, reach = np.r_[own.areas, more.areas], np.r_[own.reach, more.reach]
+        table = PoseTable(np.r_[own.runs, more.runs], first, areas, reach)
+        pose = np.r_[self.pose, other.pose + len(own.areas)]
+        return Dictionary(self.shape, table, pose, np.r_[self.centres, other.centres])
 
     def __len__(self) -> int:
         return len(self.pose)

@@ -1,6 +1,5 @@
 """Where and when a result's pixels lie, for its table and for the images that are saved of it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +54,4 @@ def _origin(result: Result) -> tuple[float, ...]:
 
 def at_origin(result: Result) -> Result:
     """With its image's origin added to the centres in its table, unless that is done already."""
-    if not any(origin := _origin(result)):
-        return result
-    centres = zip("zyx"[-len(origin) :], (result.centres + origin).T, strict=True)
-    return replace(result, atoms=result.atoms.assign(**dict(centres)))
+    return result.with_offset(origin) if any(origin := _origin(result)) else result

@@ -19,7 +19,7 @@ from napari_csc.io.saving import save_alone
 PathLike: TypeAlias = str | os.PathLike[str]
 
 # The newest version of each format. A reader takes every version up to it.
-VERSIONS = {"recipe": 6, "prototypes": 1, "result": 6, "ledger": 3, "corrections": 1}
+VERSIONS = {"recipe": 6, "prototypes": 1, "result": 7, "ledger": 3, "corrections": 2}
 VERSIONS |= {"marks": 1, "network": 1}
 # What is said when two libraries' versions do not fit, or one lacks another.
 _MISFIT = re.compile(r"(keyword|positional) argument|binary incompatib|requires the .* package")

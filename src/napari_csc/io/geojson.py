@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from skimage.measure import points_in_poly
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
-from napari_csc.labels.contours import contours
+from napari_csc.base.arrays import FloatArray
+from napari_csc.base.masks import Masks
+from napari_csc.labels.contours import Contours
+from napari_csc.recipe.axes import load
 from napari_csc.result import Result
 from napari_csc.result.classes import NEGATIVE, POSITIVE
 from napari_csc.result.crop import Crop
@@ -32,10 +34,11 @@ def write_geojson(path: Path, result: Result) -> None:
 
 def _features(result: Result) -> Iterator[dict[str, Any]]:
     """One for each object and plane. One with a nucleus there is a cell."""
-    table, frames, crop = result.atoms, result.frame_numbers(), result.crop
+    table, crop = result.atoms, result.crop
     numbers = table.select_dtypes("number")
     names, values = [*numbers], numbers.to_numpy(float)
-    for row, box, mask in result.wholes(np.flatnonzero(table["sign"] > 0), with_hidden=False):
+    nuclei = Contours.of(_nuclei(result)).by_plane()
+    for (row, plane), loops in Contours.of(result.visible).by_plane().items():
         measured = zip(names, values[row].tolist(), strict=True)
         properties: dict[str, Any] = {
             "name": str(table["label"].iat[row]),
@@ -43,28 +46,34 @@ def _features(result: Result) -> Iterator[dict[str, Any]]:
         }
         if "positive" in table:
             properties["classification"] = _CLASSES[bool(table["positive"].iat[row])]
-        nucleus = np.zeros_like(mask)
-        if result.nuclear is not None:
-            nucleus = (
-                mask & result.layout.of_labels().read(result.nuclear, frames[row], box)[..., 0]
-            )
-        planes = (part.reshape(-1, *mask.shape[-2:]) for part in (mask, nucleus))
-        for z, (whole, inner) in enumerate(zip(*planes, strict=True)):
-            if whole.any():
-                corner = np.array([frames[row], *(part.start for part in box)])
-                corner[1] += z
-                feature = {"type": "Feature", "id": str(uuid.uuid4())}
-                parts = {"geometry": whole} | ({"nucleusGeometry": inner} if inner.any() else {})
-                kind = {"objectType": "cell" if inner.any() else "detection"}
-                geometries = {name: _geometry(part, corner, crop) for name, part in parts.items()}
-                yield feature | geometries | {"properties": kind | properties}
+        parts = {"geometry": loops}
+        if (row, plane) in nuclei:
+            parts["nucleusGeometry"] = nuclei[row, plane]
+        geometries = {name: _geometry(own, plane, crop) for name, own in parts.items()}
+        kind = {"objectType": "cell" if len(parts) > 1 else "detection"}
+        feature = {"type": "Feature", "id": str(uuid.uuid4())}
+        yield feature | geometries | {"properties": kind | properties}
 
 
-def _geometry(mask: BoolArray, corner: IntArray, crop: Crop) -> dict[str, Any]:
-    """The mask starts at the pixel ``corner``, (t, (z,) y, x), of a part of the image."""
-    zoom = np.divide(crop.whole, crop.level)
-    start = (corner + crop.corner) * zoom
-    loops = [start[:-3:-1] + loop * zoom[:-3:-1] for loop in contours(mask)]
+def _nuclei(result: Result) -> Masks:
+    """The part of each object that is nuclear."""
+    if result.nuclear is None:
+        return result.visible.subset([])
+    owner, pixel = result.visible.pixels()
+    is_nuclear = load(result.layout.of_labels().as_frames(result.nuclear)).ravel()[pixel]
+    return Masks.of_pixels(
+        owner[is_nuclear], pixel[is_nuclear], len(result.atoms), result.crop.shape
+    )
+
+
+def _geometry(loops: list[FloatArray], plane: int, crop: Crop) -> dict[str, Any]:
+    """The loops are in a part of the image, and the geometry is in the whole."""
+    zoom, corner = (
+        np.divide(crop.whole, crop.level),
+        np.r_[*np.unravel_index(plane, crop.shape[:-2]), 0, 0],
+    )
+    start = np.add(corner, crop.corner) * zoom
+    loops = [start[:-3:-1] + loop * zoom[:-3:-1] for loop in loops]
     areas = [_signed_area(loop) for loop in loops]
     # GeoJSON has a polygon's holes follow its outline. An island in a hole comes first here.
     polygons = [[loops[n]] for n in np.argsort(areas) if areas[n] > 0]

@@ -14,6 +14,7 @@ from scipy import ndimage
 from napari_csc.base import limits
 from napari_csc.base.arrays import Shape
 from napari_csc.base.errors import InputError
+from napari_csc.compat import results as old_results
 from napari_csc.io import rois
 from napari_csc.io.calibration import at_origin
 from napari_csc.io.corrections import stored_provenance
@@ -24,22 +25,20 @@ from napari_csc.io.labels import write_label_image
 from napari_csc.io.networks import save_network, with_network, without_network
 from napari_csc.io.overlay import overlay
 from napari_csc.io.places import with_image
-from napari_csc.io.records import layout_of, read_record, write_record
+from napari_csc.io.records import layout_of, read_record, stored_objects, write_record
 from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
 from napari_csc.io.tracks import write_ctc
 from napari_csc.io.zarrs import write_with_image
-from napari_csc.labels.atoms import Atoms, no_outlines
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, load
 from napari_csc.recipe.filters import NO_FINISH
-from napari_csc.recipe.library import make_families
 from napari_csc.recipe.projection import projected
 from napari_csc.result import Result
-from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
+from napari_csc.result.corrections import Corrections
 from napari_csc.result.crop import Crop
-from napari_csc.result.editing import corner_of
-from napari_csc.result.outside_edits import following_labels, object_checksums
+from napari_csc.result.measuring import measured_again
+from napari_csc.result.outside_edits import UNMEASURED, following
 from napari_csc.solvers import Solution
 
 # The record is written last, so a result that has one is complete.
@@ -84,6 +83,9 @@ def save_result(
     """
     if image is not None:
         image = projected(image, result.recipe)
+    if isinstance(result.labels, np.ndarray):
+        # A script may have changed the labels.
+        result = following(result.with_objects(result.objects), result.labels, image)
     with alone_with(files_of(Path(folder), stem).record):
         require_free(files_of(Path(folder), stem), overwrite)
         written, others = write_result(result, Path(folder), stem, image, earlier_name(), True)
@@ -254,7 +256,8 @@ def _standing(paths: Files) -> Standing | None:
         layout, count = layout_of(about), int((table["sign"] > 0).sum())
         if as_tiff in changed or as_zarr in changed:
             labels = _read_labels(layout, "labels", as_tiff, as_zarr, saved_count=count)
-            count = len(object_checksums(labels, layout))
+            frames = layout.of_labels().as_frames(labels)
+            count = sum(int(np.count_nonzero(load(np.unique(frame)))) for frame in frames)
         elif as_tiff.exists() and "files" not in about:
             read_image(as_tiff)
     except InputError:
@@ -291,60 +294,49 @@ def read_result(path: Path, find_image: Callable[[Result], tuple[Result, Any]]) 
         about, table, arrays = read_record(path)
         recipe, layout = with_network(Recipe(**about["recipe"]), path.parent), layout_of(about)
         paths = files_of(path.parent, path.name.removesuffix(RECORD))
+        limits.ATOMS.require(about["dictionary_size"], "No run gives such a record.")
+        alpha = np.zeros(about["dictionary_size"])
+        alpha[arrays["alpha/atoms"]] = arrays["alpha/weights"]
         is_edited, nuclear = are_labels_changed(path, about), None
         count = int((table["sign"] > 0).sum()) if is_edited else None
         labels = _read_labels(layout, "labels", *paths[:2], saved_count=count)
         if any(name.startswith("nucleus_") for name in table):
             nuclear = _read_labels(layout, "nuclei", paths.nuclei_tiff, paths.nuclei_zarr) > 0
-        limits.ATOMS.require(about["dictionary_size"], "No run gives such a record.")
-        alpha = np.zeros(about["dictionary_size"])
-        alpha[arrays["alpha/atoms"]] = arrays["alpha/weights"]
-        # Version 1 had no outlines.
-        arrays.setdefault("shapes/outline", no_outlines(arrays["shapes/centre"]))
-        shapes = Atoms(
-            make_families(recipe, layout.pixel, recipe.diameter or 1.0),
-            **{k.removeprefix("shapes/"): v for k, v in arrays.items() if k.startswith("shapes/")},
-        )
+        if "offset" in about:
+            objects, offset = stored_objects(table, arrays, layout), about["offset"]
+        else:
+            frames = layout.of_labels().as_frames(labels)
+            objects = old_results.with_masks(table, arrays, frames, recipe, layout, is_edited)
+            offset = old_results.offset_in(table, arrays)
+        part, provenance = about.get("part"), about.get("provenance")
         result = Result(
             labels,
-            table,
+            objects.table,
             Solution(alpha, **about["solution"]),
             about["energy"],
             recipe,
             about["hint"],
-            shapes,
+            objects.visible,
+            objects.hidden,
             layout,
             geometry=about["placement"],
             source=about["source"],
+            part=part and Crop(*map(tuple, part)),
             nuclear=nuclear,
+            provenance=provenance and stored_provenance(provenance, path.parent),
+            offset=offset,
             doubts=tuple(about.get("doubts", ())),
         )
         if "corrections" in about:
-            part, provenance = about["part"], about["provenance"]
-            result = replace(
-                result,
-                corrections=Corrections.stored(about["corrections"]),
-                part=part and Crop(*map(tuple, part)),
-                provenance=provenance and stored_provenance(provenance, path.parent),
-            )
+            result = replace(result, corrections=Corrections.stored(about["corrections"]))
         else:
-            result = replace(result, corrections=_edited_objects(result))
+            result = old_results.with_edited_as_marks(result)
         if not is_edited:
             return result
-        # Before version 6 there were no checksums. With none, every object is measured again.
-        checksums = arrays.get("checksums")
-        if checksums is None or _is_changed(path, about, _NUCLEI):
-            checksums = np.zeros(len(table), np.uint64)
+        # It has the labels of the file, and is given those of its masks to compare them with.
         result, image = find_image(result)
-        return following_labels(result, checksums, image).arranged(layout)
-
-
-def _edited_objects(result: Result) -> Corrections:
-    """Before version 5, a record told only which rows a person had changed."""
-    corrections, table = NO_CORRECTIONS, result.atoms
-    rows = np.flatnonzero(table.get("edited", False))
-    for row, box, mask in result.wholes(rows):
-        number, corner = table["label"].iat[row], np.r_[result.frame_numbers()[row], corner_of(box)]
-        labels = mask * number
-        corrections = corrections.with_edit(labels, labels, np.array([number]), corner, result.crop)
-    return corrections
+        result = following(result.with_objects(result.objects), result.labels, image)
+        if _is_changed(path, about, _NUCLEI):
+            result = measured_again(result, image, np.flatnonzero(result.atoms["sign"] > 0))
+            result = result.doubted(UNMEASURED) if image is None else result
+        return result.arranged(layout)

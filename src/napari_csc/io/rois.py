@@ -13,7 +13,7 @@ from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi, roiread
 from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.errors import InputError
 from napari_csc.io.roi_outlines import CLOSE, LINE, MOVE, bounds_of, course_of, loops_of
-from napari_csc.labels.contours import contours
+from napari_csc.labels.contours import Contours
 from napari_csc.result import Result
 from napari_csc.shapes.drawn import Patch, drawn_patch, fill
 
@@ -95,16 +95,14 @@ def write(path: Path, result: Result) -> None:
     numbers, frames = result.atoms["label"].to_numpy(), result.frame_numbers()
     rois, timed = [], "t" in result.atoms
     is_shared = result.atoms["label"].duplicated(keep=False).to_numpy()
-    for row, box, mask in result.wholes(np.arange(len(numbers))):
+    depth = result.visible.shape[1] if len(result.layout.space) == 3 else None
+    for (row, plane), loops in Contours.of(result.objects.masks).by_plane().items():
         name = f"{numbers[row]:05d}" if numbers[row] else f"removed-{row + 1}"
         # A person may have painted one number in several frames.
-        name += f"-t{frames[row] + 1}" * bool(numbers[row] and is_shared[row])
-        corner = np.array([box[-1].start, box[-2].start])
-        for z, plane in enumerate(mask, box[0].start) if mask.ndim == 3 else [(None, mask)]:
-            if loops := [loop + corner for loop in contours(plane)]:
-                time = int(frames[row]) if timed else None
-                own = name if z is None else f"{name}-z{z + 1}"
-                rois.append((own, _packed(loops, own, z, time)))
+        name += f"-t{frames[row] + 1}" if numbers[row] and is_shared[row] else ""
+        z = None if depth is None else plane % depth
+        name += "" if z is None else f"-z{z + 1}"
+        rois.append((name, _packed(loops, name, z, int(frames[row]) if timed else None)))
     # An ROI is a few hundred bytes, which compressing would only make slower.
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for name, roi in sorted(rois):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,25 +10,35 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
-from napari_csc.labels.polygons import polygon_pixels
+from napari_csc.base.masks import Masks
 from napari_csc.shapes import Family, Pose, Prototype
 from napari_csc.shapes.poses import ON_BOUNDARY
 
 _PIXELS_AT_ONCE = 2**18
-# The vertices of an atom's own outline.
-OUTLINE_POINTS = 48
 
 
 class Footprints(NamedTuple):
     """One entry for each atom and pixel near it.
 
     ``depth`` is 1 where the shape is thickest, 0 on its outline, and negative outside. It is
-    ½ all over an atom with an outline of its own.
+    ½ all over an atom that is a mask.
     """
 
     atom: IntArray
     pixel: IntArray
     depth: FloatArray
+
+    @classmethod
+    def of(cls, masks: Masks) -> "Footprints":
+        return cls(*masks.pixels(), np.full(masks.areas.sum(), 0.5))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Footprints"], numbers: Sequence[IntArray]) -> "Footprints":
+        """Atom i of each part becomes ``numbers[part][i]``."""
+        parts = [
+            part._replace(atom=own[part.atom]) for part, own in zip(parts, numbers, strict=True)
+        ]
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
     def inside(self) -> BoolArray:
@@ -43,8 +53,7 @@ class Atoms:
     """Atom i is ``families[family[i]].prototypes[member[i]]``, mapped by ``matrix[i]`` and moved
     to ``centre[i]``. Both are in physical units, with the first pixel's centre at the origin.
 
-    An atom that no pose fits has an ``outline`` of its own in place of the pose's: a polygon about
-    its centre. It is all zeros for the others, and has no vertices if no atom has one.
+    One that is ``bent`` has its length and its width there, and the others have NaN.
     """
 
     families: Sequence[Family]
@@ -54,7 +63,7 @@ class Atoms:
     centre: FloatArray
     sign: IntArray
     weight: FloatArray
-    outline: FloatArray
+    bent: FloatArray
 
     @classmethod
     def of(
@@ -69,49 +78,26 @@ class Atoms:
         family = np.array([pose.family for pose in poses], int)
         member = np.array([families[p.family].prototypes.index(p.prototype) for p in poses], int)
         matrix = np.array([pose.matrix for pose in poses]).reshape(-1, ndim, ndim)
-        return cls(families, family, member, matrix, centre, sign, weight, no_outlines(centre))
+        return cls(
+            families, family, member, matrix, centre, sign, weight, np.full((len(sign), 2), np.nan)
+        )
 
     def __len__(self) -> int:
         return len(self.sign)
 
-    def columns(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "families"}
-
     def subset(self, keep: IntArray | BoolArray) -> "Atoms":
-        return Atoms(self.families, *(column[keep] for column in self.columns().values()))
+        columns = {name: own[keep] for name, own in vars(self).items() if name != "families"}
+        return replace(self, **columns)
 
-    @classmethod
-    def joined(cls, parts: Sequence["Atoms"]) -> "Atoms":
-        """Their families are matched by name, in the order in which they first appear."""
-        parts = [part for part in parts if len(part)] or parts[:1]
-        families = {family.name: family for part in parts for family in part.families}
-        points, alike = max(part.outline.shape[1] for part in parts), []
-        for part in parts:
-            numbers = np.array([list(families).index(family.name) for family in part.families])
-            outline = part.outline if part.outline.shape[1] else no_outlines(part.centre, points)
-            alike.append(
-                replace(part, family=numbers[part.family], outline=outline).columns().values()
-            )
-        return cls(tuple(families.values()), *map(np.concatenate, zip(*alike, strict=True)))
-
-    @property
-    def is_outlined(self) -> BoolArray:
-        return np.asarray(self.outline.any(axis=(1, 2)))
-
-    def by_prototype(self, posed: bool = False) -> Iterator[tuple[Family, Prototype, IntArray]]:
-        """The atoms of each prototype; if ``posed``, without those that have their own outline."""
-        wanted = ~self.is_outlined if posed else True
+    def by_prototype(self) -> Iterator[tuple[Family, Prototype, IntArray]]:
+        """The atoms of each prototype."""
         for f, m in sorted(set(zip(self.family.tolist(), self.member.tolist(), strict=True))):
-            chosen = np.flatnonzero((self.family == f) & (self.member == m) & wanted)
-            if len(chosen):
-                yield self.families[f], self.families[f].prototypes[m], chosen
+            chosen = np.flatnonzero((self.family == f) & (self.member == m))
+            yield self.families[f], self.families[f].prototypes[m], chosen
 
     def scales(self) -> FloatArray:
         sizes = np.array([family.size for family in self.families])[self.family]
         return np.abs(np.linalg.det(self.matrix)) ** (1 / self.centre.shape[1]) / sizes
-
-    def moved(self, offset: FloatArray) -> "Atoms":
-        return replace(self, centre=self.centre + offset)
 
     def boxes(self, shape: Shape, spacing: FloatArray, margin: float) -> tuple[IntArray, IntArray]:
         """The corners of each atom's box in the image, down to a depth of ``-margin``."""
@@ -119,7 +105,6 @@ class Atoms:
         for _, prototype, chosen in self.by_prototype():
             matrix, beyond = self.matrix[chosen], margin * prototype.filled_thickness / 2
             half[chosen] = prototype.extent(matrix) + beyond * np.linalg.norm(matrix, axis=2)
-        half = np.maximum(half, np.abs(self.outline).max(axis=1, initial=0) * (1 + margin / 4))
         low = np.clip(np.ceil((self.centre - half) / spacing - 1e-6), 0, shape)
         high = np.clip(np.floor((self.centre + half) / spacing + 1e-6) + 1, low, shape)
         return low.astype(np.int64), high.astype(np.int64)
@@ -135,10 +120,6 @@ class Atoms:
         """The pixels down to a depth of ``-margin``; with ``filled``, holes count as inside."""
         lows, highs = self.boxes(shape, spacing, margin)
         parts = [Footprints(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-        if len(outlined := np.flatnonzero(self.is_outlined)):
-            polygons = (self.outline[outlined] + self.centre[outlined, None]) / spacing
-            owner, pixel = polygon_pixels(polygons, shape)
-            parts.append(Footprints(outlined[owner], pixel, np.full(len(pixel), 0.5)))
         sizes, dims, batches = (highs - lows).prod(axis=1), np.array(shape, np.int64), []
 
         def reached(batch: tuple[Prototype, IntArray]) -> Footprints:
@@ -155,15 +136,11 @@ class Atoms:
             keep = np.flatnonzero(depth >= ON_BOUNDARY - margin * radius)
             return Footprints(np.repeat(own, sizes[own])[keep], pixel[keep], depth[keep] / radius)
 
-        for _, prototype, chosen in self.by_prototype(posed=True):
+        for _, prototype, chosen in self.by_prototype():
             cuts = np.flatnonzero(np.diff(np.cumsum(sizes[chosen]) // _PIXELS_AT_ONCE)) + 1
             batches += [(prototype, part) for part in np.split(chosen, cuts)]
         parts += side_by_side(reached, batches)
         return Footprints(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def no_outlines(centres: FloatArray, points: int = 0) -> FloatArray:
-    return np.zeros((len(centres), points, centres.shape[1]), np.float32)
 
 
 @kernel

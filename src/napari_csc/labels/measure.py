@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from napari_csc.base.arrays import Array, FloatArray, IntArray, Window
-from napari_csc.labels.atoms import Atoms
-from napari_csc.labels.polygons import centre_lines
-from napari_csc.shapes import Form
+from napari_csc.labels.atoms import Atoms, Footprints
 from napari_csc.shapes.prototypes import Ball, equivalent_diameter
 
 # Down to this depth, a dark pixel is the blur of the outline and not the hole.
@@ -17,6 +15,7 @@ _RIM = 0.1
 
 def measure(
     atoms: Atoms,
+    shapes: Footprints,
     labels: IntArray,
     image: Array,
     delta: FloatArray,
@@ -29,7 +28,6 @@ def measure(
     """
     count, ndim = len(atoms), labels.ndim
     added = atoms.sign > 0
-    shapes = atoms.footprints(labels.shape, spacing)
     # An added atom is measured on its label, and a removed one on its shape.
     removed = shapes.where(~added[shapes.atom])
     labelled = np.flatnonzero(labels)
@@ -112,9 +110,8 @@ def _poses(atoms: Atoms) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray
             oval = np.ptp(sides[chosen], axis=1) > 1e-9 * family.size
             axis[chosen[oval]] = directions[oval, :, 0]
         period[chosen], hole[chosen] = prototype.period, prototype.hole
-        bent = chosen[atoms.is_outlined[chosen]]
-        if len(bent) and family.form is not Form.FREE:
-            sides[bent] = np.transpose(centre_lines(atoms.outline[bent]))
+    is_bent = np.isfinite(atoms.bent[:, 0])
+    sides[is_bent, :2] = atoms.bent[is_bent]
     angle = np.degrees(np.arctan2(-axis[:, -2], axis[:, -1])).round(6)
     folded = period / 2 - (period / 2 - angle) % period
     tilt = np.degrees(np.arctan2(axis[:, 0], np.hypot(axis[:, -2], axis[:, -1]))).round(6)

@@ -44,10 +44,9 @@ class EdgeNumbers(Hyperparameters):
     hole: Depths[float] = 0.2
 
 
-def shape_labels(atoms: Atoms, shape: Shape, spacing: FloatArray, filled: bool) -> IntArray:
+def shape_labels(footprints: Footprints, sign: IntArray, shape: Shape) -> IntArray:
     """The region (∪ added) minus (∪ removed). Atom i is label i + 1 where it is the deepest."""
-    footprints = atoms.footprints(shape, spacing, filled=filled)
-    added = atoms.sign[footprints.atom] > 0
+    added = sign[footprints.atom] > 0
     labels = _deepest(footprints.where(added), shape)
     labels.ravel()[footprints.pixel[~added]] = 0
     return labels

@@ -168,7 +168,7 @@ def dictionary_size(
     layout, whole = subject.layout, Source.of(image_layer).at(recipe, level, axes).layout
     cells = plan.catalogue.grid(whole.frame_shape).shape
     if plan.placement.kind == "grid":
-        poses, atoms = plan.catalogue.poses, count_on_grids(cells, grid_strides(plan))
+        poses, atoms = plan.catalogue.poses.poses, count_on_grids(cells, grid_strides(plan))
     else:
         problem = state_problem(plan, field, Watch(None, cancel))
         poses = problem.candidates.poses
@@ -176,7 +176,7 @@ def dictionary_size(
             len(problem.dictionary) * math.prod(whole.frame_shape) // math.prod(layout.frame_shape)
         )
     memory = 100 * atoms + 90 * math.prod(cells) + 40 * math.prod(whole.frame_shape)
-    return DictionarySize(len(poses.poses), atoms, memory)
+    return DictionarySize(len(poses), atoms, memory)
 
 
 def _view(source: Source, whole: Subject, frame: int, share: float) -> FloatArray:

@@ -46,13 +46,9 @@ class Match(NamedTuple):
         layout = subject.layout
         if not (corrections.forbid or corrections.require):
             corrections = corrections.with_points(result.recipe, subject.crop, layout)
-        # A batch adds a file's own origin to the table.
-        centres = dict(zip("zyx"[-len(layout.space) :], result.centres.T, strict=True))
         axes = {name: getattr(subject.recipe, name) for name in ("channel_axis", "time_axis")}
-        return replace(
-            subject.placed(result).arranged(layout), atoms=result.atoms.assign(**centres),
-            recipe=result.recipe.replace(**axes), corrections=corrections,
-        )  # fmt: skip
+        result = subject.placed(result).arranged(layout).with_offset(0.0)
+        return replace(result, recipe=result.recipe.replace(**axes), corrections=corrections)
 
 
 def provenance_of(result: Result, record: Path) -> Provenance:

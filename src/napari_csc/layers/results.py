@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from skimage.measure import approximate_polygon
+from skimage.measure import block_reduce, marching_cubes
 
-from napari_csc.base.arrays import FloatArray, IntArray, LayerData
-from napari_csc.labels import Atoms
+from napari_csc.base.arrays import FloatArray, LayerData
+from napari_csc.labels.contours import Contours
 from napari_csc.layers.subject import Subject
 from napari_csc.layers.tracks import has_tracks, track_colours, tracks_layers
 from napari_csc.result import Result
@@ -18,8 +18,12 @@ ADDED, REMOVED = "#00e5ff", "#ff4fa3"
 _REGION = ["#00000000", "#ffd60a"]
 # napari is slow to add more polygons or meshes than this, so beyond it atoms are drawn more simply.
 _MOST_SHAPES, _MOST_VECTORS = 150, 20_000
-# Their outlines may then stray by this share of their width.
-_COARSE = 0.012
+# The vertices of an outline, among that few and among more.
+_MOST_VERTICES, _FEW_VERTICES = 64, 16
+# A hole or a speck is not drawn if its outline is under this share of its object's.
+_SPECK = 0.1
+# A surface is made from about this many points along each side of its mask.
+_MESH_POINTS = 10
 
 
 def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> list[LayerData]:
@@ -65,76 +69,65 @@ def object_colours(result: Result) -> dict[int | None, Any]:
 
 
 def _atoms(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:
-    shapes, ndim = result.shapes, len(subject.geometry.scale)
-    if not len(shapes):
+    ndim = len(subject.geometry.scale)
+    if table.empty:
         nothing = np.empty((0, 2, ndim)), {"vector_style": "line", "opacity": 1.0}, "vectors"
         return nothing if as_lines else ([], {"ndim": ndim}, "shapes")
-    if len(subject.origin) == 2 and len(shapes) <= _MOST_VECTORS:
+    if len(subject.origin) == 2 and len(table) <= _MOST_VECTORS:
         return _outlines(result, subject, table, as_lines)
-    if len(subject.origin) == ndim == 3 and len(shapes) <= _MOST_SHAPES:
-        return _surfaces(result, subject)
+    if len(subject.origin) == ndim == 3 and len(table) <= _MOST_SHAPES:
+        return _surfaces(result)
     size = np.maximum(table["diameter"].to_numpy() / subject.layout.pixel[-1], 1)
-    style = {"size": size, "border_color": _colours(shapes.sign), "face_color": "transparent"}
-    centres = subject.coordinates(shapes.centre, result.frame_numbers())
+    style = {"size": size, "border_color": _colours(table["sign"]), "face_color": "transparent"}
+    centres = subject.coordinates(result.centres, result.frame_numbers())
     return centres, {"features": table, **style}, "points"
 
 
-def _placed(result: Result, subject: Subject, rows: IntArray, arms: FloatArray) -> FloatArray:
-    """Points about the centres of some atoms, in the coordinates of the labels."""
-    frames = np.repeat(result.frame_numbers()[rows], arms.shape[1])
-    positions = np.concatenate(arms + result.shapes.centre[rows, None])
-    return subject.coordinates(positions, frames).reshape(*arms.shape[:2], -1)
-
-
 def _outlines(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:
-    shapes = result.shapes
-    groups = [
-        (rows, _placed(result, subject, rows, _thinned(contour, shapes) @ shapes.matrix[rows].mT))
-        for _, prototype, rows in shapes.by_prototype(posed=True)
-        for contour in prototype.contours
-    ]
-    if len(rows := np.flatnonzero(shapes.is_outlined)):
-        closed = np.concatenate([shapes.outline[rows], shapes.outline[rows, :1]], axis=1)
-        groups.append((rows, _placed(result, subject, rows, closed)))
-    rows = np.concatenate([rows for rows, _ in groups])
-    loops, colours = (
-        [loop for _, some in groups for loop in some],
-        _colours(result.shapes.sign[rows]),
-    )
+    """Those of the whole masks."""
+    contours = Contours.of(result.objects.masks)
+    lengths = pd.Series(np.diff(contours.first))
+    is_drawn = (lengths > _SPECK * lengths.groupby(contours.owner).transform("max")).to_numpy()
+    owner, is_few = contours.owner[is_drawn], is_drawn.sum() <= _MOST_SHAPES
+    vertices = _smoothed(contours, _MOST_VERTICES if is_few else _FEW_VERTICES)[is_drawn]
+    # Contours count (x, y) from the first pixel's corner, and napari (y, x) from its centre.
+    positions = (vertices.reshape(-1, 2)[:, ::-1] - 0.5) * subject.layout.pixel
+    loops = subject.coordinates(positions, contours.plane[is_drawn].repeat(vertices.shape[1]))
+    loops, colours = loops.reshape(*vertices.shape[:2], -1), _colours(table["sign"])[owner]
     width = max((result.recipe.diameter or 0) / subject.layout.pixel[-1] / 40, 0.5)
     style: dict[str, Any] = {"edge_width": width, "opacity": 1.0}
-    if len(loops) <= _MOST_SHAPES and not as_lines:
-        order = np.argsort(rows, kind="stable")
-        style |= {
-            "shape_type": "polygon",
-            "face_color": "transparent",
-            "edge_color": colours[order],
-        }
-        features = table.iloc[rows[order]].reset_index(drop=True)
-        return [loops[i][:-1] for i in order], {"features": features, **style}, "shapes"
-    steps = np.concatenate([np.stack([loop[:-1], np.diff(loop, axis=0)], axis=1) for loop in loops])
-    colours = np.repeat(colours, [len(loop) - 1 for loop in loops], axis=0)
-    return steps, {"vector_style": "line", "edge_color": colours, **style}, "vectors"
+    if is_few and not as_lines:
+        style |= {"shape_type": "polygon", "face_color": "transparent", "edge_color": colours}
+        features = table.iloc[owner].reset_index(drop=True)
+        return [*loops], {"features": features, **style}, "shapes"
+    steps = np.stack([loops, np.roll(loops, -1, axis=1) - loops], axis=2)
+    style |= {"vector_style": "line", "edge_color": colours.repeat(loops.shape[1], axis=0)}
+    return np.concatenate(steps), style, "vectors"
 
 
-def _thinned(contour: FloatArray, shapes: Atoms) -> FloatArray:
-    """Fewer of a closed contour's vertices, where there are too many atoms to draw them all."""
-    if len(shapes) <= _MOST_SHAPES:
-        return contour
-    return approximate_polygon(contour, _COARSE * np.ptp(contour, axis=0).min())
+def _smoothed(contours: Contours, count: int) -> FloatArray:
+    """So many evenly spaced vertices of each loop, with the steps of the pixels smoothed away."""
+    first, lengths = contours.first[:-1, None], np.diff(contours.first)[:, None] - 1
+    nearest, share = np.divmod(np.arange(count) * lengths / count, 1)
+    # The weights of a quadratic B-spline over three points of the contour.
+    weights = (1 - share) ** 2 / 2, 0.5 + share * (1 - share), share**2 / 2
+    points = (contours.points[first + (nearest.astype(int) + n) % lengths] for n in range(3))
+    return np.sum([w[..., None] * p for w, p in zip(weights, points, strict=True)], axis=0)
 
 
-def _surfaces(result: Result, subject: Subject) -> LayerData:
-    vertices, faces, signs, count = list[Any](), list[Any](), [], 0
-    for _, prototype, rows in result.shapes.by_prototype():
-        points, triangles = prototype.mesh
-        vertices.extend(_placed(result, subject, rows, points @ result.shapes.matrix[rows].mT))
-        faces.extend(triangles + count + len(points) * np.arange(len(rows))[:, None, None])
-        signs.append(np.repeat(result.shapes.sign[rows], len(points)))
-        count += len(points) * len(rows)
-    colours = _colours(np.concatenate(signs))
+def _surfaces(result: Result) -> LayerData:
+    masks, vertices, faces = result.objects.masks, list[Any](), []
+    for row in range(len(masks)):
+        (_, *box), mask = masks.cut_out(row)
+        step = np.maximum(np.array(mask.shape[1:]) // _MESH_POINTS, 1)
+        shares = np.pad(block_reduce(mask[0], tuple(step), np.mean), 1)
+        points, triangles, *_ = marching_cubes(shares, shares.max() / 2)
+        faces.append(triangles + sum(map(len, vertices)))
+        vertices.append((points - 0.5) * step - 0.5 + [part.start for part in box])
+    signs = result.atoms["sign"].repeat([len(own) for own in vertices])
+    colours = _colours(signs)
     # Removed shapes lie around the object, and would hide it.
-    colours[np.concatenate(signs) < 0, 3] = 0.2
+    colours[signs.to_numpy() < 0, 3] = 0.2
     style: dict[str, Any] = {"vertex_colors": colours, "shading": "smooth", "opacity": 0.8}
     # In a slice, napari draws a surface as a filled patch over the objects.
     style["visible"] = False
@@ -144,6 +137,6 @@ def _surfaces(result: Result, subject: Subject) -> LayerData:
     return (points, np.concatenate(faces)), style, "surface"
 
 
-def _colours(signs: IntArray) -> FloatArray:
+def _colours(signs: pd.Series) -> FloatArray:
     added, removed = ([*bytes.fromhex(colour[1:]), 255] for colour in (ADDED, REMOVED))
-    return np.where(signs[:, None] > 0, added, removed).astype(np.float32) / 255
+    return np.where(signs.to_numpy()[:, None] > 0, added, removed).astype(np.float32) / 255

@@ -24,13 +24,12 @@ from napari_csc.result import Result
 from napari_csc.result.classes import gated
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.editing import (
-    bounds,
     corner_of,
     corrected,
     covered_pixels,
     is_cut,
     window_of,
-    within,
+    with_edit,
 )
 from napari_csc.result.numbering import highest, only
 from napari_csc.runs.segment import as_array, segment_frame
@@ -100,20 +99,15 @@ class Review:
     @property
     def is_local(self) -> bool:
         """Whether a click changes only its own object, and so needs no new run."""
-        return self.found.mode.counts_objects and self.found.recipe.tau is None
+        return self.found.mode.has_local_clicks(self.found.recipe.tau is not None)
 
     def position_in(self, row: int) -> FloatArray:
         """A position in the world well within a shown object, however bent it is."""
-        shown, layout = self.shown, self._layout
-        frame, number = int(shown.frame_numbers()[row]), shown.atoms["label"].iat[row]
-        pixel = np.rint(shown.centres[row] / layout.pixel).astype(int)
-        pixel = pixel.clip(0, np.array(layout.frame_shape) - 1)
-        _, window, labels = self._object(shown, frame, number, _window_at(pixel))
-        depth = ndimage.distance_transform_edt(np.pad(labels == number, 1))
-        deepest = corner_of(window) + np.unravel_index(depth.argmax(), depth.shape) - 1
-        return self.subject.to_world(
-            self.subject.coordinates(deepest[None] * layout.pixel, frame)[0]
-        )
+        (frames, *window), mask = self.shown.visible.cut_out(row)
+        depth = ndimage.distance_transform_edt(np.pad(mask[0], 1))
+        deepest = corner_of(tuple(window)) + np.unravel_index(depth.argmax(), depth.shape) - 1
+        point = self.subject.coordinates(deepest[None] * self._layout.pixel, frames.start)
+        return self.subject.to_world(point[0])
 
     def forbid(self, pixel: IntArray) -> Corrections:
         number, corrections = self._label(self.shown, pixel), self.corrections
@@ -207,9 +201,9 @@ class Review:
         return corrections.with_link(np.array([cell, source]), is_same, crop)
 
     def _edit(self, patch: Patch, new: IntArray, confirmed: int = 0) -> Corrections:
-        old, crop = patch.labels, self.subject.crop
+        old = patch.labels
         numbers = np.setdiff1d(np.r_[old[old != new], new[old != new], confirmed], 0)
-        return self.corrections.with_edit(old, new, numbers, patch.corner, crop)
+        return with_edit(self.result, self.corrections, old, new, numbers, patch.corner)
 
     @property
     def _spare(self) -> int:
@@ -236,10 +230,8 @@ class Review:
         return int(self._read(result, pixel[0], _window_at(pixel[1:])).labels.item())
 
     def _object(self, result: Result, frame: int, number: int, touched: Window) -> Patch:
-        """The labels in an object's box."""
-        patch = self._read(result, frame, window_of(result, frame, np.array([number]), touched))
-        box = bounds(patch.labels == number)
-        return Patch(frame, within(patch.window, box), patch.labels[box])
+        """The labels in a box that holds an object, and the window that was ``touched``."""
+        return self._read(result, frame, window_of(result, frame, np.array([number]), touched))
 
     def _crossed(self, start: IntArray, end: IntArray) -> tuple[IntArray, Window]:
         """The shown object under each pixel of a line that is on one, and the line's window."""

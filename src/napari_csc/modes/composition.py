@@ -23,16 +23,15 @@ from napari_csc.models import Evidence, Model
 from napari_csc.modes.centres import asked_centres, count_on_grids, on_grids
 from napari_csc.modes.mode import (
     ONE_SCALE,
-    Ladder,
     Mode,
     Plan,
     Resolution,
     all_drawn,
     for_objects,
-    free_of_charge,
     pose_areas,
 )
-from napari_csc.modes.parts import Candidates
+from napari_csc.modes.parts import Candidates, Ladder
+from napari_csc.modes.source import Source
 from napari_csc.shapes import Family
 from napari_csc.shapes.prototypes import equivalent_diameter
 
@@ -83,13 +82,22 @@ class Composition(Mode):
             return tuned.object_price * catalogue.typical_size / catalogue.pixel.prod()
         return max(tuned.price * min(areas), noise_price(catalogue, noise))
 
-    def place(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
+    def sources(
+        self, catalogue: Catalogue, model: type[Model], placement: str
+    ) -> tuple[Source, ...]:
+        return (Tiling(),)
+
+
+class Tiling(Source):
+    """The paper's dictionary: every pose, at many places."""
+
+    def offer(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
         delta, catalogue = evidence.delta, plan.catalogue
         if plan.placement.kind in ("auto", "peaks"):
-            return free_of_charge(catalogue, _on_grids_and_peaks(plan, delta, watch))
+            return Candidates.of(_on_grids_and_peaks(plan, delta, watch), catalogue.poses.poses)
         centres = asked_centres(plan, delta, watch)
         dictionary = Dictionary.from_table(delta.shape, catalogue.poses.table, centres)
-        return free_of_charge(catalogue, dictionary)
+        return Candidates.of(dictionary, catalogue.poses.poses)
 
 
 def noise_price(catalogue: Catalogue, noise: float) -> float:

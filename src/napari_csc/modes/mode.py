@@ -1,7 +1,4 @@
-"""What every mode decides, and the plan that holds its decisions for one image.
-
-The defaults are the paper's: pure shapes, on the image's own pixels.
-"""
+"""What every mode decides, and the plan that holds its decisions for one image."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,33 +6,17 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
-from napari_csc.base.control import Watch
+from napari_csc.base.arrays import FloatArray
 from napari_csc.base.hyperparameters import ByDimension, Count, Hyperparameters, Pixels
 from napari_csc.base.statistics import grid_noise
-from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
-from napari_csc.labels import Atoms, shape_labels
 from napari_csc.lesson import Exposure, Lesson
-from napari_csc.models import Evidence, Model, Sample
-from napari_csc.modes.parts import Budget, Candidates, Chosen, Placement, Search
+from napari_csc.models import Model
+from napari_csc.modes.parts import Budget, Ladder, Placement, Search
+from napari_csc.modes.source import Source
 from napari_csc.registry import MODES
-from napari_csc.shapes import Family, typical_diameter
+from napari_csc.shapes import Family
 from napari_csc.shapes.prototypes import ball_volume
-
-
-class Ladder(NamedTuple):
-    """Scales from ``least`` to ``most``, each ``step`` times the one before, with 1 among them."""
-
-    least: float
-    most: float
-    step: float
-
-    def scales(self, families: tuple[Family, ...], diameter: float) -> tuple[float, ...]:
-        first, last = (round(np.log(end) / np.log(self.step)) for end in (self.least, self.most))
-        middle = diameter / typical_diameter(families)
-        return tuple((middle * float(self.step) ** np.arange(first, last + 1)).round(3))
-
 
 ONE_SCALE = Ladder(1.0, 1.0, 2.0)
 
@@ -63,6 +44,7 @@ class Plan:
     """All that is settled once for an image, whichever part of it is then solved."""
 
     mode: "Mode"
+    sources: tuple[Source, ...]
     channels: list[int]
     model_name: str
     model: Model
@@ -77,6 +59,15 @@ class Plan:
     fill_holes: bool
     lesson: Lesson
     exposure: Exposure
+
+    @property
+    def is_free_form(self) -> bool:
+        """Whether objects may have any outline, and not only those of the prototypes."""
+        return any(source.is_free_form for source in self.sources)
+
+    @property
+    def clicks_are_local(self) -> bool:
+        return self.mode.has_local_clicks(self.budget.is_counted)
 
     @property
     def noise(self) -> float:
@@ -96,18 +87,10 @@ class Mode(ABC):
     settings: ClassVar[tuple[str, ...]] = ()
     # What "auto" stands for as a placement, if no stride is given.
     placement: ClassVar = "auto"
-    # The share of an atom that may lie outside the region.
-    region_slack: ClassVar = 0.0
 
     @abstractmethod
     def ladder(self, families: tuple[Family, ...]) -> Ladder:
         """The scales to try, before anything is known of the image."""
-
-    def fitted_ladder(
-        self, catalogue: Catalogue, model: Model, sample: Sample, placement: str
-    ) -> Ladder:
-        """The scales to try, once the model is fitted."""
-        return self.ladder(catalogue.families)
 
     def angles(self, families: tuple[Family, ...]) -> tuple[float, ...]:
         """The angles to try. Masks are taken as they were drawn."""
@@ -117,6 +100,12 @@ class Mode(ABC):
         """The grid for the catalogue's shapes."""
         pixel = catalogue.pixel
         return Resolution(np.ones(len(pixel)), max(finest_detail(catalogue), pixel[-1]))
+
+    def has_local_clicks(self, has_tau: bool) -> bool:
+        """Whether a click changes only its own object, as no budget τ or removed atom ties that to
+        the others. If not, each click is a constraint, and the program is solved again.
+        """
+        return self.counts_objects and not has_tau
 
     def fills_holes(self, families: tuple[Family, ...]) -> bool:
         return False
@@ -130,26 +119,10 @@ class Mode(ABC):
         return delta
 
     @abstractmethod
-    def place(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
-        """The atoms to choose from."""
-
-    def refine(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> Atoms:
-        """The chosen atoms, moved to where they fit best."""
-        return chosen.atoms
-
-    def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
-        """The labels. Atom i is label i + 1."""
-        return shape_labels(
-            chosen.atoms, chosen.grid.image_shape, chosen.grid.pixel, plan.fill_holes
-        )
-
-    def confidence(self, plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray | None:
-        """Each atom's chance of being a true object, where atoms are objects."""
-        return None
-
-    def whole_mask(self, shape: BoolArray, labels: IntArray, label: int) -> BoolArray:
-        """An atom's pixels with those that others hide, from its ``shape`` and the labels there."""
-        return shape
+    def sources(
+        self, catalogue: Catalogue, model: type[Model], placement: str
+    ) -> tuple[Source, ...]:
+        """Where the candidates come from. The first sets the scales, and answers clicks."""
 
 
 def mode_named(name: str) -> Mode:
@@ -189,7 +162,3 @@ def pose_areas(catalogue: Catalogue) -> list[float]:
         for family in catalogue.families
         for scale in catalogue.scales
     ]
-
-
-def free_of_charge(catalogue: Catalogue, dictionary: Dictionary) -> Candidates:
-    return Candidates(catalogue.poses, dictionary, np.zeros(len(dictionary)))

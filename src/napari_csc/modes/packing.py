@@ -10,8 +10,9 @@ from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.models import Evidence, Model
 from napari_csc.modes.centres import grid_strides, on_grids
-from napari_csc.modes.mode import ONE_SCALE, Ladder, Mode, Plan, free_of_charge, pose_areas
-from napari_csc.modes.parts import Candidates
+from napari_csc.modes.mode import ONE_SCALE, Mode, Plan, pose_areas
+from napari_csc.modes.parts import Candidates, Ladder
+from napari_csc.modes.source import Source
 from napari_csc.shapes import Family
 
 
@@ -31,8 +32,16 @@ class Packing(Mode):
     def price(self, catalogue: Catalogue, model: Model, noise: float) -> float:
         return PackingNumbers.price * min(pose_areas(catalogue))
 
-    def place(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
-        """Every place where a piece fits in the container, with each prototype's atoms together."""
+    def sources(
+        self, catalogue: Catalogue, model: type[Model], placement: str
+    ) -> tuple[Source, ...]:
+        return (Pieces(),)
+
+
+class Pieces(Source):
+    """Every place where a piece fits in the container, with each prototype's atoms together."""
+
+    def offer(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
         poses, container = plan.catalogue.poses, evidence.delta < 0
         everywhere = np.ones((len(poses.poses), container.ndim), int)
         strides = grid_strides(plan) if plan.placement.strides else everywhere
@@ -43,4 +52,4 @@ class Packing(Mode):
         needed = (1 - PackingNumbers.sticking_out) * poses.table.areas[atoms.pose]
         fits = np.flatnonzero(atoms.correlate(container) >= needed)
         by_family = np.argsort(poses.family[atoms.pose[fits]], kind="stable")
-        return free_of_charge(plan.catalogue, atoms.subset(fits[by_family]))
+        return Candidates.of(atoms.subset(fits[by_family]), poses.poses)

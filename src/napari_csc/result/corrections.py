@@ -15,6 +15,7 @@ import numpy as np
 from napari_csc.base import limits
 from napari_csc.base.arrays import BoolArray, IntArray, Shape
 from napari_csc.base.errors import InputError
+from napari_csc.base.masks import Masks, ranges
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.belonging import CLICKS
@@ -34,6 +35,8 @@ class Corrections:
     marks
         Under (t, n), all the pixels of an object that was changed or confirmed. Under (t, −n),
         those that were object n and are now background. No pixel is in two marks.
+    hidden
+        Under (t, n), the pixels of such an object that lie behind others.
     forbid, require
         The pixels that were clicked. One that lies in a mark has had its effect. The others are
         `open`, and are constraints on the program.
@@ -47,6 +50,7 @@ class Corrections:
     forbid: tuple[int, ...] = ()
     require: tuple[int, ...] = ()
     links: tuple[tuple[int, int], ...] = ()
+    hidden: Mapping[Key, IntArray] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.marks or self.forbid or self.require or self.links)
@@ -58,7 +62,7 @@ class Corrections:
     @cached_property
     def open(self) -> "Corrections":
         """Only the clicks that lie in no mark."""
-        return replace(self.without_clicks(self.decided), marks={})
+        return replace(self.without_clicks(self.decided), marks={}, hidden={})
 
     @property
     def numbers(self) -> list[int]:
@@ -72,7 +76,13 @@ class Corrections:
 
     def on(self, crop: Crop) -> dict[Key, IntArray]:
         """The marks that show in a crop, by its own frames, as rows of its pixels."""
-        found = {key: crop.sample(self.rows(mark, crop)) for key, mark in self.marks.items()}
+        return self._on(self.marks, crop)
+
+    def hidden_on(self, crop: Crop) -> dict[Key, IntArray]:
+        return self._on(self.hidden, crop)
+
+    def _on(self, parts: Mapping[Key, IntArray], crop: Crop) -> dict[Key, IntArray]:
+        found = {key: crop.sample(self.rows(pixels, crop)) for key, pixels in parts.items()}
         return {(t - crop.corner[0], n): rows for (t, n), rows in found.items() if len(rows)}
 
     def links_on(self, crop: Crop) -> IntArray:
@@ -140,7 +150,8 @@ class Corrections:
         for key, mark in self.marks.items():
             if _flat(pixel[None], crop)[0] in mark:
                 marks = {other: m for other, m in self.marks.items() if other != key}
-                return replace(self.without_clicks(mark), marks=marks)
+                hidden = {other: m for other, m in self.hidden.items() if other != key}
+                return replace(self.without_clicks(mark), marks=marks, hidden=hidden)
         return self
 
     def with_edit(
@@ -167,30 +178,29 @@ class Corrections:
         marks = {key: mark for key, mark in marks.items() if len(mark)}
         return replace(corrections, shape=crop.whole, marks=marks)
 
+    def with_hidden(self, parts: Mapping[Key, IntArray], crop: Crop) -> "Corrections":
+        """With these hidden parts, which are given as `hidden_on` gives them, for their objects."""
+        given = {(t + crop.corner[0], n): _flat(rows, crop) for (t, n), rows in parts.items()}
+        every = {**self.hidden, **given}.items()
+        return replace(
+            self, hidden={key: own for key, own in every if len(own) and key in self.marks}
+        )
+
     def fields(self) -> dict[str, Any]:
-        """As JSON values, for `stored`. A mark is the start and the length of each of its runs."""
-        marks = [[t, number, _runs(mark)] for (t, number), mark in self.marks.items()]
-        return {"marks": marks} | {n: getattr(self, n) for n in ("shape", *CLICKS, "links")}
+        """As JSON values, for `stored`."""
+        parts = {name: _as_text(getattr(self, name), self.shape) for name in ("marks", "hidden")}
+        return parts | {n: getattr(self, n) for n in ("shape", *CLICKS, "links")}
 
     @classmethod
     def stored(cls, fields: dict[str, Any]) -> "Corrections":
-        runs = {
-            (int(t), int(number)): np.array(text.split(), np.int64).reshape(-1, 2).T
-            for t, number, text in fields["marks"]
-        }
-        total = sum(sum(np.abs(lengths).tolist()) for _, lengths in runs.values())
-        limits.MASK_PIXELS.require(total, "Raise it, if these are your own corrections.")
-        marks = {
-            key: np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
-            + np.arange(lengths.sum())
-            for key, (starts, lengths) in runs.items()
-        }
+        marks, hidden = (_from_text(fields.get(name, ())) for name in ("marks", "hidden"))
         shape, forbid, require = (tuple(map(int, fields[name])) for name in ("shape", *CLICKS))
         links = tuple((int(start), int(end)) for start, end in fields.get("links", ()))
-        corrections = cls(shape, marks, forbid, require, links)
+        corrections = cls(shape, marks, forbid, require, links, hidden)
         if corrections:
             # This raises if a pixel is not on the image.
-            np.unravel_index(np.r_[corrections.decided, forbid, require, *links].astype(int), shape)
+            pixels = np.r_[corrections.decided, *hidden.values(), forbid, require, *links]
+            np.unravel_index(pixels.astype(int), shape)
         return corrections
 
 
@@ -201,7 +211,15 @@ def _flat(rows: IntArray, crop: Crop) -> IntArray:
     return np.sort(np.ravel_multi_index(tuple(crop.to_image(rows).T), crop.whole))
 
 
-def _runs(mark: IntArray) -> str:
-    firsts = np.flatnonzero(np.diff(mark, prepend=-2) != 1)
-    pairs = np.c_[mark[firsts], np.diff(firsts, append=len(mark))]
-    return " ".join(map(str, pairs.ravel().tolist()))
+def _as_text(parts: Mapping[Key, IntArray], shape: Shape) -> list[Any]:
+    """For each part, its key, and the start and the length of each of its runs."""
+    masks = (Masks.of_each([pixels], shape) for pixels in parts.values())
+    texts = (" ".join(map(str, np.c_[own.starts, own.lengths].ravel().tolist())) for own in masks)
+    return [[*key, text] for key, text in zip(parts, texts, strict=True)]
+
+
+def _from_text(stored: list[Any]) -> dict[Key, IntArray]:
+    runs = {(int(t), int(n)): np.array(s.split(), np.int64).reshape(-1, 2).T for t, n, s in stored}
+    total = sum(sum(np.abs(lengths).tolist()) for _, lengths in runs.values())
+    limits.MASK_PIXELS.require(total, "Raise it, if these are your own corrections.")
+    return {key: ranges(*own) for key, own in runs.items()}

@@ -1,4 +1,4 @@
-"""The atom and the table's row of an object that a person has drawn."""
+"""The table's row of an object that a person has drawn."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,66 +6,49 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import ndimage
-from skimage.measure import find_contours
-from skimage.morphology import convex_hull_image
 
-from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
-from napari_csc.labels import Atoms, measure
-from napari_csc.labels.atoms import OUTLINE_POINTS, no_outlines
+from napari_csc.base.arrays import Array, BoolArray, IntArray
+from napari_csc.base.masks import Masks
+from napari_csc.labels import Atoms, Footprints, measure
+from napari_csc.labels.centre_lines import length_and_width
+from napari_csc.labels.moments import Ellipsoids
 from napari_csc.result.result import Result
-from napari_csc.shapes import Form
-from napari_csc.sources.traced.outlines import bent_outline
+from napari_csc.shapes import Family, Form
 from napari_csc.stages.frames import edge_of, region_in
 
 
-def atom_and_row(
-    result: Result, mask: BoolArray, corner: IntArray, family: int, frame: int, image: Any
-) -> tuple[Atoms, pd.DataFrame]:
-    """The atom and the row of an object whose mask starts at the pixel ``corner``."""
-    layout, pixel = result.layout, result.layout.pixel
+def drawn_row(
+    result: Result, visible: Masks, hidden: Masks, family: Family, image: Any
+) -> pd.DataFrame:
+    """Its length, width and angle are its whole mask's, and the rest is of the visible part."""
+    layout, pixel, one = result.layout, result.layout.pixel, np.ones(1, int)
+    (frames, *window), whole = (visible | hidden).cut_out(0)
+    labels = visible.within((frames, *window)).painted(one)[0]
+    whole, corner = whole[0], np.array([part.start for part in window])
     if image is None:
-        values: Array = np.full((*mask.shape, layout.channels), np.nan)
+        values: Array = np.full((*labels.shape, layout.channels), np.nan)
     else:
-        values = layout.read(image, frame, tuple(map(slice, corner, corner + mask.shape)))
-    atom, is_whole = _likest(result, mask, family), ndimage.label(mask)[1] == 1
+        values = layout.read(image, frames.start, tuple(window))
 
-    def outlined(outline: FloatArray) -> Atoms:
-        return replace(atom, outline=((outline - 1) * pixel - atom.centre)[None].astype(np.float32))
+    mask = Masks.of_labels(whole, 1)
+    ellipsoid = Ellipsoids.of(mask, pixel)
+    poses = ellipsoid.poses([family], 0 * one, stretch_all=True)
+    atom = Atoms.of([family], poses, ellipsoid.centre, one, 1.0 * one)
+    if whole.ndim == 2 and family.form in (Form.ROD, Form.WORM) and ndimage.label(whole)[1] == 1:
+        atom = replace(atom, bent=np.array([length_and_width(whole, pixel)]))
+    picture, unknown = tuple(map(slice, -corner, layout.frame_shape - corner)), labels * np.nan
+    row = measure(atom, Footprints.of(mask), labels, values, unknown, pixel, picture)
+    row["border"] |= _is_cut_by_the_region(result, corner, labels > 0)
+    row["overlap"] = hidden.areas / mask.areas
+    row[list("zyx"[-whole.ndim :])] = [
+        (np.argwhere(labels).mean(axis=0) + corner) * pixel + result.offset
+    ]
+    return row
 
-    # A bent object's length is along its outline; any other's is its moments'.
-    bends = mask.ndim == 2 and is_whole and atom.families[family].form in (Form.ROD, Form.WORM)
-    atom = outlined(bent_outline(np.pad(mask, 1))) if bends else atom
-    picture = tuple(map(slice, -corner, layout.frame_shape - corner))
-    row = measure(atom, mask.astype(int), values, np.full(mask.shape, np.nan), pixel, picture)
-    row["border"] |= _is_cut(result, corner, mask)
-    if mask.ndim == 2 and not bends:
-        atom = outlined(_contour(np.pad(mask if is_whole else convex_hull_image(mask), 1)))
-    row[list("zyx"[-mask.ndim :])] += corner * pixel
-    return atom.moved(corner * pixel), row
 
-
-def _is_cut(result: Result, corner: IntArray, mask: BoolArray) -> bool:
+def _is_cut_by_the_region(result: Result, corner: IntArray, mask: BoolArray) -> bool:
     layout = result.layout
     low, high = np.maximum(corner - 1, 0), np.minimum(corner + mask.shape + 1, layout.frame_shape)
     region = region_in(result.recipe, layout, tuple(map(slice, low, high)))
     padded = np.pad(mask, np.c_[corner - low, high - corner - mask.shape])
     return region is not None and bool((padded & edge_of(region)).any())
-
-
-def _likest(result: Result, mask: BoolArray, family: int) -> Atoms:
-    """The family's first prototype, stretched and turned to have the mask's moments."""
-    pixel, families = result.layout.pixel, result.shapes.families
-    points = np.argwhere(mask) * pixel
-    centre = points.mean(axis=0)
-    moments = (points - centre).T @ (points - centre) / len(points) + np.diag(pixel**2 / 12)
-    variances, axes = np.linalg.eigh(moments)
-    matrix = axes * 4 * np.sqrt(variances) / families[family].prototypes[0].moment_sides
-    one, centres = np.ones(1, int), centre[None]
-    return Atoms(
-        families, family * one, 0 * one, matrix[None], centres, one, one * 1.0, no_outlines(centres)
-    )
-
-
-def _contour(mask: BoolArray) -> FloatArray:
-    loop = max(find_contours(mask, 0.5), key=len)
-    return loop[np.linspace(0, len(loop) - 1, OUTLINE_POINTS, endpoint=False).astype(int)]

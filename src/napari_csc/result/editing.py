@@ -4,21 +4,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from scipy.spatial import KDTree
 
 from napari_csc.base.arrays import BoolArray, IntArray, Window
-from napari_csc.labels import Atoms
-from napari_csc.recipe.axes import Layout, load
+from napari_csc.base.masks import Masks
+from napari_csc.recipe.axes import load
+from napari_csc.recipe.library import make_families
 from napari_csc.result.classes import gated
 from napari_csc.result.corrections import Corrections, Key
-from napari_csc.result.drawn import atom_and_row
+from napari_csc.result.drawn import drawn_row
 from napari_csc.result.measuring import measured_again
-from napari_csc.result.numbering import highest, in_each_block, relabelled
+from napari_csc.result.numbering import highest
+from napari_csc.result.objects import ObjectSet
 from napari_csc.result.result import Result, is_painted
 from napari_csc.result.tracks import relinked
-
-# Changed objects are looked for in all of a frame with no more pixels than this.
-_WHOLE_PIXELS = 2**24
 
 
 def edited(result: Result, labels: Any, image: Any = None) -> Result:
@@ -49,9 +48,61 @@ def painted(result: Result, labels: Any, touched: Window | None = None) -> Corre
             numbers = np.setdiff1d(np.r_[old[old != new], new[old != new]], 0)
             box = window_of(result, t, numbers, box)
             old, new = (layout.read(each, t, box)[..., 0] for each in (result.labels, labels))
-            corner = np.r_[t, corner_of(box)]
-            corrections = corrections.with_edit(old, new, numbers, corner, result.crop)
+            corrections = with_edit(
+                result, corrections, old, new, numbers, np.r_[t, corner_of(box)]
+            )
     return corrections
+
+
+def with_edit(
+    result: Result,
+    corrections: Corrections,
+    old: IntArray,
+    new: IntArray,
+    numbers: IntArray,
+    corner: IntArray,
+) -> Corrections:
+    """`Corrections.with_edit`, in which no object loses what lies behind others.
+
+    Pixels that another object is painted over become hidden; unless the two only touched, for then
+    their border was moved. In a split or a merge, hidden pixels go with the nearest visible one.
+    """
+    nowhere, areas = np.empty((0, len(corner)), int), np.bincount(new.ravel())
+    hidden = {(int(corner[0]), number): [nowhere] for number in numbers.tolist()}
+    for row in _rows_of(result, corner[0], numbers):
+        number, seen = result.atoms["label"].iat[row], _pixels(result.visible, row)
+        now = new[tuple((seen - corner)[:, 1:].T)]
+        takers, counts = np.unique(now[now > 0], return_counts=True)
+        # It lives on in itself and in its pieces; or else in the object that it was merged into.
+        heirs = takers[(takers == number) | (counts == areas[takers])]
+        heirs = heirs if len(heirs) else takers[np.argsort(-counts)[:1]]
+        is_heirs = np.isin(now, heirs)
+        on_top = np.setdiff1d(takers, [*heirs, *_only_touching(result, row, takers)])
+        behind = np.r_[_pixels(result.hidden, row), seen[np.isin(now, on_top)]]
+        if len(heirs) and len(behind):
+            owner = now[is_heirs][KDTree(seen[is_heirs]).query(behind)[1]]
+            for heir in heirs.tolist():
+                hidden[corner[0], heir].append(behind[owner == heir])
+    corrections = corrections.with_edit(old, new, numbers, corner, result.crop)
+    parts = {key: np.unique(np.concatenate(own), axis=0) for key, own in hidden.items()}
+    return corrections.with_hidden(parts, result.crop)
+
+
+def _only_touching(result: Result, row: int, numbers: IntArray) -> IntArray:
+    """Those of the numbers that are other objects' in a row's frame, and do not overlap it."""
+    rows = _rows_of(result, result.frame_numbers()[row], numbers)
+    own, others = (result.visible.subset(r) | result.hidden.subset(r) for r in ([row], rows))
+    is_apart = others.count_among(np.sort(own.pixels()[1])) == 0
+    return result.atoms["label"].to_numpy()[rows[is_apart]]
+
+
+def _rows_of(result: Result, frame: int, numbers: IntArray) -> IntArray:
+    is_named = np.isin(result.atoms["label"], numbers)
+    return np.flatnonzero(is_named & (result.frame_numbers() == frame))
+
+
+def _pixels(masks: Masks, number: int) -> IntArray:
+    return np.transpose(np.unravel_index(masks.subset([number]).pixels()[1], masks.shape))
 
 
 def corrected(
@@ -69,94 +120,63 @@ def corrected(
     # A found object gives up its number if a person has used that in its frame.
     clashes = np.array([key in kept for key in _keys(found)], bool) & (covered == 0)
     numbers[clashes] = max(highest(found), *corrections.numbers) + 1 + np.arange(clashes.sum())
-    labels = relabelled(found, numbers * ~is_cut(found, covered))
-    table = found.atoms.assign(label=numbers, edited=found.atoms.get("edited", False))
+    others = found.objects.assign(label=numbers, edited=found.atoms.get("edited", False))
 
-    rest = replace(found, atoms=table).rows(covered == 0)
-    lent, *new = _objects(replace(found, atoms=table), corrections, kept, image, earlier or found)
-    parts = [rest, lent, *new]
-    table = pd.concat(
-        [part.atoms for part in parts if len(part.atoms)] or [rest.atoms], ignore_index=True
-    )
-    result = replace(
-        found,
-        labels=_written(labels, found.layout.of_labels(), marks),
-        atoms=table,
-        shapes=Atoms.joined([part.shapes for part in parts]),
-        corrections=corrections,
-        # With nothing else to find, "no objects" would be a false alarm.
-        hint=found.hint if len(found.atoms) else " ".join(found.doubts),
-    )
-    result = measured_again(result, image, np.arange(len(rest.atoms) + len(lent.atoms), len(table)))
-    order = np.lexsort((table["label"], -table["sign"], result.frame_numbers()))
-    return gated(relinked(result.rows(order), {t for t, _ in marks}), found.recipe.gate)
+    lent, drawn = _kept_objects(found, corrections, kept, image, earlier or found)
+    drawn = [own._replace(table=own.table.reindex(columns=others.table.columns)) for own in drawn]
+    objects = ObjectSet.joined([others.subset(covered == 0), lent, *drawn])
+    is_new = np.arange(len(objects.table)) >= len(objects.table) - len(drawn)
+    order = np.lexsort((objects.table["label"], -objects.table["sign"], objects.frames))
+    # With nothing else to find, "no objects" would be a false alarm.
+    hint = found.hint if len(found.atoms) else " ".join(found.doubts)
+    result = replace(found.with_objects(objects.subset(order)), corrections=corrections, hint=hint)
+    result = measured_again(result, image, np.flatnonzero(is_new[order]))
+    return gated(relinked(result, {t for t, _ in marks}), found.recipe.gate)
 
 
 def covered_pixels(result: Result, marks: dict[Key, IntArray]) -> IntArray:
     """For each row of the table, how many of its label's pixels are in the marks."""
-    if not marks:
-        return np.zeros(len(result.atoms), int)
-    rows, labels = np.concatenate([*marks.values()]), result.labels
-    index = _index(result.layout.of_labels(), rows)
-    under = labels[index] if isinstance(labels, np.ndarray) else load(labels.vindex[index])
-    counts = pd.DataFrame({"t": rows[:, 0], "label": under})[under > 0].value_counts().to_dict()
-    return np.array([counts.get(key, 0) for key in _keys(result)], int)
+    pixels = [np.ravel_multi_index(tuple(own.T), result.visible.shape) for own in marks.values()]
+    return result.visible.count_among(np.sort(np.concatenate([np.empty(0, int), *pixels])))
 
 
 def is_cut(result: Result, covered: IntArray) -> BoolArray:
     """Which rows' labels are covered in part."""
-    sizes = result.atoms["area" if "area" in result.atoms else "volume"].to_numpy()
-    return (covered > 0) & (covered < np.rint(sizes / result.layout.pixel.prod()))
+    return (covered > 0) & (covered < result.visible.areas)
 
 
-def _objects(
+def _kept_objects(
     found: Result, corrections: Corrections, kept: dict[Key, IntArray], image: Any, earlier: Result
-) -> list[Result]:
-    """The rows and the shapes of the kept objects: all that are as before, and then each other."""
-    rows = (
-        {key: row for row, key in enumerate(_keys(earlier))} if earlier.crop == found.crop else {}
-    )
+) -> tuple[ObjectSet, list[ObjectSet]]:
+    """A person's objects: all that are as they were ``earlier``, and then each of the others."""
+    crop, recipe, hidden = found.crop, found.recipe, corrections.hidden_on(found.crop)
+    rows = {key: row for row, key in enumerate(_keys(earlier))} if earlier.crop == crop else {}
     can_lend = earlier.solution is found.solution and "edited" in earlier.atoms
-    families = [family.name for family in found.shapes.families]
-    usual, lent, parts = np.bincount(found.shapes.family, minlength=1).argmax(), [], []
+    families = make_families(recipe, found.layout.pixel, recipe.diameter or 1.0)
+    by_name = {family.name: family for family in families}
+    usual = next((by_name[name] for name in found.atoms["prototype"].mode()), families[0])
+    lent, drawn = [], []
     for (t, number), pixels in kept.items():
-        row, key = rows.get((t, number)), (t + found.crop.corner[0], number)
+        row, key = rows.get((t, number)), (t + crop.corner[0], number)
         is_same = earlier.corrections.marks.get(key) is corrections.marks[key]
         if can_lend and is_same and row is not None and earlier.atoms["edited"].iat[row]:
             lent.append(row)
             continue
-        name = None if row is None else earlier.atoms["prototype"].iat[row]
-        family = families.index(name) if name in families else int(usual)
-        corner = pixels[:, 1:].min(axis=0)
-        mask = np.zeros(pixels[:, 1:].max(axis=0) - corner + 1, bool)
-        mask[tuple((pixels[:, 1:] - corner).T)] = True
-        shape, table = atom_and_row(found, mask, corner, family, t, image)
-        table = table.assign(label=number, t=t, confidence=1.0, edited=True)
-        parts.append(replace(found, atoms=table.reindex(columns=found.atoms.columns), shapes=shape))
-    return [earlier.rows(np.array(lent, int)), *parts]
+        family = usual if row is None else by_name.get(earlier.atoms["prototype"].iat[row], usual)
+        seen, behind = (
+            np.ravel_multi_index(tuple(own.T), crop.shape)
+            for own in (pixels, hidden.get((t, number), pixels[:0]))
+        )
+        parts = [Masks.of_each([own], crop.shape) for own in (seen, np.setdiff1d(behind, seen))]
+        table = drawn_row(found, parts[0], parts[1], family, image)
+        drawn.append(
+            ObjectSet(table.assign(label=number, t=t, confidence=1.0, edited=True), *parts)
+        )
+    return earlier.objects.subset(np.array(lent, int)), drawn
 
 
 def _keys(result: Result) -> list[Key]:
     return list(zip(result.frame_numbers().tolist(), result.atoms["label"].tolist(), strict=True))
-
-
-def _index(layout: Layout, rows: IntArray) -> tuple[IntArray, ...]:
-    """Rows of (t, (z,) y, x) as an index into labels."""
-    columns = dict(zip((layout.time_axis, *layout.space), rows.T, strict=True))
-    return tuple(columns.get(axis, 0 * rows[:, 0]) for axis in range(len(layout.shape)))
-
-
-def _written(labels: Any, layout: Layout, marks: dict[Key, IntArray]) -> Any:
-    pixels = np.stack(_index(layout, np.concatenate([*marks.values()])), axis=1)
-    values = np.repeat([max(number, 0) for _, number in marks], [*map(len, marks.values())])
-
-    def write(block: IntArray, block_info: Any = None) -> IntArray:
-        own = pixels - (np.array(block_info[0]["array-location"])[:, 0] if block_info else 0)
-        inside, block = np.all((own >= 0) & (own < block.shape), axis=1), block.copy()
-        block[tuple(own[inside].T)] = values[inside]
-        return block
-
-    return in_each_block(labels, write)
 
 
 def bounds(mask: Any) -> Window:
@@ -168,11 +188,7 @@ def bounds(mask: Any) -> Window:
 
 def window_of(result: Result, frame: int, numbers: IntArray, touched: Window) -> Window:
     """A window that holds these objects whole, and the one that was ``touched``."""
-    layout = result.layout
-    if np.prod(layout.frame_shape) <= _WHOLE_PIXELS:
-        return layout.whole
-    rows = np.isin(result.atoms["label"], numbers) & (result.frame_numbers() == frame)
-    low, high = result.shapes.subset(rows).boxes(layout.frame_shape, layout.pixel, margin=2.0)
+    low, high = (corners[_rows_of(result, frame, numbers)] for corners in result.boxes())
     starts, stops = np.array([(part.start, part.stop) for part in touched]).T
     return tuple(map(slice, np.vstack([low, starts]).min(0), np.vstack([high, stops]).max(0)))
 

@@ -11,13 +11,14 @@ import pandas as pd
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.errors import InputError
-from napari_csc.labels import Atoms
+from napari_csc.base.masks import Masks
 from napari_csc.modes import Mode, mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 from napari_csc.result.crop import Crop
+from napari_csc.result.objects import ObjectSet
 from napari_csc.result.provenance import Provenance
 from napari_csc.solvers import Selection, Solution
 from napari_csc.stages.advise import Remedy
@@ -73,7 +74,9 @@ class Result:
     recipe: Recipe
     hint: str
     # These, and the members from `mode` on, are for the package's own use, and not public.
-    shapes: Atoms
+    # The two parts of each row's mask, as in `ObjectSet`. The labels are painted from the first.
+    visible: Masks
+    hidden: Masks
     layout: Layout
     workings: Workings | None = None
     # Where its labels lie in a viewer, as napari's layer arguments.
@@ -89,6 +92,8 @@ class Result:
     # Where the nuclear channel has nuclei, within a cell or not.
     nuclear: BoolArray | None = None
     provenance: Provenance | None = None
+    # What has been added to the table's positions: the image's origin, in a result that is saved.
+    offset: tuple[float, ...] | float = 0.0
     # Why a number may be wrong even if every object is right. The hint has these sentences too.
     doubts: tuple[str, ...] = ()
 
@@ -120,7 +125,7 @@ class Result:
             return table.assign(atom=table.index, alpha=self.atoms["weight"])
         problem, used = self.workings.problem, np.flatnonzero(self.solution.alpha)
         scales, families = problem.plan.catalogue.scales, problem.plan.catalogue.families
-        poses = [problem.candidates.poses.poses[k] for k in problem.dictionary.pose[used]]
+        poses = [problem.candidates.poses[k] for k in problem.dictionary.pose[used]]
         return pd.DataFrame(
             {
                 "prototype": [families[pose.family].name for pose in poses],
@@ -135,10 +140,9 @@ class Result:
         rows = np.flatnonzero(self.atoms["label"] == label)
         if label < 1 or not len(rows):
             raise InputError(f'There is no object {label}. See the table\'s column "label".')
-        _, box, part = next(self.wholes(rows))
-        mask = np.zeros(self.layout.frame_shape, bool)
-        mask[box] = part
-        return mask
+        frame = self.frame_numbers()[rows[0]]
+        window = slice(frame, frame + 1), *self.layout.whole
+        return self.objects.subset(rows[:1]).masks.within(window).painted(np.ones(1))[0] > 0
 
     @property
     def gap(self) -> float | None:
@@ -192,10 +196,20 @@ class Result:
         hint = " ".join(filter(None, [self.hint, *(r for r in new if r not in self.hint)]))
         return replace(self, hint=hint, doubts=(*self.doubts, *new))
 
-    def rows(self, which: IntArray | BoolArray) -> "Result":
-        """With only some rows of the table and their shapes. The labels are left as they are."""
-        table = self.atoms.iloc[which].reset_index(drop=True)
-        return replace(self, atoms=table, shapes=self.shapes.subset(which))
+    @property
+    def objects(self) -> ObjectSet:
+        return ObjectSet(self.atoms, self.visible, self.hidden)
+
+    def with_objects(self, objects: ObjectSet, lazy: bool | None = None) -> "Result":
+        """With these in the place of its own. By default, the labels stay as ``lazy`` as now."""
+        lazy = not isinstance(self.labels, np.ndarray) if lazy is None else lazy
+        labels, (table, visible, hidden) = self.layout.arrange(objects.labels(lazy)), objects
+        return replace(self, labels=labels, atoms=table, visible=visible, hidden=hidden)
+
+    def with_offset(self, offset: tuple[float, ...] | float) -> "Result":
+        """With the table's positions counted from another origin."""
+        centres = zip(self._axes, (self.centres + offset).T, strict=True)
+        return replace(self, atoms=self.atoms.assign(**dict(centres)), offset=offset)
 
     def arranged(self, layout: Layout) -> "Result":
         """For the same image with its axes in another order."""
@@ -218,16 +232,21 @@ class Result:
         return replace(self, labels=np.empty(0, np.int32), solution=solution, workings=None)
 
     @property
+    def _axes(self) -> list[str]:
+        return list("zyx"[-len(self.layout.space) :])
+
+    @property
     def centres(self) -> FloatArray:
         """Each row's, from the first pixel of the labels."""
-        return self.shapes.centre
+        return self.atoms[self._axes].to_numpy(float) - self.offset
 
     def boxes(self) -> tuple[IntArray, IntArray]:
-        """The corners of a box in its frame that holds each row's label."""
-        return self.shapes.boxes(self.layout.frame_shape, self.layout.pixel, margin=1.0)
+        """The corners of the box in its frame that holds each row's label."""
+        low, high = self.visible.boxes
+        return low[:, 1:], high[:, 1:]
 
     def frame_numbers(self) -> IntArray:
-        return self.atoms["t"].to_numpy() if "t" in self.atoms else np.zeros(len(self.atoms), int)
+        return self.objects.frames
 
     def blocks(
         self, rows: IntArray, low: IntArray, high: IntArray
@@ -242,35 +261,3 @@ class Result:
             some = rows[block.index]
             window = tuple(map(slice, low[some].min(axis=0), high[some].max(axis=0)))
             yield some, int(frames[some[0]]), window
-
-    def wholes(
-        self, rows: IntArray, with_hidden: bool = True
-    ) -> Iterator[tuple[int, Window, BoolArray]]:
-        """For each row of the table: a box around its atom, and the atom's whole mask in it.
-
-        Without ``with_hidden``, that is only its label.
-        """
-        layout, shapes = self.layout, self.shapes
-        low, high = shapes.boxes(layout.frame_shape, layout.pixel, margin=1.0)
-        numbers, filled = self.atoms["label"].tolist(), bool(self.recipe.fill_holes)
-        # A person's object is just what they drew.
-        is_plain = np.broadcast_to(self.atoms.get("edited", False), len(numbers)) | (
-            not with_hidden
-        )
-        mode = self.mode
-        for chosen, frame, window in self.blocks(rows, low, high):
-            corner = low[chosen].min(axis=0)
-            labels = layout.of_labels().read(self.labels, frame, window)[..., 0]
-            atoms = shapes.subset(chosen).moved(-corner * layout.pixel)
-            reached = atoms.footprints(labels.shape, layout.pixel, filled=filled)
-            reached = reached.where(np.argsort(reached.atom, kind="stable"))
-            ends = np.searchsorted(reached.atom, np.arange(1, len(chosen)))
-            # The atom that was drawn last on each pixel.
-            drawn, boxes = np.full(labels.shape, -1), np.stack([low[chosen], high[chosen]], 1)
-            parts = boxes.tolist(), (boxes - corner).tolist(), np.split(reached.pixel, ends)
-            for row, box, near, pixels in zip(chosen.tolist(), *parts, strict=True):
-                drawn.put(pixels, row)
-                own, number = labels[near := tuple(map(slice, *near))], numbers[row]
-                shape = None if is_plain[row] else drawn[near] == row
-                whole = own == number if shape is None else mode.whole_mask(shape, own, number)
-                yield row, tuple(map(slice, *box)), whole

@@ -118,7 +118,7 @@ def _rivals(
     dictionary, (chosen, signs, _) = problem.dictionary, selection
     found = [np.empty((0, 4))]
     if composition is not None:
-        family = problem.candidates.poses.family[dictionary.pose]
+        family = problem.candidates.family
         centres = dictionary.centres * problem.grid.spacing
         tree, delta = KDTree(centres), program.delta.reshape(dictionary.shape)
         added, removed = (np.rint(dictionary.subset(chosen).superpose(signs == s)) for s in (1, -1))

@@ -16,7 +16,6 @@ from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.recipe.titles import TITLES, titled
 from napari_csc.recipe.units import in_pixels, is_length
 from napari_csc.solvers import Solution
-from napari_csc.sources.traced.atoms import can_trace
 from napari_csc.stages.problem import Choice
 from napari_csc.stages.solve import is_fitting_noise
 
@@ -160,7 +159,7 @@ def _hides_objects(plan: Plan) -> bool:
 
 def _cuts_objects(plan: Plan, table: pd.DataFrame) -> bool:
     """Several small poses cover one large object. Where Δ is exact, overlaps are true ones."""
-    is_loose = not plan.model.exact and not can_trace(plan)
+    is_loose = not plan.model.exact and not plan.is_free_form
     unexpected = plan.budget.overlap >= Recipe().overlap
     return is_loose and unexpected and table["overlap"].mean() > DoubtNumbers.most_overlap
 

@@ -10,13 +10,13 @@ from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.base.hyperparameters import Diameters, Factor, GridSteps, Hyperparameters, Share
+from napari_csc.base.masks import Masks
 from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.placement import grid_centres
 from napari_csc.labels.cutting import cut_among
-from napari_csc.modes import Candidates, Plan
+from napari_csc.modes import Candidates
 from napari_csc.recipe.titles import titled
 from napari_csc.solvers import Program, Selection, solve_program, whole_atoms
-from napari_csc.sources.traced.atoms import can_trace, with_parts
 from napari_csc.stages.frames import Clicks
 from napari_csc.stages.problem import Choice, Problem
 
@@ -32,14 +32,6 @@ class ClickNumbers(Hyperparameters):
     near_miss: Diameters[float] = 0.75
     # An atom would stand in for a forbidden or corrected object if this much of it lies there.
     stand_in: Share[float] = 0.3
-
-
-def is_local(plan: Plan) -> bool:
-    """Whether a click changes only its own object: no budget and no removed atom ties it to others.
-
-    A forbidden one is then drawn with the rest, and left out by `napari_csc.stages.sift`.
-    """
-    return plan.mode.counts_objects and not plan.budget.is_counted
 
 
 def correct(choice: Choice, clicks: Clicks, taken: IntArray | None, watch: Watch) -> Choice:
@@ -61,7 +53,7 @@ def correct(choice: Choice, clicks: Clicks, taken: IntArray | None, watch: Watch
         )
     if plan.budget.once and len(required):
         raise InputError("A packing that uses each piece once cannot take require. Use forbid.")
-    if is_local(plan):
+    if plan.clicks_are_local:
         choice = choice if taken is None else _around(choice, taken, watch)
         return _beside_the_rest(choice, required, watch) if len(required) else choice
     if taken is None and not any(map(len, clicks)):
@@ -115,7 +107,7 @@ def _beside_the_rest(choice: Choice, required: IntArray, watch: Watch) -> Choice
     # A label may end a little within its atom, so a cell at the very edge is not yet sure of one.
     met = ndimage.binary_erosion(rest & (problem.evidence.delta < 0), border_value=1)[at]
     fixed, wanted, first = atoms[~shared], required[~met | ground[at]], len(problem.dictionary)
-    if shared.any() and can_trace(problem.plan):
+    if shared.any() and problem.plan.sources[0].is_free_form:
         problem = _with_parts(problem, atoms[shared], required[ground[at]])
         fixed = np.r_[fixed, first : len(problem.dictionary)]
         wanted = required[~met & ~ground[at]]
@@ -139,13 +131,13 @@ def _cell_in(problem: Problem, atoms: IntArray, cells: IntArray) -> IntArray:
 
 
 def _with_parts(problem: Problem, atoms: IntArray, cells: IntArray) -> Problem:
-    """Divide traced atoms among the cells in them."""
+    """Add a mask for each required grid point, cut from these atoms, free of charge."""
     chosen, grid = problem.dictionary.subset(atoms), problem.grid
     parts = cut_among(chosen.superpose(np.ones(len(atoms))) > 0.5, cells, grid.spacing)
     nearest = KDTree(chosen.centres).query(cells)[1]
-    family = problem.candidates.poses.family[chosen.pose[nearest]]
-    candidates = with_parts(problem.plan, problem.evidence, problem.candidates, parts, family)
-    return replace(problem, candidates=candidates)
+    family, masks = problem.candidates.family[atoms[nearest]], Masks.of_labels(parts, len(cells))
+    new = Candidates.of_masks(problem.plan.catalogue, masks, family)
+    return replace(problem, candidates=problem.candidates.followed_by(new))
 
 
 def _anew(
@@ -193,27 +185,18 @@ def _marks(shape: tuple[int, ...], cells: IntArray) -> BoolArray:
 
 def _with_atoms_at(problem: Problem, cells: IntArray) -> Problem:
     """Add the poses of about the typical size, on and around each cell."""
-    tuned, catalogue, (offered, old, surcharge, _) = (
-        ClickNumbers,
-        problem.plan.catalogue,
-        problem.candidates,
-    )
+    tuned, catalogue = ClickNumbers, problem.plan.catalogue
+    offered = problem.plan.sources[0].poses_for_clicks(catalogue)
     oddness = np.abs(np.log(offered.scale / catalogue.typical_scale))
-    oddness[~np.isin(offered.scale, catalogue.scales)] = np.inf
     poses = np.flatnonzero(oddness <= oddness.min() + np.log(tuned.size_range)).astype(np.int32)
     aim = min(tuned.aim * catalogue.diameter, tuned.aim_cells * catalogue.grid_step)
     step = np.rint(aim / problem.grid.spacing).astype(int)
     around = (grid_centres((3,) * len(step), np.ones_like(step)) - 1) * step
     centres = np.unique((cells[:, None] + around).reshape(-1, len(step)), axis=0).astype(np.int32)
-    dictionary = Dictionary(
-        old.shape,
-        old.table,
-        np.r_[old.pose, np.repeat(poses, len(centres))],
-        np.r_[old.centres, np.tile(centres, (len(poses), 1))],
-    )
+    every = np.repeat(poses, len(centres)), np.tile(centres, (len(poses), 1))
     # The user vouches for these, so they pay nothing for weak edges.
-    surcharge = np.r_[surcharge, np.zeros(len(dictionary) - len(old))]
-    return replace(problem, candidates=Candidates(offered, dictionary, surcharge))
+    new = Candidates.of(Dictionary(problem.grid.shape, offered.table, *every), offered.poses)
+    return replace(problem, candidates=problem.candidates.followed_by(new))
 
 
 def _in_place_of(problem: Problem, selection: Selection, cells: IntArray) -> BoolArray:

@@ -1,6 +1,5 @@
 """From the chosen atoms to labels and their table."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,44 +7,83 @@ import pandas as pd
 
 from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.labels import measure
+from napari_csc.base.masks import Masks
+from napari_csc.labels import Footprints, measure
 from napari_csc.measuring.columns import object_columns
 from napari_csc.measuring.pixels import Objects
 from napari_csc.models import Evidence
-from napari_csc.modes import Chosen
+from napari_csc.modes import Chosen, Plan, Source
+from napari_csc.modes.confidence import confidence
 from napari_csc.recipe import Recipe
-from napari_csc.stages.correct import ClickNumbers, is_local
+from napari_csc.stages.correct import ClickNumbers
 from napari_csc.stages.frames import edge_of
 from napari_csc.stages.problem import Choice, Problem
 
 
 class Drawing(NamedTuple):
-    """Added atom i is label i + 1; the removed atoms follow."""
+    """Added atom i is label i + 1, and the removed atoms follow.
+
+    ``hidden`` has the pixels that belong to each atom, but do not have its label.
+    """
 
     chosen: Chosen
     labels: IntArray
+    hidden: Masks
 
     def only(self, keep: BoolArray) -> "Drawing":
         """Some of the atoms, numbered from 1 again."""
-        if keep.all():
-            return self
-        numbers = np.r_[0, np.cumsum(keep) * keep].astype(np.int32)
-        return Drawing(self.chosen.subset(keep), numbers[self.labels])
+        return Drawing(self.chosen.subset(keep), _only(self.labels, keep), self.hidden.subset(keep))
 
 
-def draw(choice: Choice, taken: IntArray | None, watch: Watch) -> Drawing:
-    problem, chosen = choice.problem, _refined(choice, watch)
+def draw(choice: Choice, taken: IntArray | None, watch: Watch) -> tuple[Drawing, Footprints]:
+    """The drawing, and the pixels of each atom's own shape."""
+    problem, plan, chosen = choice.problem, choice.problem.plan, _fitted(choice, watch)
     watch.check()
     chosen = chosen.subset(np.lexsort((*chosen.atoms.centre.T[::-1], -chosen.atoms.sign)))
-    labels = problem.plan.mode.paint(problem.plan, problem.evidence, chosen, watch)
+    labels = np.zeros(problem.grid.image_shape, np.int32)
+    # Where the atoms of two sources overlap, those of the earlier source are on top.
+    for source, rows in reversed(_by_source(plan, chosen)):
+        own = source.paint(plan, problem.evidence, chosen.subset(rows), watch)
+        np.copyto(labels, np.r_[0, rows + 1].astype(np.int32)[own], where=own > 0)
     watch.check()
     if problem.field.region is not None:
         labels *= problem.field.region
     if problem.field.padding is not None:
         labels[problem.field.padding] = 0
     if taken is not None:
-        _give_way(labels, taken != 0, is_local(problem.plan))
-    return _without_hidden(Drawing(chosen, labels))
+        _give_way(labels, taken != 0, plan.clicks_are_local)
+    has_pixels = np.bincount(labels.ravel(), minlength=len(chosen.atoms) + 1)[1:] > 0
+    keep = has_pixels | (chosen.atoms.sign < 0)
+    chosen, labels = chosen.subset(keep), _only(labels, keep)
+    shapes = _footprints(plan, chosen, filled=False)
+    wholes = _footprints(plan, chosen, filled=True) if plan.fill_holes else shapes
+    return Drawing(chosen, labels, _hidden(plan, wholes, labels, len(chosen.atoms))), shapes
+
+
+def _by_source(plan: Plan, chosen: Chosen) -> list[tuple[Source, IntArray]]:
+    """Each source, with the numbers of its chosen atoms."""
+    numbers = chosen.candidates.source
+    return [(source, np.flatnonzero(numbers == n)) for n, source in enumerate(plan.sources)]
+
+
+def _only(labels: IntArray, keep: BoolArray) -> IntArray:
+    return labels if keep.all() else np.r_[0, np.cumsum(keep) * keep].astype(np.int32)[labels]
+
+
+def _footprints(plan: Plan, chosen: Chosen, filled: bool) -> Footprints:
+    groups = _by_source(plan, chosen)
+    parts = [source.footprints(chosen.subset(rows), filled) for source, rows in groups]
+    return Footprints.joined(parts, [rows for _, rows in groups])
+
+
+def _hidden(plan: Plan, shapes: Footprints, labels: IntArray, count: int) -> Masks:
+    """The pixels of each shape that do not have its label."""
+    label = labels.ravel()[shapes.pixel]
+    is_hidden = label != shapes.atom + 1
+    if plan.mode.counts_objects:
+        # An object's label has its true edge, so its shape speaks only where another hides it.
+        is_hidden &= label > 0
+    return Masks.of_pixels(shapes.atom[is_hidden], shapes.pixel[is_hidden], count, labels.shape)
 
 
 def _give_way(labels: IntArray, taken: BoolArray, is_sifted: bool) -> None:
@@ -58,15 +96,17 @@ def _give_way(labels: IntArray, taken: BoolArray, is_sifted: bool) -> None:
 
 
 def tabulate(
-    problem: Problem, drawing: Drawing, taken: IntArray | None, recipe: Recipe
+    problem: Problem, drawing: Drawing, shapes: Footprints, taken: IntArray | None, recipe: Recipe
 ) -> pd.DataFrame:
-    plan, (chosen, labels) = problem.plan, drawing
+    plan, (chosen, labels, _) = problem.plan, drawing
     delta, field = problem.grid.restore(problem.evidence.delta), problem.field
-    table = measure(chosen.atoms, labels, field.pixels, delta, problem.grid.pixel, field.picture)
+    table = measure(
+        chosen.atoms, shapes, labels, field.pixels, delta, problem.grid.pixel, field.picture
+    )
     if field.region is not None:
         table["border"] |= table["label"].isin(labels[edge_of(field.region) & (labels > 0)])
-    confidence = plan.mode.confidence(plan, _searched(problem), chosen)
-    table = table if confidence is None else table.assign(confidence=confidence)
+    if plan.mode.counts_objects:
+        table["confidence"] = confidence(plan, _searched(problem), chosen)
     if taken is not None:
         # A person's objects are neighbours, and no background.
         labels = np.where((taken > 0) & (labels == 0), -1, labels)
@@ -83,19 +123,15 @@ def _searched(problem: Problem) -> Evidence:
     return problem.evidence._replace(delta=delta)
 
 
-def _refined(choice: Choice, watch: Watch) -> Chosen:
+def _fitted(choice: Choice, watch: Watch) -> Chosen:
     """The atoms where they fit best. Those that a user has vouched for stay where they are."""
     problem, (numbers, signs, _), weights, vouched = choice
-    plan, atoms = problem.plan, problem.atoms(numbers, signs, weights)
+    atoms = problem.atoms(numbers, signs, weights)
     chosen = Chosen(problem.candidates.subset(numbers), atoms, vouched, problem.grid)
-    moved = plan.mode.refine(plan, problem.evidence, chosen, watch)
-    matrix = np.where(vouched[:, None, None], atoms.matrix, moved.matrix)
-    centre = np.where(vouched[:, None], atoms.centre, moved.centre)
-    return chosen._replace(atoms=replace(moved, matrix=matrix, centre=centre))
-
-
-def _without_hidden(drawing: Drawing) -> Drawing:
-    """Drop the added atoms that have no pixel of their own."""
-    chosen, labels = drawing
-    present = np.bincount(labels.ravel(), minlength=len(chosen.atoms) + 1)[1:] > 0
-    return drawing.only(present | (chosen.atoms.sign < 0))
+    for source, rows in _by_source(problem.plan, chosen):
+        fitted = source.fitted(problem.plan, problem.evidence, chosen.subset(rows), watch)
+        moves = ~vouched[rows]
+        atoms.matrix[rows[moves]] = fitted.matrix[moves]
+        atoms.centre[rows[moves]] = fitted.centre[moves]
+        atoms.bent[rows] = fitted.bent
+    return chosen

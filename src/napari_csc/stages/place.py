@@ -1,10 +1,14 @@
-"""Put the plan's shapes on the evidence, within the region and the picture."""
+"""Gather the candidates of the plan's sources in one dictionary, at prices that compare."""
 
+from functools import reduce
+
+import numpy as np
+
+from napari_csc.base.arrays import FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.hyperparameters import Hyperparameters, Share
 from napari_csc.models import Evidence
 from napari_csc.modes import Candidates, Plan
-from napari_csc.sources.traced.atoms import can_trace
 from napari_csc.stages.frames import ImageWindow
 from napari_csc.stages.weigh import grid_of
 
@@ -12,24 +16,34 @@ from napari_csc.stages.weigh import grid_of
 class PlaceNumbers(Hyperparameters):
     # An object that padding cuts is seen with its mirror image, so this much of it may lie there.
     in_padding: Share[float] = 0.65
-    # A traced object that the region cuts is kept, as one at the border is, with this much outside.
-    beyond_region: Share[float] = 0.8
 
 
 def place(
     plan: Plan, field: ImageWindow, evidence: Evidence, watch: Watch
 ) -> tuple[Evidence, Candidates]:
-    candidates = plan.mode.place(plan, evidence, watch)
-    if candidates.delta is not None:
-        evidence = evidence._replace(delta=candidates.delta)
+    """Only those within the region and the picture are kept. A source may revise the evidence."""
+    offers = []
+    for number, source in enumerate(plan.sources):
+        offer = source.offer(plan, evidence, watch)
+        evidence = evidence if offer.delta is None else evidence._replace(delta=offer.delta)
+        offers.append(offer._replace(source=offer.source + number))
+    candidates = reduce(Candidates.followed_by, offers)
+    if np.isfinite(most := min(source.most_earned(plan.catalogue) for source in plan.sources)):
+        candidates = _with_earnings_capped(candidates, evidence.delta, most)
+
+    slacks = np.array([source.region_slack for source in plan.sources])[candidates.source]
+    keep, atoms = np.ones(len(candidates.dictionary), bool), candidates.dictionary
     outside = None if field.region is None else ~field.region
-    traced = plan.mode.counts_objects and can_trace(plan)
-    for barred, slack in (
-        (outside, PlaceNumbers.beyond_region if traced else plan.mode.region_slack),
-        (field.padding, PlaceNumbers.in_padding),
-    ):
+    for barred, slack in ((outside, slacks), (field.padding, PlaceNumbers.in_padding)):
         if barred is not None:
-            atoms = candidates.dictionary
             trespass = atoms.correlate(grid_of(plan, field).resample(barred))
-            candidates = candidates.subset(trespass <= slack * atoms.areas() + 1e-6)
-    return evidence, candidates
+            keep &= trespass <= slack * atoms.areas() + 1e-6
+    return evidence, candidates if keep.all() else candidates.subset(keep)
+
+
+def _with_earnings_capped(candidates: Candidates, delta: FloatArray, most: float) -> Candidates:
+    """An atom of more grid points than ``most`` earns only what one of that size would."""
+    atoms = candidates.dictionary
+    gain = np.maximum(-atoms.correlate(delta), 0)
+    earned = (gain - candidates.surcharge) * np.minimum(most / atoms.areas(), 1)
+    return candidates._replace(surcharge=gain - earned)

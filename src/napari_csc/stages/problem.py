@@ -38,7 +38,7 @@ class Problem:
     def atoms(self, numbers: IntArray, signs: IntArray, weights: FloatArray) -> Atoms:
         """Some of the dictionary's atoms as geometry, in the image's units."""
         catalogue, chosen = self.plan.catalogue, self.dictionary.subset(numbers)
-        poses = [self.candidates.poses.poses[k] for k in chosen.pose]
+        poses = [self.candidates.poses[k] for k in chosen.pose]
         centres = self.grid.positions(chosen.centres)
         for centre, pose in zip(centres, poses, strict=True):
             centre += pose.shift * catalogue.grid_step
@@ -66,5 +66,5 @@ def program_of(plan: Plan, evidence: Evidence, candidates: Candidates) -> Progra
         1.0 if budget.once else budget.tau,
         positive,
         budget.overlap * pixels_per_point * positive,
-        candidates.poses.family[candidates.dictionary.pose] if budget.once else None,
+        candidates.family if budget.once else None,
     )

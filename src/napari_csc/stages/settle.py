@@ -17,7 +17,6 @@ from napari_csc.recipe.library import make_families, with_family
 from napari_csc.recipe.units import PIXELS
 from napari_csc.registry import MODELS
 from napari_csc.shapes import Form
-from napari_csc.sources.traced.atoms import is_traceable
 from napari_csc.stages.frames import Findings
 
 
@@ -40,8 +39,9 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
     grid = Grid.whole(sample.shape, pixel, factor)
     usual_placement = "grid" if recipe.stride else mode.placement
     placement = usual_placement if recipe.placement == "auto" else recipe.placement
+    sources = mode.sources(catalogue, kind, placement)
     # Rods and worms share one thickness, and a second zoom of a volume would cost too much.
-    any_size = is_traceable(catalogue, kind, placement) and mode.counts_objects and len(pixel) == 2
+    any_size = sources[0].is_free_form and len(pixel) == 2
     any_size &= any(family.form in (Form.OVAL, Form.FREE) for family in families)
     lesson = (
         recipe.lesson.settled(recipe.diameter or diameter, diameter) if recipe.lesson else UNTAUGHT
@@ -51,14 +51,14 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
         recipe.seed, recipe.network, mode.counts_objects, watch,
     )  # fmt: skip
     model = kind.fit(sample, options)
-    if recipe.scales is None:
-        ladder = mode.fitted_ladder(catalogue, model, sample, placement)
+    if recipe.scales is None and (ladder := sources[0].ladder(catalogue, model, sample)):
         catalogue = replace(catalogue, scales=ladder.scales(families, diameter))
 
     usual_price = mode.price(catalogue, model, grid_noise(model.noise, grid))
     usual_price = rounded(usual_price / 2**lesson.eagerness)
     return Plan(
         mode=mode,
+        sources=sources,
         channels=sample.channels,
         model_name=findings.model,
         model=model,

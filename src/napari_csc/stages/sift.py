@@ -11,7 +11,7 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.lesson.kinds import is_refused, traits_of
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.filters import passes
-from napari_csc.stages.correct import ClickNumbers, is_local
+from napari_csc.stages.correct import ClickNumbers
 from napari_csc.stages.draw import Drawing
 from napari_csc.stages.frames import Clicks
 from napari_csc.stages.prepare import fill_missing
@@ -32,7 +32,7 @@ def sift(
     numbers = table["label"].to_numpy()
     required = drawing.chosen.vouched | np.isin(numbers, _under(problem, drawing, clicks.require))
     keep = passes(table, recipe) & ~_of_refused_kind(problem, drawing, len(table))
-    if is_local(problem.plan):
+    if problem.plan.clicks_are_local:
         keep &= ~np.isin(numbers, _struck(problem, drawing, clicks.forbid))
     keep |= required
     if taken is not None:

@@ -8,9 +8,9 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share
 from napari_csc.models.general import General
-from napari_csc.sources.traced.atoms import scorer_of, worm_length
 from napari_csc.sources.traced.candidates import traced
 from napari_csc.sources.traced.scorer import compared, logits_and_features
+from napari_csc.sources.traced.source import scorer_of, worm_length
 from napari_csc.stages.problem import Problem
 from napari_csc.teaching.scenes import Scene
 
@@ -52,4 +52,4 @@ def _candidates(scene: Scene, problem: Problem, watch: Watch) -> tuple[FloatArra
     shown = logits_and_features(
         found.measurements.features[known], comparisons[known], scorer_of(plan)
     )
-    return shown, masks.subset(known).best_ious(examples * 1.0, labels.shape[-1])
+    return shown, masks.subset(known).best_ious(examples * 1.0)

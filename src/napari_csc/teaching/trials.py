@@ -15,7 +15,6 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
 from napari_csc.runs.segment import segment_frame
-from napari_csc.sources.traced.atoms import can_trace
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.place import place
 from napari_csc.stages.problem import Problem
@@ -145,7 +144,7 @@ class Trial:
 
     @property
     def is_traced(self) -> bool:
-        return all(can_trace(problem.plan) for problem in self.problems)
+        return all(problem.plan.is_free_form for problem in self.problems)
 
     def priced(self, watch: Watch, **learned: Any) -> "Trial":
         """With a change to the lesson that leaves the evidence as it is."""

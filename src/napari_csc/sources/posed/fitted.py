@@ -16,9 +16,9 @@ from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue, Poses
 from napari_csc.dictionary.placement import thinned
 from napari_csc.labels import Atoms, refine
+from napari_csc.modes.object_numbers import ExactNumbers
 from napari_csc.shapes import Pose
 from napari_csc.shapes.poses import rasterised
-from napari_csc.sources.posed.numbers import ExactNumbers
 
 
 def with_fitted(

@@ -1,4 +1,4 @@
-"""The dictionary of objects mode: each pose at its likely places, if it could pay for itself."""
+"""Put each pose at its likely places, if it could pay for itself."""
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from napari_csc.dictionary.correlation import Correlator, Search
 from napari_csc.models import Evidence
 from napari_csc.modes.centres import asked_centres
 from napari_csc.modes.mode import Plan
+from napari_csc.modes.object_numbers import PlacingNumbers
 from napari_csc.modes.parts import Candidates
 from napari_csc.sources.posed.fitted import with_fitted
-from napari_csc.sources.posed.numbers import PlacingNumbers
 from napari_csc.sources.posed.prices import Pricing
 
 
-def object_atoms(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
+def placed_poses(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     catalogue, delta, pricing = plan.catalogue, evidence.delta, Pricing(plan, evidence)
     at_peaks = plan.placement.kind == "peaks"
     if at_peaks:

@@ -1,4 +1,4 @@
-"""What an atom of objects mode must pay.
+"""What a posed atom must pay.
 
 Δ says where there are objects. The prices here say how to divide them: an atom pays for an
 outline that follows no edge, and for being unlike a typical object.
@@ -16,8 +16,8 @@ from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Poses
 from napari_csc.models import Evidence
 from napari_csc.modes.mode import Plan
+from napari_csc.modes.object_numbers import ExactNumbers, PriceNumbers
 from napari_csc.modes.parts import Candidates
-from napari_csc.sources.posed.numbers import ExactNumbers, PriceNumbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,8 @@ class Pricing:
         profit = gain - surcharge
         pays = np.flatnonzero(profit > 0)
         pays = pays[np.argsort(left[pays])]
-        return Candidates(poses, atoms.subset(left[pays]), surcharge[pays]), profit[pays]
+        candidates = Candidates.of(atoms.subset(left[pays]), poses.poses)
+        return candidates._replace(surcharge=surcharge[pays]), profit[pays]
 
     def _least_support(self, poses: Poses) -> FloatArray:
         growth = PriceNumbers.least_support_growth if poses.holes is None else 0

@@ -8,10 +8,10 @@ from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.hyperparameters import GridSteps, Hyperparameters
+from napari_csc.base.masks import Masks
 from napari_csc.models.prediction import Prediction
 from napari_csc.shapes.prototypes import equivalent_diameter
 from napari_csc.sources.traced.features import Measurements, measured
-from napari_csc.sources.traced.masks import Masks
 from napari_csc.sources.traced.paths import POINTS, paths
 from napari_csc.sources.traced.regions import regions
 
@@ -23,7 +23,7 @@ class CandidateNumbers(Hyperparameters):
     large: GridSteps[float] = 50
 
 
-class Traced(NamedTuple):
+class Outlines(NamedTuple):
     """Candidates, with their ``masks`` and ``measurements`` on the main zoom's grid.
 
     Each came from a ``zoom``, in whose cells it has its ``own`` mask. A path has a centre line in
@@ -37,13 +37,15 @@ class Traced(NamedTuple):
     spines: FloatArray
 
 
-def traced(predictions: tuple[Prediction, ...], worm_length: float | None, watch: Watch) -> Traced:
+def traced(
+    predictions: tuple[Prediction, ...], worm_length: float | None, watch: Watch
+) -> Outlines:
     """The first prediction is the main zoom's. Paths are traced if worms of some length are."""
     main, parts = predictions[0], []
     for zoom, prediction in enumerate(watch.over(predictions)):
         own = on_main = regions(prediction.maps)
         if zoom:
-            on_main = own.resampled(prediction.grid, main.grid)
+            on_main = on_grid(own, prediction.grid, main.grid)
             size, tuned = equivalent_diameter(on_main.areas, 2), CandidateNumbers
             is_finer = prediction.grid.factor[-1] < main.grid.factor[-1]
             kept = np.flatnonzero(
@@ -51,19 +53,27 @@ def traced(predictions: tuple[Prediction, ...], worm_length: float | None, watch
             )
             own, on_main = own.subset(kept), on_main.subset(kept)
         measurements = _moved(measured(own, prediction), prediction.grid, main.grid)
-        no_spines = np.full((own.size, POINTS, 3), np.nan, np.float32)
-        parts.append(Traced(on_main, measurements, np.full(own.size, zoom), own, no_spines))
+        no_spines = np.full((len(own), POINTS, 3), np.nan, np.float32)
+        parts.append(Outlines(on_main, measurements, np.full(len(own), zoom), own, no_spines))
     if worm_length:
         own, spines = paths(main.maps, worm_length, watch)
-        parts.append(Traced(own, measured(own, main, spines), np.zeros(own.size, int), own, spines))
+        parts.append(
+            Outlines(own, measured(own, main, spines), np.zeros(len(own), int), own, spines)
+        )
     masks, measurements_of_each, zooms, owns, lines = zip(*parts, strict=True)
-    return Traced(
+    return Outlines(
         Masks.joined(masks),
         Measurements(*map(np.concatenate, zip(*measurements_of_each, strict=True))),
         np.concatenate(zooms),
         Masks.joined(owns),
         np.concatenate(lines),
     )
+
+
+def on_grid(masks: Masks, own: Grid, other: Grid) -> Masks:
+    """Masks on their ``own`` grid, as they lie on another over the same image."""
+    points = other.positions(np.arange(max(other.shape))[:, None])
+    return masks.resampled(own.coordinates(points), other.shape)
 
 
 def _moved(measurements: Measurements, own: Grid, main: Grid) -> Measurements:

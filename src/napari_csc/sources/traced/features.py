@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray, Shape
+from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.base.cores import cores, side_by_side
+from napari_csc.base.masks import Masks
+from napari_csc.labels.moments import Ellipsoids
 from napari_csc.models.network import Maps
 from napari_csc.models.prediction import Prediction
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
-from napari_csc.sources.traced.masks import Masks
 
 # The maps that are averaged over a mask, along its outline, and just outside it.
 _AVERAGED = 7
@@ -42,6 +43,10 @@ class Measurements(NamedTuple):
     def diameter(self) -> FloatArray:
         return equivalent_diameter(self.area, self.centre.shape[1])
 
+    @property
+    def ellipsoids(self) -> Ellipsoids:
+        return Ellipsoids(self.area, self.centre, self.sides, self.axes)
+
     def subset(self, keep: IntArray) -> "Measurements":
         return Measurements(*(column[keep] for column in self))
 
@@ -51,9 +56,7 @@ def measured(
 ) -> Measurements:
     """Paths come with their centre lines, as ``spines``."""
     maps, shape = prediction.maps, prediction.maps.body.shape
-    ndim, (area, centre, moments) = len(shape), _moments(masks, shape)
-    variances, axes = np.linalg.eigh(moments)
-    sides = 2 * np.sqrt((ndim + 2) * variances)
+    ndim, (area, centre, sides, axes) = len(shape), Ellipsoids.of(masks)
     # To the kernel, a plane is a volume one cell deep.
     pad = 3 - ndim, 0
     to_ball = np.pad(axes / (sides[:, None] / 2) @ axes.mT, ((0, 0), pad, pad))
@@ -64,7 +67,7 @@ def measured(
     # The last three that are averaged become the log of the thickness, its square, and log aspect.
     np.log(planes[4:_AVERAGED], out=planes[4:_AVERAGED])
     planes[5] **= 2
-    sums, others = np.zeros((masks.size, 3, _AVERAGED + 1)), np.zeros((masks.size, 8))
+    sums, others = np.zeros((len(masks), 3, _AVERAGED + 1)), np.zeros((len(masks), 8))
 
     def survey(span: tuple[int, int]) -> None:
         own, stamps = slice(*span), np.full(planes.shape[1:], -1, np.int32)
@@ -74,7 +77,7 @@ def measured(
         )
 
     cuts = np.searchsorted(np.cumsum(area), np.linspace(0, area.sum(), cores() + 1)[1:-1])
-    side_by_side(survey, itertools.pairwise([0, *cuts.tolist(), masks.size]))
+    side_by_side(survey, itertools.pairwise([0, *cuts.tolist(), len(masks)]))
     inner, outline, outside = (sums[..., :-1] / np.maximum(sums[..., -1:], 1)).transpose(1, 2, 0)
     perimeter = np.maximum(sums[:, 1, -1], 1)
     in_ellipse, astray, pull, beyond, deepest, deepest_edge, open_edge, inner_rim = others.T
@@ -110,7 +113,7 @@ def measured(
         "edge in the image": 2 * np.abs(rise) / steepness - 1,
     }
     of_spines = (
-        np.zeros((_OF_SPINES, masks.size)) if spines is None else _spine_features(spines, maps)
+        np.zeros((_OF_SPINES, len(masks))) if spines is None else _spine_features(spines, maps)
     )
     shown = np.array([*features.values(), *of_spines], np.float32).T
     thickness, contrast, brightness = np.exp(seen_thickness), steepness / weight, rise / steepness
@@ -142,24 +145,6 @@ def _spine_features(spines: FloatArray, maps: Maps) -> FloatArray:
         "rim crossed": rim[:, middle].max(axis=1),
     }
     return np.array([*features.values()])
-
-
-def _moments(masks: Masks, shape: Shape) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each mask's area, centre, and second moments about that, with its cells as squares."""
-    owner = np.repeat(np.arange(masks.size), np.diff(masks.first))
-    row, start, end = masks.runs.T
-    places = [*np.divmod(row, shape[-2]), (start + end - 1) / 2][-len(shape) :]
-    length = end - start
-    area = np.bincount(owner, length, masks.size)
-
-    def mean(values: FloatArray) -> FloatArray:
-        return np.bincount(owner, length * values, masks.size) / area
-
-    centre = np.array([*map(mean, places)])
-    away = places - centre[:, owner]
-    moments = np.array([[mean(a * b) for a in away] for b in away]).T + np.eye(len(shape)) / 12
-    moments[:, -1, -1] += mean(length**2 - 1) / 12
-    return area, centre.T, moments
 
 
 @kernel

@@ -1,6 +1,6 @@
 """From traced atoms on the grid to labels on the image's pixels."""
 
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +8,26 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.models import Evidence
 from napari_csc.modes.parts import Chosen
-from napari_csc.sources.traced.atoms import TracedPose
+from napari_csc.sources.traced.candidates import Outlines
 
 # In the image of owners: a cell of some object that was not chosen.
 _UNCHOSEN = -1
+
+
+class Trace(NamedTuple):
+    """How a candidate was traced: at which zoom, as which ``runs`` of that zoom's grid, and along
+    which centre line if it is a path.
+    """
+
+    zoom: int
+    runs: IntArray
+    spine: FloatArray | None
+
+    @classmethod
+    def of(cls, found: Outlines, number: int) -> "Trace":
+        runs = found.own.runs[found.own.first[number] : found.own.first[number + 1]]
+        spine = found.spines[number]
+        return cls(found.zoom[number], runs, spine if np.isfinite(spine[0, 0]) else None)
 
 
 def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArray:
@@ -19,8 +35,8 @@ def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArr
 
     Where atoms overlap, the smaller is on top. One that a user vouched for is on top of its zoom's.
     """
-    dictionary, poses = chosen.candidates.dictionary, chosen.poses
-    zooms = np.array([pose.zoom if isinstance(pose, TracedPose) else 0 for pose in poses])
+    dictionary, traces = chosen.candidates.dictionary, chosen.details
+    zooms = np.array([trace.zoom if trace else 0 for trace in traces])
     order = np.lexsort((-dictionary.areas(), chosen.vouched))
     labels = np.zeros(chosen.grid.image_shape, np.int32)
     for zoom in sorted(set(zooms), key=lambda zoom: -evidence.predictions[zoom].grid.factor[-1]):
@@ -29,7 +45,7 @@ def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArr
         inside = grid.restore(maps.body) > 0.5 * (1 - fullness)
         if zoom:
             for number in own:
-                for row, start, end in cast(TracedPose, poses[number]).runs.tolist():
+                for row, start, end in traces[number].runs.tolist():
                     owners[row, start:end] = number + 1
         else:
             _own(*dictionary.placed, own, owners.ravel())

@@ -12,8 +12,8 @@ from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.hyperparameters import Count, Depths, Factor, GridSteps, Hyperparameters, Share
+from napari_csc.base.masks import Masks
 from napari_csc.models.network import Maps
-from napari_csc.sources.traced.masks import Masks
 
 # A path is stored as this many points.
 POINTS = 24
@@ -203,7 +203,7 @@ def _bodies(spines: FloatArray, inside: IntArray) -> Masks:
     runs = np.empty((4 * (high - low).sum(), 3), np.int64)
     first, stamps = np.zeros(len(spines) + 1, np.int64), np.full(inside.shape, -1, np.int32)
     _list_bodies(spines, low, high, inside, stamps, runs, first)
-    return Masks(runs[: first[-1]], first)
+    return Masks(runs[: first[-1]], first, inside.shape)
 
 
 @kernel

@@ -10,8 +10,8 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.hyperparameters import Count, Depths, Factor, GridSteps, Hyperparameters
+from napari_csc.base.masks import Masks
 from napari_csc.models.network import Maps
-from napari_csc.sources.traced.masks import Masks
 
 _CELLS_AT_ONCE = 2**17
 

@@ -15,7 +15,7 @@ from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import network
 from napari_csc.models.prediction import Appearance, Prediction
 from napari_csc.shapes import Family, Form
-from napari_csc.sources.traced.candidates import Traced
+from napari_csc.sources.traced.candidates import Outlines
 
 # The families that it tells apart, and their forms.
 FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
@@ -59,7 +59,7 @@ def logits_and_features(features: FloatArray, comparisons: FloatArray, scorer: s
 
 
 def compared(
-    candidates: Traced, main: Prediction, family: Family, scale: float, typical: Appearance
+    candidates: Outlines, main: Prediction, family: Family, scale: float, typical: Appearance
 ) -> FloatArray:
     """Each candidate beside a ``typical`` object, which is of a family, in cells, at a scale."""
     own, maps = candidates.measurements, main.maps

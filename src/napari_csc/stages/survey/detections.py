@@ -8,11 +8,11 @@ from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.hyperparameters import Count, Hyperparameters, Share
+from napari_csc.base.masks import Masks
 from napari_csc.models import Sample
 from napari_csc.models.network import Network
 from napari_csc.models.prediction import predict
 from napari_csc.sources.traced.features import measured
-from napari_csc.sources.traced.masks import Masks
 from napari_csc.sources.traced.regions import regions
 from napari_csc.sources.traced.scorer import FAMILIES, scored, scorer_name
 
@@ -53,17 +53,17 @@ def detections(
         "iou": iou,
         "chance": chance,
         **dict(zip(FAMILIES, families.T, strict=True)),
-        "cell size": np.full(masks.size, cell),
-        "seen": np.full(masks.size, part.size / sample.values.size),
+        "cell size": np.full(len(masks), cell),
+        "seen": np.full(len(masks), part.size / sample.values.size),
     }
     return {name: column[best] for name, column in columns.items()}
 
 
 def _apart(masks: Masks, shape: Shape) -> BoolArray:
     """Those of the masks, in order, that share no cell with one before."""
-    taken, keep = np.zeros(shape, bool), np.zeros(masks.size, bool)
-    for number in range(masks.size):
-        rows, starts, _ = masks.runs_of(number).T
+    taken, keep = np.zeros(shape, bool), np.zeros(len(masks), bool)
+    for number in range(len(masks)):
+        rows, starts, _ = masks.runs[masks.first[number] : masks.first[number + 1]].T
         # Regions are unions of basins, so two that share a cell share a whole run.
         if not taken[rows, starts].any():
             keep[number] = taken[rows, starts] = True

@@ -12,7 +12,6 @@ from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share
 from napari_csc.models import Evidence
 from napari_csc.modes.mode import Plan
 from napari_csc.modes.parts import Chosen
-from napari_csc.sources.traced.atoms import TracedPose, can_trace
 
 
 class ConfidenceNumbers(Hyperparameters):
@@ -32,19 +31,20 @@ class ConfidenceNumbers(Hyperparameters):
 
 def confidence(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
     """An object that a user has vouched for is certain."""
-    weights = ConfidenceNumbers.traced if can_trace(plan) else ConfidenceNumbers.posed
-    return np.where(chosen.vouched, 1.0, expit(signs(plan, evidence, chosen) @ weights)).round(3)
+    features, is_scored = signs(plan, evidence, chosen), np.isfinite(chosen.candidates.chance)
+    scored, posed = features @ ConfidenceNumbers.traced, features @ ConfidenceNumbers.posed
+    return np.where(chosen.vouched, 1.0, expit(np.where(is_scored, scored, posed))).round(3)
 
 
 def signs(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
     """What speaks for and against each atom, as a row. The last two speak of the whole field."""
-    _, atoms, surcharge, _ = chosen.candidates
+    atoms, surcharge, chance, *_ = chosen.candidates
     area, gain = np.maximum(atoms.areas(), 1), -atoms.correlate(evidence.delta)
     size = np.log(chosen.atoms.scales() / plan.catalogue.typical_scale)
-    own = [gain / area, surcharge / area]
-    if can_trace(plan):
-        chances = [pose.chance if isinstance(pose, TracedPose) else 1 for pose in chosen.poses]
-        own[0] = logit(np.clip(chances, 0.01, 0.99))
+    own = (
+        np.where(np.isfinite(chance), logit(chance.clip(0.01, 0.99)), gain / area),
+        surcharge / area,
+    )
     ones, profit = np.ones(len(area)), (gain - surcharge) / area
     usual_profit = profit.sum() / max(len(profit), 1)
     explained = min(gain.sum() / max(-np.minimum(evidence.delta, 0).sum(), 1e-9), 1)

@@ -15,7 +15,7 @@ from napari_csc.base.hyperparameters import (
     Sigmas,
     TypicalAreas,
 )
-from napari_csc.modes.mode import Ladder
+from napari_csc.modes.parts import Ladder
 
 
 class SizeNumbers(Hyperparameters):

@@ -1,0 +1,162 @@
+"""The source of candidates under the general model: outlines traced from the network's maps."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.control import Watch
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share, TypicalAreas
+from napari_csc.dictionary.catalogue import Catalogue
+from napari_csc.labels import Atoms, Footprints
+from napari_csc.labels.centre_lines import length_and_width
+from napari_csc.lesson.tables import NO_ROWS
+from napari_csc.models import Evidence, Model, Sample
+from napari_csc.models.general import General
+from napari_csc.modes import Candidates, Chosen, Ladder, Plan, Source
+from napari_csc.modes.object_numbers import SizeNumbers
+from napari_csc.shapes import Family, Form
+from napari_csc.shapes.prototypes import ball_volume
+from napari_csc.sources.masks import MaskSource
+from napari_csc.sources.traced.candidates import Outlines, traced
+from napari_csc.sources.traced.features import Measurements
+from napari_csc.sources.traced.painting import Trace, traced_labels
+from napari_csc.sources.traced.scorer import compared, scored, scorer_name
+
+
+class TracedNumbers(Hyperparameters):
+    # A candidate pays for itself if its score is above this.
+    least_score: Share[float] = 0.46
+    # Any stretch of a rod or a worm looks much like a whole one, and so must score this.
+    least_if_slender: Share[float] = 0.55
+    # No other atom earns more than this, so that two objects count for more than their union.
+    most_earned: TypicalAreas[float] = 0.5
+    # A lesson's eagerness lowers that by this.
+    eager: Share[float] = 0.1
+    # Somewhere in a blank field, noise makes a candidate with this score.
+    of_noise: Share[float] = 0.65
+    # So a field has objects only if the scores beyond that, of whole candidates, add up to this.
+    beyond_noise: Share[float] = 0.18
+    # A candidate may be beyond the least and the greatest scale by this.
+    scale_slack: Factor[float] = 1.2
+    # One with this much of its outline on the image's border may have any lesser size.
+    cut: Share[float] = 0.15
+    # A rod is bent if its moments make it this many times wider than its thickest part.
+    bent: Factor[float] = 1.3
+
+
+class Traced(MaskSource):
+    @classmethod
+    def suits(cls, catalogue: Catalogue, model: type[Model], placement: str) -> bool:
+        """Whether the model gives maps, and nothing that was asked calls for rigid poses."""
+        free_to_move = placement == "peaks" and not catalogue.angles
+        rigid = any(family.form is Form.RIGID for family in catalogue.families)
+        return model.traces and free_to_move and not rigid
+
+    def ladder(self, catalogue: Catalogue, model: Model, sample: Sample) -> Ladder:
+        return SizeNumbers.traced if catalogue.ndim == 2 else SizeNumbers.traced_volumes
+
+    def most_earned(self, catalogue: Catalogue) -> float:
+        typical = catalogue.typical_size / catalogue.grid_step**catalogue.ndim
+        return np.inf if _are_slender(catalogue) else TracedNumbers.most_earned * typical
+
+    def offer(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
+        tuned, catalogue, families = TracedNumbers, plan.catalogue, plan.catalogue.families_on_grid
+        found = traced(evidence.predictions, worm_length(families, catalogue.typical_scale), watch)
+        scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
+        least = tuned.least_if_slender if _are_slender(catalogue) else tuned.least_score
+        least -= TracedNumbers.eager * plan.lesson.eagerness
+        beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
+        is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
+        # A tuned network has been shown what is no object here, and noise fills no volume.
+        is_blank &= plan.lesson.tuning is None and catalogue.ndim == 2
+        kept = np.flatnonzero((scores.max(axis=0) > least) & ~is_blank)
+        masks, family = found.masks.subset(kept), scores.argmax(axis=0)[kept]
+
+        # An object that only another zoom sees is evidence too.
+        other = masks.subset(found.zoom[kept] > 0)
+        delta = np.where(other.painted(np.ones(len(other))) > 0, -1.0, evidence.delta)
+        candidates = self.priced(
+            plan,
+            evidence._replace(delta=delta),
+            masks,
+            (scores[family, kept] - least) / (1 - least),
+            chance=chances[family, kept],
+            family=family,
+            ellipsoids=found.measurements.ellipsoids.subset(kept),
+            details=[Trace.of(found, number) for number in kept.tolist()],
+        )
+        return candidates._replace(delta=delta)
+
+    def fitted(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> Atoms:
+        """With the length and the width of each bent one measured along it."""
+        atoms, masks, bent = chosen.atoms, chosen.masks, chosen.atoms.bent.copy()
+        if plan.catalogue.ndim == 3:
+            return atoms
+        for n, trace in watch.over(enumerate(chosen.details)):
+            family = atoms.families[atoms.family[n]]
+            if family.form not in (Form.ROD, Form.WORM):
+                continue
+            box, mask = masks.cut_out(n)
+            line = None
+            if trace is not None and trace.spine is not None:
+                line = trace.spine[:, :2] - [part.start for part in box]
+            elif family.form is Form.ROD:
+                width = np.linalg.norm(atoms.matrix[n, :, 0]) / plan.catalogue.grid_step
+                width *= family.prototypes[atoms.member[n]].sides[0]
+                thickest = 2 * ndimage.distance_transform_edt(np.pad(mask, 1)).max()
+                if width < TracedNumbers.bent * thickest:
+                    continue
+            bent[n] = length_and_width(mask, chosen.grid.spacing, line)
+        return replace(atoms, bent=bent)
+
+    def footprints(self, chosen: Chosen, filled: bool) -> Footprints:
+        """An oval or a straight rod is taken to go on behind its neighbours, as its pose does."""
+        atoms = chosen.atoms
+        is_free = np.array([family.form is Form.FREE for family in atoms.families])[atoms.family]
+        is_free |= np.isfinite(atoms.bent[:, 0])
+        posed = Source.footprints(self, chosen.subset(~is_free), filled)
+        free = super().footprints(chosen.subset(is_free), filled)
+        return Footprints.joined([posed, free], [np.flatnonzero(~is_free), np.flatnonzero(is_free)])
+
+    def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
+        if plan.outlines == "shape":
+            return Source.paint(self, plan, evidence, chosen, watch)
+        return traced_labels(chosen, evidence, plan.lesson.fullness)
+
+
+def _are_slender(catalogue: Catalogue) -> bool:
+    return all(family.form in (Form.ROD, Form.WORM) for family in catalogue.families)
+
+
+def scorer_of(plan: Plan) -> str:
+    return scorer_name(plan.weights, plan.catalogue.ndim)
+
+
+def worm_length(families: tuple[Family, ...], scale: float) -> float | None:
+    """That of a typical one, if one of the families is of worms in a plane."""
+    worms = (f for f in families if f.form is Form.WORM and len(f.prototypes[0].sides) == 2)
+    return next((scale * ball_volume(f.diameter, 2) / f.thickness for f in worms), None)
+
+
+def _scores(plan: Plan, evidence: Evidence, found: Outlines, family: Family) -> FloatArray:
+    """Each candidate's score as one of a family, and its chance.
+
+    A score is the mean of that chance, which decides the count, and the expected IoU.
+    """
+    assert isinstance(plan.model, General)
+    own, scale, leniency = found.measurements, plan.catalogue.typical_scale, plan.lesson.leniency
+    comparisons = compared(found, evidence.predictions[0], family, scale, plan.model.typical)
+    repricing = plan.lesson.repricing if plan.model.network.tuning else NO_ROWS
+    scores = np.array(scored(own.features, comparisons, scorer_of(plan), repricing)[:2])
+    if leniency:
+        alone = np.array(scored(own.features, None, scorer_of(plan))[:2])
+        scores += leniency * np.maximum(alone - scores, 0) * (found.zoom == 0)
+    return np.array([scores.mean(axis=0), scores[1]]) * _in_scale(own, family, plan.catalogue)
+
+
+def _in_scale(own: Measurements, family: Family, catalogue: Catalogue) -> BoolArray:
+    scale, slack = own.diameter / family.diameter, TracedNumbers.scale_slack
+    (least, most), whole = catalogue.scale_range, np.clip(1 - own.cut / TracedNumbers.cut, 0, 1)
+    return (scale <= most * slack) & (scale * slack >= least * whole)
