@@ -26,7 +26,7 @@ test-lowest: $(LOWEST)/has-test system-libraries
 kernels: .venv/has-kernels
 
 # Numba compiles the kernels here, so that no first run waits for that.
-KERNELS := $(shell grep -rlE --include='*.py' '^@(kernel|intrinsic)|^def kernel' src)
+KERNELS := $(shell grep -rlE --include='*.py' '^@kernel|^def kernel' src)
 .venv/has-kernels: $(KERNELS) | .venv/has-core
 	$(BIN)/python scripts/kernels.py
 	@touch $@

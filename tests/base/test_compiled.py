@@ -1,21 +1,24 @@
-import gc
-
 import numba
 import pytest
+from numba.extending import overload
 
 from napari_csc.base.compiled import is_compiling
 
 
-@pytest.mark.parametrize("collects", [True, False])
-def test_the_garbage_collector_is_left_as_it_was_even_by_a_compilation_that_fails(collects):
-    inner = numba.njit(lambda x: x + 1)
-    (gc.enable if collects else gc.disable)()
-    try:
-        assert numba.njit(lambda x: 2 * inner(x))(1) == 4
-        assert gc.isenabled() == collects
-        with pytest.raises(numba.TypingError):
-            numba.njit(lambda x: inner(x).nothing)(1.5)
-        assert gc.isenabled() == collects
-        assert not is_compiling()
-    finally:
-        gc.enable()
+def test_a_compilation_is_noticed_until_it_ends_even_if_it_fails():
+    seen = []
+
+    def probe():
+        pass
+
+    @overload(probe)
+    def _():
+        seen.append(is_compiling())
+        return lambda: 1
+
+    assert numba.njit(lambda: probe())() == 1
+    assert seen and all(seen)
+    assert not is_compiling()
+    with pytest.raises(numba.TypingError):
+        numba.njit(lambda x: x.nothing)(1.5)
+    assert not is_compiling()

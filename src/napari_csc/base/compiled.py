@@ -4,7 +4,6 @@ Numba compiles each when it is first called, and keeps the machine code: beside 
 the user's cache folder if the source's cannot be written.
 """
 
-import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -13,7 +12,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so they need no counting of references.
+# Kernels allocate nothing, so Numba's reference counting is switched off.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nsz", "nnan"}}
 _OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
 
@@ -28,28 +27,20 @@ def kernel(function: Function) -> Function:
 
 
 class _Compilations(event.Listener):
-    """Counts them, and pauses Python's garbage collector, which would take a tenth of their time.
+    """Counts those under way. A kernel's callees are compiled within its own compilation."""
 
-    Numba compiles on one thread at a time, and a kernel's callees within its own compilation.
-    """
-
-    under_way, collects = 0, False
+    under_way = 0
 
     def on_start(self, _: Any) -> None:
-        if not _Compilations.under_way:
-            self.collects = gc.isenabled()
-            gc.disable()
         _Compilations.under_way += 1
 
     def on_end(self, _: Any) -> None:
         _Compilations.under_way -= 1
-        if not _Compilations.under_way and self.collects:
-            gc.enable()
 
 
 event.register("numba:compile", _Compilations())
 
 
 def is_compiling() -> bool:
-    """Whether Numba is. Loading machine code from disk does not count."""
+    """Whether Numba is compiling a kernel. Loading machine code from disk does not count."""
     return _Compilations.under_way > 0
