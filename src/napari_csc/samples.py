@@ -35,10 +35,10 @@ def smiley(snr_db: float = -10, seed: int = 0) -> FloatArray:
     return ((with_noise(clean, snr_db, seed) - 0.5) / 5 + 0.5).astype(np.float32)
 
 
-# Each sample carries the settings that suit it, which the widget offers when it is selected.
 def _layer(
     image: Any, name: str, settings: dict[str, Any], kind: str = "image", **options: Any
 ) -> list[LayerData]:
+    """A sample with the settings that suit it, which the widget offers when it is selected."""
     metadata = {"csc_sample": name, "csc_settings": settings}
     return [(image, {"name": name, "metadata": metadata, **options}, kind)]
 

@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 class Progress:
     """What a ``progress`` callback receives: the stage, and how far it has come where known.
 
-    ``place`` is such as "frame 4 of 19", in a run of several parts.
+    In a run of several parts, ``place`` says which is under way, such as "frame 4 of 19".
     """
 
     stage: str
@@ -49,26 +49,26 @@ class Watch:
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
 
     def limited_to(self, time_limit: float | None) -> "Watch":
-        """The same caller, with a clock that starts now."""
+        """A watch with the same callbacks, and a time limit that starts now."""
         return Watch(self._progress, self._cancel, time_limit)
 
     def part(self, index: int, count: int, noun: str = "") -> "Watch":
-        """For one of several equal parts of the run."""
+        """A watch for one of ``count`` equal parts, which reports the whole run's progress."""
 
         def relay(step: Progress) -> None:
-            places = f"{noun} {index + 1} of {count}" * bool(noun), step.place
-            within = (step.fraction or 0) * bool(step.place)
-            place = ", ".join(filter(None, places))
+            own = f"{noun} {index + 1} of {count}" if noun else ""
+            within = (step.fraction or 0) if step.place else 0
+            place = ", ".join(filter(None, (own, step.place)))
             self.relay(replace(step, fraction=(index + within) / count, place=place))
 
         return self if count == 1 else Watch(relay, self._cancel)
 
     def with_so_far(self, result: Callable[[Progress], Callable[[], Any] | None]) -> "Watch":
-        """The same caller, who hears of what is finished through a function of each step."""
+        """A watch that sets each report's ``so_far`` to ``result(report)``."""
         return Watch(lambda step: self.relay(replace(step, so_far=result(step))), self._cancel)
 
     def quiet(self) -> "Watch":
-        """Stops when this does, and reports nothing."""
+        """A watch that is cancelled with this one, and reports nothing."""
         return Watch(None, self._cancel)
 
     def interruption(self) -> Literal["cancelled", "time_limit"] | None:
@@ -81,7 +81,7 @@ class Watch:
         self.relay(Progress(stage, gap, fraction))
 
     def relay(self, step: Progress) -> None:
-        """As the ``progress`` callback of a run inside this one."""
+        """Pass a report on. This can be the ``progress`` callback of a nested run."""
         if self._progress is not None:
             self._progress(step)
 

@@ -4,7 +4,6 @@ No result depends on how many are used.
 """
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -15,43 +14,45 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-# The pieces of one image are too small and too few for more threads than this.
-_MOST = 4
-_ALONE = ContextVar("alone", default=False)
+# The pieces of one image are too small and too few to keep more threads busy.
+_MAX_THREADS = 4
+_IS_SINGLE_CORE = ContextVar("is_single_core", default=False)
 
 
 def cores() -> int:
-    """How many this thread's work may use."""
+    """How many cores the calling thread's work may use."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return 1 if _ALONE.get() else min(allowed or 1, _MOST)
+    return 1 if _IS_SINGLE_CORE.get() else min(allowed or 1, _MAX_THREADS)
 
 
 @contextmanager
 def on_one_core() -> Iterator[None]:
-    token = _ALONE.set(True)
+    token = _IS_SINGLE_CORE.set(True)
     try:
         yield
     finally:
-        _ALONE.reset(token)
+        _IS_SINGLE_CORE.reset(token)
 
 
 def side_by_side(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
     """Like `map`, in threads. The function should spend its time without the GIL."""
     items = list(items)
-    if min(cores(), len(items)) < 2:
+    count, threads = len(items), min(cores(), len(items))
+    if threads < 2:
         return [function(item) for item in items]
-    waiting, values = deque(enumerate(items)), dict[int, Value]()
+    waiting, values = enumerate(items), dict[int, Value]()
 
     def work() -> None:
         try:
             with on_one_core():
-                while turn := _next(waiting):
-                    values[turn[0]] = function(turn[1])
+                for number, item in waiting:
+                    values[number] = function(item)
         finally:
-            waiting.clear()
+            # After an error, this stops the other threads from taking more items.
+            items.clear()
 
     # This thread works too, so it never waits for helpers that another image keeps busy.
-    helpers = [_helpers(os.getpid()).submit(work) for _ in range(min(cores(), len(items)) - 1)]
+    helpers = [_helpers(os.getpid()).submit(work) for _ in range(threads - 1)]
     try:
         work()
     finally:
@@ -59,17 +60,10 @@ def side_by_side(function: Callable[[Item], Value], items: Iterable[Item]) -> li
         wait(started)
     for helper in started:
         helper.result()
-    return [values[number] for number in range(len(items))]
-
-
-def _next(waiting: deque[Item]) -> Item | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
+    return [values[number] for number in range(count)]
 
 
 @cache
 def _helpers(process: int) -> ThreadPoolExecutor:
-    """Kept, as starting threads takes longer than many a piece. A forked process needs its own."""
-    return ThreadPoolExecutor(_MOST - 1, "napari-csc")
+    """One lasting pool for each process, since starting threads takes longer than a small job."""
+    return ThreadPoolExecutor(_MAX_THREADS - 1, "napari-csc")

@@ -10,7 +10,7 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 
-# A slope may grow this much steeper towards the border.
+# How many times steeper a slope in the background may grow towards the image's border.
 _STEEPENING = 2.0
 
 
@@ -25,7 +25,7 @@ class Filters:
 
     def blur(self, image: FloatArray, sigma: float) -> FloatArray:
         for axis, width in enumerate(sigma / self.steps):
-            image = _convolve(image, axis, _bell(width))
+            image = _convolve(image, axis, _gaussian_taps(width))
         return image
 
     def noise_gain(self, sigma: float) -> float:
@@ -49,8 +49,9 @@ class Filters:
         return self._extreme(np.maximum, self._extreme(np.minimum, image, width, 2), width, 0)
 
     def background(self, image: FloatArray, width: float) -> FloatArray:
-        """The `opening`, but without the bright things in corners, which it takes for slopes."""
-        # This one cuts off all that rises to the border. A true slope goes on as it does nearby.
+        """The `opening`, less bright objects in the corners, which it would keep as slopes."""
+        # A plain opening cuts off all that rises to the border. Only as much of that rise is
+        # allowed back as the slope nearby explains.
         level = self.highest(self.lowest(image, width), width)
         rise = self.highest(level, 2 * width) - self.lowest(level, 2 * width)
         return np.minimum(self.opening(image, width), level + _STEEPENING * rise)
@@ -80,7 +81,7 @@ class Filters:
         return total
 
     def valley(self, image: FloatArray) -> FloatArray:
-        """The strongest upward bend: the Hessian's largest eigenvalue, or in 3D a close bound."""
+        """The strongest upward curvature: the Hessian's largest eigenvalue, or in 3D a close bound."""
         ndim = image.ndim
         bends = [_convolve(image, a, np.array([1, -2, 1]) / s**2) for a, s in enumerate(self.steps)]
         mean = np.mean(bends, axis=0)
@@ -104,10 +105,8 @@ def _convolve(image: FloatArray, axis: int, taps: FloatArray) -> FloatArray:
     if len(taps) == 1:
         return image
     size, inner = image.shape[axis], math.prod(image.shape[axis + 1 :])
-    mirrored, weights = (
-        _mirrored(size, len(taps) // 2),
-        np.zeros(-(-len(taps) // 4) * 4, np.float32),
-    )
+    mirrored = _mirrored(size, len(taps) // 2)
+    weights = np.zeros(-(-len(taps) // 4) * 4, np.float32)
     weights[: len(taps)] = taps
     lines = np.require(image, np.float32, ["C", "W"]).reshape(-1, size * inner)
     result = np.zeros(lines.shape, np.float32)
@@ -118,12 +117,13 @@ def _convolve(image: FloatArray, axis: int, taps: FloatArray) -> FloatArray:
 
 @lru_cache(maxsize=256)
 def _mirrored(size: int, reach: int) -> IntArray:
+    """The indices of an axis, extended by reflection for ``reach`` at both ends."""
     places = np.arange(-reach, size + reach) % (2 * size)
     return np.minimum(places, 2 * size - 1 - places)
 
 
 @lru_cache(maxsize=256)
-def _bell(width: float) -> FloatArray:
+def _gaussian_taps(width: float) -> FloatArray:
     reach = round(3 * width)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(width, 0.1)) ** 2)
     return taps / taps.sum()
@@ -138,6 +138,7 @@ def _convolve_lines(
     padded: FloatArray,
     result: FloatArray,
 ) -> None:
+    """Convolve along an axis whose stride is ``inner``. ``padded`` is scratch space for a line."""
     for n in range(len(lines)):
         line, out = lines[n], result[n]
         for p in range(len(source)):

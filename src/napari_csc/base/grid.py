@@ -12,10 +12,10 @@ from napari_csc.base.compiled import kernel
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cells of ``factor`` pixels a side, over an image of pixels of size ``pixel``.
+    """Points that are ``factor`` pixels apart, over an image of pixels of size ``pixel``.
 
-    The image may be a crop that starts at ``origin``. Cells are laid out from the corner of the
-    whole, so that overlapping crops share them.
+    The image may be a crop that starts at ``origin``. The points are laid out from the corner of
+    the whole image, so that overlapping crops share them.
     """
 
     image_shape: Shape
@@ -33,28 +33,28 @@ class Grid:
 
     @cached_property
     def first_point(self) -> IntArray:
-        """Which cell of the whole image's grid is this one's first."""
+        """The index of this grid's first point in the whole image's grid."""
         return np.ceil(self.origin / self.factor - 0.5).astype(int)
 
     @cached_property
     def _first(self) -> FloatArray:
-        """The first cell's centre, in the image's pixels."""
+        """The first grid point's position, in the image's pixels."""
         return (self.first_point + 0.5) * self.factor - 0.5 - self.origin
 
     @cached_property
     def shape(self) -> Shape:
-        cells = np.ceil((np.array(self.image_shape) - 0.5 - self._first) / self.factor)
-        return tuple(max(int(n), 1) for n in cells)
+        counts = np.ceil((np.array(self.image_shape) - 0.5 - self._first) / self.factor)
+        return tuple(max(int(n), 1) for n in counts)
 
-    def positions(self, cells: Array) -> FloatArray:
-        """Physical positions of rows of cell coordinates."""
-        return (cells * self.factor + self._first) * self.pixel
+    def positions(self, coordinates: Array) -> FloatArray:
+        """The physical positions of rows of grid coordinates."""
+        return (coordinates * self.factor + self._first) * self.pixel
 
     def coordinates(self, positions: FloatArray) -> FloatArray:
         return (positions / self.pixel - self._first) / self.factor
 
     def interpolate(self, image: FloatArray, positions: FloatArray) -> FloatArray:
-        """An image on the cells, at physical positions on a last axis. It is 0 beyond the cells."""
+        """Sample an image on the grid at rows of physical positions. Beyond the grid it is 0."""
         volume = np.ascontiguousarray(image, float).reshape(-1, *image.shape[-2:])
         rows, values = np.ascontiguousarray(positions, float), np.zeros(positions.shape[:-1])
         layout = np.array([self.pixel, self._first, self.factor], float)
@@ -62,7 +62,7 @@ class Grid:
         return values
 
     def resample(self, image: Array) -> FloatArray:
-        """The image on the cells, averaged under a triangle so that noise does not alias."""
+        """The image on the grid, through a triangle filter so that noise does not alias."""
         image = np.asarray(image, np.float32)
         for axis, (size, factor) in enumerate(zip(self.image_shape, self.factor, strict=True)):
             if factor != 1:
@@ -71,24 +71,24 @@ class Grid:
         return np.ascontiguousarray(image)
 
     def nearest(self, image: Array) -> Array:
-        """Labels on the cells: each has that of the pixel at its centre."""
+        """A label image on the grid: each point takes the value of its nearest pixel."""
         places = self.positions(np.arange(max(self.shape))[:, None]) / self.pixel
         along = np.rint(places).astype(int).clip(0, np.array(self.image_shape) - 1).T
         return image[np.ix_(*(own[:count] for own, count in zip(along, self.shape, strict=True)))]
 
     def restore(self, image: Array) -> FloatArray:
-        """An image on the cells, interpolated back to the pixels."""
+        """An image on the grid, interpolated back to the pixels."""
         image = np.asarray(image, np.float32)
         for axis in reversed(range(image.ndim)):
             if self.factor[axis] != 1:
-                centres = (np.arange(self.image_shape[axis]) - self._first[axis]) / self.factor[
-                    axis
-                ]
+                pixels = np.arange(self.image_shape[axis])
+                centres = (pixels - self._first[axis]) / self.factor[axis]
                 image = _along(axis, _triangles(centres, 1, self.shape[axis]), image)
         return np.ascontiguousarray(image)
 
 
 def _triangles(centres: FloatArray, radius: float, size: int) -> sparse.csr_array:
+    """The matrix that averages an axis under a triangle around each of the ``centres``."""
     taps = np.ceil(centres - radius)[:, None] + np.arange(int(np.ceil(2 * radius)))
     weights = np.maximum(1 - np.abs(taps - centres[:, None]) / radius, 0)
     weights /= weights.sum(axis=1, keepdims=True)

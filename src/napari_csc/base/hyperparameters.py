@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 
 # Lengths.
 Diameters: TypeAlias = Annotated[Value, "diameters of a typical object"]
-GridSteps: TypeAlias = Annotated[Value, "cells of the grid"]
+GridSteps: TypeAlias = Annotated[Value, "steps of the working grid"]
 Pixels: TypeAlias = Annotated[Value, "pixels of the image"]
 Depths: TypeAlias = Annotated[Value, "depths: 1 is the middle of a shape, and 0 its outline"]
 # Intensities.
@@ -34,7 +34,10 @@ class Hyperparameters:
 
 
 class ByNoise(NamedTuple):
-    """A number on a clean image, and how it moves with a cell's noise, which is in contrasts."""
+    """A setting's value on a clean image, and its slope against the noise.
+
+    The noise is the deviation at a grid point, over a typical object's contrast.
+    """
 
     clean: float
     slope: float
@@ -43,16 +46,16 @@ class ByNoise(NamedTuple):
         return self.clean + self.slope * noise
 
     def blur(self, noise: float) -> float:
-        """Blurs add in squares."""
+        """For the sigma of a blur, since those add in quadrature."""
         return math.hypot(self.clean, self.slope * noise)
 
     def faded(self, noise: float) -> float:
-        """For the weight of a cue that noise drowns."""
+        """For a weight that falls towards 0 as the noise grows."""
         return self.clean / (1 + self.slope * noise)
 
 
 class ByDimension(NamedTuple):
-    """A number for images, and one for volumes."""
+    """A setting's value for 2D images (``flat``) and for volumes (``solid``)."""
 
     flat: float
     solid: float

@@ -8,7 +8,7 @@ from napari_csc.base.errors import InputError
 
 @dataclass(frozen=True)
 class Limit:
-    """A ceiling, which the environment variable ``name`` moves."""
+    """An upper limit, which the environment variable ``name`` can override."""
 
     name: str
     default: int

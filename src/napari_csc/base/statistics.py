@@ -7,12 +7,12 @@ from napari_csc.base.grid import Grid
 
 # A normal distribution's deviation, over its median absolute value.
 _MEDIAN_TO_SIGMA = 1.4826
-# A cell averages under a triangle, which is worth this many pixels for each of its own width.
-_TRIANGLE_WORTH = 1.5
+# Along each axis, the grid's triangle filter lowers noise as a box this many grid steps wide does.
+_TRIANGLE_WIDTH = 1.5
 
 
 def deviation(values: FloatArray) -> float:
-    """That of values about 0, from their median size."""
+    """A robust standard deviation of values around 0, from their median absolute value."""
     return _MEDIAN_TO_SIGMA * float(np.median(np.abs(values))) if values.size else 0.0
 
 
@@ -25,13 +25,13 @@ def pixel_noise(image: FloatArray) -> float:
 
 
 def grid_noise(noise: float, grid: Grid) -> float:
-    """What is left of a pixel's noise in a cell of the grid."""
-    averaged = np.where(grid.factor == 1, 1, np.maximum(_TRIANGLE_WORTH * grid.factor, 1))
+    """The deviation of a pixel's noise once the image is resampled to the grid."""
+    averaged = np.where(grid.factor == 1, 1, np.maximum(_TRIANGLE_WIDTH * grid.factor, 1))
     return noise / float(np.sqrt(averaged.prod()))
 
 
 def weighted_median(values: FloatArray, weights: FloatArray, below: float = 0.5) -> float:
-    """Or the quantile that has another share of the weight ``below`` it."""
+    """The value that has half of the weight, or another given share, ``below`` it."""
     order = np.argsort(values)
     votes = np.cumsum(weights[order])
     return float(values[order][np.searchsorted(votes, votes[-1] * below)])
@@ -43,5 +43,5 @@ def thinned(image: FloatArray) -> FloatArray:
 
 
 def rounded(value: float, digits: int = 3) -> float:
-    """To the few digits that a recipe shows, so that the recipe gives the same result again."""
+    """Round to the digits that a recipe shows, so that the recipe reproduces the result."""
     return float(f"{value:.{digits}g}")

@@ -19,7 +19,8 @@ from napari_csc.shapes.prototypes import ball_volume
 class Poses(NamedTuple):
     """The poses, in units of the grid's last spacing, with their pixels and outlines on it.
 
-    ``holes`` is what they enclose, if any does. The last three have an entry for each pose.
+    ``holes`` has the pixels that each pose encloses, or is None if no pose has a hole. ``family``,
+    ``scale`` and ``aspect`` have an entry for each pose.
     """
 
     poses: list[Pose]
@@ -43,16 +44,17 @@ class Poses(NamedTuple):
 
     @property
     def thickness(self) -> FloatArray:
-        """Each one's, in the direction in which it is stretched least."""
+        """Each pose's thickness, in the direction in which it is stretched least."""
         stretch = np.linalg.svdvals(np.array([pose.matrix for pose in self.poses]))[:, -1]
         return stretch * [pose.prototype.thickness for pose in self.poses]
 
 
 @dataclass(frozen=True, eq=False)
 class Catalogue:
-    """Shapes for objects of about ``diameter``, on cells of ``factor`` pixels of size ``pixel``.
+    """Shapes for objects of about ``diameter``, on a grid whose step is ``factor`` pixels.
 
-    With no ``angles``, each shape gets those that it needs. ``depth`` is a volume's length in z.
+    ``pixel`` is the pixel size. With no ``angles``, each shape gets those that it needs.
+    ``depth`` is a volume's length in z.
     """
 
     families: tuple[Family, ...]
@@ -64,7 +66,7 @@ class Catalogue:
     depth: float
 
     def within_depth(self, scale: float = 1.0) -> float:
-        """The share that a stack can hold of a ball, of ``scale`` times the typical diameter."""
+        """The share of a ball, ``scale`` typical diameters wide, that fits in the stack's depth."""
         reach = min(self.depth / (scale * self.diameter), 1.0)
         return reach * (3 - reach**2) / 2
 
@@ -79,12 +81,12 @@ class Catalogue:
 
     @property
     def grid_step(self) -> float:
-        """A cell's length along the last axis."""
+        """The grid's spacing along the last axis."""
         return float(self.pixel[-1] * self.factor[-1])
 
     @property
     def steps(self) -> FloatArray:
-        """The grid's spacing in units of `cell`."""
+        """The grid's spacing in units of `grid_step`."""
         return (self.pixel * self.factor / self.grid_step).round(9)
 
     def grid(self, shape: Shape, origin: IntArray | None = None) -> Grid:

@@ -17,9 +17,11 @@ from napari_csc.base.errors import InputError
 from napari_csc.base.masks import Masks
 from napari_csc.dictionary import runs
 
-# The runs in one batch. Fewer are not worth a thread, and more would take too much memory and too
-# long between two looks at the cancel flag. Within that, there are this many batches to share.
-_RUNS_AT_ONCE, _SHARES = (2**18, 2**21), 4
+# The fewest and the most runs in one batch of atoms. A smaller batch is not worth a thread, and a
+# larger one takes too much memory and delays a cancel.
+_RUNS_AT_ONCE = (2**18, 2**21)
+# Within those bounds, the atoms are split into this many batches, to share among the cores.
+_BATCHES = 4
 
 
 class PlacedRuns(NamedTuple):
@@ -28,9 +30,6 @@ class PlacedRuns(NamedTuple):
     starts: IntArray
     ends: IntArray
     first: IntArray
-
-    def owners(self) -> IntArray:
-        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
 
 
 class PoseTable(NamedTuple):
@@ -58,8 +57,9 @@ class PoseTable(NamedTuple):
 
 
 def prefix_sums(image: Array) -> FloatArray:
-    prefix = np.empty(image.size + 1)
-    runs.accumulate(np.require(image, np.float64, ["C", "W"]).ravel(), prefix)
+    """Entry i is the sum of the first i pixels."""
+    prefix = np.zeros(image.size + 1)
+    np.cumsum(image, dtype=np.float64, out=prefix[1:])
     return prefix
 
 
@@ -170,7 +170,7 @@ class Dictionary:
 
     @cached_property
     def neighbourhoods(self) -> IntArray:
-        """A number under `len` for each atom, shared by those that are alike in size and place."""
+        """A hash bucket for each atom, shared by the atoms of about its size and place."""
         size = np.round(np.log2(self.table.areas)).astype(np.int64)
         width = np.maximum(2 ** (size / len(self.shape)) / 3, 1).astype(np.int32)[self.pose]
         key = size[self.pose]
@@ -180,21 +180,18 @@ class Dictionary:
 
     @cached_property
     def _cuts(self) -> list[int]:
+        """The atom at which each batch begins, and the end of the last."""
         total = np.cumsum(np.diff(self.table.first)[self.pose])
         count = total[-1] if len(self) else 0
-        at_once = np.clip(count // _SHARES + 1, *_RUNS_AT_ONCE)
+        at_once = np.clip(count // _BATCHES + 1, *_RUNS_AT_ONCE)
         marks = np.arange(at_once, count, at_once)
         return [0, *np.searchsorted(total, marks).tolist(), len(self)]
 
     def _geometry(self, part: slice) -> tuple[IntArray, IntArray, IntArray, IntArray, IntArray]:
-        dims, centres = np.array((1, *self.shape)[-3:], np.int64), self.centres[part]
-        return (
-            dims,
-            self.table.runs,
-            self.table.first,
-            self.pose[part],
-            np.ascontiguousarray(centres),
-        )
+        """The arguments that the kernels in `runs` begin with."""
+        dims = np.array((1, *self.shape)[-3:], np.int64)
+        centres = np.ascontiguousarray(self.centres[part])
+        return dims, self.table.runs, self.table.first, self.pose[part], centres
 
     def batches(self) -> Iterator[slice]:
         """The atoms, a bounded number of runs at a time."""
@@ -212,7 +209,7 @@ class Dictionary:
         return np.concatenate(sums)
 
     def areas(self) -> FloatArray:
-        """Each atom's pixels inside the image."""
+        """How many of each atom's pixels are inside the image."""
         areas, near = self.table.areas[self.pose].astype(np.float64), np.zeros(len(self), bool)
         reaches = self.table.reach.T[-len(self.shape) :]
         for reach, centre, size in zip(reaches, self.centres.T, self.shape, strict=True):
@@ -228,7 +225,7 @@ class Dictionary:
         steps = np.zeros(self.pixels + 1)
         for part in self.subset(used).batches():
             placed = self.subset(used[part]).placed
-            weights = alpha[used[part]][placed.owners()]
+            weights = np.repeat(alpha[used[part]], np.diff(placed.first))
             np.add.at(steps, placed.starts, weights)
             np.add.at(steps, placed.ends, -weights)
         return np.cumsum(steps, out=steps)[:-1].reshape(self.shape)

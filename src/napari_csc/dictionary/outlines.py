@@ -1,4 +1,4 @@
-"""How well the image's edges bear out each atom's outline."""
+"""How well the image's edges support each atom's outline."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from napari_csc.shapes import Pose
 
 
 class Outlines(NamedTuple):
-    """Pose k has the rows ``first[k]:first[k + 1]``: offsets in cells, and inward normals."""
+    """Pose k has the rows ``first[k]:first[k + 1]``: grid offsets, and inward normals."""
 
     offsets: IntArray
     inward: FloatArray
@@ -46,18 +46,18 @@ class Outlines(NamedTuple):
         ]
         pad = dictionary.table.reach.max(axis=0)[-len(beyond) :] + 2 + beyond
         # The last component marks the image, so that what is beyond its border does not count.
-        field = np.zeros((*(dictionary.shape + 2 * pad), len(pad) + 1), np.float32)
-        inner = field[tuple(map(slice, pad, pad + dictionary.shape))]
+        gradient = np.zeros((*(dictionary.shape + 2 * pad), len(pad) + 1), np.float32)
+        inner = gradient[tuple(map(slice, pad, pad + dictionary.shape))]
         for axis, component in enumerate([*uphill, 1]):
             inner[..., axis] = component
-        strides = np.array(field.strides[:-1], np.int64) // field.strides[-2]
+        strides = np.array(gradient.strides[:-1], np.int64) // gradient.strides[-2]
         support, offsets = np.empty(len(dictionary)), self.offsets @ strides
 
         def measure(part: slice) -> None:
             watch.check()
             centres = (dictionary.centres[part] + pad) @ strides
             _support(
-                field.reshape(-1, len(pad) + 1), centres, dictionary.pose[part], offsets,
+                gradient.reshape(-1, len(pad) + 1), centres, dictionary.pose[part], offsets,
                 self.inward, self.first, support[part],
             )  # fmt: skip
 
@@ -67,7 +67,7 @@ class Outlines(NamedTuple):
 
 @kernel
 def _support(
-    field: FloatArray,
+    gradient: FloatArray,
     centres: IntArray,
     pose: IntArray,
     offsets: IntArray,
@@ -80,11 +80,11 @@ def _support(
         total = seen = 0.0
         for k in range(np.uint64(first[pose[j]]), np.uint64(first[pose[j] + 1])):
             i = np.uint64(centres[j] + offsets[k])
-            cosine = field[i, 0] * inward[k, 0] + field[i, 1] * inward[k, 1]
+            cosine = gradient[i, 0] * inward[k, 0] + gradient[i, 1] * inward[k, 1]
             if ndim == 3:
-                cosine += field[i, 2] * inward[k, 2]
+                cosine += gradient[i, 2] * inward[k, 2]
             # The fifth power tells a true outline from one that only runs near edges, as that of
             # one shape laid over two objects does.
             total += min(cosine, cosine * (0.3 + 0.7 * cosine**4))
-            seen += field[i, ndim]
+            seen += gradient[i, ndim]
         support[j] = total / max(seen, 1.0)

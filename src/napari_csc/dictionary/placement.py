@@ -1,4 +1,4 @@
-"""Centres on a grid, and atoms that are few at each place."""
+"""Centres on a regular lattice, and the thinning of atoms that pile up in one place."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def grid_centres(shape: Shape, stride: IntArray) -> IntArray:
 
 
 def thinned(dictionary: Dictionary, atoms: IntArray, layers: int) -> IntArray:
-    """Those of the atoms, in order, whose middle lies under fewer than ``layers`` of those kept."""
+    """Keep each atom in turn, unless ``layers`` of the atoms kept so far cover its middle."""
     keep, cover = np.zeros(len(atoms), bool), np.zeros(dictionary.pixels, np.int32)
     for part in dictionary.subset(atoms).batches():
         _thin(*dictionary.subset(atoms[part]).placed, layers, cover, keep[part])

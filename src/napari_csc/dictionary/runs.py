@@ -52,16 +52,6 @@ def place(
 
 
 @kernel
-def accumulate(values: FloatArray, prefix: FloatArray) -> None:
-    """``prefix[i]`` becomes the sum of the first i values."""
-    total = 0.0
-    prefix[0] = 0.0
-    for i in range(len(values)):
-        total += values[i]
-        prefix[i + 1] = total
-
-
-@kernel
 def sum_atoms(
     dims: IntArray,
     runs: IntArray,
@@ -80,7 +70,7 @@ def sum_atoms(
         own, total = runs[first_run[pose[j]] : first_run[pose[j] + 1]], 0.0
         dz, dy, dx = reach[pose[j], 0], reach[pose[j], 1], reach[pose[j], 2]
         if dz <= cz < depth - dz and dy <= cy < height - dy and dx <= cx < width - dx:
-            # Most atoms are not clipped, and these take half the time.
+            # Most atoms are not clipped, and without the clipping they take half the time.
             centre = (cz * height + cy) * width + cx
             for r in range(len(own)):
                 row = centre + (own[r, 0] * height + own[r, 1]) * width

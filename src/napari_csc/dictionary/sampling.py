@@ -36,7 +36,7 @@ class Sampler:
         self._correlator, self._rounding, self._watch = Correlator(-delta, table), rounding, watch
         self._shape, self._random = delta.shape, np.random.default_rng(seed)
         poses = range(len(table.areas))
-        self.peakedness = np.array([_peakedness(self._density(k)) for k in watch.over(poses)])
+        self.peakedness = np.array([_kurtosis(self._density(k)) for k in watch.over(poses)])
 
     def _density(self, pose: int) -> FloatArray:
         return density(self._correlator.image(pose), self._rounding).ravel()
@@ -55,17 +55,15 @@ class Sampler:
         if count:
             # The first arrivals of exponential clocks are a sample without replacement.
             weights = self._density(pose)
-            arrival, count = (
-                self._random.exponential(size=weights.size) / weights,
-                min(count, weights.size),
-            )
+            arrival = self._random.exponential(size=weights.size) / weights
+            count = min(count, weights.size)
             drawn = np.argpartition(arrival, count - 1)[:count]
             pixels = np.sort(_climbed(drawn, weights.reshape(self._shape)))
         return np.array(np.unravel_index(pixels, self._shape), np.int32).T
 
 
 def _climbed(pixels: IntArray, heights: FloatArray) -> IntArray:
-    """Of several that would end on one pixel, one does, and the others stay where they were."""
+    """Move each pixel uphill. Of several that would end in one place, only the first moves."""
     steps = np.array(list(itertools.product((0, -1, 1), repeat=heights.ndim))).T
     ends = pixels
     for _ in range(SamplingNumbers.climb):
@@ -78,7 +76,6 @@ def _climbed(pixels: IntArray, heights: FloatArray) -> IntArray:
     return pixels
 
 
-def _peakedness(values: FloatArray) -> float:
-    """The kurtosis."""
+def _kurtosis(values: FloatArray) -> float:
     spread = np.square(values - values.mean())
     return float(np.square(spread).mean() / spread.mean() ** 2) if spread.mean() > 1e-30 else 0.0

@@ -46,12 +46,8 @@ class Shapelets(NamedTuple):
 
     def total(self, image: Array | None = None) -> FloatArray:
         """The sum of an image over each shapelet; with no image, its number of pixels."""
-        totals = np.zeros(self.size)
-        values = np.empty(0) if image is None else np.ascontiguousarray(image, float).ravel()
-        if image is not None and len(values) != len(self.of_pixel):
-            raise ValueError(f"An image of {len(values)} pixels is not the dictionary's.")
-        _add_up(self.of_pixel, values, totals)
-        return totals
+        values = None if image is None else np.ravel(image)
+        return np.bincount(self.of_pixel, values, self.size).astype(float, copy=False)
 
     def superpose(self, alpha: FloatArray) -> FloatArray:
         """The paper's β = B·α."""
@@ -67,14 +63,8 @@ class Shapelets(NamedTuple):
 
 
 @kernel
-def _add_up(of_pixel: IntArray, values: FloatArray, totals: FloatArray) -> None:
-    """NumPy's ``bincount``, without its copy of the image. With no ``values``, it counts."""
-    for i in range(len(of_pixel)):
-        totals[np.uint32(of_pixel[i])] += values[i] if len(values) else 1.0
-
-
-@kernel
 def descend(parent: IntArray, step: IntArray, change: FloatArray, levels: FloatArray) -> None:
+    """Each shapelet's level is its parent's, plus the ``change`` of the step between them."""
     levels[0] = 0.0
     for s in range(1, len(parent)):
         levels[s] = levels[parent[s]] + change[step[s]]
@@ -102,6 +92,10 @@ def _decompose(
     slots: IntArray,
     signatures: IntArray,
 ) -> int:
+    """Fill in ``of_pixel``, ``parent`` and ``step``, and return the number of shapelets.
+
+    An event is a row (step, next event at that pixel). ``slots`` is a hash table of shapelets.
+    """
     # Until the scan reaches it, of_pixel heads a linked list of the steps taken at that pixel.
     count = 0
     for j in range(len(first) - 1):

@@ -9,7 +9,7 @@ from napari_csc.measuring.pixels import Columns, Objects, over
 
 # The background keeps this many pixels from every object, to be clear of its blur.
 _CLEARANCE = 2
-# It is sampled at this many places along each axis, in a plane and in a volume.
+# The background is sampled at this many places along each axis, in a plane and in a volume.
 _SAMPLES = {2: 12, 3: 6}
 _STAINS = {"H-DAB": ("haematoxylin", "dab"), "H&E": ("haematoxylin", "eosin")}
 # Each stain's optical density in red, green and blue: QuPath's default stain vectors.
@@ -21,7 +21,7 @@ _COLOURS = {
 
 
 def statistics(objects: Objects, image: Array) -> dict[str, FloatArray]:
-    """Each has a row for each object and a column for each channel. Missing pixels are left out."""
+    """Each statistic, by object (rows) and channel (columns). Missing pixels are left out."""
     values = _finite(image[objects.position])
     known = ~np.isnan(values)
     counts = objects.reduced(np.add.reduceat, known.astype(np.int32))
@@ -40,9 +40,9 @@ def background_reach(extent: Array) -> Array:
 
 
 def backgrounds(objects: Objects, image: Array, quantile: float = 0.5) -> FloatArray:
-    """The median, or another ``quantile``, of the free pixels around each object.
+    """The median, or another ``quantile``, of the unlabelled pixels around each object.
 
-    They are taken on a lattice over its widened box.
+    Those pixels are sampled on a lattice over the object's widened bounding box.
     """
     labels, count = objects.labels, _SAMPLES[objects.labels.ndim]
     index = np.zeros((objects.count, 1), np.int64)

@@ -17,17 +17,17 @@ from napari_csc.measuring.pixels import Objects
 class PeakNumbers(Hyperparameters):
     # The image is blurred by this much of a spot's own blur. More would merge close pairs.
     blur: Factor[float] = 0.8
-    # A peak's summit is within this many of those, as that of a corner of a bright area is not.
-    summit: Factor[float] = 1.5
+    # A peak on a slope of this many heights per sigma is the corner of a bright area, and no spot.
+    steepest: Factor[float] = 1.5
 
 
 class Peaks(NamedTuple):
     """``asymmetry`` is half the difference of the two curvatures in the plane.
 
-    It and the ``slope`` under the peak are in the unit of ``height``.
+    The asymmetry and the ``slope`` under the peak are in the unit of ``height``.
     """
 
-    # Places in `Objects.index`.
+    # Indices into `Objects.index`.
     places: IntArray
     height: FloatArray
     asymmetry: FloatArray
@@ -35,7 +35,7 @@ class Peaks(NamedTuple):
 
 
 def find_peaks(objects: Objects, image: FloatArray, sigmas: FloatArray) -> tuple[Peaks, FloatArray]:
-    """Those in the objects; and for every pixel the height that its mean curvature stands for."""
+    """The peaks in the objects, and an image of the mean curvature in the unit of their heights."""
     # This is the curvature of a Gaussian spot of height 1 in the plane, once it is blurred.
     spread = 1 + PeakNumbers.blur**2
     unit = spread ** -(1 + image.ndim / 2) / (1 + 0.25 / (spread * sigmas[-1] ** 2))
@@ -57,7 +57,7 @@ def find_peaks(objects: Objects, image: FloatArray, sigmas: FloatArray) -> tuple
     yy, xx = (bend[tuple(at)] for bend in bends[-2:])
     asymmetry = np.hypot((yy - xx) / 2, yx)
     height = (yy + xx) / 2 - asymmetry
-    kept = slope < PeakNumbers.summit * height
+    kept = slope < PeakNumbers.steepest * height
     peaks = Peaks(places[kept], height[kept], asymmetry[kept], slope[kept])
     return peaks, (bends[-2] + bends[-1]) / 2
 

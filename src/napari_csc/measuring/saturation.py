@@ -11,9 +11,9 @@ from napari_csc.measuring.peaks import is_local_maximum
 
 
 class SaturationNumbers(Hyperparameters):
-    # One spot's plateau reaches at most this many sigmas, and a pixel, past its inscribed circle.
+    # The plateau of one spot reaches at most this many sigmas, and a pixel, past its incircle.
     lopsided: Factor[float] = 1.0
-    # Its radius is at most this many sigmas. There a spot has a millionth of its height.
+    # The greatest radius of one spot's plateau, in sigmas. There it has a millionth of its height.
     widest: Factor[float] = 5.3
 
 

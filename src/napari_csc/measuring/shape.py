@@ -25,8 +25,8 @@ def shape_columns(objects: Objects) -> Columns:
         return {"surface": boundary, "sphericity": np.cbrt(36 * np.pi * size**2) / boundary}
     rows, columns = map(np.ascontiguousarray, objects.position)
     of_hulls, (dy, dx) = np.full((3, objects.count), np.nan), objects.pixel
-    room = np.empty((2 * len(objects.labels) + 4, 2))
-    _measure_hulls(rows, columns, objects.first, dy, dx, room, of_hulls)
+    scratch = np.empty((2 * len(objects.labels) + 4, 2))
+    _measure_hulls(rows, columns, objects.first, dy, dx, scratch, of_hulls)
     filled, longest, narrowest = of_hulls
     return {
         "perimeter": boundary,
@@ -39,7 +39,7 @@ def shape_columns(objects: Objects) -> Columns:
 
 
 def _boundary(objects: Objects) -> FloatArray:
-    """By Crofton's formula: it grows with how often lines of every direction leave the object."""
+    """Perimeter or surface, by Crofton's formula: from how often straight lines leave an object."""
     steps, weights = _directions(tuple(objects.pixel))
     padded = np.pad(objects.labels.astype(np.int32, copy=False), _REACH)
     index = np.ravel_multi_index([at + _REACH for at in objects.position], padded.shape)
@@ -86,11 +86,12 @@ def _measure_hulls(
     first: IntArray,
     dy: float,
     dx: float,
-    hull: IntArray,
+    hull: FloatArray,
     measures: FloatArray,
 ) -> None:
-    """Of the convex hull of each object's pixel centres: how many pixels it holds, its greatest
-    length, and its least width. ``hull`` is room for the corners of one.
+    """Measure the convex hull of each object's pixel centres. ``hull`` is scratch space.
+
+    The rows of ``measures`` get the pixels that it holds, its greatest length and its least width.
     """
     for j in range(len(first) - 1):
         if first[j] == first[j + 1]:

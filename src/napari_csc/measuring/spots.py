@@ -1,9 +1,11 @@
 """Bright spots in objects, such as foci and FISH signals: the peaks that noise cannot explain.
 
-Noise is judged at two scales. That of single pixels is all there is in a camera's raw image. That
-of a spot's own scale is far greater once the image is denoised or compressed, or where a glow is
-mottled. It shows in how lopsided the peaks are, since a spot is round however bright it is; and in
-the background around the object.
+A peak is a spot if it is as high as its object's threshold, which is the highest of three:
+
+- The noise of single pixels sets it in a camera's raw image.
+- The median asymmetry of the object's peaks sets it in a denoised, compressed or mottled image,
+  whose noise is as coarse as a spot. A true spot is round however bright it is, and noise is not.
+- The background's highest peaks set it in a dark image, whose sparse noise has round peaks too.
 """
 
 from typing import NamedTuple
@@ -20,8 +22,8 @@ from napari_csc.measuring.pixels import Objects
 from napari_csc.measuring.saturation import find_plateaus
 
 _WIDTH_IN_SIGMAS = 2.355
-# The background's noise is read at this quantile, since that of dark images has a long tail.
-# In normal noise, that is so many times the median size.
+# The quantile at which the background's noise is read, and for normal noise the ratio of that
+# quantile to the median absolute value.
 _TAIL, _TAIL_OVER_MEDIAN = 0.95, 2.44
 
 
@@ -30,37 +32,37 @@ class SpotNumbers(Hyperparameters):
     diameter: Pixels[float] = 3
     # Narrower spots are looked for at this width, since at their own a hot pixel is one too.
     narrowest: Pixels[float] = 2
-    # Unless a height is given, a spot is this many times as high as its object's pixel noise.
+    # The automatic threshold is at least this many times the object's pixel noise.
     over_noise: Sigmas[float] = 4
-    # And this many times the median asymmetry of its object's peaks.
+    # The automatic threshold, in median asymmetries of the object's peaks.
     over_asymmetry: Factor[float] = 8.5
-    # And this many times the background's excess noise; see `_Surroundings`.
-    over_excess: Factor[float] = 4.5
-    # The background may have true spots, so it raises the least height by at most this factor.
+    # Crowded spots skew each other, so asymmetry is put down to mottles only up to this share of
+    # the object's brightness above its background.
+    mottles: Share[float] = 0.5
+    # The automatic threshold, in units of the background's noise beyond normal white noise.
+    over_background: Factor[float] = 5
+    # The background may have true spots, so it raises the threshold by at most this factor.
     most_by_background: Factor[float] = 1.8
-    # Crowded spots skew each other, so asymmetry asks no more than the noise could explain, with
-    # mottles of this much of the object's brightness above the background.
-    over_glow: Share[float] = 0.5
-    # A spot is this many times as high as the pixel noise under it, which a hot pixel or a few
-    # photons are not; and `clearance` deviations of its object's pixel noise more.
-    over_own_noise: Factor[float] = 2.4
-    clearance: Sigmas[float] = 1.6
-    # The noise under a spot is averaged over this many of the spot's sigmas.
-    footprint: Factor[float] = 1.2
+    # A spot is this many times as high as the pixel noise under it. A hot pixel is not, and nor are
+    # a few stray photons.
+    over_own_noise: Factor[float] = 3.2
     # A lone pixel this many times the mean pixel noise above its neighbours is replaced.
     hot: Factor[float] = 25
-    # A peak is borderline within this factor of the least height.
+    # A peak is borderline within this factor of the threshold.
     borderline: Factor[float] = 1.25
-    # Counts are doubted if the borderline peaks are this share of the spots,
+    # How many borderline peaks there may be for each spot, before the counts are doubted.
     most_borderline: Share[float] = 0.25
-    # plus this many for each object; or if the fused patches are this share of the spots.
+    # How many more borderline peaks there may be for each object.
     borderline_each: Count[float] = 0.5
+    # How many fused patches there may be for each spot, before the counts are doubted.
     most_fused: Share[float] = 0.02
 
 
 class Spots(NamedTuple):
-    """Places in `Objects.index`: of the spots, of the peaks near the least height whether counted
-    or not, and of the saturated patches that are not one round spot.
+    """Indices into `Objects.index`.
+
+    ``borderline`` has the peaks near the threshold, whether counted or not. ``fused`` has a pixel
+    of each saturated patch that is not one round spot.
     """
 
     counted: IntArray
@@ -68,26 +70,15 @@ class Spots(NamedTuple):
     fused: IntArray
 
 
-class _Surroundings(NamedTuple):
-    """Of each object, or NaN if it has no background.
-
-    ``excess`` is the tail of the background's noise at a spot's scale, beyond that of normal white
-    noise. ``noise`` is that of its single pixels, and ``glow`` is the object's level above its own.
-    """
-
-    excess: FloatArray
-    noise: FloatArray
-    glow: FloatArray
-
-
 def spot_reach(pixel: FloatArray, diameter: float | None) -> FloatArray:
     """How many pixels around an object have a part in finding its spots."""
-    return 3 + 4 * SpotNumbers.footprint * _sigma(pixel, diameter) / pixel
+    return 3 + 4 * _sigma(pixel, diameter) / pixel
 
 
 def find_spots(
     objects: Objects, channel: Array, diameter: float | None, least_height: float | None
 ) -> Spots:
+    """The spots of this width, and of at least this height. Either may be left open."""
     tuned, pixel, sigma = SpotNumbers, objects.pixel, _sigma(objects.pixel, diameter)
     # Between the planes of a coarse stack, a spot is as narrow as a pixel can show.
     sigmas = np.maximum(sigma / pixel, min(sigma / pixel.min(), 1))
@@ -95,34 +86,31 @@ def find_spots(
     image = _without_hot_pixels(image, sigmas[-1])
     peaks, curvature = find_peaks(objects, image, sigmas)
     plateaus = find_plateaus(image, sigmas)
-    # The rim of a flat top is all peaks.
+    # The rim of a saturated patch is all peaks.
     peaks = Peaks(*(each[~plateaus.area.ravel()[objects.index[peaks.places]]] for each in peaks))
 
     grain, owners = _grain(image), objects.owner[peaks.places]
-    under = np.sqrt(ndimage.gaussian_filter(grain**2, tuned.footprint * sigmas))
-    maps = np.stack([np.maximum(under, rounding), image, np.abs(grain)], axis=-1)
-    noise, level = objects.medians(maps[objects.position][:, :2].astype(float)).T
-    outer_noise, outer_level, outer_grain = backgrounds(objects, maps).T
-
+    local_noise = np.sqrt(ndimage.gaussian_filter(grain**2, sigmas))
+    noise = np.maximum(local_noise[objects.position], rounding)
+    object_noise, level = objects.medians(np.c_[noise, image[objects.position]].astype(float)).T
+    outer_level, outer_grain = backgrounds(objects, np.stack([image, np.abs(grain)], axis=-1)).T
     if least_height is None:
         tail = backgrounds(objects, curvature[..., None], _TAIL)[:, 0]
         # Normal white noise gives a curvature of about its own deviation over the spot's sigma.
         excess = np.maximum(tail - _TAIL_OVER_MEDIAN * outer_grain / sigmas[-1], 0)
-        surroundings = _Surroundings(excess, outer_noise, level - outer_level)
-        least, highest = _least_heights(peaks, owners, noise, surroundings, sigmas[-1])
+        glow = level - outer_level
+        threshold, ceiling = _thresholds(peaks, owners, object_noise, excess, glow, sigmas[-1])
     else:
-        least = highest = np.full(objects.count, least_height)
+        threshold = ceiling = np.full(objects.count, least_height)
     # Where a fibre leaves a glow there is a peak, but one that is more lopsided than high.
-    lopsided = np.hypot(peaks.asymmetry, peaks.slope)
-    least_of_peak = np.fmax(least[owners], np.minimum(lopsided, highest[owners]))
-
-    own_noise = under.ravel()[objects.index[peaks.places]]
-    is_wide = peaks.height > tuned.over_own_noise * own_noise + tuned.clearance * noise[owners]
-    places, ratio = peaks.places[is_wide], (peaks.height / least_of_peak)[is_wide]
+    lopsided = np.minimum(np.hypot(peaks.asymmetry, peaks.slope), ceiling[owners])
+    ratio = peaks.height / np.fmax(threshold[owners], lopsided)
+    is_wide = peaks.height > tuned.over_own_noise * noise[peaks.places]
+    places, ratio = peaks.places[is_wide], ratio[is_wide]
     is_near = (ratio > 1 / tuned.borderline) & (ratio < tuned.borderline) & (least_height is None)
 
     # The highest value of a coarsely rounded image is flat too, but hardly above the rest.
-    is_high = (image.max() - level >= least)[objects.owner]
+    is_high = (image.max() - level >= threshold)[objects.owner]
     # An object that is mostly flat, in an image that has noise, is saturated as a whole.
     is_flooded = ((level == image.max()) & (outer_grain > rounding))[objects.owner]
     return Spots(
@@ -156,23 +144,29 @@ def _sigma(pixel: FloatArray, diameter: float | None) -> float:
     return max(width, SpotNumbers.narrowest * pixel.min()) / _WIDTH_IN_SIGMAS
 
 
-def _least_heights(
-    peaks: Peaks, owners: IntArray, noise: FloatArray, around: _Surroundings, sigma: float
+def _thresholds(
+    peaks: Peaks,
+    owners: IntArray,
+    noise: FloatArray,
+    excess: FloatArray,
+    glow: FloatArray,
+    sigma: float,
 ) -> tuple[FloatArray, FloatArray]:
-    """For each object: a spot's least height, and the upper limit to that. The limit may be NaN."""
-    tuned, by_object = SpotNumbers, pd.Series(peaks.asymmetry).groupby(owners)
-    asymmetry = by_object.median().reindex(range(len(noise))).to_numpy()
+    """Each object's threshold, and the ceiling on what asymmetry may ask of a peak there.
+
+    Each object has its pixel ``noise``, its background's ``excess`` over white noise, and its
+    ``glow`` above that background. The last two, and the ceiling, are NaN if it has no background.
+    """
+    tuned = SpotNumbers
+    asymmetry = pd.Series(peaks.asymmetry).groupby(owners).median().reindex(range(len(noise)))
     # A spot that is narrower than usual is averaged over fewer pixels, so noise fakes it sooner.
-    lowest = tuned.over_noise * noise * max(tuned.diameter / _WIDTH_IN_SIGMAS / sigma, 1)
-    by_asymmetry = tuned.over_asymmetry * asymmetry
-    # Independent errors add in squares. A glow adds shot noise, at every scale alike.
-    excess = tuned.over_excess * around.excess
-    in_glow = excess * np.maximum(noise / around.noise, 1)
-    highest = np.linalg.norm([lowest, in_glow, tuned.over_glow * around.glow], axis=0)
-    least = np.fmax(lowest, np.fmin(by_asymmetry, highest))
-    # Sparse noise has round peaks, so only the background shows how high they come.
-    by_background = np.minimum(np.hypot(lowest, excess), tuned.most_by_background * least)
-    return np.fmax(least, by_background), highest
+    by_pixels = tuned.over_noise * noise * max(tuned.diameter / _WIDTH_IN_SIGMAS / sigma, 1)
+    by_background = np.hypot(by_pixels, tuned.over_background * excess)
+    ceiling = np.hypot(by_background, tuned.mottles * glow)
+    by_object = np.fmax(by_pixels, np.fmin(tuned.over_asymmetry * asymmetry.to_numpy(), ceiling))
+    return np.fmax(
+        by_object, np.minimum(by_background, tuned.most_by_background * by_object)
+    ), ceiling
 
 
 def _from_zero(channel: Array) -> tuple[FloatArray, float]:
@@ -202,15 +196,15 @@ def _grain(image: FloatArray) -> FloatArray:
 
 
 def _without_hot_pixels(image: FloatArray, sigma: float) -> FloatArray:
-    """A very hot pixel would hide the spots around it, so it takes its brightest neighbour's value.
+    """Give each hot pixel its brightest neighbour's value, or it would hide the spots around it.
 
-    It falls off faster than a spot of half the width would, and stands far out of the noise.
+    A hot pixel falls off faster than a spot of half the width would, and is far above the noise.
     """
     around = np.ones((1,) * (image.ndim - 2) + (3, 3), bool)
     around[..., 1, 1] = False
     neighbour = ndimage.maximum_filter(image, footprint=around, mode="mirror")
     floor = ndimage.minimum_filter(image, 5, axes=(-2, -1))
-    # Beside a wide spot's centre little is lost, and noise must not pass for more.
+    # The width is capped, or noise on a wide spot's flat top would pass for a hot pixel.
     half_sigma = min(sigma, SpotNumbers.diameter / _WIDTH_IN_SIGMAS) / 2
     is_narrow = neighbour - floor < np.exp(-0.5 / half_sigma**2) * (image - floor)
     is_hot = image - neighbour > SpotNumbers.hot * np.abs(_grain(image)).mean()

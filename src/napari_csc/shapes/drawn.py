@@ -53,9 +53,8 @@ def _stroke(vertices: FloatArray, width: float) -> Patch:
     for start, end in itertools.pairwise(vertices):
         step = end - start
         along = np.clip((points - start) @ step / (step @ step or 1), 0, 1)
-        mask |= (
-            np.linalg.norm(points - start - along[..., None] * step, axis=-1) <= width / 2 + 1e-6
-        )
+        distance = np.linalg.norm(points - start - along[..., None] * step, axis=-1)
+        mask |= distance <= width / 2 + 1e-6
     return Patch(mask & (width > 0), corner)
 
 

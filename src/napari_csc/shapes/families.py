@@ -18,15 +18,15 @@ from napari_csc.shapes.prototypes import Ball, Box, Mask, Prototype, Rod
 class Form(Enum):
     """How far an object may depart from its family's poses, under a model that traces outlines."""
 
-    # Not at all: it is found as a pose.
+    # The object is exactly a pose.
     RIGID = auto()
-    # Its label may, but it is still an ellipse.
+    # Its outline may depart a little, but it is still about an ellipse.
     OVAL = auto()
-    # It may have any length, and bend.
+    # The object may have any length, and bend.
     ROD = auto()
-    # It may coil, and cross others.
+    # The object may coil, and cross others.
     WORM = auto()
-    # It may have any compact outline, as a cell in a sheet has.
+    # The object may have any compact outline, as a cell in a sheet has.
     FREE = auto()
 
 
@@ -57,7 +57,7 @@ class Family:
 
     @cached_property
     def aspect_range(self) -> tuple[float, float]:
-        """The least and the greatest length over width of its members."""
+        """The least and the greatest ratio of length to width among its members."""
         ratios = [a * p.sides[-1] / p.sides[0] for p in self.prototypes for a in self.aspects]
         return min(ratios), max(ratios)
 

@@ -41,14 +41,8 @@ def glyphs(
     face = _load(font, 1000 * (height * _ZOOM - 2 * stroke) / (bottom - top or 700))
     # A font draws one and the same box for every character that it lacks.
     lacking = _draw(face, "\U0010fffd", stroke)
-    masks = {
-        character: _draw(face, character, stroke)
-        for character in characters
-        if not character.isspace()
-    }
-    absent = "".join(
-        c for c, mask in masks.items() if not mask.any() or np.array_equal(mask, lacking)
-    )
+    masks = {c: _draw(face, c, stroke) for c in characters if not c.isspace()}
+    absent = "".join(c for c in masks if not masks[c].any() or np.array_equal(masks[c], lacking))
     if absent or not masks:
         raise InputError(f'The font cannot draw "{absent or characters}". Choose another font.')
     return masks
@@ -56,11 +50,7 @@ def glyphs(
 
 def _load(font: str | os.PathLike[str] | None, size: float) -> ImageFont.FreeTypeFont:
     try:
-        face = (
-            ImageFont.load_default(size)
-            if font is None
-            else ImageFont.truetype(os.fspath(font), size)
-        )
+        face = ImageFont.load_default(size) if font is None else ImageFont.truetype(font, size)
     except OSError:
         raise InputError(f"{font} is no font that can be read. Give a .ttf or .otf file.") from None
     assert isinstance(face, ImageFont.FreeTypeFont)

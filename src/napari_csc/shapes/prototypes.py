@@ -40,7 +40,7 @@ class Prototype(ABC):
         """Half the sides of a box about the origin that holds the shape."""
 
     def filled_depth(self, points: FloatArray) -> FloatArray:
-        """The depth, had the shape no holes."""
+        """The depth that the shape would have with its holes filled."""
         return self.depth(points)
 
     @property
@@ -90,12 +90,12 @@ class Prototype(ABC):
         """The equivalent diameter of the holes, as a share of the whole shape's."""
         points = self.lattice[0]
         solid = np.count_nonzero(self.depth(points) >= 0)
-        return float(1 - solid / np.count_nonzero(self.filled_depth(points) >= 0)) ** (
-            1 / self.ndim
-        )
+        filled = np.count_nonzero(self.filled_depth(points) >= 0)
+        return float(1 - solid / filled) ** (1 / self.ndim)
 
     @cached_property
     def outline(self) -> Outline:
+        """Lattice points near the boundary, moved onto it, and chosen farthest first."""
         points, steps = self.lattice
         points = points.reshape(self.ndim, -1)
         points = points[:, np.abs(self.depth(points)) < steps.max()]
@@ -143,8 +143,16 @@ def _length(points: FloatArray) -> FloatArray:
     return np.sqrt(np.einsum("i...,i...->...", points, points))
 
 
+class _UnitPrototype(Prototype):
+    """A built-in shape, whose equivalent diameter is exactly 1."""
+
+    @cached_property
+    def volume(self) -> float:
+        return ball_volume(1, self.ndim)
+
+
 @dataclass(frozen=True)
-class Ball(Prototype):
+class Ball(_UnitPrototype):
     """A disk or ball of diameter 1; with a ``bore``, a ring or shell with that inner diameter."""
 
     ndim: int
@@ -165,16 +173,12 @@ class Ball(Prototype):
         return np.full(self.ndim, 0.5)
 
     @cached_property
-    def volume(self) -> float:
-        return ball_volume(1, self.ndim)
-
-    @cached_property
     def hole(self) -> float:
         return self.bore
 
 
 @dataclass(frozen=True)
-class Box(Prototype):
+class Box(_UnitPrototype):
     """A square or cube of equivalent diameter 1."""
 
     ndim: int
@@ -186,13 +190,9 @@ class Box(Prototype):
     def reach(self) -> FloatArray:
         return np.full(self.ndim, self.volume ** (1 / self.ndim) / 2)
 
-    @cached_property
-    def volume(self) -> float:
-        return ball_volume(1, self.ndim)
-
 
 @dataclass(frozen=True)
-class Rod(Prototype):
+class Rod(_UnitPrototype):
     """A round-capped rod of equivalent diameter 1, ``aspect`` times as long as it is wide."""
 
     ndim: int
@@ -208,10 +208,6 @@ class Rod(Prototype):
         section = 1.0 if self.ndim == 2 else math.pi / 4
         width = (1 + section * (self.aspect - 1) / self.volume) ** (-1 / self.ndim)
         return np.array([*[1.0] * (self.ndim - 1), self.aspect]) * width / 2
-
-    @cached_property
-    def volume(self) -> float:
-        return ball_volume(1, self.ndim)
 
 
 class Mask(Prototype):

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
+from napari_csc.base.masks import ranges
 
 # Rays are moved off the lattice by this much, so that none runs exactly through an edge.
 _NUDGE = np.array([np.sqrt(2), np.sqrt(3)]) * 1e-5
@@ -16,7 +17,7 @@ def voxelise(vertices: FloatArray, faces: IntArray, shape: Shape) -> BoolArray:
     Rays along each axis vote. One that crosses the surface an odd number of times has gone through
     a hole, and abstains.
     """
-    votes, heard = np.zeros(shape, np.int8), np.zeros(shape, bool)
+    votes, has_vote = np.zeros(shape, np.int8), np.zeros(shape, bool)
     triangles = vertices[faces]
     for axis in range(3):
         order = [*(a for a in range(3) if a != axis), axis]
@@ -24,10 +25,10 @@ def voxelise(vertices: FloatArray, faces: IntArray, shape: Shape) -> BoolArray:
         for begin in range(0, len(faces), _TRIANGLES_AT_ONCE):
             _cross(triangles[begin : begin + _TRIANGLES_AT_ONCE][..., order], crossings)
         inside = np.bitwise_xor.accumulate(crossings, axis=2)
-        sound = inside[..., -1:] == 0
-        votes += np.moveaxis((2 * inside[..., :-1].astype(np.int8) - 1) * sound, 2, axis)
-        heard |= np.moveaxis(sound, 2, axis)
-    decided = heard & (votes != 0)
+        is_even = inside[..., -1:] == 0
+        votes += np.moveaxis((2 * inside[..., :-1].astype(np.int8) - 1) * is_even, 2, axis)
+        has_vote |= np.moveaxis(is_even, 2, axis)
+    decided = has_vote & (votes != 0)
     if decided.all() or not decided.any():
         return votes > 0
     nearest = ndimage.distance_transform_edt(~decided, return_distances=False, return_indices=True)
@@ -41,7 +42,7 @@ def _cross(triangles: FloatArray, crossings: IntArray) -> None:
     sides = np.clip(np.floor(flat.max(axis=1)) + 1, low, crossings.shape[:2]).astype(int) - low
     rays = sides.prod(axis=1)
     owner = np.repeat(np.arange(len(flat)), rays)
-    within = np.arange(len(owner)) - np.repeat(np.cumsum(rays) - rays, rays)
+    within = ranges(np.zeros_like(rays), rays)
     ray = low[owner] + np.stack(np.divmod(within, sides[owner, 1]), axis=1)
 
     arms = flat[owner] - ray[:, None]

@@ -18,12 +18,12 @@ from napari_csc.solvers.primal_dual import project
 from napari_csc.solvers.program import Program, Solution
 
 _CHECK_EVERY = 25
-# The method has stalled when this many checks leave the gap much as it was.
+# The method has stalled when this many checks lower the gap by less than a tenth.
 _PATIENCE = 60
 
 
 class Reply(NamedTuple):
-    """A block's share of the prices Bᵀy, of Σu⁺, and of G at the weights that it was shown."""
+    """A block's part of the prices Bᵀy, of ``paid`` = Σu⁺, and of G at the given weights."""
 
     prices: FloatArray
     paid: float
@@ -78,7 +78,7 @@ def iterates(program: Program, xi: float, client: Any = None) -> Iterator[tuple[
 
 
 def _slabs(program: Program, count: int) -> list[Program]:
-    """The program cut along its first axis. The price of the atoms is left to the centre."""
+    """The program cut along its first axis. The slabs have no λ, which `_proximal` applies."""
     dictionary, slabs = program.dictionary, []
     delta = program.delta.reshape(dictionary.shape)
     for rows in np.array_split(np.arange(len(delta)), min(count, len(delta))):

@@ -3,19 +3,24 @@
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 
+_ADDED, _REMOVED = 0, 1
+
 
 @kernel
 def _flip(
     rows: IntArray, sign: int, step: int, delta: FloatArray, crowding: FloatArray, cover: IntArray
 ) -> float:
-    """Put an atom in (``step`` 1) or take it out (−1), and return the change in energy."""
+    """Put an atom in (``step`` 1) or take it out (−1), and return the change in energy.
+
+    The two rows of ``cover`` count the added and the removed atoms on each shapelet.
+    """
     change = 0.0
     for s in rows:
-        if cover[0, s] > 0 and cover[1, s] == 0:
-            change -= delta[s] + crowding[s] * (cover[0, s] - 1)
-        cover[0 if sign > 0 else 1, s] += step
-        if cover[0, s] > 0 and cover[1, s] == 0:
-            change += delta[s] + crowding[s] * (cover[0, s] - 1)
+        if cover[_ADDED, s] > 0 and cover[_REMOVED, s] == 0:
+            change -= delta[s] + crowding[s] * (cover[_ADDED, s] - 1)
+        cover[_ADDED if sign > 0 else _REMOVED, s] += step
+        if cover[_ADDED, s] > 0 and cover[_REMOVED, s] == 0:
+            change += delta[s] + crowding[s] * (cover[_ADDED, s] - 1)
     return change
 
 
@@ -37,7 +42,8 @@ def improve(
     margin: float,
 ) -> None:
     """Change ``signs`` in place. Atom j covers the shapelets ``rows[first[j]:first[j + 1]]``, may
-    only take the sign ``wanted[j]``, and may be swapped for its ``rivals``.
+    only take the sign ``wanted[j]``, and may be swapped for its ``rivals``. ``room`` is how many
+    more atoms each ``group`` may have. A change must gain more than ``margin``.
     """
 
     def toggle(j: int) -> float:

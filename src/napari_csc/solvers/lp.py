@@ -21,7 +21,7 @@ _BYTES_PER_ENTRY = 200
 
 
 class Rows(NamedTuple):
-    """The data term over pixels or shapelets, as Δ·L + below·max(−L, 0) + above·max(L − 1, 0)."""
+    """The data term Δ·L + below·max(−L, 0) + above·max(L − 1, 0), where L = bearing·α."""
 
     bearing: sparse.csc_array
     delta: FloatArray
@@ -42,13 +42,13 @@ def solve_lp(program: Program, tol: float, watch: Watch, form: Form = "dual") ->
     _require_room(program)
     watch.report("Solving")
     p, q = np.maximum(program.delta, 0), np.maximum(-program.delta, 0)
-    below, above = p * (not program.positive), q + program.overlap
+    below, above = np.zeros_like(p) if program.positive else p, q + program.overlap
 
     def run() -> Vertex:
         rows = Rows(program.dictionary.matrix(), program.delta, below, above)
         return find_vertex(program, rows, watch, form, solver="ipm")
 
-    # Building and presolving cannot be interrupted, so they run where they can be left behind.
+    # Building and presolving cannot be interrupted, so they run in a thread that can be abandoned.
     pool = ThreadPoolExecutor(1)
     task = pool.submit(run)
     pool.shutdown(wait=False)

@@ -11,14 +11,15 @@ from napari_csc.base.cores import side_by_side
 from napari_csc.dictionary.placement import thinned
 from napari_csc.solvers.program import Program
 
-# Positive atoms are added at most this many deep in one round.
+# With positive weights, one round adds at most this many atoms on top of each other.
 _LAYERS = 2
+# The least size of a pool, which is the subset of a large dictionary that most rounds price.
 _POOL_ATOMS = 4000
 
 
 @dataclass
 class Prices:
-    """g = Bᵀ(Δ + u) for the ``atoms`` of a dictionary, on which ``program`` is stated."""
+    """The prices Bᵀ(Δ + u) of some ``atoms``. ``program`` has only those atoms."""
 
     program: Program
     atoms: IntArray
@@ -30,7 +31,7 @@ class Prices:
     def of(cls, program: Program) -> "Prices":
         count, sizes = len(program.lam), np.diff(program.group_starts)
         group = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-        # The worst violators are near copies of each other, and one of them does for a round.
+        # The worst violators are near copies of each other, so a round takes one from each place.
         places = program.dictionary.neighbourhoods
         places = places if program.group is None else (places + group) % count
         return cls(program, np.arange(count), group, places, np.empty(count))
@@ -49,7 +50,7 @@ class Prices:
         return self.program.lower_bound(paid, self.values)
 
     def _scores(self, thresholds: FloatArray) -> FloatArray:
-        """Each atom's violation. Noise grows with the root of the area, so that is its unit."""
+        """How far each atom violates its dual constraint, over √area, as noise grows by that."""
         dictionary = self.program.dictionary
         excess = self.program.excess(self.values) - thresholds[self.group]
         return excess / np.sqrt(dictionary.table.areas)[dictionary.pose]
@@ -57,7 +58,9 @@ class Prices:
     def violators(
         self, thresholds: FloatArray, busy: IntArray, working: IntArray, count: int
     ) -> IntArray:
-        """The worst ``count``, unlike each other, and any of the ``working`` set that violate."""
+        """The atoms to add: the ``count`` worst violators from distinct neighbourhoods, and any
+        violators in the ``working`` set. Those that are ``busy`` stay anyway, and are left out.
+        """
         score = self._scores(thresholds)
         old = np.searchsorted(self.atoms, working)
         old = old[score[old] > 0]

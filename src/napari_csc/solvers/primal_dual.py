@@ -19,8 +19,8 @@ _WORK_AT_ONCE = 2e7
 class Restricted:
     """A program with few atoms, with its data and duals summed over their shapelets.
 
-    Row 0 of ``room`` and ``shares`` belongs to the hinge below L = 0, row 1 to that above L = 1.
-    A share is the part of a hinge's slope, its room, that the duals use.
+    The objective has a hinge below L = 0 (row 0 of ``room`` and ``shares``) and one above L = 1
+    (row 1). ``room`` is a hinge's slope on each shapelet, and a dual is a share of that, in 0…1.
     """
 
     def __init__(self, program: Program, relief: FloatArray, alpha: FloatArray) -> None:
@@ -29,8 +29,8 @@ class Restricted:
         sums = np.zeros((self.shapelets.size, 5))
         _gather(self.shapelets.of_pixel, program.delta, relief, sums)
         p, q, pixels, used_below, used_above = sums.T
-        self.delta = p - q
-        self.room = np.stack([p * (not program.positive), q + program.overlap * pixels])
+        self.delta, below = p - q, np.zeros_like(p) if program.positive else p
+        self.room = np.stack([below, q + program.overlap * pixels])
         self.shares = np.stack([used_below, used_above]) / np.maximum(self.room, 1e-300)
         self._spread_shares = self.shares.copy()
         self.thresholds = np.zeros(len(program.group_starts) - 1)
@@ -101,6 +101,7 @@ class Restricted:
 
 @kernel
 def _gather(of_pixel: IntArray, delta: FloatArray, relief: FloatArray, sums: FloatArray) -> None:
+    """Sum Δ⁺, (−Δ)⁺, 1, (−u)⁺ and u⁺ over each shapelet, into the columns of ``sums``."""
     p = q = pixels = below = above = 0.0
     for i in range(len(delta)):
         p, q, pixels = p + max(delta[i], 0.0), q + max(-delta[i], 0.0), pixels + 1.0

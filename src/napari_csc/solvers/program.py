@@ -56,7 +56,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """One instance. ``delta`` is flat and ``lam`` has one entry per atom.
+    """The data of one linear program. ``delta`` is flat and ``lam`` has one entry per atom.
 
     The budget ``tau`` holds for each ``group`` of atoms by itself; by default all are one group.
     Groups are numbered in the atoms' order.
@@ -72,7 +72,7 @@ class Program:
 
     @cached_property
     def total_gain(self) -> float:
-        """Σq: no objective is below its negative."""
+        """Σq, the most that any weights can gain."""
         return -float(np.minimum(self.delta, 0).sum())
 
     @cached_property
@@ -131,12 +131,12 @@ class Program:
         return float(max(bounds))
 
     def boxed(self, relief: FloatArray) -> FloatArray:
-        """The nearest relief that is within its box."""
+        """The relief, clipped to the interval that is allowed at each pixel."""
         lowest = 0 if self.positive else np.minimum(-self.delta, 0)
         return np.clip(relief, lowest, np.maximum(-self.delta, 0) + self.overlap)
 
     def bound_from(self, relief: FloatArray, prices: FloatArray | None = None) -> float:
-        """The lower bound from any relief; or from one in its box, with its ``prices``."""
+        """The lower bound that a relief gives. If its ``prices`` are given, it must be boxed."""
         if prices is None:
             relief = self.boxed(relief)
             prices = self.dictionary.correlate(self.delta + relief)

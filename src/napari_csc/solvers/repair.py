@@ -18,8 +18,9 @@ from napari_csc.solvers.program import Program
 
 # A dense factorisation of more atoms than this could not be cancelled in time.
 _MOST_ATOMS = 4000
-# Nor is it worth building where atoms lie so deep that the shapelets hold this many pairs of them.
+# The Gram matrix is not built if the shapelets hold more pairs of overlapping atoms than this.
 _MOST_PAIRS = 3e8
+# On a smaller image, more rounds of the solver are as fast as a repair.
 _FEWEST_PIXELS = 100_000
 _PASSES, _STEPS = 3, 40
 _PAIRS_AT_ONCE = 1e7
@@ -37,7 +38,7 @@ def repaired_bound(
     program, relief, prefix = prices.program, relief.copy(), np.empty(relief.size + 1)
     prices = replace(prices, values=prices.values.copy())
     paid = float(np.maximum(relief, 0).sum())
-    # Aiming inside λ leaves room for error. It costs this share of the slack in the tolerance.
+    # Aiming for prices a little under λ leaves room for error, at a fifth of the tolerance's slack.
     margin = min(0.2 * max(-paid - wanted, 0) / ((program.lam * np.abs(alpha)).sum() or 1), 0.9)
     aim, held = program.lam * (1 - margin), alpha != 0
     bound, atoms = -program.total_gain, np.empty(0, int)

@@ -22,7 +22,9 @@ from napari_csc.solvers.program import Program
 
 # A dictionary this small is searched whole, whatever the LP chose.
 _TINY = 16
+# Beyond this many atoms with a weight, those with small weights are ignored.
 _MANY = 300
+# The largest MILP that is tried, and how far it is searched.
 _MILP_ATOMS, _MILP_ENTRIES, _MILP_NODES, _MILP_SECONDS = 32, 6000, 200, 5.0
 
 
@@ -39,7 +41,7 @@ def whole_atoms(program: Program, alpha: FloatArray, watch: Watch, noise: float 
     tiny = len(alpha) <= _TINY
     atoms = np.arange(len(alpha)) if tiny else np.flatnonzero(np.abs(alpha) > 1e-3)
     if len(atoms) > _MANY:
-        # A dense optimum has a haze of tiny weights, of which only the largest are worth a look.
+        # A dense optimum has many tiny weights, of which only the largest are worth a look.
         sizes = np.abs(alpha[atoms])
         atoms = atoms[sizes >= min(np.sort(sizes)[-_MANY], 0.1)]
     if not len(atoms):
@@ -59,7 +61,7 @@ def whole_atoms(program: Program, alpha: FloatArray, watch: Watch, noise: float 
 
 
 def _with_overlooked(program: Program, selection: Selection) -> Selection:
-    """Add the atoms that still pay. Among hundreds of objects, a whole one is within the gap."""
+    """Add the atoms that still gain. Among hundreds of objects, the tolerance can hide one."""
     dictionary = program.dictionary
     covered = dictionary.subset(selection.atoms).superpose(selection.signs).ravel() > 0.5
     delta = np.where(covered, np.maximum(program.delta, 0) + program.overlap, program.delta)
@@ -78,6 +80,7 @@ class _Choice:
     """The discrete problem, on shapelets.
 
     A shapelet in the region costs ``delta``, and ``crowding`` for each added atom after the first.
+    ``bearing`` says which atoms cover which shapelets, and ``most`` is each budget in whole atoms.
     """
 
     bearing: sparse.csc_array
@@ -119,7 +122,7 @@ class _Choice:
         # Nothing can be removed before something is added.
         order = np.lexsort((-np.abs(weights), -wanted, np.abs(weights) < 0.5))
         pattern = sparse.csc_array((np.ones(bearing.nnz, bool), bearing.indices, bearing.indptr))
-        # Finding each atom's rivals costs the square of the cover; past this, swaps are forgone.
+        # Finding each atom's rivals costs the square of the cover; beyond this, none is swapped.
         affordable = np.square(np.bincount(bearing.indices)).sum() < 1e8
         rivals = sparse.csr_array(pattern.T @ pattern if affordable else (len(weights),) * 2)
         improve(
@@ -161,10 +164,8 @@ class _Choice:
             # if added and not removed; those that cost must be in, unless removed.
             row, atom = bearing.nonzero()
             gains = self.delta[row] < 0
-            inside, pick = (
-                sparse.eye_array(len(self.delta)).tocsr(),
-                sparse.eye_array(atoms).tocsr(),
-            )
+            inside = sparse.eye_array(len(self.delta), format="csr")
+            pick = sparse.eye_array(atoms, format="csr")
             blocks = [
                 [-bearing, None, inside],
                 [None, pick[atom[gains]], inside[row[gains]]],
@@ -182,9 +183,10 @@ class _Choice:
         )  # fmt: skip
 
     def without_noise(self, signs: IntArray, deviation: float) -> IntArray:
-        """Drop, weakest first, the atoms whose pixels are like those around them.
+        """Drop, weakest first, the atoms whose own pixels could be noise.
 
-        That is, within ``deviation`` per root of a pixel of the mean on the other side.
+        An added atom must differ from the mean Δ outside the region, and a removed one from that
+        inside it, by ``deviation`` times the square root of its number of pixels.
         """
         signs, inside = signs.copy(), self.region(signs) > 0
         usual = {
@@ -197,10 +199,8 @@ class _Choice:
             score = np.full(len(signs), np.inf)
             for sign, alone in decided.items():
                 unusual = self.bearing.T @ ((usual[sign] * self.pixels - self.delta) * alone)
-                ratio = (
-                    sign * unusual / np.sqrt(np.maximum(self.bearing.T @ (self.pixels * alone), 1))
-                )
-                score[signs == sign] = ratio[signs == sign]
+                pixels = np.maximum(self.bearing.T @ (self.pixels * alone), 1)
+                score[signs == sign] = (sign * unusual / np.sqrt(pixels))[signs == sign]
             if score.min() >= deviation:
                 break
             signs[score.argmin()] = 0

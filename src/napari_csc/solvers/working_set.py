@@ -20,9 +20,9 @@ from napari_csc.solvers.repair import is_worth_repairing, repaired_bound
 
 # An atom leaves the working set after this many rounds at zero.
 _IDLE_ROUNDS = 3
-# The solver has stalled when this many pricings leave the gap much as it was.
+# The solver has stalled when this many pricings lower the gap by less than 2%.
 _PATIENCE = 40
-# A dictionary with this many atoms and runs is priced whole only every few rounds.
+# A dictionary with this many atoms and runs is priced in full only every few rounds.
 _LARGE_ATOMS, _LARGE_RUNS, _ROUNDS_ON_A_POOL = 10_000, 500_000, 3
 # The simplex method is used on at most this many shapelets times atoms.
 _SIMPLEX_SIZE = 100_000
@@ -40,7 +40,7 @@ def solve_working_set(
 ) -> Solution:
     """Solve to a relative gap of ``tol``, from an earlier solution if one is given.
 
-    If that has ``prices``, its Δ and its dictionary must be this program's.
+    If ``start`` has ``prices``, it must have been solved on this program's Δ and dictionary.
     """
     search, prices = _Search(program, watch, start), Prices.of(program)
     runs = np.diff(program.dictionary.table.first)[program.dictionary.pose].sum()
@@ -52,7 +52,7 @@ def solve_working_set(
         prices.values[:], is_priced = start.prices, not watch.interruption()
     while is_priced := is_priced or prices.update(search.prefix, watch):
         bound = max(bound, prices.bound(search.paid))
-        # The weights are good long before every price is within λ. Then mend the duals directly.
+        # The weights are good long before every price is within λ. Then repair the duals directly.
         nearly = abs(search.objective + search.paid) < tol / 3 * abs(search.objective)
         if nearly and program.gap(search.objective, bound) > tol and search.rounds >= next_repair:
             wanted = search.objective - tol * abs(search.objective)

@@ -25,7 +25,7 @@ from napari_csc.solvers.solve import checked_program
 _TINY = 1e-7
 # Up to this many pixels in all atoms, HiGHS searches for the duals.
 _DIRECT_ENTRIES = 400_000
-# Beyond it, the fast solver does, on a program that favours the unused atoms by this share.
+# For a larger dictionary the default solver does, with the unused atoms cheaper by these shares.
 _HANDICAPS = (1e-2, 1e-3)
 _SECONDS = 10.0
 _TIED = "another atom may do as well as a chosen one"
@@ -75,12 +75,13 @@ def certify_program(program: Program, alpha: FloatArray, watch: Watch) -> Certif
 
 
 def _beats(own: float, _: FloatArray, objective: float, gap: float) -> bool:
+    """Whether the solver has found a lower objective than the certified weights' ``own``."""
     return objective < own - _TINY * abs(own)
 
 
 @dataclass(frozen=True)
 class _Target:
-    """Weights, and the range of relief at each pixel that agrees with their being optimal."""
+    """Weights to certify. If they are optimal, each pixel's relief is in ``low``…``low + room``."""
 
     program: Program
     alpha: FloatArray
@@ -100,11 +101,8 @@ class _Target:
         program, of_pixel = self.program, Shapelets.of(self.program.dictionary).of_pixel
         room = np.bincount(of_pixel, self.room)
         free = np.flatnonzero(room)
-        moved = (
-            (program.dictionary.matrix(of_pixel).T @ sparse.diags_array(room))
-            .tocsc()[:, free]
-            .tocsr()
-        )
+        by_room = program.dictionary.matrix(of_pixel).T @ sparse.diags_array(room)
+        moved = sparse.csr_array(by_room.tocsc()[:, free])
         prices = program.dictionary.correlate(program.delta + self.low)
         used = self.alpha != 0
 
@@ -115,9 +113,8 @@ class _Target:
         for number, sign in enumerate(signs):
             rows = np.flatnonzero(~used | (number == 0))
             ones = np.ones((len(rows), 1))
-            blocks.append(
-                [sparse.diags_array(sign[rows]) @ moved[rows], ones, -ones * ~used[rows, None]]
-            )
+            on_shares = sparse.diags_array(sign[rows]) @ moved[rows]
+            blocks.append([on_shares, ones, -ones * ~used[rows, None]])
             lower.append(-(sign * prices + program.lam)[rows])
             upper.append(np.where(used[rows], lower[-1], np.inf))
         eye, ones = sparse.eye_array(len(free)), np.ones((len(free), 1))
@@ -149,7 +146,7 @@ class _Target:
         if math.isfinite(program.tau) and start.relief is not None:
             least = program.excess(program.dictionary.correlate(program.delta + start.relief)).max()
             multipliers = [least * factor for factor in (1.02, 1.3, 1.0)]
-            # If the atoms need no holding back, the solver's multiplier is 0, and too small.
+            # If the budget does not bind, the solver's multiplier is 0, and too small.
             multipliers.append(0.01 * abs(start.objective) / max(program.tau, 1))
         best = Certificate(False, _TIED)
         for multiplier in multipliers:
@@ -162,9 +159,7 @@ class _Target:
                 )  # fmt: skip
                 watch.check()
                 if found.relief is not None:
-                    shares = np.clip(
-                        (found.relief - self.low) / np.maximum(self.room, 1e-300), 0, 1
-                    )
+                    shares = (found.relief - self.low) / np.maximum(self.room, 1e-300)
                     if (best := self.check(shares, multiplier)).holds:
                         return best
         return best

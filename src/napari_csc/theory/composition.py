@@ -31,8 +31,8 @@ class Recovery(NamedTuple):
 class Composition:
     """A composition of a dictionary's atoms, given by their numbers.
 
-    Where a method takes ``cells``, they are the paper's: by default the whole dictionary's
-    shapelets, or else any finer `Decomposition`.
+    Where a method takes ``cells``, the word is the paper's, for pieces of the image: by default
+    the whole dictionary's shapelets, or else any finer `Decomposition`.
 
     Examples
     --------
@@ -84,10 +84,8 @@ class Composition:
     def redundant(self) -> IntArray:
         """The atoms any one of which could go without changing the region."""
         (added, removed), bearing = self._cover, self._own.bearing
-        adds, cuts = (
-            bearing.T @ ((added == 1) & (removed == 0)),
-            bearing.T @ ((added > 0) & (removed == 1)),
-        )
+        adds = bearing.T @ ((added == 1) & (removed == 0))
+        cuts = bearing.T @ ((added > 0) & (removed == 1))
         return self._atoms[np.where(self._signs > 0, adds, cuts) == 0]
 
     @cached_property
@@ -103,7 +101,7 @@ class Composition:
 
     @cached_property
     def _tight(self) -> IntArray:
-        """Its unit-valued and null-valued shapelets."""
+        """The composition's shapelets on which L is exactly 1 or 0."""
         level = self._own.bearing @ self.linkage[self._atoms]
         return np.flatnonzero((np.abs(level) < _TINY) | (np.abs(level - 1) < _TINY))
 
@@ -119,11 +117,9 @@ class Composition:
     def is_basic(self) -> bool:
         """Whether it is non-redundant, with a unique linkage and as many tight shapelets."""
         count = len(self._atoms)
-        if (
-            len(self.redundant)
-            or len(self._tight) != count
-            or np.linalg.matrix_rank(self._square) < count
-        ):
+        if len(self.redundant) or len(self._tight) != count:
+            return False
+        if np.linalg.matrix_rank(self._square) < count:
             return False
         # These are the linkage's multipliers; its solution is unique if none is zero.
         return bool(np.all(np.abs(np.linalg.solve(self._square.T, self._signs)) > _TINY))
@@ -166,9 +162,8 @@ class Composition:
     def _misfit(self, delta: ArrayLike) -> tuple[FloatArray, FloatArray]:
         """L, and the slope of G where L is beyond 0…1."""
         level, values = self.dictionary.superpose(self.linkage), self._delta(delta)
-        return level, np.maximum(values, 0) * (level > 1 + _TINY) + np.minimum(values, 0) * (
-            level < -_TINY
-        )
+        above = np.maximum(values, 0) * (level > 1 + _TINY)
+        return level, above + np.minimum(values, 0) * (level < -_TINY)
 
     def violation(self, delta: ArrayLike) -> FloatArray:
         """The LOC violation vector e, with an entry for every atom."""
@@ -179,7 +174,7 @@ class Composition:
         return float(self._delta(delta)[self.region].sum())
 
     def relaxation_gap(self, delta: ArrayLike) -> float:
-        """G − E at the linkage: what the convex program charges for overlap and for cutting air."""
+        """G − E at the linkage: the convex program's charge where L is above 1 or below 0."""
         level, slope = self._misfit(delta)
         return float((slope * (level - np.clip(level, 0, 1))).sum())
 
@@ -193,10 +188,8 @@ class Composition:
         owner = self._tight_of(cells)
         on, count = owner[owner >= 0], np.bincount(owner + 1)[1:]
         null, share = self._null[on], np.abs(constants[on]) / count[on]
-        right, wrong = (
-            np.where(null, p[owner >= 0], q[owner >= 0]),
-            np.where(null, q[owner >= 0], p[owner >= 0]),
-        )
+        right = np.where(null, p[owner >= 0], q[owner >= 0])
+        wrong = np.where(null, q[owner >= 0], p[owner >= 0])
         epsilon = (np.where(null, 1, -1) * leak[on] / count[on] - wrong) / share
         lowest, highest = max(epsilon.max(), 0.0), (epsilon + right / share).min()
 

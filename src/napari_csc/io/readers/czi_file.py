@@ -41,7 +41,7 @@ class Block(NamedTuple):
 
     @property
     def samples(self) -> tuple[np.dtype, int]:
-        """Their type, and how many make a pixel."""
+        """The samples' type, and how many of them make a pixel."""
         if self.pixel_type not in _PIXEL_TYPES:
             raise NotImplementedError(f"pixels of type {self.pixel_type}")
         dtype, count = _PIXEL_TYPES[self.pixel_type]
@@ -107,7 +107,7 @@ class CziFile:
         return Block(spans, (stored["Y"], stored["X"]), pixel_type, compression, offset)
 
     def _enter(self, offset: int, name: bytes) -> int:
-        """Go to the body of the segment at this offset, and say where that is."""
+        """Go to the body of the segment at this offset, and return the body's offset."""
         self._file.seek(offset)
         if _SEGMENT.unpack(self._read(_SEGMENT.size))[0].rstrip(b"\0") != name:
             raise ValueError(f"its segment {name.decode()} is missing")

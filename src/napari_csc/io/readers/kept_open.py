@@ -12,14 +12,15 @@ from napari_csc.io.files import reading
 
 
 class KeptOpen:
-    """``opener`` gives the reader as a context. It is closed when the last array that needs it is
-    gone. A copy, as is sent to a worker, opens its own.
+    """Opens a file with ``opener``, a context manager, and closes it once nothing refers to this.
+
+    A pickled copy, as is sent to a worker, opens the file anew.
     """
 
     def __init__(self, opener: Callable[[Path], Any], path: Path) -> None:
         self._opener, self._path = opener, path
         self._lock, self._stack = threading.Lock(), ExitStack()
-        # A forked process must not share a place in the file with its parent.
+        # A forked process must not share a file position with its parent.
         self._by_process = dict[int, Any]()
         weakref.finalize(self, self._stack.close)
 
@@ -28,7 +29,7 @@ class KeptOpen:
 
     @contextmanager
     def reader(self) -> Iterator[Any]:
-        """For one thread at a time."""
+        """The open reader, locked against other threads."""
         with self._lock, reading(self._path, "an image"):
             if os.getpid() not in self._by_process:
                 self._by_process[os.getpid()] = self._stack.enter_context(self._opener(self._path))

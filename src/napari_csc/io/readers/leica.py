@@ -30,7 +30,7 @@ def positions(path: Path) -> list[Position]:
         images = {
             n: i for n, i in every.items() if not i.is_flim and len({*i.sizes} & {*"ZYX"}) > 1
         }
-        # Scans across the planes come last, so that the others keep their numbers.
+        # XZ scans come last, so that they do not shift the numbers of the XY images.
         order = sorted(images, key=lambda n: "Y" not in images[n].frames.frame_sizes)
         tiles = {n: images[n].sizes.get("M", 1) for n in order}
         others = ", ".join(image.name for n, image in every.items() if n not in images)
@@ -52,16 +52,19 @@ def _read(kept: KeptOpen, number: int, tile: int) -> Stored:
         fixed = {"M": tile} if lengths.pop("M", None) else {}
         outer = [axis for axis in lengths if axis not in inner]
         # An XZ scan is a flat image, whose rows are the planes.
-        ours = {"Z": "X" if "Y" in lengths else "Y"} if not {*"YX"} <= {*lengths} else {}
-        ours |= {} if "C" in outer else dict.fromkeys(_WAVELENGTHS, "C")
-        axes = letters(ours.get(axis, axis) for axis in outer + inner)
+        renamed = {"Z": "X" if "Y" in lengths else "Y"} if not {*"YX"} <= {*lengths} else {}
+        renamed |= {} if "C" in outer else dict.fromkeys(_WAVELENGTHS, "C")
+        axes = letters(renamed.get(axis, axis) for axis in outer + inner)
         shape = tuple(lengths[axis] for axis in outer + inner)
         require_within_limits(shape, axes)
         limits.PIXELS.require(math.prod(shape[len(outer) :]), "Export it as a tiled TIFF.")
         places, times = image.coords, _times(image, tile)
         colours = [c.get("LUTName") for c in image.xml_element.iterfind(".//ChannelDescription")]
     sizes = {
-        ours.get(axis, axis): (float(f"{abs(places[axis][1] - places[axis][0]) * 1e6:.7g}"), "µm")
+        renamed.get(axis, axis): (
+            float(f"{abs(places[axis][1] - places[axis][0]) * 1e6:.7g}"),
+            "µm",
+        )
         for axis in "ZYX"
         if len(places.get(axis, ())) > 1
     }

@@ -48,7 +48,7 @@ def _period(experiment: Any) -> float:
     ]
     if len({phase.periodMs for phase in phases}) != 1:
         return 0.0
-    # The period that was reached, before the one that was asked for. It can be 0 or negative.
+    # The measured period is preferred to the requested one, but can be 0 or negative.
     reached = phases[0].periodDiff.avg
     return (reached if reached > 0 else phases[0].periodMs) / 1e3
 

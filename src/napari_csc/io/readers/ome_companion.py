@@ -10,7 +10,7 @@ from napari_csc.io.readers.stored import Position
 
 
 def positions(path: Path) -> list[Position]:
-    """Each through the first TIFF that it names."""
+    """The XML's images, each read through the first TIFF that it names."""
     images = ElementTree.parse(path).getroot().iterfind("{*}Image")
     names = [uuid.get("FileName") for i in images if (uuid := i.find(".//{*}UUID")) is not None]
     if not any(names):

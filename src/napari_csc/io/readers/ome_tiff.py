@@ -1,4 +1,4 @@
-"""Which images of some OME-XML a TIFF has a part in, and which other files have the rest."""
+"""Find the images that an OME-TIFF is part of, and the other files that hold their planes."""
 
 import copy
 import math
@@ -18,7 +18,7 @@ EXTRAS = ("thumbnail", "label", "macro", "overview")
 
 
 class OmeImage(NamedTuple):
-    """``xml`` has this image alone, and ``files`` are all that it is read from."""
+    """One image: ``xml`` describes it alone, and ``files`` hold its planes and metadata."""
 
     number: int
     xml: str
@@ -29,7 +29,7 @@ class OmeImage(NamedTuple):
 
 
 def images_in(path: Path, xml: str) -> list[OmeImage]:
-    """None, if the file has only pixels, and the one with its metadata is gone."""
+    """The images with planes in this file. There are none if its metadata's file is missing."""
     root, holders = ElementTree.fromstring(xml), [path]
     own = root.get("UUID")
     if (pointer := root.find("{*}BinaryOnly")) is not None:
@@ -41,7 +41,7 @@ def images_in(path: Path, xml: str) -> list[OmeImage]:
         uuid.text: uuid.get("FileName", "") for uuid in root.iterfind(".//{*}TiffData/{*}UUID")
     }
     if own not in named:
-        # A file that was renamed is the only one that its metadata looks for in vain.
+        # If the metadata names exactly one file that is missing, this is that file, renamed.
         ours = [uuid for uuid, name in named.items() if name == path.name]
         lost = [uuid for uuid, name in named.items() if not (path.parent / name).is_file()]
         own = (ours or (lost if len(lost) == 1 else [own]))[0]
@@ -65,7 +65,7 @@ def images_in(path: Path, xml: str) -> list[OmeImage]:
 
 
 def require_readable(image: OmeImage) -> None:
-    """tifffile makes a list of all the planes that the XML names, before it looks for them."""
+    """Check the limits first, since tifffile lists every plane that the XML claims."""
     pixels = ElementTree.fromstring(image.xml).findall("{*}Image/{*}Pixels")[0]
     require_within_limits(tuple(abs(int(pixels.get(f"Size{a}", 1))) for a in "TZCYX"), "TZCYX")
     counts = (d.get("PlaneCount", d.get("NumPlanes", 1)) for d in pixels.iterfind("{*}TiffData"))
@@ -90,7 +90,7 @@ def _xml_of(path: Path) -> str | bytes:
 
 
 def _interval(pixels: ElementTree.Element) -> Sizes:
-    """As it is stated; or else 0, with the unit of the planes' own times."""
+    """The stated time between frames; or else 0, with the unit of the planes' own times."""
     if step := float(pixels.get("TimeIncrement", 0)):
         return {"T": (step, pixels.get("TimeIncrementUnit", "s"))}
     plane = pixels.find("{*}Plane[@DeltaT]")
@@ -98,7 +98,7 @@ def _interval(pixels: ElementTree.Element) -> Sizes:
 
 
 def _times(image: ElementTree.Element) -> list[float]:
-    """The seconds at which each frame's earliest plane was taken, for the frames that say."""
+    """The seconds at which each frame's earliest plane was taken, for the frames that state it."""
     began = dict[int, float]()
     for plane in image.iterfind("{*}Pixels/{*}Plane[@DeltaT]"):
         frame, unit = int(plane.get("TheT", 0)), seconds_in(plane.get("DeltaTUnit", "s"))

@@ -35,7 +35,7 @@ def _within(path: Path, names: tuple[str, ...], well: str | None) -> list[Positi
     except (OSError, ValueError):
         if not names:
             raise
-        # An absent or damaged well fails by itself, when it is read.
+        # An absent or damaged well fails when it is read, and does not fail the whole plate.
         return here
     about: Any = node.attrs.get("ome", node.attrs)
     if isinstance(node, zarr.Array) or "multiscales" in about:
@@ -53,7 +53,7 @@ def _within(path: Path, names: tuple[str, ...], well: str | None) -> list[Positi
         if listed.get(part) is not None:
             own = [each._replace(acquisition=f"acquisition {listed[part]}") for each in own]
         found += own
-    return found or here * bool(names)
+    return found or (here if names else [])
 
 
 def _read(path: Path) -> Stored:
@@ -89,7 +89,7 @@ def _finest_level(group: Any, multiscale: dict[str, Any]) -> Stored:
         for letter, step, axis in zip(letters, scale, axes, strict=True)
         if letter in "ZYX"
     }
-    # With no unit, a step of 1 is only a placeholder: beside a true unit, or if all are such.
+    # A step of 1 with no unit is a placeholder, if another axis has a unit or all steps are so.
     placeholders = [letter for letter, size in sizes.items() if size == (1.0, "unit")]
     if len(placeholders) == len(sizes) or any(unit != "unit" for _, unit in sizes.values()):
         sizes = {letter: size for letter, size in sizes.items() if letter not in placeholders}
@@ -103,7 +103,7 @@ def _finest_level(group: Any, multiscale: dict[str, Any]) -> Stored:
 
 
 def _lazy(array: Any, axes: str) -> Any:
-    """In whole chunks, but few enough of them that Dask's bookkeeping stays small."""
+    """A Dask array whose chunks join the stored ones, so that its task graph stays small."""
     require_within_limits(array.shape, axes, array.chunks)
     import dask.array
 

@@ -20,7 +20,7 @@ from napari_csc.recipe.axes import load
 from napari_csc.recipe.units import conversion, is_length
 
 _WAY_OUT = "Leave out --stack, or pass --no-grouping."
-# The pixel type holds those of this many first files. A later file that it cannot hold is refused.
+# The image's dtype is chosen from this many files. A later file that does not fit it is refused.
 _PROBED = 24
 
 
@@ -50,11 +50,11 @@ def read(
     data = in_planes(part, (*counts, *shape), dtype, len(axes))
 
     sidecar, names = beside(parts[0].parent), first.channels
-    # A step between planes that one plane states is only left over from some other stack.
+    # A z step or interval in a single plane's file is left over from some other stack.
     sizes = {letter: size for letter, size in sizes.items() if letter not in axes}
     flat: tuple[int, ...] = ()
     if "Z" in axes:
-        # A row for each channel at each time. One that was taken in one plane repeats that file.
+        # The files in a row for each channel and time. A channel with one plane repeats its file.
         z = axes.index("Z")
         stacks = np.moveaxis(np.reshape(np.array(parts, object), counts), z, -1)
         stacks = stacks.reshape(-1, counts[z])
@@ -78,7 +78,7 @@ def read_alone(read_file: Callable[[], Stored], path: Path) -> Stored:
 
 
 def _with_index(sizes: Sizes, path: Path) -> Sizes:
-    """The files' own sizes hold, if they are lengths."""
+    """Add the sizes that a plate's index gives. A file's own sizes win, if they are lengths."""
     indexed = beside(path.parent).sizes
     return indexed | {
         a: size for a, size in sizes.items() if a not in indexed or is_length(size[1])
@@ -109,7 +109,7 @@ def _require_one_pixel_size(sizes: Sizes, others: Sizes, path: Path) -> None:
 
 
 def _z_step(stack: Array) -> Sizes:
-    """From the heights of its first and its last file, which ImageXpress writes in each."""
+    """The z step, from the heights that ImageXpress writes in a stack's first and last files."""
     lowest, highest = _height(stack[0]), _height(stack[-1])
     if lowest is None or highest is None or lowest == highest:
         return {}
@@ -124,6 +124,7 @@ def _height(path: Path) -> float | None:
 
 
 def _only(path: Path, axes: str) -> Stored:
+    """The one image in a file that is joined with others along ``axes``."""
     with reading(path, "an image"):
         found = positions(path)
         if len(found) > 1:

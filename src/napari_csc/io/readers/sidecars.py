@@ -17,7 +17,7 @@ _BYTES = 2**21
 
 
 class Sidecar(NamedTuple):
-    """``channels`` has each one's name by its number, and ``columns`` is the plate's width."""
+    """Sizes in µm, the ``channels``' names by their numbers, and the plate's count of columns."""
 
     pixel: float | None = None
     z_step: float | None = None
@@ -31,7 +31,7 @@ class Sidecar(NamedTuple):
 
 
 def beside(folder: Path) -> Sidecar:
-    """Where several files say the same thing, the first holds."""
+    """What a folder's indexes say. Where several state a value, the first index wins."""
     said = []
     for path, read in _indexes(folder.absolute()):
         with suppress(OSError, ValueError):
@@ -76,7 +76,7 @@ def _read(path: Path, read: Callable[[str], Sidecar], modified: int) -> Sidecar:
 
 
 def _harmony(text: str) -> Sidecar:
-    """Of the Operetta and the Opera. Its lengths are in metres."""
+    """Read an index of the Operetta or the Opera, whose lengths are in metres."""
     pixel = _number(r'<ImageResolutionX Unit="m">([^<]+)', text)
     names = re.findall(
         r'(?s)(?:<ChannelID>|ChannelID=")(\d+)(?:(?!ChannelID[>=]"?\d).)*?<ChannelName>([^<]+)',
@@ -127,7 +127,7 @@ def _elements(tag: str, text: str) -> Iterator[dict[str, str]]:
 
 
 def _step(planes: list[tuple[str, str]]) -> float | None:
-    """From the number and the height of some planes. Of several with one number, the first."""
+    """The z step, from pairs of a plane's number and height. A repeated number counts once."""
     heights = sorted({int(number): float(z) for number, z in reversed(planes)}.items())
     steps = [abs(upper - lower) / (m - n) for (n, lower), (m, upper) in pairwise(heights)]
     return steps[-1] if steps else None

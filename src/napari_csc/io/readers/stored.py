@@ -20,11 +20,11 @@ Sizes: TypeAlias = dict[str, tuple[float, str]]
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """``sizes`` maps the letter of an axis to its pixel size and that size's unit.
+    """An image's pixels and metadata.
 
-    That of T is the time between frames.
-
-    ``origin`` has the first pixel's place along it, in the same unit. ``channels`` are their names.
+    ``sizes`` maps the letter of an axis to its step and that step's unit: the pixel size, or for T
+    the time between frames. ``origin`` maps it to the first pixel's position, in the same unit.
+    ``channels`` has the channels' names.
     ``times`` has when each frame was taken, in seconds, if that is known. The ``flat_channels``
     were taken in one plane, which is repeated along z.
     """
@@ -71,7 +71,7 @@ class Position(NamedTuple):
 
 
 def letters(axes: Iterable[str]) -> str:
-    """Ours for a reader's names of axes. Of two with one name, the second is not known."""
+    """Our letters for a library's names of axes. A foreign or repeated name becomes `UNKNOWN`."""
     known = ""
     for axis in axes:
         known += axis if axis in tuple("TZCYXS") and axis not in known else UNKNOWN
@@ -79,7 +79,7 @@ def letters(axes: Iterable[str]) -> str:
 
 
 def require_within_limits(shape: Shape, axes: str, chunk: Shape | None = None) -> None:
-    """A reader asks this before it builds anything as large as a header says."""
+    """Check the sizes that a header claims, before anything that large is built."""
     way_out, lengths = "Check the file's header, or split it.", [*zip(axes, shape, strict=True)]
     limits.FRAMES.require(math.prod(n for axis, n in lengths if axis == "T"), way_out)
     limits.PLANES.require(math.prod(n for axis, n in lengths if axis not in "YXS"), way_out)

@@ -36,10 +36,10 @@ _EAGER_BYTES = 2**28
 # A colour page that agrees this well with the grey one beside it is a copy of it.
 _SAME_PICTURE = 0.9
 _LONGEST_NAME = 24
-# How MetaMorph and ImageXpress begin the names of their calibration.
+# The prefix of the calibration's keys in MetaMorph and ImageXpress files.
 _META = "spatial-calibration-"
 _COLOURS = ("Black", "Red", "Green", "Yellow", "Blue", "Magenta", "Cyan", "Grey")
-# A page, or the description that names the axes, lies beyond the end of the file.
+# What tifffile logs if a page, or the description of the axes, lies beyond the end of the file.
 _LOST = re.compile(r"invalid page offset|corrupted|TiffTag 270 .*invalid")
 
 
@@ -108,25 +108,26 @@ def _read(path: Path, number: int, xml: str | None) -> Stored:
         axes, sizes = letters(series.axes), _tag_sizes(file, page) | _interval(file)
         origin, times = _imagej_origin(file.imagej_metadata or {}, sizes), _times(file)
         # To these programs a palette or an inversion is only how the intensities are shown.
-        is_shown = page.photometric if not (file.is_imagej or file.is_ome or file.is_lsm) else None
-        colormap, names = page.colormap, _imagej_channels(file.imagej_metadata or {})
-        names = names or ((file.lsm_metadata or {}).get("ChannelColors") or {}).get(
-            "ColorNames", []
-        )
-        light = (file.metaseries_metadata or {}).get("PlaneInfo", {}).get("_IllumSetting_")
-        names = names or [str(light)] * bool(light)
-    # A palette that has no colour for some values cannot be what they stand for.
-    if is_shown == tifffile.PHOTOMETRIC.PALETTE and np.shape(colormap)[-1:] >= (
-        2**page.bitspersample,
-    ):
+        is_for_display = file.is_imagej or file.is_ome or file.is_lsm
+        photometric = None if is_for_display else page.photometric
+        colormap, names = page.colormap, _channel_names(file)
+    # A palette that lacks a colour for some values cannot be what the pixels stand for.
+    has_every_colour = np.shape(colormap)[-1:] >= (2**page.bitspersample,)
+    if photometric == tifffile.PHOTOMETRIC.PALETTE and has_every_colour:
         data = through_palette(np.asarray(data), colormap.T)
     elif "S" in axes and _ends_in_alpha(page) and page.samplesperpixel == 2:
         data, axes = data[(slice(None),) * axes.index("S") + (0,)], axes.replace("S", "")
-    if is_shown == tifffile.PHOTOMETRIC.MINISWHITE and data.dtype.kind in "bu":
+    if photometric == tifffile.PHOTOMETRIC.MINISWHITE and data.dtype.kind in "bu":
         data = ~data if data.dtype == bool else data.dtype.type(2**page.bitspersample - 1) - data
     if series.kind == "shaped" and UNKNOWN in axes and "S" not in axes and page.imagewidth == 1:
         return Stored.unlabelled(data, sizes)
     return Stored(data, axes, sizes, origin, names, times)
+
+
+def _channel_names(file: tifffile.TiffFile) -> list[str]:
+    zeiss = ((file.lsm_metadata or {}).get("ChannelColors") or {}).get("ColorNames")
+    light = (file.metaseries_metadata or {}).get("PlaneInfo", {}).get("_IllumSetting_")
+    return _imagej_channels(file.imagej_metadata or {}) or zeiss or ([str(light)] if light else [])
 
 
 def _imagej_channels(about: dict[str, Any]) -> list[str]:
@@ -145,7 +146,7 @@ def _ends_in_alpha(page: Any) -> bool:
 
 
 def _require_whole(file: tifffile.TiffFile, series: Any) -> None:
-    """tifffile fills in what a file lacks, which would pass for an image."""
+    """Refuse a truncated file. tifffile would fill in what is missing, with no error."""
     require_within_limits(series.shape, letters(series.axes))
     page, size = series.keyframe, file.filehandle.size
     planes = math.prod(

@@ -13,7 +13,7 @@ from napari_csc.base.arrays import Array, IntArray
 
 
 def read_window(series: Any, plane: int, rows: IntArray, columns: IntArray) -> Array:
-    """Those rows and columns, with their samples last. Planes run on through the series' pages."""
+    """Some rows and columns of a plane, as (y, x, sample). Planes are counted across all pages."""
     key = series.keyframe
     separate, depth, height, width, samples = key.shaped
     number, sample, z = np.unravel_index(plane, (len(series.pages), separate, depth))

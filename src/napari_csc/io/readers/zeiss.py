@@ -32,7 +32,7 @@ _EPOCH, _DAY = np.datetime64("1899-12-30"), 86400
 def positions(path: Path) -> list[Position]:
     kept, scenes = KeptOpen(CziFile, path), defaultdict[int, list[Block]](list)
     with kept.reader() as file:
-        # The others are the coarser levels of a pyramid.
+        # Blocks that store fewer pixels than they span are the coarser levels of a pyramid.
         finest = [block for block in file.blocks() if block.stored[1] >= len(block.spans["X"])]
     # Where tiles overlap, that with the higher number M lies on top.
     for block in sorted(finest, key=lambda block: _start(block, "M")):
@@ -48,7 +48,7 @@ def _start(block: Block, axis: str) -> int:
 
 
 def _long_axes(blocks: list[Block]) -> dict[str, range]:
-    """A scene's places along each axis that has several. They need not start at 0."""
+    """A scene's range of indices along each axis that has several. They need not start at 0."""
     if any(len(block.spans.get(axis, ())) > 1 for block in blocks for axis in "TCZ"):
         raise NotImplementedError("blocks of several planes, as in a line scan")
     starts = {a: {b.spans[a].start for b in blocks if a in b.spans} for a in _ORDER}
@@ -92,7 +92,7 @@ def _read(kept: KeptOpen, blocks: list[Block], frames: list[int]) -> Stored:
 
 
 def _in_seconds(stamps: list[float], about: ElementTree.Element) -> list[float]:
-    """They are days if, as such, they fall on the date of the acquisition in some time zone."""
+    """Stamps are converted from days if, read as days, they match the date of the acquisition."""
     date = re.match(r"\d{4}-\d\d-\d\d", about.findtext(".//Image/AcquisitionDateAndTime", ""))
     if stamps and date and abs(stamps[0] - (np.datetime64(date[0]) - _EPOCH).astype(int)) < 2:
         return [(stamp - stamps[0]) * _DAY for stamp in stamps]
