@@ -81,7 +81,7 @@ class Filters:
         return total
 
     def valley(self, image: FloatArray) -> FloatArray:
-        """The strongest upward curvature: the Hessian's largest eigenvalue, or in 3D a close bound."""
+        """The Hessian's largest eigenvalue, or in 3D a close bound on it. It is high in valleys."""
         ndim = image.ndim
         bends = [_convolve(image, a, np.array([1, -2, 1]) / s**2) for a, s in enumerate(self.steps)]
         mean = np.mean(bends, axis=0)

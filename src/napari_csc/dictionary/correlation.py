@@ -236,7 +236,9 @@ def _correlate(prefix: IntArray, offsets: IntArray, spans: IntArray, sums: IntAr
 
 
 @kernel
-def _block_peaks(sums: IntArray, at: int, sign: int, floor: int, steps: IntArray, k: int) -> int:
+def _block_peaks(
+    sums: IntArray, at: int, sign: int, floor: int, steps: IntArray, k: int
+) -> np.int32:
     """Bit j says whether ``sign * sums[at + j]`` is above the floor, and is a peak along each of
     ``steps[k:k + 4]``. A tie goes to the lower index.
     """

@@ -31,6 +31,10 @@ class PlacedRuns(NamedTuple):
     ends: IntArray
     first: IntArray
 
+    def owners(self) -> IntArray:
+        """The atom of each run."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
 
 class PoseTable(NamedTuple):
     """Every pose once: pose k has the rows ``runs[first[k]:first[k + 1]]``."""
@@ -225,7 +229,7 @@ class Dictionary:
         steps = np.zeros(self.pixels + 1)
         for part in self.subset(used).batches():
             placed = self.subset(used[part]).placed
-            weights = np.repeat(alpha[used[part]], np.diff(placed.first))
+            weights = alpha[used[part]][placed.owners()]
             np.add.at(steps, placed.starts, weights)
             np.add.at(steps, placed.ends, -weights)
         return np.cumsum(steps, out=steps)[:-1].reshape(self.shape)
