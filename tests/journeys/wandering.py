@@ -70,7 +70,7 @@ class Wanderer:
 
     @property
     def history(self):
-        return self.user.bench.session.own.history
+        return self.user.bench.session.state.history
 
     def check(self):
         bench, labels, decided = self.user.bench, self.user.objects.data, self.decided[self.window]

@@ -54,7 +54,7 @@ def test_a_dragged_line_sets_the_size_and_typing_moves_the_circle(viewer, bench,
     viewer.add_image(picture, scale=(0.5, 0.5), units=("um", "um"))
     press(bench.main.measure)
     drag(viewer, (10, 6), (16, 14))
-    assert (bench.main.diameter.value, bench.hand.tool) == ("10", None)
+    assert (bench.main.diameter.value, bench.mouse.tool) == ("10", None)
     assert np.r_[circle_of(bench)] == pytest.approx([13, 10, 10])
     bench.main.diameter.value = "14"
     assert circle_of(bench)[1] == pytest.approx(14)

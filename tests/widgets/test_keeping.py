@@ -18,7 +18,7 @@ STORED = Path(__file__).parents[1] / "io" / "stored"
 
 
 def forbid(viewer, bench, press, position):
-    if bench.hand.tool is None:
+    if bench.mouse.tool is None:
         press(bench.correct.tools["forbid"])
     click(viewer, position)
     press()

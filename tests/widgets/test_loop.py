@@ -46,7 +46,7 @@ def test_an_approved_image_teaches_after_it_is_closed_and_on_another_day(
 
     press(bench.correct.learn)
     assert np.array_equal(bench.session.objects.data, approved)
-    bench.session.own.history.note_saved(bench.session.corrections)
+    bench.session.state.history.note_saved(bench.session.corrections)
     viewer.layers.remove(first)
     bench.teach.marks.save(tmp_path / "monday")
     listed()
@@ -104,7 +104,7 @@ def test_corrections_that_were_learned_from_outlast_their_image(viewer, bench, p
     bench.correct.forbid(ndimage.center_of_mass(inner(SPECKS)[0] == SPECKS))
     press(bench.correct.learn)
     before = listed()
-    bench.session.own.history.note_saved(bench.session.corrections)
+    bench.session.state.history.note_saved(bench.session.corrections)
     bench.main.images.choose(viewer.add_image(camera(OTHER_CELLS + OTHER_SPECKS > 0)))
     viewer.layers.remove(first)
     assert listed() == before != []

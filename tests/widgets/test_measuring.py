@@ -69,7 +69,7 @@ def test_a_filtered_object_is_still_a_neighbour(viewer, bench, press, measure):
 
 def test_a_reopened_result_is_measured(qtbot, tmp_path, viewer, bench, measure, corrected):
     save_as(corrected, record := tmp_path / "cells_result.csc")
-    bench.session.own.history.note_saved(corrected.corrections)
+    bench.session.state.history.note_saved(corrected.corrections)
     expected = measure(ring_width=6).atoms
     viewer.layers.clear()
     viewer.layers.extend([Layer.create(*each) for each in opened_layers(record, [])])

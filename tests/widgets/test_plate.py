@@ -82,7 +82,7 @@ def test_a_save_that_fails_leaves_the_image_and_its_corrections_open(
     bench.plate.next.native.click()
     settle()
     assert "No space left" in bench.main.status.line.value
-    assert (bench.plate.current, bench.session.own.history.is_unsaved) == ("first", True)
+    assert (bench.plate.current, bench.session.state.history.is_unsaved) == ("first", True)
     assert counts(out) == [5, 5, 0]
 
 

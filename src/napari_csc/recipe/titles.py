@@ -35,6 +35,11 @@ TITLES = {
 }
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 object" or "1,200 objects"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def titled(name: str) -> str:
-    """The control's name for those who use the widget, and the setting's for those who do not."""
+    """A setting's name in the widget and in a recipe, for messages that both kinds of user read."""
     return f'"{TITLES[name]}" ({name})'

@@ -32,7 +32,7 @@ _ALONE = "alone"
 
 
 class _Request(NamedTuple):
-    """What the form said when a button was pressed. Its methods run in the worker."""
+    """The form's values when a button was pressed. The methods run in the worker."""
 
     inputs: list[str]
     out: Path
@@ -107,7 +107,9 @@ class BatchWidget(Panel):
             picker.line_edit.value, picker.choose_btn.text = "", "Choose…"
         self.run = button("Run", self._run, "Segment every file that has no result yet.")
         self.cancel = button("Cancel", self._cancel, "Stop. Finished files are kept.")
-        self.check = button("List", self._check, "Say what the images are. Click one to open it.")
+        self.check = button(
+            "List", self._list_images, "Say what the images are. Click one to open it."
+        )
         self.review = button("Review", self._review, "Go through the results in that folder.")
         self.review.visible = self._viewer is not None
         self.grouping = note()
@@ -151,9 +153,8 @@ class BatchWidget(Panel):
             self.inputs.value = "; ".join(map(str, paths))
 
     def _ask_for_folder(self) -> None:
-        self.inputs.value = (
-            QFileDialog.getExistingDirectory(self.native, "Choose a folder") or self.inputs.value
-        )
+        if folder := QFileDialog.getExistingDirectory(self.native, "Choose a folder"):
+            self.inputs.value = folder
 
     def _set_busy(self, busy: bool) -> None:
         self.run.enabled = self.check.enabled = not busy
@@ -183,7 +184,7 @@ class BatchWidget(Panel):
             stack != _ALONE,
         )
 
-    def _check(self) -> None:
+    def _list_images(self) -> None:
         if (request := self._request()).inputs:
             self.runner.start(lambda *_: request.listing(), self._show_listing)
         else:
@@ -212,10 +213,10 @@ class BatchWidget(Panel):
         self._listed, self.grouping.value = plan.inputs, " ".join(plan.said)
         self.report.atoms.show(table[["stem", "well", "site", "files", "message"]])
         self.report.resizeColumnsToContents()
-        self.status.say("\n".join([f"Images: {len(table):,}.", *plan.notes]), False)
+        self.status.say("\n".join([f"Images: {len(table):,}.", *plan.notes]))
 
     def _open(self, index: Any) -> None:
-        """A listed image, to try a recipe on."""
+        """Open a listed image in the viewer, to try a recipe on it."""
         if self._listed and self._viewer is not None:
             given = self._listed[self.report.atoms.order[index.row()]].absolute()
             try:
@@ -231,7 +232,7 @@ class BatchWidget(Panel):
         if (folder := self._folder()) is None:
             self._fail(InputError('Choose the folder of the results, under "Results in".'))
             return
-        # napari would make a second one, beside one that was opened from its menu.
+        # Use the workbench that is already docked, if any: napari would add a second one.
         docked = (
             getattr(w, "_magic_widget", None) for w in self.native.window().findChildren(QWidget)
         )
@@ -247,18 +248,7 @@ class BatchWidget(Panel):
         self._listed = []
         self.report.atoms.show(report[["stem", "status", "objects", "message"]])
         self.report.resizeColumnsToContents()
-        counts = report["status"].value_counts()
-        parts = [
-            f"{counts[status]} {status}"
-            for status in ("done", "kept", "failed")
-            if status in counts
-        ]
-        self.status.say(
-            "\n".join(
-                [
-                    f"{', '.join(parts)} · {report['objects'].sum():,} objects",
-                    *report.attrs["notes"],
-                ]
-            ),
-            "failed" in counts,
-        )
+        counts = report["status"].value_counts().filter(["done", "kept", "failed"])
+        parts = [f"{count} {status}" for status, count in counts.items()]
+        headline = f"{', '.join(parts)} · {report['objects'].sum():,} objects"
+        self.status.say("\n".join([headline, *report.attrs["notes"]]), "failed" in counts)

@@ -6,29 +6,26 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
-from qtpy.QtCore import QTimer
 
 from napari_csc.base.arrays import Window
+from napari_csc.widgets.timers import delayed
 
 # The table follows the brush after a pause of this many milliseconds.
 _PAUSE = 150
 
 
-class Brush:
-    """``paused`` is called when there is paint to take in."""
+class PaintWatcher:
+    """Keeps the box that was ``painted`` on each layer, and calls ``on_pause`` after a stroke."""
 
-    def __init__(self, paused: Callable[[], object]) -> None:
+    def __init__(self, on_pause: Callable[[], object]) -> None:
         self.painted = weakref.WeakKeyDictionary[Layer, Window]()
-        self._pause = QTimer()
-        self._pause.setSingleShot(True)
-        self._pause.setInterval(_PAUSE)
-        self._pause.timeout.connect(paused)
+        self._pause = delayed(on_pause, _PAUSE)
 
     def watch(self, layer: Any) -> None:
-        layer.events.paint.connect(self._note)
+        layer.events.paint.connect(self._on_paint)
 
-    def _note(self, event: Any) -> None:
-        """Each part of a stroke starts with its window, or with the indices of its pixels."""
+    def _on_paint(self, event: Any) -> None:
+        """Grow the layer's box. napari gives each part of a stroke as slices or as indices."""
         layer = event.source
         for where in [part[0] for part in event.value]:
             spans = [np.arange(n)[index] for n, index in zip(layer.data.shape, where, strict=True)]

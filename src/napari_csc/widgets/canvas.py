@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QOpenGLWidget
 
 
 class _Guard(QObject):
-    """It belongs to the canvas, and so stays when our widget is closed."""
+    """Makes the canvas's context current. As a child of the canvas, it outlives our widget."""
 
     def make_current(self, event: Any) -> None:
         self.parent().makeCurrent()

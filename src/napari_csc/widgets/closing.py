@@ -23,6 +23,7 @@ class _Watcher(QObject):
 
 
 def when_closed(widget: QWidget, action: Callable[[], None]) -> None:
+    """Call ``action`` when the widget is closed or undocked for good. It may be called twice."""
     watcher = _Watcher(widget, action)
     widget.installEventFilter(watcher)
     QApplication.instance().aboutToQuit.connect(watcher.quit)

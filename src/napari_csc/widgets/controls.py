@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QComboBox, QFileDialog, QLabel, QSizePolicy, QWidget
 from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.titles import TITLES
-from napari_csc.widgets.scenes import leader_of, name_of
+from napari_csc.widgets.scenes import main_layer_of, name_of
 from napari_csc.widgets.session import Session
 
 _LABEL_WIDTH, _SMALL_BUTTON = 116, 68
@@ -25,7 +25,7 @@ class Panel(Container):
         super().__init__(widgets=widgets, labels=labels)
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(4)
-        # A label may hold a unit, which is whatever a file says it is.
+        # A label may include a unit from a file, which must not be read as HTML.
         for label in self.native.findChildren(QLabel):
             label.setTextFormat(Qt.TextFormat.PlainText)
 
@@ -38,7 +38,7 @@ class Panel(Container):
 
 class _Menu(ComboBox):
     def reset_choices(self, *_: Any) -> None:
-        """magicgui would empty it whenever it is docked or a layer is added. See `offer`."""
+        """Do nothing: magicgui would empty the menu when it is docked or a layer is added."""
 
 
 def row(*widgets: Widget, label: str = "") -> Container:
@@ -55,14 +55,14 @@ def button(text: str, action: Callable[[], object], tooltip: str) -> PushButton:
 
 
 def small_button(text: str, action: Callable[[], object], tooltip: str) -> PushButton:
-    """For the end of a row. Its width stays the same whatever it says."""
+    """A button of fixed width, for the end of a row."""
     widget = button(text, action, tooltip)
     widget.native.setFixedWidth(_SMALL_BUTTON)
     return widget
 
 
 def keeping_room(widget: QWidget) -> None:
-    """So that nothing moves when it is hidden or shown."""
+    """Keep the widget's space while it is hidden, so that nothing around it moves."""
     policy = widget.sizePolicy()
     policy.setRetainSizeWhenHidden(True)
     widget.setSizePolicy(policy)
@@ -92,21 +92,13 @@ def menu(label: str, tooltip: str, choices: Sequence[tuple[str, Any]] = ()) -> C
 
 
 def offer(widget: ComboBox, choices: Sequence[tuple[str, Any]], value: Any) -> None:
-    """Change a menu without its seeming that the user did."""
+    """Set a menu's choices and value without emitting `changed`. The default is the first."""
     with widget.changed.blocked():
         widget.choices = []
         widget.choices = list(choices)
         if choices:
-            widget.native.setCurrentIndex(
-                next(
-                    (
-                        i
-                        for i, (_, v) in enumerate(choices)
-                        if v is value or (not isinstance(v, Layer) and v == value)
-                    ),
-                    0,
-                )
-            )
+            values = [each for _, each in choices]
+            widget.native.setCurrentIndex(values.index(value) if value in values else 0)
 
 
 def about(name: str) -> str:
@@ -128,25 +120,25 @@ def setting_text(
     empty: str = "automatic",
     hint: str = "",
 ) -> LineEdit:
-    """A setting that is typed. Left empty, it takes its default."""
+    """A text field for a setting. Left empty, the setting takes its default."""
     label = TITLES[name]
     widget = LineEdit(name=name, label=label, tooltip=f"{about(name)} {hint}".strip())
     widget.native.setPlaceholderText(empty)
     widget.native.setMinimumWidth(_SMALL_BUTTON)
     default = getattr(Recipe(), name)
 
+    def typed() -> Any:
+        return parse(widget.value) if widget.value.strip() else default
+
     def read(complain: bool) -> None:
         try:
-            value = parse(widget.value) if widget.value.strip() else default
+            value = typed()
             session.recipe.replace(**{name: value})
         except ValueError as error:
-            if complain:
-                cause = (
-                    error
-                    if isinstance(error, InputError)
-                    else f'"{widget.value}" is no number. {hint}'
-                )
-                session.said.emit(f"{label}: {cause}", True)
+            if complain and isinstance(error, InputError):
+                session.say(f"{label}: {error}", is_error=True)
+            elif complain:
+                session.say(f'{label}: "{widget.value}" is no number. {hint}', is_error=True)
         else:
             session.update(**{name: value})
 
@@ -154,19 +146,24 @@ def setting_text(
         value = getattr(session.recipe, name)
         try:
             # What the user typed stays as they typed it.
-            same = (parse(widget.value) if widget.value.strip() else default) == value
+            same = typed() == value
         except ValueError:
             same = widget.native.hasFocus()
         if not same:
             with widget.changed.blocked():
-                values = value if isinstance(value, tuple) else [value] * (value is not None)
-                widget.value = ", ".join(v if isinstance(v, str) else f"{v:g}" for v in values)
+                widget.value = _as_text(value)
 
     widget.changed.connect(lambda: read(complain=False))
     widget.native.editingFinished.connect(lambda: read(complain=True))
     session.changed.connect(show)
     show()
     return widget
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_as_text, value))
+    return "" if value is None else value if isinstance(value, str) else f"{value:g}"
 
 
 def setting_box(session: Session, name: str, text: str) -> CheckBox:
@@ -177,6 +174,8 @@ def setting_box(session: Session, name: str, text: str) -> CheckBox:
 
 
 def follow(session: Session, widget: Any, value: Callable[[], Any]) -> None:
+    """Keep a widget showing ``value()`` as the session changes."""
+
     def show() -> None:
         with widget.changed.blocked():
             widget.value = value()
@@ -189,21 +188,18 @@ def number(text: str) -> float:
     return float(text.replace(",", "."))
 
 
-def numbers(text: str, count: Callable[[float, float], Any]) -> tuple[float, ...]:
-    """A list such as "1, 2, 3"; or a range "1 to 3", which ``count`` fills in."""
+def numbers(text: str, fill: Callable[[float, float], Any]) -> tuple[float, ...]:
+    """A list such as "1, 2, 3"; or a range "1 to 3", whose values ``fill`` gives."""
     low, to, high = text.lower().replace("–", "to").partition("to")
-    values = (
-        count(number(low), number(high))
-        if to
-        else map(float, text.replace(",", " ").replace(";", " ").split())
-    )
+    listed = text.replace(",", " ").replace(";", " ").split()
+    values = fill(number(low), number(high)) if to else map(float, listed)
     return tuple(float(f"{value:.6g}") for value in values)
 
 
 class LayerMenu:
-    """A menu of the viewer's layers of some kinds. Of our own, only instances can be in it.
+    """A menu of the viewer's layers of some kinds. Of our layers, it lists only results' labels.
 
-    With a ``prompt`` it shows that until the user chooses, and again if that layer is deleted.
+    A ``prompt`` is shown until the user chooses, and again if the chosen layer is deleted.
     """
 
     def __init__(
@@ -215,11 +211,11 @@ class LayerMenu:
         results: bool = True,
         prompt: str = "",
     ) -> None:
-        self._first: list[tuple[str, Any]] = [(prompt, None)] * bool(prompt)
+        self._first: list[tuple[str, Any]] = [(prompt, None)] if prompt else []
         self._roles = (None, "objects") if results else (None,)
         self.widget, self._kinds, self._layers = menu(label, tooltip), kinds, session.viewer.layers
         self.widget.native.setPlaceholderText("no layer yet")
-        self._heard: list[Any] = []
+        self._emitters: list[Any] = []
         self.refresh()
 
     @property
@@ -236,23 +232,21 @@ class LayerMenu:
 
     def refresh(self, event: Any = None) -> None:
         changes = self._layers.events
-        self._heard = [changes.inserted, changes.removed, *(x.events.name for x in self._layers)]
-        for emitter in self._heard:
+        self._emitters = [changes.inserted, changes.removed, *(x.events.name for x in self._layers)]
+        for emitter in self._emitters:
             emitter.connect(self.refresh)
         before = self.layer
         fitting: list[Any] = [layer for layer in self._layers if isinstance(layer, self._kinds)]
-        own = [layer for layer in fitting if layer.metadata.get("csc_role") in self._roles]
-        own = list(dict.fromkeys(map(leader_of, own)))
+        fitting = [layer for layer in fitting if layer.metadata.get("csc_role") in self._roles]
+        listed = list(dict.fromkeys(map(main_layer_of, fitting)))
         # Images come before the labels that were made of them.
-        own.sort(
-            key=lambda layer: ("csc_role" in layer.metadata, not isinstance(layer, self._kinds[0]))
-        )
-        offer(self.widget, self._first + [(name_of(layer), layer) for layer in own], before)
+        listed.sort(key=lambda x: ("csc_role" in x.metadata, not isinstance(x, self._kinds[0])))
+        offer(self.widget, self._first + [(name_of(layer), layer) for layer in listed], before)
         if self.layer is not before:
             self.widget.changed.emit(self.layer)
 
     def close(self) -> None:
-        for emitter in self._heard:
+        for emitter in self._emitters:
             emitter.disconnect(self.refresh)
 
 

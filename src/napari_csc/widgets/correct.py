@@ -15,8 +15,8 @@ from napari_csc.teaching.corrections import marks_of, with_corrections
 from napari_csc.teaching.marks import Marked
 from napari_csc.widgets.controls import Panel, button, row
 from napari_csc.widgets.linking import Linker
-from napari_csc.widgets.loop import Loop
-from napari_csc.widgets.mouse import Hand, Tool
+from napari_csc.widgets.loop import TeachingLoop
+from napari_csc.widgets.mouse import MouseTools, Tool
 from napari_csc.widgets.run import Run
 from napari_csc.widgets.scenes import layers_of
 from napari_csc.widgets.session import Session
@@ -25,8 +25,8 @@ from napari_csc.widgets.size import SizeGuide
 _STYLE = {"forbid": ("x", "#e5484d"), "require": ("cross", "#46e068")}
 
 
-class _Learned(NamedTuple):
-    """What Learn changes."""
+class _LearningState(NamedTuple):
+    """The state that Learn changes, kept so that Undo can restore it."""
 
     recipe: Recipe
     run: Run | None
@@ -34,20 +34,22 @@ class _Learned(NamedTuple):
 
 
 class CorrectPanel(Panel):
-    def __init__(self, session: Session, hand: Hand, guide: SizeGuide) -> None:
+    def __init__(self, session: Session, mouse: MouseTools, guide: SizeGuide) -> None:
         self._session, self._guide = session, guide
-        self._marked: Any = None
-        self._keyed: list[Any] = []
+        self._clicks_shown: Any = None
+        self._key_holders: list[Any] = []
         tools = {
             "forbid": Tool("Click each object that is not real.", self.forbid),
             "require": Tool("Click the middle of each missed object.", self.require),
             "merge": Tool(
-                "Drag from one object into another.", self._along(Review.merge), guide.draw
+                "Drag from one object into another.", self._drag_tool(Review.merge), guide.draw
             ),
-            "split": Tool("Drag a line across an object.", self._along(Review.split), guide.draw),
+            "split": Tool(
+                "Drag a line across an object.", self._drag_tool(Review.split), guide.draw
+            ),
         }
-        self.tools = {name: hand.button(name.title(), tool) for name, tool in tools.items()}
-        self._linker = Linker(session, hand)
+        self.tools = {name: mouse.button(name.title(), tool) for name, tool in tools.items()}
+        self._linker = Linker(session, mouse)
         self.tools["link"] = self._linker.button
         self.undo = button("Undo", self._undo, "Take back the last correction. (Ctrl+Z)")
         self.redo = button("Redo", self._redo, "Make it again. (Ctrl+Shift+Z)")
@@ -61,17 +63,16 @@ class CorrectPanel(Panel):
             lambda: self._act(self._learn),
             "Learn from your corrections and from all that you have approved, on every image.",
         )
-        self.loop, steps = Loop(session), row(self.undo, self.redo, self.discard)
-        approval, going_on = (
-            row(self.loop.approve, self.loop.scope),
-            row(self.learn, self.loop.next),
-        )
-        super().__init__(row(*self.tools.values()), steps, approval, going_on, labels=False)
+        self.loop = TeachingLoop(session)
+        steps = row(self.undo, self.redo, self.discard)
+        approval = row(self.loop.approve, self.loop.scope)
+        learning = row(self.learn, self.loop.next)
+        super().__init__(row(*self.tools.values()), steps, approval, learning, labels=False)
         session.history_changed.connect(self._show)
         session.result_changed.connect(self._show)
         self._show()
 
-    def leave(self) -> None:
+    def detach(self) -> None:
         self._bind_keys([])
 
     def forbid(self, position: Any) -> None:
@@ -89,14 +90,14 @@ class CorrectPanel(Panel):
             if session.last is not None and session.last.review is review:
                 with session.reporting():
                     session.correct(review.require(pixel, solved))
-                    session.said.emit("A second click in one object splits it.", False)
+                    session.say("A second click in one object splits it.")
 
         if not review.must_solve(pixel):
             done(None)
         elif session.runner.busy:
             raise InputError("Wait until this is done, and click again.")
         else:
-            session.start(lambda *watched: review.solve_at(pixel, Watch(*watched)), done)
+            session.start(lambda *hooks: review.solve_at(pixel, Watch(*hooks)), done)
 
     def _clicked(self, name: str, position: Any) -> tuple[Review, IntArray] | None:
         """The result and its pixel under a click. With no result yet, the click starts a run."""
@@ -114,7 +115,7 @@ class CorrectPanel(Panel):
             raise InputError("That click is outside the preview. Press Run first.")
         return run.review, pixel
 
-    def _along(self, edit: Callable[[Review, Any, Any], Corrections]) -> Callable[..., None]:
+    def _drag_tool(self, edit: Callable[[Review, Any, Any], Corrections]) -> Callable[..., None]:
         def act(*ends: Any) -> None:
             self._guide.draw()
             review = self._session.require_last().review
@@ -135,26 +136,23 @@ class CorrectPanel(Panel):
 
     def _move(self, is_undo: bool) -> None:
         session = self._session
-        state = session.own.history.move(is_undo, self._state())
-        if state is not None:
+        learning = session.state.history.move(is_undo, self._learning_state())
+        if learning is not None:
             session.runner.cancel()
-            session.own.last = state.run or session.last
-            state.restore_examples()
-            session.update(**dict(state.recipe))
-            session.said.emit(session.last.said if session.last else "", False)
+            session.state.last = learning.run or session.last
+            learning.restore_examples()
+            session.update(**dict(learning.recipe))
+            session.say(session.last.status if session.last else "")
         session.show_again()
 
-    def _state(self) -> _Learned:
+    def _learning_state(self) -> _LearningState:
         session = self._session
-        return _Learned(session.recipe, session.last, session.examples.saved())
+        return _LearningState(session.recipe, session.last, session.examples.saved())
 
     def _learn(self) -> None:
         session = self._session
-        subject, image, axes = (
-            session.subject().around(session.corrections),
-            session.image,
-            session.axes,
-        )
+        subject = session.subject().around(session.corrections)
+        image, axes = session.image, session.axes
         is_approved = self.loop.is_all_approved()
         if not subject.corrections and not session.examples.read(session.recipe, image):
             raise InputError(
@@ -164,10 +162,10 @@ class CorrectPanel(Panel):
 
         def done(learned: Marked) -> None:
             if image is session.image:
-                session.own.history.add(session.corrections, self._state())
+                session.state.history.add(session.corrections, self._learning_state())
                 session.examples.change(image, axes, corrected=(learned.examples, learned.strokes))
-                # A result that is right stays as it is.
-                whole = {"level": session.own.level, "axes": axes, "view": None}
+                # An approved result is not segmented again after learning.
+                whole = {"level": session.state.level, "axes": axes, "view": None}
                 with session.reporting():
                     session.learn(None if is_approved else whole)
 
@@ -175,27 +173,27 @@ class CorrectPanel(Panel):
         if is_approved or not subject.corrections:
             done(marked)
         else:
-            session.start(lambda *watched: with_corrections(marked, Watch(*watched)), done)
+            session.start(lambda *hooks: with_corrections(marked, Watch(*hooks)), done)
 
     def _show(self) -> None:
-        session, history = self._session, self._session.own.history
+        session, history = self._session, self._session.state.history
         self.undo.enabled, self.redo.enabled = bool(history.done), bool(history.undone)
         self.discard.enabled = bool(history.corrections)
         self._bind_keys([session.viewer, *filter(None, [session.objects])])
         clicks = session.image, history.corrections.forbid, history.corrections.require
-        if clicks != self._marked and layers_of(session.image, session.viewer):
-            self._marked = clicks
+        if clicks != self._clicks_shown and layers_of(session.image, session.viewer):
+            self._clicks_shown = clicks
             with session.reporting():
                 self._mark_clicks()
 
     def _bind_keys(self, holders: list[Any]) -> None:
-        """On the result's layer, our history replaces napari's, which knows only paint."""
+        """Bind Undo and Redo to our history. napari's own history knows only of painting."""
         for key, action in (("Control-Z", self._undo), ("Control-Shift-Z", self._redo)):
-            for holder in self._keyed:
+            for holder in self._key_holders:
                 holder.bind_key(key, None, overwrite=True)
             for holder in holders:
                 holder.bind_key(key, action, overwrite=True)
-        self._keyed = holders
+        self._key_holders = holders
 
     def _mark_clicks(self) -> None:
         session = self._session
@@ -205,9 +203,8 @@ class CorrectPanel(Panel):
         subject = session.subject()
         clicks = session.corrections.points(subject.crop, subject.layout)
         points, space = np.concatenate([clicks[kind] for kind in _STYLE]), len(subject.origin)
-        symbols, colours = zip(
-            *(_STYLE[kind] for kind in _STYLE for _ in clicks[kind]), strict=True
-        )
+        styles = [_STYLE[kind] for kind in _STYLE for _ in clicks[kind]]
+        symbols, colours = zip(*styles, strict=True)
         typical = session.last and session.last.result.recipe.diameter
         size = typical / 3 / subject.layout.pixel[-1] if typical else 12
         style = {"symbol": list(symbols), "face_color": list(colours), "size": max(size, 4)}

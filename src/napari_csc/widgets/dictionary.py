@@ -1,10 +1,9 @@
-"""Sizes, angles and places of the atoms, and what they will cost."""
+"""The panel for the atoms' sizes, angles and places, with the dictionary's size and memory."""
 
 from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Shapes
-from qtpy.QtCore import QTimer
 
 from napari_csc.base.errors import InputError
 from napari_csc.layers import dictionary_size, region_from_layer, tiling_layer
@@ -24,6 +23,7 @@ from napari_csc.widgets.controls import (
 )
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import Session, describe
+from napari_csc.widgets.timers import delayed
 
 PLACEMENTS = {
     "Automatic": "auto",
@@ -68,10 +68,7 @@ class DictionaryPanel(Panel):
         super().__init__(form, self.size, labels=False)
 
         # Counting takes a moment, so it waits for a pause in the typing and has its own worker.
-        self.counter, self._pause = Runner(), QTimer(self.native)
-        self._pause.setSingleShot(True)
-        self._pause.setInterval(300)
-        self._pause.timeout.connect(self._count)
+        self.counter, self._pause = Runner(), delayed(self._count, 300, self.native)
         self.counter.failed.connect(self._show_error)
         session.changed.connect(self._show)
         session.image_changed.connect(lambda: self.regions.choose(None))

@@ -1,13 +1,15 @@
 """Keep our widgets from making napari's window larger than a laptop's screen."""
 
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QWidget
+
+from napari_csc.widgets.timers import delayed
 
 _OURS = "napari-csc widget"
 
 
 def scrolling(content: QWidget, area: QScrollArea | None = None) -> QScrollArea:
-    """It scrolls up and down only, so its content must fit the dock's width."""
+    """An area that scrolls vertically only, so its content must fit the dock's width."""
     area = area or QScrollArea()
     area.setWidget(content)
     area.setWidgetResizable(True)
@@ -17,7 +19,7 @@ def scrolling(content: QWidget, area: QScrollArea | None = None) -> QScrollArea:
 
 
 def share_a_dock(widget: QWidget) -> None:
-    """Once it is docked, make it a tab beside our other widget, and not a panel below that."""
+    """Once the widget is docked, make it a tab beside our other widget, not a panel below it."""
 
     def join() -> None:
         dock, window = widget.parentWidget(), widget.window()
@@ -30,7 +32,4 @@ def share_a_dock(widget: QWidget) -> None:
                 dock.raise_()
 
     widget.setProperty(_OURS, True)
-    soon = QTimer(widget)
-    soon.setSingleShot(True)
-    soon.timeout.connect(join)
-    soon.start(0)
+    delayed(join, parent=widget).start()

@@ -23,8 +23,10 @@ from napari_csc.widgets.scenes import layers_of, source_of
 
 @dataclass(frozen=True)
 class Marks:
-    """What speaks of one image: a ``layer`` that is drawn in, the examples and the strokes that
-    are ``held`` from an earlier one, and those ``corrected`` when Learn was last pressed.
+    """The teaching marks of one open image.
+
+    ``layer`` is the one that the user draws in. ``held`` has the (examples, strokes) from earlier
+    such layers, and ``corrected`` those from the corrections when Learn was last pressed.
     """
 
     axes: str | None
@@ -34,7 +36,7 @@ class Marks:
 
 
 class Approval(NamedTuple):
-    """The ``window`` of a ``frame`` of an image in which the result of a ``recipe`` was right."""
+    """A part of an image in which the user has confirmed that a recipe's result is right."""
 
     image: weakref.ref[Layer]
     frame: int
@@ -53,8 +55,8 @@ class Approval(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Kept:
-    """Marks with their own pixels: approved, read from a file, or of an image that is closed."""
+class StoredMarks:
+    """Marks with a copy of their pixels: approved, loaded from a file, or of a closed image."""
 
     cutout: Marked
     approval: Approval | None = None
@@ -69,13 +71,13 @@ class Examples:
         self._viewer, self._taught = viewer, hash(())
         self.marks = weakref.WeakKeyDictionary[Layer, Marks]()
         # The newest are first.
-        self.kept: tuple[Kept, ...] = ()
-        # Those as they were last written, and the file that has them until the user names one.
-        self.on_disk: tuple[Kept, ...] = ()
-        self.spare: Path | None = None
+        self.kept: tuple[StoredMarks, ...] = ()
+        # `kept` as it was last written, and the backup file that is used until the user saves.
+        self.on_disk: tuple[StoredMarks, ...] = ()
+        self.backup: Path | None = None
 
-    def add(self, *kept: Kept) -> None:
-        """An approval takes the place of earlier ones of the same place."""
+    def add(self, *kept: StoredMarks) -> None:
+        """Add marks. An approval replaces earlier approvals of about the same part of an image."""
 
         def is_replaced(old: Approval | None, new: Approval | None) -> bool:
             if not old or not new or (image := old.image()) is None:
@@ -88,22 +90,22 @@ class Examples:
         self.kept = (*kept, *others)
         self.changed.emit()
 
-    def remove(self, entry: Kept | Layer) -> None:
-        """A drawing stays in its layer."""
+    def remove(self, entry: StoredMarks | Layer) -> None:
+        """Stop learning from these marks. What the user drew stays in its layer."""
         self.kept = tuple(kept for kept in self.kept if kept is not entry)
-        if not isinstance(entry, Kept):
+        if not isinstance(entry, StoredMarks):
             self.marks.pop(entry, None)
         self.changed.emit()
 
     def approvals(self, image: Layer | None) -> list[Approval]:
         return [k.approval for k in self.kept if k.approval and k.approval.image() is image]
 
-    def outlive(self, image: Layer, recipe: Recipe) -> None:
+    def keep_after_closing(self, image: Layer, recipe: Recipe) -> None:
         """Keep the marks of an image that is closed."""
         if image in self.marks:
             marked = self._marked(image, recipe)
             del self.marks[image]
-            self.add(*map(Kept, cutouts(marked, recipe.diameter or 0)))
+            self.add(*map(StoredMarks, cutouts(marked, recipe.diameter or 0)))
 
     def layer(self, image: Layer | None) -> Layer | None:
         layer = self.marks[image].layer if image is not None and image in self.marks else None
@@ -114,13 +116,13 @@ class Examples:
         self.changed.emit()
 
     def keep(self, image: Layer, subject: Subject) -> None:
-        """Hold on to what the image's layer now has, so that another can take its place."""
+        """Copy the marks out of the image's layer, so that another layer can replace it."""
         marked, old = marked_in(subject, self.layer(image), None, Watch()), self.marks[image]
         held = old.held[0] + marked.examples, old.held[1] + marked.strokes
         self.change(image, old.axes, held=held)
 
     def saved(self) -> Callable[[], None]:
-        """A function that takes back what learning changes."""
+        """A function that restores the present marks, for undoing Learn."""
         marks, taught = self.marks.copy(), self._taught
 
         def restore() -> None:
@@ -131,42 +133,42 @@ class Examples:
 
     def forget(self) -> None:
         self.marks.clear()
-        # What was approved stays in its spare copy.
-        self.kept, self.spare = (), None
+        # The backup file stays on disk.
+        self.kept, self.backup = (), None
         self.note_taught({})
         self.changed.emit()
 
-    def read(self, recipe: Recipe, first: Layer | None) -> dict[Layer | Kept, Marked]:
-        """All marks, those of one image ``first``. Layers are read in the main thread."""
+    def read(self, recipe: Recipe, first: Layer | None) -> dict[Layer | StoredMarks, Marked]:
+        """All marks, starting with those of the image ``first``. Call this in the main thread."""
         recipe = recipe.replace(region=None)
         images = [image for image in self.marks if layers_of(image, self._viewer)]
-        found: dict[Layer | Kept, Marked] = {image: self._marked(image, recipe) for image in images}
+        found: dict[Layer | StoredMarks, Marked] = {
+            image: self._marked(image, recipe) for image in images
+        }
         found |= {kept: kept.cutout.under(recipe) for kept in self.kept}
         order = sorted(found, key=lambda entry: _image_of(entry) is not first)
         return {entry: m for entry in order if (m := found[entry]).examples or m.strokes}
 
     def _marked(self, image: Layer, recipe: Recipe) -> Marked:
-        """Without the marks in approved places, of which all is known."""
+        """An image's marks, except those in approved parts, which the approvals cover."""
         marks, approvals = self.marks[image], self.approvals(image)
-        marked = marked_in(
-            source_of(image).at(recipe, 0, marks.axes), self.layer(image), None, Watch()
-        )
+        subject = source_of(image).at(recipe, 0, marks.axes)
+        marked = marked_in(subject, self.layer(image), None, Watch())
 
-        def open_(*lists: list[Mark]) -> list[Mark]:
+        def unapproved(*lists: list[Mark]) -> list[Mark]:
             every = (mark for some in lists for mark in some if len(mark.pixels))
             return [
                 m for m in every if not any(a.holds(image, m.frame, m.pixels[0]) for a in approvals)
             ]
 
-        examples, strokes = map(
-            open_, (marked.examples, marked.strokes), marks.held, marks.corrected
-        )
+        drawn = marked.examples, marked.strokes
+        examples, strokes = map(unapproved, drawn, marks.held, marks.corrected)
         return marked._replace(examples=examples, strokes=strokes)
 
-    def are_new(self, images: dict[Layer | Kept, Marked]) -> bool:
+    def are_new(self, images: dict[Layer | StoredMarks, Marked]) -> bool:
         return _fingerprint(images) != self._taught
 
-    def note_taught(self, images: dict[Layer | Kept, Marked]) -> None:
+    def note_taught(self, images: dict[Layer | StoredMarks, Marked]) -> None:
         self._taught = _fingerprint(images)
 
 
@@ -174,8 +176,8 @@ def _size(approval: Approval) -> float:
     return float(np.prod([part.stop - part.start for part in approval.window]))
 
 
-def _image_of(entry: Layer | Kept) -> Layer | None:
-    return (entry.approval and entry.approval.image()) if isinstance(entry, Kept) else entry
+def _image_of(entry: Layer | StoredMarks) -> Layer | None:
+    return (entry.approval and entry.approval.image()) if isinstance(entry, StoredMarks) else entry
 
 
 def taught_from(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught:
@@ -185,7 +187,7 @@ def taught_from(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught:
     return teach_subjects(images, recipe, watch)
 
 
-def _fingerprint(images: dict[Layer | Kept, Marked]) -> int:
+def _fingerprint(images: dict[Layer | StoredMarks, Marked]) -> int:
     marks = [
         (is_example, mark.frame, hash(mark.pixels.astype(np.int32, "C").tobytes()))
         for marked in images.values()

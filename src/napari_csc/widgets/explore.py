@@ -1,4 +1,4 @@
-"""The last result from coarse to fine, and what is proven about it."""
+"""The panel that sweeps τ or λ from coarse to fine, and diagnoses the last result."""
 
 from typing import Any
 
@@ -32,14 +32,14 @@ class ExplorePanel(Panel):
         self.native.layout().addWidget(self.ribbon)
         self.plot.hide()
         session.finished.connect(self._show_weights)
-        session.image_changed.connect(self._show_another)
+        session.image_changed.connect(self._reset)
         self._show_weights()
 
     def _show_weights(self) -> None:
         run = self._session.last
         self.ribbon.show_weights(run and run.review.found.weights)
 
-    def _show_another(self) -> None:
+    def _reset(self) -> None:
         self.words.value = self.knee.value = ""
         self.plot.hide()
         self._show_weights()
@@ -50,7 +50,7 @@ class ExplorePanel(Panel):
             image, work, last = session.image, session.bound(path_layers), session.last
             if session.recipe.tau is not None:
                 steps = np.geomspace(1, max(2 * session.recipe.tau, 8), 24).round()
-                values = {"tau": np.unique(steps)[:: 1 + (session.recipe.tau > 6)].tolist()}
+                values = {"tau": np.unique(steps)[:: 2 if session.recipe.tau > 6 else 1].tolist()}
             elif price := session.recipe.lam or (last and last.result.recipe.lam):
                 values = {"lam": [float(f"{price * 3.0**k:.3g}") for k in range(4, -2, -1)]}
             else:
@@ -60,9 +60,8 @@ class ExplorePanel(Panel):
 
             def done(layers: list[LayerData]) -> None:
                 session.outputs.show(image, layers)
-                self._show_path(
-                    layers[0][1]["metadata"]["csc_path"], session.outputs.layer(image, "path")
-                )
+                path = layers[0][1]["metadata"]["csc_path"]
+                self._show_path(path, session.outputs.layer(image, "path"))
 
             session.start(
                 lambda progress, cancel: work(progress=progress, cancel=cancel, **values), done
@@ -78,7 +77,7 @@ class ExplorePanel(Panel):
             f"More than {best.atoms:g} shapes explain little more. "
             f"{TITLES[name]} is {best[name]:g} there."
         )
-        self._session.said.emit("Drag the slider under the image to go from coarse to fine.", False)
+        self._session.say("Drag the slider under the image to go from coarse to fine.")
 
     def _diagnose(self) -> None:
         session, last = self._session, self._session.last
@@ -89,8 +88,8 @@ class ExplorePanel(Panel):
         def done(layers: list[LayerData]) -> None:
             session.outputs.show(last.image, layers)
             self.words.value = str(layers[0][1]["metadata"]["csc_diagnosis"])
-            session.said.emit("Yellow looks like a missed object, and pink like background.", False)
+            session.say("Yellow looks like a missed object, and pink like background.")
 
         options = {"metadata": {"csc_result": last.result}}
-        session.said.emit("Searching for a proof…", False)
+        session.say("Searching for a proof…")
         session.start(lambda _, cancel: diagnosis_layers(options, cancel=cancel), done)

@@ -1,9 +1,10 @@
 """A scrolling column of panels, each folded away under its title."""
 
-from qtpy.QtCore import QSize, QTimer
+from qtpy.QtCore import QSize
 from qtpy.QtWidgets import QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from napari_csc.widgets.docking import scrolling
+from napari_csc.widgets.timers import delayed
 
 
 class Fold(QWidget):
@@ -34,9 +35,8 @@ class Folds(QScrollArea):
         column = QVBoxLayout(content)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)
-        self._opened, self._later = folds[0], QTimer(self)
-        self._later.setSingleShot(True)
-        self._later.timeout.connect(self._reveal)
+        # A fold's size is not known until the column has been laid out again.
+        self._opened, self._later = folds[0], delayed(self._reveal, 50, self)
         for fold in folds:
             column.addWidget(fold)
             fold.header.toggled.connect(self._note_opened)
@@ -51,9 +51,8 @@ class Folds(QScrollArea):
 
     def _note_opened(self, is_open: bool) -> None:
         if is_open:
-            # Its size is not known until the column has been laid out again.
             self._opened = self.sender().parent()
-            self._later.start(50)
+            self._later.start()
 
     def _reveal(self) -> None:
         self.ensureWidgetVisible(self._opened, 0, 0)

@@ -9,12 +9,12 @@ from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 
 class _Step(NamedTuple):
     corrections: Corrections
-    # What else the step changed, as learning does; or None.
+    # For a step of Learn, the recipe, result and marks to restore. Otherwise None.
     state: Any
 
 
 class History:
-    """A run is no step: it changes no correction."""
+    """Undo and Redo for one image. A run is not a step, since it changes no correction."""
 
     changed = Signal()
 
@@ -33,7 +33,7 @@ class History:
         self.changed.emit()
 
     def move(self, is_undo: bool, state_now: Any) -> Any:
-        """Undo or redo one step, and give the state that must be put back with it, if any."""
+        """Undo or redo one step, and return any state to restore with it, if any."""
         source, target = (self.done, self.undone) if is_undo else (self.undone, self.done)
         if not source:
             return None

@@ -10,7 +10,7 @@ from napari_csc.layers.image_files import layers_at, scene_of
 from napari_csc.recipe.channels import CHANNELS
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import LayerMenu, about, menu, offer, setting_box
-from napari_csc.widgets.scenes import layers_of, leader_of
+from napari_csc.widgets.scenes import layers_of, main_layer_of
 from napari_csc.widgets.session import Session
 
 _MEANINGS = {"Z": "z", "T": "time", "C": "channel"}
@@ -35,7 +35,7 @@ class ImageMenus:
         self.level = menu("Resolution", "The level of a multiscale image to segment.")
 
     def begin(self) -> None:
-        """Once the menus are in their panel, take up the image that was chosen, or the first."""
+        """Connect the menus once they are in their panel, and choose the first image if need be."""
         session = self._session
         if session.image is not None and session.image in self.images.widget.choices:
             self.images.choose(session.image)
@@ -63,7 +63,7 @@ class ImageMenus:
         self._offer_axes()
 
     def _choose_scene(self, position: int) -> None:
-        """The scene on show is hidden with its result, and stays among the images."""
+        """Open another scene of the file. The present one and its result are only hidden."""
         session, layers = self._session, self._session.viewer.layers
         image: Any = session.image
         scene = scene_of(image)
@@ -74,18 +74,18 @@ class ImageMenus:
             if not wanted:
                 wanted = [Layer.create(*each) for each in layers_at(place, scene.given_axes)]
                 layers.extend(wanted)
-            for each, is_shown in ((image, False), (leader_of(wanted[0]), True)):
+            for each, is_shown in ((image, False), (main_layer_of(wanted[0]), True)):
                 made = session.outputs.made_for(each)
                 roles = made.keys() & {"objects", "atoms", "size", "clicks"} if is_shown else made
                 for layer in [*layers_of(each, session.viewer), *(made[role] for role in roles)]:
                     layer.visible = is_shown
             session.outputs.follow_display()
-            session.choose_image(leader_of(wanted[0]))
+            session.choose_image(main_layer_of(wanted[0]))
         self._follow_image()
 
     def _choose_axes(self, axes: str) -> None:
-        own = self._session.own
-        own.axes, own.likeliest_channel = axes, None
+        state = self._session.state
+        state.axes, state.likeliest_channel = axes, None
         track = self._session.recipe.track and "T" in axes
         self._session.update(**dict.fromkeys(CHANNELS), average_channels=False, track=track)
 
@@ -93,7 +93,7 @@ class ImageMenus:
         self._session.update(projection=None if choice == "volume" else choice)
 
     def _choose_level(self, level: int) -> None:
-        self._session.own.level = level
+        self._session.state.level = level
         self._session.update()
 
     def _choose_channel(self, channel: int | str) -> None:
@@ -105,54 +105,54 @@ class ImageMenus:
         )
 
     def _choose_nuclei(self, choice: int | str) -> None:
-        """The likeliest channel is often that of the nuclei, and must then be chosen anew."""
+        """If the nuclei's channel was the one to segment, leave that one to be chosen again."""
         session, nuclear = self._session, None if isinstance(choice, str) else choice
         channel = session.channels()[1].channel
         channel = None if channel == nuclear else channel
         session.update(channel=channel, nuclear_channel=nuclear, average_channels=False)
 
     def _offer_axes(self) -> None:
-        session, own, choices, levels = self._session, self._session.own, [], []
+        session, state, choices, levels = self._session, self._session.state, [], []
         if isinstance(session.image, Image | Labels):
             source = session.source()
             shape = source.levels[0].shape[: len(source.geometry.scale)]
-            orders = itertools.permutations("TZC"[: 3 - source.rgb], len(shape) - 2)
+            orders = itertools.permutations("TZ" if source.rgb else "TZC", len(shape) - 2)
             choices = [
                 (", ".join([*map(_MEANINGS.__getitem__, order), "y, x"]), f"{''.join(order)}YX")
                 for order in orders
             ]
             if (scene := scene_of(session.image)) and scene.is_split:
                 choices = [(text, axes) for text, axes in choices if axes[0] == "C"]
-            if len(shape) > 2 and own.axes is None:
-                own.axes = (source.axes or "")[: len(shape)] or _likely_axes(shape, source.rgb)
-            if own.axes and own.axes not in dict(choices).values():
-                choices.insert(0, (own.axes, own.axes))
+            if len(shape) > 2 and state.axes is None:
+                state.axes = (source.axes or "")[: len(shape)] or _likely_axes(shape, source.rgb)
+            if state.axes and state.axes not in dict(choices).values():
+                choices.insert(0, (state.axes, state.axes))
             levels = [(" × ".join(map(str, data.shape)), n) for n, data in enumerate(source.levels)]
-        offer(self.axes, choices, own.axes)
-        offer(self.level, levels, own.level)
+        offer(self.axes, choices, state.axes)
+        offer(self.level, levels, state.level)
         self.axes.visible, self.level.visible = len(choices) > 1, len(levels) > 1
 
     def _offer_channels(self) -> None:
-        (names, recipe), own = self._session.channels(), self._session.own
+        (names, recipe), state = self._session.channels(), self._session.state
         named = [
-            (name + " (likeliest)" * (n == own.likeliest_channel), n)
+            (f"{name} (likeliest)" if n == state.likeliest_channel else name, n)
             for n, name in enumerate(names)
         ]
-        is_open = recipe.channel is None and not (recipe.average_channels or recipe.lesson)
+        is_automatic = recipe.channel is None and not (recipe.average_channels or recipe.lesson)
         choices = [("The likeliest", "likeliest"), *named, ("All together", "all")]
         chosen = "all" if recipe.channel is None else recipe.channel
-        offer(self.channel, choices, "likeliest" if is_open else chosen)
+        offer(self.channel, choices, "likeliest" if is_automatic else chosen)
         # magicgui would not report the choice of None.
         nuclei = [("None", "none"), *((name, n) for n, name in enumerate(names))]
         offer(self.nuclei, nuclei, recipe.nuclear_channel)
         self.channel.visible = self.nuclei.visible = len(names) > 1
         offer(self.planes, [*_PLANES.items()], recipe.projection)
-        self.planes.visible = "Z" in (own.axes or "")
-        self.track.visible = recipe.track or "T" in (own.axes or "")
+        self.planes.visible = "Z" in (state.axes or "")
+        self.track.visible = recipe.track or "T" in (state.axes or "")
 
 
 def _likely_axes(shape: tuple[int, ...], rgb: bool) -> str | None:
-    """A first offer, in plain sight: the shortest axis is channels if it is very short."""
+    """A guess for the Axes menu: the shortest extra axis holds channels, if it is very short."""
     extra = list(shape[:-2])
     channel = int(np.argmin(extra)) if not rgb and (min(extra) <= 4 or len(extra) == 3) else None
     if len(extra) - (channel is not None) > 2:

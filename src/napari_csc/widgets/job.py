@@ -24,23 +24,25 @@ from napari_csc.runs.channels import with_channel
 from napari_csc.widgets.outputs import new_layer, role_of
 from napari_csc.widgets.run import Run
 
-# Between two showings of what is finished lie at least these seconds,
+# The least time in seconds between two displays of a run's finished frames or tiles.
 _PAUSE = 1.0
-# and this many times what the last took to make.
+# That time is also at least this many times as long as the last display took to prepare.
 _RESTS = 10
 
 
 class Outcome(NamedTuple):
     run: Run
     layers: list[LayerData]
-    # By role, the layers that the viewer does not have yet. Making one would stall the window.
+    # New layers by role. They are built in the worker, since that would stall the window.
     made: dict[str, Layer]
 
 
 @dataclass(eq=False)
 class Job:
-    """``report`` is of the teaching that came before. A run that ``is_warm`` goes on from the
-    ``last``. Then, or around ``corrections``, it keeps that one's numbers.
+    """One press of Run. ``report`` is the summary of any teaching that preceded it.
+
+    A run that ``is_warm`` reuses the ``last`` run's dictionary and solution. A warm run, or one
+    with ``corrections``, keeps the last run's label numbers.
     """
 
     image: Layer
@@ -57,13 +59,13 @@ class Job:
         self._began, self._newest = time.monotonic(), Progress("")
         self._next_showing = self._began + _PAUSE
 
-    def work(self, tell: Callable[[Progress | Outcome], None], cancel: Cancel) -> Outcome:
-        """``tell`` hears of each step, and now and then of the frames or tiles that are finished.
+    def work(self, send: Callable[[Progress | Outcome], None], cancel: Cancel) -> Outcome:
+        """Segment. ``send`` gets each step's progress, and at times the finished frames or tiles.
 
-        Those are also the outcome of a run that is cancelled.
+        A cancelled run returns the finished ones too.
         """
-        watch = Watch(tell, cancel)
-        # The menu says which channel was taken, so no hint need do so.
+        watch = Watch(send, cancel)
+        # Choose the channel here, so that the menu shows the choice and the hint need not.
         asked = self._subject()
         chosen = with_channel(asked.data, asked.recipe, watch)
         self.recipe = self.recipe.replace(
@@ -72,25 +74,25 @@ class Job:
         subject = self._subject()
         self._provenance = self.source.provenance(self.recipe, **self.arguments)
 
-        def hear(step: Progress) -> None:
-            tell(step)
+        def on_progress(step: Progress) -> None:
+            send(step)
             if step.so_far is not None and step.so_far is not self._newest.so_far:
                 self._newest, began = step, time.monotonic()
                 if began > self._next_showing and step.fraction != 1:
-                    tell(self._outcome(_unfinished(step), subject))
+                    send(self._outcome(_unfinished(step), subject))
                     spent = time.monotonic() - began
                     self._next_showing = began + max(_PAUSE, _RESTS * spent)
 
         try:
             start = self.last.review.found if self.last and self.is_warm else None
-            return self._outcome(segment_subject(subject, hear, cancel, start), subject)
+            return self._outcome(segment_subject(subject, on_progress, cancel, start), subject)
         except Cancelled:
             if self._newest.so_far is None:
                 raise
             return self._outcome(_unfinished(self._newest), subject)
 
     def _subject(self) -> Subject:
-        """The review applies the filters and the gate, so that they can be moved afterwards."""
+        """Without filters and gate: `Review` applies those, so that they can change afterwards."""
         subject = self.source.at(self.recipe.replace(**NO_FILTERS, **NO_FINISH), **self.arguments)
         return subject.around(self.corrections)
 
@@ -104,9 +106,8 @@ class Job:
         layers = [*projection_layers(subject, self.source), *run.layers()]
         made = {} if self.has_layers else {role_of(each): new_layer(each) for each in layers}
         run.seconds = time.monotonic() - self._began
-        run.said = "\n".join(
-            filter(None, [run.result.hint, self.report, summary(run.result, run.seconds)])
-        )
+        lines = [run.result.hint, self.report, summary(run.result, run.seconds)]
+        run.status = "\n".join(filter(None, lines))
         return Outcome(run, layers, made)
 
 

@@ -3,20 +3,20 @@
 from typing import Any
 
 from napari_csc.base.errors import InputError
-from napari_csc.widgets.mouse import Hand, Tool
+from napari_csc.widgets.mouse import MouseTools, Tool
 from napari_csc.widgets.session import Session
 
 
 class Linker:
-    """While the button is down, the viewer shows the frame before."""
+    """The Link tool. While the mouse button is down, the viewer shows the previous frame."""
 
-    def __init__(self, session: Session, hand: Hand) -> None:
+    def __init__(self, session: Session, mouse: MouseTools) -> None:
         self._session = session
         self._start: Any = None
         prompt = (
             "Drag from a cell to the one that it came from; or to the background, if it is new."
         )
-        self.button = hand.button("Link", Tool(prompt, self._link, self._look_back))
+        self.button = mouse.button("Link", Tool(prompt, self._link, self._look_back))
         session.result_changed.connect(self._show)
         self._show()
 
@@ -42,7 +42,7 @@ class Linker:
         session.correct(review.link(cell, source))
 
     def _step_to(self, position: Any, frames: int) -> None:
-        """Show the frame that many after a position's."""
+        """Show the frame that lies ``frames`` after that of a position in the world."""
         subject, dims = self._session.subject(), self._session.viewer.dims
         axis, point = subject.layout.of_labels().time_axis, subject.from_world([position])[0]
         if axis is not None:

@@ -6,7 +6,7 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.widgets.mouse import camera_of
 from napari_csc.widgets.session import Session
 
-# Seen closely, an object is this many pixels of the screen long.
+# When the view zooms in on an object, its length fills this many screen pixels.
 _CLOSE = 130
 
 
@@ -20,7 +20,7 @@ def look_at(session: Session, row: int, closely: bool = False) -> None:
 
 
 def look_there(session: Session, position: FloatArray, frame: int, length: float | None) -> None:
-    """At a physical position; and, if a ``length`` is given, closely at an object of that."""
+    """Centre the view on a physical position. With a ``length``, zoom in on an object of it."""
     subject, viewer = session.require_last().review.subject, session.viewer
     point, camera = subject.coordinates(position[None], frame)[0], camera_of(viewer)
     world, matrix = np.array(viewer.dims.point), subject.geometry.matrix

@@ -1,4 +1,4 @@
-"""Between Correct and Learn: approve what is right, and go to what is least likely to be."""
+"""The teaching loop's buttons: approve a result, and go to the least confident image or region."""
 
 import weakref
 
@@ -14,17 +14,19 @@ from napari_csc.runs.segment import segment
 from napari_csc.teaching.marks import Marked
 from napari_csc.teaching.scenes import local
 from napari_csc.widgets.controls import button, menu
-from napari_csc.widgets.examples import Approval, Kept
+from napari_csc.widgets.examples import Approval, StoredMarks
 from napari_csc.widgets.looking import look_there
 from napari_csc.widgets.run import Run
-from napari_csc.widgets.scenes import leader_of, name_of, source_of
+from napari_csc.widgets.scenes import main_layer_of, name_of, source_of
 from napari_csc.widgets.session import Session
 
-# An image is judged by a square of this side in its middle. A region is this many objects wide.
-_GLIMPSE, _REGION = 512, 6
+# An image's confidence is estimated on a central square with this side, in pixels.
+_SAMPLE_SIDE = 512
+# The side of a region to correct, in object diameters.
+_REGION = 6
 
 
-class Loop:
+class TeachingLoop:
     def __init__(self, session: Session) -> None:
         self._session = session
         self.approve = button(
@@ -37,7 +39,7 @@ class Loop:
         self.scope = menu("", "The whole frame on show, or only what is on screen.", scopes)
         self.next = button(
             "Next to correct ▶",
-            self._go_on,
+            self._go_to_next,
             "The open image that the model is least confident of, or else such a region.",
         )
         session.history_changed.connect(self._follow_corrections)
@@ -55,14 +57,11 @@ class Loop:
                 raise InputError("Only a finished result of separate objects can teach. Press Run.")
             window = self._window(subject) if self.scope.value == "view" else subject.layout.whole
             assert session.image is not None
-            kept = _kept(
-                run, Approval(weakref.ref(session.image), session.frame, window, run.recipe)
-            )
+            approval = Approval(weakref.ref(session.image), session.frame, window, run.recipe)
+            kept = _approved_marks(run, approval)
             session.examples.add(kept)
             count = len(kept.cutout.examples)
-            session.said.emit(
-                f"Approved, with {count:,} objects. Press Learn, or approve more.", False
-            )
+            session.say(f"Approved, with {count:,} objects. Press Learn, or approve more.")
 
     def _window(self, subject: Subject) -> Window:
         if (view := self._session.view()) is None:
@@ -74,22 +73,20 @@ class Loop:
         return (*layout.whole[:-2], *map(slice, low[-2:].tolist(), high[-2:].tolist()))
 
     def _follow_corrections(self) -> None:
-        """What is corrected after it was approved is approved as corrected."""
+        """Update this image's approvals with corrections that were made after them."""
         session, run = self._session, self._session.last
+        if run is None or run.result.corrections is not session.corrections:
+            return
         for approval in session.examples.approvals(session.image):
-            if (
-                run
-                and run.recipe == approval.recipe
-                and run.result.corrections is session.corrections
-            ):
+            if run.recipe == approval.recipe:
                 with session.reporting():
-                    session.examples.add(_kept(run, approval))
+                    session.examples.add(_approved_marks(run, approval))
 
-    def _go_on(self) -> None:
+    def _go_to_next(self) -> None:
         session = self._session
         with session.reporting():
             images = dict.fromkeys(
-                leader_of(x) for x in session.viewer.layers if isinstance(x, Image)
+                main_layer_of(x) for x in session.viewer.layers if isinstance(x, Image)
             )
             others = {
                 image: source_of(image).at(
@@ -99,9 +96,7 @@ class Loop:
                 if image is not session.image and self._is_unmarked(image)
             }
             if others:
-                session.start(
-                    lambda *watched: _least_confident(others, Watch(*watched)), self._open
-                )
+                session.start(lambda *hooks: _least_confident(others, Watch(*hooks)), self._open)
             else:
                 self._look_at_region()
 
@@ -115,38 +110,36 @@ class Loop:
         session = self._session
         objects = session.outputs.layer(image, "objects")
         for layer in session.viewer.layers:
-            layer.visible = leader_of(layer) is image or layer is objects
+            layer.visible = main_layer_of(layer) is image or layer is objects
         session.choose_image(image)
         session.viewer.reset_view()
-        session.said.emit(f'"{name_of(image)}" is the least confident image.', False)
+        session.say(f'"{name_of(image)}" is the least confident image.')
         session.run()
 
     def _look_at_region(self) -> None:
-        """The one with the most objects that are expected to be wrong."""
+        """Go to the unapproved region in which the most objects are expected to be wrong."""
         session, run = self._session, self._session.require_last()
         result, subject = run.result, run.review.subject
         frames, centres = result.frame_numbers(), result.centres
         whole, approvals = session.subject(), session.examples.approvals(session.image)
-        places = zip(
-            frames + subject.first_frame,
-            (centres + subject.origin) / whole.layout.pixel,
-            strict=True,
-        )
-        is_open = [not any(a.holds(run.image, *place) for a in approvals) for place in places]
-        if "confidence" not in result.atoms or not any(is_open):
+        pixels = (centres + subject.origin) / whole.layout.pixel
+        places = zip(frames + subject.first_frame, pixels, strict=True)
+        is_unapproved = [not any(a.holds(run.image, *place) for a in approvals) for place in places]
+        if "confidence" not in result.atoms or not any(is_unapproved):
             raise InputError("Nothing is left to correct here. Open more images.")
         diameter = result.recipe.diameter or 1.0
-        rows = np.flatnonzero(is_open)
+        rows = np.flatnonzero(is_unapproved)
         regions = np.c_[frames, centres // (_REGION * diameter)][rows]
         region = np.unique(regions, axis=0, return_inverse=True)[1].ravel()
         wrong = np.bincount(region, 1 - result.atoms["confidence"].to_numpy()[rows])
         rows = rows[region == wrong.argmax()]
         look_there(session, centres[rows].mean(axis=0), frames[rows[0]], 1.5 * diameter)
         self.scope.value = "view"
-        session.said.emit("This region is the least confident. Correct it, and approve it.", False)
+        session.say("This region is the least confident. Correct it, and approve it.")
 
 
-def _kept(run: Run, approval: Approval) -> Kept:
+def _approved_marks(run: Run, approval: Approval) -> StoredMarks:
+    """The approved part of a run's result, as marks with their pixels."""
     subject, crop = run.review.subject, run.result.crop
     corner, frame = crop.corner[1:], approval.frame - subject.first_frame
     window = tuple(
@@ -158,20 +151,20 @@ def _kept(run: Run, approval: Approval) -> Kept:
             "The result is of a part of that, or of a coarser level. Run on all of it."
         )
     marked = Marked(subject.data, subject.recipe, [], [], name_of(run.image))
-    return Kept(approved(marked, run.result, frame, window), approval)
+    return StoredMarks(approved(marked, run.result, frame, window), approval)
 
 
 def _least_confident(subjects: dict[Layer, Subject], watch: Watch) -> Layer:
     def confidence(number: int, subject: Subject) -> float:
         watch.begin("Looking for the least confident image", number / len(subjects))
         layout, shape = subject.layout, subject.layout.frame_shape
-        middle = tuple(slice(max(n - _GLIMPSE, 0) // 2, (n + _GLIMPSE) // 2) for n in shape)
+        middle = tuple(slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) for n in shape)
         pixels, recipe = layout.read(subject.data, 0, middle), local(subject.recipe, layout.pixel)
         try:
             table = segment(pixels, recipe, cancel=watch.is_cancelled).atoms
         except InputError:
-            return np.inf  # It has other channels or axes, and is no image for this recipe.
-        # An image in which nothing is found may only be empty.
+            return np.inf  # The recipe does not fit this image's channels or axes.
+        # An image with no objects counts as confident, since it may well be empty.
         return table["confidence"].mean() if len(table) and "confidence" in table else 1.0
 
     if len(subjects) == 1:

@@ -1,10 +1,10 @@
-"""The first view: the paper's way from prototypes to a result, and what came of it."""
+"""The panel that is always shown: the main settings, Run, and the result's count and status."""
 
 from typing import Any, NamedTuple
 
 from qtpy.QtWidgets import QSizePolicy
 
-from napari_csc.recipe.titles import TITLES
+from napari_csc.recipe.titles import TITLES, counted
 from napari_csc.registry import FAMILIES, titles
 from napari_csc.stages.advise import Remedy
 from napari_csc.widgets.controls import (
@@ -34,7 +34,7 @@ _UNSAVED_STYLE = "color: #d97706;"
 
 
 class Steps(NamedTuple):
-    """The panels whose main controls are in the first view."""
+    """The folded panels that lend some of their controls to the main panel."""
 
     prototypes: PrototypePanel
     dictionary: DictionaryPanel
@@ -69,7 +69,7 @@ class MainPanel(Panel):
         self.tally, self.status = note(), Status(session.runner)
         self.tally.native.setWordWrap(False)
         self.tally.native.setStyleSheet("font-size: 15px; font-weight: bold;")
-        self.remedy = button("", self._heed, "Do what the hint says.")
+        self.remedy = button("", self._apply_remedy, "Do what the hint says.")
         keeping_room(self.remedy.native)
         self.unsaved = note()
         self.unsaved.native.setStyleSheet(_UNSAVED_STYLE)
@@ -107,16 +107,16 @@ class MainPanel(Panel):
         session.result_changed.connect(self._show_result)
         session.history_changed.connect(self._show_unsaved)
         session.viewer.dims.events.current_step.connect(self._show_count)
-        session.said.connect(self._say)
+        session.status_changed.connect(self._say)
         session.runner.busy_changed.connect(self._set_busy)
         self._set_busy(False)
         menus.begin()
         self._show()
         self._show_result()
         self._show_unsaved()
-        self._say(session.last.said if session.last else "", False)
+        self._say(session.last.status if session.last else "", False)
 
-    def leave(self) -> None:
+    def detach(self) -> None:
         self._session.viewer.dims.events.current_step.disconnect(self._show_count)
 
     def _cancel(self) -> None:
@@ -130,8 +130,8 @@ class MainPanel(Panel):
         shapes = list(self._session.recipe.prototypes.values())
         look = shapes[0] if len(shapes) == 1 and isinstance(shapes[0], str) else ""
         looks = titles(FAMILIES)
-        own = [] if look in looks.values() else [(f"My prototypes ({len(shapes)})", "")]
-        offer(self.looks, [*own, *looks.items()], look)
+        custom = [] if look in looks.values() else [(f"My prototypes ({len(shapes)})", "")]
+        offer(self.looks, [*custom, *looks.items()], look)
         self.size.label = f"{TITLES['diameter']} ({self._session.unit})"
 
     def _show_size(self, diameter: float | None) -> None:
@@ -142,7 +142,7 @@ class MainPanel(Panel):
         run = self._session.last
         self._show_count()
         if run is not None and self.status.line.value != without_proof(self.status.line.value):
-            self._say(run.said, False)
+            self._say(run.status, False)
         with self._session.reporting():
             self._show_size(run.result.recipe.diameter if run else None)
 
@@ -152,14 +152,14 @@ class MainPanel(Panel):
         self.tally.value = "No result yet" if run is None else _headline(run, point)
 
     def _show_unsaved(self) -> None:
-        own = self._session.own
-        self.unsaved.value = "● unsaved" * own.history.is_unsaved
+        state = self._session.state
+        self.unsaved.value = "● unsaved" if state.history.is_unsaved else ""
         self.unsaved.tooltip = "Your corrections are not saved. Press Save result, under Results."
-        if own.copy.error and own.history.is_unsaved:
-            self._say(f"No recovery copy could be made, so save soon. {own.copy.error}", True)
+        if state.copy.error and state.history.is_unsaved:
+            self._say(f"No recovery copy could be made, so save soon. {state.copy.error}", True)
 
     def _offered(self) -> Remedy | None:
-        """The last result's remedy, for as long as its hint is on show."""
+        """The last result's remedy, as long as the status line shows its hint."""
         run = self._session.last
         return run.result.remedy if run and run.result.hint in self.status.line.value else None
 
@@ -168,7 +168,7 @@ class MainPanel(Panel):
         remedy = self._offered()
         self.remedy.text, self.remedy.visible = remedy.title if remedy else "", bool(remedy)
 
-    def _heed(self) -> None:
+    def _apply_remedy(self) -> None:
         session, remedy = self._session, self._offered()
         if remedy is None:
             return
@@ -184,17 +184,17 @@ class MainPanel(Panel):
 
 
 def _headline(run: Run, point: Any) -> str:
-    """The count of the frame at a point in the world. A movie's sum would count each cell often."""
+    """The count in the frame at a point in the world. A movie's total would repeat each cell."""
     subject, found = run.review.subject, run.review.result
     frame, is_movie = subject.pixel_at(point)[0], subject.crop.whole[0] > 1
     signs = run.result.atoms["sign"][run.result.frame_numbers() == frame]
-    count, where = int((signs > 0).sum()), " in this frame" * is_movie
+    count, where = int((signs > 0).sum()), " in this frame" if is_movie else ""
     if not 0 <= frame < subject.layout.frames:
         return "No result in this frame"
     if run.result.mode.signed:
         return f"{count:,} added, {len(signs) - count:,} removed{where}"
     hidden = int((found.frame_numbers() == frame).sum()) - count
-    more = [f"{hidden:,} filtered out"] * bool(hidden)
+    detail = f" ({hidden:,} filtered out)" if hidden else ""
     if count and "positive" in run.result.atoms:
-        more = [f"{run.result.atoms['positive'][signs.index].sum() / count:.0%} positive"]
-    return f"{count:,} object{'s' * (count != 1)}{where}" + "".join(f" ({m})" for m in more)
+        detail = f" ({run.result.atoms['positive'][signs.index].sum() / count:.0%} positive)"
+    return f"{counted(count, 'object')}{where}{detail}"

@@ -6,7 +6,6 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog, QListWidget
 
 from napari_csc.base.control import Watch
@@ -15,15 +14,17 @@ from napari_csc.io.cutouts import SUFFIX, save_cutouts
 from napari_csc.layers.corrected import Gathered, gathered
 from napari_csc.layers.cutouts import cutouts
 from napari_csc.lesson.tables import NO_ROWS
+from napari_csc.recipe.titles import counted
 from napari_csc.teaching.marks import Marked
 from napari_csc.widgets import recovery
 from napari_csc.widgets.controls import Panel, ask_to_save, button, row
-from napari_csc.widgets.examples import Kept
+from napari_csc.widgets.examples import StoredMarks
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import Session
+from napari_csc.widgets.timers import delayed
 
 _HEIGHT = 72
-# The list and the spare copy follow this many milliseconds after the last change.
+# The list and the backup file are updated this many milliseconds after the last change.
 _PAUSE = 150
 
 
@@ -38,27 +39,25 @@ class MarkList(Panel):
         super().__init__(row(self.remove_, save, load), labels=False)
         self.native.layout().insertWidget(0, self.list)
         # Saving has its own runner, so that no run can cancel it.
-        self.saver, self._later = Runner(), QTimer(self.native)
+        self.saver, self._later = Runner(), delayed(self._show, _PAUSE, self.native)
         self.saver.failed.connect(session.report)
-        self._later.setSingleShot(True)
-        self._later.timeout.connect(self._show)
         self._followed.changed.connect(self._show_soon)
         session.image_changed.connect(self._follow)
         session.starting.connect(self._show_soon)
         self._show_soon()
 
-    def leave(self) -> None:
+    def detach(self) -> None:
         self._followed.changed.disconnect(self._show_soon)
         self._later.stop()
 
     def _follow(self) -> None:
-        self.leave()
+        self.detach()
         self._followed = self._session.examples
         self._followed.changed.connect(self._show_soon)
         self._show_soon()
 
     def _show_soon(self) -> None:
-        self._later.start(_PAUSE)
+        self._later.start()
 
     def _show(self) -> None:
         session = self._session
@@ -68,10 +67,10 @@ class MarkList(Panel):
             self.list.clear()
             self.list.addItems([_described(marked) for marked in marks.values()])
             self.remove_.enabled = bool(marks)
-            self._keep_spare()
+            self._back_up()
 
-    def _keep_spare(self) -> None:
-        """Approvals are in no layer and no result, so they are kept on disk until saved."""
+    def _back_up(self) -> None:
+        """Approvals are in no layer or result, so a backup keeps them until the user saves them."""
         examples = self._session.examples
         if not any(kept.approval for kept in examples.kept) or examples.kept is examples.on_disk:
             return
@@ -79,8 +78,8 @@ class MarkList(Panel):
             self._show_soon()
             return
         name = f"{time.strftime('%Y-%m-%d_%H%M')}_{uuid.uuid4().hex[:4]}{SUFFIX}"
-        examples.spare = examples.spare or recovery.folder() / "marks" / name
-        self._write(examples.spare, lambda: None)
+        examples.backup = examples.backup or recovery.folder() / "marks" / name
+        self._write(examples.backup, lambda: None)
 
     def _write(self, path: Path, done: Any) -> None:
         session, examples = self._session, self._session.examples
@@ -91,7 +90,7 @@ class MarkList(Panel):
 
         def work(*_: Any) -> None:
             parts = (
-                [e.cutout] if isinstance(e, Kept) else cutouts(m, diameter)
+                [e.cutout] if isinstance(e, StoredMarks) else cutouts(m, diameter)
                 for e, m in marks.items()
             )
             save_cutouts(path, [cutout for part in parts for cutout in part])
@@ -102,10 +101,10 @@ class MarkList(Panel):
         examples = self._session.examples
 
         def done() -> None:
-            if examples.spare is not None and examples.spare != path:
-                examples.spare.unlink(missing_ok=True)
-            examples.spare = None
-            self._session.said.emit(f"Saved the marks in {path.name}.", False)
+            if examples.backup is not None and examples.backup != path:
+                examples.backup.unlink(missing_ok=True)
+            examples.backup = None
+            self._session.say(f"Saved the marks in {path.name}.")
 
         path = path if path.suffix == SUFFIX else path.with_name(path.name + SUFFIX)
         with self._session.reporting():
@@ -115,11 +114,11 @@ class MarkList(Panel):
         session, examples = self._session, self._session.examples
 
         def done(found: Gathered) -> None:
-            examples.add(*map(Kept, found.cutouts))
+            examples.add(*map(StoredMarks, found.cutouts))
             count = sum(len(cutout.examples) for cutout in found.cutouts)
-            session.said.emit(f"Added {count:,} examples. Press Learn, under Correct.", False)
+            session.say(f"Added {count:,} examples. Press Learn, under Correct.")
 
-        session.start(lambda *watched: gathered(paths, Watch(*watched)), done)
+        session.start(lambda *hooks: gathered(paths, Watch(*hooks)), done)
 
     def _remove(self) -> None:
         session = self._session
@@ -128,28 +127,26 @@ class MarkList(Panel):
                 raise InputError("Click a line of the list first.")
             session.examples.remove(self._entries.pop(self.list.currentRow()))
             self.list.takeItem(self.list.currentRow())
-            # A network that went on from this one would not forget.
+            # Training on from the tuned network would keep what the removed marks taught it.
             if (lesson := session.recipe.lesson) and lesson.tuning:
                 session.update(lesson=lesson.replace(tuning=None, repricing=NO_ROWS))
-            session.said.emit("Removed. Run or Learn starts again from the other marks.", False)
+            session.say("Removed. Run or Learn starts again from the other marks.")
 
     def _ask_to_save(self) -> None:
         if path := ask_to_save(self, "Save the marks", f"teaching{SUFFIX}"):
             self.save(path)
 
     def _ask_to_add(self) -> None:
-        spares = recovery.folder() / "marks"
-        start, kinds = str(spares) * any(spares.glob("*")), f"Marks and results (*{SUFFIX} *.csc)"
+        backups = recovery.folder() / "marks"
+        start = str(backups) if any(backups.glob("*")) else ""
+        kinds = f"Marks and results (*{SUFFIX} *.csc)"
         if names := QFileDialog.getOpenFileNames(self.native, "Add marks", start, kinds)[0]:
             self.add([*map(Path, names)])
 
 
 def _described(marked: Marked) -> str:
-    count, known = (
-        len(marked.examples),
-        sum(len(m.pixels) for m in marked.examples + marked.strokes),
-    )
+    known = sum(len(mark.pixels) for mark in marked.examples + marked.strokes)
     size = " × ".join(map(str, marked.layout.frame_shape))
     is_complete = known >= marked.layout.frames * math.prod(marked.layout.frame_shape)
     what = f"all of {size}" if is_complete else f"{len(marked.strokes)} of background"
-    return f"{marked.name}: {count:,} object{'s' * (count != 1)}, {what}"
+    return f"{marked.name}: {counted(len(marked.examples), 'object')}, {what}"

@@ -1,4 +1,4 @@
-"""What more to measure on the objects, and the gate that calls some of them positive."""
+"""The panel for rings, spots and stains, and for the gate that marks objects as positive."""
 
 import math
 
@@ -89,10 +89,10 @@ class MeasurePanel(Panel):
         self._session.update(gate=None)
 
     def _move(self, low: float | None, high: float | None) -> None:
-        column, is_open = self.column.value, (low, high) == (None, None)
+        column, is_unbounded = self.column.value, (low, high) == (None, None)
         low, high = -math.inf if low is None else low, math.inf if high is None else high
         gate = Gate(column, rounded(low), rounded(high))
-        self._session.update(gate=None if column is None or is_open else str(gate))
+        self._session.update(gate=None if column is None or is_unbounded else str(gate))
 
     def _show(self) -> None:
         run, text = self._session.last, self._session.recipe.gate
@@ -112,7 +112,9 @@ class MeasurePanel(Panel):
         self.words.value = ""
         if text and run:
             if missing := [each.column for each in gates_in(text) if each.column not in names]:
-                said = f'"{missing[0]}" is not measured. Press "Measure again", or choose another.'
+                message = (
+                    f'"{missing[0]}" is not measured. Press "Measure again", or choose another.'
+                )
             else:
-                said = f"{passing(text, table).sum():,} of {len(table):,} objects are positive."
-            self.words.value = said
+                message = f"{passing(text, table).sum():,} of {len(table):,} objects are positive."
+            self.words.value = message

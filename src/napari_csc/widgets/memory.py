@@ -1,4 +1,4 @@
-"""What the widget knows of a viewer. It outlasts the widget, so that a new one goes on from it."""
+"""The widget's state for one viewer. It outlives the widget, so that a reopened one resumes."""
 
 import weakref
 from contextlib import suppress
@@ -15,7 +15,7 @@ from napari_csc.layers.opening import SAVED_KEY
 from napari_csc.recipe import Recipe
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.editing import painted
-from napari_csc.widgets.brush import Brush
+from napari_csc.widgets.brush import PaintWatcher
 from napari_csc.widgets.examples import Examples
 from napari_csc.widgets.history import History
 from napari_csc.widgets.outputs import Outputs, role_of
@@ -25,15 +25,15 @@ from napari_csc.widgets.run import Run
 
 @dataclass(eq=False)
 class Setup:
-    """What the images share; but a sample that comes with settings has its own."""
+    """The marks and recipe that all images share. A sample with settings of its own has another."""
 
     examples: Examples
     recipe: Recipe = field(default_factory=Recipe)
 
 
 @dataclass(eq=False)
-class OfImage:
-    """``settings`` are those of the recipe that speak of this image, while another is chosen."""
+class ImageState:
+    """One image's state. ``settings`` holds its per-image settings while another is chosen."""
 
     setup: Setup
     axes: str | None = None
@@ -47,35 +47,35 @@ class OfImage:
 
 
 class Memory:
-    # An image's last result is another, or has been corrected or filtered.
+    # Each signal carries an image layer. Its last result was replaced, corrected or filtered.
     result_changed = Signal(object)
-    # Its corrections have changed, or have been saved.
+    # The image's corrections have changed, or have been saved.
     history_changed = Signal(object)
-    # It should be the chosen one.
+    # The image should become the chosen one.
     wanted = Signal(object)
 
     def __init__(self, viewer: Any) -> None:
-        # A memory must not keep its viewer alive.
+        # This object must not keep its viewer alive.
         self.viewer = weakref.proxy(viewer)
         self.outputs, self._shared = Outputs(self.viewer), Setup(Examples(self.viewer))
         self.image: Layer | None = None
-        self.images = dict[Layer | None, OfImage]()
-        self._brush = Brush(self.take_paint)
+        self.images = dict[Layer | None, ImageState]()
+        self._brush = PaintWatcher(self.take_paint)
 
-    def of(self, image: Layer | None) -> OfImage:
+    def of(self, image: Layer | None) -> ImageState:
         if image not in self.images:
             settings = None if image is None else image.metadata.get("csc_settings")
             setup = Setup(Examples(self.viewer), Recipe(**settings)) if settings else self._shared
-            self.images[image] = OfImage(setup)
-            self.images[image].history.changed.connect(lambda: self._keep_copy(image))
+            self.images[image] = ImageState(setup)
+            self.images[image].history.changed.connect(lambda: self._update_recovery_copy(image))
         return self.images[image]
 
     def forget(self, image: Layer) -> None:
-        own = self.images.pop(image)
-        own.copy.delete()
+        state = self.images.pop(image)
+        state.copy.delete()
         with suppress(InputError):
-            own.setup.examples.outlive(image, own.setup.recipe.replace(region=None))
-        # Results stay, but these mean nothing now.
+            state.setup.examples.keep_after_closing(image, state.setup.recipe.replace(region=None))
+        # The result's layers stay, but these guides are useless without the image.
         for role in ("size", "clicks"):
             self.outputs.remove(image, role)
 
@@ -85,39 +85,39 @@ class Memory:
 
     def show_again(self, image: Layer) -> None:
         """Show an image's last result with its present corrections."""
-        own = self.of(image)
-        if own.last is not None:
-            own.last.take(own.history.corrections)
-            for layer in own.last.layers():
+        state = self.of(image)
+        if state.last is not None:
+            state.last.take(state.history.corrections)
+            for layer in state.last.layers():
                 self.put(image, layer)
         self.note_shown(image)
 
     def put(self, image: Layer, layer_data: Any, made: Layer | None = None) -> None:
-        """Show a layer of the last result. Any paint on the old one must have been taken in."""
+        """Show a layer of the last result. Call `take_paint` first, or fresh paint is lost."""
         is_objects = role_of(layer_data) == "objects"
         if is_objects:
-            layer_data[1]["metadata"][SAVED_KEY] = _hearing(self.of(image).history)
-        self.outputs.put(image, layer_data, made, is_taken_in=is_objects)
+            layer_data[1]["metadata"][SAVED_KEY] = _on_saved(self.of(image).history)
+        self.outputs.put(image, layer_data, made, has_paint=is_objects)
         if is_objects:
             self._brush.watch(self.outputs.layer(image, "objects"))
 
     def note_shown(self, image: Layer) -> None:
-        self._keep_copy(image)
+        self._update_recovery_copy(image)
         self.result_changed.emit(image)
 
     def take_paint(self, only: Layer | None = None) -> None:
         """Make a correction of whatever has been painted on any result.
 
-        If it is ``only`` for one layer, that is being deleted, and is not drawn again.
+        ``only`` names a single layer that is being deleted, and so is not redrawn.
         """
-        for image, own in list(self.images.items()):
+        for image, state in list(self.images.items()):
             layer = self.outputs.layer(image, "objects")
-            if image is None or own.last is None or layer is None or only not in (None, layer):
+            if image is None or state.last is None or layer is None or only not in (None, layer):
                 continue
-            window, result = self._brush.painted.pop(layer, None), own.last.result
+            window, result = self._brush.painted.pop(layer, None), state.last.result
             is_eager = isinstance(layer.data, np.ndarray)
             if layer.metadata.get("csc_result", result).labels is not result.labels:
-                continue  # It is about to show another result.
+                continue  # The layer is about to show another result.
             if layer.multiscale or layer.data.shape != result.labels.shape:
                 self.outputs.set_aside(image, "objects")
             elif window or (is_eager and image is self.image):
@@ -127,27 +127,27 @@ class Memory:
                 if only is None:
                     self.correct(image, corrections)
                 else:
-                    own.last.take(corrections)
-                    own.history.add(corrections)
+                    state.last.take(corrections)
+                    state.history.add(corrections)
 
-    def _keep_copy(self, image: Layer | None) -> None:
-        own = self.of(image)
-        if not own.history.is_unsaved:
-            own.copy.delete()
-        elif own.last is not None:
-            own.copy.write(own.history.corrections, own.last.provenance)
+    def _update_recovery_copy(self, image: Layer | None) -> None:
+        state = self.of(image)
+        if not state.history.is_unsaved:
+            state.copy.delete()
+        elif state.last is not None:
+            state.copy.write(state.history.corrections, state.last.provenance)
         self.history_changed.emit(image)
 
 
-def _hearing(history: History) -> Any:
-    """napari copies a layer's metadata deeply, which would take the history along with a method."""
+def _on_saved(history: History) -> Any:
+    """Not the bound method itself: napari deep-copies metadata, and would copy the history."""
     return lambda corrections: history.note_saved(corrections)
 
 
-_OF_VIEWERS = weakref.WeakKeyDictionary[Any, Memory]()
+_MEMORIES = weakref.WeakKeyDictionary[Any, Memory]()
 
 
 def memory_of(viewer: Any) -> Memory:
-    if viewer not in _OF_VIEWERS:
-        _OF_VIEWERS[viewer] = Memory(viewer)
-    return _OF_VIEWERS[viewer]
+    if viewer not in _MEMORIES:
+        _MEMORIES[viewer] = Memory(viewer)
+    return _MEMORIES[viewer]

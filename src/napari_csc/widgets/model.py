@@ -1,4 +1,4 @@
-"""How the image becomes evidence for objects."""
+"""The panel for the model that turns the image into evidence, its polarity and its levels."""
 
 import numpy as np
 from napari.layers import Labels
@@ -82,9 +82,7 @@ class ModelPanel(Panel):
 
     def _flip(self) -> None:
         recipe, last = self._session.recipe, self._session.last
-        present = (
-            last.result.recipe.polarity if last and recipe.polarity == "auto" else recipe.polarity
-        )
+        present = (last.result.recipe if last and recipe.polarity == "auto" else recipe).polarity
         if recipe.levels:
             present = "bright" if sum(recipe.levels[1]) > sum(recipe.levels[0]) else "dark"
         self._choose_polarity("bright" if present == "dark" else "dark")
@@ -99,9 +97,7 @@ class ModelPanel(Panel):
             )
             layer.mode = "paint"
             self.scribbles.choose(layer)
-            session.said.emit(
-                "Paint label 1 on objects and label 2 on the background, then press Use.", False
-            )
+            session.say("Paint label 1 on objects and label 2 on the background, then press Use.")
 
     def _toggle_levels(self) -> None:
         session = self._session

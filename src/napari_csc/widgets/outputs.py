@@ -14,13 +14,13 @@ from napari_csc.layers.source import layer_kind
 from napari_csc.layers.tracks import has_tracks
 from napari_csc.result.result import Result, is_painted
 
-# What a new result sets on an old layer. The rest, such as opacity and contours, is the user's.
+# The properties that a new result sets on an old layer. Others, such as opacity, are the user's.
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine")
 _CONTENT = (
     "features", "contrast_limits", "size", "symbol", "face_color", "edge_color", "edge_width",
     "border_color", "vertex_colors", "graph", "color_by",
 )  # fmt: skip
-# These would cover a result.
+# The roles of layers that would cover a result.
 _PREVIEWS = ("Δ", "tiling", "centres", "path", "doubt", "rings", "spots")
 _PLAIN_NAMES = {
     "Δ": "evidence",
@@ -43,7 +43,7 @@ class Outputs:
         return layer if layer is not None and layer in self._viewer.layers else None
 
     def made_for(self, image: Layer) -> dict[str, Layer]:
-        """By role, whether or not the viewer still has them."""
+        """An image's layers by role, including any that the viewer no longer has."""
         return self._layers.setdefault(image, {})
 
     def show(self, image: Any, layers: list[LayerData]) -> None:
@@ -51,21 +51,22 @@ class Outputs:
             self.put(image, layer_data, None)
 
     def adopt(self, image: Layer, layer: Layer) -> None:
-        """Take one that a reader made, in the place of any of ours with its role."""
+        """Register a layer that our reader made, replacing any of ours with the same role."""
         self.remove(image, role := layer.metadata["csc_role"])
         self.made_for(image)[role] = layer
         if isinstance(layer, Labels):
             self._as_made[layer] = layer.data
 
     def put(
-        self, image: Layer, layer_data: LayerData, made: Layer | None, is_taken_in: bool = False
+        self, image: Layer, layer_data: LayerData, made: Layer | None, has_paint: bool = False
     ) -> None:
-        """A layer that was ``made`` of the data beforehand is used if a new one is needed. If what
-        was painted on the old labels ``is_taken_in`` by the new, they are replaced.
+        """Update or add a layer. If a new one is needed, one that is already ``made`` is used.
+
+        Labels that the user painted on are set aside, unless the new data ``has_paint`` already.
         """
         (data, options, kind), role = layer_data, role_of(layer_data)
         old = self.layer(image, role)
-        if isinstance(old, Labels) and not is_taken_in and is_painted(old.data, self._as_made[old]):
+        if isinstance(old, Labels) and not has_paint and is_painted(old.data, self._as_made[old]):
             self.set_aside(image, role)
             old = None
         if old is not None and (layer_kind(old), old.ndim) == (kind, len(options["scale"])):
@@ -83,9 +84,9 @@ class Outputs:
     def _add(self, layer: Layer, replaced: Layer | None) -> None:
         layers, selection = self._viewer.layers, list(self._viewer.layers.selection)
         # A projection goes under the results that it would hide.
-        is_ours = [n for n, each in enumerate(layers) if "csc_role" in each.metadata]
-        goes_under = is_ours and layer.metadata["csc_role"] == "projection"
-        layers.insert(is_ours[0] if goes_under else len(layers), layer)
+        ours = [n for n, each in enumerate(layers) if "csc_role" in each.metadata]
+        goes_under = ours and layer.metadata["csc_role"] == "projection"
+        layers.insert(ours[0] if goes_under else len(layers), layer)
         if replaced is not None:
             layers.remove(replaced)
             layer.name = replaced.name
@@ -94,7 +95,7 @@ class Outputs:
             layers.selection = selection
 
     def set_aside(self, image: Layer, role: str) -> None:
-        """Paint that is no correction stays in sight, in a layer that is no longer ours."""
+        """Hand a layer over to the user, to keep paint that cannot become a correction."""
         if (layer := self.layer(image, role)) is not None:
             layer.name = f"{layer.name} (edited)"
             del self._layers[image][role]
@@ -107,7 +108,7 @@ class Outputs:
             self.remove(image, "tracks")
         if result.recipe.projection is None:
             self.remove(image, "projection")
-        roles = _PREVIEWS + ("composition",) * (not result.mode.signed)
+        roles = _PREVIEWS if result.mode.signed else (*_PREVIEWS, "composition")
         for layer in filter(None, (self.layer(image, role) for role in roles)):
             layer.visible = False
 
@@ -140,11 +141,11 @@ def _update(layer: Any, data: Any, options: dict[str, Any], kind: str) -> None:
     if before is not None and ("colormap" in options or object_colours(before)):
         layer.colormap = options.get("colormap", label_colormap())
     if kind == "tracks":
-        # New data leaves it with no other feature, and napari would warn of that.
+        # New data resets the features, and napari would warn that color_by is missing.
         layer.color_by = "track_id"
     if kind == "surface":
         layer.vertex_colors = None
-    # A stroke that is under way goes on in the array that the layer has.
+    # Keep the layer's array if it is equal, so that a stroke under way can continue.
     if kind != "labels" or is_painted(layer.data, data):
         layer.data = data
     for name in _CONTENT:

@@ -35,7 +35,7 @@ class PlatePanel(Panel):
 
     def __init__(self, session: Session) -> None:
         self._session, self.folder, self.current = session, Path(), ""
-        self.images, self._has_left = pd.DataFrame(), False
+        self.images, self._is_detached = pd.DataFrame(), False
         self.figure = menu("Show", "The figure of each image. A measurement is its objects' mean.")
         self.plate = menu("Plate", "The batch has several.")
         self.back = button("◀", lambda: self._step(-1), "Save, and open the image before.")
@@ -52,7 +52,7 @@ class PlatePanel(Panel):
         super().__init__(Panel(self.plate, self.figure), steps, self.words, labels=False)
         for widget in (self.table, self.map):
             self.native.layout().insertWidget(1, widget)
-        # No run can cancel these. The tables may lag, but an image is saved before it is closed.
+        # Separate runners, so that no run cancels a save. Only the tables may lag behind.
         self.saver, self.tabulator = Runner(), Runner()
         for runner in (self.saver, self.tabulator):
             runner.failed.connect(session.report)
@@ -63,15 +63,15 @@ class PlatePanel(Panel):
         self.table.clicked.connect(self._pick_row)
         session.changed.connect(self._show_place)
 
-    def leave(self) -> None:
-        """What is being saved goes on, but nothing more is shown."""
-        self._has_left = True
+    def detach(self) -> None:
+        """Stop updating the panel. A save that is under way finishes."""
+        self._is_detached = True
         self.saver.busy_changed.disconnect(self._set_busy)
 
     def review(self, folder: Path) -> None:
         def begin(tables: Tables) -> None:
             self.folder, self.current, self.images = folder.absolute(), "", pd.DataFrame()
-            self._take(tables)
+            self._show_tables(tables)
             self.opened.emit()
 
         self._after_saving(lambda: self.saver.start(lambda *_: summary_of(folder), begin))
@@ -85,43 +85,50 @@ class PlatePanel(Panel):
         if 0 <= place < len(stems):
             self.go_to(stems[place])
         else:
-            self._after_saving(lambda: self._session.said.emit("There are no more images.", False))
+            self._after_saving(lambda: self._session.say("There are no more images."))
 
     def _pick_row(self, index: Any) -> None:
         self.go_to(self._chosen().index[self.table.atoms.order[index.row()]])
 
     @property
     def _image(self) -> Layer | None:
-        """The one whose result is under review, if it is still open."""
+        """The image whose result is under review, if it is still open."""
         record, images = files_of(self.folder, self.current).record, self._session.memory.images
-        return next((x for x, own in images.items() if own.saved_as == record and own.last), None)
+        return next(
+            (x for x, state in images.items() if state.saved_as == record and state.last), None
+        )
 
     def _after_saving(self, then: Callable[[], Any]) -> None:
-        if self._has_left:
+        """Save the image under review if it has changed, and call ``then`` afterwards."""
+        if self._is_detached:
             return
         session, folder, stem, image = self._session, self.folder, self.current, self._image
         with session.reporting():
             session.memory.take_paint()
             if self.saver.busy or (image is not None and session.runner.busy):
                 raise InputError("Wait until this has finished, and try again.")
-            own = session.memory.of(image)
-            if image is None or own.last is None or not (own.history.is_unsaved or own.last.is_new):
+            state = session.memory.of(image)
+            if (
+                image is None
+                or state.last is None
+                or not (state.history.is_unsaved or state.last.is_new)
+            ):
                 then()
                 return
-            run, result = own.last, own.last.result
+            run, result = state.last, state.last.result
             if result.part is not None:
                 raise InputError("This is only a preview. Press Run, so that all of it is saved.")
 
             def save(*_: Any) -> None:
-                # What it replaces moves to earlier/, as the manual says.
+                # The warning only says that the replaced result moves to earlier/.
                 with warnings.catch_warnings(action="ignore", category=UserWarning):
                     save_result(result, folder, stem, image=run.review.subject.data, overwrite=True)
 
             def saved(_: Any) -> None:
-                own.history.note_saved(result.corrections)
+                state.history.note_saved(result.corrections)
                 run.is_new = False
                 self._tabulate(lambda _: refresh_tables(folder, stem), self.tabulator)
-                # A stroke may have come meanwhile.
+                # The user may have painted during the save, so check again.
                 QTimer.singleShot(0, lambda: self._after_saving(then))
 
             self.saver.start(save, saved)
@@ -134,8 +141,8 @@ class PlatePanel(Panel):
             return summary_of(folder)
 
         def done(tables: Tables) -> None:
-            if folder == self.folder and not self._has_left:
-                self._take(tables)
+            if folder == self.folder and not self._is_detached:
+                self._show_tables(tables)
 
         runner.start(work, done)
 
@@ -158,16 +165,13 @@ class PlatePanel(Panel):
             self.plate.value = plate
         self._show()
 
-    def _take(self, tables: Tables) -> None:
-        """The order stays, though a corrected image is no longer doubtful."""
+    def _show_tables(self, tables: Tables) -> None:
+        """Show new tables. The review keeps its order, even if an image is no longer doubtful."""
         images = tables.images.sort_values("doubtful", ascending=False, kind="stable")
         known = self.images.index.intersection(images.index)
         self.images = images.loc[[*known, *images.index.difference(known, sort=False)]]
-        for widget, names in (
-            (self.figure, figures(images)),
-            (self.plate, sorted({*self._plates()})),
-        ):
-            offer(widget, [(name, name) for name in names], widget.value)
+        offer(self.figure, [(name, name) for name in figures(images)], self.figure.value)
+        offer(self.plate, [(name, name) for name in sorted({*self._plates()})], self.plate.value)
         self.plate.visible = len(self.plate.choices) > 1
         self._show()
 
@@ -199,9 +203,8 @@ class PlatePanel(Panel):
         if self.current in stems:
             name = self.images["stem"][self.current]
             place = f"{name}, {stems.index(self.current) + 1} of {len(stems)}"
-        self.words.value = (
-            f"{place}. Doubtful or failed: {self.images['doubtful'].ne(False).sum()}."
-        )
+        doubtful = self.images["doubtful"].ne(False).sum()
+        self.words.value = f"{place}. Doubtful or failed: {doubtful}."
 
     def _set_busy(self, busy: bool) -> None:
         self.back.enabled = self.next.enabled = self.gate.enabled = not busy

@@ -27,7 +27,7 @@ class PlateMap(QWidget):
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
     def show_images(self, images: pd.DataFrame, figure: str) -> None:
-        """``images`` are rows of a batch's table, by their stems, and all in wells."""
+        """``images`` are rows of a batch's table, indexed by stem. Each must be in a well."""
         self._images, self._figure = images, figure
         self.update()
 
@@ -39,9 +39,8 @@ class PlateMap(QWidget):
 
     def boxes(self) -> dict[str, QRectF]:
         (*_, width, height), boxes = self._wells(), {}
-        for (row, column), stems in self._images.index.groupby(
-            self._images["well"].map(place_of)
-        ).items():
+        places = self._images["well"].map(place_of)
+        for (row, column), stems in self._images.index.groupby(places).items():
             step = (width - 2) / len(stems)
             for n, stem in enumerate(stems):
                 left, top = _MARGIN + column * width + n * step, _MARGIN + row * height

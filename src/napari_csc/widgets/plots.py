@@ -10,14 +10,14 @@ from qtpy.QtCore import QLineF, QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPen
 from qtpy.QtWidgets import QWidget
 
-from napari_csc.batch.heat_map import short
+from napari_csc.batch.heat_map import rescaled, short
 
 _BANDS = ("#e5484d", "#d6409f", "#f76b15", "#1e9fc4", "#46a758", "#8e4ec6")
 _LEFT_OUT, _BINS, _MARGIN = "#8b8d98", 40, 20
 
 
 class Ribbon(QWidget):
-    """α as stems, with one coloured band for each prototype and scale."""
+    """A stem plot of the weights α, with a coloured band for each prototype and scale."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -88,12 +88,8 @@ class EnergyPlot(QWidget):
 
     def paintEvent(self, event: Any) -> None:
         painter, ink = small_painter(self), self.palette().windowText().color()
-        xs = 28 + (self.width() - 44) * (self._atoms - self._atoms.min()) / (
-            np.ptp(self._atoms) or 1
-        )
-        ys = 10 + (self.height() - 50) * (self._energy.max() - self._energy) / (
-            np.ptp(self._energy) or 1
-        )
+        xs = 28 + (self.width() - 44) * rescaled(self._atoms)
+        ys = 10 + (self.height() - 50) * rescaled(-self._energy)
         points = [QPointF(x, y) for x, y in zip(xs, ys, strict=True)]
         painter.setPen(QPen(QColor(_BANDS[3]), 1.5))
         painter.drawLines([QLineF(*pair) for pair in itertools.pairwise(points)])
@@ -111,7 +107,7 @@ class EnergyPlot(QWidget):
 class Histogram(QWidget):
     """How many objects have each value, with a line at each end of the range that is kept.
 
-    Dragging moves the nearer line. One that is dragged off its end is no limit.
+    Dragging moves the nearer line. Dragging it past the end of the axis removes that limit.
     """
 
     moved = Signal(object, object)
@@ -120,7 +116,7 @@ class Histogram(QWidget):
         super().__init__()
         self.counts, self._bottom, self._top, self._name = np.zeros(_BINS, int), 0.0, 1.0, ""
         self._range: list[float | None] = [None, None]
-        self._two_sided, self._held = two_sided, 0
+        self._two_sided, self._drags_high = two_sided, False
         self.setFixedHeight(62)
         self.setCursor(Qt.CursorShape.SizeHorCursor)
         self.setToolTip(tooltip)
@@ -145,31 +141,24 @@ class Histogram(QWidget):
         ]
 
     def mousePressEvent(self, event: Any) -> None:
-        self._held = int(self._two_sided and event.pos().x() > np.mean(self._ends()))
+        self._drags_high = self._two_sided and event.pos().x() > np.mean(self._ends())
         self.mouseMoveEvent(event)
 
     def mouseMoveEvent(self, event: Any) -> None:
         bottom, top, (low, high) = self._bottom, self._top, self._range
         value = bottom + (top - bottom) * (event.pos().x() - _MARGIN) / (self.x_of(top) - _MARGIN)
-        if self._held:
+        if self._drags_high:
             least = bottom + (top - bottom) / _BINS if low is None else low
             self.moved.emit(low, max(value, least) if value < top else None)
         else:
-            self.moved.emit(
-                min(value, top if high is None else high) if value > bottom else None, high
-            )
+            most = top if high is None else high
+            self.moved.emit(min(value, most) if value > bottom else None, high)
 
     def paintEvent(self, event: Any) -> None:
-        painter, ink, floor = (
-            small_painter(self),
-            self.palette().windowText().color(),
-            self.height() - 15,
-        )
-        (low, high), edges = (
-            self._ends(),
-            np.linspace(_MARGIN, self.x_of(self._top), _BINS + 1),
-        )
-        # Square roots keep a lone object in sight beside a thousand.
+        painter, ink = small_painter(self), self.palette().windowText().color()
+        (low, high), floor = self._ends(), self.height() - 15
+        edges = np.linspace(_MARGIN, self.x_of(self._top), _BINS + 1)
+        # A square-root scale keeps a bar of one object visible beside one of a thousand.
         heights = (floor - 3) * np.sqrt(self.counts / max(self.counts.max(), 1))
         for (left, right), height in zip(itertools.pairwise(edges), heights, strict=True):
             colour = _BANDS[3] if low <= (left + right) / 2 <= high else _LEFT_OUT
@@ -182,7 +171,8 @@ class Histogram(QWidget):
             painter.drawText(below, Qt.AlignmentFlag.AlignLeft, short(self._bottom))
             painter.drawText(below, Qt.AlignmentFlag.AlignRight, short(self._top))
         painter.setPen(QPen(QColor(_BANDS[2]), 3))
-        painter.drawLines([QLineF(x, 1, x, floor) for x in (low, high)[: 1 + self._two_sided]])
+        lines = (low, high) if self._two_sided else (low,)
+        painter.drawLines([QLineF(x, 1, x, floor) for x in lines])
 
 
 def _name_axes(painter: QPainter, widget: QWidget, across: str, upward: str) -> None:

@@ -82,9 +82,8 @@ class PrototypePanel(Panel):
         recipe = self._session.recipe
         untouched = "prototypes" not in recipe.changes()
         drawn = any(not isinstance(shape, str) for shape in library.prototypes.values())
-        self._session.update(
-            **dict(with_prototypes(recipe, library, keep=not (untouched and drawn)))
-        )
+        recipe = with_prototypes(recipe, library, keep=not (untouched and drawn))
+        self._session.update(**dict(recipe))
 
     def load(self, path: Path) -> None:
         with self._session.reporting():
@@ -112,16 +111,15 @@ class PrototypePanel(Panel):
             subject = session.subject()
             options = {**subject.geometry.arguments(), "name": "prototypes"}
             if len(subject.origin) == 3:
-                layer = session.viewer.add_labels(
-                    np.zeros(subject.layout.labels_shape, np.uint8), **options
-                )
+                blank = np.zeros(subject.layout.labels_shape, np.uint8)
+                layer = session.viewer.add_labels(blank, **options)
                 layer.mode, layer.n_edit_dimensions = "paint", 3
             else:
                 style = {"edge_color": "#ffd60a", "face_color": "#ffd60a40"}
                 layer = session.viewer.add_shapes(ndim=len(options["scale"]), **style, **options)
                 layer.mode = "add_polygon_lasso"
             self.layers.choose(layer)
-            session.said.emit("Trace one typical object, then press Add drawing.", False)
+            session.say("Trace one typical object, then press Add drawing.")
 
     def _add_drawn(self) -> None:
         session = self._session
@@ -137,7 +135,7 @@ class PrototypePanel(Panel):
             )
             seen = session.subject().recipe
             self.add(Recipe(prototypes=masks, prototype_spacing=seen.spacing, unit=seen.unit))
-            session.said.emit(f"Added {', '.join(masks)}.", False)
+            session.say(f"Added {', '.join(masks)}.")
 
     def _remove(self) -> None:
         kept = dict(self._session.recipe.prototypes)
@@ -153,9 +151,8 @@ class PrototypePanel(Panel):
             item.setText(old)
         elif name != old:
             self._shown = [(name if key == old else key, look) for key, look in self._shown]
-            self._session.update(
-                prototypes={name if k == old else k: v for k, v in prototypes.items()}
-            )
+            renamed = {name if key == old else key: shape for key, shape in prototypes.items()}
+            self._session.update(prototypes=renamed)
 
     def _show(self) -> None:
         prototypes = self._session.recipe.prototypes
@@ -173,9 +170,8 @@ def _thumbnail(shape: Any) -> QIcon:
     if isinstance(shape, str):
         family = built_in(shape, shape, 64, 2)
         aspect = family.aspects[len(family.aspects) // 2]
-        shape = Pose(
-            0, family.prototypes[len(family.prototypes) // 2], 64 * stretch(aspect, 2), 1
-        ).rasterise(np.ones(2))
+        prototype = family.prototypes[len(family.prototypes) // 2]
+        shape = Pose(0, prototype, 64 * stretch(aspect, 2), 1).rasterise(np.ones(2))
     flat = shape if shape.ndim == 2 else shape[shape.sum(axis=(1, 2)).argmax()]
     spare = max(flat.shape) - np.array(flat.shape)
     square = np.pad(flat, np.c_[spare // 2, spare - spare // 2])

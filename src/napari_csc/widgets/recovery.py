@@ -20,14 +20,14 @@ def folder() -> Path:
 
 
 class RecoveryCopy:
-    """Its lock is held while a window has it. The system frees that however the window ends."""
+    """One image's file of corrections. Its window holds a lock, which even a crash releases."""
 
     def __init__(self, path: Path | None = None) -> None:
         self.path, self.error = path or folder() / f"{uuid.uuid4().hex}.json", ""
         self._lock = FileLock(self.path.with_suffix(".lock"), timeout=0, thread_local=False)
 
     def write(self, corrections: Corrections, provenance: Provenance) -> None:
-        """A failure must not undo the correction, and is kept in ``error``."""
+        """Write the copy. A failure goes to ``error``, since raising would lose the correction."""
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             if not self._lock.is_locked:
@@ -38,24 +38,24 @@ class RecoveryCopy:
             self.error = str(error)
 
     def claim(self) -> bool:
-        """Take it over, unless another window has it."""
+        """Lock the copy for this window. Returns False if another window holds it."""
         with suppress(Timeout, OSError):
             self._lock.acquire()
         return self._lock.is_locked
 
-    def leave(self) -> None:
+    def release(self) -> None:
         self._lock.release(force=True)
 
     def delete(self) -> None:
         if self._lock.is_locked:
             with suppress(OSError):
                 self.path.unlink(missing_ok=True)
-                self.leave()
+                self.release()
                 Path(self._lock.lock_file).unlink(missing_ok=True)
 
 
 def newest_orphan() -> RecoveryCopy | None:
-    """Claim the newest copy that no window has."""
+    """Claim the newest copy that no open window holds."""
     with suppress(OSError):
         paths = sorted(folder().glob("*.json"), key=lambda path: -path.stat().st_mtime)
         return next((copy for copy in map(RecoveryCopy, paths) if copy.claim()), None)

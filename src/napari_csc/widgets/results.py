@@ -1,4 +1,4 @@
-"""The last result: its table, and ways to take it elsewhere."""
+"""The panel with the last result's table, and the buttons that save results and recipes."""
 
 import warnings
 from dataclasses import replace
@@ -28,7 +28,7 @@ from napari_csc.widgets.controls import (
     row,
 )
 from napari_csc.widgets.looking import look_at
-from napari_csc.widgets.mouse import Hand
+from napari_csc.widgets.mouse import MouseTools
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import Session, describe
 from napari_csc.widgets.status import ERROR_STYLE
@@ -39,8 +39,8 @@ _EXPORTS = {"geojson": "Also for QuPath", "ome-zarr": "Also as OME-Zarr"}
 
 
 class ResultPanel(Panel):
-    def __init__(self, session: Session, hand: Hand) -> None:
-        self._session, self._following, self._saved_text = session, False, ""
+    def __init__(self, session: Session, mouse: MouseTools) -> None:
+        self._session, self._is_selecting, self._saved_text = session, False, ""
         self._followed: Any = None
         self.copy = button(
             "Copy as Python", self._copy, "Copy a script that finds these objects again."
@@ -68,7 +68,7 @@ class ResultPanel(Panel):
         self.table = AtomTable()
         self.native.layout().insertWidget(0, self.table)
         self.table.selectionModel().currentRowChanged.connect(self._show_object)
-        hand.when_empty = self._pick
+        mouse.on_plain_click = self._pick
         session.result_changed.connect(self._show)
         self._show()
 
@@ -82,11 +82,11 @@ class ResultPanel(Panel):
         run = self._session.last
         self.table.atoms.show(pd.DataFrame() if run is None else _for_reading(run.result))
         self._follow(self._session.objects)
-        # What was saved is no longer what is on show.
+        # The result has changed since it was saved.
         if self._saved_text:
             self.saved.value = self._saved_text = ""
 
-    def leave(self) -> None:
+    def detach(self) -> None:
         self._follow(None)
 
     def _follow(self, objects: Any) -> None:
@@ -105,41 +105,37 @@ class ResultPanel(Panel):
 
     def _show_row(self, event: Any = None) -> None:
         run, objects = self._session.last, self._session.objects
-        if run is not None and objects is not None and not self._following:
+        if run is not None and objects is not None and not self._is_selecting:
             rows = np.flatnonzero(run.result.atoms["label"] == objects.selected_label)
             if len(rows):
-                self._following = True
+                self._is_selecting = True
                 self.table.select(rows[0])
-                self._following = False
+                self._is_selecting = False
 
     def _show_object(self, index: Any) -> None:
-        if not self._following and index.isValid():
-            self._following = True
+        if not self._is_selecting and index.isValid():
+            self._is_selecting = True
             look_at(self._session, self.table.atoms.order[index.row()])
-            self._following = False
+            self._is_selecting = False
 
     def _copy(self) -> None:
         with self._session.reporting():
             run = self._session.require_last()
-            corrections, whole = (
-                run.result.corrections,
-                run.source.at(run.recipe, 0, run.arguments["axes"]),
-            )
-            # Points in pixels count planes along z, so these go in the image's own unit.
+            corrections = run.result.corrections
+            whole = run.source.at(run.recipe, 0, run.arguments["axes"])
+            # Write the clicks in the image's own unit: in pixels, z would be a plane's number.
             recipe = run.source.own_terms(whole.recipe) if corrections else run.recipe
             recipe = recipe.replace(**corrections.points(whole.crop, whole.layout))
             QApplication.clipboard().setText(python_script(run.image, recipe, **run.arguments))
-            lost = " It cannot repeat what you painted, merged, split or linked."
-            self._session.said.emit(
-                "Copied. Paste it into napari's console or a file."
-                + lost * (not corrections.are_all_clicks),
-                False,
-            )
+            message = "Copied. Paste it into napari's console or a file."
+            if not corrections.are_all_clicks:
+                message += " It cannot repeat what you painted, merged, split or linked."
+            self._session.say(message)
 
     def save_result(self, path: Path) -> None:
         with self._session.reporting():
-            run, own = self._session.require_last(), self._session.own
-            # A box may have been ticked only a moment ago.
+            run, state = self._session.require_last(), self._session.state
+            # An export box may have been ticked since the result was last updated.
             exports = self._session.recipe.exports
             result = replace(run.result, recipe=run.result.recipe.replace(exports=exports))
             if self.saver.busy:
@@ -153,21 +149,21 @@ class ResultPanel(Panel):
                 return files[-1], " ".join([f"Saved {len(files)} files in {path.parent}.", *notes])
 
             def done(saved: tuple[Path, str]) -> None:
-                own.saved_as, self._saved_text = saved
-                own.history.note_saved(result.corrections)
+                state.saved_as, self._saved_text = saved
+                state.history.note_saved(result.corrections)
                 self._say(self._saved_text, False)
 
             self.saver.start(save, done)
 
     def _say(self, text: str, is_error: bool) -> None:
-        """A run's news soon takes the status line, so this panel keeps its own."""
-        self.saved.value, self._saved_text = text, text * (not is_error)
-        self.saved.native.setStyleSheet(ERROR_STYLE * is_error)
+        """Say it in this panel, since a run soon overwrites the status line."""
+        self.saved.value, self._saved_text = text, "" if is_error else text
+        self.saved.native.setStyleSheet(ERROR_STYLE if is_error else "")
         if is_error:
-            self._session.said.emit(text, is_error)
+            self._session.say(text, is_error)
 
     def load_recipe(self, path: Path) -> None:
-        """Its clicks become corrections, unless it says that they are for another image."""
+        """Load a recipe. Its clicks become corrections, unless they were made on another image."""
         session = self._session
         with session.reporting():
             recipe = load_recipe(path)
@@ -177,7 +173,7 @@ class ResultPanel(Panel):
                 return
             source, found = session.source(), tied_settings(recipe)
             recipe = source.own_terms(recipe)
-            # What was found in an image is found again, but scribbled levels are not.
+            # Estimated levels, noise and price are dropped. Levels from scribbles are kept below.
             general = untied(recipe).replace(**NO_CLICKS)
             session.update(**dict(general))
             subject = source.at(recipe, 0, session.axes)
@@ -186,19 +182,19 @@ class ResultPanel(Panel):
             if subject.recipe.forbid or subject.recipe.require:
                 where = subject.recipe, subject.crop, subject.layout
                 session.correct(session.corrections.with_points(*where))
-                session.said.emit("The recipe's clicks are now corrections of this image.", False)
+                session.say("The recipe's clicks are now corrections of this image.")
 
     def save_recipe(self, path: Path) -> None:
         with self._session.reporting():
             recipe = self._session.portable_recipe()
             save_recipe(recipe, path, overwrite=True)
-            levels = " Its levels hold for this image only." * bool(recipe.levels)
-            self._session.said.emit(f"Saved {path.name}.{levels}", False)
+            levels = " Its levels hold for this image only." if recipe.levels else ""
+            self._session.say(f"Saved {path.name}.{levels}")
 
     def _ask_to_save_result(self) -> None:
         with self._session.reporting():
-            run, own = self._session.require_last(), self._session.own
-            if path := ask_where_to_save(self.native, run, own.saved_as):
+            run, state = self._session.require_last(), self._session.state
+            if path := ask_where_to_save(self.native, run, state.saved_as):
                 self.save_result(path)
 
     def _ask_to_load_recipe(self) -> None:
@@ -211,16 +207,11 @@ class ResultPanel(Panel):
 
 
 def _for_reading(result: Result) -> pd.DataFrame:
-    """The dock shows four columns, so the measurements come before the shape's own numbers."""
+    """The table with its measurements before its pose, since only four columns fit the dock."""
     table = result.atoms.rename(columns={"border": "cut"})
     if not result.mode.counts_objects:
         return table
-    first = [
-        "label",
-        *table.columns.intersection(["track", "positive"]),
-        "diameter",
-        "confidence",
-        "cut",
-    ]
+    classes = table.columns.intersection(["track", "positive"])
+    first = ["label", *classes, "diameter", "confidence", "cut"]
     last = ["prototype", "sign", "weight", "scale"]
     return table[[*first, *table.columns.drop(first + last), *last]]

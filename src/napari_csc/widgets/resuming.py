@@ -1,4 +1,4 @@
-"""Go on with earlier work: a saved result that has been opened, or corrections after a crash."""
+"""Resume earlier work: a saved result that has been opened, or corrections after a crash."""
 
 import time
 from dataclasses import replace
@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from napari.layers import Layer
-from qtpy.QtCore import QTimer
 
 from napari_csc.base.errors import InputError
 from napari_csc.io.corrections import load_corrections
@@ -18,28 +17,27 @@ from napari_csc.result.editing import painted
 from napari_csc.widgets.controls import Panel, button, note, row
 from napari_csc.widgets.recovery import newest_orphan
 from napari_csc.widgets.run import Run
-from napari_csc.widgets.scenes import leader_of, name_of
+from napari_csc.widgets.scenes import main_layer_of, name_of
 from napari_csc.widgets.session import Session
+from napari_csc.widgets.timers import delayed
 
 
-class Adopter:
-    """Takes up each result that our reader opens, as soon as the viewer also has its image."""
+class ResultAdopter:
+    """Makes a result that our reader opens the widget's own, once its image is open too."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._soon = session, QTimer()
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._look)
-        session.viewer.layers.events.inserted.connect(self._look_soon)
-        self._look_soon()
+        self._session, self._soon = session, delayed(self._adopt_opened)
+        session.viewer.layers.events.inserted.connect(self._adopt_soon)
+        self._adopt_soon()
 
     def close(self) -> None:
         self._soon.stop()
-        self._session.viewer.layers.events.inserted.disconnect(self._look_soon)
+        self._session.viewer.layers.events.inserted.disconnect(self._adopt_soon)
 
-    def _look_soon(self, event: Any = None) -> None:
-        self._soon.start(0)
+    def _adopt_soon(self, event: Any = None) -> None:
+        self._soon.start()
 
-    def _look(self) -> None:
+    def _adopt_opened(self) -> None:
         session, layers = self._session, self._session.viewer.layers
         for layer in [x for x in layers if {OPENED_KEY, "csc_result"} <= x.metadata.keys()]:
             provenance = layer.metadata["csc_result"].provenance
@@ -47,46 +45,46 @@ class Adopter:
                 if (match := best_match(provenance, layers)) is not None:
                     self._adopt(layer, match)
                 elif session.last is None:
-                    session.said.emit(not_found(provenance), False)
+                    session.say(not_found(provenance))
 
     def _adopt(self, objects: Any, match: Match) -> None:
-        session, path, saved = (
-            self._session,
-            objects.metadata[OPENED_KEY],
-            objects.metadata["csc_result"],
-        )
+        session = self._session
+        path, saved = objects.metadata[OPENED_KEY], objects.metadata["csc_result"]
         opened = [x for x in session.viewer.layers if x.metadata.get(OPENED_KEY) == path]
         for layer in opened:
             del layer.metadata[OPENED_KEY]
-        image = _take_up(session, match, "open this result again")
-        found, own = match.fitted(saved), session.own
+        image = _choose_match(session, match, "open this result again")
+        found, state = match.fitted(saved), session.state
         review = Review(found, match.subject.around(found.corrections))
         provenance = match.source.provenance(match.recipe, **match.arguments)
-        said = f"Opened {Path(path).name}, on {name_of(image)}."
+        message = f"Opened {Path(path).name}, on {name_of(image)}."
         if match.sureness < SAME_PIXELS:
-            said += " Check that this is the image that it was made on."
-        own.last = Run(image, match.source, match.recipe, match.arguments, review, provenance)
-        own.last.said, own.saved_as = "\n".join(filter(None, [said, found.hint])), Path(path)
-        own.last.is_new = False
-        own.last.take(found.corrections)
-        # It may have been painted on before the widget was opened.
+            message += " Check that this is the image that it was made on."
+        state.last = Run(image, match.source, match.recipe, match.arguments, review, provenance)
+        state.last.status, state.saved_as = (
+            "\n".join(filter(None, [message, found.hint])),
+            Path(path),
+        )
+        state.last.is_new = False
+        state.last.take(found.corrections)
+        # The labels may have been painted on before the widget was opened.
         corrections = painted(replace(saved, corrections=found.corrections), objects.data)
         for layer in opened:
             session.outputs.adopt(image, layer)
-        # The widget draws the others in its own way.
+        # The widget makes its own versions of these layers.
         for role in ("composition", "atoms", "nuclei"):
             session.outputs.remove(image, role)
-        own.history.start_from(found.corrections)
+        state.history.start_from(found.corrections)
         if corrections is not found.corrections:
-            own.history.add(corrections)
+            state.history.add(corrections)
         session.outputs.show(image, projection_layers(match.subject, match.source))
         session.memory.show_again(image)
-        session.finished.emit(own.last, False)
-        session.said.emit(own.last.said, False)
+        session.finished.emit(state.last, False)
+        session.say(state.last.status)
 
 
 class RecoveryOffer(Panel):
-    """It is on show while there is a recovery copy that no window has."""
+    """Offers to restore corrections from a recovery copy that no open window owns."""
 
     def __init__(self, session: Session) -> None:
         self._session, self.words = session, note()
@@ -95,9 +93,9 @@ class RecoveryOffer(Panel):
         super().__init__(self.words, row(self.restore, self.delete), labels=False)
         self._offer()
 
-    def leave(self) -> None:
+    def detach(self) -> None:
         if self._copy is not None:
-            self._copy.leave()
+            self._copy.release()
 
     def _offer(self) -> None:
         self._copy = newest_orphan()
@@ -105,9 +103,8 @@ class RecoveryOffer(Panel):
         if self._copy is not None:
             try:
                 name = load_corrections(self._copy.path)[1].name
-                when = time.strftime(
-                    "%d %b, %H:%M", time.localtime(self._copy.path.stat().st_mtime)
-                )
+                written = time.localtime(self._copy.path.stat().st_mtime)
+                when = time.strftime("%d %b, %H:%M", written)
                 self.words.value = f'Your corrections of "{name}" were not saved ({when}).'
             except InputError as error:
                 self.words.value = f"A copy of unsaved corrections cannot be read. {error}"
@@ -125,8 +122,8 @@ class RecoveryOffer(Panel):
                     break
             if match is None:
                 raise InputError(not_found(provenance))
-            _take_up(session, match, "press Restore again")
-            session.own.copy, session.own.last = copy, None
+            _choose_match(session, match, "press Restore again")
+            session.state.copy, session.state.last = copy, None
             session.correct(corrections)
             session.run()
             self._offer()
@@ -137,21 +134,21 @@ class RecoveryOffer(Panel):
         self._offer()
 
 
-def _take_up(session: Session, match: Match, way_on: str) -> Layer:
+def _choose_match(session: Session, match: Match, next_step: str) -> Layer:
     """Choose the image, with the settings that it was segmented with."""
-    image, axes = leader_of(match.layer), match.arguments["axes"]
+    image, axes = main_layer_of(match.layer), match.arguments["axes"]
     session.memory.take_paint()
-    own = session.memory.of(image)
-    if own.history.is_unsaved:
+    state = session.memory.of(image)
+    if state.history.is_unsaved:
         raise InputError(
-            f'"{name_of(image)}" has unsaved corrections. Save or discard them, and {way_on}.'
+            f'"{name_of(image)}" has unsaved corrections. Save or discard them, and {next_step}.'
         )
     session.runner.cancel()
     session.choose_image(image)
     ndim = len(match.source.geometry.scale)
-    own.axes = axes.upper().replace("S", "C")[:ndim] if axes and ndim > 2 else None
-    own.level = match.arguments["level"]
-    own.setup.recipe = match.recipe
+    state.axes = axes.upper().replace("S", "C")[:ndim] if axes and ndim > 2 else None
+    state.level = match.arguments["level"]
+    state.setup.recipe = match.recipe
     session.image_changed.emit()
     session.update()
     return image

@@ -1,7 +1,6 @@
 """Step through the least confident objects, and filter by size, confidence and border."""
 
 import numpy as np
-from qtpy.QtCore import QTimer
 
 from napari_csc.base.errors import InputError
 from napari_csc.base.statistics import rounded
@@ -11,6 +10,7 @@ from napari_csc.widgets.correct import CorrectPanel
 from napari_csc.widgets.looking import look_at
 from napari_csc.widgets.plots import Histogram
 from napari_csc.widgets.session import AT_ONCE, Session
+from napari_csc.widgets.timers import delayed
 
 # While a filter is dragged, the layers follow at most once in this many milliseconds.
 _PAUSE = 80
@@ -20,30 +20,30 @@ _DRAG = "Drag the lines. The objects beyond them are left out, in batches too."
 class ReviewPanel(Panel):
     def __init__(self, session: Session, correct: CorrectPanel) -> None:
         self._session, self._correct = session, correct
-        # The objects that have been looked at, in order.
+        # The labels that the user has looked at, in order.
         self._seen: list[int] = []
         self.back = button("◀", self._go_back, "The object before this one.")
         self.back.native.setFixedWidth(32)
-        self.next = button("Next doubtful ▶", self._go_on, "The least confident one not yet seen.")
+        self.next = button(
+            "Next doubtful ▶", self._go_to_next, "The least confident one not yet seen."
+        )
         self.reject = button("Not an object", self._reject, "Forbid this one, and go on.")
         self.smallest = setting_text(session, "min_diameter", number, "any")
         self.largest = setting_text(session, "max_diameter", number, "any")
         self.confidence = setting_text(session, "min_confidence", number, "any", "From 0 to 1.")
         self.border = setting_box(session, "exclude_border", TITLES["exclude_border"])
-        self.sizes, self.chances = Histogram(True, _DRAG), Histogram(False, _DRAG)
+        self.sizes, self.confidences = Histogram(True, _DRAG), Histogram(False, _DRAG)
         self._sizes = row(self.smallest, self.largest)
         steps = row(self.back, self.next, self.reject)
         super().__init__(
             steps, Panel(self._sizes), Panel(self.confidence), self.border, labels=False
         )
         self.native.layout().insertWidget(2, self.sizes)
-        self.native.layout().insertWidget(4, self.chances)
+        self.native.layout().insertWidget(4, self.confidences)
 
-        self._pause = QTimer(self.native)
-        self._pause.setSingleShot(True)
-        self._pause.timeout.connect(self._apply)
+        self._pause = delayed(self._apply, _PAUSE, self.native)
         self.sizes.moved.connect(self._move_sizes)
-        self.chances.moved.connect(self._move_chances)
+        self.confidences.moved.connect(self._move_confidences)
         session.changed.connect(self._follow_filters)
         session.result_changed.connect(self._show)
         session.finished.connect(lambda: self._seen.clear())
@@ -53,19 +53,19 @@ class ReviewPanel(Panel):
     def _move_sizes(self, low: float | None, high: float | None) -> None:
         self._session.update(min_diameter=low and rounded(low), max_diameter=high and rounded(high))
 
-    def _move_chances(self, low: float | None, high: float | None) -> None:
+    def _move_confidences(self, low: float | None, high: float | None) -> None:
         self._session.update(min_confidence=low and round(low, 2))
 
     def _follow_filters(self) -> None:
         recipe = self._session.recipe
         self._sizes.label = f"From, to ({self._session.unit})"
         self.sizes.show_range(recipe.min_diameter, recipe.max_diameter)
-        self.chances.show_range(recipe.min_confidence, None)
-        # They may have moved during the run, or while another image was chosen.
+        self.confidences.show_range(recipe.min_confidence, None)
+        # The filters may have changed during the run, or while another image was chosen.
         shown = self._session.last.recipe if self._session.last else recipe
         has_moved = any(getattr(shown, name) != getattr(recipe, name) for name in AT_ONCE)
         if has_moved and not self._pause.isActive():
-            self._pause.start(_PAUSE)
+            self._pause.start()
 
     def _apply(self) -> None:
         with self._session.reporting():
@@ -73,22 +73,22 @@ class ReviewPanel(Panel):
 
     def _show(self) -> None:
         session, run = self._session, self._session.last
-        sizes = chances = np.empty(0)
+        sizes = confidences = np.empty(0)
         if run is not None and "confidence" in (table := run.review.result.atoms):
             with session.reporting():
                 sizes = table["diameter"].to_numpy() * session.in_recipe_units(1.0)
-                chances = table["confidence"].to_numpy()
+                confidences = table["confidence"].to_numpy()
         self.sizes.show_values(sizes, f"diameter ({session.unit})", 1.15 * sizes.max(initial=0))
-        self.chances.show_values(chances, "confidence", 1.0)
-        self.back.enabled = self.next.enabled = self.reject.enabled = bool(len(chances))
+        self.confidences.show_values(confidences, "confidence", 1.0)
+        self.back.enabled = self.next.enabled = self.reject.enabled = bool(len(confidences))
         self._follow_filters()
 
-    def _go_on(self) -> None:
+    def _go_to_next(self) -> None:
         with self._session.reporting():
             table = self._session.require_last().result.atoms
             unseen = table[~table["label"].isin(self._seen)]
             if unseen.empty:
-                self._session.said.emit("You have seen every object.", False)
+                self._session.say("You have seen every object.")
                 return
             self._seen.append(int(unseen["label"][unseen["confidence"].idxmin()]))
             self._look()
@@ -110,14 +110,13 @@ class ReviewPanel(Panel):
         row, session = self._row(), self._session
         look_at(session, row, closely=True)
         table = session.require_last().result.atoms
-        session.said.emit(
+        session.say(
             f"Object {self._seen[-1]} has a {table['confidence'].iat[row]:.0%} chance of being "
-            f"right. You have seen {len(self._seen)}.",
-            False,
+            f"right. You have seen {len(self._seen)}."
         )
 
     def _reject(self) -> None:
         with self._session.reporting():
             run = self._session.require_last()
             self._correct.forbid(run.review.position_in(self._row()))
-            self._go_on()
+            self._go_to_next()

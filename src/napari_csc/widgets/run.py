@@ -19,15 +19,15 @@ from napari_csc.result.measuring import measured_with
 from napari_csc.result.provenance import Provenance
 
 
-def without_proof(said: str) -> str:
-    return re.sub(r" Proven within \S+ of the best\.", "", said)
+def without_proof(message: str) -> str:
+    return re.sub(r" Proven within \S+ of the best\.", "", message)
 
 
 @dataclass(eq=False)
 class Run:
-    """``arguments`` are for `Source.at`, and ``said`` is the run's news.
+    """``arguments`` are for `Source.at`, and ``status`` is the text for the status line.
 
-    It ``is_new`` unless it was opened from a file, or a batch's review has saved it.
+    ``is_new`` is False if the result was opened from a file, or saved during a batch's review.
     """
 
     image: Layer
@@ -37,7 +37,7 @@ class Run:
     review: Review
     provenance: Provenance
     seconds: float = 0.0
-    said: str = ""
+    status: str = ""
     is_new: bool = True
     result: Result = field(init=False)
 
@@ -47,8 +47,8 @@ class Run:
         self.provenance = self.provenance.model_copy(update={"asked": self.recipe})
         self.result = replace(self.review.shown, provenance=self.provenance)
         if self.result.gap is None:
-            # The objects are no longer those that the run proved something of.
-            self.said = without_proof(self.said)
+            # The solver's bound no longer applies to these objects.
+            self.status = without_proof(self.status)
 
     def measured(self, asked: Recipe, watch: Watch) -> "Run":
         """A copy whose objects are measured under a recipe's settings. This is for a worker."""
@@ -64,9 +64,9 @@ class Run:
         review = Review(found, subject, replace(old.result, atoms=table))
         run = replace(self, recipe=recipe, review=review, is_new=True)
         run.take(corrections)
-        run.said = "\n".join(filter(None, [run.result.hint, "Measured again."]))
+        run.status = "\n".join(filter(None, [run.result.hint, "Measured again."]))
         return run
 
     def layers(self) -> list[LayerData]:
         objects, region, *rest = result_layers(self.result, self.review.subject, as_lines=True)
-        return [objects, *[region] * self.result.mode.signed, *rest]
+        return [objects, region, *rest] if self.result.mode.signed else [objects, *rest]

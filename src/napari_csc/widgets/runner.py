@@ -15,9 +15,9 @@ from napari_csc.base.control import Progress
 from napari_csc.base.errors import Cancelled
 
 Work = Callable[[Callable[[Any], None], threading.Event], Any]
-Shower = Callable[[Any], Iterator[None] | None]
-# The milliseconds between two steps of showing, in which the window is drawn.
-_TURN = 15
+Display = Callable[[Any], Iterator[None] | None]
+# The milliseconds between two steps of displaying a result, in which the window is redrawn.
+_STEP_PAUSE = 15
 
 
 @dataclass(eq=False)
@@ -25,8 +25,8 @@ class _Job:
     """The worker leaves its newest ``progress``, ``size`` and ``part`` here, to be polled."""
 
     work: Work
-    done: Shower
-    meanwhile: Shower | None
+    done: Display
+    meanwhile: Display | None
     usual: float | None
     cancel: threading.Event = field(default_factory=threading.Event)
     began: float = field(default_factory=time.monotonic)
@@ -35,17 +35,17 @@ class _Job:
     part: Any = None
 
     def run(self) -> tuple["_Job", Any]:
-        """An exception is returned, since a worker swallows some that are raised."""
+        """Exceptions are returned and not raised, since napari's worker swallows some."""
         try:
-            return self, self.work(self._hear, self.cancel)
+            return self, self.work(self._receive, self.cancel)
         except Exception as error:
             return self, error
 
-    def _hear(self, news: Any) -> None:
-        if isinstance(news, Progress):
-            self.progress, self.size = news, self.size or news.diameter
+    def _receive(self, sent: Any) -> None:
+        if isinstance(sent, Progress):
+            self.progress, self.size = sent, self.size or sent.diameter
         else:
-            self.part = news
+            self.part = sent
 
 
 class Runner:
@@ -54,77 +54,81 @@ class Runner:
     failed = Signal(Exception)
 
     def __init__(self) -> None:
-        self._wanted: _Job | None = None
-        self._working, self._showing = False, iter(list[None]())
+        self._job: _Job | None = None
+        self._working, self._steps = False, iter(list[None]())
         # Polling shows the latest step only, however many the solver reports.
-        self._timer, self._turns = QTimer(), QTimer()
+        self._timer, self._stepper = QTimer(), QTimer()
         self._timer.setInterval(100)
         self._timer.timeout.connect(self._poll)
-        self._turns.setInterval(_TURN)
-        self._turns.timeout.connect(self._take_turn)
+        self._stepper.setInterval(_STEP_PAUSE)
+        self._stepper.timeout.connect(self._take_step)
 
     @property
     def busy(self) -> bool:
-        return self._wanted is not None
+        return self._job is not None
 
     @property
     def job(self) -> object:
-        """Something that stands for the present job, until another is started."""
-        return self._wanted
+        """A token for the present job, to tell by identity whether another has started."""
+        return self._job
 
     @property
     def usually_left(self) -> float | None:
-        """The seconds that are left of the job's usual time, if it has one."""
-        job = self._wanted
+        """The seconds left, if the job was given the time that it usually takes."""
+        job = self._job
         return job.began + job.usual - time.monotonic() if job and job.usual else None
 
     def start(
-        self, work: Work, done: Shower, meanwhile: Shower | None = None, usual: float | None = None
+        self,
+        work: Work,
+        done: Display,
+        meanwhile: Display | None = None,
+        usual: float | None = None,
     ) -> None:
-        """Call ``work(tell, cancel)`` in a worker, then ``done`` with its value, here.
+        """Call ``work(send, cancel)`` in a worker, then ``done`` with its value in this thread.
 
-        What it tells is a `Progress`, or a part of its value for ``meanwhile``. Either function may
-        be a generator, whose steps are taken in turn with the window's own.
+        The work may send a `Progress`, or a partial value for ``meanwhile``. ``done`` and
+        ``meanwhile`` may be generators: the window handles its events at each ``yield``.
         """
-        self._finish_showing()
-        self._want(_Job(work, done, meanwhile, usual))
-        self._start_wanted()
+        self._finish_steps()
+        self._set_job(_Job(work, done, meanwhile, usual))
+        self._start_worker()
 
     def cancel(self) -> None:
         """The runner is free at once; the worker winds down by itself."""
-        self._turns.stop()
-        self._showing = iter(())
-        self._want(None)
+        self._stepper.stop()
+        self._steps = iter(())
+        self._set_job(None)
 
     def stop(self) -> None:
-        """`cancel`; but a job that has finished some parts is waited for, to give them."""
-        job = self._wanted
+        """Like `cancel`, but wait for a job that has finished some parts, and show those."""
+        job = self._job
         if job and job.meanwhile and job.progress and job.progress.so_far and self._working:
             job.cancel.set()
         else:
-            self._finish_showing()
+            self._finish_steps()
             self.cancel()
 
-    def _want(self, job: _Job | None) -> None:
-        if self._wanted is not None:
-            self._wanted.cancel.set()
-        self._wanted = job
+    def _set_job(self, job: _Job | None) -> None:
+        if self._job is not None:
+            self._job.cancel.set()
+        self._job = job
         (self._timer.start if job else self._timer.stop)()
         self.busy_changed.emit(self.busy)
 
-    def _start_wanted(self) -> None:
-        if self._wanted is not None and not self._working:
+    def _start_worker(self) -> None:
+        if self._job is not None and not self._working:
             self._working = True
-            worker = FunctionWorker(self._wanted.run)
+            worker = FunctionWorker(self._job.run)
             worker.returned.connect(self._finish)
             worker.start()
 
     def _finish(self, outcome: tuple[_Job, Any]) -> None:
         (job, value), self._working = outcome, False
-        if job is not self._wanted:
-            self._start_wanted()
+        if job is not self._job:
+            self._start_worker()
         elif isinstance(value, Exception):
-            self._want(None)
+            self._set_job(None)
             if not isinstance(value, Cancelled):
                 self.failed.emit(value)
         else:
@@ -138,30 +142,30 @@ class Runner:
             steps = job.done(value)
             yield from steps or ()
         finally:
-            if job is self._wanted:
-                self._want(None)
+            if job is self._job:
+                self._set_job(None)
 
     def _poll(self) -> None:
-        if (job := self._wanted) is None:
+        if (job := self._job) is None:
             return
         if job.progress is not None:
             size, job.size = job.size, None
             self.progressed.emit(replace(job.progress, diameter=size))
-        if job.part is not None and job.meanwhile is not None and not self._turns.isActive():
+        if job.part is not None and job.meanwhile is not None and not self._stepper.isActive():
             part, job.part = job.part, None
             self._show(job.meanwhile(part) or iter(()))
 
     def _show(self, steps: Iterator[None]) -> None:
-        self._showing = itertools.chain(self._showing, steps)
-        self._turns.start()
+        self._steps = itertools.chain(self._steps, steps)
+        self._stepper.start()
 
-    def _take_turn(self) -> None:
-        # A step may start another job, which must not find these steps still to be taken.
-        steps, self._showing = self._showing, iter(())
-        self._turns.stop()
+    def _take_step(self) -> None:
+        # Detach the steps first: one may start another job, which would run them again.
+        steps, self._steps = self._steps, iter(())
+        self._stepper.stop()
         if next(steps, StopIteration) is not StopIteration:
             self._show(steps)
 
-    def _finish_showing(self) -> None:
-        while self._turns.isActive():
-            self._take_turn()
+    def _finish_steps(self) -> None:
+        while self._stepper.isActive():
+            self._take_step()

@@ -1,4 +1,4 @@
-"""The layers that are one image: a file's channels, if our reader opened it."""
+"""Treat the layers of a file's channels as one image, if our reader opened the file."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,8 +9,8 @@ from napari_csc.layers.image_files import scene_of
 from napari_csc.layers.source import Source
 
 
-def leader_of(layer: Layer) -> Layer:
-    """The layer that the widget knows this one's image by, even once that has been deleted."""
+def main_layer_of(layer: Layer) -> Layer:
+    """The layer that stands for this layer's whole image, even after it has been deleted."""
     if (scene := scene_of(layer)) is None:
         return layer
     if scene.leader is None or scene_of(scene.leader) is not scene:
@@ -19,8 +19,8 @@ def leader_of(layer: Layer) -> Layer:
 
 
 def layers_of(image: Layer | None, viewer: Any) -> list[Any]:
-    """Those that the viewer has; none, if the image has been deleted."""
-    return [layer for layer in viewer.layers if image is not None and leader_of(layer) is image]
+    """The viewer's layers that belong to an image. There are none if it was deleted."""
+    return [layer for layer in viewer.layers if image is not None and main_layer_of(layer) is image]
 
 
 def name_of(image: Layer) -> str:
@@ -29,5 +29,5 @@ def name_of(image: Layer) -> str:
 
 
 def source_of(image: Layer) -> Source:
-    """The channel is the widget's to choose."""
+    """The whole image, with no channel chosen: the widget has a menu for that."""
     return replace(Source.of(image), channel=None)

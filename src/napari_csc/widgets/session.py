@@ -27,13 +27,13 @@ from napari_csc.result.corrections import Corrections
 from napari_csc.teaching.steps import Taught
 from napari_csc.widgets.examples import Examples, taught_from
 from napari_csc.widgets.job import Job, Outcome
-from napari_csc.widgets.memory import OfImage, memory_of
+from napari_csc.widgets.memory import ImageState, memory_of
 from napari_csc.widgets.outputs import role_of
 from napari_csc.widgets.run import Run
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.scenes import layers_of, source_of
 
-# A change to these shows with no new run.
+# The settings that are applied to the last result at once, with no new run.
 AT_ONCE = (*NO_FILTERS, *NO_FINISH)
 _RGB = ("Red", "Green", "Blue")
 
@@ -44,13 +44,14 @@ class Session:
     starting = Signal()
     # The objects' size in the image's units, as soon as a run has settled it.
     sized = Signal(float)
-    # A run on the chosen image has ended, and whether it went on from the last.
+    # A run on the chosen image has ended, and whether it was a warm one.
     finished = Signal(Run, bool)
-    # `last` is another, or has been corrected or filtered.
+    # `last` was replaced, corrected or filtered.
     result_changed = Signal()
     # The corrections have changed, or have been saved.
     history_changed = Signal()
-    said = Signal(str, bool)
+    # A text for the status line, and whether it is an error.
+    status_changed = Signal(str, bool)
 
     def __init__(self, viewer: Any) -> None:
         # Layers are told apart by identity, which napari's proxy would hide.
@@ -86,31 +87,31 @@ class Session:
 
     @property
     def recipe(self) -> Recipe:
-        return self.own.setup.recipe
+        return self.state.setup.recipe
 
     @property
     def examples(self) -> Examples:
-        return self.own.setup.examples
+        return self.state.setup.examples
 
     @property
     def image(self) -> Layer | None:
         return self.memory.image
 
     @property
-    def own(self) -> OfImage:
+    def state(self) -> ImageState:
         return self.memory.of(self.image)
 
     @property
     def corrections(self) -> Corrections:
-        return self.own.history.corrections
+        return self.state.history.corrections
 
     @property
     def axes(self) -> str | None:
-        return self.own.axes
+        return self.state.axes
 
     @property
     def last(self) -> Run | None:
-        return self.own.last
+        return self.state.last
 
     @property
     def objects(self) -> Any:
@@ -131,25 +132,27 @@ class Session:
             if settings.get("once"):
                 settings["tau"] = None
             recipe = self.recipe.overruled(**settings)
-            # A unit that no length is in would only stand in the way on the next image.
-            self.own.setup.recipe = recipe if has_lengths(recipe) else recipe.replace(unit=None)
+            # With no lengths, drop the unit, which might not fit the next image.
+            self.state.setup.recipe = recipe if has_lengths(recipe) else recipe.replace(unit=None)
         self.changed.emit()
 
     def choose_image(self, image: Layer | None) -> None:
         if image is self.image:
             return
         self.memory.take_paint()
-        # A taught recipe is for all images with these channels.
+        # A taught recipe keeps its channels, since it is meant for all images that have them.
         names = [name for name in PER_IMAGE if "channel" not in name or not self.recipe.lesson]
         if self.image is not None:
-            self.own.settings = {name: getattr(self.recipe, name) for name in names}
-            self.own.setup.recipe = self.recipe.replace(**{n: getattr(Recipe(), n) for n in names})
+            self.state.settings = {name: getattr(self.recipe, name) for name in names}
+            self.state.setup.recipe = self.recipe.replace(
+                **{n: getattr(Recipe(), n) for n in names}
+            )
         self.memory.image = image
         if image is not None and image.source.path:
             image.metadata[FILE_KEY] = image.source.path
-        self.said.emit(self.last.said if self.last else "", False)
+        self.say(self.last.status if self.last else "")
         self.image_changed.emit()
-        self.update(**self.own.settings)
+        self.update(**self.state.settings)
         self._relay_history(image)
         self._relay_result(image)
 
@@ -167,9 +170,9 @@ class Session:
         return self.source().at(self.recipe, 0, self.axes)
 
     def channels(self) -> tuple[tuple[str, ...], Recipe]:
-        """What to call each of several channels, and the recipe with its own as numbers."""
+        """The image's channel names, if it has several, and the recipe with channels as numbers."""
         names, recipe = tuple[str, ...](), self.recipe
-        # Run says what is wrong, when it is pressed.
+        # Run reports any error when it is pressed.
         with suppress(InputError):
             source = self.source()
             subject = source.at(recipe.replace(**dict.fromkeys(CHANNELS)), 0, self.axes)
@@ -197,7 +200,7 @@ class Session:
         return self.recipe.unit or recipe.unit or (PIXELS if recipe.spacing is None else "units")
 
     def in_recipe_units(self, length: float) -> float:
-        """A length in the image's units."""
+        """Convert a length from the image's units to the recipe's."""
         seen = self.subject()
         if self.recipe.unit == PIXELS:
             return length / seen.layout.pixel[-1]
@@ -205,7 +208,7 @@ class Session:
 
     @property
     def frame(self) -> int:
-        """The frame on show."""
+        """The frame that the viewer shows."""
         subject = self.subject()
         frame = subject.pixel_at(self.viewer.dims.point)[0]
         return int(np.clip(frame, 0, subject.layout.frames - 1))
@@ -225,14 +228,14 @@ class Session:
     def run(self, *, in_view: bool = False, warm: bool = False) -> None:
         """Segment the image around its corrections, after learning from any new examples.
 
-        A ``warm`` run goes on from the last, over the same view.
+        A ``warm`` run reuses the last run's view, dictionary and solution.
         """
         with self.reporting():
             self.memory.take_paint()
-            own, asked = self.own, self.recipe
-            view = own.last.arguments["view"] if warm and own.last else None
+            state, asked = self.state, self.recipe
+            view = state.last.arguments["view"] if warm and state.last else None
             view = self.view() if in_view else view
-            arguments = {"level": own.level, "axes": own.axes, "view": view}
+            arguments = {"level": state.level, "axes": state.axes, "view": view}
             self.source()
             if not warm and self.examples.are_new(self.examples.read(asked, self.image)):
                 self.learn(arguments)
@@ -242,7 +245,7 @@ class Session:
     def measure_again(self) -> None:
         """Measure the last result's objects under the present settings. With no result, run."""
         self.memory.take_paint()
-        own, run, asked = self.own, self.last, self.recipe
+        state, run, asked = self.state, self.last, self.recipe
         if run is None:
             self.run()
             return
@@ -252,81 +255,83 @@ class Session:
 
         def done(measured: Run) -> None:
             self.memory.take_paint()
-            if own.last is run:
-                own.last = measured
+            if state.last is run:
+                state.last = measured
                 self.outputs.make_way(run.image, measured.result)
                 self.memory.show_again(run.image)
                 if run.image is self.image:
-                    self.said.emit(measured.said, False)
+                    self.say(measured.status)
 
-        self.start(lambda *watched: run.measured(asked, Watch(*watched)), done)
+        self.start(lambda *hooks: run.measured(asked, Watch(*hooks)), done)
 
     def learn(self, arguments: dict[str, Any] | None) -> None:
         """Teach from all marks; and then run with these ``arguments``, unless they are None."""
-        image, setup, asked = self.image, self.own.setup, self.recipe
-        if asked.lesson is None and asked.channel == self.own.likeliest_channel:
-            # The marks say more than the guess did.
+        image, setup, asked = self.image, self.state.setup, self.recipe
+        if asked.lesson is None and asked.channel == self.state.likeliest_channel:
+            # The channel was only a guess, so let teaching choose it from the marks.
             asked = asked.replace(channel=None)
         marks = setup.examples.read(asked, image)
         self.starting.emit()
 
-        def work(tell: Any, cancel: Any) -> tuple[Taught, bool]:
-            return taught_from([*marks.values()], asked, Watch(tell, cancel)), cancel.is_set()
+        def work(send: Any, cancel: Any) -> tuple[Taught, bool]:
+            return taught_from([*marks.values()], asked, Watch(send, cancel)), cancel.is_set()
 
         def done(outcome: tuple[Taught, bool]) -> None:
             (recipe, report), is_cancelled = outcome
             setup.examples.note_taught(marks)
             setup.recipe = recipe.replace(region=setup.recipe.region)
             self.update()
-            self.said.emit(report, False)
+            self.say(report)
             if arguments is not None and image is self.image and not is_cancelled:
                 with self.reporting():
                     self._run(self.recipe, arguments, False, report)
 
-        # With this, Cancel waits for the best network so far.
+        # Giving `meanwhile` makes Cancel wait for the best network so far.
         self.start(work, done, meanwhile=lambda _: None)
 
     def _run_if_stale(self) -> None:
-        """As the last run was asked, whatever has been set since."""
+        """Repeat the last run with its own settings, if the corrections have outdated it."""
         run = self.last
         if run is not None and run.review.is_stale and layers_of(self.image, self.viewer):
             with self.reporting():
                 self._run(run.recipe, run.arguments, warm=True)
 
     def _run(self, asked: Recipe, arguments: dict[str, Any], warm: bool, report: str = "") -> None:
-        source, image, own = self.source(), self.image, self.own
+        source, image, state = self.source(), self.image, self.state
         assert image is not None
-        picks = asked.channel is None and asked.lesson is None
+        picks_channel = asked.channel is None and asked.lesson is None
         self.starting.emit()
         job = Job(
             image, source, asked, arguments, report,
-            self.corrections, own.last, warm, self.objects is not None,
+            self.corrections, state.last, warm, self.objects is not None,
         )  # fmt: skip
 
         def done(outcome: Outcome) -> Iterator[None]:
             used = outcome.run.recipe
-            if picks and used.channel is not None:
-                own.likeliest_channel = own.settings["channel"] = used.channel
+            if picks_channel and used.channel is not None:
+                state.likeliest_channel = state.settings["channel"] = used.channel
                 self.update(**{"channel": used.channel} if image is self.image else {})
-            yield from self._show(outcome, own)
+            yield from self._show(outcome, state)
             if image is self.image:
                 self.finished.emit(outcome.run, warm)
-                self.said.emit(outcome.run.said, False)
+                self.say(outcome.run.status)
 
-        usual = own.last.seconds if own.last and not warm and arguments["view"] is None else None
-        self.start(job.work, done, meanwhile=lambda so_far: self._show(so_far, own), usual=usual)
+        usual = (
+            state.last.seconds if state.last and not warm and arguments["view"] is None else None
+        )
+        self.start(job.work, done, meanwhile=lambda so_far: self._show(so_far, state), usual=usual)
 
-    def _show(self, outcome: Outcome, own: OfImage) -> Iterator[None]:
-        """Each layer is added in one turn of the event loop, and first drawn in another."""
+    def _show(self, outcome: Outcome, state: ImageState) -> Iterator[None]:
+        """Show a run's layers. Adding and drawing each are separate steps, to stay responsive."""
         self.memory.take_paint()
-        run = own.last = outcome.run
+        run = state.last = outcome.run
         self.outputs.make_way(run.image, run.result)
         as_made = run.result
-        if own.history.corrections is not as_made.corrections:
+        if state.history.corrections is not as_made.corrections:
             self.memory.show_again(run.image)
         for layer in outcome.layers:
-            # A correction that was made meanwhile has drawn them all.
-            if run.result is not as_made or own.last is not run:
+            # A correction that was made meanwhile has already redrawn every layer.
+            if run.result is not as_made or state.last is not run:
                 break
             made, is_visible = outcome.made.get(role_of(layer)), layer[1].get("visible", True)
             if made is not None:
@@ -361,13 +366,13 @@ class Session:
 
             def done(layers: list[LayerData]) -> None:
                 self.outputs.show(image, layers)
-                self.said.emit(message, False)
+                self.say(message)
 
             self.start(lambda _, cancel: work(cancel=cancel), done)
 
     def bound(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """The function with the present image, recipe and frame, safe to call in a worker."""
-        where = {"level": self.own.level, "axes": self.axes, "frame": self.frame}
+        where = {"level": self.state.level, "axes": self.axes, "frame": self.frame}
         return functools.partial(function, self.source(), self.recipe, **where)
 
     def view(self) -> list[list[int]] | None:
@@ -387,7 +392,7 @@ class Session:
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
-        """Show bad input, and what was left out of it, in the status line."""
+        """Show an `InputError`, and any "Left out" warning, in the status line."""
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
@@ -397,10 +402,13 @@ class Session:
         else:
             for note in caught:
                 if str(note.message).startswith("Left out"):
-                    self.said.emit(str(note.message), True)
+                    self.say(str(note.message), is_error=True)
+
+    def say(self, text: str, is_error: bool = False) -> None:
+        self.status_changed.emit(text, is_error)
 
     def report(self, error: Exception) -> None:
-        self.said.emit(describe(error), True)
+        self.say(describe(error), is_error=True)
 
 
 def describe(error: Exception) -> str:

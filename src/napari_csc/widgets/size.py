@@ -1,5 +1,6 @@
 """The objects' size as a circle on the image, and a line that sets it."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,27 +9,25 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.base.errors import InputError
 from napari_csc.base.statistics import rounded
 from napari_csc.modes import mode_named
-from napari_csc.widgets.mouse import Hand, Tool
+from napari_csc.widgets.mouse import MouseTools, Tool
 from napari_csc.widgets.run import Run
 from napari_csc.widgets.session import Session
 
 _COLOUR, _DASHES = "#ffd60a", 18
-# A line is this share of the view's height wide.
+# The width of the lines, as a share of the view's longer side.
 _WIDTH = 1 / 200
 
 
 class SizeGuide:
-    """The circle lies where the user has measured; or else in a corner of the view, and on a
-    typical object once there are some.
-    """
+    """The circle lies where the user measured, else on a typical object, else in a corner."""
 
-    def __init__(self, session: Session, hand: Hand) -> None:
-        self._session, self._hand = session, hand
+    def __init__(self, session: Session, mouse: MouseTools) -> None:
+        self._session, self._mouse = session, mouse
         self._diameter: float | None = None
         self._centre: FloatArray | None = None
         prompt = "Drag a line across a typical object."
-        self.measure = hand.button("Measure", Tool(prompt, self._set, self._follow))
-        session.starting.connect(self._make_room)
+        self.measure = mouse.button("Measure", Tool(prompt, self._set, self._on_drag))
+        session.starting.connect(self._add_layer)
         session.sized.connect(self.show)
         session.changed.connect(self._show_typed)
         session.finished.connect(self._move_onto_object)
@@ -51,9 +50,8 @@ class SizeGuide:
             turn = np.linspace(0, 2 * np.pi, 3 * _DASHES + 1)
             ring = radii * np.c_[np.sin(turn), np.cos(turn)]
             ring += corner if self._centre is None else self._centre
-            steps.append(
-                np.stack([ring[:-1], np.diff(ring, axis=0)], 1)[np.arange(len(turn) - 1) % 3 > 0]
-            )
+            segments = np.stack([ring[:-1], np.diff(ring, axis=0)], 1)
+            steps.append(segments[np.arange(len(segments)) % 3 > 0])
         if line:
             start, end = self._in_plane(*line)
             steps.append(np.array([[start, end - start]]))
@@ -62,7 +60,7 @@ class SizeGuide:
         options |= subject.geometry.only(self._plane()).arguments()
         session.outputs.show(session.image, [(np.concatenate(steps), options, "vectors")])
 
-    def _make_room(self) -> None:
+    def _add_layer(self) -> None:
         """Adding the layer takes a moment, which is better spent before the run than during it."""
         session = self._session
         has_layer = session.outputs.layer(session.image, "size") is not None
@@ -70,7 +68,7 @@ class SizeGuide:
             self._diameter = session.subject().recipe.diameter
             self.draw()
 
-    def _follow(self, start: Any, end: Any) -> None:
+    def _on_drag(self, start: Any, end: Any) -> None:
         ends = self._in_plane(start, end)
         length = np.linalg.norm(np.diff(ends, axis=0) * self._session.subject().layout.pixel[-2:])
         self._centre, self._diameter = ends.mean(axis=0), float(length)
@@ -78,22 +76,16 @@ class SizeGuide:
 
     def _set(self, start: Any, end: Any) -> None:
         session = self._session
-        self._follow(start, end)
-        self._hand.drop()
+        self._on_drag(start, end)
+        self._mouse.drop()
         session.update(diameter=rounded(session.in_recipe_units(self._diameter or 0.0)))
         self.draw()
-        session.said.emit(
-            "The circle should be as large in area as a typical object. Press Run.", False
-        )
+        session.say("The circle should be as large in area as a typical object. Press Run.")
 
     def _move_onto_object(self, run: Run) -> None:
         table, subject = run.result.atoms, run.review.subject
-        if (
-            self._centre is None
-            and self._diameter
-            and len(table)
-            and run.result.mode.counts_objects
-        ):
+        has_objects = len(table) > 0 and run.result.mode.counts_objects
+        if self._centre is None and self._diameter and has_objects:
             pixel, (low, high) = self._session.subject().layout.pixel[-2:], self._view()
             centres = (table[["y", "x"]].to_numpy() + subject.origin[-2:]) / pixel
             unseen = np.any((centres < low) | (centres > high), axis=1) | table["border"]
@@ -105,10 +97,9 @@ class SizeGuide:
     def _show_typed(self) -> None:
         session = self._session
         if session.recipe.diameter and session.outputs.layer(session.image, "size") is not None:
-            try:
+            # Run reports any error when it is pressed.
+            with suppress(InputError):
                 self.show(session.subject().recipe.diameter or 0.0)
-            except InputError:
-                return  # Run says what is wrong, when it is pressed.
 
     def _forget(self) -> None:
         self._diameter = self._centre = None

@@ -1,4 +1,4 @@
-"""What is solved, how, and the live slider over τ or λ."""
+"""The panel for the mode and the solver, and the live slider over τ or λ."""
 
 import numpy as np
 from magicgui.widgets import Slider
@@ -50,10 +50,10 @@ class SolvePanel(Panel):
 
     def _take_price(self) -> None:
         run = self._session.last
-        price, is_chosen = run and run.result.recipe.lam, run and run.recipe.lam is None
-        found = f": {price:g}" if price and is_chosen else ""
+        price, is_automatic = run and run.result.recipe.lam, run and run.recipe.lam is None
+        found = f": {price:g}" if price and is_automatic else ""
         self.lam.native.setPlaceholderText(f"automatic{found}")
-        if not price or is_chosen or not self._usual_price:
+        if not price or is_automatic or not self._usual_price:
             self._usual_price = price or 0.0
         self._show()
 
@@ -77,8 +77,6 @@ class SolvePanel(Panel):
                 self.slider.max = min(max(10, 2 * round(recipe.tau)), 10**6)
                 self.slider.value = min(round(recipe.tau), 10**6)
             else:
-                ratio = (recipe.lam or self._usual_price or 1) / (
-                    self._usual_price or recipe.lam or 1
-                )
+                ratio = recipe.lam / self._usual_price if recipe.lam and self._usual_price else 1
                 self.slider.max = _STEPS
                 self.slider.value = round(_STEPS * np.clip(0.5 - np.log10(ratio) / _DECADES, 0, 1))

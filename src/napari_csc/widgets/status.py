@@ -13,6 +13,7 @@ from napari_csc.widgets.runner import Runner
 
 # This red can be read on the dark theme and on the light one.
 ERROR_STYLE = "color: #e5484d;"
+# Where the bar stands at each stage that reports no fraction of its own.
 _USUALLY_DONE = {
     "Weighing the pixels": 0.2,
     "Placing shapes": 0.5,
@@ -24,7 +25,7 @@ _HEIGHT = 54
 
 
 class Status(Panel):
-    """A progress bar while a job runs, and then what came of it."""
+    """A progress bar while a job runs, and a line for its outcome."""
 
     def __init__(self, runner: Runner) -> None:
         self.bar, self.line, self._runner = QProgressBar(), note(), runner
@@ -44,9 +45,10 @@ class Status(Panel):
 
     def say(self, text: str, is_error: bool = False) -> None:
         # Every repaint takes time from the worker.
-        if (text, ERROR_STYLE * is_error) != (self.line.value, self.line.native.styleSheet()):
+        style = ERROR_STYLE if is_error else ""
+        if (text, style) != (self.line.value, self.line.native.styleSheet()):
             self.line.value = text
-            self.line.native.setStyleSheet(ERROR_STYLE * is_error)
+            self.line.native.setStyleSheet(style)
 
     def _set_busy(self, busy: bool) -> None:
         self._first_part = None
@@ -65,7 +67,7 @@ class Status(Panel):
         self.say(" · ".join(filter(None, [f"{step.stage}…", step.place, gap, self._left(step)])))
 
     def _left(self, step: Progress) -> str:
-        """From the pace of the parts so far; or else from the last run on this image."""
+        """The time left, from the pace of the frames or tiles, or else from the last run."""
         seconds, now = self._runner.usually_left, time.monotonic()
         if step.place and step.fraction is not None:
             began, first = self._first_part = self._first_part or (now, step.fraction)
@@ -75,7 +77,7 @@ class Status(Panel):
 
 
 def time_left(seconds: float | None) -> str:
-    """In steps that are coarse enough not to flicker."""
+    """The time left as text, rounded enough not to flicker."""
     if seconds is None or seconds < 1.5:
         return ""
     if seconds >= 100:

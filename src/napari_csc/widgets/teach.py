@@ -3,6 +3,7 @@
 from napari.layers import Labels, Layer, Shapes
 
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.titles import counted
 from napari_csc.widgets.controls import LayerMenu, Panel, button, note, row, small_button
 from napari_csc.widgets.marks import MarkList
 from napari_csc.widgets.session import Session
@@ -49,7 +50,7 @@ class TeachPanel(Panel):
             session.source()
             layer = self.layers.require("Choose one, or press Outline examples.")
             session.examples.change(session.image, session.axes, layer=layer)
-            session.said.emit(f'Press Run to learn from "{layer.name}".', False)
+            session.say(f'Press Run to learn from "{layer.name}".')
 
     def _forget(self) -> None:
         self._session.examples.forget()
@@ -65,19 +66,19 @@ def described(recipe: Recipe) -> str:
         return "Nothing is learned yet. Press Outline examples, trace a few objects, and Run."
     parts = ["size", "shape", *["look"] * bool(lesson.tuning or lesson.lens or lesson.nudge.size)]
     parts += ["kinds to leave out"] * bool(lesson.refused.size)
-    count = f"{lesson.examples} example{'s' * (lesson.examples != 1)}"
+    count = counted(lesson.examples, "example")
     rounds = [
         f"Round {n}, {check.examples} examples: {check.before:.2f} → {check.after:.2f}"
-        + " (not kept)" * (check.after <= check.before)
+        + (" (not kept)" if check.after <= check.before else "")
         for n, check in enumerate(lesson.checks, 1)
         if check.held_out
     ]
-    scores = ["Score on held-out marks, before and after training:", *rounds[-6:]] * bool(rounds)
+    scores = ["Score on held-out marks, before and after training:", *rounds[-6:]] if rounds else []
     return "\n".join([f"Learned from {count}: {', '.join(parts[:-1])} and {parts[-1]}.", *scores])
 
 
 def draw(session: Session, outlines: bool = True) -> None:
-    """Put the tool for outlines, or for strokes, in the user's hand, on the image's own layer."""
+    """Activate napari's tool for outlines, or for strokes, on the image's layer of examples."""
     with session.reporting():
         subject, layer = session.subject(), session.examples.layer(session.image)
         if not isinstance(layer, Shapes):
@@ -85,19 +86,20 @@ def draw(session: Session, outlines: bool = True) -> None:
         session.viewer.layers.selection.active, layer.visible = layer, True
         layer.selected_data = set()
         layer.current_edge_color = _EXAMPLE if outlines else _STROKE
-        layer.current_edge_width = max(max(subject.layout.frame_shape) / 400, 1) * (2 - outlines)
+        layer.current_edge_width = max(max(subject.layout.frame_shape) / 400, 1) * (
+            1 if outlines else 2
+        )
         layer.mode = "add_polygon_lasso" if outlines else "add_path"
-        where = " in the plane where each is widest" * (len(subject.origin) == 3)
-        session.said.emit(
+        where = " in the plane where each is widest" if len(subject.origin) == 3 else ""
+        session.say(
             f"Trace one to ten objects{where}, then press Run."
             if outlines
-            else "Draw lines over what is no object, then press Run.",
-            False,
+            else "Draw lines over what is no object, then press Run."
         )
 
 
 def _new_layer(session: Session, painted: Layer | None) -> Shapes:
-    """Examples that were painted in another layer are kept."""
+    """Add a layer to draw examples in, keeping any that were ``painted`` in another."""
     subject = session.subject()
     options = subject.options("examples", face_color=f"{_EXAMPLE}30", opacity=1.0)
     options["metadata"] = {}

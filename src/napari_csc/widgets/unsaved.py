@@ -1,11 +1,11 @@
-"""Ask before corrections that are not saved go out of sight: with their layers, or the window."""
+"""Ask before unsaved corrections are lost by deleting their layers or closing the window."""
 
 import weakref
 from pathlib import Path
 from typing import Any
 
 from napari.layers import Layer
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_csc.base.errors import InputError
@@ -13,23 +13,22 @@ from napari_csc.layers.opening import save_as
 from napari_csc.result.corrections import NO_CORRECTIONS
 from napari_csc.widgets.memory import Memory, memory_of
 from napari_csc.widgets.run import Run
-from napari_csc.widgets.scenes import layers_of, leader_of, name_of
+from napari_csc.widgets.scenes import layers_of, main_layer_of, name_of
+from napari_csc.widgets.timers import delayed
 
 _Answer = QMessageBox.StandardButton
 
 
 class _Guard(QObject):
-    """It belongs to the viewer, and so stays when our widget is closed."""
+    """Watches one viewer for as long as that lives, even after our widget is closed."""
 
     def __init__(self, memory: Memory, window: Any) -> None:
         super().__init__()
         self._memory, self._is_closed = memory, False
         self._window = weakref.ref(window) if window else lambda: None
         self._deleted, self.questions = list[Layer](), dict[Layer, QMessageBox]()
-        # napari deletes several layers one by one, and is not to be disturbed meanwhile.
-        self._soon = QTimer(self)
-        self._soon.setSingleShot(True)
-        self._soon.timeout.connect(self._look_at_deleted)
+        # napari deletes a selection layer by layer, so wait until it has finished.
+        self._soon = delayed(self._look_at_deleted, parent=self)
         memory.viewer.layers.events.removing.connect(self._note_deleted)
         if window is not None:
             window.installEventFilter(self)
@@ -41,13 +40,15 @@ class _Guard(QObject):
         return False
 
     def _may_close(self) -> bool:
-        """A script's `viewer.close` deletes the layers first. Then only the recovery copy stays."""
+        """Ask about unsaved corrections. After a script's `viewer.close`, no layer is left to ask
+        about, and the recovery copies stay on disk.
+        """
         memory = self._memory
         memory.take_paint()
         unsaved = [
             image
-            for image, own in memory.images.items()
-            if image is not None and own.history.is_unsaved and layers_of(image, memory.viewer)
+            for image, state in memory.images.items()
+            if image is not None and state.history.is_unsaved and layers_of(image, memory.viewer)
         ]
         discarded = []
         for image in unsaved:
@@ -56,8 +57,8 @@ class _Guard(QObject):
                 discarded.append(image)
             elif answer != _Answer.Save or not self._save(image):
                 return False
-        for image, own in memory.images.items():
-            own.copy.delete() if image in discarded else own.copy.leave()
+        for image, state in memory.images.items():
+            state.copy.delete() if image in discarded else state.copy.release()
         self._is_closed = not memory.viewer.layers
         return True
 
@@ -65,18 +66,18 @@ class _Guard(QObject):
         layer = self._memory.viewer.layers[event.index]
         self._memory.take_paint(only=layer)
         self._deleted.append(layer)
-        self._soon.start(0)
+        self._soon.start()
 
     def _look_at_deleted(self) -> None:
         memory, deleted, self._deleted = self._memory, self._deleted, []
-        for image, own in [] if self._is_closed else list(memory.images.items()):
+        for image, state in [] if self._is_closed else list(memory.images.items()):
             if image is None or image in self.questions:
                 continue
             made = memory.outputs.made_for(image)
-            gone = [x for x in deleted if leader_of(x) is image or x in made.values()]
+            gone = [x for x in deleted if main_layer_of(x) is image or x in made.values()]
             gone = [x for x in gone if x not in memory.viewer.layers]
             is_open = bool(layers_of(image, memory.viewer))
-            if own.history.is_unsaved and (not is_open or made.get("objects") in gone):
+            if state.history.is_unsaved and (not is_open or made.get("objects") in gone):
                 self._ask_about_deleted(image, gone)
             elif not is_open:
                 memory.forget(image)
@@ -84,7 +85,7 @@ class _Guard(QObject):
     def _ask_about_deleted(self, image: Layer, gone: list[Layer]) -> None:
         memory = self._memory
 
-        def heed(answer: int) -> None:
+        def on_answer(answer: int) -> None:
             del self.questions[image]
             if answer == _Answer.Discard:
                 memory.of(image).last = None
@@ -100,16 +101,16 @@ class _Guard(QObject):
                 memory.forget(image)
 
         box = self.questions[image] = self._question(image, "from the deleted layers", "Put back")
-        box.finished.connect(heed)
-        # A script that has deleted the layers must not be held up.
+        box.finished.connect(on_answer)
+        # Not `exec`, which would block a script that has deleted the layers.
         box.open()
 
-    def _question(self, image: Layer, when: str, way_back: str) -> QMessageBox:
+    def _question(self, image: Layer, when: str, cancel_text: str) -> QMessageBox:
         text = f'Save your corrections of "{name_of(image)}" {when}?'
         box = self._box(text, _Answer.Save | _Answer.Discard | _Answer.Cancel)
         for answer, word in ((_Answer.Save, "Save…"), (_Answer.Discard, "Discard")):
             box.button(answer).setText(word)
-        box.button(_Answer.Cancel).setText(way_back)
+        box.button(_Answer.Cancel).setText(cancel_text)
         box.button(_Answer.Save).setEnabled(self._memory.of(image).last is not None)
         box.setDefaultButton(_Answer.Cancel)
         return box
@@ -122,21 +123,21 @@ class _Guard(QObject):
         return box
 
     def _save(self, image: Layer) -> bool:
-        own = self._memory.of(image)
-        path = own.last and ask_where_to_save(self._window(), own.last, own.saved_as)
-        if own.last is None or not path:
+        state = self._memory.of(image)
+        path = state.last and ask_where_to_save(self._window(), state.last, state.saved_as)
+        if state.last is None or not path:
             return False
         try:
-            save_as(own.last.result, path, own.last.review.subject.data)
+            save_as(state.last.result, path, state.last.review.subject.data)
         except InputError as error:
             self._box(f"Not saved. {error}", _Answer.Ok).exec()
             return False
-        own.history.note_saved(own.last.result.corrections)
+        state.history.note_saved(state.last.result.corrections)
         return True
 
 
 def ask_where_to_save(parent: Any, run: Run, saved_as: Path | None) -> Path | None:
-    """It offers the place that the result was last in, or else its image's folder."""
+    """The dialog starts where the result was last saved, or else in its image's folder."""
     files = run.provenance.place.files
     usual = (Path(files[0]).parent if files else Path()) / f"{name_of(run.image)}_result.csc"
     chosen = QFileDialog.getSaveFileName(parent, "Save the result", str(saved_as or usual), "*.csc")
@@ -146,8 +147,7 @@ def ask_where_to_save(parent: Any, run: Run, saved_as: Path | None) -> Path | No
 _GUARDS = weakref.WeakKeyDictionary[Any, _Guard]()
 
 
-def guard_corrections(viewer: Any) -> _Guard:
+def guard_corrections(viewer: Any) -> None:
     if viewer not in _GUARDS:
         window = getattr(getattr(viewer, "window", None), "_qt_window", None)
         _GUARDS[viewer] = _Guard(memory_of(viewer), window)
-    return _GUARDS[viewer]

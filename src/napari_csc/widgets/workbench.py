@@ -1,4 +1,4 @@
-"""The dock widget: the first view, and a fold for each further step."""
+"""The dock widget: the main panel, and a fold for each further step."""
 
 import threading
 from typing import Any
@@ -16,11 +16,11 @@ from napari_csc.widgets.folds import Fold, Folds
 from napari_csc.widgets.main import MainPanel, Steps
 from napari_csc.widgets.measure import MeasurePanel
 from napari_csc.widgets.model import ModelPanel
-from napari_csc.widgets.mouse import Hand
+from napari_csc.widgets.mouse import MouseTools
 from napari_csc.widgets.plate import PlatePanel
 from napari_csc.widgets.prototypes import PrototypePanel
 from napari_csc.widgets.results import ResultPanel
-from napari_csc.widgets.resuming import Adopter, RecoveryOffer
+from napari_csc.widgets.resuming import RecoveryOffer, ResultAdopter
 from napari_csc.widgets.review import ReviewPanel
 from napari_csc.widgets.run import Run
 from napari_csc.widgets.runner import Runner
@@ -49,7 +49,7 @@ _ONCE = threading.Lock()
 
 
 def _warm_up_once(cancel: threading.Event) -> None:
-    """Whatever is still to compile is then done while the user looks for an image."""
+    """Compile any kernels that are not yet on disk, while the user opens an image."""
     if _ONCE.acquire(blocking=False):
         warm_up(Watch(None, cancel))
 
@@ -60,21 +60,21 @@ class Workbench(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         self.session = session = Session(napari_viewer)
         guard_deletions(session.viewer)
-        self.guard = guard_corrections(session.viewer)
-        self.hand = Hand(session)
-        guide = SizeGuide(session, self.hand)
+        guard_corrections(session.viewer)
+        self.mouse = MouseTools(session)
+        guide = SizeGuide(session, self.mouse)
         self.prototypes, self.dictionary = PrototypePanel(session), DictionaryPanel(session)
         self.model, self.solve = ModelPanel(session), SolvePanel(session)
-        self.results = ResultPanel(session, self.hand)
-        self.correct = CorrectPanel(session, self.hand, guide)
+        self.results = ResultPanel(session, self.mouse)
+        self.correct = CorrectPanel(session, self.mouse, guide)
         self.review = ReviewPanel(session, self.correct)
         self.measure, self.plate = MeasurePanel(session), PlatePanel(session)
         self.teach, self.explore = TeachPanel(session), ExplorePanel(session)
-        # Last, since choosing the first image speaks to all the others.
+        # The main panel comes last, since it chooses an image and so signals all the others.
         steps = Steps(self.prototypes, self.dictionary, self.model, self.solve)
         self.main, self.recovery = MainPanel(session, guide, steps), RecoveryOffer(session)
         super().__init__(self.recovery, self.main, labels=False)
-        self._adopter = Adopter(session)
+        self._adopter = ResultAdopter(session)
         self.margins = (6, 6, 6, 6)
 
         self.folds = {n: Fold(title, getattr(self, n).native) for n, title in _FOLDS.items()}
@@ -85,12 +85,12 @@ class Workbench(Panel):
         share_a_dock(self.native)
         session.finished.connect(self._open_results)
         session.viewer.dims.events.ndisplay.connect(session.outputs.follow_display)
-        self._has_left, self._warmer = False, Runner()
+        self._is_detached, self._warmer = False, Runner()
         self._warmer.start(lambda _, cancel: _warm_up_once(cancel), lambda _: None)
-        when_closed(self.native, self._leave_viewer)
+        when_closed(self.native, self._detach)
 
     def _open_plate(self) -> None:
-        """The tools that a review needs go right below it."""
+        """Show the batch's fold, with the correction tools right below it."""
         plate, correct = self.folds["plate"], self.folds["correct"]
         plate.parent().layout().insertWidget(1, correct)
         plate.show()
@@ -99,28 +99,23 @@ class Workbench(Panel):
         plate.set_open(True)
 
     def _open_results(self, run: Run, is_warm: bool) -> None:
-        """Not while the slider is dragged or a batch is reviewed, which that would move."""
+        """Unfold Results, except while the slider is dragged or a batch is reviewed."""
         if not (is_warm or self.folds["plate"].header.isChecked()):
             self.folds["results"].set_open(True)
 
-    def _leave_viewer(self) -> None:
-        """Only once: by a second call, a new widget may have taken our keys."""
-        if self._has_left:
+    def _detach(self) -> None:
+        """Disconnect from the viewer. A second call must not unbind a newer widget's keys."""
+        if self._is_detached:
             return
-        self._has_left = True
+        self._is_detached = True
         for panel in (self.main, self.results, self.correct, self.recovery, self.teach.marks):
-            panel.leave()
-        self.plate.leave()
+            panel.detach()
+        self.plate.detach()
         self._adopter.close()
         self.session.close()
         self.dictionary.counter.cancel()
         self._warmer.cancel()
-        self.hand.close()
-        for layer_menu in (
-            self.main.images,
-            self.teach.layers,
-            self.prototypes.layers,
-            self.dictionary.regions,
-            self.model.scribbles,
-        ):
+        self.mouse.close()
+        menus = self.main.images, self.teach.layers, self.prototypes.layers
+        for layer_menu in (*menus, self.dictionary.regions, self.model.scribbles):
             layer_menu.close()
