@@ -114,7 +114,12 @@ def watersheds(data):
     for item in cases[0].images(data):
         cell = General.grid_step(item.diameter, item.diameter, 1)
         shown = np.zeros((1, 8, *(16 * math.ceil(n / cell / 16) for n in item.grey.shape)), "f4")
-        times.append((timed(network.run, f"maps-{network.NEWEST}", shown)[1], watershed(item)))
+        times.append(
+            (
+                timed(network.run, csc.Recipe().network.weights.planes.name, shown)[1],
+                watershed(item),
+            )
+        )
     ours, classic = np.mean(times, axis=0)
     row("The network alone on `dsb2018_fluo`", *in_watersheds(ours, classic))
 

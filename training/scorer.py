@@ -14,24 +14,25 @@ from torch.nn import functional
 
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
-from napari_csc.models import network
 from napari_csc.models.general import General
+from napari_csc.models.network import Network
 from napari_csc.models.prediction import Appearance, predict
+from napari_csc.models.versions import NEWEST
 from napari_csc.shapes.families import built_in
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 from napari_csc.sources.traced.candidates import on_grid, traced
-from napari_csc.sources.traced.scorer import COMPARISONS, FAMILIES, compared, scorer_name
+from napari_csc.sources.traced.scorer import COMPARISONS, FAMILIES, compared
 from napari_csc.sources.traced.source import worm_length
 
 FAMILY_OF = {"rod": "rod", "worm": "worm", "sheet": "cell", "spread": "cell"}
-# No zoom of a scene gives more candidates than this, so that a few crowded ones do not rule.
+# The most candidates taken from one zoom of a scene, so that crowded scenes do not dominate.
 MOST = 200
-# Worms give many more candidates than their share of images, which must not make them the likelier.
+# Class weights for the family. Worms give far more candidates than their share of the scenes.
 FAMILY_WEIGHTS = torch.tensor([0.25 if name == "worm" else 1 for name in FAMILIES])
 
 
 def true_masks(scene):
-    """What shows of each object; of a worm, all."""
+    """Each object's visible part, as a sparse row. Worms are whole, even where they cross."""
     labels, layout = scene.labels, scene.layout
     if layout.kind != "worm":
         where = labels.ravel(), np.arange(labels.size)
@@ -42,8 +43,8 @@ def true_masks(scene):
     return sparse.csr_array(masks.reshape(len(masks), -1))
 
 
-def drawn(random, seed, version, ndim):
-    """A scene with its image. Some are large, for worms, giants, and objects that dwarf a pixel."""
+def drawn(random, seed, network, ndim):
+    """A scene and its image. Some scenes are larger, to hold worms and very large objects."""
     kinds, lot = KINDS | {"worm": 0, "none": 16}, random.random()
     if ndim == 3:
         scene = stacks.generate(seed)
@@ -58,17 +59,17 @@ def drawn(random, seed, version, ndim):
         scene = generate(seed, 288, 0.05, kinds)
     else:
         scene = generate(seed, 288, 1, kinds | {"rod": 0}, (38, 56))
-    return scene, (scene if version > 1 else replace(scene, nuclei=None)).shown
+    return scene, (scene if network.weights.takes_nuclei else replace(scene, nuclei=None)).shown
 
 
-def examples(seed, version, ndim):
+def examples(seed, network, ndim):
     """One scene's candidates: their features, their comparisons, their IoU and their family.
 
-    The scorer is told what a user or the size estimate would tell it, which is a little off. Some
-    scenes are seen at a wrong zoom, as the size estimate sees most; those get no comparisons.
+    The typical size is a little off, as a user's or an estimated one is. Some scenes are at a wrong
+    zoom, as most are during the size estimate; those get no comparisons.
     """
     random = np.random.default_rng(seed)
-    scene, image = drawn(random, seed, version, ndim)
+    scene, image = drawn(random, seed, network, ndim)
     truths, name = true_masks(scene), FAMILY_OF.get(scene.layout.kind, "ellipse")
     areas = truths.sum(axis=1)
     areas = areas[areas > 0] if areas.any() else [ball_volume(scene.layout.thickness, ndim)]
@@ -79,19 +80,17 @@ def examples(seed, version, ndim):
         told = random.choice(["ellipse", "cell", "disk" if name == "ellipse" else name])
     if not truths.nnz:
         told = random.choice(["ellipse", "ellipse", "cell", "rod", "worm"])
-    cell = General.grid_step(diameter, built_in(told, told, diameter, 2).filled_thickness, 1)
-    # A stack is drawn on the network's own cells.
-    cell, is_wrong = (cell, random.random() < 0.2) if ndim == 2 else (1, False)
-    cell = max(cell * np.exp(random.uniform(-1.3, 1.5)), 0.55) if is_wrong else cell
-    family = built_in(told, told, diameter / cell, ndim)
+    step = General.grid_step(diameter, built_in(told, told, diameter, 2).filled_thickness, 1)
+    # A stack is generated at the network's own resolution.
+    step, is_wrong = (step, random.random() < 0.2) if ndim == 2 else (1, False)
+    step = max(step * np.exp(random.uniform(-1.3, 1.5)), 0.55) if is_wrong else step
+    family = built_in(told, told, diameter / step, ndim)
 
     pixels = Grid.whole(image.shape[:-1], np.ones(ndim), np.ones(ndim))
-    grid, is_alone = replace(pixels, factor=np.full(ndim, cell)), is_wrong or ndim == 3
-    zooms = () if is_alone or told in ("rod", "worm") else General.other_zooms(grid, version)
+    grid, is_alone = replace(pixels, factor=np.full(ndim, step)), is_wrong or ndim == 3
+    zooms = () if is_alone or told in ("rod", "worm") else General.other_zooms(grid, network)
     predictions = tuple(
-        predict(
-            image, replace(grid, factor=grid.factor * zoom), True, network.Network(version), Watch()
-        )
+        predict(image, replace(grid, factor=grid.factor * zoom), True, network, Watch())
         for zoom in (1, *zooms)
     )
     found = traced(predictions, None if is_wrong else worm_length((family,), 1), Watch())
@@ -133,7 +132,7 @@ def train(table, seed, steps=30_000):
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=steps)
     for _ in range(steps):
         rows = table[torch.randint(len(table), (768,))]
-        # A third are shown without their comparisons.
+        # A third of the rows lose their comparisons, as in the size estimate.
         rows[:256, width - COMPARISONS : width], rows[:256, width] = 0, rows[:256, width + 1]
         shown, iou, family = rows[:, :width], rows[:, width], rows[:, -1].long()
         # Real images give features that are a little off, and the scorer must bear that.
@@ -168,18 +167,20 @@ def export(members, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the weights go")
-    parser.add_argument("--version", type=int, default=network.NEWEST)
+    parser.add_argument("--version", type=int, default=NEWEST)
     parser.add_argument("--ndim", type=int, choices=(2, 3), default=2, help="3 is for volumes")
     parser.add_argument("--scenes", type=int, default=3900)
     parser.add_argument("--members", type=int, default=4, help="how many scorers to average")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     torch.set_num_threads(1)
-    which = options.version, options.ndim
-    tables = [examples([options.seed, 1, n], *which) for n in range(options.scenes)]
+    network, ndim = Network.of(options.version), options.ndim
+    tables = [examples([options.seed, 1, n], network, ndim) for n in range(options.scenes)]
+    # The last three columns are targets.
+    assert ndim == 3 or tables[0].shape[1] - 3 == network.weights.scorer_width
     seeds = range(options.seed, options.seed + options.members)
     members = [train(np.concatenate(tables), seed) for seed in seeds]
-    export(members, options.folder / f"{scorer_name(*which)}.onnx")
+    export(members, options.folder / f"{network.weights.scorer(ndim)}.onnx")
 
 
 if __name__ == "__main__":

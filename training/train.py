@@ -15,17 +15,16 @@ import scenes
 import stacks
 import torch
 from torch.nn import functional
-from unet import INPUTS, Muon, UNet, start_from
+from unet import Muon, UNet, start_from
 
-from napari_csc.models.inputs import inputs
-from napari_csc.models.network import NEWEST, WEIGHTS
-from napari_csc.models.targets import CHANCES, IMPORTANCE, SMOOTH, turned
+from napari_csc.models.network import WEIGHTS
+from napari_csc.models.targets import IMPORTANCE, LOGITS, SMOOTH, turned
+from napari_csc.models.versions import NEWEST, VERSIONS
 
 
-class Course(NamedTuple):
-    """A ``batch`` has crops of the last `POOL` scenes. There is a new one ``every`` few steps."""
+class Schedule(NamedTuple):
+    """A ``batch`` has crops of the last `POOL` scenes. A scene is added ``every`` so many steps."""
 
-    name: str
     generate: Callable
     batch: int
     crop: int
@@ -34,61 +33,65 @@ class Course(NamedTuple):
     layout: torch.memory_format
 
 
-COURSES = {
-    2: Course("maps", scenes.generate, 12, 96, 1, 34_000, torch.channels_last),
-    3: Course("volumes", stacks.generate, 4, 40, 3, 7_500, torch.channels_last_3d),
+SCHEDULES = {
+    2: Schedule(scenes.generate, 12, 96, 1, 34_000, torch.channels_last),
+    3: Schedule(stacks.generate, 4, 40, 3, 7_500, torch.channels_last_3d),
 }
 POOL = 600
+UNETS = {ndim: VERSIONS[NEWEST].unet(ndim) for ndim in SCHEDULES}
 
 
 def example(seed, ndim):
-    scene, random = COURSES[ndim].generate(seed), np.random.default_rng(seed)
+    scene, random = SCHEDULES[ndim].generate(seed), np.random.default_rng(seed)
+    unet = UNETS[ndim]
     if ndim == 2 or random.random() < 0.88:
-        return np.concatenate([inputs(scene.shown, NEWEST), scenes.targets(scene)], dtype="f2")
+        return np.concatenate([unet.inputs(scene.shown), scenes.targets(scene)], dtype="f2")
     # A thin stack is mirrored, as the product does it. Its mirror images count for nothing.
     side, depth = len(scene.labels), random.integers(4, 20)
     own = slice((side - depth) // 2, (side + depth) // 2)
     pads, maps = [(0, 0), (own.start, side - own.stop), (0, 0), (0, 0)], scenes.targets(scene)
-    shown = np.pad(inputs(scene.shown[own], NEWEST), pads, "symmetric")
+    shown = np.pad(unet.inputs(scene.shown[own]), pads, "symmetric")
     return np.concatenate([shown, np.pad(maps[:, own], pads)], dtype="f2")
 
 
 def batches(seed, first_step, ndim):
-    course, random = COURSES[ndim], np.random.default_rng([seed, first_step])
+    schedule, random = SCHEDULES[ndim], np.random.default_rng([seed, first_step])
     examples = (example([seed, number], ndim) for number in itertools.count(first_step))
     pool = deque(itertools.islice(examples, POOL // 4), POOL)
+    inputs = UNETS[ndim].input_count
     for number in itertools.count():
-        pool.extend(itertools.islice(examples, number % course.every == 0))
+        pool.extend(itertools.islice(examples, number % schedule.every == 0))
         crops = [
-            _crop(pool[n], ndim, random) for n in random.integers(len(pool), size=course.batch)
+            _crop(pool[n], ndim, random) for n in random.integers(len(pool), size=schedule.batch)
         ]
-        shown, truth = torch.from_numpy(np.array(crops)).float().tensor_split([INPUTS[ndim]], 1)
-        yield shown.contiguous(memory_format=course.layout), truth
+        shown, truth = torch.from_numpy(np.array(crops)).float().tensor_split([inputs], 1)
+        yield shown.contiguous(memory_format=schedule.layout), truth
 
 
 def _crop(planes, ndim, random):
-    corner = random.integers(planes.shape[1] - COURSES[ndim].crop + 1, size=ndim)
-    return turned(planes[:, *map(slice, corner, corner + COURSES[ndim].crop)], INPUTS[ndim], random)
+    corner = random.integers(planes.shape[1] - SCHEDULES[ndim].crop + 1, size=ndim)
+    crop = planes[:, *map(slice, corner, corner + SCHEDULES[ndim].crop)]
+    return turned(crop, UNETS[ndim].input_count, random)
 
 
 def losses(maps, truth):
-    """``teaching/descent.py`` has the slope of this."""
+    """``teaching/descent.py`` has the gradient of this loss."""
     inside, truth, weight = truth[:, :1] > 0.5, truth[:, :-1], truth[:, -1:]
     chances = functional.binary_cross_entropy_with_logits(
-        maps[:, :CHANCES], truth[:, :CHANCES], reduction="none"
+        maps[:, :LOGITS], truth[:, :LOGITS], reduction="none"
     )
     values = functional.smooth_l1_loss(
-        maps[:, CHANCES:], truth[:, CHANCES:], reduction="none", beta=SMOOTH
+        maps[:, LOGITS:], truth[:, LOGITS:], reduction="none", beta=SMOOTH
     )
     parts = (torch.cat([chances, values * inside], 1) * weight).flatten(2).mean((0, 2))
-    # A volume has one more way to the centre.
-    return parts * torch.from_numpy(np.insert(IMPORTANCE, CHANCES, [1] * (maps.ndim - 4)))
+    # A volume has a third offset to the centre.
+    return parts * torch.from_numpy(np.insert(IMPORTANCE, LOGITS, [1] * (maps.ndim - 4)))
 
 
 def train(ndim, steps, seed, checkpoint):
-    """That of planes starts from weights 1. An interrupted run goes on from its ``checkpoint``."""
+    """The network for planes starts from weights 1. A run resumes from any ``checkpoint``."""
     torch.manual_seed(seed)
-    network = UNet(ndim).to(memory_format=COURSES[ndim].layout)
+    network = UNet(UNETS[ndim], ndim).to(memory_format=SCHEDULES[ndim].layout)
     banks = [p for name, p in network.named_parameters() if p.ndim > 1 and "head" not in name]
     others = [p for p in network.parameters() if all(p is not bank for bank in banks)]
     optimisers = [Muon(banks, 0.012), torch.optim.AdamW(others, 3e-3, weight_decay=0)]
@@ -127,12 +130,12 @@ def train(ndim, steps, seed, checkpoint):
 
 
 def export(network, path):
-    """The graph, and beside it the weights, which teaching reads and changes."""
+    """Write the graph, and the weights in a file of their own, so that teaching can change them."""
     file, ndim = io.BytesIO(), network.ndim
     sides = {0: "planes", **dict(enumerate("zyx"[-ndim:], 2))}
     network = network.to(memory_format=torch.contiguous_format).eval()
     torch.onnx.export(
-        network, torch.zeros(1, INPUTS[ndim], *[32] * ndim), file, dynamo=False,
+        network, torch.zeros(1, UNETS[ndim].input_count, *[32] * ndim), file, dynamo=False,
         opset_version=17, input_names=["inputs"], output_names=["maps"],
         dynamic_axes={"inputs": sides, "maps": sides},
     )  # fmt: skip
@@ -152,7 +155,7 @@ def export(network, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the weights go")
-    parser.add_argument("--ndim", type=int, choices=COURSES, default=2, help="3 is for volumes")
+    parser.add_argument("--ndim", type=int, choices=SCHEDULES, default=2, help="3 is for volumes")
     parser.add_argument("--steps", type=int)
     parser.add_argument(
         "--checkpoint", type=Path, default=Path("training.pt"), help="to resume from"
@@ -162,9 +165,9 @@ def main():
     options = parser.parse_args()
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
-    course = COURSES[options.ndim]
-    network = train(options.ndim, options.steps or course.steps, options.seed, options.checkpoint)
-    export(network, options.folder / f"{course.name}-{NEWEST}.onnx")
+    schedule = SCHEDULES[options.ndim]
+    network = train(options.ndim, options.steps or schedule.steps, options.seed, options.checkpoint)
+    export(network, options.folder / f"{UNETS[options.ndim].name}.onnx")
     options.checkpoint.unlink(missing_ok=True)
 
 

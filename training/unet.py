@@ -7,15 +7,10 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-# For planes and for volumes: how many inputs and outputs there are.
-INPUTS, OUTPUTS = {2: 8, 3: 6}, {2: 8, 3: 9}
-# For each level: its width, and how many residual layers follow on the way down, and up.
-_LEVELS = {
-    2: ((32, 48, 64, 64), (0, 1, 3, 3), (2, 2, 1)),
-    3: ((24, 40, 56), (0, 1, 2), (2, 1)),
-}
+# The number of output maps, for planes and for volumes.
+OUTPUTS = {2: 8, 3: 9}
 _CONVOLUTION, _NORM = {2: nn.Conv2d, 3: nn.Conv3d}, {2: nn.BatchNorm2d, 3: nn.BatchNorm3d}
-# About the length that `Muon` gives a filter. Its steps are sized for that.
+# The norm that filters settle at under `Muon`, whose learning rate is set for it.
 _FILTER_NORM = 3.0
 
 
@@ -34,11 +29,11 @@ class Residual(nn.Module):
 
 
 class UNet(nn.Module):
-    """Each level halves the sides. ``models/backprop.py`` has the same layers, for planes."""
+    """The ``layers`` that a record in `napari_csc.models.versions` describes."""
 
-    def __init__(self, ndim):
+    def __init__(self, layers, ndim):
         super().__init__()
-        self.ndim, (widths, deeper, higher) = ndim, _LEVELS[ndim]
+        self.ndim, widths = ndim, layers.widths
 
         def residuals(counts):
             return nn.ModuleList(
@@ -48,13 +43,14 @@ class UNet(nn.Module):
 
         self.down = nn.ModuleList(
             nn.Sequential(_layer(ndim, before, width, 3 if n else 4, 2), Residual(ndim, width))
-            for n, (before, width) in enumerate(itertools.pairwise((INPUTS[ndim], *widths)))
+            for n, (before, width) in enumerate(itertools.pairwise((layers.input_count, *widths)))
         )
         self.narrow = nn.ModuleList(
             _CONVOLUTION[ndim](below, width, 1) for width, below in itertools.pairwise(widths)
         )
-        # Weights 1 had none of the deep ones. They see furthest, and cost least.
-        self.up, self.deep = residuals(higher), residuals(deeper)
+        self.up = residuals(layers.up)
+        # The first residual layer of a level is in ``down``. Weights 1 had none of these others.
+        self.deep = residuals([count - 1 for count in layers.down])
         self.head = _CONVOLUTION[ndim](widths[0], 2**ndim * OUTPUTS[ndim], 1)
         nn.init.zeros_(self.head.weight)
 
@@ -74,8 +70,10 @@ class UNet(nn.Module):
 
 
 def start_from(network, path, planes):
-    """Make it give what weights 1 give. Their file has each normalisation folded into its filters,
-    so that is worked out again on some ``planes``.
+    """Initialise the network so that it computes what weights 1 do.
+
+    Their file has batch normalisation folded into the filters, so its statistics are measured
+    again on some input ``planes``.
     """
     graph = onnx.load(path).graph
     values = {t.name: torch.tensor(onnx.numpy_helper.to_array(t)) for t in graph.initializer}

@@ -8,8 +8,9 @@ from napari_csc.lesson import WeightDelta
 from napari_csc.models import network
 from napari_csc.models.backprop import forward
 from napari_csc.models.targets import IMPORTANCE, SMOOTH
-from napari_csc.teaching.descent import DescentNumbers, loss_slope
-from napari_csc.teaching.views import Rows
+from napari_csc.models.versions import VERSIONS
+from napari_csc.teaching.descent import DescentNumbers, loss_gradient
+from napari_csc.teaching.views import LossMasks
 
 
 def layers_of(tuning=None):
@@ -24,7 +25,9 @@ def test_it_gives_what_the_shipped_graph_gives_with_the_same_weights(change):
     tuning = WeightDelta.of((0,), change * random.normal(size=count))
     planes = random.normal(size=(2, 8, 32, 48)).astype(np.float32)
     (wanted,) = network.run("maps-2", planes, tuning)
-    found = forward(layers_of(tuning), planes.transpose(0, 2, 3, 1))[0].transpose(0, 3, 1, 2)
+    found = forward(VERSIONS[2].planes, layers_of(tuning), planes.transpose(0, 2, 3, 1))[
+        0
+    ].transpose(0, 3, 1, 2)
     assert found == pytest.approx(wanted, abs=1e-3)
     assert np.allclose(wanted, network.run("maps-2", planes)[0], atol=1e-3) == (change == 0)
 
@@ -42,15 +45,15 @@ def test_every_layers_gradient_agrees_with_finite_differences():
     random, layers = np.random.default_rng(1), layers_of()
     planes, wanted = random.normal(size=(2, 32, 16, 8)), random.random((2, 32, 16, 8))
     emphasis, marked = random.random((2, 2, 32, 16, 1))
-    rows = Rows(emphasis, marked > 0.5, None, None)
-    outputs, gradient = forward(layers, planes)
-    slopes = gradient(loss_slope(outputs, wanted, rows))
+    rows = LossMasks(emphasis, marked > 0.5, None, None)
+    outputs, gradient = forward(VERSIONS[2].planes, layers, planes)
+    slopes = gradient(loss_gradient(outputs, wanted, rows))
     for number, part in np.ndindex(len(layers), 2):
         way, ends = 1e-8 * random.normal(size=layers[number][part].shape), []
         for step in (way, -way):
             moved = [list(layer) for layer in layers]
             moved[number][part] = layers[number][part] + step
-            ends.append(loss(forward(moved, planes)[0], wanted, rows))
+            ends.append(loss(forward(VERSIONS[2].planes, moved, planes)[0], wanted, rows))
         assert np.vdot(slopes[number][part], 2 * way) == pytest.approx(
             ends[0] - ends[1], rel=1e-3, abs=1e-14
         )

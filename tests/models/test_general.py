@@ -87,9 +87,11 @@ def test_tiles_find_what_the_whole_image_does():
 
 def test_blocks_give_the_maps_of_the_whole_plane(monkeypatch):
     cells = in_phase(field(240))[..., None].astype(np.float32) / 800
-    whole = network.predict_maps(cells, network.Network(1))
+    whole = network.predict_maps(cells, network.Network.of(1))
     monkeypatch.setitem(network._BLOCK, 2, 96)
-    assert 0 < np.abs(network.predict_maps(cells, network.Network(1)).body - whole.body).max() < 0.1
+    assert (
+        0 < np.abs(network.predict_maps(cells, network.Network.of(1)).body - whole.body).max() < 0.1
+    )
 
 
 def test_a_plan_is_sent_to_workers_without_the_samples_maps():

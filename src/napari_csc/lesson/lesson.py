@@ -1,7 +1,9 @@
 """The lesson: plain numbers, which mean the same on any machine and at any pixel size."""
 
 import hashlib
-from typing import Any, Self
+import pkgutil
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import pydantic
@@ -9,28 +11,24 @@ from pydantic import Field
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.errors import InputError
-from napari_csc.lesson.filter_bank import FILTERS
 from napari_csc.lesson.kinds import trait_count
 from napari_csc.lesson.tables import NO_ROWS, Table
 
-# A nudge has a row for each of the network's features, for three of its maps, and for a constant.
-FEATURES, NUDGED = 32, 3
-# A repricing has a row for each of the scorer's inputs, and for the two outputs that it corrects.
-REPRICING_ROWS = 65
 
+class Stored(pydantic.BaseModel):
+    """A part of a lesson: immutable, and equal to another if its JSON is."""
 
-class _Stored(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Stored) and self.model_dump_json() == other.model_dump_json()
+        return isinstance(other, Stored) and self.model_dump_json() == other.model_dump_json()
 
     def replace(self, **fields: Any) -> Self:
         return type(self)(**dict(self) | fields)
 
 
-class WeightDelta(_Stored):
-    """What training has added to the network's weights, and the ``channels`` that it is shown.
+class WeightDelta(Stored):
+    """What training has added to the network's weights, and the ``channels`` that are its input.
 
     A saved result has only the ``sha256`` of those ``changes``, which lie in a file of their own.
     """
@@ -73,7 +71,7 @@ def _sha256(table: FloatArray) -> str:
     return hashlib.sha256(table.tobytes()).hexdigest()
 
 
-class Check(_Stored):
+class Check(Stored):
     """The score on the examples that were ``held_out``, ``before`` and ``after`` training."""
 
     examples: int = Field(ge=0)
@@ -82,25 +80,21 @@ class Check(_Stored):
     after: float = Field(ge=0, le=1)
 
 
-class Lens(_Stored):
-    """A small network that makes one picture of some ``channels``, in which objects are bright.
+class Overrides(NamedTuple):
+    """What a subclass of `Lesson` may change in a run. The defaults change nothing."""
 
-    Each layer's last row is its bias.
-    """
-
-    channels: tuple[pydantic.NonNegativeInt, ...] = Field(min_length=1)
-    first: Table
-    second: Table
-
-    @pydantic.model_validator(mode="after")
-    def _fits(self) -> Self:
-        inputs, hidden = self.first.shape
-        if inputs != FILTERS * len(self.channels) + 1 or self.second.shape != (hidden + 1, 1):
-            raise ValueError("its layers do not fit each other")
-        return self
+    # Makes the one channel that the model is given, from all of the image's.
+    picture: Callable[..., FloatArray] | None = None
+    # Takes the place of the scorer's expected IoUs and chances.
+    scores: Callable[..., FloatArray] | None = None
+    # Subtracted from the score that a candidate needs.
+    score_margin: float = 0.0
+    # Factors on the price that every atom pays, and on that of an unusual size or shape.
+    atom_price: float = 1.0
+    shape_price: float = 1.0
 
 
-class Lesson(_Stored):
+class Lesson(Stored):
     """What was learned from some ``examples``, in images of ``ndim`` axes and ``channels``."""
 
     examples: int = Field(ge=0)
@@ -109,36 +103,23 @@ class Lesson(_Stored):
     # The recipe's settings that teaching chose, and will choose again.
     chosen: tuple[str, ...] = ()
 
-    # The examples' diameter over the recipe's, and the factor by which an image's own may differ.
+    # The examples' diameter over the recipe's.
     size: float = Field(1.0, gt=0)
+    # The factor by which an image's estimated diameter may differ from the recipe's.
     leeway: float = Field(1.0, ge=1)
-    # Stored lessons may say which sizes and proportions are usual. The scorer needs neither.
-    spread: float | None = Field(None, gt=1)
-    slimmest: float = Field(1.0, ge=1)
-
-    # Each channel's weight, and the objects' contrast over the noise: see `Exposure`.
+    # Each channel's weight, and the objects' contrast-to-noise ratio: see `Exposure`.
     gains: tuple[pydantic.PositiveFloat, ...] = (1.0,)
     clarity: float = Field(0.0, ge=0)
+    # The trained changes to the network, which apply only to this version of the weights.
     tuning: WeightDelta | None = None
-    # How many times finer than usual its cells are.
-    zoom: float = Field(1.0, ge=1, le=8)
-    # A layer that corrects the scorer for that network.
-    repricing: Table = NO_ROWS
-    # One for each time that the network was trained, the last one last.
-    checks: tuple[Check, ...] = ()
-    # Stored lessons may have a lens instead, or what is added to the logits of body, depth and rim.
-    lens: Lens | None = None
-    nudge: Table = NO_ROWS
-    # The version of the network that was tuned or nudged. To any other those mean nothing.
     weights: int = Field(1, ge=1)
-
-    # From −1 to 1, how much less an object must gain. The share of the price of being unusual that
-    # is waived. And how much further down an object's flank its label ends, as a share.
-    eagerness: float = Field(0.0, ge=-2, le=2)
-    leniency: float = Field(0.0, ge=0, le=1)
+    # The usual grid step over the one that the tuned network runs at.
+    zoom: float = Field(1.0, ge=1, le=8)
+    # The held-out scores of each round of training, oldest first.
+    checks: tuple[Check, ...] = ()
+    # Lowers the height at which a label ends, by this share of it. Positive makes labels larger.
     fullness: float = Field(0.0, gt=-1, lt=1)
-
-    # The traits of objects that are wanted, and of those whose kind is not.
+    # The traits of objects to keep and of objects to leave out: see `lesson.kinds`.
     wanted: Table = NO_ROWS
     refused: Table = NO_ROWS
 
@@ -147,20 +128,35 @@ class Lesson(_Stored):
         traits = trait_count(self.channels)
         if (
             len(self.gains) != self.channels
-            or (self.nudge.size and self.nudge.shape != (FEATURES + NUDGED + 1, NUDGED))
             or any(rows.size and rows.shape[1] != traits for rows in (self.wanted, self.refused))
             or (self.refused.size and not self.wanted.size)
-            or any(max(part.channels) >= self.channels for part in (self.lens, self.tuning) if part)
-            or (self.nudge.size and self.weights > 1)
-            or (self.repricing.size and self.repricing.shape != (REPRICING_ROWS, 2))
-            or (self.tuning and (self.weights == 1 or self.lens))
+            or (self.tuning and (max(self.tuning.channels) >= self.channels or self.weights < 2))
         ):
             raise ValueError("its parts do not fit each other")
         return self
+
+    @property
+    def knows_appearance(self) -> bool:
+        """Whether it has learned what the objects look like, besides their size and shape."""
+        return self.tuning is not None
+
+    @property
+    def overrides(self) -> Overrides:
+        return Overrides()
 
     def settled(self, taught: float, found: float) -> Self:
         """For a recipe whose diameter, which was ``taught``, is now fixed at the one ``found``."""
         return self.replace(size=self.size * (taught / found), leeway=1.0)
 
 
+def _with_any_old_fields(stored: Any) -> Any:
+    if isinstance(stored, dict) and stored.keys() - Lesson.model_fields.keys():
+        return pkgutil.resolve_name("napari_csc.compat.lessons:OldLesson").model_validate(stored)
+    return stored
+
+
+# A lesson as a field of a recipe. It may have been stored by an earlier release.
+StoredLesson = Annotated[
+    pydantic.SerializeAsAny[Lesson], pydantic.BeforeValidator(_with_any_old_fields)
+]
 UNTAUGHT = Lesson(examples=0, ndim=2, channels=1)

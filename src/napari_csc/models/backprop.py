@@ -1,4 +1,4 @@
-"""The network once more, in NumPy and with its gradient. ``training/unet.py`` is the original.
+"""The U-Net for planes in NumPy, with its gradient, so that teaching needs no PyTorch.
 
 Arrays are (crops, rows, columns, channels). A layer's filters are (rows, columns, channels in,
 channels out).
@@ -10,18 +10,18 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_csc.base.arrays import FloatArray
+from napari_csc.models.versions import UNet
 
 Layer = tuple[FloatArray, FloatArray]
-# From the loss's slope in a step's output to that in its input.
+# Maps the loss's gradient in a step's output to its gradient in that step's input.
 Back = Callable[[FloatArray], FloatArray]
 
-# How many residual layers each level has on the way down, and on the way up.
-_DOWN, _UP = (1, 2, 4, 4), (2, 2, 1)
 
-
-def forward(layers: list[Layer], x: FloatArray) -> tuple[FloatArray, Callable[..., list[Layer]]]:
-    """The outputs, and a function from the loss's slope in those to its slope in each layer."""
-    waiting, slopes = iter(layers), list[Layer]()
+def forward(
+    unet: UNet, layers: list[Layer], x: FloatArray
+) -> tuple[FloatArray, Callable[..., list[Layer]]]:
+    """The outputs, and a function from the loss's gradient in them to that in each layer."""
+    waiting, gradients = iter(layers), list[Layer]()
 
     def convolve(x: FloatArray, stride: int = 1) -> tuple[FloatArray, Back]:
         filters, bias = next(waiting)
@@ -31,7 +31,7 @@ def forward(layers: list[Layer], x: FloatArray) -> tuple[FloatArray, Callable[..
 
         def back(dy: FloatArray) -> FloatArray:
             rows = dy.reshape(y.shape)
-            slopes.append(((patches.T @ rows).reshape(filters.shape), rows.sum(axis=0)))
+            gradients.append(((patches.T @ rows).reshape(filters.shape), rows.sum(axis=0)))
             return dy if filters is layers[0][0] else _transposed(dy, filters, stride)
 
         return y.reshape(len(x), x.shape[1] // stride, -1, len(bias)), back
@@ -48,14 +48,14 @@ def forward(layers: list[Layer], x: FloatArray) -> tuple[FloatArray, Callable[..
         return y, lambda dy: (dx := back_later(dy)) + back(dx)
 
     def level(x: FloatArray, number: int) -> tuple[FloatArray, Back]:
-        """Halve the image, work on it with the help of all coarser levels, and leave it halved."""
+        """This level and all coarser ones. The output has half the sides of the input."""
         x, back_halved = rectified(x, 2)
-        x, back_down = residual(x, _DOWN[number])
-        if number == len(_UP):
+        x, back_down = residual(x, unet.down[number])
+        if number == len(unet.up):
             return x, lambda dy: back_halved(back_down(dy))
         below, back_below = level(x, number + 1)
         below, back_narrowed = convolve(below)
-        y, back_up = residual(x + below.repeat(2, 1).repeat(2, 2), _UP[number])
+        y, back_up = residual(x + below.repeat(2, 1).repeat(2, 2), unet.up[number])
 
         def back(dy: FloatArray) -> FloatArray:
             dx = back_up(dy)
@@ -67,19 +67,19 @@ def forward(layers: list[Layer], x: FloatArray) -> tuple[FloatArray, Callable[..
 
     features, back_features = level(x, 0)
     y, back_head = convolve(features)
-    # Each feature gives the outputs of two by two cells.
+    # Pixel shuffle: each position gives the outputs of two by two grid points.
     blocks = y.reshape(*y.shape[:3], -1, 2, 2).transpose(0, 1, 4, 2, 5, 3)
 
     def gradient(dy: FloatArray) -> list[Layer]:
         dy = dy.reshape(blocks.shape).transpose(0, 1, 3, 5, 2, 4).reshape(y.shape)
         back_features(back_head(dy))
-        return slopes[::-1]
+        return gradients[::-1]
 
     return blocks.reshape(*x.shape[:3], -1), gradient
 
 
 def _patches(x: FloatArray, side: int, stride: int) -> FloatArray:
-    """A row for each place of a filter, with what lies under it. Beyond the border is 0."""
+    """A row for each position of a filter, with the zero-padded values under it (im2col)."""
     if side == 1:
         return x.reshape(-1, x.shape[-1])
     padded = np.zeros((len(x), x.shape[1] + 2, x.shape[2] + 2, x.shape[3]), x.dtype)
@@ -89,7 +89,7 @@ def _patches(x: FloatArray, side: int, stride: int) -> FloatArray:
 
 
 def _transposed(dy: FloatArray, filters: FloatArray, stride: int) -> FloatArray:
-    """The slope in a convolution's input."""
+    """The gradient in a convolution's input, from that in its output."""
     (count, rows, columns, after), (side, _, before, _) = dy.shape, filters.shape
     if stride == 1:
         mirrored = filters[::-1, ::-1].swapaxes(2, 3).reshape(-1, before)

@@ -21,32 +21,30 @@ from napari_csc.base.hyperparameters import (
     TypicalAreas,
 )
 from napari_csc.models.model import CostWeights, Evidence, FitOptions, Model
-from napari_csc.models.network import NEWEST, Network
+from napari_csc.models.network import Network
 from napari_csc.models.prediction import Appearance, Prediction, bodies_in_planes, predict
 from napari_csc.models.sample import Range, Sample
 
 
 class GeneralNumbers(Hyperparameters):
-    # The image is resampled until a round object is this thick.
+    # The thickness that a typical round object is resampled to.
     thickness: GridSteps[float] = 21
-    # A slender one is shown thinner, by this power of its thickness over its diameter.
+    # For a slender object, that is scaled by its thickness over its diameter, to this power.
     slimming: Power[float] = 0.42
-    # But it is not enlarged beyond cells of this size.
+    # The smallest grid step, which limits how much an image is enlarged.
     finest_step: Pixels[float] = 0.5
-    # In a volume the cells are cubes, with sides this many times as long.
+    # The grid step in a volume, over the grid step in a plane.
     in_volume: Factor[float] = 1.35
-    # But there are no more of them than this for each voxel.
+    # The most grid points for each voxel of a volume.
     for_each_voxel: Count[float] = 3
-    # Objects that are too large for the network there are looked for on cells this much larger.
-    coarser: Factor[float] = 4
-    # Small ones are looked for on cells of half the size, if those are no finer than this.
+    # A zoom for small objects is used only if its grid step is at least this.
     finest_for_small: Pixels[float] = 0.95
-    # The typical appearance is measured on all of a sample with no more cells than this.
-    most_cells: Count[ByDimension] = ByDimension(3e6, 14e6)
-    # On a larger one, it is measured on the bands of this height that have most contrast.
+    # The most grid points for which the typical appearance is measured on the whole sample.
+    most_points: Count[ByDimension] = ByDimension(3e6, 14e6)
+    # The height of the bands that a larger sample is cut into. Those with most contrast are used.
     band: GridSteps[ByDimension] = ByDimension(160, 48)
-    # Which have this many times fewer cells than that.
-    sparser: Factor[int] = 10
+    # The bands that are used have about ``most_points`` over this many grid points.
+    subsampling: Factor[int] = 10
 
 
 class GeneralCostWeights(CostWeights):
@@ -64,48 +62,44 @@ class General(Model):
     range: Range
     polarity: str
     network: Network
-    # The cells of each zoom besides the main one, as multiples of that one's.
+    # The grid steps of the other zooms, as multiples of the main grid step.
     zooms: tuple[float, ...]
     noise: float
     averages_channels: bool = field()
-    # The length of the cells on which a plane is seen.
+    # The grid step within a plane, for a volume that is segmented plane by plane.
     detail: float
     typical: Appearance = field(default_factory=Appearance)
-    # The sample is often the whole image, which then need not be looked at twice.
+    # The sample and its prediction. It is often the whole image, which saves a second run.
     _sample: tuple[Array, Prediction] | None = field(default=None, repr=False)
 
     @classmethod
     def grid_step(cls, diameter: float, thickness: float, pixel: float) -> float:
         tuned = GeneralNumbers
-        cells_thick = tuned.thickness * (thickness / diameter) ** tuned.slimming
-        return max(thickness / cells_thick, tuned.finest_step * pixel)
+        steps_thick = tuned.thickness * (thickness / diameter) ** tuned.slimming
+        return max(thickness / steps_thick, tuned.finest_step * pixel)
 
     @classmethod
-    def cube(cls, cell: float, pixel: FloatArray) -> float:
+    def cube(cls, step: float, pixel: FloatArray) -> float:
         finest = (pixel.prod() / GeneralNumbers.for_each_voxel) ** (1 / 3)
-        return max(GeneralNumbers.in_volume * cell, finest)
+        return max(GeneralNumbers.in_volume * step, finest)
 
     @classmethod
     def fit(cls, sample: Sample, options: FitOptions) -> Self:
-        tuned, grid, shown, ndim = (
-            GeneralNumbers,
-            options.grid,
-            sample.normalised,
-            len(sample.shape),
-        )
+        tuned, ndim = GeneralNumbers, len(sample.shape)
+        grid, shown = options.grid, sample.normalised
         model = cls(
             range=sample.range,
             polarity=options.polarity,
             network=options.network,
-            zooms=cls.other_zooms(grid, options.network.version) if options.any_size else (),
+            zooms=cls.other_zooms(grid, options.network) if options.any_size else (),
             noise=options.noise or 0.0,
             averages_channels=not sample.is_in_colour,
             detail=options.detail,
         )
-        if excess := int(math.prod(grid.shape) // tuned.most_cells.of(ndim)):
+        if excess := int(math.prod(grid.shape) // tuned.most_points.of(ndim)):
             bands = np.array_split(shown, math.ceil(grid.shape[-2] / tuned.band.of(ndim)), axis=-3)
             bands.sort(key=lambda band: -band[::4, ::4].std())
-            shown = np.concatenate(bands[: len(bands) // (tuned.sparser * excess) + 1], axis=-3)
+            shown = np.concatenate(bands[: len(bands) // (tuned.subsampling * excess) + 1], axis=-3)
             grid = replace(grid, image_shape=shown.shape[:-1])
         main = model._predict(shown, grid, options.network, options.watch)
         typical = Appearance.of(main)
@@ -113,33 +107,31 @@ class General(Model):
         return replace(model, polarity=polarity, typical=typical, _sample=(sample.values, main))
 
     @staticmethod
-    def other_zooms(grid: Grid, version: int) -> tuple[float, ...]:
-        # Weights 1 cannot tell the smallest objects from specks.
-        has_finer = version > 1 and grid.factor.max() / 2 >= GeneralNumbers.finest_for_small
-        return (GeneralNumbers.coarser, *[0.5] * bool(has_finer))
+    def other_zooms(grid: Grid, network: Network) -> tuple[float, ...]:
+        """The network's other zooms, without those that would enlarge the image too much."""
+        finest = GeneralNumbers.finest_for_small / grid.factor.max()
+        return tuple(zoom for zoom in network.weights.other_zooms if zoom >= min(finest, 1))
 
     def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
         normalised = self.range.normalise(image)
 
         def at(zoom: float) -> Prediction:
             zoomed = replace(grid, factor=grid.factor * zoom)
-            # A nudge was fitted at the main zoom alone.
-            network = self.network if zoom == 1 else Network(*self.network[:2])
-            return self._predict(normalised, zoomed, network, watch)
+            return self._predict(normalised, zoomed, self.network.at_zoom(zoom), watch)
 
         main = self._predicted(image, grid) or at(1)
-        # Shapes that are not traced find the gaps between objects as edges of the height.
+        # Rigid shapes are priced by the edges of the height, so it shows the gaps between objects.
         body, height = main.maps.body, main.maps.height()
         delta, level = 1 - 2 * body.astype(float), np.ones(grid.shape, np.float32)
         return Evidence(delta, height, level, grid.restore(body), (main, *map(at, self.zooms)))
 
     def _predict(self, image: FloatArray, grid: Grid, network: Network, watch: Watch) -> Prediction:
         in_colour = not self.averages_channels
-        if len(grid.shape) == 3 and (network.tuning or network.version != NEWEST):
-            # Such weights know only planes, so the network for volumes joins what they find.
+        if len(grid.shape) == 3 and (network.tuning or not network.weights.sees_volumes):
+            # Only the network for planes is tuned, so the one for volumes joins what that finds.
             factor = np.r_[max(grid.factor[0], 1), self.detail / grid.pixel[1:]]
             image = bodies_in_planes(image, replace(grid, factor=factor), in_colour, network, watch)
-            network = Network(NEWEST)
+            network = Network.of(network.version)
         return predict(image, grid, in_colour, network, watch)
 
     def _predicted(self, image: Array, grid: Grid) -> Prediction | None:
@@ -152,5 +144,5 @@ class General(Model):
         return main if same_grid and np.array_equal(values, image) else None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker that is sent this model has other pixels to look at."""
+        """Without the sample's prediction, which is of no use to a worker process."""
         return vars(self) | {"_sample": None}

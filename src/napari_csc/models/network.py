@@ -1,11 +1,9 @@
-"""The two small networks behind the general model, for planes and for volumes.
-
-They were trained on generated images alone. Their weights are in ``weights/``, under the version
-that recipes name. A lesson may tune those for planes.
-"""
+"""Run the general model's U-Nets and scorers, which `models.versions` describes."""
 
 import itertools
 import os
+import pkgutil
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib import resources
 from typing import Any, NamedTuple
@@ -16,24 +14,22 @@ from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import cores, side_by_side
 from napari_csc.base.errors import InputError
-from napari_csc.base.grid import Grid
-from napari_csc.lesson.lesson import FEATURES, NUDGED, Lesson, WeightDelta
-from napari_csc.lesson.tables import NO_ROWS
-from napari_csc.models.inputs import inputs
+from napari_csc.lesson import Lesson, WeightDelta
+from napari_csc.models.versions import VERSIONS, Weights
 
 WEIGHTS = resources.files("napari_csc.models") / "weights"
-NEWEST = 2
 
-# For planes and for volumes: what the sides must be multiples of, as each level halves them.
-_STRIDE = {2: 16, 3: 8}
-# Each is run on blocks of at most this side, which bounds the memory and the wait for a cancel.
-_BLOCK, _HALO, _FEW_BLOCKS = {2: 768, 3: 96}, {2: 48, 3: 8}, 4
-# It gives thicknesses as the logarithm of their ratio to this many cells.
+# By number of axes: the side of the blocks that the network is run on, which bounds the memory and
+# the wait for a cancel, and the margin of context around each.
+_BLOCK, _HALO = {2: 768, 3: 96}, {2: 48, 3: 8}
+# Up to this many blocks are run one after the other, each on all cores, since their sizes differ.
+_FEW_BLOCKS = 4
+# The network gives a thickness as the logarithm of its ratio to this many grid steps.
 USUAL_THICKNESS = 16
 
 
 class Maps(NamedTuple):
-    """What the network sees at each cell. The last three hold only inside objects."""
+    """The network's outputs at each grid point. The last three hold only inside objects."""
 
     # The chance of being in an object.
     body: FloatArray
@@ -43,9 +39,9 @@ class Maps(NamedTuple):
     rim: FloatArray
     # The chance of being at a worm's end.
     tip: FloatArray
-    # The way to the object's centre along each axis, in units that make it a ball of radius 1.
+    # The offset to the object's centre along each axis, scaled as if the object were a unit ball.
     centre_offsets: FloatArray
-    # The object's thickness in cells, and its length over that.
+    # The object's thickness in grid steps, and its length over its thickness.
     thickness: FloatArray
     aspect: FloatArray
 
@@ -54,28 +50,41 @@ class Maps(NamedTuple):
         return self.body * (1 - self.rim * (1 - np.minimum(2 * self.depth, 1)) / 2)
 
 
-class Network(NamedTuple):
-    """A version of the weights, with what a lesson has made of them."""
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A version of the weights, with any changes that teaching has made to them."""
 
     version: int
     tuning: WeightDelta | None = None
-    nudge: FloatArray = NO_ROWS
 
-    @classmethod
-    def of(cls, version: int, lesson: Lesson | None) -> "Network":
-        if lesson is None or lesson.weights != version:
-            return cls(version)
-        return cls(version, lesson.tuning, lesson.nudge)
+    @staticmethod
+    def of(version: int, lesson: Lesson | None = None) -> "Network":
+        lesson = lesson if lesson and lesson.weights == version else None
+        if version not in VERSIONS:
+            return pkgutil.resolve_name("napari_csc.compat.weights:old_network")(lesson)
+        return Network(version, lesson.tuning if lesson else None)
+
+    @property
+    def weights(self) -> Weights:
+        return VERSIONS[self.version]
+
+    def at_zoom(self, zoom: float) -> "Network":
+        """The network to use at this multiple of the main grid step."""
+        return self
+
+    def outputs(self, planes: FloatArray) -> FloatArray:
+        """The raw outputs of the U-Net for some input planes."""
+        return run(self.weights.unet(planes.ndim - 1).name, planes[None], self.tuning)[0][0]
 
 
 def predict_maps(
-    cells: FloatArray, network: Network, first: IntArray | None = None, watch: Watch | None = None
+    image: FloatArray, network: Network, first: IntArray | None = None, watch: Watch | None = None
 ) -> Maps:
-    """If the cells are a crop, the ``first`` of them lines it up with the whole."""
-    shape, ndim = np.array(cells.shape[:-1]), cells.ndim - 1
-    first, stride = np.zeros(ndim, int) if first is None else first, _STRIDE[ndim]
-    before = first % stride
-    planes, padded = inputs(cells, network.version), -(-(before + shape) // stride) * stride
+    """If the image is a crop, ``first`` is its first grid point's index in the whole grid."""
+    shape, ndim = np.array(image.shape[:-1]), image.ndim - 1
+    unet, first = network.weights.unet(ndim), np.zeros(ndim, int) if first is None else first
+    before = first % unet.stride
+    planes, padded = unet.inputs(image), -(-(before + shape) // unet.stride) * unet.stride
     maps = np.empty((len(Maps._fields) - 1 + ndim, *padded), np.float32)
 
     def fill(spans: tuple[_Span, ...]) -> None:
@@ -84,30 +93,16 @@ def predict_maps(
         high = np.minimum([span.seen.stop for span in spans], padded) - before
         pads = np.maximum(np.c_[-low, high - shape], 0)
         shown = planes[(slice(None), *map(slice, np.maximum(low, 0), high))]
-        raw = _outputs(np.pad(shown, [(0, 0), *pads], "symmetric"), network)
+        raw = network.outputs(np.pad(shown, [(0, 0), *pads], "symmetric"))
         raw, kept = raw[:, *(s.inner for s in spans)], maps[:, *(s.kept for s in spans)]
         kept[:4], kept[4:] = logistic(raw[:4]), raw[4:].clip(-4, 4)
         kept[-2], kept[-1] = USUAL_THICKNESS * np.exp(kept[-2]), np.exp(kept[-1])
 
     blocks = list(itertools.product(*map(_blocks, padded, first - before, [ndim] * ndim)))
-    # A few blocks differ much in size, so each is then spread over the cores by itself.
     for some in [blocks] if len(blocks) > _FEW_BLOCKS else ([block] for block in blocks):
         side_by_side(fill, some)
     body, depth, rim, tip, *_ = maps = maps[:, *map(slice, before, before + shape)]
     return Maps(body, depth, rim, tip, maps[4:-2], maps[-2], maps[-1])
-
-
-def _outputs(planes: FloatArray, network: Network) -> FloatArray:
-    """A nudge has a row for each feature, for each output that it shifts, and for a constant."""
-    name = f"{'maps' if planes.ndim == 3 else 'volumes'}-{network.version}"
-    (raw,), *features = run(name, planes[None], network.tuning)
-    if (nudge := network.nudge).size:
-        # There is one feature for each two by two cells.
-        halves = Grid.whole(raw.shape, np.ones(3), np.array([1.0, 2, 2]))
-        shift = halves.restore(np.tensordot(nudge[:FEATURES].T, features[0][0], 1))
-        shift += np.tensordot(nudge[FEATURES:-1].T, raw[:NUDGED], 1)
-        raw[:NUDGED] += shift + nudge[-1, :, None, None]
-    return np.asarray(raw)
 
 
 def logistic(logits: FloatArray) -> FloatArray:
@@ -116,7 +111,7 @@ def logistic(logits: FloatArray) -> FloatArray:
 
 
 class _Span(NamedTuple):
-    """The cells that a block sees, and those that it answers for: in the whole, and in itself."""
+    """Along one axis: a block with its margin; without; and without, counted from the margin."""
 
     seen: slice
     kept: slice
@@ -140,7 +135,7 @@ def run(name: str, values: FloatArray, tuning: WeightDelta | None = None) -> lis
 
 
 def parameters(name: str, tuning: WeightDelta | None = None) -> dict[str, FloatArray]:
-    """The filters and biases that are kept apart from a graph, in the order of their use."""
+    """A U-Net's filters and biases, in the order of their use, with any tuning added."""
     shipped = _shipped(name)
     if tuning is None:
         return shipped
@@ -163,7 +158,7 @@ def _shipped(name: str) -> dict[str, FloatArray]:
 
 @lru_cache(maxsize=12)
 def _session(name: str, threads: int, tuning: WeightDelta | None) -> Any:
-    # It starts reporting to its makers as it is imported, unless this is set.
+    # Unless this is set, ONNX Runtime starts sending telemetry as it is imported.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 

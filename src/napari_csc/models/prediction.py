@@ -12,15 +12,15 @@ from napari_csc.base.grid import Grid
 from napari_csc.models.inputs import grey_of
 from napari_csc.models.network import Maps, Network, predict_maps
 
-_CELLS_AT_ONCE, _FEWEST_ROWS = 2**16, 8
+_POINTS_AT_ONCE, _FEWEST_ROWS = 2**16, 8
 
 
 class Prediction(NamedTuple):
-    """The maps on a grid, and how the image slopes where the predicted depth does.
+    """The maps on a grid, and three products of the image's gradient and the predicted depth's.
 
-    Over an object, the sum of ``steepness`` over that of ``weight`` is its contrast. The sum of
-    ``rise`` over that of ``steepness`` is its brightness: 1 if the image rises inwards all along
-    its outline, and −1 if it falls.
+    ``rise`` is their dot product, ``steepness`` the product of their lengths, and ``weight`` the
+    squared length of the depth's. Summed over an object, steepness / weight is its contrast, and
+    rise / steepness its brightness: 1 if it is brighter than its surroundings, and −1 if darker.
     """
 
     grid: Grid
@@ -42,13 +42,13 @@ class Appearance(NamedTuple):
 
     @classmethod
     def of(cls, prediction: Prediction) -> "Appearance":
-        """Each cell just inside an outline votes, the more the surer and the steeper it is."""
+        """A mean over the grid points just inside outlines, weighted by certainty and slope."""
         maps = prediction.maps
-        cells = (maps.body > 0.5) & (maps.rim > 0.1) & (prediction.steepness > 0)
-        if not cells.any():
+        edge = (maps.body > 0.5) & (maps.rim > 0.1) & (prediction.steepness > 0)
+        if not edge.any():
             return cls()
-        rim, rise, steepness, weight = (x[cells] for x in (maps.rim, *prediction[2:]))
-        columns = np.log(steepness / weight), rise / steepness, np.log(maps.aspect[cells]), rim
+        rim, rise, steepness, weight = (x[edge] for x in (maps.rim, *prediction[2:]))
+        columns = np.log(steepness / weight), rise / steepness, np.log(maps.aspect[edge]), rim
         contrast, brightness, aspect, sure = np.average(columns, 1, rim**3 * steepness).tolist()
         return cls(np.exp(contrast), brightness, np.exp(aspect), sure)
 
@@ -61,45 +61,45 @@ def predict(
     normalised: FloatArray, grid: Grid, in_colour: bool, network: Network, watch: Watch
 ) -> Prediction:
     """``normalised`` is a plane or a volume, over 0…1 and with its channels last."""
-    # The network for volumes knows nuclei, but no colours.
-    is_known = normalised.ndim == 3 or normalised.shape[-1] == 2
-    cells = on_grid(normalised, grid, in_colour and is_known)
-    maps = predict_maps(cells, network, grid.first_point, watch)
-    return Prediction(grid, maps, *_slopes(grey_of(cells), maps))
+    # The network for volumes takes a nuclear channel, but no colour.
+    takes_channels = normalised.ndim == 3 or normalised.shape[-1] == 2
+    image = on_grid(normalised, grid, in_colour and takes_channels)
+    maps = predict_maps(image, network, grid.first_point, watch)
+    return Prediction(grid, maps, *_slopes(grey_of(image), maps))
 
 
 def bodies_in_planes(
     normalised: FloatArray, grid: Grid, in_colour: bool, network: Network, watch: Watch
 ) -> FloatArray:
-    """A volume as a network for planes sees it: bright where it finds objects."""
-    cells, first = on_grid(normalised, grid, in_colour), grid.first_point[1:]
-    planes = side_by_side(lambda plane: predict_maps(plane, network, first, watch).height(), cells)
+    """A volume that is bright where the network, run on each plane, finds objects."""
+    volume, first = on_grid(normalised, grid, in_colour), grid.first_point[1:]
+    planes = side_by_side(lambda plane: predict_maps(plane, network, first, watch).height(), volume)
     return grid.restore(np.array(planes))[..., None]
 
 
 def on_grid(normalised: FloatArray, grid: Grid, in_colour: bool) -> FloatArray:
     """An image on a grid, with its channels or with only their mean."""
     channels = np.moveaxis(normalised, -1, 0) if in_colour else normalised.mean(axis=-1)[None]
-    return np.stack([_level(grid.resample(channel)) for channel in channels], axis=-1)
+    return np.stack([_without_tilt(grid.resample(channel)) for channel in channels], axis=-1)
 
 
-def _level(cells: FloatArray) -> FloatArray:
-    """Without its overall slope in y and x, which a mirror at the border would make a ridge."""
+def _without_tilt(image: FloatArray) -> FloatArray:
+    """Subtract the overall slope in y and x, which mirroring at the border would make a ridge."""
     for axis in (-2, -1):
-        place = np.linspace(-1, 1, cells.shape[axis], dtype=np.float32)
-        profile = np.moveaxis(cells, axis, 0).reshape(len(place), -1).mean(axis=1)
+        place = np.linspace(-1, 1, image.shape[axis], dtype=np.float32)
+        profile = np.moveaxis(image, axis, 0).reshape(len(place), -1).mean(axis=1)
         slope = (profile - profile.mean()) @ place / (place @ place)
-        cells = cells - (slope * place).reshape(-1, *[1] * (-1 - axis))
-    return cells
+        image = image - (slope * place).reshape(-1, *[1] * (-1 - axis))
+    return image
 
 
 def _slopes(grey: FloatArray, maps: Maps) -> FloatArray:
-    """The rise, the steepness and the weight."""
+    """The ``rise``, ``steepness`` and ``weight`` of a `Prediction`."""
     filters, products = Filters(np.ones(grey.ndim)), np.empty((3, *grey.shape), np.float32)
     grey = filters.blur(grey, 1)
 
     def multiply(band: slice) -> None:
-        """In bands that stay in the cache, each with the rows that its slopes need."""
+        """One band of rows, small enough for the CPU's cache. Its gradient needs a row more."""
         seen = slice(max(band.start - 1, 0), band.stop + 1)
         slope = filters.gradient(grey[seen])
         inward = filters.gradient(maps.depth[seen] + maps.body[seen] / 2)
@@ -108,6 +108,6 @@ def _slopes(grey: FloatArray, maps: Maps) -> FloatArray:
         rise, squares, weight = (np.einsum("i...,i...", *pair)[own] for pair in pairs)
         products[:, band] = rise, np.sqrt(squares * weight), weight
 
-    rows = max(_CELLS_AT_ONCE // grey[0].size, _FEWEST_ROWS)
+    rows = max(_POINTS_AT_ONCE // grey[0].size, _FEWEST_ROWS)
     side_by_side(multiply, [slice(top, top + rows) for top in range(0, len(grey), rows)])
     return products

@@ -41,7 +41,7 @@ class Range:
 class Sample:
     """A bounded part of a frame, with no missing pixel. What is measured on it is measured once.
 
-    ``values`` has the frame's ``channels`` on its last axis, or the one that a lesson's lens makes.
+    ``values`` has the frame's ``channels`` on its last axis, or the one that a lesson makes.
     ``pixel`` is the pixel size, and ``exposure`` is that of all the frame's channels. If it
     ``has_nuclei``, its two channels are whole cells and their nuclei. If it ``is_taught``, they are
     those that a tuned network was shown.

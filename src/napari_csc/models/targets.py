@@ -1,7 +1,4 @@
-"""What the network should give for some objects, and how far it is from that.
-
-Both its training on generated scenes and its tuning on a user's marks ask this.
-"""
+"""The training targets and loss weights, shared by ``training/`` and by teaching."""
 
 import numpy as np
 from scipy import ndimage
@@ -9,11 +6,13 @@ from scipy import ndimage
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.models.network import USUAL_THICKNESS
 
-# The first outputs are logits, and pay the cross-entropy. The others pay a smooth L1 loss.
-CHANCES, SMOOTH = 4, 0.2
+# The first outputs are logits, with a cross-entropy loss. The others have a smooth L1 loss.
+LOGITS = 4
+# The error at which the smooth L1 loss turns from quadratic to linear.
+SMOOTH = 0.2
 # The weight of each output in the loss.
 IMPORTANCE = np.array([1, 3, 2, 2, 1, 1, 0.6, 0.4], np.float32)
-# The deviation of a rim's profile, in cells.
+# The deviation of the Gaussian profile of the rim map, in grid steps.
 RIM = 1.1
 
 
@@ -21,7 +20,7 @@ def targets(labels: IntArray, edge: FloatArray, radius: FloatArray) -> FloatArra
     """The `Maps` of objects that have no tips, with the last two as logarithms.
 
     ``edge`` is the distance to an outline, positive inside. ``radius`` is half the thickness of
-    each cell's object.
+    each grid point's object.
     """
     flat = labels.ravel()
     areas = np.maximum(np.bincount(flat), 1)
@@ -30,8 +29,10 @@ def targets(labels: IntArray, edge: FloatArray, radius: FloatArray) -> FloatArra
         return np.bincount(flat, image.ravel()) / areas
 
     places: list[FloatArray] = [*np.indices(labels.shape, np.float32)]
-    ways = [mean(place).astype(np.float32)[labels] - place for place in places]
-    moments = np.array([[mean(a * b) for a in ways] for b in ways]).T + 0.3 * np.eye(labels.ndim)
+    offsets = [mean(place).astype(np.float32)[labels] - place for place in places]
+    moments = np.array([[mean(a * b) for a in offsets] for b in offsets]).T + 0.3 * np.eye(
+        labels.ndim
+    )
     values, axes = np.linalg.eigh(moments)
     radii = np.sqrt((labels.ndim + 2) * values)
     to_circle = (axes / radii[:, None] @ axes.mT).astype(np.float32).T[..., labels] * (labels > 0)
@@ -39,28 +40,26 @@ def targets(labels: IntArray, edge: FloatArray, radius: FloatArray) -> FloatArra
     rim = np.exp(-0.5 * np.minimum(np.square(edge / RIM), 50))
     thickness = np.log(2 * radius / USUAL_THICKNESS)
     aspect = 0.5 * np.log(values[:, -1] / values[:, 0])[labels]
-    maps = body, depth, rim, 0 * rim, *(to_circle * ways).sum(axis=1), thickness, aspect
+    maps = body, depth, rim, 0 * rim, *(to_circle * offsets).sum(axis=1), thickness, aspect
     return np.array(maps, np.float32)
 
 
 def emphasis(labels: IntArray, radius: FloatArray) -> FloatArray:
-    """Small objects count for more than their area. So do the few cells where two objects meet,
-    since those decide the count.
-    """
+    """Each grid point's weight in the loss: more in small objects, and where two objects meet."""
     lowest = ndimage.minimum_filter(np.where(labels > 0, labels, labels.max() + 1), 5)
     smallness = (labels > 0) * np.clip((USUAL_THICKNESS / (2 * radius)) ** 2, 0.3, 8)
     return 1 + 0.5 * smallness + 1.5 * (ndimage.maximum_filter(labels, 5) > lowest)
 
 
 def turned(planes: FloatArray, first: int, random: np.random.Generator) -> FloatArray:
-    """A copy that is flipped at random, and turned about z. Its maps start at plane ``first``."""
-    # The ways to the centre turn with the image.
-    planes, ways = planes.copy(), first + CHANCES + np.arange(planes.ndim - 1)
-    for axis, plane in enumerate(ways, 1):
+    """A copy that is flipped and transposed at random. Its `Maps` start at plane ``first``."""
+    # The offsets to the centre are vectors, which turn with the image.
+    planes, offsets = planes.copy(), first + LOGITS + np.arange(planes.ndim - 1)
+    for axis, plane in enumerate(offsets, 1):
         if random.integers(2):
             planes = np.flip(planes, axis)
             planes[plane] *= -1
     if random.integers(2):
         planes = planes.swapaxes(-2, -1)
-        planes[ways[-2:]] = planes[ways[:-3:-1]]
+        planes[offsets[-2:]] = planes[offsets[:-3:-1]]
     return planes

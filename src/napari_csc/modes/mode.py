@@ -48,7 +48,6 @@ class Plan:
     channels: list[int]
     model_name: str
     model: Model
-    weights: int
     # The family that "auto" stands for.
     family: str
     catalogue: Catalogue

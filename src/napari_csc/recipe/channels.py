@@ -86,7 +86,7 @@ def _has_learned_their_order(recipe: Recipe) -> bool:
     if (lesson := recipe.lesson) is None:
         return False
     sees_several = lesson.tuning is not None and len(lesson.tuning.channels) > 1
-    return sees_several or bool(lesson.refused.size or lesson.lens)
+    return sees_several or bool(lesson.refused.size or lesson.overrides.picture)
 
 
 def _require_one_meaning(setting: str, number: int, names: tuple[str, ...]) -> None:

@@ -10,8 +10,9 @@ import pydantic
 from pydantic import Field
 
 from napari_csc.base.errors import InputError
-from napari_csc.lesson import Lesson
-from napari_csc.models.network import NEWEST, Network
+from napari_csc.lesson import StoredLesson
+from napari_csc.models.network import Network
+from napari_csc.models.versions import NEWEST
 from napari_csc.recipe.values import (
     Channel,
     Exports,
@@ -162,8 +163,8 @@ class Recipe(pydantic.BaseModel):
     weights: int = Stage.PROBLEM.setting(
         "The version of the general model's weights.", NEWEST, ge=1
     )
-    lesson: Lesson | None = Stage.PROBLEM.setting(
-        "What teach has learned of the objects' look, prices and kinds."
+    lesson: StoredLesson | None = Stage.PROBLEM.setting(
+        "What teach has learned of the objects' look and kinds."
     )
     polarity: Literal["auto", "bright", "dark"] = Stage.PROBLEM.setting(
         "Whether objects are brighter or darker than their background.", "auto"

@@ -21,7 +21,6 @@ from napari_csc.base.hyperparameters import (
 )
 from napari_csc.lesson import Exposure, Lesson
 from napari_csc.lesson.exposure import NEUTRAL
-from napari_csc.lesson.looking import through
 from napari_csc.models import Sample
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -54,9 +53,9 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
     if lesson := recipe.lesson:
         _require_channels(lesson, values)
         exposure = Exposure.of(values, lesson.gains, lesson.clarity)
-        if lesson.lens and recipe.diameter:
+        if (make_picture := lesson.overrides.picture) and recipe.diameter:
             diameter, origin = recipe.diameter * lesson.size, np.zeros(len(pixel), int)
-            picture = through(lesson.lens, values, exposure, pixel, diameter, origin, watch)
+            picture = make_picture(values, exposure, pixel, diameter, origin, watch)
             return Sample(picture, [0], pixel, exposure)
     if recipe.model == "general" and (tuning := recipe.network.tuning):
         shown = [*tuning.channels]
@@ -65,9 +64,10 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
             shown = [recipe.channel, *shown[1:] * (len(shown) != 3)]
         return Sample(without_spikes(values[..., shown]), shown, pixel, exposure, is_taught=True)
     channels, nuclear = _channels(values, recipe), recipe.nuclear_channel
-    # Only the network makes use of the nuclei: from its second weights on.
-    is_network = recipe.model in ("auto", "general") and not recipe.levels and recipe.weights > 1
-    has_nuclei = is_network and len(channels) == 1 and nuclear is not None
+    # Only the network makes use of the nuclei.
+    is_network = recipe.model in ("auto", "general") and not recipe.levels
+    takes_nuclei = is_network and recipe.network.weights.takes_nuclei
+    has_nuclei = takes_nuclei and len(channels) == 1 and nuclear is not None
     channels += [nuclear or 0] * has_nuclei
     values = values[..., channels]
     if recipe.model == "auto" or MODELS[recipe.model].load().photographed:

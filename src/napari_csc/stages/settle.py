@@ -55,14 +55,13 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
         catalogue = replace(catalogue, scales=ladder.scales(families, diameter))
 
     usual_price = mode.price(catalogue, model, grid_noise(model.noise, grid))
-    usual_price = rounded(usual_price / 2**lesson.eagerness)
+    usual_price = rounded(usual_price * lesson.overrides.atom_price)
     return Plan(
         mode=mode,
         sources=sources,
         channels=sample.channels,
         model_name=findings.model,
         model=model,
-        weights=recipe.weights,
         family=findings.family,
         catalogue=catalogue,
         placement=Placement(

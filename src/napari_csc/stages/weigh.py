@@ -1,11 +1,10 @@
-"""Turn a field's pixels into evidence, under the plan's model."""
+"""Turn an image window's pixels into evidence, under the plan's model."""
 
 import numpy as np
 
 from napari_csc.base.arrays import Array
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
-from napari_csc.lesson.looking import through
 from napari_csc.models import Evidence
 from napari_csc.modes import Plan
 from napari_csc.stages.frames import ImageWindow
@@ -14,7 +13,7 @@ from napari_csc.stages.prepare import fill_missing
 
 
 def weigh(plan: Plan, field: ImageWindow, watch: Watch) -> Evidence:
-    """Padding is weighed as a mirror of the picture, so that its edge is no evidence."""
+    """Any padding is first replaced by a mirror image, so that its edge is not evidence."""
     pixels = mirrored(_shown(plan, field, watch), field.picture)
     return weigh_pixels(plan, pixels, grid_of(plan, field), watch)
 
@@ -22,11 +21,11 @@ def weigh(plan: Plan, field: ImageWindow, watch: Watch) -> Evidence:
 def _shown(plan: Plan, field: ImageWindow, watch: Watch) -> Array:
     """The plan's channels, or the picture that its lesson makes of them."""
     lesson, catalogue = plan.lesson, plan.catalogue
-    if lesson.lens is None:
+    if (make_picture := lesson.overrides.picture) is None:
         return field.pixels[..., plan.channels]
     values, missing = fill_missing(mirrored(field.pixels, field.picture))
     scale = catalogue.pixel, catalogue.diameter * lesson.size
-    picture = through(lesson.lens, values, plan.exposure, *scale, field.origin, watch)
+    picture = make_picture(values, plan.exposure, *scale, field.origin, watch)
     return picture if missing is None else np.where(missing[..., None], np.nan, picture)
 
 

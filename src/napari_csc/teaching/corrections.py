@@ -17,7 +17,7 @@ from napari_csc.runs.segment import segment_frame
 from napari_csc.stages.frames import Clicks, Frame, ImageWindow
 from napari_csc.stages.prepare import distinct_channels, fill_missing
 from napari_csc.teaching.marks import Mark, Marked, parts_of
-from napari_csc.teaching.scenes import local, windows_around
+from napari_csc.teaching.scenes import for_scene, windows_around
 
 
 class CorrectionNumbers(Hyperparameters):
@@ -64,7 +64,7 @@ def _on_field(
     field: ImageWindow, recipe: Recipe, marks: list[Mark], strokes: list[Mark], watch: Watch
 ) -> tuple[list[Mark], list[Mark]]:
     pixel, corner, clicks = field.layout.pixel, field.origin, Clicks.on(field, recipe)
-    recipe = local(recipe, pixel)
+    recipe = for_scene(recipe, pixel)
     if recipe.lesson:
         # What an earlier lesson refuses must be found, to be refused again.
         recipe = recipe.replace(lesson=recipe.lesson.replace(refused=NO_ROWS))

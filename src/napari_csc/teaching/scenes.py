@@ -31,15 +31,15 @@ from napari_csc.teaching.marks import Mark, Marked, usable
 class SceneNumbers(Hyperparameters):
     # A window's side is at least this.
     side: Pixels[ByDimension] = ByDimension(384, 96)
-    # And at least this.
+    # A window's side is also at least this many diameters.
     across: Diameters[ByDimension] = ByDimension(12, 6)
     # A frame no larger than this many windows is taken whole.
     whole: Factor[int] = 5
-    # At most this many windows have examples, and as many again only strokes.
+    # The most windows with examples that are used, and the most with only strokes.
     most: Count[int] = 24
-    # Strokes may graze this much of an example.
+    # The share of an example that strokes may cover without an error.
     grazed: Share[float] = 0.02
-    # A forbidden object was only drawn wrong, if examples now cover more than this of it.
+    # A forbidden object is no counter-example if examples now cover more than this share of it.
     replaced: Share[float] = 0.15
 
 
@@ -86,14 +86,14 @@ class Scene:
         return labels
 
 
-def showing(scenes: list[Scene]) -> BoolArray:
-    """Which examples show the look: the user's own, if any. The others must only stay found."""
+def are_drawn(scenes: list[Scene]) -> BoolArray:
+    """Which examples the user drew; or all, if all are inferred. Only those are trained on."""
     inferred = np.array([example.inferred for scene in scenes for example in scene.examples], bool)
     return ~inferred | inferred.all()
 
 
-def local(recipe: Recipe, pixel: FloatArray) -> Recipe:
-    """The recipe for a window's pixels, which have their channels last. It leaves nothing out."""
+def for_scene(recipe: Recipe, pixel: FloatArray) -> Recipe:
+    """The recipe for a scene's pixels, with channels last, and without filters or clicks."""
     return recipe.replace(**NO_FILTERS, **NO_MEASURING).replace(
         channel_axis=-1,
         time_axis=None,
@@ -143,7 +143,7 @@ def windows_of(marked: Marked, diameter: float) -> list[tuple[int, Window]]:
 
 
 def _windows(marked: Marked, frame: int, diameter: float) -> list[Window]:
-    """Enough to hold each example whole, and some of the strokes that those leave out."""
+    """Windows that hold each example whole, and a sample of the strokes' pixels."""
     examples = [mark.pixels for mark in usable(marked.examples) if mark.frame == frame]
     strokes = [mark.pixels for mark in marked.strokes if mark.frame == frame]
     dabs = [dab[None] for pixels in strokes for dab in pixels[:: len(pixels) // 100 + 1]]
@@ -151,7 +151,7 @@ def _windows(marked: Marked, frame: int, diameter: float) -> list[Window]:
 
 
 def windows_around(places: list[IntArray], layout: Layout, diameter: float) -> list[Window]:
-    """Each place's pixels lie in one of these."""
+    """Windows such that each place, which is an array of pixels, lies wholly in one."""
     tuned, shape, ndim = SceneNumbers, np.array(layout.frame_shape), len(layout.space)
     usual = np.maximum(tuned.side.of(ndim), tuned.across.of(ndim) * diameter / layout.pixel)
     if math.prod(layout.frame_shape) <= tuned.whole * np.minimum(usual, shape).prod():
@@ -180,15 +180,13 @@ def _examples(marked: Marked, frame: int, window: Window) -> list[Mark]:
 
 
 def _scene(marked: Marked, frame: int, window: Window, first: Recipe) -> Scene:
-    """With its channels in the order of the ``first`` image's."""
+    """A window's pixels and marks, with its channels in the order of the ``first`` image's."""
     layout, corner = marked.layout, np.array([part.start for part in window])
     pixels, examples = layout.read(marked.image, frame, window), []
     pixels = pixels[..., order_like(first, marked.recipe, layout.channels)]
     taken, drawn, inferred = np.zeros((3, *pixels.shape[:-1]), bool)
-    marks, strokes = (
-        _examples(marked, frame, window),
-        [m for m in marked.strokes if m.frame == frame],
-    )
+    marks = _examples(marked, frame, window)
+    strokes = [mark for mark in marked.strokes if mark.frame == frame]
     for mark in marks:
         taken[tuple((mark.pixels - corner).T)] |= not mark.inferred
     for mark in strokes:
@@ -206,10 +204,10 @@ def _scene(marked: Marked, frame: int, window: Window, first: Recipe) -> Scene:
             continue
         if drawn[box][mask].mean() > SceneNumbers.grazed:
             centre = ", ".join(f"{value:.0f}" for value in own.mean(axis=0))
+            where = f"pixel ({centre})" + (f" of frame {frame}" if layout.frames > 1 else "")
             raise InputError(
-                f"The background is marked over the example at pixel ({centre})"
-                + f" of frame {frame}" * (layout.frames > 1)
-                + ". Erase the stroke there, or that example."
+                f"The background is marked over the example at {where}. "
+                "Erase the stroke there, or that example."
             )
         taken[box][mask], flat = True, _is_flat(own)
         cut = bool(((low == 0) | (high == layout.frame_shape))[int(flat) :].any())

@@ -1,13 +1,16 @@
 """Sort the objects that were found into the kinds that are wanted and those that are not."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csgraph
 
 from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Percentile, Share
 from napari_csc.lesson.kinds import distances, nearest, resized, trait_count, traits_of, whole
-from napari_csc.teaching.pupil import Pupil
-from napari_csc.teaching.scenes import showing
+from napari_csc.teaching.context import TrainingContext
+from napari_csc.teaching.scenes import are_drawn
 from napari_csc.teaching.trials import Trial
 
 
@@ -38,35 +41,57 @@ class KindNumbers(Hyperparameters):
     kept: Count[int] = 200
 
 
-def sorted_by_kind(pupil: Pupil, trial: Trial, untrained: Trial | None = None) -> Trial:
-    """Where there are marks enough, those that are held out must first bear the sorting out.
+class _Traits(NamedTuple):
+    """Rows of traits: of the examples, of struck objects, and of the other whole objects."""
+
+    examples: FloatArray
+    struck: FloatArray
+    rest: FloatArray
+
+
+def with_kinds_left_out(
+    context: TrainingContext, trial: Trial, untrained: Trial | None = None
+) -> Trial:
+    """Refuse the kinds of object that the marks rule out, unless the held-out marks disagree.
 
     A network that was trained on a few corrections drops the very object that was forbidden, but
-    not always its like. So the counter-examples are also taken from the ``untrained`` trial.
+    not always similar ones. So counter-examples are also taken from the ``untrained`` trial.
     """
-    (teaching, held), earlier = pupil.split, _refused_before(pupil)
-    if untrained and not showing(pupil.scenes).all():
-        earlier = np.r_[earlier, _traits(untrained)[1]]
+    if trial.recipe.lesson is None:
+        return trial
+    (teaching, held), earlier = context.split, _refused_before(context)
+    if untrained and trial.recipe.network.tuning and not are_drawn(context.scenes).all():
+        earlier = np.r_[earlier, _refused_untrained(context, trial, untrained)]
     if trial.on(held).examples >= KindNumbers.fewest:
-        tried = _sorted(pupil, trial.on(teaching), earlier).on(held)
+        tried = _sorted(context, trial.on(teaching), earlier).on(held)
         if tried.score < trial.on(held).score or tried.recipe is trial.recipe:
             return trial
-    return _sorted(pupil, trial, earlier)
+    return _sorted(context, trial, earlier)
 
 
-def _sorted(pupil: Pupil, trial: Trial, earlier: FloatArray) -> Trial:
-    wanted, refused = _kinds(trial, earlier, pupil.random)
+def _sorted(context: TrainingContext, trial: Trial, earlier: FloatArray) -> Trial:
+    wanted, refused = _kinds(trial, earlier, np.random.default_rng(context.given.seed))
     if not len(refused) or not len(wanted):
         return trial
-    other = trial.priced(pupil.watch, wanted=wanted, refused=refused)
-    return other if other.equals(trial) else trial
+    other = trial.redrawn(context.watch, wanted=wanted, refused=refused)
+    return other if other.is_as_good_as(trial) else trial
 
 
-def _refused_before(pupil: Pupil) -> FloatArray:
+def _refused_untrained(context: TrainingContext, trained: Trial, untrained: Trial) -> FloatArray:
+    """The traits of the untrained counter-examples, and of trained objects where their kind was."""
+    kept = with_kinds_left_out(context, untrained).results
+    scenes = [
+        replace(scene, strokes=every.mask & ~some.mask)
+        for scene, every, some in zip(context.scenes, untrained.results, kept, strict=True)
+    ]
+    return np.r_[_traits(untrained).struck, _traits(trained.on(scenes)).struck]
+
+
+def _refused_before(context: TrainingContext) -> FloatArray:
     """The kinds that an earlier lesson refused, with their sizes over the new diameter."""
-    given, diameter = pupil.given, pupil.asked.diameter or pupil.outlines.diameter
+    given, diameter = context.given, context.asked.diameter or context.outlines.diameter
     if given.lesson is None or not given.lesson.refused.size or given.diameter is None:
-        return np.empty((0, trait_count(pupil.lesson.channels)))
+        return np.empty((0, trait_count(context.lesson.channels)))
     return resized(given.lesson.refused, given.diameter * given.lesson.size / diameter)
 
 
@@ -91,13 +116,12 @@ def _kinds(
             struck, refused = struck[:0], refused & False
     # Only a user's own choice of examples says which kinds are not wanted.
     is_own = not any(example.inferred for scene in trial.scenes for example in scene.examples)
-    if is_own and trial.given_back >= tuned.found * trial.examples:
+    if is_own and trial.found >= tuned.found * trial.examples:
         refused[~refused] = _strangers(examples, rest[~refused])
     return np.r_[examples, rest[~refused]][: tuned.kept], np.r_[struck, rest[refused]][: tuned.kept]
 
 
-def _traits(trial: Trial) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Of the examples, of the objects that are struck, and of the other whole ones."""
+def _traits(trial: Trial) -> _Traits:
     parts = []
     for scene, result, grade, problem in zip(
         trial.scenes, trial.results, trial.grades, trial.problems, strict=True
@@ -113,7 +137,7 @@ def _traits(trial: Trial) -> tuple[FloatArray, FloatArray, FloatArray]:
         parts.append((np.concatenate(own), found[grade.struck], found[other & whole(found)]))
     examples, struck, rest = map(np.concatenate, zip(*parts, strict=True))
     # An example of unknown shape is near every object of its look.
-    return examples[whole(examples)] if whole(examples).any() else examples, struck, rest
+    return _Traits(examples[whole(examples)] if whole(examples).any() else examples, struck, rest)
 
 
 def _strangers(examples: FloatArray, rest: FloatArray) -> BoolArray:

@@ -1,7 +1,7 @@
-"""The steps of teaching, from the least learned to the most.
+"""Teaching's loop: each learner proposes a recipe, which is scored on the marks and kept if good.
 
-The size and the family come at once, and the network is trained only if those leave the marks
-unmet. Each step is checked by segmenting the marked scenes.
+The cheap learner comes first: the size and the family are read from the outlines. The network is
+trained only if that is not enough.
 """
 
 import warnings
@@ -10,22 +10,17 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy import ndimage
-
 from napari_csc.base.control import Watch
-from napari_csc.base.hyperparameters import Count, Hyperparameters, Share
-from napari_csc.lesson.lesson import Check
+from napari_csc.base.hyperparameters import Hyperparameters, Share
 from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
-from napari_csc.stages.advise import DOUBT
-from napari_csc.teaching.pupil import Pupil
+from napari_csc.teaching.context import TrainingContext
 from napari_csc.teaching.scenes import Scene
-from napari_csc.teaching.sorting import sorted_by_kind
-from napari_csc.teaching.trials import GradeNumbers, Trial, repriced, with_learned
-from napari_csc.teaching.tuning import tuned
+from napari_csc.teaching.sorting import with_kinds_left_out
+from napari_csc.teaching.trials import GradeNumbers, Trial, with_learned
+from napari_csc.teaching.tuning import TrainingCancelled, with_trained_network
 
-# A few examples tell these apart less well than all the objects of an image do.
+# A few examples tell these families apart less well than all the objects of an image do.
 _CONFUSABLE = ({"ellipse", "cell"}, {"rod", "worm"})
 _ADVICE = "Check that the outlines fit whole objects, add more, and stroke some background."
 PARTED = (
@@ -35,18 +30,12 @@ PARTED = (
 
 
 class StepNumbers(Hyperparameters):
-    # Outlines and labels agree no better than this score, however long the network is trained.
+    # The best score to expect, since outlines and labels never agree exactly.
     faithful: Share[float] = 0.9
-    # It is trained if the score is under that by this, over the root of the number of examples.
+    # A score is enough if it is within this of the best, over the root of the number of examples.
     shortfall: Share[float] = 0.3
-    # One example cannot be tested, and does not overturn a result with this many objects.
-    several: Count[int] = 5
-    # The share of the prices for being unusual that is waived, if that brings an example back.
-    leniency: Share[float] = 0.8
-    # A volume's labels may end this much further down their objects' flanks.
+    # The values of `Lesson.fullness` that are tried in a volume.
     fullness: Share[tuple[float, ...]] = (-0.5, 0.5, 0.8)
-    # A lower price must bring back this share of the examples.
-    brought_back: Share[float] = 0.1
 
 
 class Taught(NamedTuple):
@@ -56,158 +45,104 @@ class Taught(NamedTuple):
     report: str
 
     def with_warning(self) -> Recipe:
-        """The recipe, for a script, which has no status line to learn of a failure from."""
+        """The recipe, after warning of any failure, since a script has no status line."""
         if _ADVICE in self.report or PARTED in self.report:
             warnings.warn(self.report, stacklevel=3)
         return self.recipe
 
 
 def taught_on(scenes: list[Scene], given: Recipe, watch: Watch) -> Taught:
-    pupil = Pupil(scenes, given, watch.quiet())
+    context = TrainingContext(scenes, given, watch)
     watch.begin("Segmenting without the examples", 0.0)
-    before = pupil.trial(given)
-    if given.network.tuning and _suffices(pupil, before.score):
-        trial = _finished(pupil, before, watch, 0.5)
-        said = f"The network already meets these marks. Their score is {trial.score:.2f}."
-        return Taught(with_learned(trial.recipe, examples=trial.examples), said)
-    watch.begin("Learning the shapes", 0.05)
-    trial, check, untrained = _edged(pupil, _shaped(pupil, before)), None, None
-    best = _finished(pupil, trial, watch, 0.06) if _suffices(pupil, trial.ious.mean()) else None
-    if (best is None or not _suffices(pupil, best.score)) and _may_train(pupil, trial):
-        held = pupil.split[1]
-        is_worse = not trial.on(held).equals(before.on(held)) and before.equals(trial)
-        rival = before if is_worse else trial
-        recipe, check = tuned(pupil, trial, rival, watch)
-        if watch.is_cancelled():
-            report = f"Training was cancelled, and the best so far is kept. {_said(check)}"
-            return Taught(_with_check(recipe or rival.recipe, given, check), report.strip())
-        # What is left is short, and a cancel now would lose the network.
-        pupil, watch = replace(pupil, watch=Watch()), Watch(watch.relay)
-        untrained = trial if recipe else None
-        trial = _with_leeway(pupil, repriced(recipe, scenes, Watch()), trial) if recipe else rival
-        best = None
-    best = best or _finished(pupil, trial, watch, 0.93, untrained)
-
-    best = best if best.equals(before) else before
-    report = f"{best.given_back} of {best.examples} examples are found"
-    if best is before:
+    best = proposal = context.baseline
+    if given.network.tuning and _is_enough(context, best.score):
+        best = with_kinds_left_out(context, best)
+        report = f"The network already meets these marks. Their score is {best.score:.2f}."
+        return Taught(with_learned(best.recipe, examples=best.examples), report)
+    try:
+        for learner, progress in ((_with_learned_shapes, 0.09), (with_trained_network, 0.96)):
+            previous, proposal = proposal, learner(context, proposal)
+            if proposal is previous:
+                continue
+            context.watch.begin("Learning what to leave out", progress)
+            trial = with_kinds_left_out(context, proposal, previous)
+            if trial.is_as_good_as(best):
+                best = trial
+            if _is_enough(context, min(trial.score, proposal.ious.mean())):
+                break
+    except TrainingCancelled as cancelled:
+        report = "Training was cancelled, and the best so far is kept."
+        return _finished(context, cancelled.recipe or best.recipe, report)
+    report = f"{best.found} of {best.examples} examples are found"
+    if best is context.baseline:
         report += ". Teaching did no better, so the settings are as they were."
     else:
-        report += f", against {before.given_back} before teaching."
-    report = " ".join(filter(None, [report, _said(check), _ADVICE * best.is_poor]))
-    return Taught(_with_check(best.recipe, given, check), report)
+        report += f", against {context.baseline.found} before teaching."
+    return _finished(context, best.recipe, report, _ADVICE if best.is_poor else "")
 
 
-def _said(check: Check | None) -> str:
-    if check is None or not check.held_out:
-        return ""
-    scores = f"{check.after:.2f} trained and {check.before:.2f} before"
-    kept = "" if check.after > check.before else ", so the network stays as it was"
-    return f"The score on {check.held_out} that were held out is {scores}{kept}."
+def _is_enough(context: TrainingContext, score: float) -> bool:
+    """With more examples, a smaller shortfall is worth training for."""
+    return (StepNumbers.faithful - score) * context.lesson.examples**0.5 < StepNumbers.shortfall
 
 
-def _with_check(recipe: Recipe, given: Recipe, check: Check | None) -> Recipe:
-    earlier = given.lesson.checks if given.lesson else ()
-    return (
-        with_learned(recipe, checks=earlier + (check,) * bool(check)) if recipe.lesson else recipe
-    )
+def _finished(context: TrainingContext, recipe: Recipe, report: str, advice: str = "") -> Taught:
+    """Add the held-out score of any training to the recipe and to the report."""
+    check, checks = context.check, context.given.lesson.checks if context.given.lesson else ()
+    if recipe.lesson:
+        recipe = with_learned(recipe, checks=(*checks, check) if check else checks)
+    if check and check.held_out:
+        scores = f"{check.after:.2f} trained and {check.before:.2f} before"
+        kept = "" if check.after > check.before else ", so the network stays as it was"
+        report += f" The score on {check.held_out} that were held out is {scores}{kept}."
+    return Taught(recipe, f"{report} {advice}".strip())
 
 
-def _suffices(pupil: Pupil, score: float) -> bool:
-    """The more examples there are, the less of a shortfall training can mend."""
-    return (StepNumbers.faithful - score) * pupil.lesson.examples**0.5 < StepNumbers.shortfall
-
-
-def _may_train(pupil: Pupil, trial: Trial) -> bool:
-    if pupil.asked.levels or pupil.asked.model not in ("auto", "general"):
-        return False
-    credible = (r.count >= StepNumbers.several and DOUBT not in r.hint for r in trial.results)
-    if len(trial.ious) > 2 or not all(credible):
-        return True
-    # The two halves of one split cannot test each other.
-    drawn = (
-        np.isin(s.labels, [n for n, e in enumerate(s.examples, 1) if not e.inferred])
-        for s in pupil.scenes
-    )
-    return bool(sum(ndimage.label(mask)[1] for mask in drawn) > 1)
-
-
-def _finished(
-    pupil: Pupil, trial: Trial, watch: Watch, done: float, untrained: Trial | None = None
-) -> Trial:
-    if trial.recipe.lesson is None:
-        return trial
-    watch.begin("Learning the prices", done)
-    trial = _priced(pupil, trial)
-    watch.begin("Learning what to leave out", done + 0.03)
-    return sorted_by_kind(pupil, trial, untrained)
-
-
-def _shaped(pupil: Pupil, before: Trial) -> Trial:
-    """With the examples' size, family and channel."""
-    plans, family = [problem.plan for problem in before.problems], pupil.outlines.family
+def _with_learned_shapes(context: TrainingContext, before: Trial) -> Trial:
+    """Propose the examples' size, family and channel."""
+    context.watch.begin("Learning the shapes", 0.05)
+    plans, family = [problem.plan for problem in before.problems], context.outlines.family
     seen = _commonest(plan.family for plan in plans)
     family = seen if not before.is_poor and {seen, family} in _CONFUSABLE else family
-    recipe = pupil.choosing(pupil.asked, diameter=pupil.outlines.diameter, prototypes=family)
+    recipe = context.choosing(context.asked, diameter=context.outlines.diameter, prototypes=family)
     if family == "worm":
         # The size estimate cuts worms short, so their size is best taken from the examples.
         recipe = with_learned(recipe, leeway=1.0)
     is_open = recipe.channel is None and not recipe.average_channels
-    if pupil.lesson.channels > 1 and is_open and any(map(_sees_stains, plans)):
-        channels = [c for c in pupil.varying if c != recipe.nuclear_channel]
-        ways = [pupil.choosing(recipe, channel=c) for c in (*channels, None)]
-        some = sorted(pupil.scenes, key=lambda scene: -len(scene.examples))[:1]
-        recipe = max(ways, key=lambda way: Trial.of(way, some, pupil.watch).score)
-    is_usual = all(plan.model_name == "general" for plan in plans)
-    if not is_usual or pupil.lesson.ndim == 3 or family == "ring":
-        return _with_usual_model(pupil, recipe)
-    return pupil.trial(pupil.choosing(recipe, model="general"))
+    if context.lesson.channels > 1 and is_open and any(map(_sees_stains, plans)):
+        channels = [c for c in context.varying if c != recipe.nuclear_channel]
+        options = [context.choosing(recipe, channel=c) for c in (*channels, None)]
+        fullest = [max(context.scenes, key=lambda scene: len(scene.examples))]
+        recipe = max(options, key=lambda option: context.trial(option, fullest).score)
+    if context.lesson.ndim == 3:
+        return _with_best_fullness(context, _with_commonest_model(context, recipe))
+    if family == "ring" or any(plan.model_name != "general" for plan in plans):
+        return _with_commonest_model(context, recipe)
+    return context.trial(context.choosing(recipe, model="general"))
 
 
-def _edged(pupil: Pupil, trial: Trial) -> Trial:
-    """In a volume, with the labels ending where the examples do.
+def _with_best_fullness(context: TrainingContext, trial: Trial) -> Trial:
+    """Make a volume's labels end where the examples do.
 
-    Labs differ by a voxel in that, which is half of a small object's volume.
+    Labs differ by a voxel in where they draw a surface, which is half of a small object's volume.
     """
-    if pupil.lesson.ndim == 2:
-        return trial
-    others = [trial.priced(pupil.watch, fullness=share) for share in StepNumbers.fullness]
+    others = [trial.redrawn(context.watch, fullness=share) for share in StepNumbers.fullness]
     best = max(others, key=lambda other: other.ious.mean())
     return best if best.ious.mean() > trial.ious.mean() + GradeNumbers.tie else trial
 
 
-def _with_leeway(pupil: Pupil, trained: Trial, untrained: Trial) -> Trial:
-    """With the size left to each image again, if the trained network does as well that way."""
-    lesson = untrained.recipe.lesson
-    if lesson is None or lesson.leeway == 1:
-        return trained
-    free = pupil.trial(with_learned(trained.recipe, leeway=lesson.leeway))
-    return free if free.equals(trained) else trained
-
-
 def _sees_stains(plan: Plan) -> bool:
-    """Whether it takes one channel or their mean, and not a picture in colour."""
+    """Whether the plan takes one channel or their mean, and not a picture in colour."""
     return plan.model.averages_channels or len(plan.channels) != 3
 
 
-def _with_usual_model(pupil: Pupil, recipe: Recipe) -> Trial:
-    """With the model that most scenes get, so that every image of a plate is seen alike."""
-    trial = pupil.trial(recipe := with_learned(recipe, leeway=1.0))
+def _with_commonest_model(context: TrainingContext, recipe: Recipe) -> Trial:
+    """Fix the model that most scenes get, so that every image of a plate is treated alike."""
+    trial = context.trial(recipe := with_learned(recipe, leeway=1.0))
     models = [(p.plan.model_name, p.plan.model.polarity) for p in trial.problems]
     model, polarity = _commonest(models)
-    recipe = pupil.choosing(recipe, model=model, polarity=polarity)
-    return replace(trial, recipe=recipe) if len(set(models)) == 1 else pupil.trial(recipe)
-
-
-def _priced(pupil: Pupil, trial: Trial) -> Trial:
-    """With no tuned network, each price moves only if that brings more examples back."""
-    for prices in ({"leniency": StepNumbers.leniency}, {"eagerness": 1.0}):
-        if trial.given_back < trial.examples and not trial.recipe.network.tuning:
-            other = trial.priced(pupil.watch, **prices)
-            # Outlines hardly show the false objects that come with them, so a few won't do.
-            gains = other.given_back - trial.given_back >= StepNumbers.brought_back * trial.examples
-            trial = other if gains and other.equals(trial) else trial
-    return trial
+    recipe = context.choosing(recipe, model=model, polarity=polarity)
+    return replace(trial, recipe=recipe) if len(set(models)) == 1 else context.trial(recipe)
 
 
 def _commonest(values: Iterable[Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Run a recipe on the scenes, and see how much of the marks it honours."""
+"""Run a recipe on the scenes, and score its results against the marks."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,29 +16,27 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
 from napari_csc.runs.segment import segment_frame
 from napari_csc.stages.frames import Frame
-from napari_csc.stages.place import place
 from napari_csc.stages.problem import Problem
-from napari_csc.teaching.prices import refitted
-from napari_csc.teaching.scenes import Scene, local, showing
+from napari_csc.teaching.scenes import Scene, are_drawn, for_scene
 
 
 class GradeNumbers(Hyperparameters):
-    # An example is given back by a label whose IoU with it is at least this.
+    # An example is found if a label has at least this IoU with it.
     match: Share[float] = 0.5
-    # An object is struck out if strokes cover this much of it.
+    # An object is struck out if background strokes cover this much of it.
     struck: Share[float] = 0.25
-    # Or if they reach its core, which is what a box of this much of its thickness fits around.
+    # A stroke also strikes an object out if it reaches what is left after an erosion by a box
+    # whose side is this share of the object's thickness.
     core: Share[float] = 0.45
-    # A trial is poor if it gives back less than this share of the examples.
-    enough: Share[float] = 0.5
     # Scores that differ by less than this are a tie.
     tie: Share[float] = 0.03
 
 
 class Grade(NamedTuple):
-    """Each example's best label and their IoU, and for each label from 1 whether it is struck.
+    """One scene's result against its marks: each example's best label, and their IoU.
 
-    Objects are ``false`` if they are struck, or lie on an example that they do not match.
+    ``struck`` says for each label from 1 whether a stroke rules it out. ``false`` counts the
+    objects that are struck, or that lie on an example without matching it.
     """
 
     labels: IntArray
@@ -88,15 +86,15 @@ def _struck(scene: Scene, result: Result, sizes: IntArray) -> BoolArray:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """A recipe, with its result on each scene."""
+
     recipe: Recipe
     scenes: list[Scene]
     results: list[Result]
 
     @classmethod
     def of(cls, recipe: Recipe, scenes: list[Scene], watch: Watch) -> "Trial":
-        return cls(
-            recipe, scenes, [_run(s, local(recipe, s.pixel), watch) for s in watch.over(scenes)]
-        )
+        return cls(recipe, scenes, [_run(scene, recipe, watch) for scene in watch.over(scenes)])
 
     @cached_property
     def grades(self) -> list[Grade]:
@@ -104,15 +102,15 @@ class Trial:
 
     @cached_property
     def ious(self) -> FloatArray:
-        """Of the examples that show the look."""
-        return np.concatenate([grade.ious for grade in self.grades])[showing(self.scenes)]
+        """The IoU of each example that the user drew with its best label."""
+        return np.concatenate([grade.ious for grade in self.grades])[are_drawn(self.scenes)]
 
     @property
     def examples(self) -> int:
         return sum(len(scene.examples) for scene in self.scenes)
 
     @property
-    def given_back(self) -> int:
+    def found(self) -> int:
         return sum(int(grade.matched.sum()) for grade in self.grades)
 
     @property
@@ -120,53 +118,37 @@ class Trial:
         """The matches' IoUs, summed, over the number of examples and of objects known to be false.
 
         It is 1 if every example is found exactly, and nothing that the marks rule out.
-        An object that a user just left alone need only be found.
+        An inferred example counts as 1 once it is found, since its outline is only ours.
         """
         ious = np.concatenate([[], *(grade.ious for grade in self.grades)])
-        ious = np.where(showing(self.scenes), ious, 1)[ious >= GradeNumbers.match]
+        ious = np.where(are_drawn(self.scenes), ious, 1)[ious >= GradeNumbers.match]
         return float(ious.sum() / (self.examples + sum(g.false for g in self.grades) or 1))
 
     def on(self, scenes: list[Scene]) -> "Trial":
-        """The same results, judged by other marks."""
+        """The same results, scored against other marks."""
         return replace(self, scenes=scenes)
 
     @property
     def is_poor(self) -> bool:
-        return bool(np.mean(self.ious >= GradeNumbers.match) < GradeNumbers.enough)
+        """Whether it misses more examples than it finds."""
+        is_found = self.ious >= GradeNumbers.match
+        return bool(is_found.sum() < (~is_found).sum())
 
-    def equals(self, other: "Trial") -> bool:
-        """Whether it does at least as well."""
+    def is_as_good_as(self, other: "Trial") -> bool:
         return self.score >= other.score - GradeNumbers.tie
 
     @property
     def problems(self) -> list[Problem]:
         return [result.workings.problem for result in self.results if result.workings]
 
-    @property
-    def is_traced(self) -> bool:
-        return all(problem.plan.is_free_form for problem in self.problems)
-
-    def priced(self, watch: Watch, **learned: Any) -> "Trial":
-        """With a change to the lesson that leaves the evidence as it is."""
+    def redrawn(self, watch: Watch, **learned: Any) -> "Trial":
+        """With a change to the lesson that leaves the candidates and their prices as they are."""
         recipe, results = with_learned(self.recipe, **learned), []
         for scene, problem in zip(self.scenes, self.problems, strict=True):
-            plan, lesson = problem.plan, problem.plan.lesson.replace(**learned)
-            cheaper = 2 ** (lesson.eagerness - plan.lesson.eagerness) if recipe.lam is None else 1
-            budget = plan.budget._replace(lam=plan.budget.lam / cheaper)
-            problem = replace(problem, plan=replace(plan, lesson=lesson, budget=budget))
-            if {"eagerness", "leniency", "repricing"} & set(learned):
-                evidence, atoms = place(problem.plan, problem.field, problem.evidence, watch)
-                problem = replace(problem, evidence=evidence, candidates=atoms)
-            results.append(answer(problem, local(recipe, scene.pixel), watch))
+            plan = replace(problem.plan, lesson=problem.plan.lesson.replace(**learned))
+            own = for_scene(recipe, scene.pixel)
+            results.append(answer(replace(problem, plan=plan), own, watch.quiet()))
         return Trial(recipe, self.scenes, results)
-
-
-def repriced(recipe: Recipe, scenes: list[Scene], watch: Watch) -> Trial:
-    """The trial of a recipe whose network is tuned, with the prices that suit these marks."""
-    trial = Trial.of(recipe, scenes, watch)
-    if not trial.is_traced:
-        return trial
-    return trial.priced(watch, repricing=refitted(scenes, trial.problems, watch))
 
 
 def with_learned(recipe: Recipe, **learned: Any) -> Recipe:
@@ -175,4 +157,5 @@ def with_learned(recipe: Recipe, **learned: Any) -> Recipe:
 
 
 def _run(scene: Scene, recipe: Recipe, watch: Watch) -> Result:
+    recipe = for_scene(recipe, scene.pixel)
     return segment_frame(Frame(scene.pixels, Layout.of(scene.pixels, recipe), 0), recipe, watch)

@@ -1,8 +1,7 @@
-"""Tune the network on most of the marks, and judge it on the rest."""
-
-from contextlib import suppress
+"""Train the network on most of the marks, and test it on the rest."""
 
 import numpy as np
+from scipy import ndimage
 
 from napari_csc.base.control import Progress, Watch
 from napari_csc.base.errors import Cancelled
@@ -10,84 +9,127 @@ from napari_csc.base.hyperparameters import Count, Hyperparameters, Share
 from napari_csc.lesson.lesson import Check
 from napari_csc.models.general import General
 from napari_csc.models.inputs import STAINS
-from napari_csc.models.network import NEWEST, Network
+from napari_csc.models.network import Network
+from napari_csc.models.versions import NEWEST
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import make_families
 from napari_csc.shapes import Form
+from napari_csc.stages.advise import DOUBT
+from napari_csc.teaching.context import TrainingContext
 from napari_csc.teaching.descent import Descent
-from napari_csc.teaching.pupil import Pupil
-from napari_csc.teaching.trials import Trial, repriced, with_learned
+from napari_csc.teaching.trials import Trial, with_learned
 from napari_csc.teaching.views import views
 
 
 class TuningNumbers(Hyperparameters):
-    # The held-out marks are checked after this many steps.
+    # The steps after which the network is tested on the held-out marks.
     checked: Count[tuple[int, ...]] = (50, 130)
-    # Training then goes on with all marks, until this many.
+    # The number of steps in all. Those after the last test train on the held-out marks too.
     steps: Count[int] = 200
-    # The rate rises over the first this many, and falls to 0 after the last check.
+    # The learning rate rises over this many steps. It falls to 0 after the last test.
     warm_up: Count[int] = 10
-    # What is found is no guide if it covers the strokes this much as often as it does all else.
+    # The untrained result is ignored if it covers strokes this often, relative to other pixels.
     blind: Share[float] = 0.75
+    # A single example cannot be tested, so it does not overturn a result with this many objects.
+    several: Count[int] = 5
 
 
-def tuned(pupil: Pupil, shaped: Trial, rival: Trial, watch: Watch) -> tuple[Recipe | None, Check]:
-    """The ``shaped`` recipe with a tuned network, if that beats a ``rival`` on the held-out marks.
+class TrainingCancelled(Cancelled):
+    """With the ``recipe`` of the best network so far, if one has passed its test."""
 
-    Once it is cancelled, that is the best of those that were checked.
-    """
-    numbers, (teaching, held) = TuningNumbers, pupil.split
-    tests = [n for n, scene in enumerate(held) if scene.is_marked] or [0]
-    best, before = None, rival.on(held)
+    recipe: Recipe | None = None
+
+
+def with_trained_network(context: TrainingContext, shaped: Trial) -> Trial:
+    """Propose a trained network, if it does better on the held-out marks than what there was."""
+    if not _may_train(context, shaped):
+        return shaped
+    before, held = context.baseline, context.split[1]
+    is_worse = not shaped.on(held).is_as_good_as(before.on(held)) and before.is_as_good_as(shaped)
+    rival = before if is_worse else shaped
+    if (recipe := _train(context, shaped, rival)) is None:
+        return rival
+    # What is left is short, and a cancel now would lose the network.
+    context.watch = Watch(context.watch.relay)
+    fixed, leeway = context.trial(recipe), (shaped.recipe.lesson or context.lesson).leeway
+    if leeway == 1:
+        return fixed
+    # The size is left to each image again, if the network does as well that way.
+    free = context.trial(with_learned(recipe, leeway=leeway))
+    return free if free.is_as_good_as(fixed) else fixed
+
+
+def _may_train(context: TrainingContext, trial: Trial) -> bool:
+    if context.asked.levels or context.asked.model not in ("auto", "general"):
+        return False
+    credible = (r.count >= TuningNumbers.several and DOUBT not in r.hint for r in trial.results)
+    if len(trial.ious) > 2 or not all(credible):
+        return True
+    # Examples that touch, such as the two halves of a split, cannot test each other.
+    drawn = (
+        np.isin(s.labels, [n for n, e in enumerate(s.examples, 1) if not e.inferred])
+        for s in context.scenes
+    )
+    return bool(sum(ndimage.label(mask)[1] for mask in drawn) > 1)
+
+
+def _train(context: TrainingContext, shaped: Trial, rival: Trial) -> Recipe | None:
+    """The ``shaped`` recipe with a trained network, or None if that never beats the ``rival``."""
+    tuned, watch, before = TuningNumbers, context.watch, rival.on(context.split[1])
+    tests = [scene for scene in before.scenes if scene.is_marked] or before.scenes[:1]
     check = Check(examples=rival.examples, held_out=0, before=before.score, after=0)
-    with suppress(Cancelled):
-        recipe, descent = _start(pupil, shaped)
-        for step in watch.over(range(1, numbers.steps + 1)):
-            fraction = 0.1 + 0.8 * step / numbers.steps
+    best = None
+    try:
+        recipe, descent = _start(context, shaped)
+        for step in watch.over(range(1, tuned.steps + 1)):
+            fraction = 0.1 + 0.8 * step / tuned.steps
             watch.relay(Progress("Training the network", fraction=fraction, so_far=lambda: None))
-            left = (numbers.steps + 1 - step) / (numbers.steps - numbers.checked[-1])
-            descent.step(min(step / numbers.warm_up, left, 1), step <= numbers.checked[-1])
-            if step in numbers.checked:
-                latest = with_learned(recipe, tuning=descent.tuning())
-                trial = repriced(latest, [teaching[n] for n in tests], pupil.watch)
-                score = trial.on([held[n] for n in tests]).score
-                if not before.examples or score > max(check.before, check.after):
+            left = (tuned.steps + 1 - step) / (tuned.steps - tuned.checked[-1])
+            descent.step(min(step / tuned.warm_up, left, 1), step <= tuned.checked[-1])
+            if step in tuned.checked:
+                trial = context.trial(with_learned(recipe, tuning=descent.tuning()), tests)
+                if not before.examples or trial.score > max(check.before, check.after):
                     best = trial.recipe
-                check = check.replace(held_out=before.examples, after=max(score, check.after))
-            if step == numbers.checked[-1] and best is None:
-                return None, check
-        return with_learned(recipe, tuning=descent.tuning()), check
-    return best, check
+                check = check.replace(held_out=before.examples, after=max(trial.score, check.after))
+            if step == tuned.checked[-1] and best is None:
+                return None
+        return with_learned(recipe, tuning=descent.tuning())
+    except Cancelled:
+        cancelled = TrainingCancelled()
+        cancelled.recipe = best
+        raise cancelled from None
+    finally:
+        context.check = check
 
 
-def _start(pupil: Pupil, shaped: Trial) -> tuple[Recipe, Descent]:
-    """The recipe that a tuned network runs in, and the descent towards that network."""
-    pixel, outlines = pupil.scenes[0].pixel, pupil.outlines
-    recipe = pupil.choosing(shaped.recipe, model="general", polarity="auto").replace(weights=NEWEST)
-    recipe = pupil.choosing(recipe, prototypes="cell") if outlines.family == "ring" else recipe
+def _start(context: TrainingContext, shaped: Trial) -> tuple[Recipe, Descent]:
+    """The recipe that a trained network will run in, and the optimiser that trains it."""
+    pixel, outlines = context.scenes[0].pixel, context.outlines
+    recipe = context.choosing(shaped.recipe, model="general", polarity="auto")
+    if outlines.family == "ring":
+        recipe = context.choosing(recipe, prototypes="cell")
     family = min(make_families(recipe, pixel, recipe.diameter or 0), key=lambda f: f.thickness)
-    cell = General.grid_step(family.diameter, family.filled_thickness, pixel[-1])
-    # Cells with processes are far thinner than their family is, and need finer cells.
+    usual = General.grid_step(family.diameter, family.filled_thickness, pixel[-1])
+    # Cells with processes are far thinner than their family is, and need a finer grid.
     thickness = min(family.filled_thickness, family.diameter * outlines.stoutness)
     finer = General.grid_step(family.diameter, thickness, pixel[-1])
-    recipe = with_learned(
-        recipe, weights=NEWEST, leeway=1.0, fullness=0.0, zoom=min(cell / finer, 8)
-    )
+    learned = {"weights": NEWEST, "leeway": 1.0, "fullness": 0.0, "zoom": min(usual / finer, 8)}
+    recipe = with_learned(recipe.replace(weights=NEWEST), **learned)
 
-    (channels, known), network = _channels(pupil, shaped), pupil.given.network
-    if network.tuning is not None and list(network.tuning.channels) == channels:
+    (channels, known), network = _channels(context, shaped), context.given.network
+    if network.version == NEWEST and network.tuning and list(network.tuning.channels) == channels:
         known = len(channels)
     else:
         network = Network(NEWEST)
-    scenes = list(zip(pupil.shown, (r.labels for r in shaped.results), pupil.held_out, strict=True))
-    shown = views(
-        scenes, channels, finer, network, family.form is Form.WORM, _is_guide(shaped), pupil.watch
-    )
-    return recipe, Descent(shown, network, channels, known, pupil.given.seed)
+    found = [result.labels for result in shaped.results]
+    scenes = list(zip(context.shown, found, context.held_out, strict=True))
+    are_worms = family.form is Form.WORM
+    shown = views(scenes, channels, finer, network, are_worms, _is_trusted(shaped), context.watch)
+    return recipe, Descent(shown, network, channels, known, context.given.seed)
 
 
-def _is_guide(trial: Trial) -> bool:
-    """Whether what is found says anything of unmarked places. A few strokes cannot deny that."""
+def _is_trusted(trial: Trial) -> bool:
+    """Whether to trust the result where nothing is marked. A few struck objects do not count."""
     if sum(grade.struck.sum() for grade in trial.grades) <= trial.examples:
         return True
     pairs = zip(trial.scenes, trial.results, strict=True)
@@ -95,13 +137,13 @@ def _is_guide(trial: Trial) -> bool:
     return struck.mean() < TuningNumbers.blind * np.mean([r.mask.mean() for r in trial.results])
 
 
-def _channels(pupil: Pupil, shaped: Trial) -> tuple[list[int], int]:
-    """Those that the network is to be shown, and how many of them it already knows."""
-    asked, plan = pupil.asked, shaped.problems[0].plan
+def _channels(context: TrainingContext, shaped: Trial) -> tuple[list[int], int]:
+    """The network's input channels, and how many of the first it was already trained to use."""
+    asked, plan = context.asked, shaped.problems[0].plan
     if len(plan.channels) == 3 and not plan.model.averages_channels:
         return plan.channels, 3
-    known = plan.channels[:1] + [asked.nuclear_channel or 0] * (asked.nuclear_channel is not None)
-    others = [channel for channel in pupil.varying if channel not in known]
+    known = plan.channels[:1] + ([] if asked.nuclear_channel is None else [asked.nuclear_channel])
+    others = [channel for channel in context.varying if channel not in known]
     # A user who names the channel may not want a reporter to have a say in what is found.
     if asked.channel is not None or not others:
         return known, len(known)

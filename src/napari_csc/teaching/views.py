@@ -1,6 +1,5 @@
-"""The scenes as the network is trained on them: planes at several zooms, with what is wanted."""
+"""The training data: each marked plane at several zooms, with its targets."""
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,7 +13,6 @@ from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
 from napari_csc.base.hyperparameters import Count, Factor, GridSteps, Hyperparameters, Share
-from napari_csc.models.inputs import inputs
 from napari_csc.models.network import USUAL_THICKNESS, Network, predict_maps
 from napari_csc.models.prediction import on_grid
 from napari_csc.models.sample import Range
@@ -24,18 +22,18 @@ from napari_csc.teaching.scenes import Scene
 
 
 class ViewNumbers(Hyperparameters):
-    # The network is shown the scenes at these multiples of the usual cell.
-    zooms: Factor[tuple[float, ...]] = (1, 0.78, 1.28)
+    # The scenes are also shown at these multiples of the usual grid step.
+    other_zooms: Factor[tuple[float, ...]] = (0.78, 1.28)
     # There are at most this many views, unless that would leave a scene out.
     most: Count[int] = 18
-    # An outline says that no object lies this far outside it, except where a neighbour was found.
+    # A band of this width around an example is background, except where a neighbour was found.
     around: GridSteps[float] = 3
     # A found object is a neighbour if less than this much of it is in examples.
     neighbour: Share[float] = 0.4
 
 
-class Rows(NamedTuple):
-    """What is known of each cell, besides its maps."""
+class LossMasks(NamedTuple):
+    """Each grid point's weight in the loss, and whether it is marked, an example or held out."""
 
     emphasis: FloatArray
     marked: FloatArray
@@ -46,24 +44,24 @@ class Rows(NamedTuple):
 def views(
     scenes: list[tuple[Scene, IntArray, BoolArray]],
     channels: list[int],
-    cell: float,
+    step: float,
     network: Network,
     are_worms: bool,
-    is_guide: bool,
+    is_trusted: bool,
     watch: Watch,
 ) -> list[FloatArray]:
     """Each scene comes with the labels that were found in it, and the part that is held out.
 
-    A view's planes are the network's inputs, the maps that are wanted of it, and the `Rows`.
-    Unmarked cells want what the network gives if it ``is_guide``, and otherwise background.
+    A view's planes are the network's inputs, its target maps, and the `LossMasks`.
+    An unmarked point's target is the network's own output if that ``is_trusted``, else background.
     """
     tuned, planes = ViewNumbers, [plane for scene in scenes for plane in _planes(*scene, channels)]
     planes = planes[:: len(planes) // (tuned.most + len(scenes)) + 1]
-    zoomed = [(plane, zoom * cell) for zoom, plane in itertools.product(tuned.zooms, planes)]
+    zoomed = [(plane, zoom * step) for zoom in (1, *tuned.other_zooms) for plane in planes]
 
     def view(job: tuple[_Plane, float]) -> FloatArray:
         watch.check()
-        return _view(*job, network, are_worms, is_guide).astype(np.float16)
+        return _view(*job, network, are_worms, is_trusted).astype(np.float16)
 
     return side_by_side(view, zoomed[: max(tuned.most, len(planes))])
 
@@ -98,23 +96,24 @@ def _planes(
 
 
 def _view(
-    plane: _Plane, cell: float, network: Network, are_worms: bool, is_guide: bool
+    plane: _Plane, step: float, network: Network, are_worms: bool, is_trusted: bool
 ) -> FloatArray:
-    grid = Grid.whole(plane.labels.shape, plane.pixel, cell / plane.pixel)
-    cells, edge = on_grid(plane.shown, grid, True), grid.resample(plane.edge / cell)
+    grid = Grid.whole(plane.labels.shape, plane.pixel, step / plane.pixel)
+    image, edge = on_grid(plane.shown, grid, True), grid.resample(plane.edge / step)
     labels, strokes, neighbours, held_out = map(grid.nearest, plane[3:])
     radii = np.ones(labels.max() + 1, np.float32)
     np.maximum.at(radii, labels.ravel(), edge.ravel())
-    wanted, before = (
-        targets(labels, edge, radii[labels]),
-        np.vstack([plane.reshape(-1, *grid.shape) for plane in predict_maps(cells, network)]),
-    )
+    wanted = targets(labels, edge, radii[labels])
+    before = np.vstack([each.reshape(-1, *grid.shape) for each in predict_maps(image, network)])
+    # The thickness and the aspect, which are trained as logarithms.
     before[6:] = np.log([before[6] / USUAL_THICKNESS, before[7]])
     # No mark says where a worm's tips are, and a worm has no centre.
     wanted[3:] = before[3:] if are_worms else wanted[3:]
 
     beside = (edge > -ViewNumbers.around) & ~Filters(np.ones(2)).highest(neighbours, 3)
     marked = (labels > 0) | strokes | beside
-    before[:3] *= is_guide
-    rows = Rows(emphasis(labels, radii[labels]), marked, labels > 0, held_out)
-    return np.array([*inputs(cells, network.version), *np.where(marked, wanted, before), *rows])
+    before[:3] *= is_trusted
+    masks = LossMasks(emphasis(labels, radii[labels]), marked, labels > 0, held_out)
+    return np.array(
+        [*network.weights.planes.inputs(image), *np.where(marked, wanted, before), *masks]
+    )

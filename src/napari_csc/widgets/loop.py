@@ -12,7 +12,7 @@ from napari_csc.layers.cutouts import approved
 from napari_csc.layers.subject import Subject
 from napari_csc.runs.segment import segment
 from napari_csc.teaching.marks import Marked
-from napari_csc.teaching.scenes import local
+from napari_csc.teaching.scenes import for_scene
 from napari_csc.widgets.controls import button, menu
 from napari_csc.widgets.examples import Approval, StoredMarks
 from napari_csc.widgets.looking import look_there
@@ -159,7 +159,8 @@ def _least_confident(subjects: dict[Layer, Subject], watch: Watch) -> Layer:
         watch.begin("Looking for the least confident image", number / len(subjects))
         layout, shape = subject.layout, subject.layout.frame_shape
         middle = tuple(slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) for n in shape)
-        pixels, recipe = layout.read(subject.data, 0, middle), local(subject.recipe, layout.pixel)
+        pixels = layout.read(subject.data, 0, middle)
+        recipe = for_scene(subject.recipe, layout.pixel)
         try:
             table = segment(pixels, recipe, cancel=watch.is_cancelled).atoms
         except InputError:

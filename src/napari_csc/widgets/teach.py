@@ -64,7 +64,7 @@ def described(recipe: Recipe) -> str:
     lesson = recipe.lesson
     if lesson is None:
         return "Nothing is learned yet. Press Outline examples, trace a few objects, and Run."
-    parts = ["size", "shape", *["look"] * bool(lesson.tuning or lesson.lens or lesson.nudge.size)]
+    parts = ["size", "shape", *["look"] * bool(lesson.knows_appearance)]
     parts += ["kinds to leave out"] * bool(lesson.refused.size)
     count = counted(lesson.examples, "example")
     rounds = [

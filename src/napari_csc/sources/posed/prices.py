@@ -94,7 +94,9 @@ class Pricing:
 
         elongated = tuned.elongated * np.log(poses.aspect)[atoms.pose] ** 2
         cut = tuned.cut * (1 - area / poses.table.areas[atoms.pose])
-        return weak_edges + (1 - self.plan.lesson.leniency) * (odd_size + (elongated + cut) * area)
+        return weak_edges + self.plan.lesson.overrides.shape_price * (
+            odd_size + (elongated + cut) * area
+        )
 
     def _price_of_inside(self, poses: Poses, atoms: Dictionary, area: FloatArray) -> FloatArray:
         tuned = PriceNumbers

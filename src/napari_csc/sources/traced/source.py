@@ -11,7 +11,6 @@ from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share, Typi
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, Footprints
 from napari_csc.labels.centre_lines import length_and_width
-from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import Evidence, Model, Sample
 from napari_csc.models.general import General
 from napari_csc.modes import Candidates, Chosen, Ladder, Plan, Source
@@ -22,7 +21,7 @@ from napari_csc.sources.masks import MaskSource
 from napari_csc.sources.traced.candidates import Outlines, traced
 from napari_csc.sources.traced.features import Measurements
 from napari_csc.sources.traced.painting import Trace, traced_labels
-from napari_csc.sources.traced.scorer import compared, scored, scorer_name
+from napari_csc.sources.traced.scorer import compared, scored
 
 
 class TracedNumbers(Hyperparameters):
@@ -32,8 +31,6 @@ class TracedNumbers(Hyperparameters):
     least_if_slender: Share[float] = 0.55
     # No other atom earns more than this, so that two objects count for more than their union.
     most_earned: TypicalAreas[float] = 0.5
-    # A lesson's eagerness lowers that by this.
-    eager: Share[float] = 0.1
     # Somewhere in a blank field, noise makes a candidate with this score.
     of_noise: Share[float] = 0.65
     # So a field has objects only if the scores beyond that, of whole candidates, add up to this.
@@ -66,7 +63,7 @@ class Traced(MaskSource):
         found = traced(evidence.predictions, worm_length(families, catalogue.typical_scale), watch)
         scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
         least = tuned.least_if_slender if _are_slender(catalogue) else tuned.least_score
-        least -= TracedNumbers.eager * plan.lesson.eagerness
+        least -= plan.lesson.overrides.score_margin
         beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
         # A tuned network has been shown what is no object here, and noise fills no volume.
@@ -130,10 +127,6 @@ def _are_slender(catalogue: Catalogue) -> bool:
     return all(family.form in (Form.ROD, Form.WORM) for family in catalogue.families)
 
 
-def scorer_of(plan: Plan) -> str:
-    return scorer_name(plan.weights, plan.catalogue.ndim)
-
-
 def worm_length(families: tuple[Family, ...], scale: float) -> float | None:
     """That of a typical one, if one of the families is of worms in a plane."""
     worms = (f for f in families if f.form is Form.WORM and len(f.prototypes[0].sides) == 2)
@@ -146,13 +139,13 @@ def _scores(plan: Plan, evidence: Evidence, found: Outlines, family: Family) -> 
     A score is the mean of that chance, which decides the count, and the expected IoU.
     """
     assert isinstance(plan.model, General)
-    own, scale, leniency = found.measurements, plan.catalogue.typical_scale, plan.lesson.leniency
+    own, scale, network = found.measurements, plan.catalogue.typical_scale, plan.model.network
     comparisons = compared(found, evidence.predictions[0], family, scale, plan.model.typical)
-    repricing = plan.lesson.repricing if plan.model.network.tuning else NO_ROWS
-    scores = np.array(scored(own.features, comparisons, scorer_of(plan), repricing)[:2])
-    if leniency:
-        alone = np.array(scored(own.features, None, scorer_of(plan))[:2])
-        scores += leniency * np.maximum(alone - scores, 0) * (found.zoom == 0)
+    if rescore := plan.lesson.overrides.scores:
+        scores = rescore(found, comparisons, network)
+    else:
+        scorer = network.weights.scorer(plan.catalogue.ndim)
+        scores = np.array(scored(own.features, comparisons, scorer)[:2])
     return np.array([scores.mean(axis=0), scores[1]]) * _in_scale(own, family, plan.catalogue)
 
 

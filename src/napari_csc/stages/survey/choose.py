@@ -53,14 +53,16 @@ def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
         seen = seen._replace(brightness=matched_brightness(sample, seen.diameter, is_hollow))
     polarity = seen.polarity if wants_polarity else recipe.polarity
     if model == "auto":
-        model = _automatic(sample, seen, polarity, is_hollow, recipe.weights)
+        model = _automatic(sample, seen, polarity, is_hollow, recipe)
     if model == "general":
         family = "cell" if sample.has_nuclei else seen.family
         return Findings(model, recipe.polarity, seen.diameter, family, has_objects)
     return Findings(model, polarity, seen.diameter, has_objects=has_objects)
 
 
-def _automatic(sample: Sample, seen: Estimate, polarity: str, is_hollow: bool, weights: int) -> str:
+def _automatic(
+    sample: Sample, seen: Estimate, polarity: str, is_hollow: bool, recipe: Recipe
+) -> str:
     """The network, with one exception: solid objects whose outline is lost, in white noise or in
     the pixels, are found as poses.
 
@@ -69,8 +71,7 @@ def _automatic(sample: Sample, seen: Estimate, polarity: str, is_hollow: bool, w
     is_solid = abs(seen.brightness) > SurveyNumbers.solid
     is_spot = seen.diameter < SurveyNumbers.spot * sample.pixel.min()
     may_be_solid = is_solid or seen.iou < SurveyNumbers.sure
-    # Weights 1 come with no network for volumes.
-    is_unknown = weights == 1 and len(sample.shape) == 3
+    is_unknown = len(sample.shape) == 3 and not recipe.network.weights.sees_volumes
     is_lost = may_be_solid and (is_spot or is_unknown or has_heavy_white_noise(sample))
     is_overruled = is_solid and seen.iou > 0 and seen.polarity != polarity
     if not (is_lost or is_hollow or is_overruled):

@@ -14,7 +14,7 @@ from napari_csc.models.network import Network
 from napari_csc.models.prediction import predict
 from napari_csc.sources.traced.features import measured
 from napari_csc.sources.traced.regions import regions
-from napari_csc.sources.traced.scorer import FAMILIES, scored, scorer_name
+from napari_csc.sources.traced.scorer import FAMILIES, scored
 
 
 class DetectionNumbers(Hyperparameters):
@@ -39,7 +39,7 @@ def detections(
     prediction = predict(part, grid, sample.is_in_colour, network, watch)
     masks = regions(prediction.maps)
     own = measured(masks, prediction)
-    iou, chance, families = scored(own.features, None, scorer_name(network.version, 2))
+    iou, chance, families = scored(own.features, None, network.weights.plane_scorer)
     order = np.argsort(-iou, kind="stable")[: (iou > DetectionNumbers.least_iou).sum()]
     best = order[_apart(masks.subset(order), grid.shape)]
     columns = {

@@ -1,4 +1,4 @@
-"""What every step of teaching shares: the scenes, what they say at once, and how to run a trial."""
+"""What every step of teaching shares: the scenes, their statistics, and the held-out marks."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,24 +9,31 @@ import numpy as np
 from napari_csc.base.arrays import BoolArray
 from napari_csc.base.control import Watch
 from napari_csc.base.statistics import rounded
-from napari_csc.lesson import Lesson
 from napari_csc.lesson.exposure import measures
+from napari_csc.lesson.lesson import Check, Lesson
 from napari_csc.recipe import Recipe
 from napari_csc.teaching.outlines import ExampleNumbers, Outlines
-from napari_csc.teaching.scenes import Scene, showing
+from napari_csc.teaching.scenes import Scene, are_drawn
 from napari_csc.teaching.trials import Trial
 
 # One example in this many is held out.
 _ONE_IN = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Pupil:
+@dataclass(eq=False)
+class TrainingContext:
     """``given`` is the recipe to start from. What it sets is kept, unless teaching had set it."""
 
     scenes: list[Scene]
     given: Recipe
     watch: Watch
+    # The held-out score, once the network has been trained.
+    check: Check | None = None
+
+    @cached_property
+    def baseline(self) -> Trial:
+        """How the given recipe does, before any teaching."""
+        return self.trial(self.given)
 
     @cached_property
     def asked(self) -> Recipe:
@@ -38,12 +45,8 @@ class Pupil:
         return Outlines.of(self.scenes)
 
     @cached_property
-    def random(self) -> np.random.Generator:
-        return np.random.default_rng(self.given.seed)
-
-    @cached_property
     def lesson(self) -> Lesson:
-        """All that needs no trial."""
+        """The part of the lesson that can be measured without segmenting."""
         _, contrasts, noises = np.median([measures(s.filled) for s in self.scenes], axis=0)
         # A channel that shows nothing must not be raised to the contrast of those that do.
         steps = np.maximum(np.maximum(contrasts, 5 * noises), 1e-3 * (contrasts.max() or 1.0))
@@ -61,7 +64,7 @@ class Pupil:
 
     @cached_property
     def varying(self) -> list[int]:
-        """The channels that show anything."""
+        """The channels that are not constant."""
         spans = [
             np.ptp(s.filled.reshape(-1, self.lesson.channels) * 1.0, axis=0) for s in self.scenes
         ]
@@ -69,13 +72,13 @@ class Pupil:
 
     @cached_property
     def shown(self) -> list[Scene]:
-        """The scenes with only the examples that show the look."""
-        is_shown = iter(showing(self.scenes))
+        """The scenes with only the examples that the network is trained on."""
+        is_shown = iter(are_drawn(self.scenes))
         return [replace(s, examples=[e for e in s.examples if next(is_shown)]) for s in self.scenes]
 
     @cached_property
     def held_out(self) -> list[BoolArray]:
-        """The part of each scene whose marks test what the others have taught.
+        """A mask for each scene of the part whose marks are held out for testing.
 
         Those are the far ends of the first scenes, which an earlier lesson has least likely seen.
         """
@@ -96,7 +99,7 @@ class Pupil:
 
     @cached_property
     def split(self) -> tuple[list[Scene], list[Scene]]:
-        """The scenes with only the marks that teach, and with only those that are held out."""
+        """The scenes with only the training marks, and with only the held-out marks."""
 
         def within(scene: Scene, part: BoolArray) -> Scene:
             examples = [e for e in scene.examples if part[e.box][e.mask].all()]
@@ -105,8 +108,8 @@ class Pupil:
         pairs = list(zip(self.scenes, self.held_out, strict=True))
         return [within(s, ~part) for s, part in pairs], [within(s, part) for s, part in pairs]
 
-    def trial(self, recipe: Recipe) -> Trial:
-        return Trial.of(recipe, self.scenes, self.watch)
+    def trial(self, recipe: Recipe, scenes: list[Scene] | None = None) -> Trial:
+        return Trial.of(recipe, scenes or self.scenes, self.watch.quiet())
 
     def choosing(self, recipe: Recipe, **settings: Any) -> Recipe:
         """The recipe with those of the settings that the user has left open."""

@@ -1,0 +1,67 @@
+"""One record for each version of the general model's weights.
+
+A stored recipe names its version, so a released record and its files never change. A new version
+is a new record in `VERSIONS`, with new files in ``weights/``.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from napari_csc.base.arrays import FloatArray
+from napari_csc.models.inputs import plane_inputs, volume_inputs
+
+
+class UNet(NamedTuple):
+    """A U-Net's files and layers. ``training/unet.py`` and `models.backprop` both build these."""
+
+    # The stem of its graph (.onnx) and of its weights (.npz).
+    name: str
+    # Makes the input planes from a resampled image, and how many planes that gives.
+    inputs: Callable[[FloatArray], FloatArray]
+    input_count: int
+    # For each level, finest first: its channels, and its residual layers on the way down and up.
+    widths: tuple[int, ...]
+    down: tuple[int, ...]
+    up: tuple[int, ...]
+
+    @property
+    def stride(self) -> int:
+        """Each level halves the image, so its sides must be multiples of this."""
+        return int(2 ** len(self.widths))
+
+
+class Weights(NamedTuple):
+    """Everything that differs between versions."""
+
+    planes: UNet
+    volumes: UNet
+    # The stems of the scorers' graphs.
+    plane_scorer: str
+    volume_scorer: str
+    # The inputs of the scorer for planes: a candidate's features, and then its comparisons.
+    scorer_width: int
+    # Grid steps at which objects of unusual size are looked for, as multiples of the main step.
+    other_zooms: tuple[float, ...]
+    # Whether a nuclear channel is one of the inputs.
+    takes_nuclei: bool = True
+    # If not, a volume is segmented plane by plane, and the network for volumes joins the planes.
+    sees_volumes: bool = True
+
+    def unet(self, ndim: int) -> UNet:
+        return self.planes if ndim == 2 else self.volumes
+
+    def scorer(self, ndim: int) -> str:
+        return self.plane_scorer if ndim == 2 else self.volume_scorer
+
+
+VERSIONS = {
+    2: Weights(
+        planes=UNet("maps-2", plane_inputs, 8, (32, 48, 64, 64), down=(1, 2, 4, 4), up=(2, 2, 1)),
+        volumes=UNet("volumes-2", volume_inputs, 6, (24, 40, 56), down=(1, 2, 3), up=(2, 1)),
+        plane_scorer="scorer-2",
+        volume_scorer="volume-scorer-2",
+        scorer_width=63,
+        other_zooms=(4, 0.5),
+    ),
+}
+NEWEST = max(VERSIONS)
