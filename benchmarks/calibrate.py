@@ -17,7 +17,7 @@ from scoring import average_precision
 
 import napari_csc as csc
 from napari_csc.base.control import Watch
-from napari_csc.modes.confidence import signs
+from napari_csc.modes.confidence import predictors
 from napari_csc.stages.advise import DoubtNumbers
 from napari_csc.stages.draw import draw
 from napari_csc.stages.solve import choose
@@ -39,7 +39,7 @@ def objects_of(data, number):
             table = pd.DataFrame({"right": overlaps.max(axis=0) >= 0.5})
             tables.append(
                 table.assign(
-                    signs=list(signs(problem.plan, problem.evidence, chosen)),
+                    predictors=list(predictors(problem.plan, problem.evidence, chosen)),
                     kind="traced" if problem.plan.is_free_form else "posed",
                     set=case.name,
                     row=f"{number} {more}",
@@ -51,7 +51,7 @@ def objects_of(data, number):
 
 
 def fitted(objects):
-    features, side = np.stack(objects["signs"]), 2 * objects["right"].to_numpy() - 1
+    features, side = np.stack(objects["predictors"]), 2 * objects["right"].to_numpy() - 1
     # Each image of a row counts alike too, or the worst, which have most objects, would rule.
     weights = 1 / objects.groupby("image")["right"].transform("size").to_numpy()
     weights /= objects.groupby("row")["image"].transform("nunique").to_numpy()
@@ -69,7 +69,7 @@ def report(objects):
         row(kind, tuple(fitted(some).round(2).tolist()))
         for name, own in some.groupby("set"):
             numbers = fitted(some[some["set"] != name])
-            objects.loc[own.index, "confidence"] = expit(np.stack(own["signs"]) @ numbers)
+            objects.loc[own.index, "confidence"] = expit(np.stack(own["predictors"]) @ numbers)
     header("Set, under the others' numbers", "Mean confidence", "Share that are right")
     images = objects.groupby(["set", "image"])[["confidence", "right", "ap50"]].mean()
     for name, some in images.groupby("set"):

@@ -1,7 +1,7 @@
-"""The way through. Each stage is entered once, takes typed values, and returns one.
+"""From an image to a result. Each stage is entered once, takes typed values, and returns one.
 
     frame → prepare → survey → settle → Plan
-    field → weigh → place → Problem
+    window → weigh → place → Problem
     Problem → solve → choose → correct → draw → tabulate → sift → advise → Result
 
 A plan serves every tile of its frame, and a problem serves every step of the slider. That reuse,
@@ -51,7 +51,7 @@ def answer(
     earlier: Earlier | None = None,
     taken: Taken | None = None,
 ) -> Result:
-    """Its labels are 0 on the ``taken`` pixels. `napari_csc.result.editing` fills those in."""
+    """Solve and draw. The ``taken`` pixels stay 0, for `napari_csc.result.editing` to fill in."""
     clicks, decided = Clicks.on(problem.field, recipe), taken.on(problem.field) if taken else None
     solution = solve(problem, watch, earlier)
     watch.begin("Choosing whole shapes")

@@ -80,7 +80,7 @@ def segment_in_parts(
     scheduler: Any = "threads",
     workers: int | None = None,
 ) -> Result:
-    """`segment_large`, around the pixels of each frame that a person has ``taken`` in hand."""
+    """`segment_large`, around the pixels of each frame that a person has corrected (``taken``)."""
     layout = Layout.of(image, recipe)
     limits.TILED_PIXELS.require(math.prod(layout.labels_shape), "Split the image.")
     if not isinstance(image, np.ndarray):
@@ -138,7 +138,7 @@ def _in_parts(
 
 
 def _through(function: Callable[[Any], Result], watch: Watch) -> Watch:
-    """For an executor, whose finished values the ``function`` makes a result of."""
+    """A watch for an executor, which turns its finished values into a result by ``function``."""
 
     def result(step: Progress) -> Callable[[], Result] | None:
         values = step.so_far
@@ -157,7 +157,7 @@ def _earlier_frames(
 
 
 def _series(frames: dict[int, Result], layout: Layout, recipe: Recipe) -> Result:
-    """A frame that is not there is empty."""
+    """Stack the finished frames into a result, in which the others are empty."""
     some = next(iter(frames.values()))
     nothing = Solution(np.empty(0), 0.0, 0.0, 0.0, "cancelled")
     table, visible, hidden = some.objects.subset(np.empty(0, int))

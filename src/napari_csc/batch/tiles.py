@@ -22,8 +22,8 @@ from napari_csc.result import Result
 from napari_csc.result.objects import ObjectSet
 from napari_csc.stages.frames import Frame, ImageWindow
 
-# A tile's core, in cells of the grid and at most in pixels.
-_CORE_CELLS, _CORE_PIXELS = {2: 1024, 3: 128}, {2: 4096, 3: 320}
+# The greatest side of a tile's core, in grid steps and in pixels, for 2D and for 3D.
+_CORE_STEPS, _CORE_PIXELS = {2: 1024, 3: 128}, {2: 4096, 3: 320}
 # How far a model looks, in diameters. The network for volumes looks less far.
 _MODEL_REACH, _VOLUME_REACH = 4.0, 2.0
 # A tile also offers objects this many diameters outside its core.
@@ -60,7 +60,7 @@ def cut(plan: Plan, shape: Shape, side: int | None, ring: float = 0.0) -> list[T
     # A ring ends halfway to a neighbour, so objects up to twice its width away must be seen.
     reach = max(reach, 2 * ring + longest_reach(catalogue)) if ring else reach
     halo = np.ceil((reach + longest_reach(catalogue) / 2) / catalogue.pixel).astype(int)
-    usual = np.minimum(_CORE_CELLS[ndim] * catalogue.factor, _CORE_PIXELS[ndim])
+    usual = np.minimum(_CORE_STEPS[ndim] * catalogue.factor, _CORE_PIXELS[ndim])
     sides = np.maximum(usual, 2 * halo) if side is None else np.full(ndim, side)
     spans = [
         list(itertools.pairwise(np.linspace(0, n, int(np.ceil(n / s)) + 1).astype(int).tolist()))
@@ -103,7 +103,7 @@ def solve_tile(
 
 
 def without_doubles(tiles: list[Found], catalogue: Catalogue) -> ObjectSet:
-    """The objects of all the tiles, but of two that are the same only the one that lies deeper."""
+    """The objects of all tiles. One that two tiles found is taken from where it lies deeper."""
     objects = ObjectSet.joined([found.result.objects for found in tiles])
     depth = np.concatenate([found.depth for found in tiles])
     tile = np.repeat(np.arange(len(tiles)), [len(found.depth) for found in tiles])

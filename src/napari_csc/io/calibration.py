@@ -53,5 +53,5 @@ def _origin(result: Result) -> tuple[float, ...]:
 
 
 def at_origin(result: Result) -> Result:
-    """With its image's origin added to the centres in its table, unless that is done already."""
+    """The result with its image's origin added to the table's centres, unless it is already."""
     return result.with_offset(origin) if any(origin := _origin(result)) else result

@@ -29,7 +29,7 @@ def write_label_image(result: Result, labels: Any, as_tiff: Path, as_zarr: Path)
 
 
 def write_tiff(path: Path, labels: IntArray, axes: str, calibration: Calibration) -> None:
-    """As an ImageJ hyperstack. That has no 32-bit integers; its floats are exact to 2²⁴."""
+    """Write an ImageJ hyperstack. That has no 32-bit integers; its floats are exact to 2²⁴."""
     spacing, unit = calibration.spacing, calibration.unit or "unit"
     unit = _ascii({"px": "pixel", "Å": "angstrom"}.get(unit, unit))
     metadata: dict[str, Any] = {"axes": axes, "unit": unit}

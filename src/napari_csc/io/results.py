@@ -46,7 +46,7 @@ RECORD = "_result.csc"
 
 
 class Files(NamedTuple):
-    """All that a result may have. Its labels and its nuclei are each a TIFF or a Zarr."""
+    """The paths of every file that a result may have. Labels and nuclei are a TIFF or a Zarr."""
 
     labels_tiff: Path
     labels_zarr: Path
@@ -101,9 +101,9 @@ def files_of(folder: Path, stem: str) -> Files:
 def write_result(
     result: Result, folder: Path, stem: str, image: Any, earlier: str, replaces: bool
 ) -> tuple[list[Path], list[Path]]:
-    """The files that were written; and those in the way that were a person's, where they now are.
+    """Write a result. Gives the new files, and where a person's files in the way were moved.
 
-    All that is in the way moves to ``earlier``. If this ``replaces`` a result, the files of that
+    Whatever is in the way moves to ``earlier``. But if this ``replaces`` a result, that one's files
     are deleted, as far as we wrote them and nobody has changed or corrected them.
     """
     paths, ours = files_of(folder, stem), set[str]()
@@ -129,7 +129,7 @@ def moved_note(others: list[Path]) -> str:
 
 
 def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
-    """``folder`` is where the files are to end up."""
+    """Write every file. ``folder`` is where they will be moved to afterwards."""
     write_label_image(result, result.labels, files.labels_tiff, files.labels_zarr)
     if result.nuclei is not None:
         write_label_image(result, result.nuclei, files.nuclei_tiff, files.nuclei_zarr)
@@ -157,7 +157,7 @@ def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
 
 
 def _read_labels(layout: Layout, what: str, *paths: Path, saved_count: int | None = None) -> Any:
-    """From whichever of a TIFF and a Zarr is there.
+    """Read labels from whichever of a TIFF and a Zarr is there.
 
     If another program has edited them, ``saved_count`` is how many objects they had before.
     """

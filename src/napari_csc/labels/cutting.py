@@ -16,9 +16,9 @@ def pixels_along(start: FloatArray, end: FloatArray) -> IntArray:
 
 
 def cut_along(mask: BoolArray, start: FloatArray, end: FloatArray) -> IntArray:
-    """The pieces from 1, largest first, once a line is carried on to the mask's edges.
+    """Extend a line to the mask's edges, and number the pieces from 1, largest first.
 
-    The line lies in one plane of a volume, and cuts through all.
+    In a volume, the line lies in one plane and cuts through all of them.
     """
     line = pixels_along(start, end)
     line = line[np.all((line >= 0) & (line < mask.shape), axis=1)]

@@ -24,21 +24,24 @@ class EdgeNumbers(Hyperparameters):
     core: Depths[float] = 0.5
     # An object's own height is measured on the pixels deeper than this.
     body: Depths[float] = 0.3
-    # The light around it is measured on those that are this far outside every shape.
+    # The light around an object is measured on pixels that are this far outside every shape.
     clearance: Depths[float] = 0.2
-    # Heights count from this much of that light, which is its neighbours' blur.
+    # An object's height is counted from this share of the light around it, which its neighbours
+    # cast.
     haze: Share[ByDimension] = ByDimension(0.1, 1.0)
     # An object is taken to be at least this high.
     faintest: Contrasts[float] = 0.02
     # A typical object's edge is at this height. Blur rounds a volume off more.
     edge: Contrasts[ByDimension] = ByDimension(0.5, 0.31)
-    # A volume's objects have long skirts, which are followed down to this above the noise.
+    # The glow around a volume's objects is followed down to this far above the noise.
     skirt: Sigmas[float] = 5.2
-    # But no lower than this.
+    # The lowest height at which an edge is put, however little noise there is.
     lowest_edge: Contrasts[ByDimension] = ByDimension(0.5, 0.13)
-    # A brighter object is seen further out, so its edge's height grows only by this of its own.
+    # The height of an object's edge grows by this power of its own height, since a brighter object
+    # is seen further out.
     own_height: Power[ByDimension] = ByDimension(0.6, 0.35)
-    # But it counts with at least this much of its own, or a brilliant one would take in its glow.
+    # The edge's height is scaled by at least this share of the object's own, so that a very bright
+    # object does not take in its glow.
     brilliant: Share[ByDimension] = ByDimension(0, 0.8)
     # Deeper than this in a filled shape, a pixel is in its hole.
     hole: Depths[float] = 0.2
@@ -70,8 +73,8 @@ def edge_labels(
 ) -> IntArray:
     """Labels that follow the image's edge, each at the share ``edge`` of its object's ``height``.
 
-    The shape has its say too: a pixel's depth counts as ``stiffness`` times as much height.
-    An atom that a user has ``vouched`` for keeps all of its shape.
+    The shape counts too: a pixel's depth counts as ``stiffness`` times as much height.
+    An atom that a user required (``vouched``) keeps all of its shape.
     """
     tuned = EdgeNumbers
     near = atoms.footprints(height.shape, spacing, tuned.reach, watch=watch)

@@ -1,4 +1,4 @@
-"""Move each chosen pose below the dictionary's step, to where Δ balances along its outline."""
+"""Fit each chosen pose more finely than the dictionary can, until Δ balances on its outline."""
 
 import itertools
 from dataclasses import replace
@@ -36,11 +36,11 @@ def refine(
 ) -> Atoms:
     """Descend Σ Δ over each shape.
 
-    Where an outline has ``cover`` within ``reach`` cells outside it, the image says nothing about
-    it, so that part follows the rest.
+    Where an outline has ``cover`` within ``reach`` grid steps outside it, the image says nothing
+    about it, so that part follows the rest.
     """
     matrices, centres = atoms.matrix.copy(), atoms.centre.copy()
-    cell, ndim = grid.spacing[-1], len(grid.shape)
+    grid_step, ndim = grid.spacing[-1], len(grid.shape)
     delta, cover, within = delta.astype(float), cover.astype(float), np.ones(cover.shape)
 
     def descend(group: tuple[Family, Prototype, IntArray]) -> None:
@@ -55,7 +55,7 @@ def refine(
             outward /= _lengths(outward)[..., None]
             positions = centre[:, None] + arms
             if visible is None:
-                crowded = grid.interpolate(cover, positions + reach * cell * outward)
+                crowded = grid.interpolate(cover, positions + reach * grid_step * outward)
                 visible = (crowded < 0.5) * grid.interpolate(within, positions)
             # Each motion as a change of the matrix, sized to move the outline by about one unit.
             radius = _lengths(arms).mean(axis=1)[:, None, None, None]
@@ -69,7 +69,7 @@ def refine(
             effect *= visible[..., None]
             damping = RefineNumbers.damping * len(points) * np.eye(effect.shape[2])
             stiffness = effect.mT @ effect + damping
-            push = -RefineNumbers.push * cell * grid.interpolate(delta, positions)
+            push = -RefineNumbers.push * grid_step * grid.interpolate(delta, positions)
             move = np.linalg.solve(stiffness, effect.mT @ push[..., None])[..., 0]
             centre = centre + move[:, :ndim]
             matrix = matrix + np.einsum("nm,nmij->nij", move[:, ndim:], motions)
@@ -81,7 +81,7 @@ def refine(
         (family, prototype, some)
         for family, prototype, chosen in atoms.by_prototype()
         for some in np.array_split(
-            chosen[by_place(centres[chosen] / cell)], len(chosen) // _ATOMS_AT_ONCE + 1
+            chosen[by_place(centres[chosen] / grid_step)], len(chosen) // _ATOMS_AT_ONCE + 1
         )
     ]
     side_by_side(descend, groups)
@@ -96,11 +96,11 @@ def _lengths(vectors: FloatArray) -> FloatArray:
 def _motions(family: Family, prototype: Prototype, may_turn: bool) -> tuple[FloatArray, FloatArray]:
     """The generators of the turns and of the strains that a family allows."""
     eye = np.eye(prototype.ndim)
-    pairs = [np.outer(a, b) for a, b in itertools.combinations(eye, 2)] * may_turn
+    pairs = [np.outer(a, b) for a, b in itertools.combinations(eye, 2) if may_turn]
     turns, strains = [pair - pair.T for pair in pairs], [eye]
     if family.elastic:
         strains = [np.diag(axis) for axis in eye]
     if isinstance(prototype, Ball):
         # A round shape cannot be turned into a new direction, but it can be sheared.
-        turns, strains = [], strains + [pair + pair.T for pair in pairs] * family.elastic
+        turns, strains = [], strains + [pair + pair.T for pair in pairs if family.elastic]
     return np.reshape(turns, (-1, *eye.shape)), np.array(strains)

@@ -22,9 +22,9 @@ from napari_csc.result import Result
 from napari_csc.result.editing import edited
 from napari_csc.result.outside_edits import UNMEASURED
 
-# On the layers of a result that was read, until the widget takes them up: the same on all.
+# The metadata key under which the layers of an opened result carry it, for the widget.
 OPENED_KEY = "csc_opened"
-# On the widget's objects: a function that hears which corrections have been saved.
+# The metadata key of a function that is told which corrections have been saved.
 SAVED_KEY = "csc_saved"
 # napari reads the other formats itself.
 _VENDORS = ("ND2", "CZI", "LIF", "MRC")
@@ -95,7 +95,7 @@ def read_layers(path: str) -> list[LayerData]:
 
 
 def _alone(result: Result, name: str) -> list[LayerData]:
-    """Where they lay when they were saved from napari; from the command, in pixels."""
+    """A result's layers where they lay when napari saved them; those of the command, in pixels."""
     layout, stored = result.layout, result.geometry
     geometry = Geometry.stored(stored) if stored else Geometry.plain(len(layout.labels_shape))
     recipe = result.recipe.replace(
@@ -125,9 +125,9 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
 
 
 def save_as(result: Result, path: Path, image: Any = None) -> list[Path]:
-    """Under a name from a dialog, which has asked before replacing that file, and only that.
+    """Save under a name from a dialog, which has asked before replacing that one file.
 
-    If it is one of a batch's results, that batch's tables follow.
+    If it is one of a batch's results, that batch's tables are brought up to date.
     """
     stem = path.name.removesuffix(RECORD).removesuffix(".csc")
     overwrite = path.exists() and path == files_of(path.parent, stem).record

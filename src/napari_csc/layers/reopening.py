@@ -52,7 +52,7 @@ class Match(NamedTuple):
 
 
 def provenance_of(result: Result, record: Path) -> Provenance:
-    """Its own; or what is known of one that `segment`, or an earlier release, made."""
+    """A result's provenance, or what can be known of it if it has none."""
     if result.provenance is not None:
         return result.provenance
     recipe, stem, claims = result.recipe, record.name.removesuffix(RECORD), dict[Path, str]()

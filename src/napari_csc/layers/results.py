@@ -18,7 +18,7 @@ ADDED, REMOVED = "#00e5ff", "#ff4fa3"
 _REGION = ["#00000000", "#ffd60a"]
 # napari is slow to add more polygons or meshes than this, so beyond it atoms are drawn more simply.
 _MOST_SHAPES, _MOST_VECTORS = 150, 20_000
-# The vertices of an outline, among that few and among more.
+# The vertices of each outline when there are at most `_MOST_SHAPES`, and when there are more.
 _MOST_VERTICES, _FEW_VERTICES = 64, 16
 # A hole or a speck is not drawn if its outline is under this share of its object's.
 _SPECK = 0.1
@@ -60,7 +60,7 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
 
 
 def object_colours(result: Result) -> dict[int | None, Any]:
-    """Each label's by its class, or else by its track; none, if napari's own will do."""
+    """Each label's colour by its class, or else by its track. Empty if napari's own will do."""
     if "positive" not in result.atoms:
         return track_colours(result) if has_tracks(result) else {}
     table, colours = result.atoms, np.array([(*NEGATIVE, 255), (*POSITIVE, 255)]) / 255
@@ -84,7 +84,7 @@ def _atoms(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool
 
 
 def _outlines(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:
-    """Those of the whole masks."""
+    """A layer of the outlines of the whole masks."""
     contours = Contours.of(result.objects.masks)
     lengths = pd.Series(np.diff(contours.first))
     is_drawn = (lengths > _SPECK * lengths.groupby(contours.owner).transform("max")).to_numpy()

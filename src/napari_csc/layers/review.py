@@ -159,7 +159,7 @@ class Review:
         return Patch(t, window, answer(state_problem(plan, field, watch), recipe, watch).labels)
 
     def merge(self, start: IntArray, end: IntArray) -> Corrections:
-        """Those that a line crosses become the first of them."""
+        """Merge the objects that a line crosses into the first of them."""
         crossed, touched = self._crossed(start, end)
         numbers = list(dict.fromkeys(crossed.tolist()))
         if len(numbers) < 2:
@@ -207,11 +207,11 @@ class Review:
 
     @property
     def _spare(self) -> int:
-        """This number and all above it are free."""
+        """The lowest number from which on all are free."""
         return max([highest(self.result), *self.corrections.numbers]) + 1
 
     def _divided(self, patch: Patch, pieces: IntArray) -> IntArray:
-        """The first piece keeps the object's number."""
+        """Number the pieces of an object. The first keeps the object's own number."""
         return np.where(pieces > 1, pieces - 2 + self._spare, patch.labels)
 
     def _is_kept(self, pixel: IntArray) -> bool:

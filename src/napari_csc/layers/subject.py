@@ -37,12 +37,12 @@ class Subject:
         return self.crop.corner[0]
 
     def around(self, corrections: Corrections) -> "Subject":
-        """To be segmented around a person's corrections."""
+        """The subject, set to be segmented around a person's corrections."""
         recipe = self.recipe.replace(**corrections.open.points(self.crop, self.layout))
         return replace(self, recipe=recipe, corrections=corrections)
 
     def placed(self, result: Result) -> Result:
-        """A result of it, knowing where it lies in the viewer and on the whole image."""
+        """A result of this subject, told where it lies in the viewer and on the whole image."""
         part = None if self.crop.shape == self.crop.whole else self.crop
         return replace(result, geometry=self.geometry.fields(), part=part)
 

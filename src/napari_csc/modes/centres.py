@@ -17,11 +17,11 @@ from napari_csc.solvers import Program, solve_program
 class CentreNumbers(Hyperparameters):
     # A grid's step is this much of a pose's diameter, if no stride is given.
     stride: Share[float] = 0.25
-    # Refining counts the choices of this many sampled dictionaries.
+    # The placement "refined" first solves this many sampled dictionaries, and counts their choices.
     draws: Count[int] = 3
-    # Each is solved to this gap.
+    # The gap to which each of those trial dictionaries is solved.
     draw_gap: Share[float] = 0.05
-    # It then samples the poses that were chosen most this much more densely.
+    # The poses that the trials chose most often are then sampled this many times more densely.
     denser: Factor[int] = 5
 
 
@@ -48,7 +48,7 @@ def asked_centres(plan: Plan, delta: FloatArray, watch: Watch) -> list[IntArray]
 
 
 def grid_strides(plan: Plan) -> IntArray:
-    """Each pose's stride along each axis, in cells."""
+    """Each pose's stride along each axis, in grid steps."""
     catalogue, strides = plan.catalogue, plan.placement.strides
     scales, poses = catalogue.scales, catalogue.poses.poses
     if not strides:
@@ -62,8 +62,8 @@ def grid_strides(plan: Plan) -> IntArray:
         raise InputError(
             f"There are {len(strides)} strides and {len(scales)} scales. Give one, or one for each."
         )
-    in_cells = np.array(lengths)[:, None] / catalogue.grid_step / catalogue.steps
-    return np.clip(np.rint(in_cells), 1, 2**30).astype(int)
+    in_steps = np.array(lengths)[:, None] / catalogue.grid_step / catalogue.steps
+    return np.clip(np.rint(in_steps), 1, 2**30).astype(int)
 
 
 def count_on_grids(shape: Shape, strides: IntArray) -> int:

@@ -41,21 +41,21 @@ class CompositionNumbers(Hyperparameters):
     ladder: Factor[Ladder] = Ladder(0.25, 3.2, 2 ** (1 / 3))
     # λ is at least this much of the smallest atom.
     price: OwnAreas[float] = 0.25
-    # And at least this much of the noise in Δ's sum under an atom of middling size.
+    # λ is also at least this many standard deviations of Δ's sum under an atom of median size.
     noise_price: Sigmas[float] = 2
     # An automatic dictionary has at most about this many atoms on grids.
     grid_atoms: Count[int] = 60_000
-    # If their stride would be over this much of a pose's diameter, the slender poses get none.
+    # If a grid's stride would exceed this share of a pose's diameter, slender poses get no grid.
     coarsest: Share[float] = 0.35
-    # And the others have this many.
+    # The most atoms on grids when only the stoutest poses get one.
     stout_atoms: Count[int] = 8_000
     # A peak must be this far out of the noise in Δ's sum under its atom.
     stands_out: Sigmas[float] = 3
-    # And be the best within this much of its pose's diameter.
+    # A peak must also be the best within this share of its pose's diameter.
     apart: Share[float] = 0.45
-    # Peaks are first looked for on one row and column in as many as a pose is times this thick.
+    # Peaks are first sought on a coarse lattice, whose stride is the pose's thickness over this.
     step: GridSteps[float] = 4.0
-    # Such a slender pose gets no peaks either if it spans this many times the image.
+    # A pose that has no grid gets no peaks either if it is this many times as long as the image.
     longest: Factor[float] = 1.0
     # Where Δ shows whole objects and not exact outlines, λ is this much of a typical one.
     object_price: TypicalAreas[float] = 0.25
@@ -101,14 +101,14 @@ class Tiling(Source):
 
 
 def noise_price(catalogue: Catalogue, noise: float) -> float:
-    """What an atom must pay, in pixels, so that this noise in a cell does not pay for it."""
+    """The price of an atom, in pixels, that this noise at a grid point is unlikely to earn."""
     # Δ runs over twice the contrast, and so has twice the noise.
     weight = np.median(pose_areas(catalogue)) * catalogue.factor.prod()
     return float(CompositionNumbers.noise_price * 2 * noise * np.sqrt(weight))
 
 
 def _sees_objects(model: type[Model]) -> bool:
-    """Whether it looks at a photograph for objects of some size, and blurs what is much finer."""
+    """Whether a model looks for objects of a given size, and so blurs much finer detail."""
     return model.photographed and not model.exact
 
 
@@ -138,7 +138,7 @@ def _on_grids_and_peaks(plan: Plan, delta: FloatArray, watch: Watch) -> Dictiona
 
 
 def _on_peaks(plan: Plan, delta: FloatArray, wanted: BoolArray, watch: Watch) -> Dictionary:
-    """The ``wanted`` poses. An atom may be worth removing where Δ is high, so troughs count."""
+    """The ``wanted`` poses at the peaks of their gain, and at its troughs for removed atoms."""
     tuned, poses = CompositionNumbers, plan.catalogue.poses
     floors = tuned.stands_out * 2 * plan.noise * np.sqrt(poses.table.areas)
     apart = tuned.apart * equivalent_diameter(poses.table.areas, delta.ndim)

@@ -15,29 +15,30 @@ from napari_csc.modes.parts import Chosen
 
 
 class ConfidenceNumbers(Hyperparameters):
-    """The log of the odds is the sum of these times an atom's `signs`.
+    """The coefficients of a logistic regression on an atom's `predictors`.
 
-    Those are 1, two of its own, the log of its size and that log's square, the mean profit of the
-    field's atoms over their area, and the share of the field's evidence that they explain.
+    In order, those are: a constant; two that depend on the kind of atom; the log of its size, and
+    that log's square; the mean profit per area of the image's atoms; and the share of the image's
+    evidence that they explain.
     """
 
-    # A traced atom's own are the log of the scorer's odds, and its surcharge over its area.
+    # For a traced atom, whose two are the log of the scorer's odds and its surcharge per area.
     traced: Factor[tuple[float, ...]] = (-2.9, 0.83, 1.29, -0.12, 0.01, 1.67, 1.13)
-    # A pose's own are its gain and its surcharge, over its area.
+    # For a pose, whose two are its gain per area and its surcharge per area.
     posed: Factor[tuple[float, ...]] = (2.58, -1.67, -6.08, 1.43, -2.92, -1.31, 4.61)
-    # Under a budget τ much is left unexplained on purpose, so this usual share stands in.
+    # Stands in for the explained share under a budget τ, which leaves much unexplained on purpose.
     explained: Share[float] = 0.9
 
 
 def confidence(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
-    """An object that a user has vouched for is certain."""
-    features, is_scored = signs(plan, evidence, chosen), np.isfinite(chosen.candidates.chance)
+    """Each chosen atom's confidence. That of an object which a user required is 1."""
+    features, is_scored = predictors(plan, evidence, chosen), np.isfinite(chosen.candidates.chance)
     scored, posed = features @ ConfidenceNumbers.traced, features @ ConfidenceNumbers.posed
     return np.where(chosen.vouched, 1.0, expit(np.where(is_scored, scored, posed))).round(3)
 
 
-def signs(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
-    """What speaks for and against each atom, as a row. The last two speak of the whole field."""
+def predictors(plan: Plan, evidence: Evidence, chosen: Chosen) -> FloatArray:
+    """A row of predictors for each atom; see `ConfidenceNumbers`."""
     atoms, surcharge, chance, *_ = chosen.candidates
     area, gain = np.maximum(atoms.areas(), 1), -atoms.correlate(evidence.delta)
     size = np.log(chosen.atoms.scales() / plan.catalogue.typical_scale)

@@ -22,18 +22,18 @@ ONE_SCALE = Ladder(1.0, 1.0, 2.0)
 
 
 class DetailNumbers(Hyperparameters):
-    # Fine detail is a typical object's diameter over this.
+    # The grid steps across a typical object.
     across: Count[ByDimension] = ByDimension(16, 10)
-    # A drawn shape has corners to tell it by, and few poses, so it gets more.
+    # The grid steps across a drawn shape. It has corners to resolve, and few poses to pay for.
     across_drawn: Count[ByDimension] = ByDimension(24, 12)
-    # Or the thickness of its thickest part over this, if that is finer.
+    # The least grid steps across an object's thickest part.
     thick: Count[ByDimension] = ByDimension(5, 4)
-    # Cells finer than this would cost much and show nothing new.
+    # The finest grid step. A finer one would cost much and show nothing new.
     finest_step: Pixels[float] = 0.8
 
 
 class Resolution(NamedTuple):
-    """How many pixels a cell of the grid spans, and the length that counts as fine detail."""
+    """How many pixels a grid step spans, and the length that counts as fine detail."""
 
     factor: FloatArray
     detail: float
@@ -70,7 +70,7 @@ class Plan:
 
     @property
     def noise(self) -> float:
-        """The noise in one cell, over a typical object's contrast."""
+        """The noise at one grid point, over a typical object's contrast."""
         return grid_noise(self.model.noise, self.catalogue.grid((1,) * self.catalogue.ndim))
 
 
@@ -111,7 +111,7 @@ class Mode(ABC):
 
     @abstractmethod
     def price(self, catalogue: Catalogue, model: Model, noise: float) -> float:
-        """λ, in pixels of clear evidence, for this noise in a cell."""
+        """λ, in pixels of clear evidence, for this noise at a grid point."""
 
     def bounded(self, delta: FloatArray, noise: float) -> FloatArray:
         """Δ as the program is to see it."""
@@ -136,9 +136,9 @@ def for_objects(catalogue: Catalogue, model: type[Model]) -> Resolution:
     """The coarsest grid on which the model can tell one object from the next."""
     pixel, scale = catalogue.pixel, catalogue.typical_scale
     thinnest = min(catalogue.families, key=lambda family: family.thickness)
-    cell = model.grid_step(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
-    if cell is not None:
-        return Resolution((cell if len(pixel) == 2 else model.cube(cell, pixel)) / pixel, cell)
+    step = model.grid_step(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
+    if step is not None:
+        return Resolution((step if len(pixel) == 2 else model.cube(step, pixel)) / pixel, step)
     detail = finest_detail(catalogue)
     # An axis that is coarser than the last is never divided.
     factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, DetailNumbers.finest_step))
@@ -149,8 +149,8 @@ def finest_detail(catalogue: Catalogue) -> float:
     """The length that the grid must resolve, to tell these shapes at their typical scale."""
     tuned, families, ndim = DetailNumbers, catalogue.families, catalogue.ndim
     scale = catalogue.typical_scale
-    cells = (tuned.across_drawn if all_drawn(families) else tuned.across).of(ndim)
-    across = min(family.diameter for family in families) / cells
+    steps = (tuned.across_drawn if all_drawn(families) else tuned.across).of(ndim)
+    across = min(family.diameter for family in families) / steps
     return float(scale * min(across, *(f.thickness / tuned.thick.of(ndim) for f in families)))
 
 

@@ -82,7 +82,7 @@ class Candidates(NamedTuple):
 
     @classmethod
     def of(cls, dictionary: Dictionary, poses: list[Pose]) -> "Candidates":
-        """With no surcharge."""
+        """Candidates that pay no surcharge."""
         free, source = np.zeros(len(dictionary)), np.zeros(len(dictionary), np.int8)
         return cls(dictionary, free, free + np.nan, source, poses, [None] * len(poses))
 
@@ -125,7 +125,7 @@ class Candidates(NamedTuple):
 
 
 class Chosen(NamedTuple):
-    """The candidates that were chosen, their poses in the image, and those a user vouched for."""
+    """The chosen candidates, their poses in the image, and which of them a user required."""
 
     candidates: Candidates
     atoms: Atoms
@@ -138,7 +138,7 @@ class Chosen(NamedTuple):
 
     @property
     def masks(self) -> Masks:
-        """On the grid."""
+        """The chosen atoms' masks, on the grid."""
         placed = self.candidates.dictionary.placed
         runs = placed.owners(), placed.starts, placed.ends - placed.starts
         return Masks.of_runs(*runs, len(self.atoms), self.grid.shape)

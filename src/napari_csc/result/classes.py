@@ -5,12 +5,12 @@ from dataclasses import replace
 from napari_csc.recipe.gates import passing
 from napari_csc.result.result import Result
 
-# Their colours in the layers, the overlay and QuPath, which the colour-blind can tell apart.
+# The colours of positive and negative objects, which the colour-blind can tell apart.
 POSITIVE, NEGATIVE = (255, 138, 48), (60, 150, 255)
 
 
 def gated(result: Result, gate: str | None) -> Result:
-    """With this gate in its recipe, and the column ``positive`` if there is one."""
+    """The result with this gate in its recipe, and with the column ``positive`` if it is a gate."""
     if gate is None and "positive" not in result.atoms:
         return result
     table = result.atoms.drop(columns="positive", errors="ignore")

@@ -66,7 +66,7 @@ class Corrections:
 
     @property
     def numbers(self) -> list[int]:
-        """Those that no other object may take."""
+        """The numbers of the corrected objects, which no other object may take."""
         return sorted({abs(number) for _, number in self.marks})
 
     @property
@@ -91,7 +91,7 @@ class Corrections:
         return ends.reshape(-1, 2, len(crop.shape))[inside.reshape(-1, 2).all(axis=1)]
 
     def with_link(self, ends: IntArray, undone: BoolArray, crop: Crop) -> "Corrections":
-        """A link between two of a crop's pixels, in the place of some of its `links_on`."""
+        """Add a link between two of a crop's pixels, and drop the ``undone`` of its `links_on`."""
 
         def whole(pair: IntArray) -> tuple[int, int]:
             return int(_flat(pair[:1], crop)[0]), int(_flat(pair[1:], crop)[0])
@@ -121,7 +121,7 @@ class Corrections:
         return {name: (rows[inside] * steps)[:, first:] for name, (rows, inside) in placed.items()}
 
     def with_points(self, recipe: Recipe, crop: Crop, layout: Layout) -> "Corrections":
-        """With a recipe's clicks too, as far as they fit: the inverse of `points`."""
+        """Add those of a recipe's clicks that lie in the crop: the inverse of `points`."""
         corrections, first = self, int(layout.time_axis is None)
         for name in CLICKS:
             for point in (p for p in getattr(recipe, name) if first + len(p) == len(crop.shape)):
@@ -131,7 +131,7 @@ class Corrections:
         return corrections
 
     def with_click(self, name: str, pixel: IntArray, crop: Crop) -> "Corrections":
-        """A click on a crop's pixel, in the place of any earlier one there."""
+        """Add a click on a crop's pixel, in the place of any earlier one there."""
         self.rows((), crop)
         click = _flat(pixel[None], crop)[:1]
         others = self.without_clicks(click)
@@ -146,7 +146,7 @@ class Corrections:
         return replace(self, **left)
 
     def released(self, pixel: IntArray, crop: Crop) -> "Corrections":
-        """Without the mark on a crop's pixel, if there is one, and the clicks in that."""
+        """Drop the mark that covers a crop's pixel, if there is one, and the clicks within it."""
         for key, mark in self.marks.items():
             if _flat(pixel[None], crop)[0] in mark:
                 marks = {other: m for other, m in self.marks.items() if other != key}
@@ -157,7 +157,7 @@ class Corrections:
     def with_edit(
         self, old: IntArray, new: IntArray, numbers: IntArray, corner: IntArray, crop: Crop
     ) -> "Corrections":
-        """After the objects with these ``numbers`` were changed or confirmed.
+        """Record that the objects with these ``numbers`` were changed or confirmed.
 
         ``old`` and ``new`` are labels that hold them whole, from the crop's pixel ``corner``.
         """
@@ -179,7 +179,7 @@ class Corrections:
         return replace(corrections, shape=crop.whole, marks=marks)
 
     def with_hidden(self, parts: Mapping[Key, IntArray], crop: Crop) -> "Corrections":
-        """With these hidden parts, which are given as `hidden_on` gives them, for their objects."""
+        """Replace the hidden parts of some objects. They are given as `hidden_on` gives them."""
         given = {(t + crop.corner[0], n): _flat(rows, crop) for (t, n), rows in parts.items()}
         every = {**self.hidden, **given}.items()
         return replace(

@@ -37,7 +37,7 @@ class Crop(NamedTuple):
         return own, np.all((own >= 0) & (own < self.shape), axis=1)
 
     def sample(self, pixels: IntArray) -> IntArray:
-        """A region of the image as one of the crop. Regions that are apart stay so."""
+        """The crop's pixels for a region of the image. Disjoint regions stay disjoint."""
         own, inside = self.from_image(pixels)
         return own[inside & np.all(self._first(own) == pixels, axis=1)]
 

@@ -20,7 +20,7 @@ from napari_csc.stages.frames import edge_of, region_in
 def drawn_row(
     result: Result, visible: Masks, hidden: Masks, family: Family, image: Any
 ) -> pd.DataFrame:
-    """Its length, width and angle are its whole mask's, and the rest is of the visible part."""
+    """One row. Length, width and angle are of the whole mask, and the rest of the visible part."""
     layout, pixel, one = result.layout, result.layout.pixel, np.ones(1, int)
     (frames, *window), whole = (visible | hidden).cut_out(0)
     labels = visible.within((frames, *window)).painted(one)[0]

@@ -21,8 +21,9 @@ from napari_csc.result.tracks import relinked
 
 
 def edited(result: Result, labels: Any, image: Any = None) -> Result:
-    """With labels that were painted on anywhere. Without the ``image``, the changed objects have
-    no intensity.
+    """The result for labels that were painted on anywhere.
+
+    Without the ``image``, the changed objects have no intensity.
     """
     corrections = painted(result, labels)
     return result if corrections is result.corrections else corrected(result, corrections, image)
@@ -73,7 +74,8 @@ def with_edit(
         number, seen = result.atoms["label"].iat[row], _pixels(result.visible, row)
         now = new[tuple((seen - corner)[:, 1:].T)]
         takers, counts = np.unique(now[now > 0], return_counts=True)
-        # It lives on in itself and in its pieces; or else in the object that it was merged into.
+        # An object's hidden pixels pass to itself and its pieces, or to the object that absorbed
+        # it.
         heirs = takers[(takers == number) | (counts == areas[takers])]
         heirs = heirs if len(heirs) else takers[np.argsort(-counts)[:1]]
         is_heirs = np.isin(now, heirs)
@@ -108,9 +110,9 @@ def _pixels(masks: Masks, number: int) -> IntArray:
 def corrected(
     found: Result, corrections: Corrections, image: Any, earlier: Result | None = None
 ) -> Result:
-    """With a person's objects, marked as ``edited``, in the place of all that their marks touch.
+    """Put a person's objects, marked as ``edited``, in the place of all that their marks touch.
 
-    An ``earlier`` result lends them their prototypes' names; and their rows, if it is of this run.
+    An ``earlier`` result gives their prototypes' names, and their rows too if it is of this run.
     """
     marks = corrections.on(found.crop)
     if not marks:
@@ -148,7 +150,7 @@ def is_cut(result: Result, covered: IntArray) -> BoolArray:
 def _kept_objects(
     found: Result, corrections: Corrections, kept: dict[Key, IntArray], image: Any, earlier: Result
 ) -> tuple[ObjectSet, list[ObjectSet]]:
-    """A person's objects: all that are as they were ``earlier``, and then each of the others."""
+    """A person's objects: first all that are unchanged since ``earlier``, then the others."""
     crop, recipe, hidden = found.crop, found.recipe, corrections.hidden_on(found.crop)
     rows = {key: row for row, key in enumerate(_keys(earlier))} if earlier.crop == crop else {}
     can_lend = earlier.solution is found.solution and "edited" in earlier.atoms

@@ -14,8 +14,10 @@ def only(result: Result, keep: BoolArray) -> Result:
 
 
 def numbered_like(result: Result, earlier: Any, reserved: list[int]) -> Result:
-    """An object that overlaps one of the ``earlier`` labels by half has its number. The others have
-    the lowest that are free, and none has a ``reserved`` one. Lazy labels are not compared.
+    """Renumber the objects, so that one which overlaps an ``earlier`` label by half has its number.
+
+    The others get the lowest numbers that are free and not ``reserved``. Lazy labels are not
+    compared.
     """
     labels, count = result.labels, highest(result) + 1
     numbers = np.zeros(count, int)

@@ -21,7 +21,7 @@ UNMEASURED = (
 
 
 def following(result: Result, labels: Any, image: Any) -> Result:
-    """Without the ``image``, the changed objects have no intensities, and the result is doubted."""
+    """The result for these labels. Without the ``image``, changed objects have no intensities."""
     if not is_painted(labels, result.labels):
         return result
     numbers = _numbers_in(result, labels)

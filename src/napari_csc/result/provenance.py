@@ -1,4 +1,4 @@
-"""What finds a result's image again, and repeats its run."""
+"""What is needed to find a result's image again, and to repeat its run."""
 
 from typing import Annotated, Any
 

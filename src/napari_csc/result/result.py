@@ -81,13 +81,13 @@ class Result:
     workings: Workings | None = None
     # Where its labels lie in a viewer, as napari's layer arguments.
     geometry: dict[str, Any] | None = None
-    # What tells a batch the input and the settings that this came from.
+    # A digest of the input and the settings, by which a batch knows whether this is up to date.
     source: str | None = None
-    # What would heed the hint.
+    # The action that follows the hint's advice, which the window offers as a button.
     remedy: Remedy | None = None
     # What a person has decided, which the labels and the table already show.
     corrections: Corrections = NO_CORRECTIONS
-    # None, if the labels are of the whole image at its finest.
+    # The crop that was segmented, or None if it was the whole image at its finest level.
     part: Crop | None = None
     # Where the nuclear channel has nuclei, within a cell or not.
     nuclear: BoolArray | None = None
@@ -173,7 +173,7 @@ class Result:
 
     @property
     def is_overruled(self) -> bool:
-        """Whether the objects may be other than the dictionary's atoms whose energy it has."""
+        """Whether the objects may differ from the atoms that the program chose."""
         recipe = self.recipe
         is_filtered = any(getattr(recipe, name) != off for name, off in NO_FILTERS.items())
         refuses_kinds = recipe.lesson is not None and recipe.lesson.refused.size > 0
@@ -191,7 +191,7 @@ class Result:
         return int((self.atoms["sign"] > 0).sum())
 
     def doubted(self, *reasons: str) -> "Result":
-        """With these sentences among its doubts and in its hint. A batch marks such a result."""
+        """Add sentences to the doubts and to the hint. A batch marks a result that has doubts."""
         new = [reason for reason in dict.fromkeys(reasons) if reason and reason not in self.doubts]
         hint = " ".join(filter(None, [self.hint, *(r for r in new if r not in self.hint)]))
         return replace(self, hint=hint, doubts=(*self.doubts, *new))
@@ -201,18 +201,18 @@ class Result:
         return ObjectSet(self.atoms, self.visible, self.hidden)
 
     def with_objects(self, objects: ObjectSet, lazy: bool | None = None) -> "Result":
-        """With these in the place of its own. By default, the labels stay as ``lazy`` as now."""
+        """The result with other objects. By default, the labels are ``lazy`` if they are now."""
         lazy = not isinstance(self.labels, np.ndarray) if lazy is None else lazy
         labels, (table, visible, hidden) = self.layout.arrange(objects.labels(lazy)), objects
         return replace(self, labels=labels, atoms=table, visible=visible, hidden=hidden)
 
     def with_offset(self, offset: tuple[float, ...] | float) -> "Result":
-        """With the table's positions counted from another origin."""
+        """The result with the table's positions counted from another origin."""
         centres = zip(self._axes, (self.centres + offset).T, strict=True)
         return replace(self, atoms=self.atoms.assign(**dict(centres)), offset=offset)
 
     def arranged(self, layout: Layout) -> "Result":
-        """For the same image with its axes in another order."""
+        """The result for the same image with its axes in another order."""
 
         def moved(labels: Any) -> Any:
             return None if labels is None else layout.arrange(self.layout.as_frames(labels))
@@ -226,7 +226,7 @@ class Result:
         return clicked or bool(self.corrections) or "edited" in self.atoms
 
     def bare(self) -> "Result":
-        """Without what is as large as the image or the dictionary, to be sent between workers."""
+        """A copy for other workers, without what is as large as the image or the dictionary."""
         alpha = self.solution.alpha
         solution = replace(self.solution, alpha=alpha[alpha != 0], relief=None, prices=None)
         return replace(self, labels=np.empty(0, np.int32), solution=solution, workings=None)
@@ -237,7 +237,7 @@ class Result:
 
     @property
     def centres(self) -> FloatArray:
-        """Each row's, from the first pixel of the labels."""
+        """Each row's centre, in physical units from the first pixel of the labels."""
         return self.atoms[self._axes].to_numpy(float) - self.offset
 
     def boxes(self) -> tuple[IntArray, IntArray]:

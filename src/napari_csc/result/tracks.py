@@ -18,7 +18,7 @@ from napari_csc.tracking.motion import Objects
 
 
 def tracked(result: Result, watch: Watch) -> Result:
-    """With the columns ``track`` and ``parent``, if its recipe asks for them."""
+    """The result with the columns ``track`` and ``parent``, if its recipe asks for them."""
     if not result.recipe.track:
         return result
     watch.begin("Linking the objects")
@@ -44,7 +44,7 @@ def _of_cuts(cuts: list[int]) -> str:
 
 
 def relinked(result: Result, changed: Iterable[int]) -> Result:
-    """Around the frames whose objects have ``changed``, and a person's links. Others stay."""
+    """Link again around the frames whose objects have ``changed``, and around a person's links."""
     if "track" not in result.atoms:
         return result
     ends = result.corrections.links_on(result.crop)[..., 0]
@@ -86,7 +86,7 @@ def _objects(table: pd.DataFrame, centres: FloatArray, layout: Layout) -> Object
 
 
 def _given(result: Result, table: pd.DataFrame) -> IntArray:
-    """A person's links as rows of the table, but for those whose objects are gone."""
+    """A person's links as pairs of rows of the table, except those whose objects are gone."""
     layout, found = result.layout.of_labels(), []
 
     def row_at(pixel: IntArray) -> int | None:

@@ -43,7 +43,7 @@ def segment_channels(
 
 
 def with_channel(image: Any, recipe: Recipe, watch: Watch) -> Recipe:
-    """With the likeliest channel, where the model would otherwise average unlike stains."""
+    """The recipe with the likeliest channel, if the model would average unlike stains."""
     layout = Layout.of(image, recipe)
     is_open = recipe.channel is None and not (recipe.average_channels or recipe.lesson)
     averages = recipe.model in ("auto", "general", "local") and not recipe.levels

@@ -21,7 +21,8 @@ from napari_csc.theory.certificate import certify_program
 _ROWS = 10
 # Rivals are sought for this many chosen atoms: those that gain the least.
 _WEAKEST = 200
-# Δ is blurred until its noise is under this; half of the way to the other class contradicts.
+# To find contradictions, Δ is blurred until its noise is under the first of these, but by no more
+# grid steps than the second.
 _QUIET, _WIDEST_BLUR = 0.12, 20
 
 
@@ -52,13 +53,11 @@ class Diagnosis:
     def __str__(self) -> str:
         lines = [self._verdict]
         for row in self.rivals.head(3).to_dict("records"):
-            cost = "as well" if row["extra"] <= 0 else f"{row['extra_share']:.1%} worse"
-            cost = "better" if row["extra_share"] < -1e-6 else cost
+            cost = "as well as" if row["extra"] <= 0 else f"{row['extra_share']:.1%} worse than"
+            cost = "better than" if row["extra_share"] < -1e-6 else cost
             lines.append(
                 f"Rival: {row['prototype']} (×{row['scale']:.2g}, {row['angle']:.0f}°) "
-                f"at {_place(row)} fits {cost} than the chosen {row['replaces']}.".replace(
-                    "as well than", "as well as"
-                )
+                f"at {_place(row)} fits {cost} the chosen {row['replaces']}."
             )
         for row in self.contradictions.head(3).to_dict("records"):
             lines.append(
@@ -143,22 +142,24 @@ def _rivals(
             found.append(
                 np.c_[near[best], np.full(len(best), n), extra, extra / (abs(energy[0]) or 1)]
             )
-    rows = np.concatenate(found)
-    rows = rows[np.argsort(rows[:, 3], kind="stable")[:_ROWS]]
-    rivals, replaced = rows[:, :2].T.astype(int)
+    rivals, replaced, extra, share = np.concatenate(found).T
+    best = np.argsort(share, kind="stable")[:_ROWS]
+    rivals, replaced = rivals[best].astype(int), replaced[best].astype(int)
 
     def described(atoms: IntArray) -> pd.DataFrame:
         return poses_table(problem.atoms(atoms, signs[replaced], np.zeros(len(atoms))))
 
     table = described(rivals).drop(columns=["sign", "weight"])
     return table.assign(
-        replaces=described(chosen[replaced])["prototype"], extra=rows[:, 2], extra_share=rows[:, 3],
+        replaces=described(chosen[replaced])["prototype"],
+        extra=extra[best],
+        extra_share=share[best],
         coherence=_coherence(composition, rivals),
-    )  # fmt: skip
+    )
 
 
 def _coherence(composition: Composition | None, rivals: IntArray) -> FloatArray:
-    """With the pixels as cells. It is defined for basic compositions only."""
+    """The paper's coherence, with each pixel as a shapelet. Only basic compositions have one."""
     if composition is None or len(composition.added) > 2000 or not composition.is_basic:
         return np.full(len(rivals), np.nan)
     own = len(composition.added) + len(composition.removed)
@@ -184,9 +185,9 @@ def _contradictions(problem: Problem, region: IntArray) -> tuple[FloatArray, pd.
     rows = []
     for sign, looks_like in ((1, "background, inside an object"), (-1, "an object, outside any")):
         pieces = ndimage.label(sign * doubt > 0)[0]
-        for cells in ndimage.value_indices(pieces, ignore_value=0).values():
-            centre = grid.positions(np.mean(cells, axis=1))
-            rows.append((*centre, round(len(cells[0]) * grid.factor.prod()), looks_like))
+        for points in ndimage.value_indices(pieces, ignore_value=0).values():
+            centre = grid.positions(np.mean(points, axis=1))
+            rows.append((*centre, round(len(points[0]) * grid.factor.prod()), looks_like))
     table = pd.DataFrame(rows, columns=[*"zyx"[-region.ndim :], "pixels", "looks_like"])
     table = table.sort_values("pixels", ascending=False, kind="stable").head(_ROWS)
     return grid.restore(doubt), table.reset_index(drop=True)

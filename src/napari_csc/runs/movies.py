@@ -23,14 +23,14 @@ from napari_csc.stages.survey import survey
 class MovieNumbers(Hyperparameters):
     # This many frames are surveyed, evenly spread.
     surveyed: Count[int] = 9
-    # Diameters within this factor of each other are one.
+    # Diameters within this factor of each other count as the same.
     alike: Factor[float] = 1.3
     # A frame continues the last if their details correlate by more than this.
     continues: Share[float] = 0.2
 
 
 def frames_of(image: Any, recipe: Recipe, taken: Mapping[int, Taken], watch: Watch) -> list[Frame]:
-    """Each with what was settled for it; unless they are unrelated images of unlike objects."""
+    """The frames, with findings that are agreed over the movie unless the frames are unrelated."""
     layout = Layout.of(image, recipe)
     if recipe.track and layout.time_axis is None:
         raise InputError(

@@ -60,7 +60,7 @@ def segment(
 
 
 def as_segmented(image: Any, recipe: Recipe) -> tuple[Any, Recipe]:
-    """A script's image, projected if it is to be; and what holds of the recipe for it."""
+    """A script's image, projected if the recipe says so, and the recipe as it applies to it."""
     image = projected(as_array(image), recipe)
     layout = Layout.of(image, recipe)
     return image, for_image_with_warning(with_names(recipe, (), layout.channels), image, layout)
@@ -69,7 +69,7 @@ def as_segmented(image: Any, recipe: Recipe) -> tuple[Any, Recipe]:
 def segment_frames(
     image: Any, recipe: Recipe, watch: Watch, start: Result | None, taken: Mapping[int, Taken]
 ) -> Result:
-    """`segment`, around the pixels of each frame that a person has ``taken`` in hand."""
+    """`segment`, around the pixels of each frame that a person has corrected (``taken``)."""
     layout = Layout.of(image, recipe)
 
     def each_frame(recipe: Recipe, is_asked: bool) -> Result:
@@ -83,7 +83,7 @@ def segment_frames(
 
 
 def found_in(image: Any, result: Result, asked: Recipe) -> Result:
-    """With a recipe that says which of its settings hold for this image alone."""
+    """The result, with a recipe that says which of its settings hold for this image alone."""
     return replace(result, recipe=as_found_in(result.recipe, asked, checksum(image, result.layout)))
 
 

@@ -18,7 +18,8 @@ from napari_csc.modes import Candidates, Chosen, Plan, Source
 
 
 class MaskNumbers(Hyperparameters):
-    # An object that the region cuts is kept, as one at the border is, with this much outside.
+    # The share of a mask that may lie outside the region. It is high, so that an object which the
+    # region cuts is kept, as one at the image's border is.
     beyond_region: Share[float] = 0.8
 
 

@@ -29,9 +29,10 @@ class DoubtNumbers(Hyperparameters):
     visible: Sigmas[float] = 13.5
     # Poses have probably cut objects up if others cover this much of each, on average.
     most_overlap: Share[float] = 0.17
-    # Planes are unrelated if the squared change to the next is this much of that to a distant one.
+    # A stack's planes are unrelated if the mean squared difference between neighbours is this share
+    # of that between distant planes.
     unrelated: Share[float] = 0.8
-    # And this many times what noise gives.
+    # The difference between unrelated planes must also be this many times what noise gives.
     beyond_noise: Factor[float] = 4
 
 
@@ -158,7 +159,7 @@ def _hides_objects(plan: Plan) -> bool:
 
 
 def _cuts_objects(plan: Plan, table: pd.DataFrame) -> bool:
-    """Several small poses cover one large object. Where Δ is exact, overlaps are true ones."""
+    """Whether several small poses seem to share one object. Under an exact Δ, overlaps are real."""
     is_loose = not plan.model.exact and not plan.is_free_form
     unexpected = plan.budget.overlap >= Recipe().overlap
     return is_loose and unexpected and table["overlap"].mean() > DoubtNumbers.most_overlap

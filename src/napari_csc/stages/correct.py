@@ -24,9 +24,9 @@ from napari_csc.stages.problem import Choice, Problem
 class ClickNumbers(Hyperparameters):
     # A required object is centred within this distance of its click.
     aim: Diameters[float] = 0.15
-    # And within this.
-    aim_cells: GridSteps[float] = 2
-    # Its size is within this factor of the typical one.
+    # A required object's centre is also within this many grid steps of its click.
+    aim_steps: GridSteps[float] = 2
+    # A required object's size is within this factor of the typical one.
     size_range: Factor[float] = float(np.exp(0.36))
     # A click on no shape forbids the nearest object within this distance.
     near_miss: Diameters[float] = 0.75
@@ -93,18 +93,19 @@ def _lie_on(atoms: Dictionary, ground: BoolArray) -> BoolArray:
 
 
 def _barring(problem: Problem, ground: BoolArray) -> Problem:
-    """With no evidence for an object on some cells."""
+    """The problem without any evidence for objects on the grid points of ``ground``."""
     delta = np.where(ground, np.maximum(problem.evidence.delta, 0), problem.evidence.delta)
     return replace(problem, evidence=problem.evidence._replace(delta=delta))
 
 
 def _beside_the_rest(choice: Choice, required: IntArray, watch: Watch) -> Choice:
-    """An atom with several required cells gives way to one for each. All others stay."""
+    """An atom with several required points gives way to one for each. All others stay."""
     problem, atoms = choice.problem, choice.selection.atoms
     chosen, at = problem.dictionary.subset(atoms), tuple(required.T)
     shared = chosen.correlate(_marks(problem.grid.shape, required)) > 1.5
     ground, rest = (chosen.superpose(which) > 0.5 for which in (shared, ~shared))
-    # A label may end a little within its atom, so a cell at the very edge is not yet sure of one.
+    # A label may end just within its atom, so a point at the atom's very edge does not count as
+    # met.
     met = ndimage.binary_erosion(rest & (problem.evidence.delta < 0), border_value=1)[at]
     fixed, wanted, first = atoms[~shared], required[~met | ground[at]], len(problem.dictionary)
     if shared.any() and problem.plan.sources[0].is_free_form:
@@ -118,24 +119,24 @@ def _beside_the_rest(choice: Choice, required: IntArray, watch: Watch) -> Choice
         free = poses + np.flatnonzero(alone[poses:])
         best = _solved(problem, fixed, free, wanted, watch)
         # A large object may have room for two poses, and a click stands for one.
-        _, first_of_each = np.unique(_cell_in(problem, best.atoms, wanted), return_index=True)
+        _, first_of_each = np.unique(_point_in(problem, best.atoms, wanted), return_index=True)
         fixed = np.r_[fixed, best.atoms[first_of_each]]
     return _choice(problem, fixed, np.ones(len(fixed), int), first)
 
 
-def _cell_in(problem: Problem, atoms: IntArray, cells: IntArray) -> IntArray:
-    """Which one of the cells each atom covers."""
+def _point_in(problem: Problem, atoms: IntArray, points: IntArray) -> IntArray:
+    """Which one of the grid points each atom covers."""
     numbers = np.zeros(problem.grid.shape)
-    numbers[tuple(cells.T)] = np.arange(len(cells))
+    numbers[tuple(points.T)] = np.arange(len(points))
     return np.rint(problem.dictionary.subset(atoms).correlate(numbers)).astype(int)
 
 
-def _with_parts(problem: Problem, atoms: IntArray, cells: IntArray) -> Problem:
+def _with_parts(problem: Problem, atoms: IntArray, points: IntArray) -> Problem:
     """Add a mask for each required grid point, cut from these atoms, free of charge."""
     chosen, grid = problem.dictionary.subset(atoms), problem.grid
-    parts = cut_among(chosen.superpose(np.ones(len(atoms))) > 0.5, cells, grid.spacing)
-    nearest = KDTree(chosen.centres).query(cells)[1]
-    family, masks = problem.candidates.family[atoms[nearest]], Masks.of_labels(parts, len(cells))
+    parts = cut_among(chosen.superpose(np.ones(len(atoms))) > 0.5, points, grid.spacing)
+    nearest = KDTree(chosen.centres).query(points)[1]
+    family, masks = problem.candidates.family[atoms[nearest]], Masks.of_labels(parts, len(points))
     new = Candidates.of_masks(problem.plan.catalogue, masks, family)
     return replace(problem, candidates=problem.candidates.followed_by(new))
 
@@ -177,36 +178,36 @@ def _choice(problem: Problem, atoms: IntArray, signs: IntArray, first_new: int) 
     return Choice(problem, selection, signs.astype(float), vouched=atoms >= first_new)
 
 
-def _marks(shape: tuple[int, ...], cells: IntArray) -> BoolArray:
+def _marks(shape: tuple[int, ...], points: IntArray) -> BoolArray:
     marks = np.zeros(shape, bool)
-    marks[tuple(cells.T)] = True
+    marks[tuple(points.T)] = True
     return marks
 
 
-def _with_atoms_at(problem: Problem, cells: IntArray) -> Problem:
-    """Add the poses of about the typical size, on and around each cell."""
+def _with_atoms_at(problem: Problem, points: IntArray) -> Problem:
+    """Add the poses of about the typical size, on and around each grid point."""
     tuned, catalogue = ClickNumbers, problem.plan.catalogue
     offered = problem.plan.sources[0].poses_for_clicks(catalogue)
     oddness = np.abs(np.log(offered.scale / catalogue.typical_scale))
     poses = np.flatnonzero(oddness <= oddness.min() + np.log(tuned.size_range)).astype(np.int32)
-    aim = min(tuned.aim * catalogue.diameter, tuned.aim_cells * catalogue.grid_step)
+    aim = min(tuned.aim * catalogue.diameter, tuned.aim_steps * catalogue.grid_step)
     step = np.rint(aim / problem.grid.spacing).astype(int)
     around = (grid_centres((3,) * len(step), np.ones_like(step)) - 1) * step
-    centres = np.unique((cells[:, None] + around).reshape(-1, len(step)), axis=0).astype(np.int32)
+    centres = np.unique((points[:, None] + around).reshape(-1, len(step)), axis=0).astype(np.int32)
     every = np.repeat(poses, len(centres)), np.tile(centres, (len(poses), 1))
     # The user vouches for these, so they pay nothing for weak edges.
     new = Candidates.of(Dictionary(problem.grid.shape, offered.table, *every), offered.poses)
     return replace(problem, candidates=problem.candidates.followed_by(new))
 
 
-def _in_place_of(problem: Problem, selection: Selection, cells: IntArray) -> BoolArray:
-    """The atoms that cover one of the cells, or would stand in for an object chosen there."""
-    dictionary, marks = problem.dictionary, _marks(problem.grid.shape, cells)
+def _in_place_of(problem: Problem, selection: Selection, points: IntArray) -> BoolArray:
+    """The atoms that cover one of the points, or would stand in for an object chosen there."""
+    dictionary, marks = problem.dictionary, _marks(problem.grid.shape, points)
     chosen = dictionary.subset(selection.atoms)
     hit = (chosen.correlate(marks) > 0) & (selection.signs > 0)
     # A click just off the shape may still be on the label, which follows the image's edge.
-    for cell in cells[chosen.superpose(hit)[tuple(cells.T)] < 0.5]:
-        distance = np.linalg.norm((chosen.centres - cell) * problem.grid.spacing, axis=1)
+    for point in points[chosen.superpose(hit)[tuple(points.T)] < 0.5]:
+        distance = np.linalg.norm((chosen.centres - point) * problem.grid.spacing, axis=1)
         near = distance < ClickNumbers.near_miss * problem.plan.catalogue.diameter
         hit |= near & (distance == distance.min(initial=np.inf))
     ground = chosen.superpose(hit) > 0.5
@@ -216,7 +217,7 @@ def _in_place_of(problem: Problem, selection: Selection, cells: IntArray) -> Boo
 
 
 def _given(program: Program, fixed: IntArray, required: IntArray) -> Program:
-    """The program once some atoms are in, with a prize for covering each required cell."""
+    """The program once some atoms are in, with a prize for covering each required point."""
     shape = program.dictionary.shape
     covered = program.dictionary.subset(fixed).superpose(np.ones(len(fixed))).ravel() > 0.5
     delta = np.where(covered, np.maximum(program.delta, 0) + program.overlap, program.delta)

@@ -81,7 +81,8 @@ def _hidden(plan: Plan, shapes: Footprints, labels: IntArray, count: int) -> Mas
     label = labels.ravel()[shapes.pixel]
     is_hidden = label != shapes.atom + 1
     if plan.mode.counts_objects:
-        # An object's label has its true edge, so its shape speaks only where another hides it.
+        # A label follows the object's visible edge, so its shape adds only what another object
+        # hides.
         is_hidden &= label > 0
     return Masks.of_pixels(shapes.atom[is_hidden], shapes.pixel[is_hidden], count, labels.shape)
 
@@ -124,7 +125,7 @@ def _searched(problem: Problem) -> Evidence:
 
 
 def _fitted(choice: Choice, watch: Watch) -> Chosen:
-    """The atoms where they fit best. Those that a user has vouched for stay where they are."""
+    """Fit the chosen atoms to the image. Those that a user required stay where they are."""
     problem, (numbers, signs, _), weights, vouched = choice
     atoms = problem.atoms(numbers, signs, weights)
     chosen = Chosen(problem.candidates.subset(numbers), atoms, vouched, problem.grid)

@@ -24,7 +24,7 @@ class Taken(NamedTuple):
     numbers: IntArray
 
     def on(self, field: "ImageWindow") -> IntArray | None:
-        """The numbers as an image; None if the field has none."""
+        """The numbers as an image; None if none of the pixels is in this window."""
         numbers, pixels = np.zeros(field.pixels.shape[:-1], np.int32), self.pixels - field.origin
         inside = np.all((pixels >= 0) & (pixels < numbers.shape), axis=1)
         numbers[tuple(pixels[inside].T)] = self.numbers[inside]
@@ -55,7 +55,7 @@ class Frame:
         return self.layout.read(self.image, self.number, window)
 
     def field(self, recipe: Recipe) -> "ImageWindow":
-        """All of it, in memory."""
+        """The whole frame, read into memory."""
         return ImageWindow.of(self.read(), self.layout, self.number, self.layout.whole, recipe)
 
 
@@ -93,7 +93,7 @@ class ImageWindow:
 
 
 class Clicks(NamedTuple):
-    """The points that a user ruled out or in, as positions from a field's first pixel."""
+    """The points that a user ruled out or in, as positions from a window's first pixel."""
 
     forbid: FloatArray
     require: FloatArray
@@ -118,8 +118,8 @@ def region_in(recipe: Recipe, layout: Layout, window: Window) -> BoolArray | Non
         )
     region = region.reshape((1,) * (len(shape) - region.ndim) + region.shape)
     picks = [
-        ((np.arange(n)[part] + 0.5) * cells / n).astype(int)
-        for n, part, cells in zip(shape, window, region.shape, strict=True)
+        ((np.arange(n)[part] + 0.5) * size / n).astype(int)
+        for n, part, size in zip(shape, window, region.shape, strict=True)
     ]
     return region[np.ix_(*picks)]
 

@@ -14,14 +14,15 @@ from napari_csc.stages.weigh import grid_of
 
 
 class PlaceNumbers(Hyperparameters):
-    # An object that padding cuts is seen with its mirror image, so this much of it may lie there.
+    # The share of an atom that may lie in an image's padding, where the model sees its mirror
+    # image.
     in_padding: Share[float] = 0.65
 
 
 def place(
     plan: Plan, field: ImageWindow, evidence: Evidence, watch: Watch
 ) -> tuple[Evidence, Candidates]:
-    """Only those within the region and the picture are kept. A source may revise the evidence."""
+    """The evidence as the sources revised it, and their candidates that lie in the region."""
     offers = []
     for number, source in enumerate(plan.sources):
         offer = source.offer(plan, evidence, watch)

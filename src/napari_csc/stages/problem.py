@@ -1,4 +1,4 @@
-"""One field's linear program: its Δ, its dictionary, and each atom's price."""
+"""One image window's linear program: its Δ, its dictionary, and each atom's price."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +17,7 @@ from napari_csc.stages.weigh import grid_of
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Everything about a field that stays the same when τ, λ or a correction changes."""
+    """Everything about an image window that stays the same when τ, λ or a correction changes."""
 
     plan: Plan
     field: ImageWindow
@@ -47,7 +47,7 @@ class Problem:
 
 
 class Choice(NamedTuple):
-    """Whole atoms of a problem, with their α, and which of them a user has vouched for."""
+    """Whole atoms of a problem, with their α, and which of them a user required."""
 
     problem: Problem
     selection: Selection
@@ -57,7 +57,7 @@ class Choice(NamedTuple):
 
 def program_of(plan: Plan, evidence: Evidence, candidates: Candidates) -> Program:
     budget, positive = plan.budget, not plan.mode.signed
-    # Sums over cells are multiplied by this, so that energies count the image's pixels.
+    # Sums over grid points are multiplied by this, so that energies count the image's pixels.
     pixels_per_point = float(plan.catalogue.factor.prod())
     return Program(
         evidence.delta.ravel() * pixels_per_point,

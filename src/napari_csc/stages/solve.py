@@ -15,24 +15,24 @@ from napari_csc.stages.problem import Choice, Problem
 
 
 class HazeNumbers(Hyperparameters):
-    """Spare budget is spread over noise as a haze of thin weights, each on a few lucky pixels."""
+    """For telling when spare budget is fitting noise, as a haze of many small weights."""
 
-    # That needs this much noise in a cell.
+    # A haze is looked for only if the noise at a grid point is above this.
     noisy: Contrasts[float] = 0.1
     # A weight under this is thin.
     thin: Share[float] = 0.2
-    # There is a haze if the thin weights are more than this.
+    # There is a haze if the thin weights outnumber this plus ``for_each_solid`` times the others.
     fewest: Count[int] = 20
-    # Plus this many times the others.
+    # The thin weights that are allowed for each weight that is not thin.
     for_each_solid: Factor[int] = 4
-    # Under a budget an atom pays this much of the usual price of noise. At all of it, two faint
-    # letters give way to one.
+    # In a noisy image under a budget τ, an atom pays this share of the usual price of noise. At the
+    # full price, two faint letters would give way to one.
     price: Share[float] = 0.5
     # The budget is spare if this much is left once each atom pays its price.
     spare: Count[float] = 0.5
-    # Where it is not spare, a proof would take minutes, so the solver stops at this many.
+    # Proving a hazy solution optimal takes minutes, so the solver stops at this many thin weights.
     fewest_to_stop: Count[int] = 300
-    # Once its gap is under this.
+    # The solver stops at a haze only once its gap is under this.
     gap_to_stop: Share[float] = 0.05
 
 

@@ -1,7 +1,7 @@
-"""Poses fitted to the image, to stand beside those of the catalogue.
+"""Poses that are fitted to the image, and offered beside those of the catalogue.
 
-Where Δ is exact, the nearest pose on offer can fit one true object worse than it fits two that
-overlap. So the promising atoms are fitted first, and the program chooses among fair rivals.
+Where Δ is exact, the catalogue's nearest pose can fit one true object worse than it fits two that
+overlap. So the promising atoms are fitted first, and the program compares them fairly.
 """
 
 from dataclasses import replace
@@ -24,9 +24,9 @@ from napari_csc.shapes.poses import rasterised
 def with_fitted(
     catalogue: Catalogue, delta: FloatArray, atoms: Dictionary, profit: FloatArray, watch: Watch
 ) -> tuple[Poses, Dictionary]:
-    """The catalogue's poses and then the fitted ones, and the atoms with one more for each."""
+    """Add a fitted copy of each promising atom. Gives the longer list of poses, and the atoms."""
     offered = catalogue.poses
-    poses, cells = _fit(catalogue, delta, _promising(catalogue, atoms, profit), watch)
+    poses, points = _fit(catalogue, delta, _promising(catalogue, atoms, profit), watch)
     masks = rasterised(poses, catalogue.steps, watch)
     kept = [n for n, mask in enumerate(masks) if mask.any()]
     both = Poses.of(
@@ -35,7 +35,7 @@ def with_fitted(
         catalogue.steps,
     )
     numbers = np.arange(len(offered.poses), len(both.poses), dtype=np.int32)
-    centres = np.r_[atoms.centres, cells[kept]]
+    centres = np.r_[atoms.centres, points[kept]]
     return both, Dictionary(delta.shape, both.table, np.r_[atoms.pose, numbers], centres)
 
 
@@ -53,7 +53,7 @@ def _promising(catalogue: Catalogue, atoms: Dictionary, profit: FloatArray) -> D
 def _fit(
     catalogue: Catalogue, delta: FloatArray, seeds: Dictionary, watch: Watch
 ) -> tuple[list[Pose], IntArray]:
-    # All of this is in cells, as poses are.
+    # Lengths here are in grid steps, as those of poses are.
     tuned, steps, ones = ExactNumbers, catalogue.steps, np.ones(len(seeds))
     grid = Grid.whole(delta.shape, steps, np.ones(delta.ndim))
     starts = [catalogue.poses.poses[k] for k in seeds.pose]
@@ -62,9 +62,9 @@ def _fit(
     scales, may_turn = catalogue.scale_range, catalogue.may_turn
     for _ in watch.over(range(tuned.rounds)):
         atoms = refine(atoms, delta, foreground, grid, scales, may_turn, tuned.reach)
-    cells = np.rint(grid.coordinates(atoms.centre)).astype(np.int32)
+    points = np.rint(grid.coordinates(atoms.centre)).astype(np.int32)
     parts = zip(
-        starts, atoms.matrix, atoms.scales(), atoms.centre - grid.positions(cells), strict=True
+        starts, atoms.matrix, atoms.scales(), atoms.centre - grid.positions(points), strict=True
     )
     poses = [replace(pose, matrix=m, scale=float(s), shift=shift) for pose, m, s, shift in parts]
-    return poses, cells
+    return poses, points

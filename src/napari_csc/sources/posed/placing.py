@@ -40,7 +40,7 @@ def placed_poses(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
 
 
 def _at_peaks(catalogue: Catalogue, gain: FloatArray, watch: Watch) -> Dictionary:
-    """Each pose's best places. A solid one is tried only where a box of its size gains."""
+    """Each pose's best places. To save time, a solid pose is tried only where a box gains."""
     tuned, table, filters = PlacingNumbers, catalogue.poses.table, Filters(catalogue.steps)
     margin = tuned.beyond * catalogue.diameter / catalogue.grid_step / catalogue.steps
     margin = np.rint(margin).astype(np.int32)

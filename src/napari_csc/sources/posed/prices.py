@@ -51,7 +51,8 @@ class Pricing:
         borne_out = np.flatnonzero(support > self._least_support(poses)[atoms.pose[left]])
         left, gain, support = left[borne_out], gain[borne_out], support[borne_out]
         watch.check()
-        # The prices that need no further look at the pixels rule out most of the rest.
+        # The cheap prices come first, since they rule out most atoms before the costly ones are
+        # needed.
         area = atoms.subset(left).areas()
         surcharge = self._price_of_pose(poses, atoms.subset(left), area, support)
         left, gain, area, surcharge = (x[gain > surcharge] for x in (left, gain, area, surcharge))

@@ -61,7 +61,7 @@ class Posed(Source):
 
 def _widest(model: Model, sample: Sample, diameter: float) -> float:
     """The side, in diameters, of a large box that fits inside some object; 0 if none does."""
-    factor = np.maximum(diameter / SizeNumbers.box_cells / sample.pixel, 1)
+    factor = np.maximum(diameter / SizeNumbers.box_steps / sample.pixel, 1)
     grid = Grid.whole(sample.shape, sample.pixel, factor)
     filters = Filters(grid.spacing / diameter)
     inside = np.pad(model.evidence(sample.values, grid, Watch()).delta < 0, 1)

@@ -17,16 +17,16 @@ from napari_csc.sources.traced.regions import regions
 
 
 class CandidateNumbers(Hyperparameters):
-    # A finer zoom offers only what has a lesser diameter than this on the main one.
+    # A finer zoom offers only candidates whose diameter on the main grid is below this.
     small: GridSteps[float] = 7
-    # A coarser one only what has a greater than this.
+    # A coarser zoom offers only candidates whose diameter on the main grid is above this.
     large: GridSteps[float] = 50
 
 
 class Outlines(NamedTuple):
     """Candidates, with their ``masks`` and ``measurements`` on the main zoom's grid.
 
-    Each came from a ``zoom``, in whose cells it has its ``own`` mask. A path has a centre line in
+    Each came from a ``zoom``, on whose grid it has its ``own`` mask. A path has a centre line in
     ``spines``, and a region has NaN there.
     """
 
@@ -40,7 +40,7 @@ class Outlines(NamedTuple):
 def traced(
     predictions: tuple[Prediction, ...], worm_length: float | None, watch: Watch
 ) -> Outlines:
-    """The first prediction is the main zoom's. Paths are traced if worms of some length are."""
+    """Trace regions at every zoom, the main one first, and paths if ``worm_length`` is given."""
     main, parts = predictions[0], []
     for zoom, prediction in enumerate(watch.over(predictions)):
         own = on_main = regions(prediction.maps)
@@ -71,7 +71,7 @@ def traced(
 
 
 def on_grid(masks: Masks, own: Grid, other: Grid) -> Masks:
-    """Masks on their ``own`` grid, as they lie on another over the same image."""
+    """Resample masks from their ``own`` grid to another grid over the same image."""
     points = other.positions(np.arange(max(other.shape))[:, None])
     return masks.resampled(own.coordinates(points), other.shape)
 

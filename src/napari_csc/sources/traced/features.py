@@ -14,27 +14,33 @@ from napari_csc.models.network import Maps
 from napari_csc.models.prediction import Prediction
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 
-# The maps that are averaged over a mask, along its outline, and just outside it.
+# The maps that are averaged over a mask, along its outline, and just outside it: the network's
+# body, depth, rim and tip, then the log of its thickness, the square of that, and its log aspect.
+_BODY, _DEPTH, _RIM, _TIP, _LOG_THICKNESS, _SQUARED, _LOG_ASPECT = range(7)
 _AVERAGED = 7
-# The scorer has seen few objects more cells across than this, and is told of none.
+_INSIDE, _OUTLINE, _OUTSIDE = range(3)
+# The other sums and maxima that `_survey` takes over each mask.
+_IN_ELLIPSE, _ASTRAY, _PULL, _BEYOND, _DEEPEST, _DEEPEST_EDGE, _OPEN_EDGE, _INNER_RIM = range(8)
+# The scorer was trained on few objects wider than this many grid steps, so sizes are clipped to it.
 _LARGEST = 45
 # How many columns `_spine_features` gives.
 _OF_SPINES = 13
 
 
 class Measurements(NamedTuple):
-    """Of each mask, in cells. ``features`` is what the scorer is shown."""
+    """One row for each mask, in grid steps. ``features`` is the scorer's input."""
 
     area: FloatArray
     centre: FloatArray
     # The ellipsoid with the mask's moments: its full axes, shortest first, and their directions.
     sides: FloatArray
     axes: FloatArray
-    # As the network predicts it.
+    # The geometric mean of the network's thickness map over the mask.
     thickness: FloatArray
     # The share of the outline that is the image's border.
     cut: FloatArray
-    # See `Prediction`.
+    # How steep the mask's edge is, and whether the mask is brighter (1) or darker (-1) than its
+    # surroundings; see `Prediction`.
     contrast: FloatArray
     brightness: FloatArray
     features: FloatArray
@@ -54,19 +60,18 @@ class Measurements(NamedTuple):
 def measured(
     masks: Masks, prediction: Prediction, spines: FloatArray | None = None
 ) -> Measurements:
-    """Paths come with their centre lines, as ``spines``."""
+    """Measure each mask. If they are paths, ``spines`` has their centre lines."""
     maps, shape = prediction.maps, prediction.maps.body.shape
     ndim, (area, centre, sides, axes) = len(shape), Ellipsoids.of(masks)
-    # To the kernel, a plane is a volume one cell deep.
+    # To the kernel, a plane is a volume of depth one.
     pad = 3 - ndim, 0
     to_ball = np.pad(axes / (sides[:, None] / 2) @ axes.mT, ((0, 0), pad, pad))
     middle = np.pad(centre, ((0, 0), pad))
 
     averaged = [*maps[:4], maps.thickness, maps.thickness, maps.aspect]
     planes = np.array([*averaged, *maps.centre_offsets]).reshape(_AVERAGED + ndim, -1, *shape[-2:])
-    # The last three that are averaged become the log of the thickness, its square, and log aspect.
-    np.log(planes[4:_AVERAGED], out=planes[4:_AVERAGED])
-    planes[5] **= 2
+    np.log(planes[_LOG_THICKNESS:_AVERAGED], out=planes[_LOG_THICKNESS:_AVERAGED])
+    planes[_SQUARED] **= 2
     sums, others = np.zeros((len(masks), 3, _AVERAGED + 1)), np.zeros((len(masks), 8))
 
     def survey(span: tuple[int, int]) -> None:
@@ -79,13 +84,13 @@ def measured(
     cuts = np.searchsorted(np.cumsum(area), np.linspace(0, area.sum(), cores() + 1)[1:-1])
     side_by_side(survey, itertools.pairwise([0, *cuts.tolist(), len(masks)]))
     inner, outline, outside = (sums[..., :-1] / np.maximum(sums[..., -1:], 1)).transpose(1, 2, 0)
-    perimeter = np.maximum(sums[:, 1, -1], 1)
+    perimeter = np.maximum(sums[:, _OUTLINE, -1], 1)
     in_ellipse, astray, pull, beyond, deepest, deepest_edge, open_edge, inner_rim = others.T
     ovality = in_ellipse / (area + ball_volume(1, ndim) * sides.prod(axis=1) - in_ellipse)
     cut = beyond / (beyond + perimeter)
     rise, steepness, weight = (masks.sums(plane) for plane in prediction[2:])
     steepness, weight = steepness + 1e-12, weight + 1e-12
-    seen_thickness, seen_squares, seen_aspect = inner[4:]
+    seen_thickness, seen_squares, seen_aspect = inner[_LOG_THICKNESS:]
     # Each is shifted and scaled to about ±1. The scorer's weights depend on their order.
     features = {
         "area": np.log(np.minimum(area ** (2 / ndim), _LARGEST**2) / 200),
@@ -104,12 +109,12 @@ def measured(
         "deepest on the edge": deepest_edge,
         "edge left open": 3 * open_edge / perimeter,
         "rims inside": 3 * inner_rim / area,
-        "ways that lead elsewhere": 2 * np.sqrt(astray / area),
+        "offsets that point elsewhere": 2 * np.sqrt(astray / area),
         "pull to a centre": 2 * np.sqrt(pull / area),
-        # Near certainty, small differences say much.
-        "doubt of the body": np.log(1.003 - inner[0]) / 2 + 1.5,
-        "doubt of the rim": np.log(1.003 - outline[2]) + 1.5,
-        "doubt of the ways": np.log(0.003 + astray / area) / 2 + 1.5,
+        # Logarithms, since near certainty a small difference says much.
+        "doubt of the body": np.log(1.003 - inner[_BODY]) / 2 + 1.5,
+        "doubt of the rim": np.log(1.003 - outline[_RIM]) + 1.5,
+        "doubt of the offsets": np.log(0.003 + astray / area) / 2 + 1.5,
         "edge in the image": 2 * np.abs(rise) / steepness - 1,
     }
     of_spines = (
@@ -125,8 +130,8 @@ def _spine_features(spines: FloatArray, maps: Maps) -> FloatArray:
     steps = np.diff(spines[..., :2], axis=1)
     length = np.linalg.norm(steps, axis=2).sum(axis=1)
     turns = np.abs(np.diff(np.unwrap(np.arctan2(steps[..., 0], steps[..., 1]))))
-    cells = tuple(np.rint(spines[..., axis]).astype(int) for axis in (0, 1))
-    depth, rim, tip = maps.depth[cells], maps.rim[cells], maps.tip[cells]
+    points = tuple(np.rint(spines[..., axis]).astype(int) for axis in (0, 1))
+    depth, rim, tip = maps.depth[points], maps.rim[points], maps.tip[points]
     ends, middle = np.sort(tip[:, [0, -1]]), slice(3, -3)
     end_depths = np.sort(depth[:, [0, -1]])
     features = {
@@ -158,9 +163,9 @@ def _survey(
     sums: FloatArray,
     others: FloatArray,
 ) -> None:
-    """``sums`` gets the maps' totals and the count: inside, on the outline, and just outside.
+    """Fill ``sums`` with the maps' totals and a count, inside, on and just outside each outline.
 
-    ``others`` gets what `measured` unpacks from it.
+    ``others`` gets the columns that are named at the top of this file.
     """
     (depth, height, width), ndim = stamps.shape, len(planes) - _AVERAGED
     for j in range(len(first) - 1):
@@ -172,30 +177,31 @@ def _survey(
             for x in range(runs[r, 1], runs[r, 2]):
                 dz, dy, dx, away = centre[j, 0] - z, centre[j, 1] - y, centre[j, 2] - x, 0.0
                 for a in range(3 - ndim, 3):
-                    way = to_ball[j, a, 0] * dz + to_ball[j, a, 1] * dy + to_ball[j, a, 2] * dx
+                    offset = to_ball[j, a, 0] * dz + to_ball[j, a, 1] * dy + to_ball[j, a, 2] * dx
                     seen = planes[len(planes) - 3 + a, z, y, x]
-                    away += way**2
-                    others[j, 1] += (way - seen) ** 2
-                    others[j, 2] += seen**2
-                others[j, 0] += away <= 1
-                others[j, 4] = max(others[j, 4], planes[1, z, y, x])
+                    away += offset**2
+                    others[j, _ASTRAY] += (offset - seen) ** 2
+                    others[j, _PULL] += seen**2
+                others[j, _IN_ELLIPSE] += away <= 1
+                own_depth = planes[_DEPTH, z, y, x]
+                others[j, _DEEPEST] = max(others[j, _DEEPEST], own_depth)
                 for m in range(_AVERAGED):
-                    sums[j, 0, m] += planes[m, z, y, x]
-                sums[j, 0, _AVERAGED] += 1
+                    sums[j, _INSIDE, m] += planes[m, z, y, x]
+                sums[j, _INSIDE, _AVERAGED] += 1
                 on_outline = False
                 for side in range(2 * ndim):
                     ny, nx = y + (side == 0) - (side == 1), x + (side == 2) - (side == 3)
                     nz = z + (side == 4) - (side == 5)
                     if not (0 <= nz < depth and 0 <= ny < height and 0 <= nx < width):
-                        others[j, 3] += 1
+                        others[j, _BEYOND] += 1
                     elif stamps[nz, ny, nx] != j:
                         on_outline = True
                         for m in range(_AVERAGED):
-                            sums[j, 1, m] += planes[m, z, y, x]
-                            sums[j, 2, m] += planes[m, nz, ny, nx]
-                        sums[j, 1, _AVERAGED] += 1
-                        sums[j, 2, _AVERAGED] += 1
-                        others[j, 5] = max(others[j, 5], planes[1, z, y, x])
-                        others[j, 6] += planes[1, z, y, x] ** 2
+                            sums[j, _OUTLINE, m] += planes[m, z, y, x]
+                            sums[j, _OUTSIDE, m] += planes[m, nz, ny, nx]
+                        sums[j, _OUTLINE, _AVERAGED] += 1
+                        sums[j, _OUTSIDE, _AVERAGED] += 1
+                        others[j, _DEEPEST_EDGE] = max(others[j, _DEEPEST_EDGE], own_depth)
+                        others[j, _OPEN_EDGE] += own_depth**2
                 if not on_outline:
-                    others[j, 7] += planes[2, z, y, x] ** 2
+                    others[j, _INNER_RIM] += planes[_RIM, z, y, x] ** 2

@@ -10,7 +10,7 @@ from napari_csc.models import Evidence
 from napari_csc.modes.parts import Chosen
 from napari_csc.sources.traced.candidates import Outlines
 
-# In the image of owners: a cell of some object that was not chosen.
+# Marks foreground that belongs to no chosen atom, in the image of each grid point's owner.
 _UNCHOSEN = -1
 
 
@@ -33,7 +33,7 @@ class Trace(NamedTuple):
 def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArray:
     """Each atom is drawn at its own zoom, out to where a pixel is as likely outside as inside.
 
-    Where atoms overlap, the smaller is on top. One that a user vouched for is on top of its zoom's.
+    Where atoms of one zoom overlap, one that a user required is on top, and otherwise the smaller.
     """
     dictionary, traces = chosen.candidates.dictionary, chosen.details
     zooms = np.array([trace.zoom if trace else 0 for trace in traces])
@@ -79,10 +79,10 @@ def _vote(
     inside: BoolArray,
     labels: IntArray,
 ) -> None:
-    """Each pixel goes to the owner with most weight in the cells around, for smooth seams.
+    """Each pixel goes to the owner with most weight at the grid points around it.
 
-    ``places`` has a row for each axis, with the pixels' coordinates among the cells. ``near`` and
-    ``weights`` are room for the owners around one pixel.
+    ``places`` has a row for each axis, with the pixels' coordinates on the grid. ``near`` and
+    ``weights`` are scratch space for the owners around one pixel.
     """
     is_volume = len(places) == 3
     for z in range(labels.shape[0]):

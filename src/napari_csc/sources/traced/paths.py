@@ -1,4 +1,4 @@
-"""Smooth paths along the ridges of the depth map, which may be worms. They may cross."""
+"""Candidate worms: smooth paths along the ridges of the depth map, which may cross each other."""
 
 from typing import NamedTuple
 
@@ -15,58 +15,60 @@ from napari_csc.base.hyperparameters import Count, Depths, Factor, GridSteps, Hy
 from napari_csc.base.masks import Masks
 from napari_csc.models.network import Maps
 
-# A path is stored as this many points.
+# The number of points in which a path's centre line is stored.
 POINTS = 24
-# It turns by whole multiples of a full turn over this, and by at most so many at a step.
+# The number of directions in which a path can head, and the most that it turns by in one step.
 _HEADINGS, _SHARPEST = 48, 5
-# The moves of one step are hashed into this many slots, a prime.
+# The size of the hash table that merges similar moves of the beam search; a prime.
 _SLOTS = 1021
+# The columns of a state of the beam search. ``_PARENT`` is its row among the last step's states.
+_Y, _X, _HEADING, _SCORE, _PARENT = range(5)
 
 
 class PathNumbers(Hyperparameters):
-    # A path starts at a peak of the tip map above this.
+    # Paths start at the peaks of the tip map that are above this.
     tip: Share[float] = 0.12
-    # Or where the skeleton of the cells deeper than this ends.
+    # Paths also start at the ends of the skeleton of the region that is deeper than this.
     core: Depths[float] = 0.3
-    # Only in a clump with this many cells that are twice as deep.
+    # A clump gets paths only if this many of its grid points are twice as deep as ``core``.
     least_core: Count[int] = 40
-    # Two starts are at least this far apart.
+    # The least distance between two starts.
     apart: GridSteps[float] = 7
     # The length of a step.
     step: GridSteps[float] = 5
-    # A path stays on cells whose chance of being in an object is above this.
+    # Paths keep to grid points whose foreground probability is above this.
     body: Share[float] = 0.25
-    # What a step pays for a turn of one radian, beside the depth that it gains.
+    # The penalty for a turn of one radian, which is weighed against the depth along the path.
     bending: Depths[float] = 3.0
-    # The paths from one start that are followed further, at each step.
+    # The width of the beam: how many paths from one start are kept at each step.
     beam: Count[int] = 80
-    # A path is offered if it is at least this many times a typical object's length.
+    # The shortest path that is offered, relative to a typical object's length.
     shortest: Factor[float] = 0.4
-    # And at most this.
+    # The longest path that is offered, relative to a typical object's length.
     longest: Factor[float] = 1.7
-    # One whose end is hidden, and so is at no start, has a length within this of the typical.
+    # A path that ends at no visible tip must be within this factor of the typical length.
     hidden: Factor[float] = 1.35
-    # From one start, only the best this many such are offered.
+    # The most paths from one start that end at no visible tip.
     most_hidden: Count[int] = 8
-    # The ends of two that are offered from one start are at least this far apart.
+    # The least distance between the ends of two paths that are offered from one start.
     distinct: GridSteps[float] = 9
-    # Its body is the cells of the objects within this many radii of it.
+    # A path's mask is the foreground within this many radii of its centre line.
     width: Factor[float] = 1.1
-    # It narrows over this much of its length at each end.
+    # The share of a path's length over which it narrows at each end.
     taper: Share[float] = 0.15
-    # To this much of its radius.
+    # The radius at a path's very end, relative to that in its middle.
     point: Share[float] = 0.6
 
 
 class Paths(NamedTuple):
-    """``spines`` has each mask's centre line as `POINTS` rows of (y, x, radius), in cells."""
+    """``spines`` has each mask's centre line as `POINTS` rows of (y, x, radius), on the grid."""
 
     masks: Masks
     spines: FloatArray
 
 
 def paths(maps: Maps, length: float, watch: Watch) -> Paths:
-    """Those of about the given length, in cells."""
+    """Trace paths of about the given length, which is in grid steps."""
     tuned, starts = PathNumbers, _starts(maps)
     ground = np.where(maps.body > tuned.body, maps.depth, -np.inf).astype(np.float32)
     near_start = np.full(ground.shape, -1)
@@ -74,10 +76,10 @@ def paths(maps: Maps, length: float, watch: Watch) -> Paths:
     near_start = Filters(np.ones(2)).highest(near_start, tuned.apart)
     lines = side_by_side(lambda start: _from(start, ground, near_start, length, watch), starts)
     spines = np.pad(np.concatenate([np.empty((0, POINTS, 2)), *lines]), ((0, 0), (0, 0), (0, 1)))
-    cells = tuple(np.rint(spines[..., axis]).astype(int) for axis in (0, 1))
+    points = tuple(np.rint(spines[..., axis]).astype(int) for axis in (0, 1))
     to_end = np.minimum(np.linspace(0, 1, POINTS), np.linspace(1, 0, POINTS))
     profile = np.interp(to_end, [0, tuned.taper], [tuned.point, 1])
-    spines[..., 2] = np.median(maps.thickness[cells], axis=1, keepdims=True) / 2 * profile
+    spines[..., 2] = np.median(maps.thickness[points], axis=1, keepdims=True) / 2 * profile
     masks = _bodies(spines * (1, 1, tuned.width), maps.body > 0.5)
     kept = np.flatnonzero(np.diff(masks.first))
     return Paths(masks.subset(kept), spines[kept])
@@ -91,9 +93,9 @@ def _starts(maps: Maps) -> IntArray:
     )
     tips = (maps.tip == filters.highest(maps.tip, tuned.apart)) & (maps.tip > tuned.tip)
     ends = skeleton & (neighbours == 2) & ~filters.highest(tips, 2 * tuned.apart)
-    masks, count = ndimage.label(maps.body > tuned.body)
-    deep_cells = np.bincount(masks[maps.depth > 2 * tuned.core], minlength=count + 1)
-    return np.argwhere((tips | ends) & (masks > 0) & (deep_cells >= tuned.least_core)[masks])
+    clumps, count = ndimage.label(maps.body > tuned.body)
+    deep_area = np.bincount(clumps[maps.depth > 2 * tuned.core], minlength=count + 1)
+    return np.argwhere((tips | ends) & (clumps > 0) & (deep_area >= tuned.least_core)[clumps])
 
 
 def _from(
@@ -103,24 +105,24 @@ def _from(
     watch.check()
     tuned = PathNumbers
     steps = int(tuned.longest * length / tuned.step) + 2
-    # Each state is (y, x, heading, score, the state before); an unused one has no score.
+    # An unused state has a score of minus infinity.
     states = np.full((steps, max(tuned.beam, _HEADINGS), 5), -np.inf)
-    states[0, :_HEADINGS, :2], states[0, :_HEADINGS, 3:] = start, 0
-    states[0, :_HEADINGS, 2] = np.arange(_HEADINGS)
+    states[0, :_HEADINGS] = [(*start, heading, 0, 0) for heading in range(_HEADINGS)]
     angles = np.linspace(0, 2 * np.pi, _HEADINGS, endpoint=False)
     strides = tuned.step * np.c_[np.sin(angles), np.cos(angles)]
     taken = _search(ground, strides, tuned.bending, np.empty((_SLOTS, 5)), states)
-    step, state = np.nonzero(np.isfinite(states[:taken, :, 3]))
-    cells = np.rint(states[step, state, :2]).astype(int)
-    reached, lengths = near_start[tuple(cells.T)], step * tuned.step
+    step, state = np.nonzero(np.isfinite(states[:taken, :, _SCORE]))
+    points = np.rint(states[step, state][:, [_Y, _X]]).astype(int)
+    reached, lengths = near_start[tuple(points.T)], step * tuned.step
     usual = np.abs(np.log(np.maximum(lengths, 1) / length)) < np.log(tuned.hidden)
     offered = np.flatnonzero(usual | ((reached >= 0) & (lengths >= tuned.shortest * length)))
-    offered = offered[np.argsort(-states[step, state, 3][offered] / step[offered], kind="stable")]
-    coarse = np.ravel_multi_index((cells[offered] // tuned.distinct).astype(int).T, ground.shape)
+    mean_score = states[step, state, _SCORE][offered] / step[offered]
+    offered = offered[np.argsort(-mean_score, kind="stable")]
+    coarse = np.ravel_multi_index((points[offered] // tuned.distinct).astype(int).T, ground.shape)
     place = np.where(reached[offered] >= 0, -1 - reached[offered], coarse)
-    # Paths of very different lengths to one place take different ways.
-    way = place * 8 + (4 * lengths[offered] / length).astype(int)
-    ends = offered[np.sort(np.unique(way, return_index=True)[1])]
+    # Two paths to one place are both kept if their lengths differ much, since their routes do too.
+    route = place * 8 + (4 * lengths[offered] / length).astype(int)
+    ends = offered[np.sort(np.unique(route, return_index=True)[1])]
     ends = np.r_[ends[reached[ends] >= 0], ends[reached[ends] < 0][: tuned.most_hidden]]
     return _traced_back(states, step[ends], state[ends])
 
@@ -140,8 +142,8 @@ def _follow(states: FloatArray, steps: IntArray, last: IntArray, lines: FloatArr
     for n in range(len(steps)):
         state = last[n]
         for step in range(steps[n], -1, -1):
-            lines[n, step, 0], lines[n, step, 1] = states[step, state, 0], states[step, state, 1]
-            state = int(states[step, state, 4])
+            lines[n, step, 0], lines[n, step, 1] = states[step, state, _Y], states[step, state, _X]
+            state = int(states[step, state, _PARENT])
 
 
 @kernel
@@ -151,20 +153,20 @@ def _search(
     """A beam search, which fills the states of each step from the last. Gives the steps taken."""
     for step in range(1, len(states)):
         for slot in range(len(moves)):
-            moves[slot, 3] = -np.inf
+            moves[slot, _SCORE] = -np.inf
         _extend(ground, strides, bending, states[step - 1], moves)
-        # Halve the range of scores until the best fill the beam.
+        # Find by bisection the score above which the moves just fill the beam.
         low, high, count = -step * bending, float(step), 0
         for _ in range(16):
             middle, count = (low + high) / 2, 0
             for slot in range(len(moves)):
-                count += moves[slot, 3] > middle
+                count += moves[slot, _SCORE] > middle
             low, high = (middle, high) if count > states.shape[1] else (low, middle)
         count = 0
         for slot in range(len(moves)):
-            if moves[slot, 3] > high and count < states.shape[1]:
-                for field in range(5):
-                    states[step, count, field] = moves[slot, field]
+            if moves[slot, _SCORE] > high and count < states.shape[1]:
+                for column in range(5):
+                    states[step, count, column] = moves[slot, column]
                 count += 1
         if not count:
             return step
@@ -175,27 +177,27 @@ def _search(
 def _extend(
     ground: FloatArray, strides: FloatArray, bending: float, states: FloatArray, moves: FloatArray
 ) -> None:
-    """Take a step from each state. Of moves alike in place and heading, a slot keeps the best."""
+    """Step from each state. Of moves with a similar place and heading, only the best is kept."""
     for n in range(len(states)):
-        if states[n, 3] == -np.inf:
+        if states[n, _SCORE] == -np.inf:
             break
         for turn in range(-_SHARPEST, _SHARPEST + 1):
-            heading = (int(states[n, 2]) + turn) % _HEADINGS
+            heading = (int(states[n, _HEADING]) + turn) % _HEADINGS
             dy, dx = strides[heading, 0], strides[heading, 1]
-            y, x = states[n, 0] + dy, states[n, 1] + dx
+            y, x = states[n, _Y] + dy, states[n, _X] + dx
             if not (0 <= y <= ground.shape[0] - 1 and 0 <= x <= ground.shape[1] - 1):
                 continue
             halfway = ground[int(y - dy / 2 + 0.5), int(x - dx / 2 + 0.5)]
             gain = (halfway + ground[int(y + 0.5), int(x + 0.5)]) / 2
-            score = states[n, 3] + gain - bending * (turn * 2 * np.pi / _HEADINGS) ** 2
+            score = states[n, _SCORE] + gain - bending * (turn * 2 * np.pi / _HEADINGS) ** 2
             slot = (int(y / 2) * 3571 + int(x / 2) * 173 + heading // 2) % len(moves)
-            if score > moves[slot, 3]:
-                moves[slot, 0], moves[slot, 1], moves[slot, 2] = y, x, heading
-                moves[slot, 3], moves[slot, 4] = score, n
+            if score > moves[slot, _SCORE]:
+                moves[slot, _Y], moves[slot, _X], moves[slot, _HEADING] = y, x, heading
+                moves[slot, _SCORE], moves[slot, _PARENT] = score, n
 
 
 def _bodies(spines: FloatArray, inside: IntArray) -> Masks:
-    """The cells of ``inside`` within each spine's radius."""
+    """The grid points of ``inside`` that are within each centre line's radius."""
     reach = spines[..., 2].max(axis=1, keepdims=True, initial=0) + 1
     low = np.clip(spines[..., :2].min(axis=1) - reach, 0, None).astype(np.int64)
     high = np.minimum(spines[..., :2].max(axis=1) + reach + 1, inside.shape).astype(np.int64)

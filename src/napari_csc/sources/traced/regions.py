@@ -1,4 +1,4 @@
-"""Regions that may be objects: the basins of the depth map, and the likely unions of them."""
+"""Candidate regions: the watershed basins of the depth map, and their likely unions."""
 
 import heapq
 
@@ -13,19 +13,21 @@ from napari_csc.base.hyperparameters import Count, Depths, Factor, GridSteps, Hy
 from napari_csc.base.masks import Masks
 from napari_csc.models.network import Maps
 
-_CELLS_AT_ONCE = 2**17
+_POINTS_PER_BAND = 2**17
 
 
 class RegionNumbers(Hyperparameters):
-    # The landscape is the depth, lowered by this much on a sure rim.
+    # The watershed's landscape is the depth map minus this times the rim map.
     rim: Depths[float] = 0.3
-    # And by this much for each unit a cell by which the ways to the centres part.
+    # The landscape is also lowered by this times the divergence of the offsets to the centres.
     parting: Factor[float] = 0.7
-    # The landscape's blur, which must also hide that the network's cells are two by two.
+    # The landscape's blur, which also smooths away the network's output stride of two.
     blur: GridSteps[float] = 0.85
-    # Regions are not joined across a pass that is lower than this.
+    # Two regions are not merged if the pass between them (their border's mean height) is below
+    # this.
     lowest_pass: Depths[float] = -0.3
-    # Any two regions are also offered as one if their pass is higher than this.
+    # Two regions whose pass is above this are offered as one even if either has been merged
+    # already.
     open_pass: Depths[float] = 0.1
     # A union has at most this many basins, which bounds the work on a sheet without walls.
     most_basins: Count[int] = 150
@@ -47,8 +49,8 @@ def regions(maps: Maps) -> Masks:
 
 
 def _basins(landscape: FloatArray, summits: IntArray, inside: BoolArray) -> IntArray:
-    """A watershed. Its cost grows faster than the cells, so separate clumps are taken in bands."""
-    bands = inside.size // _CELLS_AT_ONCE
+    """A watershed. Its time grows faster than the area, so separate clumps are flooded in bands."""
+    bands = inside.size // _POINTS_PER_BAND
     if bands < 2:
         return np.asarray(watershed(-landscape, summits, mask=inside))
     clumps, count = ndimage.label(inside)
@@ -66,7 +68,7 @@ def _basins(landscape: FloatArray, summits: IntArray, inside: BoolArray) -> IntA
 
 
 def _passes(basins: IntArray, count: int, landscape: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The pairs of basins that touch, from 0; and each contact's summed height and its length."""
+    """The pairs of basins that touch, from 0, and each border's summed height and its length."""
     codes, heights = [], []
     for axis in range(basins.ndim):
         labels, land = basins.swapaxes(0, axis), landscape.swapaxes(0, axis)
@@ -81,7 +83,7 @@ def _passes(basins: IntArray, count: int, landscape: FloatArray) -> tuple[IntArr
 
 
 def _unions(count: int, pairs: IntArray, contacts: FloatArray) -> list[tuple[int, ...]]:
-    """Join the regions with the highest pass, again and again, and list every region on the way."""
+    """Merge greedily across the highest pass, and list the basins of every region that arises."""
     tuned, basins = RegionNumbers, {n: (n,) for n in range(count)}
     found: list[tuple[int, ...]] = list(basins.values())
     touching: dict[int, dict[int, tuple[float, float]]] = {n: {} for n in range(count)}

@@ -16,7 +16,7 @@ from napari_csc.models.prediction import Appearance, Prediction
 from napari_csc.shapes import Family, Form
 from napari_csc.sources.traced.candidates import Outlines
 
-# The families that it tells apart, and their forms.
+# The shape families that the scorer tells apart, with their forms.
 FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
 # How many columns `compared` gives.
 COMPARISONS = 20
@@ -42,7 +42,7 @@ def scored(features: FloatArray, comparisons: FloatArray | None, scorer: str) ->
 def compared(
     candidates: Outlines, main: Prediction, family: Family, scale: float, typical: Appearance
 ) -> FloatArray:
-    """Each candidate beside a ``typical`` object, which is of a family, in cells, at a scale."""
+    """Compare each candidate with the image's ``typical`` object, a ``family``'s at a ``scale``."""
     own, maps = candidates.measurements, main.maps
     aspect, ones = own.sides[:, -1] / own.sides[:, 0], np.ones(len(own.area))
     columns = {
@@ -58,14 +58,15 @@ def compared(
         "typical sureness": ones * (4 * typical.sure - 2),
         "typical thickness": ones * np.log(scale * family.thickness / 16),
     }
-    # Of a candidate from another zoom: which one, and what the main zoom makes of its cells.
+    # For a candidate from another zoom: the main zoom's maps over its mask, and whether it is
+    # larger or smaller than the typical object.
     others = np.flatnonzero(candidates.zoom)
     masks, from_main = candidates.masks.subset(others), np.zeros((6, len(ones)))
     if len(others):
         planes = maps.body, maps.depth, maps.rim, maps.body * np.log(maps.thickness / 16)
         from_main[:4, others] = [masks.sums(plane) / masks.areas for plane in planes]
         from_main[4:, others] = [columns["size"][others] * sign > 0 for sign in (1, -1)]
-    # A sample in which nothing was seen has no typical object. And beside one, all that only a
-    # finer zoom resolves would be taken for a speck, so that is judged by itself.
+    # Nothing is compared if the image has no typical object. Nor is what only a finer zoom
+    # resolves, which beside the typical object would always be taken for a speck.
     is_compared = (typical.contrast > 0) & (from_main[5] == 0)
     return (np.array([*columns.values(), *from_main], np.float32) * is_compared).T

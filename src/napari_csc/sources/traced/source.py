@@ -25,19 +25,21 @@ from napari_csc.sources.traced.scorer import compared, scored
 
 
 class TracedNumbers(Hyperparameters):
-    # A candidate pays for itself if its score is above this.
+    # A candidate is worth choosing if its score is above this.
     least_score: Share[float] = 0.46
-    # Any stretch of a rod or a worm looks much like a whole one, and so must score this.
+    # The least score for rods and worms, any stretch of which looks much like a whole one.
     least_if_slender: Share[float] = 0.55
-    # No other atom earns more than this, so that two objects count for more than their union.
+    # The cap on what one atom earns, so that two objects outweigh their union. Rods and worms have
+    # none.
     most_earned: TypicalAreas[float] = 0.5
-    # Somewhere in a blank field, noise makes a candidate with this score.
+    # The score that the best candidate in an image of pure noise may reach.
     of_noise: Share[float] = 0.65
-    # So a field has objects only if the scores beyond that, of whole candidates, add up to this.
+    # An image is taken for blank unless its candidates' scores exceed ``of_noise`` by this in
+    # total.
     beyond_noise: Share[float] = 0.18
-    # A candidate may be beyond the least and the greatest scale by this.
+    # How far a candidate's size may lie outside the range of scales.
     scale_slack: Factor[float] = 1.2
-    # One with this much of its outline on the image's border may have any lesser size.
+    # A candidate with this share of its outline on the image's border has no lower limit of size.
     cut: Share[float] = 0.15
     # A rod is bent if its moments make it this many times wider than its thickest part.
     bent: Factor[float] = 1.3
@@ -66,12 +68,13 @@ class Traced(MaskSource):
         least -= plan.lesson.overrides.score_margin
         beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
-        # A tuned network has been shown what is no object here, and noise fills no volume.
+        # A taught network knows this kind of image's background, and in a volume noise scores too
+        # low to matter.
         is_blank &= plan.lesson.tuning is None and catalogue.ndim == 2
         kept = np.flatnonzero((scores.max(axis=0) > least) & ~is_blank)
         masks, family = found.masks.subset(kept), scores.argmax(axis=0)[kept]
 
-        # An object that only another zoom sees is evidence too.
+        # Count what only another zoom sees as foreground, or its atoms would earn nothing.
         other = masks.subset(found.zoom[kept] > 0)
         delta = np.where(other.painted(np.ones(len(other))) > 0, -1.0, evidence.delta)
         candidates = self.priced(
@@ -87,7 +90,7 @@ class Traced(MaskSource):
         return candidates._replace(delta=delta)
 
     def fitted(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> Atoms:
-        """With the length and the width of each bent one measured along it."""
+        """The atoms, with each bent one's length and width measured along its centre line."""
         atoms, masks, bent = chosen.atoms, chosen.masks, chosen.atoms.bent.copy()
         if plan.catalogue.ndim == 3:
             return atoms
@@ -128,15 +131,16 @@ def _are_slender(catalogue: Catalogue) -> bool:
 
 
 def worm_length(families: tuple[Family, ...], scale: float) -> float | None:
-    """That of a typical one, if one of the families is of worms in a plane."""
+    """The length of a typical worm in grid steps, or None unless a family is of worms in 2D."""
     worms = (f for f in families if f.form is Form.WORM and len(f.prototypes[0].sides) == 2)
     return next((scale * ball_volume(f.diameter, 2) / f.thickness for f in worms), None)
 
 
 def _scores(plan: Plan, evidence: Evidence, found: Outlines, family: Family) -> FloatArray:
-    """Each candidate's score as one of a family, and its chance.
+    """Two rows: each candidate's score as a member of ``family``, and its chance of being an
+    object.
 
-    A score is the mean of that chance, which decides the count, and the expected IoU.
+    The score is the mean of that chance, which gets the count right, and the expected IoU.
     """
     assert isinstance(plan.model, General)
     own, scale, network = found.measurements, plan.catalogue.typical_scale, plan.model.network
