@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import ndimage
 
 from napari_csc.base.arrays import Array, FloatArray, IntArray
-from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Pixels, Share, Sigmas
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Pixels, Share, Sigmas
 from napari_csc.measuring.intensity import backgrounds
 from napari_csc.measuring.peaks import Peaks, find_peaks
 from napari_csc.measuring.pixels import Objects
@@ -50,10 +50,8 @@ class SpotNumbers(Hyperparameters):
     hot: Factor[float] = 25
     # A peak is borderline within this factor of the threshold.
     borderline: Factor[float] = 1.25
-    # How many borderline peaks there may be for each spot, before the counts are doubted.
-    most_borderline: Share[float] = 0.25
-    # How many more borderline peaks there may be for each object.
-    borderline_each: Count[float] = 0.5
+    # The counts are doubted at more borderline peaks than this for each spot and each object.
+    most_borderline: Share[float] = 0.35
     # How many fused patches there may be for each spot, before the counts are doubted.
     most_fused: Share[float] = 0.02
 
@@ -130,8 +128,7 @@ def spot_doubts(table: pd.DataFrame) -> list[str]:
             "Spots are probably undercounted: the camera saturated, and some have fused (see the "
             "column spots_fused). Expose the spots' channel less."
         )
-    usual = tuned.most_borderline * spots + tuned.borderline_each * len(table)
-    if table["spots_borderline"].sum() > usual:
+    if table["spots_borderline"].sum() > tuned.most_borderline * (spots + len(table)):
         doubts.append(
             "The counts of spots are uncertain: many peaks are too faint or too crowded to tell "
             "from noise (see the column spots_borderline). Look at them, and give spot_height."

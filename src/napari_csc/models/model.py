@@ -22,7 +22,7 @@ LevelPair: TypeAlias = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 class CostWeights(Hyperparameters):
-    """How objects mode weighs a model's evidence."""
+    """The prices that objects mode puts on an atom, under a model's evidence."""
 
     # λ, which every atom pays.
     atom: TypicalAreas[ByNoise] = ByNoise(0.025, 0.19)
@@ -30,22 +30,23 @@ class CostWeights(Hyperparameters):
     sparse_atom: TypicalAreas[float] = 0.045
     # What a typical atom pays for each unit by which edges fail to support its outline.
     weak_edge: TypicalAreas[ByNoise] = ByNoise(0.98, 2.6)
-    # In a sparse volume nothing hides an edge, so that is higher by this.
+    # In a sparse volume no neighbour hides an edge, and most valleys are only texture. So the price
+    # of a weak edge rises by this share, and the local model's weight of valleys falls by it.
     sparse_edge: Share[float] = 0.43
-    # Edges are the slopes that are left after this blur.
+    # The blur before the image's edges are measured.
     edge_blur: GridSteps[ByNoise] = ByNoise(0.8, 1.65)
-    # What an atom pays for each e-fold by which it is larger than a typical one.
+    # What a large atom pays, times the log of its size over the typical size.
     large: OwnAreas[float] = 0.28
 
 
 class FitOptions(NamedTuple):
-    """What a model is told. It measures the ``levels`` and the ``noise`` if they are None."""
+    """The options of `Model.fit`. It measures the ``levels`` and the ``noise`` if they are None."""
 
     polarity: str
     diameter: float
     # Whether objects of very different sizes can be traced, which needs several zooms.
     any_size: bool
-    # The grid that the program will be solved on, and the length that counts as fine detail.
+    # The grid that the program will be solved on, and the unit of the settings in `GridSteps`.
     grid: Grid
     detail: float
     levels: LevelPair | None
@@ -88,7 +89,7 @@ class Model(ABC):
     polarity: str
     # The deviation of a pixel's noise over a typical object's contrast.
     noise: float
-    # That contrast, as a share of the image's range, where a model measures it.
+    # A typical object's contrast, as a share of the image's range, where a model measures it.
     contrast: float = 1.0
     # From 0 if objects crowd a volume to 1 if they are sparse, where a model measures it.
     sparseness: float = 0.0
@@ -97,13 +98,13 @@ class Model(ABC):
 
     @classmethod
     def grid_step(cls, diameter: float, thickness: float, pixel: float) -> float | None:
-        """The length of a cell for such objects, if the model must see them at one size."""
+        """The grid step for such objects, if the model must see them at one fixed size."""
         return None
 
     @classmethod
-    def cube(cls, cell: float, pixel: FloatArray) -> float:
-        """The side of a volume's cells, where a plane's would have that length."""
-        return cell
+    def cube(cls, step: float, pixel: FloatArray) -> float:
+        """The grid step in a volume, for objects that would get this ``step`` in a 2D image."""
+        return step
 
     @classmethod
     @abstractmethod

@@ -12,9 +12,9 @@ from napari_csc.lesson import Exposure
 
 
 class LightNumbers(Hyperparameters):
-    # A lit field's median is brighter than this. Three channels of fluorescence have a darker one.
+    # The least median of a brightfield RGB image. Three channels of fluorescence have a lower one.
     lit: Ranges[float] = 0.25
-    # And its brightness varies at least this much of what a channel does.
+    # In a brightfield RGB image, the grey's deviation is at least this share of any channel's.
     brightness: Share[float] = 0.4
 
 
@@ -33,13 +33,13 @@ class Range:
     def normalise(self, image: Array) -> FloatArray:
         shifted = np.subtract(image, self.low, dtype=np.result_type(image, np.float32))
         shifted /= self.span
-        # The range is a sample's, without its spikes.
+        # The range was measured on a sample with no hot pixels, so others can lie far outside it.
         return np.clip(shifted, -1, 2, out=shifted).astype(np.float32, copy=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """A bounded part of a frame, with no missing pixel. What is measured on it is measured once.
+    """A bounded part of a frame, with no missing pixel. Its statistics are cached.
 
     ``values`` has the frame's ``channels`` on its last axis, or the one that a lesson makes.
     ``pixel`` is the pixel size, and ``exposure`` is that of all the frame's channels. If it

@@ -24,7 +24,7 @@ from napari_csc.models.sample import Sample
 class StainNumbers(LocalNumbers):
     # Tissue is stained too, so a nucleus is compared with more of its surroundings.
     neighbourhood: Diameters[ByNoise] = ByNoise(0.8, 0.25)
-    # And must stand out further.
+    # A nucleus must stand out further from stained tissue.
     faintest: Contrasts[float] = 0.42
     # Chromatin is coarse, so a fine valley is little sign of two objects.
     valley: Levels[ByNoise] = ByNoise(0.4, 2.4)
@@ -35,9 +35,9 @@ class StainNumbers(LocalNumbers):
 class StainCostWeights(CostWeights):
     # Specks of stain must not pay for an atom.
     atom: TypicalAreas[ByNoise] = ByNoise(0.03, 0.19)
-    # Edges within chromatin say less.
+    # Chromatin has edges of its own, so edges are weighed differently.
     weak_edge: TypicalAreas[ByNoise] = ByNoise(0.92, 3.3)
-    # And are blurred away.
+    # The edges within chromatin are blurred away.
     edge_blur: GridSteps[ByNoise] = ByNoise(1.0, 1.65)
     # Nuclei in tissue differ much in size.
     large: OwnAreas[float] = 0.03

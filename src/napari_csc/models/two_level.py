@@ -33,30 +33,24 @@ from napari_csc.models.sample import Sample
 
 
 class TwoLevelNumbers(Hyperparameters):
-    # The image is blurred until its deviation is this far out of the noise, to split it in two.
+    # A variation of this much is clear of the noise. An image is blurred until its own is.
     clear: Sigmas[float] = 6
-    # That deviation is taken to be at least this.
-    faintest: Sigmas[float] = 1 / 8
-    # The widest such blur.
+    # The widest blur before the image is split in two.
     widest_blur: Pixels[float] = 4.0
     # The background is the side with more of the border and the area; the border counts this much.
     border_vote: Factor[float] = 2
     # A level is measured without a rim of this width, where pixels are mixed.
     rim: Pixels[int] = 2
-    # Unless no more than this is left.
+    # The rim is kept if removing it would leave no more than this share of the pixels.
     least_interior: Share[float] = 0.2
     # From this much noise on, the blur understates the contrast, which is then corrected.
     heavy_noise: Contrasts[float] = 0.5
-    # The part of that correction which is owed to edges is noisy, so only this much is taken.
+    # The weight of the edges' term in the correction of the contrast. It is under 1, being noisy.
     edge_correction: Share[float] = 0.5
-    # The greatest correction.
+    # The greatest correction of the contrast.
     most_correction: Factor[float] = 1.4
-    # The least side of an image for which it is made.
-    least_side: Pixels[int] = 16
     # k-means is run on this many pixels.
     colours: Count[int] = 20_000
-    # For at most this many rounds.
-    rounds: Count[int] = 20
 
 
 class TwoLevelCostWeights(CostWeights):
@@ -148,16 +142,16 @@ class KMeans(TwoLevel):
 
 
 def _two_means(colours: FloatArray, centres: FloatArray) -> FloatArray:
-    """Lloyd's rounds. For two centres each is two products, and few are needed."""
-    total = colours.sum(axis=0)
-    for _ in range(TwoLevelNumbers.rounds):
-        axis, before = centres[1] - centres[0], centres
+    """Lloyd's algorithm for two centres, until they explain no more of the colours' variance."""
+    total, explained = colours.sum(axis=0), -np.inf
+    while True:
+        axis = centres[1] - centres[0]
         second = colours @ axis > centres.mean(axis=0) @ axis
         own, count = second @ colours, second.sum()
         centres = np.array([(total - own) / (len(second) - count), own / count])
-        if np.array_equal(centres, before):
-            break
-    return centres
+        before, explained = explained, centres[0] @ (total - own) + centres[1] @ own
+        if not explained > before:
+            return centres
 
 
 def _for_each_channel(levels: LevelPair, channels: int) -> FloatArray:
@@ -177,8 +171,8 @@ def _height(image: Array, background: FloatArray, objects: FloatArray) -> FloatA
 def _denoised(grey: FloatArray) -> FloatArray:
     """The least blur after which the histogram shows the picture and not its noise."""
     tuned, noise = TwoLevelNumbers, pixel_noise(grey)
-    signal = np.sqrt(max(float(grey.var()) - noise**2, (tuned.faintest * noise) ** 2))
-    too_noisy_by = tuned.clear * noise / signal if signal else 0.0
+    signal = np.sqrt(max(float(grey.var()) - noise**2, 1e-30))
+    too_noisy_by = tuned.clear * noise / signal
     # A Gaussian averages 2√π·σ pixels along each axis.
     width = min(too_noisy_by ** (2 / grey.ndim) / (2 * np.sqrt(np.pi)), tuned.widest_blur)
     return ndimage.gaussian_filter(grey, width) if too_noisy_by > 1 else grey
@@ -206,7 +200,7 @@ def _unblurred(height: FloatArray) -> float:
     pixels apart.
     """
     tuned = TwoLevelNumbers
-    too_small = min(height.shape[-2:]) < tuned.least_side
+    too_small = min(height.shape[-2:]) < 3
     if pixel_noise(height) < tuned.heavy_noise or too_small or height.mean() <= 0:
         return 1.0
     views = (height.T, height.T.swapaxes(0, 1))

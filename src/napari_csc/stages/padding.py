@@ -7,18 +7,18 @@ from napari_csc.base.hyperparameters import Hyperparameters, Share
 
 
 class PaddingNumbers(Hyperparameters):
-    # Margins are padding if at most this much of the picture's edge has their value.
+    # The greatest share of the picture's edge that may have the padding's value.
     alike: Share[float] = 0.05
-    # And if at least this much of it differs from pixel to pixel, as a camera's pixels do.
+    # The least share of the picture's edge that differs from pixel to pixel, as a camera's does.
     grainy: Share[float] = 0.3
-    # And if the picture is at least this much of the image. A smaller one may be a masked object.
+    # The least share of the image that the picture fills. A smaller one may be a masked object.
     least_picture: Share[float] = 0.15
 
 
 def unpadded(image: Array) -> Window:
     """The window inside any margins of y and x. ``image`` has its channels last.
 
-    A flat background is no padding: the picture must begin at once, along its whole edge.
+    A flat background is not padding: the picture must begin abruptly, along its whole edge.
     """
     whole = tuple(slice(0, n) for n in image.shape[:-1])
     planes = image.reshape(-1, *image.shape[-3:])
@@ -30,7 +30,7 @@ def unpadded(image: Array) -> Window:
     for lines, span, across in ((planes, rows, columns), (planes.swapaxes(1, 2), columns, rows)):
         for edge, margin in ((span.start, span.start - 1), (span.stop - 1, span.stop)):
             if 0 <= margin < lines.shape[1]:
-                abrupt.append(_begins(lines[:, edge, across], lines[0, margin, 0]))
+                abrupt.append(_is_abrupt(lines[:, edge, across], lines[0, margin, 0]))
     # One side may have a flat strip of its own, such as that of a scale bar.
     return window if 2 * sum(abrupt) > len(abrupt) else whole
 
@@ -42,7 +42,7 @@ def mirrored(image: Array, picture: Window) -> Array:
 
 
 def _varying(planes: Array) -> slice:
-    """The rows between those of one value at the top, and those of one value at the bottom."""
+    """The rows that are left without the constant ones at the top and at the bottom."""
     start, stop = 0, planes.shape[1]
     while start < stop and np.all(planes[:, start] == planes[0, 0, 0]):
         start += 1
@@ -51,7 +51,7 @@ def _varying(planes: Array) -> slice:
     return slice(start, stop)
 
 
-def _begins(edge: Array, padding: Array) -> bool:
+def _is_abrupt(edge: Array, padding: Array) -> bool:
     alike = np.all(edge == padding, axis=-1).mean()
     grainy = np.any(edge[:, 1:] != edge[:, :-1], axis=-1).sum() / edge[..., 0].size
     return bool(alike <= PaddingNumbers.alike and grainy >= PaddingNumbers.grainy)

@@ -30,18 +30,18 @@ from napari_csc.registry import MODELS
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.padding import mirrored, unpadded
 
-# A frame larger than this many windows is sampled on that many, spread over it.
+# A large frame is sampled on this many windows along each axis, in 2D and in 3D.
 _WINDOWS = {2: (4, 4), 3: (1, 2, 2)}
 
 
 class SampleNumbers(Hyperparameters):
-    # A window's side is at least this.
+    # The least side of a sampled window.
     side: Pixels[ByDimension] = ByDimension(512, 160)
-    # And at least this.
+    # The least side of a sampled window, if the objects' diameter is known.
     objects_across: Diameters[float] = 6
-    # The deviation of a busy window, among those of all windows.
+    # The percentile of the windows' deviations that stands for a window full of objects.
     busy: Percentile[float] = 90
-    # A window with less than this much of that deviation is empty glass, and is left out.
+    # A window with less than this share of a full window's deviation is empty, and is left out.
     empty: Share[float] = 0.2
 
 
@@ -76,7 +76,7 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
 
 
 def fill_missing(image: Array) -> tuple[Array, BoolArray | None]:
-    """Replace NaN and infinite pixels by their nearest neighbours, and say which they were."""
+    """Replace NaN and infinite pixels by their nearest neighbours, and return their mask too."""
     if image.dtype.kind != "f" or np.isfinite(image).all():
         return image, None
     missing = np.asarray(~np.isfinite(image).all(axis=-1))

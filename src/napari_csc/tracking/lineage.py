@@ -10,7 +10,7 @@ from napari_csc.base.arrays import IntArray
 
 
 def successors(previous: IntArray) -> IntArray:
-    """How many each object has, where each names its ``previous`` one or −1."""
+    """Each object's number of successors. ``previous`` has each one's predecessor, or −1."""
     return np.bincount(previous + 1, minlength=len(previous) + 1)[1:]
 
 
@@ -23,9 +23,9 @@ def numbered(previous: IntArray, earlier: IntArray) -> tuple[IntArray, IntArray]
     first = np.where((previous >= 0) & (successors(previous)[previous] == 1), previous, rows)
     while not np.array_equal(first, first[first]):
         first = first[first]
-    wishes = pd.Series(earlier, first)[earlier > 0].groupby(level=0).first().drop_duplicates()
-    numbers, others = np.zeros(len(rows), int), np.setdiff1d(first, wishes.index)
-    numbers[wishes.index] = wishes
+    kept = pd.Series(earlier, first)[earlier > 0].groupby(level=0).first().drop_duplicates()
+    numbers, others = np.zeros(len(rows), int), np.setdiff1d(first, kept.index)
+    numbers[kept.index] = kept
     numbers[others] = earlier.max(initial=0) + 1 + np.arange(len(others))
     track, mother = numbers[first], previous[first]
     return track, np.where(mother >= 0, track[mother], 0)

@@ -24,7 +24,7 @@ _ROUNDS = 2
 
 
 class Links(NamedTuple):
-    """Each object's ``previous`` one, or −1; and the frames that continue none before them."""
+    """Each object's ``previous`` one, or −1; and the frames at which an unrelated scene begins."""
 
     previous: IntArray
     cuts: list[int]
@@ -38,23 +38,22 @@ def linked(
     watch: Watch,
     times: FloatArray | None = None,
 ) -> Links:
-    """With the links that start in some ``frames`` made anew.
+    """Make the links that start in some ``frames`` anew, and keep the other ``previous`` ones.
 
     ``given`` has a row for each link that a person made: an object, and its previous one or −1.
-    ``times`` has each frame's, in any unit. Without them the frames are evenly spaced.
+    ``times`` has each frame's time, in any unit. Without them the frames are evenly spaced.
     """
     previous, cuts, left = previous.copy(), set[int](), sorted(set(frames))
     is_open, is_given = np.isin(objects.frame, left), np.isin(np.arange(len(previous)), given[:, 0])
     previous[is_open[previous]] = -1
     previous[given[:, 0]] = given[:, 1]
-    length = int(
-        np.clip(_OBJECTS // np.bincount(objects.frame, minlength=1).max(initial=1), 2, _FRAMES)
-    )
+    fullest = np.bincount(objects.frame, minlength=1).max(initial=1)
+    length = int(np.clip(_OBJECTS // fullest, 2, _FRAMES))
     while left:
         watch.check()
         own = [t for t in left[:length] if t < left[0] + length]
         left = left[len(own) :]
-        # The frames around show the motion, and the later ones have rivals for the same objects.
+        # Frames on either side are included: they show the motion, and compete for objects.
         low, high = np.searchsorted(objects.frame, [own[0] - 1, own[-1] + LONGEST + 1])
         if high > low:
             window = Objects(*(column[low:high] for column in objects))
@@ -80,26 +79,29 @@ def _false_daughters(objects: Objects, previous: IntArray) -> BoolArray:
 def _solved(
     objects: Objects, stage: Stage, room: IntArray, is_new: BoolArray, made: IntArray, watch: Watch
 ) -> IntArray:
-    """Links from objects with ``room`` for successors to new ones, beside those that are made."""
+    """Link objects that have ``room`` for successors to new ones, around the links ``made``."""
     guess = nearest_links(objects, stage)
     for _ in range(_ROUNDS):
         every = events(objects, stage, Motion.of(objects, stage, guess))
-        every = _beside(every, room, made)
+        every = _around_given(every, room, made)
         allowed = is_new[every.first] & np.r_[is_new, True][every.second]
         found = best_events(every.subset(np.flatnonzero(allowed)), len(guess), watch)
         guess = np.where(is_new & (room[guess] > 0) | (found >= 0), found, guess)
     return found
 
 
-def _beside(every: Events, room: IntArray, made: IntArray) -> Events:
-    """An object that a person gave one successor may still divide: into that one, and another."""
+def _around_given(every: Events, room: IntArray, made: IntArray) -> Events:
+    """The events that agree with the links ``made``.
+
+    An object that a person gave one successor may still divide, into that one and another.
+    """
     source, first, second, gain = every
     has_first, has_second = made[first] == source, (made[second] == source) & (second >= 0)
-    as_it_is = np.zeros(len(room))
-    as_it_is[source[has_first & (second < 0)]] = gain[has_first & (second < 0)]
+    gain_of_given = np.zeros(len(room))
+    gain_of_given[source[has_first & (second < 0)]] = gain[has_first & (second < 0)]
     adds = (room[source] == 1) & (second >= 0) & (has_first | has_second)
     other = np.where(adds & has_first, second, first)
-    every = Events(source, other, np.where(adds, -1, second), gain - as_it_is[source])
+    every = Events(source, other, np.where(adds, -1, second), gain - gain_of_given[source])
     return every.subset(np.flatnonzero((room[source] == 2) | adds))
 
 

@@ -11,34 +11,32 @@ from scipy.spatial import KDTree
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.hyperparameters import Count, Diameters, Factor, Hyperparameters, Power, Share
 
-# The stage's drift is voted on by this many objects, each for this many of the next frame.
+# For the stage's drift, this many objects vote for their steps to this many of the next frame.
 _VOTERS, _BALLOTS = 150, 150
-# With fewer objects than this, chance cannot be told from a true succession.
+# With fewer objects than this, two frames are always taken to show the same scene.
 _FEWEST = 4
 
 
 class MotionNumbers(Hyperparameters):
-    # The stage has moved if the votes for that exceed those for rest by this.
+    # The stage has moved if some drift gets this many times the votes of no drift.
     drifted: Factor[float] = 1.5
-    # Frames continue each other if this share of objects has a successor nearer than a quarter
-    # would have by chance.
+    # Two frames show one scene if this share of objects has a near successor; ¼ is chance.
     continued: Share[float] = 0.45
-    # An object is carried along with this many of its neighbours.
-    neighbours: Count[int] = 6
+    # How many nearest objects are looked at: for the local flow, and as an object's successors.
+    neighbours: Count[int] = 5
     # The deviation of a step grows by this power of the time that it takes.
     spreading: Power[float] = 0.75
-    # Over this many times the shortest step in time, cells may be sought along their course.
+    # If the time to the next frame is over this many times the shortest, cells may be sought where
+    # their last velocity leads.
     long_step: Factor[float] = 1.4
-    # No step is known better than this.
+    # The least deviation of a step.
     least_step: Diameters[float] = 0.06
-    # Nor is the log of a trait.
-    least_change: Share[float] = 0.04
 
 
 class Objects(NamedTuple):
-    """In the order of their frames, with lengths in typical diameters.
+    """A movie's objects, in the order of their frames, with lengths in typical diameters.
 
-    ``traits`` are logarithms, of the size first. ``margin`` is the distance to the image's border.
+    ``traits`` are logs of measures, size first. ``margin`` is the distance to the image's border.
     """
 
     frame: IntArray
@@ -48,7 +46,7 @@ class Objects(NamedTuple):
     margin: FloatArray
 
     def rows_of_frames(self) -> list[IntArray]:
-        """Of those that have objects."""
+        """The rows of each frame that has objects."""
         return np.split(np.arange(len(self.frame)), np.flatnonzero(np.diff(self.frame)) + 1)
 
 
@@ -91,7 +89,7 @@ class Stage(NamedTuple):
 
 
 def _in_usual_steps(times: FloatArray | None, frames: IntArray) -> FloatArray:
-    """The times of a movie, over the median step among some of its frames. One more follows."""
+    """The frames' times in units of the median step among ``frames``, with one more at the end."""
     if times is None or frames[0] == frames[-1]:
         return np.arange(frames[-1] + 2.0)
     usual = np.quantile(np.diff(times[frames[0] : frames[-1] + 1]), 0.5, method="lower")
@@ -109,7 +107,7 @@ def spread(lapse: FloatArray | float) -> FloatArray:
 def _best_course(
     before: FloatArray, courses: Sequence[FloatArray | float], after: FloatArray
 ) -> tuple[FloatArray | float, FloatArray]:
-    """Of some guesses at the objects' steps, that which ends nearest to objects; and the drift."""
+    """Which guess at the objects' steps lands nearest to the objects ``after``, and its drift."""
     tree, drifts = KDTree(after), [_drift(before + course, after) for course in courses]
     return min(
         zip(courses, drifts, strict=True),
@@ -139,12 +137,15 @@ def _drift(before: FloatArray, after: FloatArray) -> FloatArray:
 
 
 def _near_successors(before: FloatArray, after: FloatArray) -> int:
-    """How many objects have one nearer than a quarter of them do once they are moved aside."""
+    """How many objects have a near successor: nearer than the first quartile by chance.
+
+    Chance is measured by shifting all objects aside, further than their spacing.
+    """
     if min(len(before), len(after)) < _FEWEST:
         return len(before)
     tree, spacing = KDTree(after), _spacing(before)
     aside = 1.7 * spacing * np.eye(before.shape[1])[-2:]
-    # What is moved out of the crowd comes back in at its other side.
+    # The shift wraps around, so that no object leaves the crowd.
     low, span = after.min(axis=0) - spacing / 2, np.ptp(after, axis=0) + spacing
     ways = (*aside, *-aside, aside.sum(axis=0))
     by_chance = [tree.query((before + way - low) % span + low)[0] for way in ways]
@@ -178,7 +179,7 @@ class Motion(NamedTuple):
 
     @classmethod
     def of(cls, objects: Objects, stage: Stage, previous: IntArray) -> "Motion":
-        """As the links to each object's ``previous`` one show it."""
+        """Estimate the motion from the links to each object's ``previous`` one."""
         tuned, position, traits = MotionNumbers, stage.position, objects.traits.copy()
         arrives: BoolArray = (previous >= 0) & (objects.frame - objects.frame[previous] == 1)
         after, frames = np.flatnonzero(arrives), objects.rows_of_frames()
@@ -190,7 +191,7 @@ class Motion(NamedTuple):
             if len(linked := rows[arrives[rows]]) > tuned.neighbours:
                 traits[rows] -= np.median(traits[linked] - traits[previous[linked]], axis=0)
             if len(linked := np.intersect1d(rows, before)) > tuned.neighbours:
-                # The nearest is mostly the object itself, whose link is in question.
+                # The nearest is skipped: it is mostly the object itself, whose link is in question.
                 ranks = [*range(2, tuned.neighbours + 2)]
                 near = KDTree(position[linked]).query(position[rows], ranks)[1]
                 around[rows] = np.median(made[linked[near]], axis=1)
@@ -199,18 +200,18 @@ class Motion(NamedTuple):
         shown = (guides[before] / wider[..., None]).reshape(-1, 2)
         shares = np.linalg.solve(shown.T @ shown + np.eye(2), shown.T @ (moved / wider).ravel())
         step = guides @ shares.clip(0, 1)
-        change = _deviation(traits[after] - traits[before], tuned.least_change)
+        change = _deviation(traits[after] - traits[before])
         return cls(
             step,
             _deviation((moved - step[before]) / wider, tuned.least_step),
             traits,
             change,
-            np.hypot(_deviation(traits - np.median(traits, axis=0), 0), change),
+            np.hypot(_deviation(traits - np.median(traits, axis=0)), change),
             _spacing(position[max(frames, key=len)]),
         )
 
 
-def _deviation(errors: FloatArray, least: float) -> FloatArray:
-    """Of each column, robustly. With few errors to go by, it is the larger."""
+def _deviation(errors: FloatArray, least: float = 0.0) -> FloatArray:
+    """A robust deviation of each column, which is widened if there are few errors to go by."""
     usual = 1.48 * np.median(np.abs(errors), axis=0) if len(errors) else np.zeros(errors.shape[1])
     return np.sqrt(usual**2 + least**2 + 0.25 / (len(errors) + 1))

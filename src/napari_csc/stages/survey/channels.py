@@ -17,16 +17,16 @@ _NOTHING = Estimate(0.0, "", 0.0, 0.0)
 class LikelyNumbers(Hyperparameters):
     # Channels that all correlate this well are one picture, whose mean has the least noise.
     alike: Share[float] = 0.9
-    # Solid objects, such as nuclei, count as this much more IoU than the walls around them.
+    # A channel of solid objects, such as nuclei, is preferred to one of walls by this much IoU.
     solid: Share[float] = 0.2
-    # Their mean is taken if it is within this IoU of the best channel.
+    # The channels' mean may be chosen if its expected IoU is within this of the best channel's.
     together: Share[float] = 0.05
-    # And shows this many times its objects, as that of a live and a dead stain does.
+    # The mean must show this many times the best channel's objects, as for live and dead stains.
     more: Factor[float] = 1.15
 
 
 def likeliest_channel(sample: Sample, recipe: Recipe, watch: Watch) -> int | None:
-    """The one in which the network is surest of its objects; None if all are best seen together."""
+    """The channel in which the network is surest of its objects; None if their mean is better."""
     tuned = LikelyNumbers
     if len(sample.channels) == 1 or sample.is_lit:
         return None

@@ -24,9 +24,9 @@ class SurveyNumbers(Hyperparameters):
     part_size: Share[float] = 0.25
     # Where no object is found to measure, this is the diameter.
     fallback: Pixels[int] = 16
-    # Objects show only by their rims if their brightness is nearer to 0 than this.
+    # Objects are solid if their brightness (−1 to 1) is further from 0 than this, and else hollow.
     solid: Share[float] = 0.6
-    # And if the network is this sure of them, as an expected IoU.
+    # Below this expected IoU, the network's word that objects are hollow is not trusted.
     sure: Share[float] = 0.75
     # Objects under this diameter have no outline to speak of.
     spot: Pixels[float] = 5
@@ -63,10 +63,10 @@ def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
 def _automatic(
     sample: Sample, seen: Estimate, polarity: str, is_hollow: bool, recipe: Recipe
 ) -> str:
-    """The network, with one exception: solid objects whose outline is lost, in white noise or in
-    the pixels, are found as poses.
+    """Choose the general model, unless the objects are better found as poses.
 
-    A user may also ask for what it cannot give: rings, or the other polarity than it finds.
+    They are if solid and too small or too noisy to have an outline; if they are rings; or if the
+    user asks for the opposite polarity to the one that the network finds.
     """
     is_solid = abs(seen.brightness) > SurveyNumbers.solid
     is_spot = seen.diameter < SurveyNumbers.spot * sample.pixel.min()
@@ -82,7 +82,7 @@ def _automatic(
 
 
 def _as_evidence(sample: Sample, recipe: Recipe, model: str) -> Sample:
-    """As a two-level model sees it, since objects may differ from the background only in hue."""
+    """The sample as a two-level model sees it, since objects may stand out only by their hue."""
     if not (two_level := two_level_model(model)):
         return sample
     levels = two_level.between(sample, recipe.polarity, recipe.levels, recipe.seed)

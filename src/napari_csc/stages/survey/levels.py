@@ -15,42 +15,32 @@ from napari_csc.base.hyperparameters import (
 )
 from napari_csc.base.statistics import grid_noise
 from napari_csc.models import Sample
-from napari_csc.models.two_level import TwoLevel
+from napari_csc.models.two_level import TwoLevel, TwoLevelNumbers
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.registry import MODELS
 
 
 class LevelNumbers(Hyperparameters):
-    # The light along the border is judged on this many cells a side.
-    light_cells: Count[int] = 24
-    # It is uneven if it varies by this much of all the cells' range.
+    # The light along the border is judged on a grid with this many points a side.
+    light_points: Count[int] = 24
+    # Uneven light varies along the border by at least this share of the image's range.
     uneven: Share[float] = 0.3
-    # And by this.
-    uneven_noise: Sigmas[float] = 6
-    # And if this much of the border is in the middle half of that variation.
+    # Uneven light is gradual: at least this share of the border is in the middle half of its range.
     gradual: Share[float] = 0.2
 
-    # Flatness is judged on a grid with this many cells across an object.
-    cells: Count[float] = 10
-    # After this blur.
-    blur: Diameters[float] = 0.1
-    # On the cells around which a box of this side holds only one of the two classes.
+    # Flatness and polarity are judged on a grid with this many points across an object.
+    points: Count[float] = 10
+    # A grid point is judged if a box of this side around it is all object or all background.
     interior: Diameters[float] = 0.5
-    # The background is looked at for dim objects where a box of this side holds none other.
-    clear: Diameters[float] = 0.8
-    # Each class needs this many such cells.
-    fewest_cells: Count[int] = 8
-    # With more noise than this left in them, flatness cannot be told.
+    # With more noise than this after the blur, flatness cannot be told.
     most_noise: Contrasts[float] = 0.15
-    # A flat class spreads no more than this.
+    # The deviation that noise may give flat objects or a flat background.
     spread_of_noise: Sigmas[float] = 1.35
-    # With this added in squares.
+    # How far flat objects or a flat background may vary, apart from their noise.
     spread: Contrasts[float] = 0.05
-    # And no cell of the background is further from its mean than this.
-    outlier_of_noise: Sigmas[float] = 9
-    # Plus this, which is less than the dimmest object that a brighter one must not hide.
-    outlier: Contrasts[float] = 0.02
+    # A background point is a dim object if it is off the background's mean by `spread` plus this.
+    outlier: Sigmas[float] = 9
     # An object that holds a box with this side is too large for poses of the typical size.
     giant: Diameters[float] = 2.2
 
@@ -75,45 +65,47 @@ def plain_model(sample: Sample, recipe: Recipe) -> str:
     return "auto"
 
 
+def coarse_grid(sample: Sample, diameter: float) -> Grid:
+    factor = np.maximum(diameter / LevelNumbers.points / sample.pixel, 1)
+    return Grid.whole(sample.shape, sample.pixel, factor)
+
+
 def has_two_levels(sample: Sample, polarity: str, diameter: float) -> bool:
     """Whether the image is grey, and its objects and background are each flat but for noise."""
     if len(sample.channels) > 1:
         return False
-    tuned, pixel = LevelNumbers, sample.pixel
-    grid = Grid.whole(sample.shape, pixel, np.maximum(diameter / tuned.cells / pixel, 1))
-    filters = Filters(grid.spacing / diameter)
+    tuned, grid = LevelNumbers, coarse_grid(sample, diameter)
+    filters, blur = Filters(grid.spacing / diameter), 1 / tuned.points
     brightness = sample.grey if polarity == "bright" else -sample.grey
-    smooth = filters.blur(grid.resample(brightness), tuned.blur)
+    smooth = filters.blur(grid.resample(brightness), blur)
     side = smooth > threshold_otsu(smooth.ravel())
     background, objects = (smooth[filters.lowest(part, tuned.interior)] for part in (~side, side))
-    if min(background.size, objects.size) < tuned.fewest_cells:
-        return False
-    if filters.lowest(np.pad(side, 1), tuned.giant).any():
+    if not (background.size and objects.size) or filters.lowest(np.pad(side, 1), tuned.giant).any():
         return False
     contrast = objects.mean() - background.mean()
-    ripple = grid_noise(sample.noise, grid) * filters.noise_gain(tuned.blur) / contrast
-    # Crevices between objects darken a few of their cells, so the deviation is taken robustly.
+    noise = grid_noise(sample.noise, grid) * filters.noise_gain(blur) / contrast
+    # Crevices between objects darken a few of their points, so the deviation is taken robustly.
     spread = max(np.ptp(np.percentile(part, [16, 84])) / 2 for part in (background, objects))
-    farthest = np.abs(smooth[filters.lowest(~side, tuned.clear)] - background.mean()).max(initial=0)
+    farthest = np.abs(background - background.mean()).max()
     return bool(
-        ripple < tuned.most_noise
-        and spread / contrast < np.hypot(tuned.spread_of_noise * ripple, tuned.spread)
-        and farthest / contrast < tuned.outlier_of_noise * ripple + tuned.outlier
+        noise < tuned.most_noise
+        and spread / contrast < np.hypot(tuned.spread_of_noise * noise, tuned.spread)
+        and farthest / contrast < tuned.outlier * noise + tuned.spread
     )
 
 
 def _is_unevenly_lit(sample: Sample) -> bool:
-    """Whether no one level will do for the background, as the image's four sides show it."""
+    """Whether the background varies too much along the image's border to have one level."""
     tuned, shape = LevelNumbers, sample.shape
-    if len(shape) > 2 or min(shape) < tuned.light_cells:
+    if len(shape) > 2 or min(shape) < tuned.light_points:
         return False
-    grid = Grid.whole(shape, sample.pixel, np.array(shape) / tuned.light_cells)
-    cells, noise = grid.resample(sample.grey), grid_noise(sample.noise, grid)
-    rim = np.r_[cells[0], cells[:, -1], cells[-1, ::-1], cells[::-1, 0]]
+    grid = Grid.whole(shape, sample.pixel, np.array(shape) / tuned.light_points)
+    light, noise = grid.resample(sample.grey), grid_noise(sample.noise, grid)
+    rim = np.r_[light[0], light[:, -1], light[-1, ::-1], light[::-1, 0]]
     low, high = np.percentile(rim, [10, 90])
     # An object that the border cuts gives two levels there, where light gives all between.
     between = np.abs(rim - (low + high) / 2) < (high - low) / 4
-    is_wide = high - low > max(tuned.uneven * np.ptp(cells), tuned.uneven_noise * noise)
+    is_wide = high - low > max(tuned.uneven * np.ptp(light), TwoLevelNumbers.clear * noise)
     return bool(is_wide and between.mean() > tuned.gradual)
 
 
