@@ -11,9 +11,9 @@ import flaws
 import looks
 import numpy as np
 import stains
-from chance import Chance, blur, bump, step
 from layouts import Layout, lay_out
 from PIL import Image
+from randomness import Randomness, blur, bump, soft_step
 
 from napari_csc.models import targets as wanted
 
@@ -21,7 +21,7 @@ KINDS = {
     "round": 40, "tissue": 19, "rod": 17, "worm": 9, "sheet": 7.5, "spread": 18, "pile": 8,
     "overlap": 2, "none": 4.5,
 }  # fmt: skip
-# For each kind of layout, how often each look shows it.
+# For each kind of layout, the relative frequency of each look (see ``looks.py``).
 LOOKS = {
     "round": {
         looks.fluorescence: 42, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
@@ -49,11 +49,11 @@ LOOKS = {
     "overlap": {looks.flat: 1},
     "none": {looks.fluorescence: 4, looks.absorption: 3, looks.phase: 2, stains.tissue: 2},
 }  # fmt: skip
-# This share of the scenes of stained cells has a channel of their nuclei; of unstained, less.
+# For each look of whole cells, the share of its scenes that have a nuclear channel.
 WITH_NUCLEI = {cells.cytoplasm: 0.62, cells.membrane: 0.4, cells.marker: 0.25}
-# These show plain bodies, whose size can be told through much blur or noise.
+# These looks show plain bodies, whose size can be told through much blur or noise.
 SOLID = (looks.fluorescence, looks.absorption, looks.flat, looks.plain)
-# An image is blurred by up to its objects' thickness over 10; or over this, for these looks.
+# The greatest blur is the objects' thickness over this. For any other look, it is over 10.
 SHARP = {
     looks.grains: 24,
     cells.cytoplasm: 16,
@@ -73,7 +73,7 @@ THICKNESS = {
     "overlap": (14, 25),
     "none": (8, 24),
 }
-# This share of the scenes has any size, so that the network can tell when its zoom is wrong.
+# This share of the scenes has a thickness in this wide range, so the network learns wrong zooms.
 ANY_SIZE, SIZES = 0.17, (4.5, 52)
 
 
@@ -102,38 +102,38 @@ class Scene:
 
 
 def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
-    chance = Chance(seed, side)
-    kind = chance.pick(kinds or KINDS)
-    size = float(chance.spread(*(sizes if chance.odds(any_size) else THICKNESS[kind])))
+    rng = Randomness(seed, side)
+    kind = rng.pick(kinds or KINDS)
+    size = float(rng.log_uniform(*(sizes if rng.happens(any_size) else THICKNESS[kind])))
     size = min(size, {"worm": 26, "rod": 36}.get(kind, size))
-    layout, seen = lay_out(chance, kind, size), np.ones((side, side), bool)
-    if kind == "none" and chance.odds(0.75):
-        return Scene(flaws.blank(chance)[..., None], layout, seen)
+    layout, seen = lay_out(rng, kind, size), np.ones((side, side), bool)
+    if kind == "none" and rng.happens(0.75):
+        return Scene(flaws.blank(rng)[..., None], layout, seen)
 
-    look, stain = chance.pick(LOOKS[kind]), None
+    look, stain = rng.pick(LOOKS[kind]), None
     # Bacteria are near the limit of resolution, and so are seldom sharp.
-    is_soft = chance.odds(0.85 if kind == "rod" else 0.4 * (look in SOLID))
+    is_soft = rng.happens(0.85 if kind == "rod" else 0.4 * (look in SOLID))
     softness = (
-        size * chance.uniform(0.05, 0.18 if kind == "rod" else 0.15)
+        size * rng.uniform(0.05, 0.18 if kind == "rod" else 0.15)
         if is_soft
-        else chance.spread(0.35, max(size / SHARP.get(look, 10), 0.6))
+        else rng.log_uniform(0.35, max(size / SHARP.get(look, 10), 0.6))
     )
     layout.is_sharp = softness < 0.055 * size
     if look in cells.OF_CELLS:
-        nuclei = cells.nuclei_in(chance, layout)
-        light = look(chance, layout, nuclei)
-        if chance.odds(WITH_NUCLEI.get(look, 0.12)):
-            stain = cells.nuclear_stain(chance, layout, nuclei)[..., None]
-            stain = flaws.noise(chance, stain, float(chance.spread(0.005, 0.15)))
+        nuclei = cells.nuclei_in(rng, layout)
+        light = look(rng, layout, nuclei)
+        if rng.happens(WITH_NUCLEI.get(look, 0.12)):
+            stain = cells.nuclear_stain(rng, layout, nuclei)[..., None]
+            stain = flaws.noise(rng, stain, float(rng.log_uniform(0.005, 0.15)))
     else:
-        light = look(chance, layout)
+        light = look(rng, layout)
     light = np.atleast_3d(light).astype(np.float32)
     if look is not looks.plain:
-        light += flaws.dirt(chance, size)[..., None]
-    if chance.odds(0.04):
-        depth = flaws.chip(chance)
-        wall = float(chance.normal(0.3)) * step(depth) + chance.sign() * bump(
-            depth, 0, chance.uniform(0.6, 2)
+        light += flaws.dirt(rng, size)[..., None]
+    if rng.happens(0.04):
+        depth = flaws.chip(rng)
+        wall = float(rng.normal(0.3)) * soft_step(depth) + rng.sign() * bump(
+            depth, 0, rng.uniform(0.6, 2)
         )
         light = (
             np.where(
@@ -144,11 +144,11 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
             + wall[..., None]
         )
         seen &= depth < -1
-    light = light * flaws.shading(chance)[..., None]
-    padded = chance.odds(0.04)
-    if not padded and chance.odds(0.4 if kind == "worm" else 0.09):
-        depth = flaws.surround(chance)
-        light, seen = flaws.beyond(chance, light, depth), seen & (depth < 0)
+    light = light * flaws.shading(rng)[..., None]
+    padded = rng.happens(0.04)
+    if not padded and rng.happens(0.4 if kind == "worm" else 0.09):
+        depth = flaws.surround(rng)
+        light, seen = flaws.with_surround(rng, light, depth), seen & (depth < 0)
     light = np.stack([blur(plane, softness) for plane in np.moveaxis(light, -1, 0)], -1)
     # Only solid bodies can be seen through heavy noise.
     heavy = (
@@ -159,39 +159,39 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
     )
     strengths = (
         (0.15, 2.0)
-        if heavy and chance.odds(0.3)
+        if heavy and rng.happens(0.3)
         else (0.003, 0.16 if light.shape[-1] == 1 and kind != "pile" else 0.06)
     )
     if look in (cells.cytoplasm, cells.flat_in_phase, cells.flat_in_relief):
-        # Where noise hid the cells' thin skirts, the network would learn to invent them.
+        # Where noise hid the cells' thin edges, the network would learn to invent them.
         strengths = 0.003, 0.05
-    if chance.odds(0.4 if look in (cells.cytoplasm, looks.flat, looks.plain) else 0.08):
+    if rng.happens(0.4 if look in (cells.cytoplasm, looks.flat, looks.plain) else 0.08):
         strengths = 0.0001, 0.01
-    light = flaws.noise(chance, light, float(chance.spread(*strengths) * min(size / 14, 1.2)))
+    light = flaws.noise(rng, light, float(rng.log_uniform(*strengths) * min(size / 14, 1.2)))
     if padded:
-        outside = flaws.surround(chance) > 0
-        level = chance.pick(
-            {light.min() - chance.spread(0.01, 8): 4, light.max() + chance.spread(0.01, 4): 1}
+        outside = flaws.surround(rng) > 0
+        level = rng.pick(
+            {light.min() - rng.log_uniform(0.01, 8): 4, light.max() + rng.log_uniform(0.01, 4): 1}
         )
         light, seen = np.where(outside[..., None], np.float32(level), light), seen & ~outside
-    if chance.odds(0.06):
+    if rng.happens(0.06):
         ink, level = (
-            flaws.text(chance),
-            chance.pick({light.max() + chance.spread(0.01, 4): 3, light.min(): 1}),
+            flaws.text(rng),
+            rng.pick({light.max() + rng.log_uniform(0.01, 4): 3, light.min(): 1}),
         )
         light = light + ink * (np.float32(level) - light)
-    image = flaws.stored(chance, light.astype(np.float32))
-    if image.shape[-1] == 1 and chance.odds(0.06):
-        image = image * np.float32(chance.uniform(0.1, 1, 3)) + 0.1 * image.std() * chance.field(
+    image = flaws.stored(rng, light.astype(np.float32))
+    if image.shape[-1] == 1 and rng.happens(0.06):
+        image = image * np.float32(rng.uniform(0.1, 1, 3)) + 0.1 * image.std() * rng.smooth_noise(
             20
-        )[..., None] * np.float32(chance.normal(1, 3))
+        )[..., None] * np.float32(rng.normal(1, 3))
     if stain is not None:
-        stain = flaws.stored(chance, np.float32(stain * seen[..., None]))[..., 0]
+        stain = flaws.stored(rng, np.float32(stain * seen[..., None]))[..., 0]
     return Scene(image, layout, seen, stain)
 
 
 def targets(scene):
-    """The maps that the network should give, on a first axis, and then each cell's emphasis."""
+    """The target maps, on a first axis, and then each pixel's weight in the loss."""
     layout, labels = scene.layout, scene.labels
     maps = wanted.targets(labels, layout.edge, layout.radius)
     maps[3] = layout.tips
