@@ -79,12 +79,12 @@ def _from_results(options: argparse.Namespace, watch: Watch) -> "Taught":
     recipe = recipe_of(options, found.asked)
     taught = teach_subjects([cutout.under(recipe) for cutout in found.cutouts], recipe, watch)
     names = ", ".join(dict.fromkeys(cutout.name for cutout in found.cutouts))
-    then = f" The least confident of the other results is {found.next}." * bool(found.next)
+    then = f" The least confident of the other results is {found.next}." if found.next else ""
     return taught._replace(report=f"Learned from {names}. {taught.report}{then}")
 
 
 def _require_writable(path: Path) -> None:
-    """Teaching takes minutes, which would be lost."""
+    """Check before teaching, which takes minutes that would be lost."""
     try:
         folder = next(filter(Path.exists, path.absolute().parents), path)
         with tempfile.TemporaryDirectory(prefix=".saving-", dir=folder) as trial:

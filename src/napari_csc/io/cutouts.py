@@ -28,7 +28,7 @@ def save_cutouts(path: Path, cutouts: list[Marked]) -> None:
             marks = getattr(cutout, kind)
             about[-1][kind] = [[len(mark.pixels), mark.inferred] for mark in marks]
             flat = [np.ravel_multi_index(tuple(mark.pixels.T), shape) for mark in marks]
-            # The steps from one pixel to the next are nearly all 1, and so take no room.
+            # The differences between flat indices are nearly all 1, and so compress well.
             arrays[f"{n}/{kind}"] = np.diff(np.concatenate([[0], *flat]))
     archive, head = io.BytesIO(), np.array(stamped("marks", {"cutouts": about}))
     np.savez_compressed(archive, about=head, allow_pickle=False, **arrays)

@@ -14,7 +14,7 @@ from napari_csc.io.images import read_image
 from napari_csc.recipe.axes import Layout, load
 from napari_csc.teaching.marks import Mark, examples_in, strokes_in
 
-# Our own ROI sets give each plane of an object its name, and this after it.
+# In the ROI sets that we save, the planes of one object share a name but for this suffix.
 _PLANE = re.compile(r"-z\d+$")
 
 
@@ -36,7 +36,7 @@ def read_marks(
 
 
 def _by_colour(colours: np.ndarray) -> np.ndarray:
-    """A label for each colour but black, or but the transparent."""
+    """A label for each colour. The background is black, or transparent if anything is."""
     codes = colours[..., :3].astype(np.int64) @ (2**32, 2**16, 1)
     cut_out = colours.shape[-1] == 4 and np.ptp(colours[..., 3]) > 0
     return (codes + 1) * (colours[..., 3] > 0) if cut_out else codes
@@ -59,12 +59,7 @@ def _from_rois(path: Path, layout: Layout) -> tuple[list[Mark], list[Mark]]:
             raise InputError(f'the ROI "{roi.name}" is outside the image. Give this image\'s ROIs.')
         name = _PLANE.sub("", roi.name) if _PLANE.search(roi.name) else number
         groups[roi.is_area, mark.frame, name].append(mark.pixels)
-    areas, lines = (
-        [
-            Mark(frame, np.concatenate(p))
-            for (is_area, frame, _), p in groups.items()
-            if is_area == kind
-        ]
-        for kind in (True, False)
-    )
+    areas, lines = list[Mark](), list[Mark]()
+    for (is_area, frame, _), parts in groups.items():
+        (areas if is_area else lines).append(Mark(frame, np.concatenate(parts)))
     return areas, lines

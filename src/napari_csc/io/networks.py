@@ -12,12 +12,12 @@ from napari_csc.recipe import Recipe
 
 
 def without_network(recipe: Recipe) -> dict[str, Any]:
-    """Its settings as JSON values, with only the checksum of a tuned network."""
+    """The recipe as JSON values, with only the checksum of a tuned network."""
     return recipe.model_dump(mode="json", exclude={"lesson": {"tuning": {"changes"}}})
 
 
 def save_network(recipe: Recipe, folder: Path) -> None:
-    """Its name comes from its content, so two runs that write it at once write the same."""
+    """The file is named after its content, so two runs that write it at once do no harm."""
     tuning = recipe.lesson and recipe.lesson.tuning
     if tuning and tuning.changes is not None:
         with suppress(InputError):
@@ -27,10 +27,10 @@ def save_network(recipe: Recipe, folder: Path) -> None:
 
 
 def with_network(recipe: Recipe, folder: Path, is_required: bool = False) -> Recipe:
-    """With the network that it names, from its ``folder``. A result opens even without that."""
+    """Load the tuned network that a recipe names from its ``folder``, if it is there."""
     if not (recipe.lesson and (tuning := recipe.lesson.tuning)) or tuning.changes is not None:
         return recipe
-    # A result that was in the way has moved two folders down.
+    # A result that a batch has set aside lies two folders below its network.
     places = [place / tuning.file_name for place in (folder, *folder.resolve().parents[1:2])]
     try:
         if (path := next(filter(Path.exists, places), None)) is None:

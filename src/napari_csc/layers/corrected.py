@@ -26,7 +26,7 @@ from napari_csc.teaching.marks import Marked
 class Gathered(NamedTuple):
     """The ``cutouts``, newest first, and the settings that the newest result was ``asked`` with.
 
-    Of the results that nobody has corrected, the least confident is the best to correct ``next``.
+    ``next`` is the least confident uncorrected result, which is the best to correct next.
     """
 
     cutouts: list[Marked]
@@ -35,7 +35,7 @@ class Gathered(NamedTuple):
 
 
 def gathered(paths: list[Path], watch: Watch) -> Gathered:
-    """From files of marks, from results, and from the corrected results in folders."""
+    """Read marks from files of marks, from results, and from the corrected results in folders."""
     files, others = [], dict[Path, float]()
     for path in paths:
         records = sorted(path.glob(f"*{RECORD}")) if path.is_dir() else []
@@ -63,7 +63,7 @@ def gathered(paths: list[Path], watch: Watch) -> Gathered:
 
 
 def _of_result(record: Path) -> tuple[list[Marked], Recipe]:
-    """Each frame with a correction is taken as right. Of a huge one, only the corrections are."""
+    """Each corrected frame counts as approved. Of a huge frame, only the corrections count."""
     result = load_result(record)
     provenance, name = provenance_of(result, record), record.name.removesuffix(RECORD)
     place, otherwise = provenance.place, "Or teach from the image and its labels, with --objects."

@@ -11,7 +11,7 @@ from napari_csc.result import Result
 from napari_csc.teaching.marks import Mark, Marked, complete
 from napari_csc.teaching.scenes import windows_of
 
-# No person has checked more pixels than this at once.
+# The most pixels that can be approved at once, since nobody can have checked more.
 MOST_CHECKED = 2**24
 
 

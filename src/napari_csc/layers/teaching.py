@@ -73,8 +73,7 @@ def teach_subjects(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught
     It keeps the channels' names, by which an image in another order finds what was taught.
     """
     taught, report = teach_marked(images, watch)
-    names = ("spacing", "channel_axis", "time_axis")
-    kept = {name: getattr(recipe, name) for name in names}
+    kept = {name: getattr(recipe, name) for name in ("spacing", "channel_axis", "time_axis")}
     return Taught(taught.replace(**kept), report)
 
 
@@ -98,7 +97,7 @@ def corrections_in(objects_layer: Any, subject: Subject) -> tuple[list[Mark], li
 def _marks(
     layer: Any, subject: Subject, outlines: bool, watch: Watch
 ) -> Iterator[tuple[bool, Mark]]:
-    """Each mark, and whether it is an example. None is, unless the layer holds ``outlines``."""
+    """Whether each mark is an example, and the mark. Without ``outlines``, all are strokes."""
     layout, is_layer = subject.layout, hasattr(layer, "translate")
     if is_layer and layer_kind(layer) == "shapes":
         matrix = Geometry.of(layer).matrix

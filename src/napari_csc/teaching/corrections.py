@@ -18,21 +18,20 @@ from napari_csc.stages.frames import Clicks, Frame, ImageWindow
 from napari_csc.stages.prepare import distinct_channels, fill_missing
 from napari_csc.teaching.marks import Mark, Marked, parts_of
 from napari_csc.teaching.scenes import for_scene, windows_around
+from napari_csc.teaching.sorting import KindNumbers
 
 
 class CorrectionNumbers(Hyperparameters):
-    # So that one odd object does not set the size, this many that were left alone are examples too.
+    # The number of uncorrected objects taken as examples, so that one odd one cannot set the size.
     presumed: Count[int] = 6
-    # Those are drawn from this many times as many of the surest.
+    # They are picked evenly among this many times as many of the most confident objects.
     surest: Factor[int] = 3
-    # They are at least this many steps of `napari_csc.lesson.kinds` from every forbidden one.
-    unlike: Factor[float] = 1.5
     # An object that has lost this much to the eraser is a counter-example.
     erased: Share[float] = 0.85
 
 
 def with_corrections(marked: Marked, watch: Watch) -> Marked:
-    """With the recipe's clicks as marks, and some objects that were left alone near any mark."""
+    """Turn the recipe's clicks into marks, and add some uncorrected objects nearby as examples."""
     layout, recipe = marked.layout, marked.recipe
     timed, examples, strokes = int(layout.time_axis is not None), list[Mark](), list[Mark]()
     clicks = [
@@ -44,11 +43,11 @@ def with_corrections(marked: Marked, watch: Watch) -> Marked:
     for frame in sorted({mark.frame for mark in marks}):
         places = [mark.pixels for mark in marks if mark.frame == frame and len(mark.pixels)]
         for window in windows_around(places, layout, recipe.diameter or 0.0):
-            field = ImageWindow.of(
+            part = ImageWindow.of(
                 layout.read(marked.image, frame, window), layout, frame, window, recipe
             )
             own = [m for m in marked.examples + marked.strokes if m.frame == frame]
-            wanted, refused = _on_field(field, recipe, own, marked.strokes, watch)
+            wanted, refused = _marks_in(part, recipe, own, marked.strokes, watch)
             examples, strokes = examples + wanted, strokes + refused
     presumed = [mark for mark in examples if mark.inferred]
     examples = [mark for mark in examples if not mark.inferred]
@@ -60,15 +59,15 @@ def with_corrections(marked: Marked, watch: Watch) -> Marked:
     )
 
 
-def _on_field(
-    field: ImageWindow, recipe: Recipe, marks: list[Mark], strokes: list[Mark], watch: Watch
+def _marks_in(
+    part: ImageWindow, recipe: Recipe, marks: list[Mark], strokes: list[Mark], watch: Watch
 ) -> tuple[list[Mark], list[Mark]]:
-    pixel, corner, clicks = field.layout.pixel, field.origin, Clicks.on(field, recipe)
+    pixel, corner, clicks = part.layout.pixel, part.origin, Clicks.on(part, recipe)
     recipe = for_scene(recipe, pixel)
     if recipe.lesson:
         # What an earlier lesson refuses must be found, to be refused again.
         recipe = recipe.replace(lesson=recipe.lesson.replace(refused=NO_ROWS))
-    frame, quiet = Frame(field.pixels, Layout.of(field.pixels, recipe), 0), watch.quiet()
+    frame, quiet = Frame(part.pixels, Layout.of(part.pixels, recipe), 0), watch.quiet()
     before = segment_frame(frame, recipe, quiet)
     after = segment_frame(frame, recipe.replace(**clicks._asdict()), quiet, before)
 
@@ -78,17 +77,17 @@ def _on_field(
 
     def as_marks(result: Result, numbers: IntArray, inferred: bool) -> list[Mark]:
         return [
-            Mark(field.frame, np.argwhere(result.labels == n) + corner, inferred) for n in numbers
+            Mark(part.frame, np.argwhere(result.labels == n) + corner, inferred) for n in numbers
         ]
 
     forbid, require = (np.rint(points / pixel).astype(int) for points in clicks)
-    # A click just off an object forbids it too, so it is known by having gone.
+    # A click just beside an object forbids it too, so objects that have gone count as well.
     gone = np.setdiff1d(before.labels, np.r_[0, before.labels[after.mask]])
     forbidden = np.union1d(under(before, forbid), gone).astype(int)
     touched = [under(before, p) for p in (require, *(mark.pixels - corner for mark in marks))]
-    struck = [under(before, m.pixels - corner) for m in strokes if m.frame == field.frame]
+    struck = [under(before, m.pixels - corner) for m in strokes if m.frame == part.frame]
     presumed = _presumed(
-        before, field.pixels, np.concatenate([forbidden, *struck]), np.concatenate(touched)
+        before, part.pixels, np.concatenate([forbidden, *struck]), np.concatenate(touched)
     )
     return (
         as_marks(after, under(after, require), False) + as_marks(before, presumed, True),
@@ -97,7 +96,7 @@ def _on_field(
 
 
 def _presumed(result: Result, pixels: Array, refused: IntArray, touched: IntArray) -> IntArray:
-    """The labels of sure, whole objects that are like no refused one."""
+    """The labels of confident, whole objects that are unlike every refused one."""
     tuned, table = CorrectionNumbers, result.atoms
     free = ~table["border"].to_numpy() & ~np.isin(table["label"], np.r_[refused, touched])
     if len(refused) and free.any():
@@ -106,7 +105,7 @@ def _presumed(result: Result, pixels: Array, refused: IntArray, touched: IntArra
         scale = result.layout.pixel, result.recipe.diameter or 1.0
         traits = traits_of(result.labels, values, exposure, *scale)
         apart = nearest(traits, traits[refused - 1])
-        free &= apart >= min(tuned.unlike, np.median(apart[free]))
+        free &= apart >= min(KindNumbers.link, np.median(apart[free]))
     surest = table[free].nlargest(tuned.surest * tuned.presumed, "confidence")["label"].to_numpy()
     return surest[:: max(len(surest) // tuned.presumed, 1)]
 

@@ -20,12 +20,12 @@ from napari_csc.teaching.necks import parted_at_necks
 
 # Marks are read in blocks of this side.
 _BLOCK = {2: 4096, 3: 256}
-# Parts of one label are one object if they are about this much of its diameter apart, or less.
+# Parts of one label are one object if the gap between them is under this share of its diameter.
 _GAP = 0.6
 # A part with less than this share of its label's largest is a slip of the brush.
 _SLIP = 0.05
 _FEWEST_PIXELS = 5
-# If all is marked with one of these, it is a mask, and only what touches can be one object.
+# An image whose only label is one of these is a binary mask, in which no object has gaps.
 _MASK_VALUES = (1, 255, 65535)
 
 
@@ -77,7 +77,7 @@ def complete(labels: IntArray, frame: int) -> tuple[list[Mark], list[Mark]]:
 
 
 def all_else(examples: list[Mark], layout: Layout) -> list[Mark]:
-    """What is no example, in each frame that has any."""
+    """Strokes over everything but the examples, in each frame that has an example."""
     free = {frame: np.ones(layout.frame_shape, bool) for frame in {e.frame for e in examples}}
     for example in examples:
         free[example.frame][tuple(example.pixels.T)] = False
@@ -106,7 +106,7 @@ def examples_in(objects: Any, layout: Layout, watch: Watch) -> list[Mark]:
         for own in watch.over(labels):
             step = 1 if is_mask else max(int(_GAP * len(own) ** (1 / own.shape[1])), 1)
             patches = parts_of(own, step)
-            # A lone patch of 1 is just the first label.
+            # A single patch with the value 1 is a label image with one object, and no mask.
             may_be_clumps = is_mask and (len(patches) > 1 or values[0] != 1 or values.dtype == bool)
             for patch in watch.over(patches):
                 parts = parted_at_necks(patch, layout.pixel) if may_be_clumps else [patch]
@@ -120,11 +120,11 @@ def strokes_in(background: Any, layout: Layout, watch: Watch) -> list[Mark]:
 
 
 def parts_of(pixels: IntArray, step: int = 1) -> list[IntArray]:
-    """The groups of pixels that touch, on cells of ``step`` pixels."""
-    cells, cell = np.unique(pixels // step, axis=0, return_inverse=True)
-    pairs = KDTree(cells).query_pairs(1, p=np.inf, output_type="ndarray")
-    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(cells),) * 2)
-    part = csgraph.connected_components(links, directed=False)[1][cell.ravel()]
+    """The connected groups of pixels, on a grid of squares of ``step`` pixels."""
+    squares, square = np.unique(pixels // step, axis=0, return_inverse=True)
+    pairs = KDTree(squares).query_pairs(1, p=np.inf, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(squares),) * 2)
+    part = csgraph.connected_components(links, directed=False)[1][square.ravel()]
     sizes = np.bincount(part)
     parts = np.split(pixels[np.argsort(part, kind="stable")], np.cumsum(sizes)[:-1])
     return [own for own in parts if len(own) >= _SLIP * np.median(sizes[part])]

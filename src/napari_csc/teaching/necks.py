@@ -9,7 +9,7 @@ from napari_csc.base.arrays import FloatArray, IntArray
 
 # A neck is at most this share as wide as the bodies on both sides of it.
 _NECK = 0.75
-# So many pixels are added to each depth, so that a thin object's rough edge makes no neck.
+# Pixels added to the distance transform, so that a thin object's rough edge makes no neck.
 _ROUGHNESS = 2
 
 

@@ -1,4 +1,4 @@
-"""What the examples' outlines say: their size and their family."""
+"""Measure the examples' size and family from their outlines."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,22 +15,22 @@ from napari_csc.teaching.scenes import Example, Scene
 
 
 class ExampleNumbers(Hyperparameters):
-    # An image's own typical size may differ from the examples' by this.
+    # The factor by which an image's typical size may differ from the examples'.
     leeway: Factor[float] = 1.7
-    # Examples are rods from this length along the centre line over their thickness.
+    # The least slimness (length over thickness) of rods.
     rod: Factor[float] = 2.5
-    # If their mean depth is this much of their greatest, as a spindle's is not.
+    # The least evenness of rods. A spindle is as slim, but less even.
     even: Share[float] = 0.42
-    # They are worms from this length over thickness on.
+    # The least slimness of worms.
     worm: Factor[float] = 6.5
-    # They are rings if their holes take this much of their area.
+    # The least share of a ring's area that its hole takes.
     hollow: Share[float] = 0.1
-    # They have no regular shape if their IoU with their ellipses is under this.
+    # Examples whose IoU with their fitted ellipses is under this are of the family "cell".
     irregular: Share[float] = 0.85
 
 
 class Outline(NamedTuple):
-    """``slimness`` is the length along the centre line over the thickness, so bending is free."""
+    """One example's shape. ``slimness`` is its centre line's length over its thickness."""
 
     example: Example
     diameter: float
@@ -39,6 +39,7 @@ class Outline(NamedTuple):
     stoutness: float
     # The mean depth over the greatest, which is low if it tapers or branches.
     evenness: float
+    # The IoU with its fitted ellipse, and the share of its area that is holes.
     ovality: float
     hole: float
 
@@ -54,9 +55,11 @@ class Outline(NamedTuple):
         slimness = max(1 + (volume / thickness**2 - ball), 1.0)
 
         points = np.argwhere(filled)
-        arms = (points - points.mean(axis=0)) * steps
-        spread = (ndim + 2) * (arms.T @ arms / len(arms) + np.diag(steps**2 / 12))
-        shared = (np.sum(arms @ np.linalg.inv(spread) * arms, axis=1) <= 1).sum() * steps.prod()
+        offsets = (points - points.mean(axis=0)) * steps
+        spread = (ndim + 2) * (offsets.T @ offsets / len(offsets) + np.diag(steps**2 / 12))
+        shared = (
+            np.sum(offsets @ np.linalg.inv(spread) * offsets, axis=1) <= 1
+        ).sum() * steps.prod()
         if ndim == 3:
             # A thin body may be a plate, so it is its two longest axes that tell a rod.
             slimness = np.sqrt(np.divide(*np.linalg.eigvalsh(spread)[:0:-1]))
@@ -68,7 +71,7 @@ class Outline(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlines:
-    """Those that the border cuts count only if there are no others."""
+    """All examples' shapes. Those that the border cuts count only if there are no others."""
 
     each: list[Outline]
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from napari_csc.base.arrays import BoolArray, FloatArray
-from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Percentile, Share
+from napari_csc.base.hyperparameters import Count, Factor, Hyperparameters, Share
 from napari_csc.lesson.kinds import distances, nearest, resized, trait_count, traits_of, whole
 from napari_csc.teaching.context import TrainingContext
 from napari_csc.teaching.scenes import are_drawn
@@ -15,29 +15,19 @@ from napari_csc.teaching.trials import Trial
 
 
 class KindNumbers(Hyperparameters):
-    """Distances are in the steps of `napari_csc.lesson.kinds`."""
+    """Distances are between traits, in the units of `napari_csc.lesson.kinds`."""
 
-    # Objects are of one kind if a chain of steps no longer than this joins them.
+    # Objects are of one kind if a chain of distances under this joins them.
     link: Factor[float] = 1.3
-    # A counter-example nearer than this to an object that stays shows no other kind.
-    distinct: Factor[float] = 1.2
-    # An object goes with a counter-example if that is nearer than this share of any example.
+    # An object is refused if a counter-example is nearer than this share of the nearest example.
     nearer: Share[float] = 0.65
-    # A gap is measured at this one of the refused objects, by their distance to those that stay.
-    nearest_refused: Percentile[float] = 20
-    # Kinds with no example are looked for only if this share of the examples is found.
-    found: Share[float] = 0.8
-    # A kind with no example is refused if that would have happened by a chance under this.
+    # A kind with no example is refused if random examples would miss it with a chance under this.
     by_chance: Share[float] = 0.15
-    # Or if it is this far from every kind that has one.
-    far: Factor[float] = 3.0
-    # It needs this many objects to be a kind.
+    # The fewest objects that make a kind, and the fewest held-out examples that can test one.
     fewest: Count[int] = 3
-    # And this share of all.
-    rarest: Share[float] = 0.1
-    # No more objects than this are sorted.
+    # The most objects that are sorted into kinds.
     sorted: Count[int] = 1500
-    # And no more than this are kept of each sort.
+    # The most wanted objects, and the most refused ones, whose traits a lesson stores.
     kept: Count[int] = 200
 
 
@@ -78,7 +68,7 @@ def _sorted(context: TrainingContext, trial: Trial, earlier: FloatArray) -> Tria
 
 
 def _refused_untrained(context: TrainingContext, trained: Trial, untrained: Trial) -> FloatArray:
-    """The traits of the untrained counter-examples, and of trained objects where their kind was."""
+    """The untrained counter-examples' traits, and those of the trained objects of their kind."""
     kept = with_kinds_left_out(context, untrained).results
     scenes = [
         replace(scene, strokes=every.mask & ~some.mask)
@@ -88,7 +78,7 @@ def _refused_untrained(context: TrainingContext, trained: Trial, untrained: Tria
 
 
 def _refused_before(context: TrainingContext) -> FloatArray:
-    """The kinds that an earlier lesson refused, with their sizes over the new diameter."""
+    """The kinds that an earlier lesson refused, with their sizes relative to the new diameter."""
     given, diameter = context.given, context.asked.diameter or context.outlines.diameter
     if given.lesson is None or not given.lesson.refused.size or given.diameter is None:
         return np.empty((0, trait_count(context.lesson.channels)))
@@ -103,21 +93,21 @@ def _kinds(
     rest = random.permutation(rest)[: tuned.sorted]
     struck = np.r_[struck, earlier]
 
-    def following(counter_examples: FloatArray) -> BoolArray:
+    def is_nearer_to(counter_examples: FloatArray) -> BoolArray:
         return nearest(rest, counter_examples) < tuned.nearer * nearest(rest, examples)
 
-    # A stroke that strays onto a good object must not take that one's like with it.
-    struck = struck[nearest(struck, np.r_[examples, rest[~following(struck)]]) > tuned.distinct]
-    refused = following(struck)
+    # A stroke that strays onto a good object must not rule out the objects that are like it.
+    struck = struck[nearest(struck, np.r_[examples, rest[~is_nearer_to(struck)]]) > tuned.link]
+    refused = is_nearer_to(struck)
     if refused.any():
-        # Examples say little of their kind's range, so only a gap can mark that off.
+        # A few examples do not show their kind's range, so there must be a gap to the refused.
         gaps = nearest(rest[refused], np.r_[examples, rest[~refused]])
-        if np.percentile(gaps, tuned.nearest_refused) < tuned.link:
+        if np.median(gaps) < tuned.link:
             struck, refused = struck[:0], refused & False
     # Only a user's own choice of examples says which kinds are not wanted.
     is_own = not any(example.inferred for scene in trial.scenes for example in scene.examples)
-    if is_own and trial.found >= tuned.found * trial.examples:
-        refused[~refused] = _strangers(examples, rest[~refused])
+    if is_own:
+        refused[~refused] = _without_example(examples, rest[~refused])
     return np.r_[examples, rest[~refused]][: tuned.kept], np.r_[struck, rest[refused]][: tuned.kept]
 
 
@@ -136,19 +126,15 @@ def _traits(trial: Trial) -> _Traits:
         other = ~np.isin(np.arange(len(found)) + 1, grade.labels) & ~grade.struck
         parts.append((np.concatenate(own), found[grade.struck], found[other & whole(found)]))
     examples, struck, rest = map(np.concatenate, zip(*parts, strict=True))
-    # An example of unknown shape is near every object of its look.
+    # A cut example has no shape, so it would be near every object of its appearance.
     return _Traits(examples[whole(examples)] if whole(examples).any() else examples, struck, rest)
 
 
-def _strangers(examples: FloatArray, rest: FloatArray) -> BoolArray:
-    """The objects of a kind that has no example, and that a gap parts from those that do."""
+def _without_example(examples: FloatArray, rest: FloatArray) -> BoolArray:
+    """Which objects are of a kind that has no example, though it is too common to be missed."""
     tuned, every = KindNumbers, np.r_[examples, rest]
-    apart = distances(every, every)
-    kind = csgraph.connected_components(apart < tuned.link, directed=False)[1]
-    sizes, shown = np.bincount(kind), np.isin(kind, kind[: len(examples)])
-    gap = np.full(len(sizes), np.inf)
-    np.minimum.at(gap, kind, apart[:, shown].min(axis=1, initial=np.inf))
-    unlikely = (1 - sizes / len(every)) ** len(examples) < tuned.by_chance
-    common = sizes >= max(tuned.fewest, tuned.rarest * len(every))
-    strange = common & (unlikely | (gap > tuned.far))
-    return (strange[kind] & ~shown)[len(examples) :] & bool(len(examples))
+    kind = csgraph.connected_components(distances(every, every) < tuned.link, directed=False)[1]
+    sizes, has_example = np.bincount(kind), np.isin(kind, kind[: len(examples)])
+    is_unlikely = (1 - sizes / len(every)) ** len(examples) < tuned.by_chance
+    is_common = is_unlikely & (sizes >= tuned.fewest)
+    return (is_common[kind] & ~has_example)[len(examples) :]

@@ -78,7 +78,7 @@ def teach_marked(images: list[Marked], watch: Watch) -> Taught:
         raise InputError("There is no image. Give one, with some of its objects outlined.")
     first = images[0]
     given = for_image_with_warning(first.recipe, first.image, first.layout)
-    # What was found in one image is no setting to teach with; but its clicks are marks.
+    # Drop the levels, noise and price that a run found in one image, but keep its clicks.
     given = untied(given).replace(forbid=given.forbid, require=given.require)
     others = (marked._replace(recipe=untied(marked.recipe)) for marked in images[1:])
     images = [first._replace(recipe=given), *others]
@@ -106,7 +106,7 @@ def _in_unit(marked: Marked, unit: str | None) -> Marked:
 
 
 def listed(marks: Any, name: str, count: int) -> list[Any]:
-    """One of the marks for each of ``count`` images."""
+    """The marks as a list, with one entry for each of ``count`` images."""
     each = marks if _is_list(marks) else [marks] * (count if marks is None else 1)
     if len(each) != count:
         raise InputError(

@@ -147,4 +147,5 @@ def _channels(context: TrainingContext, shaped: Trial) -> tuple[list[int], int]:
     # A user who names the channel may not want a reporter to have a say in what is found.
     if asked.channel is not None or not others:
         return known, len(known)
+    # Two or three channels would be taken for nuclei or colour, so the first is repeated.
     return (known + others + known[:1] * 2)[:STAINS], len(known)

@@ -18,24 +18,24 @@ from napari_csc.sources.traced.scorer import FAMILIES, scored
 
 
 class DetectionNumbers(Hyperparameters):
-    # A window is chosen on an image that is reduced to this many cells along the window's side.
+    # The busiest window is chosen on a reduced image, in which its side has this many points.
     reduced: Count[float] = 56
     # A region counts if its expected IoU is above this.
     least_iou: Share[float] = 0.45
 
 
 def detections(
-    sample: Sample, cell: float, side: int, network: Network, watch: Watch
+    sample: Sample, step: float, side: int, network: Network, watch: Watch
 ) -> dict[str, FloatArray]:
     """Columns with a row for each object. Lengths are in the image's units.
 
-    ``sample`` is a plane, of which about ``side`` cells square are looked at. The column "seen" has
-    the share of it that this is.
+    ``sample`` is a plane, of which a window of about ``side`` grid steps square is searched. The
+    column "seen" has the window's share of the plane.
     """
     watch.check()
-    window = _busiest(sample, side * cell)
+    window = _busiest(sample, side * step)
     part, corner = sample.normalised[window], [span.start for span in window] * sample.pixel
-    grid = Grid.whole(part.shape[:-1], sample.pixel, cell / sample.pixel)
+    grid = Grid.whole(part.shape[:-1], sample.pixel, step / sample.pixel)
     prediction = predict(part, grid, sample.is_in_colour, network, watch)
     masks = regions(prediction.maps)
     own = measured(masks, prediction)
@@ -44,34 +44,34 @@ def detections(
     best = order[_apart(masks.subset(order), grid.shape)]
     columns = {
         "centre": grid.positions(own.centre) + corner,
-        "diameter": own.diameter * cell,
-        "thickness": own.thickness * cell,
-        "length": own.sides[:, -1] * cell,
+        "diameter": own.diameter * step,
+        "thickness": own.thickness * step,
+        "length": own.sides[:, -1] * step,
         "cut": own.cut,
         "contrast": own.contrast,
         "brightness": own.brightness,
         "iou": iou,
         "chance": chance,
         **dict(zip(FAMILIES, families.T, strict=True)),
-        "cell size": np.full(len(masks), cell),
+        "grid step": np.full(len(masks), step),
         "seen": np.full(len(masks), part.size / sample.values.size),
     }
     return {name: column[best] for name, column in columns.items()}
 
 
 def _apart(masks: Masks, shape: Shape) -> BoolArray:
-    """Those of the masks, in order, that share no cell with one before."""
+    """Those of the masks, in order, that overlap none that was kept before."""
     taken, keep = np.zeros(shape, bool), np.zeros(len(masks), bool)
     for number in range(len(masks)):
         rows, starts, _ = masks.runs[masks.first[number] : masks.first[number + 1]].T
-        # Regions are unions of basins, so two that share a cell share a whole run.
+        # Regions are unions of basins, so two that overlap share a whole run.
         if not taken[rows, starts].any():
             keep[number] = taken[rows, starts] = True
     return keep
 
 
 def _busiest(sample: Sample, side: float) -> Window:
-    """The window in which the image slopes most both ways, as it does not at a straight edge."""
+    """The window with most corners and blobs, by the structure tensor. Edges do not count."""
     shape = np.array(sample.shape)
     sides = np.minimum(np.ceil(side / sample.pixel), shape).astype(int)
     if shape.prod() <= 2 * sides.prod():

@@ -30,42 +30,42 @@ from napari_csc.stages.survey.detections import DetectionNumbers, detections
 
 
 class EstimateNumbers(Hyperparameters):
-    # The finest zoom has cells of this size.
+    # The grid step of the finest zoom.
     finest: Pixels[float] = 0.6
-    # The coarsest leaves the image's shorter side this long.
+    # The image's shorter side at the coarsest zoom.
     least_side: GridSteps[float] = 20
-    # The side of the window that is looked at. With a diameter given, it is half of that.
+    # The side of the window that is searched at each zoom. It is halved if a diameter is given.
     side: GridSteps[int] = 224
-    # An object of that diameter is then this long. A round one and a worm can both be seen so.
+    # A given diameter is resampled to this, which suits both round objects and worms.
     across: GridSteps[float] = 32
-    # The network sees best at this thickness.
+    # The thickness at which the network is most accurate, and an object's vote counts most.
     best_thickness: GridSteps[float] = 12
-    # A vote falls off as a Gaussian of this width in the log of the ratio to that.
+    # The width of the Gaussian, in log thickness, by which votes fall off from the best thickness.
     zoom_width: Factor[float] = 0.5
-    # It grows by this power of how far the object's expected IoU is above the least.
+    # A vote grows with this power of the object's expected IoU, less the least that counts.
     iou_vote: Power[float] = 4
-    # And by this power of its diameter, so that neither a dish nor dust wins.
+    # A vote grows with this power of the object's diameter, so that neither a dish nor dust wins.
     size_vote: Power[float] = 0.5
     # An object with this much of its outline on the window's border hardly votes.
     cut: Share[float] = 0.15
-    # An object is only a group, such as a colony, if sure smaller ones cover this much of it.
+    # An object is only a group, such as a colony, if confident members cover this much of it.
     group: Share[float] = 0.2
-    # Those lie within this much of its length from its centre, and have less of its diameter.
+    # A member's greatest diameter and distance from the centre, relative to its group's size.
     member: Share[float] = 0.65
     # The typical objects are within this factor of the diameter with most votes.
     typical: Factor[float] = 2.2
-    # Large objects are the surer, so their diameter is the one with only this much weight below.
+    # The weighted quantile of the typical objects' diameters that is the estimate.
     below: Share[float] = 0.4
-    # A volume is judged by this many planes.
+    # The number of planes that stand for a volume.
     planes: Count[int] = 3
-    # A plane cuts most objects off their middle, so they are this much larger than they seem.
+    # Factor on a diameter that is measured in planes, which cut most objects off their middle.
     off_middle: Factor[float] = 1.1
 
 
 class Estimate(NamedTuple):
-    """The typical object. Its ``brightness`` runs from −1 to 1; ``iou`` is the scorer's.
+    """The typical object. Its ``brightness`` runs from −1 to 1; ``iou`` is its expected IoU.
 
-    ``found`` grows with the number of objects of every size.
+    ``found`` is a weighted count of the objects of all sizes.
     """
 
     diameter: float
@@ -87,31 +87,30 @@ def estimate(
     finest, shorter = tuned.finest * flat.pixel.min(), (flat.pixel * sample.shape[-2:]).min()
     if diameter is None:
         zooms = max(np.floor(np.log2(shorter / tuned.least_side / finest)), 0) + 1
-        cells, side = finest * 2 ** np.arange(zooms), tuned.side
+        steps, side = finest * 2 ** np.arange(zooms), tuned.side
     else:
-        cells, side = np.array([max(diameter / tuned.across, finest)]), tuned.side // 2
-    found = side_by_side(lambda cell: detections(flat, cell, side, network, watch), cells)
+        steps, side = np.array([max(diameter / tuned.across, finest)]), tuned.side // 2
+    found = side_by_side(lambda step: detections(flat, step, side, network, watch), steps)
     objects = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
     typical = _typical(objects, diameter, finest)
     if typical is None or diameter:
         return typical
-    return typical._replace(
-        diameter=rounded(typical.diameter * (flat is sample or tuned.off_middle))
-    )
+    factor = 1 if flat is sample else tuned.off_middle
+    return typical._replace(diameter=rounded(typical.diameter * factor))
 
 
 def _typical(
     objects: dict[str, FloatArray], diameter: float | None, finest: float
 ) -> Estimate | None:
     tuned, sizes = EstimateNumbers, np.log(objects["diameter"])
-    off = np.log(objects["thickness"] / objects["cell size"] / tuned.best_thickness)
-    # No finer zoom will see the smallest any better.
-    off = np.where(objects["cell size"] <= finest, np.maximum(off, 0), off)
+    off = np.log(objects["thickness"] / objects["grid step"] / tuned.best_thickness)
+    # At the finest zoom, thin objects lose no weight, since no other zoom suits them better.
+    off = np.where(objects["grid step"] <= finest, np.maximum(off, 0), off)
     # An object that is found at several zooms counts about once.
     weights, sure = np.exp(-0.5 * (off / tuned.zoom_width) ** 2), objects["chance"] ** 2
     weights *= sure * ~_is_group(objects, weights * sure**2)
     weights *= np.clip(1 - objects["cut"] / tuned.cut, 0.05, 1) ** 2
-    # A window stands for more than itself; but it is the busiest, so not for all the rest.
+    # Extrapolate from the window to the image; only by a root, since the window is the busiest.
     weights /= np.sqrt(objects["seen"])
     quality = objects["iou"] - DetectionNumbers.least_iou
     votes = weights * quality**tuned.iou_vote * objects["diameter"] ** tuned.size_vote
@@ -143,10 +142,10 @@ def _is_group(objects: dict[str, FloatArray], weights: FloatArray) -> BoolArray:
 
 
 def _planes(volume: Sample) -> Sample:
-    """The planes with most contrast, well apart, one below the other."""
+    """A few well separated planes with much contrast, joined into one tall image."""
     spread = volume.grey.std(axis=(1, 2))
     parts = np.array_split(np.flatnonzero(spread >= np.median(spread)), EstimateNumbers.planes)
     chosen = [part[spread[part].argmax()] for part in parts if len(part)]
-    # The mean with its neighbours has less noise.
+    # Each is averaged with its neighbours, to reduce the noise.
     slabs = [volume.values[max(z - 1, 0) : z + 2].mean(axis=0) for z in chosen]
     return replace(volume, values=np.concatenate(slabs), pixel=volume.pixel[1:])
