@@ -113,7 +113,7 @@ def test_it_is_seeded_and_does_not_depend_on_the_cores(monkeypatch):
 def test_a_network_that_does_worse_on_the_held_out_marks_is_not_kept(taught, monkeypatch):
     monkeypatch.setattr(TuningNumbers, "checked", (2,))
     monkeypatch.setattr("napari_csc.teaching.steps.StepNumbers.faithful", 2)
-    monkeypatch.setattr("napari_csc.teaching.descent.DescentNumbers.rate", 3)
+    monkeypatch.setattr("napari_csc.teaching.descent.DescentNumbers.rate", 30)
     again = csc.teach(OTHER, SECOND, SECOND == 0, recipe=taught)
     assert again.lesson.tuning == taught.lesson.tuning
     assert len(again.lesson.checks) == 2

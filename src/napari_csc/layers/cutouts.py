@@ -9,7 +9,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 from napari_csc.result import Result
 from napari_csc.teaching.marks import Mark, Marked, complete
-from napari_csc.teaching.scenes import windows_of
+from napari_csc.teaching.scenes import windows_of, within
 
 # The most pixels that can be approved at once, since nobody can have checked more.
 MOST_CHECKED = 2**24
@@ -19,10 +19,8 @@ def cutouts(marked: Marked, diameter: float) -> list[Marked]:
     """A window around each group of marks."""
 
     def moved(marks: list[Mark], frame: int, window: Window, whole: bool) -> list[Mark]:
-        low, high = np.array([(part.start, part.stop) for part in window]).T
-        own = [
-            (m, np.all((m.pixels >= low) & (m.pixels < high), 1)) for m in marks if m.frame == frame
-        ]
+        low = np.array([part.start for part in window])
+        own = [(m, within(m.pixels, window)) for m in marks if m.frame == frame]
         kept = [(m, inside) for m, inside in own if (inside.all() if whole else inside.any())]
         return [Mark(0, m.pixels[inside] - low, m.inferred) for m, inside in kept]
 

@@ -1,7 +1,6 @@
 """Arrays of numbers as JSON: a shape, little-endian floats in base64, and a checksum."""
 
 import base64
-import binascii
 import math
 import zlib
 from typing import Annotated, Any
@@ -24,7 +23,7 @@ def _from_json(stored: dict[str, Any]) -> FloatArray:
         raw, shape = base64.b64decode(stored[kind], validate=True), tuple(stored["shape"])
         if zlib.crc32(raw) == stored["crc32"] and len(raw) == size * math.prod(shape):
             return np.frombuffer(raw, f"<f{size}").reshape(shape)
-    except (KeyError, TypeError, ValueError, binascii.Error):
+    except (KeyError, TypeError, ValueError):
         pass
     raise ValueError("its numbers do not match their checksum")
 

@@ -84,9 +84,8 @@ class Descent:
             for some, wanted in zip(found, (masks.example, masks.marked), strict=True):
                 points = 2 * np.argwhere(wanted & ~(masks.held_out & holds_out))
                 some.append(np.c_[np.full(len(points), number), points])
-        return [places for places in map(np.concatenate, found) if len(places)] or [
-            np.zeros((1, 3), int)
-        ]
+        places = [each for each in map(np.concatenate, found) if len(each)]
+        return places or [np.zeros((1, 3), int)]
 
     def _batch(self, holds_out: bool) -> FloatArray:
         tuned, random, places, crops = DescentNumbers, self._random, self._places[holds_out], []

@@ -166,13 +166,13 @@ def windows_around(places: list[IntArray], layout: Layout, diameter: float) -> l
     return windows
 
 
-def _within(pixels: IntArray, window: Window) -> BoolArray:
+def within(pixels: IntArray, window: Window) -> BoolArray:
     low, high = np.array([(part.start, part.stop) for part in window]).T
     return np.all((pixels >= low) & (pixels < high), axis=1)
 
 
 def _holds(window: Window, pixels: IntArray) -> bool:
-    return bool(_within(pixels[:1], window).all() and _within(pixels, window).all())
+    return bool(within(pixels[:1], window).all() and within(pixels, window).all())
 
 
 def _examples(marked: Marked, frame: int, window: Window) -> list[Mark]:
@@ -190,7 +190,7 @@ def _scene(marked: Marked, frame: int, window: Window, first: Recipe) -> Scene:
     for mark in marks:
         taken[tuple((mark.pixels - corner).T)] |= not mark.inferred
     for mark in strokes:
-        place = tuple((mark.pixels[_within(mark.pixels, window)] - corner).T)
+        place = tuple((mark.pixels[within(mark.pixels, window)] - corner).T)
         if not mark.inferred:
             drawn[place] = True
         elif taken[place].sum() <= SceneNumbers.replaced * len(place[0]):

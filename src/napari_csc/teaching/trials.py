@@ -49,11 +49,9 @@ class Grade(NamedTuple):
         labels, count, best = result.labels, result.count + 1, []
         sizes = np.bincount(labels.ravel(), minlength=count)
         for example in scene.examples:
-            own = (
-                np.bincount(labels[example.box[0]].ravel(), minlength=count)
-                if example.flat
-                else sizes
-            )
+            own = sizes
+            if example.flat:
+                own = np.bincount(labels[example.box[0]].ravel(), minlength=count)
             shared = np.bincount(labels[example.box][example.mask], minlength=count)
             ious = shared / (own + example.mask.sum() - shared) * (np.arange(count) > 0)
             best.append((ious.argmax(), ious.max()))
