@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from skimage import measure
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray
 
 
 class Outline(NamedTuple):
@@ -110,20 +109,6 @@ class Prototype(ABC):
         normals = self._normals(points, steps.max())
         # On the ridge of a thin stroke there is no slope to follow.
         return Outline(*(rows.T[normals.any(axis=0)] for rows in (points, normals)))
-
-    @cached_property
-    def contours(self) -> list[FloatArray]:
-        """A 2D shape's closed boundaries, each as rows of (y, x)."""
-        points, steps = self.lattice
-        lines = measure.find_contours(self.depth(points), 0)
-        return [points[:, 0, 0] + measure.approximate_polygon(line, 0.12) * steps for line in lines]
-
-    @cached_property
-    def mesh(self) -> tuple[FloatArray, IntArray]:
-        """A 3D shape's boundary, as vertices and triangles."""
-        points, steps = self.lattice
-        vertices, faces = measure.marching_cubes(self.depth(points), 0, step_size=2)[:2]
-        return points[:, 0, 0, 0] + vertices * steps, faces
 
     def _normals(self, points: FloatArray, step: float) -> FloatArray:
         moves = step * np.eye(self.ndim)[..., None]
