@@ -4,7 +4,7 @@ from reference import dense_matrix, objective, random_case
 from scipy.optimize import linprog
 
 import napari_csc as csc
-from napari_csc.theory import Composition, certificate, certify, decompose
+from napari_csc.theory import Composition, certify, decompose
 
 
 def widest_optimum(delta, matrix, tau=None, lam=0.0):
@@ -47,10 +47,8 @@ def test_the_bearing_matrix_holds_the_distinct_rows_of_b():
     assert len(np.unique(rows, axis=0)) == len(rows)
 
 
-@pytest.mark.parametrize("direct", [True, False])
 @pytest.mark.parametrize("lam", [None, 2.0])
-def test_a_certificate_holds_only_for_a_unique_optimum(lam, direct, monkeypatch):
-    monkeypatch.setattr(certificate, "_DIRECT_ENTRIES", np.inf if direct else 0)
+def test_a_certificate_holds_only_for_a_unique_optimum(lam):
     outcomes = []
     for seed in range(16):
         composition, delta, matrix = scene(seed, noise=[0, 0.6, 1.5, 3][seed % 4])

@@ -74,10 +74,10 @@ class Filters:
             self._slope(image, axis, slope)
         return slopes
 
-    def divergence(self, field: FloatArray) -> FloatArray:
-        total, slope = self._slope(field[0], 0), None
-        for axis in range(1, len(field)):
-            total += (slope := self._slope(field[axis], axis, slope))
+    def divergence(self, vectors: FloatArray) -> FloatArray:
+        total, slope = self._slope(vectors[0], 0), None
+        for axis in range(1, len(vectors)):
+            total += (slope := self._slope(vectors[axis], axis, slope))
         return total
 
     def valley(self, image: FloatArray) -> FloatArray:

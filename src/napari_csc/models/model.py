@@ -89,8 +89,6 @@ class Model(ABC):
     polarity: str
     # The deviation of a pixel's noise over a typical object's contrast.
     noise: float
-    # A typical object's contrast, as a share of the image's range, where a model measures it.
-    contrast: float = 1.0
     # From 0 if objects crowd a volume to 1 if they are sparse, where a model measures it.
     sparseness: float = 0.0
     # Whether it takes the mean of several channels, of which only one may show the objects.

@@ -20,17 +20,17 @@ _PIXELS_AT_ONCE = 2**16
 
 
 class PoseNumbers(Hyperparameters):
-    # Orientations are added until every other one has this IoU with one of them.
+    # Orientations are added until the shape, at any angle, has this IoU with one of them.
     close_enough: Share[ByDimension] = ByDimension(0.78, 0.7)
-    # A flat mask cannot stretch to make up for a turn, and has few poses, so it needs this more.
+    # A drawn 2D mask needs this much more IoU, since it has no other aspects to make up for a turn.
     closer_for_masks: Share[float] = 0.07
     # Orientations whose IoU differs by less than this are equally far from those chosen.
     as_far: Share[float] = 0.02
     # The most orientations of one shape.
     most_orientations: Count[int] = 120
-    # Shapes longer than this over their width are rare, and need the most angles.
+    # A shape is slender above this ratio of length to width. Those are rare, and need most angles.
     slender: Factor[float] = 3
-    # So of more scales than this, they take only every other.
+    # With more scales than this, slender shapes are offered only at every other scale.
     many_scales: Count[int] = 6
 
 
@@ -139,7 +139,7 @@ def orientations(prototype: Prototype, aspect: float) -> list[FloatArray]:
     turned = np.einsum("rij,jp->irp", rotations, points)
 
     tuned, flat_mask = PoseNumbers, isinstance(prototype, Mask) and ndim == 2
-    close_enough = tuned.close_enough.of(ndim) + tuned.closer_for_masks * flat_mask
+    close_enough = tuned.close_enough.of(ndim) + (tuned.closer_for_masks if flat_mask else 0)
     chosen, nearest = [0], np.zeros(len(rotations))
     while True:
         back = np.linalg.inv(rotations[chosen[-1]] @ proportions)

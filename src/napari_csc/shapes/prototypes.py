@@ -219,12 +219,12 @@ class Mask(Prototype):
         half = self._spacing.min() / 2
         return np.where(mask, inside - half, half - outside)
 
-    def _sample(self, field: FloatArray, points: FloatArray) -> FloatArray:
+    def _sample(self, depths: FloatArray, points: FloatArray) -> FloatArray:
         column = (slice(None),) + (None,) * (points.ndim - 1)
         index = points / self._spacing[column] + self._centre[column]
-        within = np.clip(index, 0, np.array(field.shape)[column] - 1)
+        within = np.clip(index, 0, np.array(depths.shape)[column] - 1)
         beyond = _length((index - within) * self._spacing[column])
-        return ndimage.map_coordinates(field, within, order=1) - beyond
+        return ndimage.map_coordinates(depths, within, order=1) - beyond
 
     def depth(self, points: FloatArray) -> FloatArray:
         return self._sample(self._depth, points)

@@ -99,9 +99,10 @@ class _Choice:
         used = slice(bearing.shape[0])
         pixels = shapelets.total()[used]
         crowding = shapelets.total(np.maximum(program.delta, 0))[used] + program.overlap * pixels
+        crowding = crowding if program.positive else np.zeros_like(crowding)
         most = int(min(program.tau + 1e-9, len(program.lam)))
         return cls(
-            bearing, shapelets.total(program.delta)[used], crowding * program.positive, pixels,
+            bearing, shapelets.total(program.delta)[used], crowding, pixels,
             program.lam, budget_rows(program), most, program.positive,
         )  # fmt: skip
 

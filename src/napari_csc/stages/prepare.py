@@ -60,15 +60,15 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
     if recipe.model == "general" and (tuning := recipe.network.tuning):
         shown = [*tuning.channels]
         if recipe.channel is not None:
-            # A user may have chosen another since. Three are one picture in colour.
-            shown = [recipe.channel, *shown[1:] * (len(shown) != 3)]
+            # A chosen channel replaces the first that was taught, or all three of an RGB image.
+            shown = [recipe.channel] if len(shown) == 3 else [recipe.channel, *shown[1:]]
         return Sample(without_spikes(values[..., shown]), shown, pixel, exposure, is_taught=True)
     channels, nuclear = _channels(values, recipe), recipe.nuclear_channel
     # Only the network makes use of the nuclei.
     is_network = recipe.model in ("auto", "general") and not recipe.levels
     takes_nuclei = is_network and recipe.network.weights.takes_nuclei
     has_nuclei = takes_nuclei and len(channels) == 1 and nuclear is not None
-    channels += [nuclear or 0] * has_nuclei
+    channels += [nuclear or 0] if has_nuclei else []
     values = values[..., channels]
     if recipe.model == "auto" or MODELS[recipe.model].load().photographed:
         values = without_spikes(values)
@@ -139,10 +139,11 @@ def _require_dimensions(recipe: Recipe, layout: Layout) -> None:
 
 def _require_channels(lesson: Lesson, values: Array) -> None:
     if lesson.channels not in (values.shape[-1], distinct_channels(values)):
+        noun = "channel" if lesson.channels == 1 else "channels"
         raise InputError(
-            f"The recipe was taught on {lesson.channels} channel{'s' * (lesson.channels > 1)}, and "
-            f"this image has {values.shape[-1]}. Give it the same channels, in the same order, or "
-            "teach on an image like it."
+            f"The recipe was taught on {lesson.channels} {noun}, "
+            f"and this image has {values.shape[-1]}. Give it the same channels, in the same order, "
+            "or teach on an image like it."
         )
 
 

@@ -19,13 +19,10 @@ from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.dictionary import Dictionary, Shapelets
 from napari_csc.solvers import Program, solve_program
-from napari_csc.solvers.highs import LinearProgram
 from napari_csc.solvers.solve import checked_program
 
 _TINY = 1e-7
-# Up to this many pixels in all atoms, HiGHS searches for the duals.
-_DIRECT_ENTRIES = 400_000
-# For a larger dictionary the default solver does, with the unused atoms cheaper by these shares.
+# The solver searches for the duals on programs whose unused atoms are cheaper by these shares.
 _HANDICAPS = (1e-2, 1e-3)
 _SECONDS = 10.0
 _TIED = "another atom may do as well as a chosen one"
@@ -68,10 +65,7 @@ def certify_program(program: Program, alpha: FloatArray, watch: Watch) -> Certif
     program = replace(
         program, delta=program.delta / unit, lam=program.lam / unit, overlap=program.overlap / unit
     )
-    target = _Target.of(program, alpha)
-    if program.dictionary.table.areas[program.dictionary.pose].sum() <= _DIRECT_ENTRIES:
-        return target.check(*target.search_directly(watch))
-    return target.search_with_solver(watch)
+    return _Target.of(program, alpha).search(watch)
 
 
 def _beats(own: float, _: FloatArray, objective: float, gap: float) -> bool:
@@ -96,46 +90,7 @@ class _Target:
         high = np.select([level < -_TINY, level < 1 - _TINY], [least, 0], most)
         return cls(program, alpha, low, high - low)
 
-    def search_directly(self, watch: Watch) -> tuple[FloatArray, float]:
-        """The shares of room and the multiplier η_c that leave every inequality the most slack."""
-        program, of_pixel = self.program, Shapelets.of(self.program.dictionary).of_pixel
-        room = np.bincount(of_pixel, self.room)
-        free = np.flatnonzero(room)
-        by_room = program.dictionary.matrix(of_pixel).T @ sparse.diags_array(room)
-        moved = sparse.csr_array(by_room.tocsc()[:, free])
-        prices = program.dictionary.correlate(program.delta + self.low)
-        used = self.alpha != 0
-
-        # Variables: the shares, η_c, and the slack. A row says sign·price + λ + η_c ≥ slack.
-        signs = [np.where(used, np.sign(self.alpha), 1.0)]
-        signs += [] if program.positive else [-signs[0]]
-        blocks, lower, upper = [], [], []
-        for number, sign in enumerate(signs):
-            rows = np.flatnonzero(~used | (number == 0))
-            ones = np.ones((len(rows), 1))
-            on_shares = sparse.diags_array(sign[rows]) @ moved[rows]
-            blocks.append([on_shares, ones, -ones * ~used[rows, None]])
-            lower.append(-(sign * prices + program.lam)[rows])
-            upper.append(np.where(used[rows], lower[-1], np.inf))
-        eye, ones = sparse.eye_array(len(free)), np.ones((len(free), 1))
-        blocks += [[eye, None, -ones], [-eye, None, -ones]]
-        blocks += [[None, np.ones((1, 1)), -np.ones((1, 1)) * math.isfinite(program.tau)]]
-        lower += [np.zeros(len(free)), -np.ones(len(free)), np.zeros(1)]
-        upper += [np.full(2 * len(free) + 1, np.inf)]
-        model = LinearProgram(
-            np.r_[np.zeros(len(free) + 1), -1.0],
-            sparse.block_array(
-                [[b if b is None else sparse.csr_array(b) for b in row] for row in blocks]
-            ),
-            np.concatenate(upper),
-            np.concatenate(lower),
-            upper=np.r_[np.ones(len(free)), np.inf if math.isfinite(program.tau) else 0, 0.5],
-        )
-        found, shares = model.solve(watch).x, np.zeros(len(room))
-        shares[free] = found[:-2]
-        return shares[of_pixel], float(found[-2])
-
-    def search_with_solver(self, watch: Watch) -> Certificate:
+    def search(self, watch: Watch) -> Certificate:
         """If the weights stay optimal when every other atom is cheaper, the duals have slack."""
         program, multipliers = self.program, [0.0]
         start = solve_program(program, "auto", 1e-4, watch.limited_to(_SECONDS))

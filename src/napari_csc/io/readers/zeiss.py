@@ -75,7 +75,7 @@ def _read(kept: KeptOpen, blocks: list[Block], frames: list[int]) -> Stored:
     if len(set(counts)) > 1:
         raise NotImplementedError("grey and colour pixels in one scene")
     spans, samples = _long_axes(blocks), (3,) if counts[0] == 3 else ()
-    shape, axes = (*map(len, spans.values()), *samples), letters(spans) + "S" * len(samples)
+    shape, axes = (*map(len, spans.values()), *samples), letters(spans) + ("S" if samples else "")
     chunk = (*(min(len(span), _SIDE) if a in "YX" else 1 for a, span in spans.items()), *samples)
     require_within_limits(shape, axes, chunk)
     planes = defaultdict[Shape, list[Block]](list)
