@@ -82,8 +82,13 @@ def cores(data, folder):
 
 
 def measuring_again(_, folder):
-    """A 96-well plate of two sites and three channels, through the command, on every core."""
-    assay.write_plate(folder / "assay")
+    for size in ({"sites": [1], "side": 1024, "count": 500}, {"sites": [1, 2], "side": 384}):
+        _measure_again(folder / str(size["side"]), size)
+
+
+def _measure_again(folder, size):
+    """A 96-well plate of three channels, through the command, on every core."""
+    assay.write_plate(folder / "assay", **size)
     command = [sys.executable, "-m", "napari_csc", "segment", folder / "assay"]
     command += ["--out", folder / "measured", "--channel", "DAPI"]
 
@@ -92,12 +97,12 @@ def measuring_again(_, folder):
 
     spots, gate = ("--spot-channel", "Cy5"), ("--gate", "mean_GFP > 650")
     first = seconds("--ring-width", "2", *spots, *gate)
-    row("Segmenting and measuring 96 wells, 192 fields of 384²", f"{first:.0f} s")
+    fields = f"{96 * len(size['sites'])} fields of {size['side']}²"
+    row(f"Segmenting and measuring 96 wells, {fields}", f"{first:.0f} s")
     for work, options in (
         ("Another ring", ("--ring-width", "5", *spots, *gate)),
         ("Another spot height", ("--ring-width", "5", *spots, *gate, "--set", "spot_height=200")),
         ("No ring, spots or gate", ()),
-        ("Nothing changed", ()),
     ):
         row(work, f"{seconds(*options) / first:.2f} of that")
 

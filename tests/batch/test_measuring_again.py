@@ -68,6 +68,22 @@ def test_the_tables_are_those_of_a_fresh_run_and_go_back(no_segmenting, capsys):
     assert not Path("out/earlier").exists()
 
 
+def test_only_the_files_that_change_are_written(no_segmenting):
+    before = versions()
+    run("--ring-width", "5")
+    changed = {name.partition("_s1")[2] for name, own in versions().items() if own != before[name]}
+    assert changed == {"_objects.csv", "_recipe.json", "_result.csc"}
+
+
+def test_a_table_that_a_person_changed_is_set_aside():
+    Path("out/Assay_B02_s1_objects.csv").write_text("my notes")
+    Path("out/Assay_B02_s1_rois.zip").write_text("my outlines")
+    assert run(*MORE) == 0
+    assert [path.read_text() for path in Path("out/earlier").glob("*/*")] == ["my notes"]
+    assert run(*MORE, "--overwrite") == 0
+    assert "my outlines" in [path.read_text() for path in Path("out/earlier").glob("*/*.zip")]
+
+
 def test_a_correction_stays_and_a_deleted_object_is_still_a_neighbour(no_segmenting):
     result = io.load_result(FIRST)
     save_as(edited(result, result.labels * (result.labels != 3)), FIRST)

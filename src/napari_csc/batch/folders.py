@@ -118,7 +118,7 @@ def segment_files(
         else:
             if len(tasks) == 1:
                 tasks = [partial(tasks[0], scheduler="threads", workers=workers)]
-            elif tasks and scheduler == "processes":
+            elif scheduler == "processes" and (overwrite or _lack_results(readable, out)):
                 executor.compile_once(watch)
             done = executor.run(tasks, watch, "Segmenting images", lambda _: _KILLED, "image")
 
@@ -153,6 +153,10 @@ class _Image(NamedTuple):
     @property
     def source(self) -> str:
         return self.listed.source if isinstance(self.listed, Listed) else ""
+
+
+def _lack_results(images: list[_Image], out: Path) -> bool:
+    return not all((out / f"{image.stem}{RECORD}").exists() for image in images)
 
 
 def _listings(

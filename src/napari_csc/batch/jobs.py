@@ -14,17 +14,18 @@ from napari_csc.batch.fingerprints import fingerprint
 from napari_csc.batch.inputs import Input
 from napari_csc.batch.keeping import is_of, is_read_alike
 from napari_csc.batch.large import segment_large
-from napari_csc.batch.revising import differs, revise
+from napari_csc.batch.revising import changed, revise
 from napari_csc.compat.batches import is_mismeasured, measuring_as_typed
 from napari_csc.io.calibration import at_origin
 from napari_csc.io.files import reading
 from napari_csc.io.images import ImageFile, described
 from napari_csc.io.places import with_image
 from napari_csc.io.readers.stored import UNKNOWN, Position
-from napari_csc.io.records import layout_of, read_record
-from napari_csc.io.results import files_of, moved_note, standing, write_result
+from napari_csc.io.records import layout_of
+from napari_csc.io.results import Standing, files_of, moved_note, standing, write_result
+from napari_csc.io.saving import alone_with
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.axes import Layout
+from napari_csc.recipe.axes import Layout, load
 from napari_csc.recipe.belonging import for_image
 from napari_csc.recipe.filters import NO_FINISH, NO_MEASURING
 from napari_csc.recipe.projection import projected
@@ -35,6 +36,8 @@ from napari_csc.result import Result
 from napari_csc.result.classes import gated
 from napari_csc.result.provenance import Provenance
 
+# An image of up to this size is read once, and not once for checking and again for measuring.
+_LOADED_BYTES = 2**26
 _MEASURED = "Measured again."
 _NOT_MEASURED = "It was made of other channels, so it keeps its own rings, spots and stains."
 
@@ -76,18 +79,13 @@ class Job:
     ) -> Outcome:
         try:
             image, recipe, axes = self.opened(given, number)
-            if not self.overwrite and (found := standing(self.out, stem)):
-                about, table, _ = read_record(files_of(self.out, stem).record)
-                # A result that a person saved has no source, and holds under any settings.
-                if about["source"] is None:
-                    holds = is_of(about, image.data, recipe)
-                else:
-                    is_same = about["source"] == source
-                    is_same = is_same or self._has_former_source(about, given, number, recipe)
-                    holds = is_same and is_read_alike(about, table, image.data, recipe)
-                if holds:
-                    said, hint = self._update(about, stem, source, image.data, recipe, watch)
-                    return Outcome("kept", found.objects, _sentences(found.note, said, hint))
+            # Nobody may save a correction between reading a result and writing it again.
+            with alone_with(files_of(self.out, stem).record, to_write=False):
+                old = None if self.overwrite else standing(self.out, stem)
+                is_small = old is not None and image.data.nbytes <= _LOADED_BYTES
+                pixels = load(image.data) if is_small else image.data
+                if old and self._still_holds(old, given, number, source, pixels, recipe):
+                    return self._updated(old, source, pixels, recipe, watch)
             layout = Layout.of(image.data, recipe)
             recipe, note = for_image(recipe, image.data, layout)
             about = {"name": stem, "place": given.place(number), "axes": axes}
@@ -111,15 +109,24 @@ class Job:
         axes = Layout.of(image.data, recipe).letters if UNKNOWN in image.axes else self.axes
         return replace(image, data=projected(image.data, recipe)), recipe, axes
 
-    def _has_former_source(
-        self, about: dict[str, Any], given: Input, number: int, used: Recipe
+    def _still_holds(
+        self, old: Standing, given: Input, number: int, source: str, image: Any, recipe: Recipe
     ) -> bool:
-        """Whether an earlier release made a record from the same files and settings."""
+        """Whether a stored result was made from these files, with these settings for segmenting.
+
+        One that a person saved has no source, and holds under any settings.
+        """
+        about, table, _ = old.contents
+        if about["source"] is None:
+            return is_of(about, image, recipe)
         files = self.positions(given)[number].files
-        one = calibrated(Recipe(unit=self.recipe.unit, diameter=1), used.spacing, used.unit)
-        spellings = measuring_as_typed(about, one.diameter or 1, self.recipe.spot_channel)
-        texts = (self.settings(**typed) for typed in spellings)
-        return any(_source(files, text, self.earlier) == about["source"] for text in texts)
+        unit = calibrated(Recipe(unit=self.recipe.unit, diameter=1), recipe.spacing, recipe.unit)
+        former = (
+            _source(files, self.settings(**typed), self.earlier)
+            for typed in measuring_as_typed(about, unit.diameter or 1, self.recipe.spot_channel)
+        )
+        is_same = about["source"] == source or about["source"] in former
+        return is_same and is_read_alike(about, table, image, recipe)
 
     def _spacing_note(self, used: Recipe) -> str:
         """A warning if the file's pixel size replaced another that the user set in the recipe.
@@ -138,39 +145,32 @@ class Job:
             "spacing. To overrule the file, pass --spacing."
         )
 
-    def _update(
-        self,
-        about: dict[str, Any],
-        stem: str,
-        source: str,
-        image: Any,
-        recipe: Recipe,
-        watch: Watch,
-    ) -> tuple[str, str]:
-        """Give a kept result this run's measurements, gate and exports. Returns news and hint."""
-        layout, stored = Layout.of(image, recipe), layout_of(about)
+    def _updated(
+        self, old: Standing, source: str, image: Any, recipe: Recipe, watch: Watch
+    ) -> Outcome:
+        """Keep a result's objects, and give it this run's measurements, gate and exports."""
+        about, layout, stored = old.about, Layout.of(image, recipe), layout_of(old.about)
         # A person may have segmented the image at another scale, or one of its channels alone.
         scaled = scaled_sizes(recipe, stored.pixel[-1] / layout.pixel[-1])
         measuring = settings_of(scaled, Stage.MEASURE)
-        has_all_channels = stored.channels == layout.channels
+        measuring = measuring if is_mismeasured(about) else changed(about, measuring)
+        has_all_channels, note = stored.channels == layout.channels, ""
         # A run that names no exports deletes none.
-        settings = {"gate": recipe.gate} | ({"exports": recipe.exports} if recipe.exports else {})
-        new_source, said = about["source"] and source, ""
-        if differs(about, measuring) or is_mismeasured(about):
+        finish = {"gate": recipe.gate} | ({"exports": recipe.exports} if recipe.exports else {})
+        settings, new_source = changed(about, finish), about["source"] and source
+        if measuring:
             settings |= measuring if has_all_channels else {}
-            said = _MEASURED if has_all_channels else _NOT_MEASURED
-        if said != _MEASURED and not differs(about, settings) and new_source == about["source"]:
-            return said, about["hint"]
+            note = _MEASURED if has_all_channels else _NOT_MEASURED
+        if not settings and new_source == about["source"]:
+            return Outcome("kept", old.objects, _sentences(note, old.note, about["hint"]))
 
         def find_image(result: Result) -> tuple[Result, Any]:
             if not has_all_channels:
                 return with_image(result)
             return result.arranged(replace(layout, spacing=stored.spacing)), image
 
-        result, moved = revise(
-            self.out, stem, settings, self.earlier, watch, find_image, new_source
-        )
-        return _sentences(said, moved), result.hint
+        result, moved = revise(old, settings, self.earlier, watch, find_image, new_source)
+        return Outcome("kept", old.objects, _sentences(note, moved or old.note, result.hint))
 
     def _segment(
         self,

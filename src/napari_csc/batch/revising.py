@@ -11,17 +11,26 @@ from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.outputs import IMAGES
 from napari_csc.batch.tables import Tables, summary
 from napari_csc.io.places import with_image
-from napari_csc.io.records import read_record
-from napari_csc.io.results import files_of, moved_note, read_result, standing, write_result
+from napari_csc.io.results import (
+    Standing,
+    are_labels_changed,
+    files_of,
+    moved_note,
+    read_result,
+    rewrite_result,
+    standing,
+)
 from napari_csc.io.saving import alone_with, earlier_name
 from napari_csc.recipe import Recipe
 from napari_csc.result import Result
 from napari_csc.result.measuring import measured_with
 
+# The files that show only the objects, and none of their measurements.
+_OF_THE_OBJECTS = ("_rois.zip", "_tracks.csv", "_ctc")
+
 
 def revise(
-    out: Path,
-    stem: str,
+    old: Standing,
     settings: dict[str, Any],
     earlier: str,
     watch: Watch,
@@ -31,22 +40,24 @@ def revise(
     """Save a result again under other measuring settings, gate or exports.
 
     Returns the new result, and a note on any files that moved to ``earlier``. A ``source`` replaces
-    the one in its record.
+    the one in its record. The caller must be `alone_with` the record since it read ``old``.
     """
-    record = files_of(out, stem).record
-    # Nobody may save a correction between the reading and the writing.
-    with alone_with(record):
-        before, image = find_image(read_result(record, find_image))
-        result = measured_with(before, image, settings, watch)
-        result = replace(result, source=source or result.source)
-        others = write_result(result, out, stem, image, earlier, True)[1]
-    return result, moved_note(others)
+    before, image = find_image(read_result(old.record, find_image, old.contents))
+    result = measured_with(before, image, settings, watch)
+    result, same = replace(result, source=source or result.source), list[str]()
+    if not are_labels_changed(old.record, old.about):
+        same += _OF_THE_OBJECTS
+        if result.atoms.equals(before.atoms):
+            same.append("_objects.csv")
+        if result.atoms.filter(["positive"]).equals(before.atoms.filter(["positive"])):
+            same.append("_overlay.png")
+    return result, moved_note(rewrite_result(result, old, image, earlier, same))
 
 
-def differs(about: dict[str, Any], settings: dict[str, Any]) -> bool:
-    """Whether a record's recipe has another value for any of these settings."""
+def changed(about: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
+    """Those of the settings for which a record's recipe has another value."""
     stored = Recipe(**{name: value for name, value in about["recipe"].items() if name in settings})
-    return any(getattr(stored, name) != value for name, value in settings.items())
+    return {name: value for name, value in settings.items() if getattr(stored, name) != value}
 
 
 def gate_all(out: Path, gate: str | None, watch: Watch) -> None:
@@ -56,10 +67,9 @@ def gate_all(out: Path, gate: str | None, watch: Watch) -> None:
     watch.begin("Gating the results")
     try:
         for stem in watch.over(stems):
-            if standing(out, stem) is None:
-                continue
-            if differs(read_record(files_of(out, stem).record)[0], {"gate": gate}):
-                revise(out, stem, {"gate": gate}, earlier, watch)
+            with alone_with(files_of(out, stem).record):
+                if (old := standing(out, stem)) and changed(old.about, {"gate": gate}):
+                    revise(old, {"gate": gate}, earlier, watch)
     finally:
         refresh_tables(out, *stems)
 

@@ -1,7 +1,8 @@
 """A result as a set of files that share a stem, and back."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,6 @@ from PIL import Image
 from scipy import ndimage
 
 from napari_csc.base import limits
-from napari_csc.base.arrays import Shape
 from napari_csc.base.errors import InputError
 from napari_csc.compat import results as old_results
 from napari_csc.io import rois
@@ -32,7 +32,6 @@ from napari_csc.io.tracks import write_ctc
 from napari_csc.io.zarrs import write_with_image
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, load
-from napari_csc.recipe.filters import NO_FINISH
 from napari_csc.recipe.projection import projected
 from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
@@ -43,6 +42,8 @@ from napari_csc.solvers import Solution
 
 # The record is written last, so a result that has one is complete.
 RECORD = "_result.csc"
+# What `read_record` gives.
+Contents = tuple[dict[str, Any], pd.DataFrame, dict[str, Any]]
 
 
 class Files(NamedTuple):
@@ -109,16 +110,39 @@ def write_result(
     paths, ours = files_of(folder, stem), set[str]()
 
     def replaceable() -> set[str]:
-        ours.update(_unchanged(paths, by_batch=result.source is not None))
+        with suppress(InputError):
+            about = read_record(paths.record)[0]
+            ours.update(_unchanged(paths, about, by_batch=result.source is not None))
         return ours if replaces else set()
 
     def write(scratch: Path) -> None:
-        _write(at_origin(result), files_of(scratch, stem), image, folder)
+        _write(at_origin(result), files_of(scratch, stem), image, folder, {})
 
     save_network(result.recipe, folder)
     with alone_with(paths.record):
         moved = save_together(paths, write, replaceable, earlier)
         return [path for path in paths if path.exists()], [p for p in moved if p.name not in ours]
+
+
+def rewrite_result(
+    result: Result, old: "Standing", image: Any, earlier: str, same: Collection[str]
+) -> list[Path]:
+    """Save over an ``old`` result with the same objects, but leave its files with the ``same``
+    endings as they are. Returns those of a person that moved to ``earlier``.
+    """
+    folder, stem = old.record.parent, old.record.name.removesuffix(RECORD)
+    files, digests = files_of(folder, stem), old.about.get("files", {})
+    kept = {end: digests[end] for end in (*_LABELS, *_NUCLEI, *same) if end in digests}
+    paths = [path for end, path in zip(ENDINGS, files, strict=True) if end not in kept]
+
+    def write(scratch: Path) -> None:
+        _write(at_origin(result), files_of(scratch, stem), image, folder, kept)
+
+    save_network(result.recipe, folder)
+    with alone_with(old.record):
+        # The new record has all that a person did, so the old one is never worth keeping.
+        ours = _unchanged(files, old.about, by_batch=True) | {old.record.name}
+        return save_together(paths, write, lambda: ours, earlier)
 
 
 def moved_note(others: list[Path]) -> str:
@@ -128,22 +152,25 @@ def moved_note(others: list[Path]) -> str:
     return f"Moved to {place}, as made or changed by hand: {names}."
 
 
-def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
-    """Write every file. ``folder`` is where they will be moved to afterwards."""
-    write_label_image(result, result.labels, files.labels_tiff, files.labels_zarr)
-    if result.nuclei is not None:
+def _write(result: Result, files: Files, image: Any, folder: Path, kept: dict[str, str]) -> None:
+    """Write the files, but for those with a digest in ``kept``. They will move to ``folder``."""
+    if kept.keys().isdisjoint(_LABELS):
+        write_label_image(result, result.labels, files.labels_tiff, files.labels_zarr)
+    if kept.keys().isdisjoint(_NUCLEI) and result.nuclei is not None:
         write_label_image(result, result.nuclei, files.nuclei_tiff, files.nuclei_zarr)
     recipe = result.recipe
-    files.objects.write_text(to_csv(exported(result.atoms, recipe.unit)), "utf-8", newline="")
-    if result.tracks is not None:
+    if "_objects.csv" not in kept:
+        files.objects.write_text(to_csv(exported(result.atoms, recipe.unit)), "utf-8", newline="")
+    if "_tracks.csv" not in kept and result.tracks is not None:
         unit = (recipe.time_unit or "") if "time" in result.atoms else "frame"
         tracks = exported(result.tracks, recipe.unit).assign(time_unit=unit)
         files.tracks.write_text(to_csv(tracks), "utf-8", newline="")
         write_ctc(files.ctc, result)
-    rois.write(files.rois, result)
+    if "_rois.zip" not in kept:
+        rois.write(files.rois, result)
     if "geojson" in recipe.exports:
         write_geojson(files.geojson, result)
-    if image is not None:
+    if "_overlay.png" not in kept and image is not None:
         Image.fromarray(overlay(image, result)).save(files.overlay, compress_level=1)
     if "ome-zarr" in recipe.exports:
         if image is None:
@@ -153,7 +180,7 @@ def _write(result: Result, files: Files, image: Any, folder: Path) -> None:
     files.recipe.write_text(stamped("recipe", without_network(recipe)), "utf-8", newline="")
     written = zip(ENDINGS[:-1], files, strict=False)
     digests = {end: digest(path) for end, path in written if path.exists()}
-    write_record(files.record, result, digests, folder)
+    write_record(files.record, result, kept | digests, folder)
 
 
 def _read_labels(layout: Layout, what: str, *paths: Path, saved_count: int | None = None) -> Any:
@@ -191,15 +218,11 @@ def _require_labels(frames: Any, name: str, saved_count: int) -> None:
             raise InputError(f"{name} is now a binary mask, and not labels. {way_out}")
 
 
-def _unchanged(paths: Files, by_batch: bool) -> set[str]:
+def _unchanged(paths: Files, about: dict[str, Any], by_batch: bool) -> set[str]:
     """The names of a result's files that are as its record says; none, if a person corrected it.
 
     Nor may a batch replace a result that a person saved.
     """
-    try:
-        about = read_record(paths.record)[0]
-    except InputError:
-        return set()
     if about.get("corrected") or (by_batch and not about["source"]):
         return set()
     files = zip(ENDINGS, paths, strict=True)
@@ -223,16 +246,16 @@ def _is_changed(record: Path, about: dict[str, Any], endings: tuple[str, ...]) -
 
 
 class Standing(NamedTuple):
-    """A whole result on disk. Its ``source`` is None unless a batch made it."""
+    """A whole result on disk: its record's path and contents, and how many objects it shows."""
 
-    source: str | None
-    shape: Shape
+    record: Path
+    contents: Contents
     objects: int
-    hint: str
     note: str
-    is_changed: bool
-    # Its gate and its exports.
-    finish: dict[str, Any]
+
+    @property
+    def about(self) -> dict[str, Any]:
+        return self.contents[0]
 
 
 def standing(folder: Path, stem: str) -> Standing | None:
@@ -245,7 +268,7 @@ def standing(folder: Path, stem: str) -> Standing | None:
 def _standing(paths: Files) -> Standing | None:
     as_tiff, as_zarr, *_, record = paths
     try:
-        about, table, _ = read_record(record)
+        about, table, _ = contents = read_record(record)
         if as_tiff.exists() == as_zarr.exists():
             return None
         files = dict(zip(ENDINGS, paths, strict=True))
@@ -264,10 +287,7 @@ def _standing(paths: Files) -> Standing | None:
         return None
     note = f"Changed by hand, and left so: {', '.join(p.name for p in changed)}." * bool(changed)
     note = note or "It was saved by hand." * bool(about.get("corrected") or not about["source"])
-    shape = layout.labels_shape
-    finish = {name: about["recipe"].get(name) or blank for name, blank in NO_FINISH.items()}
-    finish["exports"] = tuple(finish["exports"])
-    return Standing(about["source"], shape, count, about["hint"], note, bool(changed), finish)
+    return Standing(record, contents, count, note)
 
 
 def exported(table: pd.DataFrame, unit: str | None) -> pd.DataFrame:
@@ -288,10 +308,12 @@ def load_result(path: PathLike) -> Result:
     return read_result(record_of(Path(path)), with_image)
 
 
-def read_result(path: Path, find_image: Callable[[Result], tuple[Result, Any]]) -> Result:
+def read_result(
+    path: Path, find_image: Callable[[Result], tuple[Result, Any]], contents: Contents | None = None
+) -> Result:
     """``find_image`` is like `with_image`, and is called only if the labels have been edited."""
     with alone_with(path, to_write=False), reading(path, "a napari-csc result"):
-        about, table, arrays = read_record(path)
+        about, table, arrays = contents or read_record(path)
         recipe, layout = with_network(Recipe(**about["recipe"]), path.parent), layout_of(about)
         paths = files_of(path.parent, path.name.removesuffix(RECORD))
         limits.ATOMS.require(about["dictionary_size"], "No run gives such a record.")

@@ -1,7 +1,6 @@
 """Every measurement that a recipe asks for, under its column's name."""
 
 import numpy as np
-import pandas as pd
 from skimage.segmentation import expand_labels
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
@@ -22,21 +21,20 @@ from napari_csc.recipe.titles import titled
 
 # The column for each field of `Spots`, in the same order.
 SPOT_COLUMNS = ("spots", "spots_borderline", "spots_fused")
-# The columns that the settings of `Stage.MEASURE` add: those of rings, spots and stains.
-_OPTIONAL = r"ring_.+|spots(_.+)?|(nucleus_|cytoplasm_)?(haematoxylin|dab|eosin)"
 # Limits in pixels. A thinner ring holds no pixel, and wider spots take too long to find.
 _THINNEST_RING, _WIDEST_SPOT = 0.7, 100
-
-
-def is_optional(names: pd.Index) -> BoolArray:
-    """Which of a table's columns depend on the measuring settings."""
-    return np.asarray(names.str.fullmatch(_OPTIONAL))
 
 
 def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
     """The columns of shape, intensity, stains, spots and ring. ``image`` has its channels last."""
     own = statistics(objects, image) | {"background": backgrounds(objects, image)}
     columns = shape_columns(objects) | _by_channel(own, recipe)
+    return columns | optional_columns(objects, image, recipe)
+
+
+def optional_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
+    """The columns of the stains, spots and ring that the recipe asks for."""
+    columns: Columns = {}
     if recipe.stains:
         columns |= stain_densities(objects, image, recipe.stains)
     if recipe.spot_channel is not None:
@@ -44,7 +42,7 @@ def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
             columns[name] = np.bincount(objects.owner[places], minlength=objects.count)
     if recipe.ring_width:
         ring, means = _part(rings(objects, recipe.ring_width), image, recipe)
-        ratios = _by_channel({"ratio": over(own["mean"], means)}, recipe)
+        ratios = _by_channel({"ratio": over(statistics(objects, image)["mean"], means)}, recipe)
         columns |= _prefixed("ring", ring | ratios)
     return columns
 

@@ -1,7 +1,7 @@
 """Measure the objects of a finished result, whose image and labels may be too large to hold."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -12,15 +12,15 @@ from napari_csc.base.arrays import Array, BoolArray, IntArray, Window
 from napari_csc.base.control import Watch
 from napari_csc.measuring.columns import (
     SPOT_COLUMNS,
-    is_optional,
     nucleus_columns,
     object_columns,
+    optional_columns,
     reach,
     require_measurable,
 )
-from napari_csc.measuring.pixels import Objects
+from napari_csc.measuring.pixels import Columns, Objects
 from napari_csc.measuring.spots import spot_doubts
-from napari_csc.recipe.filters import NO_MEASURING
+from napari_csc.recipe.settings import Stage, defaults_of
 from napari_csc.recipe.units import calibrated
 from napari_csc.result.classes import gated
 from napari_csc.result.result import Result
@@ -30,13 +30,24 @@ from napari_csc.stages.frames import Taken
 Block: TypeAlias = tuple[IntArray, int, Window]
 # A frame of up to this many pixels is measured in one piece, as it is when it is segmented.
 _WHOLE_PIXELS = 2**24
+# The groups of columns that measuring settings add, in a table's order; and the columns after them.
+_GROUPS = {
+    "stains": "haematoxylin|dab|eosin",
+    "spots": "spots(?:_.+)?",
+    "ring": "ring_.+",
+    "nucleus": "(?:nucleus|cytoplasm)_.+|ratio(?:_.+)?",
+}
+_LAST = "track|parent|time|positive|edited"
+# The groups that depend on each setting of `Stage.MEASURE`. By default, that is all of them.
+_AFFECTED = dict.fromkeys(defaults_of(Stage.MEASURE), tuple(_GROUPS)) | {"ring_width": ("ring",)}
+_AFFECTED |= dict.fromkeys(("spot_channel", "spot_diameter", "spot_height"), ("spots",))
 
 
 def measured_with(result: Result, image: Any, settings: Mapping[str, Any], watch: Watch) -> Result:
     """The same objects, corrections and tracks under other measuring settings, gate or exports.
 
-    Lengths in ``settings`` are in the result's unit. If they name any setting of `Stage.MEASURE`,
-    the columns of rings, spots and stains are measured anew on the ``image``. Other columns stay.
+    Lengths in ``settings`` are in the result's unit. The columns that depend on any of them are
+    measured anew on the ``image``, and the other columns keep their values.
     """
     recipe = result.recipe.replace(**settings)
     result = replace(result, recipe=recipe)
@@ -46,29 +57,37 @@ def measured_with(result: Result, image: Any, settings: Mapping[str, Any], watch
             asked = calibrated(asked, recipe.spacing, recipe.unit)
         provenance = provenance.model_copy(update={"asked": asked.replace(**settings)})
         result = replace(result, provenance=provenance)
-    if settings.keys() & NO_MEASURING.keys():
+    if groups := {group for name in settings for group in _AFFECTED.get(name, ())}:
         require_measurable(recipe, result.layout)
         watch.begin("Measuring")
-        result = _with_spot_doubts(_with_optional_columns(result, image, watch))
+        result = _with_spot_doubts(_with_groups_measured(result, image, groups, watch))
     return gated(result, recipe.gate)
 
 
 def with_nuclei_measured(result: Result, image: Any, watch: Watch) -> Result:
     """With the columns of each cell's nucleus and cytoplasm added to its table."""
-    tables = []
-    for block in watch.over(_blocks(result, np.arange(len(result.atoms)))):
-        objects, pixels, nuclear = _read(result, image, block, {})
-        assert nuclear is not None
-        columns = nucleus_columns(objects, nuclear, pixels, result.recipe)
-        tables.append(pd.DataFrame(columns, index=block[0]))
-    return replace(result, atoms=result.atoms.join(pd.concat(tables)))
+
+    def measure(objects: Objects, pixels: Array, nuclear: BoolArray) -> Columns:
+        return nucleus_columns(objects, nuclear, pixels, result.recipe)
+
+    blocks = watch.over(_blocks(result, np.arange(len(result.atoms))))
+    return replace(result, atoms=result.atoms.join(_in_blocks(result, image, blocks, measure, {})))
 
 
 def measured_again(result: Result, image: Any, rows: IntArray) -> Result:
     """With fresh values in these rows of the table. Without the ``image``, intensities are NaN."""
     if not len(rows):
         return result
-    table, columns = result.atoms.copy(), _measure(result, image, _blocks(result, rows), {})
+    recipe = result.recipe
+    if image is None:
+        recipe = recipe.replace(stains=None, spot_channel=None)
+
+    def measure(objects: Objects, pixels: Array, nuclear: BoolArray | None) -> Columns:
+        own = object_columns(objects, pixels, recipe)
+        return own if nuclear is None else own | nucleus_columns(objects, nuclear, pixels, recipe)
+
+    table = result.atoms.copy()
+    columns = _in_blocks(result, image, _blocks(result, rows), measure, {})
     for name in table.columns.intersection(list(columns)):
         values = table[name].to_numpy(float, copy=True)
         values[columns.index] = columns[name]
@@ -77,25 +96,35 @@ def measured_again(result: Result, image: Any, rows: IntArray) -> Result:
     return replace(result, atoms=table).doubted(*spot_doubts(table))
 
 
-def _with_optional_columns(result: Result, image: Any, watch: Watch) -> Result:
-    """Each object is measured as it is in a run, so that the two tables agree.
+def _with_groups_measured(result: Result, image: Any, groups: set[str], watch: Watch) -> Result:
+    """With these groups of columns measured as they are in a run, so that the two tables agree.
 
     For the program's objects, what a person has erased is still a neighbour and no background.
     An object that a person has edited is measured on the labels as they are shown.
     """
-    table = result.atoms
+    table, recipe = result.atoms, result.recipe
+    recipe = recipe if "spots" in groups else recipe.replace(spot_channel=None)
+    recipe = recipe if "ring" in groups else recipe.replace(ring_width=None)
+
+    def measure(objects: Objects, pixels: Array, nuclear: BoolArray | None) -> Columns:
+        columns = optional_columns(objects, pixels, recipe)
+        if nuclear is not None and "nucleus" in groups:
+            columns |= nucleus_columns(objects, nuclear, pixels, recipe)
+        return columns
+
     is_edited = np.broadcast_to(table.get("edited", False), len(table)).astype(bool)
-    blocks = [*_frames_or_blocks(result, np.flatnonzero(~is_edited))]
-    new = _measure(result, image, watch.over(blocks), result.corrections.taken(result.crop))
+    blocks = watch.over(_frames_or_blocks(result, np.flatnonzero(~is_edited)))
+    new = _in_blocks(result, image, blocks, measure, result.corrections.taken(result.crop))
     if is_edited.any():
-        blocks = _blocks(result, np.flatnonzero(is_edited))
-        new = pd.concat([new, _measure(result, image, watch.over(blocks), {})])
-    kept = table.loc[:, ~is_optional(table.columns)]
-    table = kept.join(new.drop(columns=kept.columns, errors="ignore"))
-    # In a run's table, the measurements come after the pose and before the tracks and the gate.
-    others = kept.columns.drop(new.columns, errors="ignore")
-    first = kept.columns.get_loc(new.columns[0]) if new.columns[0] in kept else len(others)
-    return replace(result, atoms=table[[*others[:first], *new.columns, *others[first:]]])
+        blocks = watch.over(_blocks(result, np.flatnonzero(is_edited)))
+        new = pd.concat([new, _in_blocks(result, image, blocks, measure, {})])
+
+    parts = [table.loc[:, ~table.columns.str.fullmatch("|".join([*_GROUPS.values(), _LAST]))]]
+    for group, names in _GROUPS.items():
+        source = new.sort_index() if group in groups else table
+        parts.append(source.filter(regex=f"^(?:{names})$"))
+    parts.append(table.filter(regex=f"^(?:{_LAST})$"))
+    return replace(result, atoms=pd.concat(parts, axis=1))
 
 
 def _with_spot_doubts(result: Result) -> Result:
@@ -130,19 +159,15 @@ def _blocks(result: Result, rows: IntArray) -> list[Block]:
     return [*result.blocks(rows, low, high)]
 
 
-def _measure(
-    result: Result, image: Any, blocks: Iterable[Block], taken: Mapping[int, Taken]
+def _in_blocks(
+    result: Result,
+    image: Any,
+    blocks: Iterable[Block],
+    measure: Callable[..., Columns],
+    taken: Mapping[int, Taken],
 ) -> pd.DataFrame:
-    """Every measurement that the result's recipe asks for, indexed by the rows of its table."""
-    recipe, tables = result.recipe, []
-    if image is None:
-        recipe = recipe.replace(stains=None, spot_channel=None)
-    for block in blocks:
-        objects, pixels, nuclear = _read(result, image, block, taken)
-        columns = object_columns(objects, pixels, recipe)
-        if nuclear is not None:
-            columns |= nucleus_columns(objects, nuclear, pixels, recipe)
-        tables.append(pd.DataFrame(columns, index=block[0]))
+    """What ``measure`` makes of each block's objects, pixels and nuclei, indexed by their rows."""
+    tables = (pd.DataFrame(measure(*_read(result, image, b, taken)), index=b[0]) for b in blocks)
     return pd.concat(tables)
 
 

@@ -54,7 +54,7 @@ class Run:
         """A copy whose objects are measured under a recipe's settings. This is for a worker."""
         old, corrections = self.review, self.review.corrections
         unit = asked.unit or self.recipe.unit
-        recipe = self.recipe.replace(**settings_of(asked, Stage.MEASURE), unit=unit)
+        recipe = self.recipe.replace(**settings_of(asked, Stage.MEASURE, Stage.FINISH), unit=unit)
         settings = settings_of(self.source.at(recipe, **self.arguments).recipe, Stage.MEASURE)
         found = replace(old.found, corrections=corrections)
         found = measured_with(found, old.subject.data, settings, watch)
