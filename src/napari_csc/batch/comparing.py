@@ -1,4 +1,4 @@
-"""Why an image's numbers may not be added to its well's, or set beside its plate's."""
+"""Find the images whose numbers do not compare with those of their well or their plate."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -8,12 +8,14 @@ import pandas as pd
 
 from napari_csc.recipe.units import is_length
 
+_SAME_SITE = "Its well adds up files whose names do not say that they are different sites."
+
 
 def doubts_between(images: pd.DataFrame, records: Mapping[str, Any]) -> dict[str, list[str]]:
-    """Sentences for some of the stems. Both arguments are as in `tables.Tables`."""
+    """The doubts about each such image, by its stem. The arguments are as in `tables.Tables`."""
     doubts, in_wells = defaultdict[str, list[str]](list), images.loc[[*records]].query("well != ''")
     for _, plate in in_wells.groupby("plate"):
-        # An empty image is doubted anyway, and none of its channels is the likeliest.
+        # Skip empty images: they are doubted anyway, and their choice of channel is arbitrary.
         stems = plate.index[plate["count"] > 0]
         traits = {stem: _traits(records[stem]["used"], plate["unit"][stem]) for stem in stems}
         for stem, doubt in _unlike_most(traits, "plate"):
@@ -26,7 +28,7 @@ def doubts_between(images: pd.DataFrame, records: Mapping[str, Any]) -> dict[str
 
 
 def _traits(recipe: Mapping[str, Any], unit: str) -> dict[str, str]:
-    """What a plate's images should have in common, as the ends of sentences by their beginnings."""
+    """What a plate's images should share, as {start of a sentence: its end for this image}."""
     return {
         "It was segmented in": _channel(recipe, "channel") or "the whole image",
         "Its spots were counted in": _channel(recipe, "spot_channel") or "no channel",
@@ -56,11 +58,8 @@ def _unlike_most(traits: Mapping[str, dict[str, str]], whole: str) -> Iterator[t
 
 
 def _at_one_site(well: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    """The positions of one file are sites. Two files are, if their names say so."""
+    """Doubt a well that pools several files, unless their names give them different sites."""
     files = well.drop_duplicates("file")
     if len(files) > 1 and len(set(files["site"]) - {""}) < len(files):
         for stem in well.index:
-            yield (
-                stem,
-                "Its well adds up files whose names do not say that they are different sites.",
-            )
+            yield stem, _SAME_SITE

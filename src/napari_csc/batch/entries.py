@@ -7,8 +7,8 @@ from pathlib import Path
 
 @dataclass
 class Entry:
-    """``file`` is as the user named it. ``plate`` and ``files`` are ways from the results' folder,
-    so that a copy of both folders is a project of its own.
+    """``file`` is the input as the user named it. ``plate`` and ``files`` are relative to the
+    folder of results, so that a copy of the inputs and the results works by itself.
     """
 
     file: str
@@ -20,11 +20,11 @@ class Entry:
     error: str = ""
     doubt: str = ""
     files: list[str] = field(default_factory=list)
-    # See `napari_csc.batch.fingerprints`.
+    # The files' `Fingerprint`, and their `stamp`.
     source: str = ""
     content: str = ""
     stamp: str = ""
-    # What has become of the files since: "changed", "gone", or "archived" with all their plate.
+    # What has become of the files since: "changed", "gone", or "archived" (all the plate is gone).
     fate: str = ""
 
     def input_stem(self, stem: str) -> str:
@@ -32,10 +32,10 @@ class Entry:
         return stem.rstrip("_").removesuffix(f"_{self.position}") if self.position else stem
 
 
-def way_to(path: Path, out: Path) -> str:
-    """Both are resolved."""
+def relative_path(path: Path, out: Path) -> str:
+    """A path relative to ``out``, or absolute on another drive. Resolve both first."""
     return Path(os.path.relpath(path, out) if path.anchor == out.anchor else path).as_posix()
 
 
-def at_end_of(way: str, out: Path) -> Path:
+def absolute_path(way: str, out: Path) -> Path:
     return Path(os.path.normpath(out / way))

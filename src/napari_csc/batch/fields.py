@@ -27,7 +27,7 @@ Slots: TypeAlias = dict[Slot, Path]
 
 
 class Joined(NamedTuple):
-    """The ``fields``, some perhaps of one file; and the files that those make needless."""
+    """The ``fields``, some perhaps of one file, and the redundant files that were left out."""
 
     fields: list[Input]
     projections: list[Path]
@@ -35,7 +35,7 @@ class Joined(NamedTuple):
 
 
 def location_of(name: Name) -> Location:
-    """A scheme that has no wells may find one in the name that the user gave the series."""
+    """A file's plate, well and site. If its scheme has no well, the series' name may have one."""
     before, well, _ = around_well(name.plate)
     if name.well or not well:
         return Location(f"{name.folder}/{name.plate}", name.well, name.site)
@@ -43,7 +43,7 @@ def location_of(name: Name) -> Location:
 
 
 def join(names: Mapping[Path, Name]) -> Joined:
-    """Files that cannot be told apart are in no field, unless they are surely one well's image."""
+    """Group files into fields. Files whose names clash stay single, or are an error in a well."""
     plates = defaultdict[tuple[object, str], dict[Name, list[Path]]](lambda: defaultdict(list))
     for path, name in names.items():
         field = Name(name.scheme, name.folder, name.plate, padded(name.well), name.site)
@@ -65,7 +65,7 @@ def join(names: Mapping[Path, Name]) -> Joined:
 def _slots(
     paths: list[Path], names: Mapping[Path, Name], spare: Joined
 ) -> tuple[Slots, tuple[Path, ...]]:
-    """A field's files in their places; or else two files that the names do not tell apart."""
+    """A field's files by slot, or else two that claim one slot. Redundant ones go to ``spare``."""
     slots, copies = Slots(), []
     for path in paths:
         slot = Slot(names[path].t, names[path].z, names[path].channel)
@@ -84,7 +84,7 @@ def _slots(
 
 
 def _are_one_image(twins: tuple[Path, ...], name: Name) -> bool:
-    """Whether the names of two files in one place of a well can hide nothing that parts them."""
+    """Whether two files in one slot of a well are surely duplicates, and not misread names."""
     is_a_copy = any(original_of(one) == other for one, other in itertools.permutations(twins))
     return bool(location_of(name).well) and (name.scheme != INFERRED or is_a_copy)
 
@@ -94,13 +94,12 @@ def _taken_twice(field: Name, paths: list[Path], twins: tuple[Path, ...]) -> Inp
         f"{twins[0].name} and {twins[1].name} name the same well, site, channel, plane and time. "
         "Move one away. If they are two sites, or two plates, give a pattern that says so."
     )
-    return Input(
-        paths[0], tuple(paths), stem=_stem(field), location=location_of(field), fault=fault
-    )
+    location = location_of(field)
+    return Input(paths[0], tuple(paths), stem=_stem(field), location=location, fault=fault)
 
 
 class _Plate(NamedTuple):
-    """The sets of channels, times and planes that a plate's fields have, which tell what one lacks.
+    """The channels, times and planes of a plate's fields, for finding what one field lacks.
 
     A channel that is ``flat`` was taken in one plane only, as brightfield often is.
     """
@@ -157,7 +156,7 @@ def _field(field: Name, own: Slots, plate: _Plate, names: Mapping[Path, Name]) -
         seconds if "T" in axes else (),
         stem=_stem(field) or present[0].stem,
         location=location_of(names[present[0]]),
-        fault=_lack(missing, axes) or times.fault or planes.fault,
+        fault=_missing_files(missing, axes) or times.fault or planes.fault,
         doubt=" ".join(filter(None, doubts)),
     )
 
@@ -167,7 +166,7 @@ def _from_clocks(clocks: list[str]) -> tuple[float, ...]:
     return tuple(float(seconds[clock]) for clock in clocks) if seconds else ()
 
 
-def _lack(missing: list[Slot], axes: str) -> str:
+def _missing_files(missing: list[Slot], axes: str) -> str:
     if not missing:
         return ""
     words = zip("TZC", ("time", "plane", "channel"), missing[0], strict=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 
 class Fingerprint(NamedTuple):
-    """``source`` changes when the files' bytes or the settings do; ``content``, with the bytes."""
+    """``source`` is a hash of the files' bytes and the settings, ``content`` of the bytes alone."""
 
     source: str
     content: str
@@ -24,13 +24,13 @@ def fingerprint(paths: Sequence[Path], settings: str = "") -> Fingerprint:
 
 
 def stamp(paths: Sequence[Path]) -> str:
-    """Of sizes and dates alone. While it stays the same, the files need not be read again."""
+    """A hash of sizes and dates only. While it stays the same, the files need not be read."""
     lines = (line for path in paths for line in _sizes_and_dates(path))
     return f"{zlib.crc32(b''.join(lines)):08x}"
 
 
 def _blocks(path: Path) -> Iterator[bytes]:
-    """A Zarr is known by its files' sizes and dates."""
+    """A file's bytes. For a Zarr, which may be huge, its files' sizes and dates stand in."""
     if path.is_file():
         with path.open("rb") as file:
             yield from iter(lambda: file.read(2**18), b"")

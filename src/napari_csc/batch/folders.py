@@ -10,11 +10,11 @@ import pandas as pd
 
 from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch.entries import Entry, way_to
+from napari_csc.batch.entries import Entry, relative_path
 from napari_csc.batch.inputs import Input
 from napari_csc.batch.jobs import Job, Outcome
 from napari_csc.batch.ledger import Ledger
-from napari_csc.batch.listing import Listed, Met, common_unit, listing
+from napari_csc.batch.listing import InputPosition, Listed, common_unit, listing
 from napari_csc.batch.planning import Planned, planned, stems_in
 from napari_csc.batch.reconciling import drop_gone, drop_replaced, note_fates
 from napari_csc.batch.schedulers import Executor, executor_for
@@ -51,9 +51,10 @@ def segment_files(
 ) -> pd.DataFrame:
     """Segment files, folders and patterns, and save every result in the folder ``out``.
 
-    A file whose result is there already, from the same input and settings, is not done again. Any
-    other result in the way is moved to ``out/earlier``. One bad image does not stop the rest.
-    Several runs may share the folder.
+    A file whose result is there already, from the same input and settings, is not segmented again.
+    If only its ring, spots, stains or gate differ, its objects are measured again. Any other result
+    in the way is moved to ``out/earlier``. One bad image does not stop the rest. Several runs may
+    share the folder.
 
     Parameters
     ----------
@@ -97,12 +98,12 @@ def segment_files(
             job = replace(job, unit=unit)
             said = [f"The files' pixel sizes are in several units. All lengths are in {unit}."]
         if one_survey:
-            job, note = surveyed(job, _met(given, lists), executor, watch)
-            # The fingerprints are of the settings too.
+            job, note = surveyed(job, _positions(given, lists), executor, watch)
+            # The survey has changed the settings, and so the fingerprints.
             lists, said = _listings(job, given, executor, watch), [*said, note]
-        # Stems are claimed before any work, so that a run beside this one takes others.
+        # Stems are claimed before any work, so that a concurrent run takes others.
         with Ledger.of(out, to_write=any(isinstance(each, list) for each in lists)) as ledger:
-            if met := _met(given, lists):
+            if met := _positions(given, lists):
                 said += drop_gone(ledger, out, met, plan.searched)
                 ledger.free_stems(out)
             images = _images(plan, lists, out, ledger)
@@ -135,7 +136,7 @@ def segment_files(
         for i in images
         for status, objects, message in [outcomes[i.stem]]
     ]
-    # pandas' own strings may not hold every file's name.
+    # pandas' string type cannot hold a file name that is not UTF-8.
     report = pd.DataFrame(rows, columns=["file", "stem", *Outcome._fields], dtype=object)
     report = report.astype({"objects": int})
     report.attrs = {"notes": notes, "grouping": plan.said}
@@ -143,7 +144,7 @@ def segment_files(
 
 
 class _Image(NamedTuple):
-    """An input's position with this ``number``; or, if that cannot be done, the reason."""
+    """Position ``number`` of an input. If it cannot be segmented, ``listed`` is the failure."""
 
     given: Input
     number: int
@@ -166,10 +167,10 @@ def _listings(
     return executor.run(tasks, watch, "Reading the files", lambda _: _KILLED)
 
 
-def _met(given: list[Input], lists: list[list[Listed] | Outcome]) -> list[Met]:
+def _positions(given: list[Input], lists: list[list[Listed] | Outcome]) -> list[InputPosition]:
     pairs = zip(given, lists, strict=True)
     return [
-        Met(each, number, listed)
+        InputPosition(each, number, listed)
         for each, own in pairs
         if isinstance(own, list)
         for number, listed in enumerate(own)
@@ -202,15 +203,15 @@ def _images(
             taken.add(name.casefold())
             results = (str(out.resolve() / f"{name}{end}").casefold() for end in ENDINGS)
             clash = next((inputs[path] for path in results if path in inputs), None)
-            refusal = Outcome(
-                "failed", 0, f"its result would replace the input {clash}. Change --out."
+            why = f"its result would replace the input {clash}. Change --out."
+            images.append(
+                _Image(each, number, name, Outcome("failed", 0, why) if clash else listed)
             )
-            images.append(_Image(each, number, name, refusal if clash else listed))
     return images
 
 
 def _for_these_images(job: Job, count: int) -> tuple[Job, list[str]]:
-    """A recipe that does not say which image its clicks are for is followed for one image only."""
+    """Drop clicks that are tied to no image, unless there is only one image. Warn of levels."""
     recipe, notes = job.recipe, []
     loose = [
         n for n in (*CLICKS, "levels") if getattr(recipe, n) and n not in tied_settings(recipe)
@@ -235,10 +236,10 @@ def _for_these_images(job: Job, count: int) -> tuple[Job, list[str]]:
 def _replace_entries(
     images: list[_Image], left_out: list[Path], ledger: Ledger, out: Path
 ) -> list[str]:
-    """Enter this run's images in the place of what was made of their files before, and say how."""
+    """Enter this run's images in the ledger, replacing older entries. Returns notes on that."""
     stems = {image.stem for image in images}
     files = [*left_out, *(path for image in images for path in image.given.files)]
-    # A folder with no image in it is among the inputs too, but holds none of their files.
+    # An input may be a folder with no image. Entries for files below it must not be dropped.
     resolved = {path.resolve() for path in files if path.is_file() or is_zarr(path)}
     said = drop_replaced(ledger, out, resolved, stems)
     _enter(images, {}, ledger, out)
@@ -249,10 +250,8 @@ def _enter(images: list[_Image], outcomes: dict[str, Outcome], ledger: Ledger, o
     out = out.resolve()
     for given, _, stem, listed in (image for image in images if image.given.path.exists()):
         plate, well, site = given.location
-        entry, files = (
-            Entry(str(given.path), doubt=given.doubt),
-            tuple(map(Path.resolve, given.files)),
-        )
+        entry = Entry(str(given.path), doubt=given.doubt)
+        files = tuple(map(Path.resolve, given.files))
         if isinstance(listed, Listed):
             entry.source, entry.content, entry.stamp = listed.source, listed.content, listed.stamp
             entry.position, files = listed.name, listed.files
@@ -260,8 +259,8 @@ def _enter(images: list[_Image], outcomes: dict[str, Outcome], ledger: Ledger, o
                 # A Zarr plate names its own wells and fields. Each acquisition is a plate.
                 plate = str(given.path / listed.acquisition)
                 well, site = listed.well, listed.name.rpartition("_")[2]
-        entry.plate, entry.well, entry.site = way_to(Path(plate).resolve(), out), well, site
-        entry.files = [way_to(path, out) for path in files]
+        entry.plate, entry.well, entry.site = relative_path(Path(plate).resolve(), out), well, site
+        entry.files = [relative_path(path, out) for path in files]
         if (outcome := outcomes.get(stem)) and outcome.status == "failed":
             entry.error = outcome.message
         ledger.images[stem] = entry

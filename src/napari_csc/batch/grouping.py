@@ -1,4 +1,4 @@
-"""Which files are one image, which are none, and what to tell the user of that."""
+"""Group files into images, leave out those that are no image, and describe the outcome."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -17,10 +17,11 @@ from napari_csc.batch.stacks import stacked
 from napari_csc.batch.wells import around_well, padded
 from napari_csc.io import readers
 from napari_csc.io.files import reading
+from napari_csc.recipe.titles import counted
 
 
 class Grouping(NamedTuple):
-    """The images, the files that are ``left_out`` of all, and some sentences on both."""
+    """The images, the files that were ``left_out``, and sentences that tell the user of both."""
 
     inputs: list[Input]
     left_out: list[Path]
@@ -28,7 +29,7 @@ class Grouping(NamedTuple):
 
 
 class _Sieve:
-    """The files that are still in, and why each of the others is ``out``."""
+    """The ``paths`` that are still candidates, and those left ``out``, by the reason."""
 
     def __init__(self, paths: list[Path]) -> None:
         self.paths, self.out = paths, defaultdict[str, list[Path]](list)
@@ -72,20 +73,15 @@ def grouped(paths: list[Path], pattern: str | None, stack: str | None, group: bo
     inputs = _with_regions(inputs, names)
     if group:
         _require_sites(inputs, names)
-    said = (
-        _summary(fields, names)
-        + _of_plates(inputs, names)
-        + [
-            f"Left out, as {reason}: {len(some)}, such as {some[0].name}."
-            for reason, some in files.out.items()
-            if some
-        ]
-    )
+    said = _summary(fields, names) + _plate_warnings(inputs, names)
+    for reason, some in files.out.items():
+        if some:
+            said.append(f"Left out, as {reason}: {len(some)}, such as {some[0].name}.")
     return Grouping(inputs, [path for some in files.out.values() for path in some], said)
 
 
 def _known_names(files: _Sieve, pattern: str | None, group: bool) -> dict[Path, Name]:
-    """By the pattern, or else by the instruments' schemes, whose extras are then left out."""
+    """Parse names by the pattern or the instruments' schemes, and leave out thumbnails."""
     schemes, names = (own_scheme(pattern),) if pattern else SCHEMES, {}
     for path in files.where(Path.is_file):
         if name := name_of(path if pattern else spares.original_of(path), schemes):
@@ -119,7 +115,7 @@ def _with_steps(names: Mapping[Path, Name]) -> dict[Path, Name]:
 
 
 def _stays_joined(field: Input, name: Name, stack: str | None) -> bool:
-    """What the user says of numbered files goes before what is inferred, unless that says more."""
+    """``stack`` overrules an inferred grouping, unless that has the same axis and others too."""
     if stack and name.scheme == INFERRED:
         return stack in field.axis and len(field.axis) > 1
     return bool(field.parts or field.fault)
@@ -142,16 +138,12 @@ def _by_well(inputs: list[Input]) -> dict[tuple[str, str], list[Input]]:
 def _with_regions(inputs: list[Input], names: Mapping[Path, Name]) -> list[Input]:
     """Series called "B3 Region1" and "B3 Region2" are sites, though each has a first tile."""
     alike = [each for own in _by_well(inputs).values() if not _are_sites(own) for each in own]
-    sites = {}
+    renamed = {}
     for each in alike:
         region = site_in(around_well(names[each.path].plate)[2])
-        sites[each.path] = "_".join(filter(None, [region, each.location.site]))
-    return [
-        each._replace(
-            location=each.location._replace(site=sites.get(each.path, each.location.site))
-        )
-        for each in inputs
-    ]
+        site = "_".join(filter(None, [region, each.location.site]))
+        renamed[each.path] = each._replace(location=each.location._replace(site=site))
+    return [renamed.get(each.path, each) for each in inputs]
 
 
 def _require_sites(inputs: list[Input], names: Mapping[Path, Name]) -> None:
@@ -159,7 +151,7 @@ def _require_sites(inputs: list[Input], names: Mapping[Path, Name]) -> None:
     for (plate, well), own in _by_well(inputs).items():
         if _are_sites(own) or _are_sites([*{_whole_set(each): each for each in own}.values()]):
             continue
-        # Best, name two files of which all that can be read is the same.
+        # Prefer to name two files whose parsed names are identical.
         alike = Counter(names[each.path] for each in own)
         first, second, *_ = sorted(own, key=lambda e: (-alike[names[e.path]], names[e.path][2:]))
         of_the_plate = [path for e in inputs if e.location.plate == plate for path in e.files]
@@ -191,19 +183,19 @@ def _summary(fields: list[Input], names: Mapping[Path, Name]) -> list[str]:
     for (scheme, axes, counts), some in kinds.items():
         wells = {each.location[:2] for each in some if each.location.well}
         files = {path for each in some for path in each.files}
-        sizes = " × ".join(_counted(n, nouns[axis]) for axis, n in zip(axes, counts, strict=True))
+        sizes = " × ".join(counted(n, nouns[axis]) for axis, n in zip(axes, counts, strict=True))
         broken = sum(bool(each.fault) for each in some)
-        where = f" in {_counted(len(wells), 'well')}" if wells else ""
+        where = f" in {counted(len(wells), 'well')}" if wells else ""
         said.append(
-            f"By their names ({scheme}), {_counted(len(files), 'file')} are "
-            f"{_counted(len(some), 'field')}{where}, of {sizes}."
+            f"By their names ({scheme}), {counted(len(files), 'file')} are "
+            f"{counted(len(some), 'field')}{where}, of {sizes}."
             + (f" Incomplete: {broken}." if broken else "")
         )
     return said
 
 
-def _of_plates(inputs: list[Input], names: Mapping[Path, Name]) -> list[str]:
-    """What comes before a well in an unknown name is taken for its plate, which it may not be."""
+def _plate_warnings(inputs: list[Input], names: Mapping[Path, Name]) -> list[str]:
+    """Warn if inferred names differ before the well, which was taken to mean other plates."""
     beginnings = defaultdict[tuple[str, str], set[str]](set)
     for name in (names[each.path] for each in inputs if each.path in names):
         if name.scheme == INFERRED:
@@ -214,7 +206,3 @@ def _of_plates(inputs: list[Input], names: Mapping[Path, Name]) -> list[str]:
         f'Names that begin with "{plates[0]}" and with "{plates[1]}" are taken for different '
         "plates. If they are channels, sites or times of one, give a pattern."
     ]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -1,4 +1,4 @@
-"""Read names of no known scheme as far as that is plain, and propose a pattern for the rest."""
+"""Parse file names of no known instrument where they are unambiguous, or propose a pattern."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from napari_csc.batch.wells import around_well, padded
 
 INFERRED = Scheme("of no known instrument", "(?!)", is_counted=False)
 
-# For each part of a name, the words and the letters that announce its number.
+# For each part of a name, the keywords and the single letters that may precede its number.
 _KEYS = {
     "site": ("site|field|fld|fov|position|pos|xy|tile|point|region|scene", "s|f"),
     "channel": ("channel|chan|ch|wavelength|wave", "c|w"),
@@ -29,7 +29,7 @@ _WORD = r"[A-Za-z]+|\d+"
 
 
 def inferred(paths: list[Path]) -> dict[Path, Name]:
-    """The names that have a well. Only what differs within some well is a channel, plane or time.
+    """Parse the names that have a well. A channel, plane or time must vary within some field.
 
     >>> names = inferred([Path("/drug_B3_site2_DAPI.tif"), Path("/drug_B3_site2_Ki67.tif")])
     >>> [(name.plate, name.well, name.site, name.channel) for name in names.values()]
@@ -57,7 +57,7 @@ def site_in(text: str) -> str:
 
 
 def _read(path: Path) -> tuple[Name, list[str]] | None:
-    """The parts that a name announces, and its other words after the well."""
+    """The parts of a name with a keyword, such as site2, and its other words after the well."""
     before, well, after = around_well(stem_of(original_of(path)))
     if not well:
         return None
@@ -70,7 +70,7 @@ def _read(path: Path) -> tuple[Name, list[str]] | None:
 
 
 def _parts(text: str, *wanted: str, letters: bool = True) -> tuple[dict[str, str], str]:
-    """Those that a text announces, and the text without them."""
+    """The ``wanted`` parts that a text has keywords for, and the text without them."""
     parts = {}
     for part in wanted:
         keys = "|".join(_KEYS[part]) if letters else _KEYS[part][0].removesuffix("|day")
@@ -94,7 +94,7 @@ def _value(part: str, text: str, keys: str) -> str:
 
 
 def _with_other_words(names: dict[Path, Name], words: dict[Path, list[str]]) -> dict[Path, Name]:
-    """Words in the place of a known channel's are channels too, and a, b, c are sites."""
+    """Read unknown words as channels if sibling files name a dye, and a, b, c as sites."""
     fields = defaultdict[Name, list[Path]](list)
     for path, name in names.items():
         fields[name._replace(well=padded(name.well), channel="")].append(path)
@@ -122,7 +122,7 @@ def _differs_in_a_field(names: dict[Path, Name], values: dict[Path, str]) -> boo
 
 
 def proposed_pattern(of_one_well: list[Path], of_the_plate: list[Path]) -> str:
-    """One that tells a well's files apart. What is not plain is called a site.
+    """A pattern that tells a well's files apart. Any part of unclear meaning becomes a site.
 
     >>> well = [Path("run_A01_1_DAPI.tif"), Path("run_A01_2_GFP.tif")]
     >>> proposed_pattern(well, well)
@@ -148,12 +148,12 @@ def proposed_pattern(of_one_well: list[Path], of_the_plate: list[Path]) -> str:
 
 
 def _pieces(path: Path) -> list[str]:
-    """Of the name after the well: separators and words by turns."""
+    """Split the name after the well into alternating separators and words."""
     return re.split(f"({_WORD})", around_well(stem_of(path))[2])
 
 
 def _part_at(pieces: list[str], n: int, values: set[str]) -> str:
-    """What the word with this number is, which takes these values in a well."""
+    """Which part of a name piece ``n`` is, given the ``values`` that it takes in a well."""
     if any(re.fullmatch(CHANNEL_WORD, value) for value in values):
         return "channel"
     has_key = n > 2 and pieces[n].isdecimal() and pieces[n - 2].isalpha()

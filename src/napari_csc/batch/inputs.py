@@ -23,7 +23,7 @@ from napari_csc.result.provenance import Place
 
 
 class Location(NamedTuple):
-    """``plate`` is its folder and whatever else of its name the images of one plate share."""
+    """Where an image was taken. ``plate`` is its folder and the start of its name."""
 
     plate: str = ""
     well: str = ""
@@ -31,11 +31,11 @@ class Location(NamedTuple):
 
 
 class Input(NamedTuple):
-    """A file or a Zarr; or the first of some ``parts``, which fill the axes ``axis``.
+    """One image: a file, a Zarr, or several files (``parts``), of which ``path`` is the first.
 
-    Those have the lengths ``counts``, unless there is only one. A field of several files has
-    a ``stem`` of its own, and the ``channels`` and ``times`` that their names give. A user's
-    ``pattern`` may have joined it. With a ``fault`` it cannot be read; with a ``doubt`` it can.
+    The parts fill the axes named in ``axis``, whose lengths are ``counts``. Their names give the
+    ``stem``, ``channels`` and ``times``, perhaps by a user's ``pattern``. A ``fault`` says why the
+    image cannot be read, and a ``doubt`` why its numbers may be wrong.
     """
 
     path: Path
@@ -58,7 +58,7 @@ class Input(NamedTuple):
 
     def place(self, position: int = 0) -> Place:
         return Place(
-            files=tuple(map(str, self.files)), stack=self.axis * bool(self.parts),
+            files=tuple(map(str, self.files)), stack=self.axis if self.parts else "",
             counts=self.counts, channels=self.channels, times=self.times, stem=self.stem,
             pattern=self.pattern, position=position,
         )  # fmt: skip
@@ -90,9 +90,7 @@ def find_images(inputs: Iterable[PathLike], out: Path) -> tuple[list[Path], list
             pattern = str(given.expanduser())
             matches = [given] if given.exists() else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
             met = [path for match in matches for path in _within(Path(match), out)]
-            paths = [
-                path for path in met if path.is_dir() or path.suffix.lower() in readers.SUFFIXES
-            ]
+            paths = [p for p in met if p.is_dir() or p.suffix.lower() in readers.SUFFIXES]
             skipped += sorted(set(met) - set(paths))
         for path in paths or [given]:
             found.setdefault(path.resolve(), path)
@@ -115,13 +113,13 @@ def _within(path: Path, out: Path) -> Iterator[Path]:
 
 
 def stems_for(inputs: list[Input], claims: dict[Path, str], positions: list[str]) -> list[str]:
-    """An input keeps the stem that it has in this folder, and takes none from another, nor from
-    one of another's ``positions``.
+    """A unique stem for each input. One that an earlier run gave it (``claims``) is kept, and
+    those of other inputs and of their ``positions`` are avoided.
     """
     stems, taken = [], {stem.casefold() for stem in (*claims.values(), *positions)}
     paths = [each.path.with_stem(each.stem) if each.stem else each.path for each in inputs]
     for each, path, stem in zip(inputs, paths, _distinct_stems(paths), strict=True):
-        # A field that lacked its first file was known by another.
+        # If a field's first file was missing earlier, another of its files holds the claim.
         files = map(Path.resolve, each.files if each.stem else [each.path])
         if claimed := next((claims[file] for file in files if file in claims), None):
             stem = claimed
@@ -143,16 +141,17 @@ def _distinct_stems(paths: list[Path]) -> list[str]:
         twins = Counter((paths[i].absolute().parent, stems[i].casefold()) for i in clashing)
         for i in clashing:
             same_folder = twins[paths[i].absolute().parent, stems[i].casefold()] > 1
-            typed = f"{stems[i]}_{paths[i].suffix[1:]}"
-            if same_folder and not stems[i].endswith(f"_{paths[i].suffix[1:]}"):
-                choices[i] = [f"{name}_{paths[i].suffix[1:]}" for name in choices[i]]
-                stems[i] = typed
+            ending = f"_{paths[i].suffix[1:]}"
+            if same_folder and not stems[i].endswith(ending):
+                choices[i] = [name + ending for name in choices[i]]
+                stems[i] += ending
             elif stems[i] != choices[i][-1]:
                 stems[i] = choices[i][choices[i].index(stems[i]) + 1]
     return stems
 
 
 def _names(path: Path) -> list[str]:
+    """Candidate stems for a file: its own, then with more and more folders, then with a hash."""
     stem = re.sub(r"\.(ome|companion)$", "", path.stem, flags=re.IGNORECASE)
     folders = path.parent.parts[1:]
     names = [

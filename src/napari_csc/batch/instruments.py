@@ -84,7 +84,7 @@ SCHEMES = (
     ),
     Scheme(
         "Squid",
-        # Only its folders of times, or its own words for channels, tell it from other such names.
+        # Squid's names are generic, so require its time folders or its channel names.
         r"(?:/(?P<t>\d{1,4})|(?=/[^/]*_(?:Fluorescence_\d+_nm_Ex|[BD]F_LED_matrix)[^/]*$))"
         rf"/(?:{_WELL}|(?P<site>[A-Za-z]+\d*))_(?P<site2>\d+(?:_\d+)?)_(?P<z>\d+)"
         r"_(?P<channel>[A-Za-z][^/]*)",

@@ -1,4 +1,4 @@
-"""One position of one input: whether its result is there already, and making it if not."""
+"""The work on one image of a batch: keep its result, measure that again, or segment."""
 
 import json
 from dataclasses import dataclass, replace
@@ -50,9 +50,10 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """``earlier`` is where files in the way go. It also tells this run from others.
+    """What all the images of one run share.
 
-    ``unit`` is that of all lengths, if it is not to be each file's own.
+    ``earlier`` is the folder to which replaced files move. Its name is unique to the run.
+    ``unit`` is the unit of all lengths, or None for each file's own.
     """
 
     out: Path
@@ -95,7 +96,7 @@ class Job:
             return outcome._replace(message=message)
         except Cancelled:
             raise
-        # Whatever one file does, the night's run goes on.
+        # No error in one file may stop the batch.
         except Exception as error:
             return failure(error, given.path)
 
@@ -194,7 +195,7 @@ class Job:
         try:
             result = gated(result, self.recipe.gate)
         finally:
-            # A mistyped gate must not cost the objects. The next run only gates them.
+            # Save even if the gate is mistyped, so that the next run need only gate.
             _, others = write_result(
                 result, self.out, stem, image.data, self.earlier, self.overwrite
             )
@@ -206,7 +207,7 @@ def _sentences(*parts: str) -> str:
 
 
 def _in_unit(image: ImageFile, unit: str, keeps_spacing: bool) -> ImageFile:
-    """A spacing that the user gave is in that unit already."""
+    """The image calibrated in another unit. A spacing that the user gave is in that already."""
     factor = 1 if keeps_spacing else conversion(image.unit, unit)
     spacing, origin = (
         own and tuple(factor * x for x in own) for own in (image.spacing, image.origin)

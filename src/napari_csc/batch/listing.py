@@ -16,9 +16,9 @@ from napari_csc.recipe.units import is_length, unit_name
 
 
 class Listed(NamedTuple):
-    """A position. Those with the same ``files`` and ``number`` are one, met through several files.
+    """One position in an input, with the unit of its pixel size and its files' fingerprints.
 
-    ``unit`` is that of its pixel size, if it has one.
+    The files of an OME-TIFF each list the same position, with the same ``files`` and ``number``.
     """
 
     name: str
@@ -32,8 +32,8 @@ class Listed(NamedTuple):
     stamp: str
 
 
-class Met(NamedTuple):
-    """An input's position with this ``number``."""
+class InputPosition(NamedTuple):
+    """The position with this ``number`` in an input."""
 
     given: Input
     number: int
@@ -62,7 +62,7 @@ def listing(job: Job, given: Input, watch: Watch) -> list[Listed] | Outcome:
 
 
 def _unit(position: Position, path: Path) -> str | None:
-    """None too for one that cannot be read, which its own run will report."""
+    """The unit of a position's pixel size. None also if it is unreadable: its run reports that."""
     with suppress(InputError), reading(path, "an image"):
         _, unit = position.read().sizes.get("X", (0, ""))
         return unit_name(unit) if is_length(unit) else None

@@ -9,15 +9,15 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.settings import OF_FILE
 
 _FILTERS = {
-    "min_diameter": "under {} in diameter",
-    "max_diameter": "over {} in diameter",
-    "min_confidence": "with a confidence under {}",
+    "min_diameter": "under {value:g} {unit} in diameter",
+    "max_diameter": "over {value:g} {unit} in diameter",
+    "min_confidence": "with a confidence under {value:g}",
     "exclude_border": "cut by the border",
 }
 
 
 def usual_recipe(tables: Tables) -> tuple[dict[str, Any], int]:
-    """The settings that most images were asked with, and how many were asked with others."""
+    """The settings that most images were given, and how many images were given others."""
     blank = Recipe().model_dump(mode="json") | {"lesson": False, "region": False}
     recipes = [
         {k: v for k, v in record["asked"].items() if v != blank[k] and k not in OF_FILE}
@@ -48,7 +48,7 @@ def methods(tables: Tables) -> str:
     said = [
         f"{int(images['count'].sum()):,} objects were segmented in {len(used):,} images with "
         f"napari-csc {__version__}, by Convex Cardinal Shape Composition (Aghasi and Romberg), "
-        f"with its {models} model{', taught on examples' * ('lesson' in asked)}."
+        f"with its {models} model{', taught on examples' if 'lesson' in asked else ''}."
     ]
     if kind := asked.get("projection"):
         said.append(f"Stacks were first reduced to their {kind} projection.")
@@ -59,11 +59,12 @@ def methods(tables: Tables) -> str:
         span = " to ".join(dict.fromkeys(f"{size:.3g}" for size in (sizes[0], sizes[-1])))
         said.append(f"The typical diameter was {span} {unit}.")
     filters = [
-        words.format(f"{asked[name]:g}" + f" {unit}" * ("diameter" in name))
+        words.format(value=asked[name], unit=unit)
         for name, words in _FILTERS.items()
         if name in asked
     ]
-    said += [f"Objects {', or '.join(filters)} were left out."] * bool(filters)
+    if filters:
+        said.append(f"Objects {', or '.join(filters)} were left out.")
     if width := asked.get("ring_width"):
         said.append(f"A ring of {width:g} {unit} was measured around each.")
     if spots := channels("spot_channel"):
@@ -77,4 +78,6 @@ def methods(tables: Tables) -> str:
         said.append(f"{corrected:,} of the images were corrected by hand.")
     if failed := len(images) - len(used):
         said.append(f"{failed:,} more could not be segmented.")
-    return " ".join(said + [f"{others:,} of the images had other settings."] * bool(others))
+    if others:
+        said.append(f"{others:,} of the images had other settings.")
+    return " ".join(said)

@@ -28,8 +28,9 @@ CHANNEL_WORD = (
 class Name(NamedTuple):
     """What a path says of its image. A part that it does not give is empty.
 
-    ``folder`` is the path before all that the scheme reads. A ``step`` of a protocol images the
-    plate anew. ``rank`` is the channel's number, and ``clock`` the time that ``t`` counts.
+    ``folder`` is the start of the path, which the scheme does not parse. ``step`` numbers the
+    protocol's passes over the plate, ``rank`` orders the channels, and ``clock`` is the time of
+    frame ``t``.
     """
 
     scheme: Scheme
@@ -82,12 +83,12 @@ def _well(found: re.Match[str], scheme: Scheme, path: Path) -> str:
 
 
 def as_site(text: str) -> str:
-    """Sites 2 and 02 are one."""
+    """A site without leading zeros, so that 2 and 02 are the same."""
     return str(int(text)) if text.isdecimal() else text
 
 
 def with_its_folders(name: Name) -> Name:
-    """With the channel that its folder is named for, and without a folder of only its own well."""
+    """Take the channel from a folder that is named for one, and ignore a folder for the well."""
     if not name.well:
         return name
     for _ in range(2):
@@ -119,7 +120,7 @@ def stem_of(path: Path) -> str:
 
 
 def own_scheme(pattern: str) -> Scheme:
-    """From a user's pattern: with {well} and the like, or a regular expression with such groups."""
+    """The scheme for a user's pattern: with {well} and the like, or a regular expression."""
     body = re.sub(r"(?i)(\\?\.ome)?\\?\.(tiff?|png|jpe?g|bmp|nd2|czi|npy|\*)\$?$", "", pattern)
     if "(?P<" in body:
         # As in CellProfiler, it may leave the start and the end of a name open.

@@ -19,8 +19,9 @@ _MOST_NAMED = 12
 
 
 class Planned(NamedTuple):
-    """What is ``said`` is of the grouping, and the ``notes`` are of all else. ``searched`` has
-    the folders that were given whole.
+    """A batch's inputs. ``said`` tells the user how files were grouped, and ``notes`` all else.
+
+    ``searched`` has the folders that were given as inputs.
     """
 
     inputs: list[Input]
@@ -33,7 +34,7 @@ class Planned(NamedTuple):
         with Ledger.of(out, to_write=False) as ledger:
             stems = stems_in(self.inputs, ledger, out)
         faults = [
-            each.fault or "there is no such file." * (not each.path.exists())
+            each.fault or ("" if each.path.exists() else "there is no such file.")
             for each in self.inputs
         ]
         columns = {
@@ -90,7 +91,7 @@ def _notes(skipped: list[Path], alone: list[Path]) -> list[str]:
     if skipped:
         names, more = ", ".join(map(str, skipped[:_MOST_NAMED])), skipped[_MOST_NAMED:]
         kinds = ", ".join(sorted({path.suffix or path.name for path in more}))
-        rest = f", and {len(more)} more ({kinds})" * bool(more)
+        rest = f", and {len(more)} more ({kinds})" if more else ""
         notes.append(f"Passed over, as no image that can be read: {names}{rest}.")
     if look_like_planes(alone):
         notes.append("Some files seem to be the planes of one stack. If so, pass --stack Z.")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-# These say where and which an object is, or repeat another column, so they have no use as means.
+# Columns that identify or locate an object, or repeat another. Their means are of no use.
 _NO_MEASUREMENT = r"(label|sign|weight|scale|angle|tilt|[tzyx]|track|parent|time|intensity(_\d+)?)$"
 # The columns that are sizes, by the power of their unit.
 _SIZES = {
@@ -32,13 +32,13 @@ def in_unit(table: pd.DataFrame, factor: float) -> pd.DataFrame:
 
 
 def measurements(table: pd.DataFrame) -> pd.DataFrame:
-    """Of a table of atoms, the objects' rows and the columns that measure them."""
+    """A table of atoms, reduced to the objects' rows and the columns that are measurements."""
     numbers = table[table["sign"] > 0].select_dtypes("number")
     return numbers.loc[:, ~numbers.columns.str.match(_NO_MEASUREMENT)]
 
 
 def tally(table: pd.DataFrame, frames: int) -> pd.DataFrame:
-    """A row for each frame, with each measurement's "sum" and how many objects it is "known" of."""
+    """For each frame, each measurement's "sum" and its number of "known" (not NaN) values."""
     objects = table[table["sign"] > 0]
     columns = {"count": 1} | {name: objects[name] for name in ["positive"] if name in objects}
     values = pd.concat([pd.DataFrame(columns, objects.index), measurements(table)], axis=1)
@@ -52,7 +52,7 @@ def pooled(
 ) -> pd.DataFrame:
     """The counts and the means of the images that have the same row in ``groups``.
 
-    Both go by the images' stems.
+    Both arguments are indexed by the images' stems.
     """
     own = [tallies[stem] for stem in groups.index]
     every, keys = pd.concat(own), groups.loc[groups.index.repeat([*map(len, own)])]

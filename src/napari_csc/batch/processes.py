@@ -1,4 +1,4 @@
-"""Worker processes, each by itself, so that when one dies the task that killed it is known."""
+"""Worker processes, each in a pool of its own, so that a crash names the task that caused it."""
 
 import ctypes
 import multiprocessing
@@ -24,12 +24,12 @@ _PR_SET_PDEATHSIG = 1
 
 
 class Processes:
-    """More are started as tasks need them. Unlike Python's own, loky's processes do not run the
+    """Workers that start as tasks need them. Unlike Python's own, loky's processes do not run the
     caller's script again, which might open a napari window in each.
     """
 
     def __init__(self, most: int) -> None:
-        # A second one starts up while the first lists the files.
+        # Two start at once, so that the second is ready when the first has listed the files.
         self._workers = [_Worker() for _ in range(min(most, 2))]
 
     def start(self, task: Callable[[Watch], Any]) -> Future[Any]:
@@ -40,7 +40,7 @@ class Processes:
         self._workers.append(_Worker())
         return self._workers[-1].start(task)
 
-    def news(self) -> list[Progress]:
+    def new_progress(self) -> list[Progress]:
         steps = []
         for worker in self._workers:
             while worker.reports.poll():
@@ -66,13 +66,13 @@ class _Worker:
 
 
 def _serve(sender: Any) -> None:
-    """Ctrl-C is for the parent to answer, and the worker must not outlive it."""
+    """Set up a worker: it ignores Ctrl-C, which the parent handles, and ends with its parent."""
     global _to_parent
     _to_parent = sender
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
-        # Nothing is forked. But a library's lock, such as Blosc's, then has no name that could leak
-        # when this worker is killed, which Python would warn of.
+        # Nothing is forked. With this method, a library's lock (such as Blosc's) is an unnamed
+        # semaphore, so Python does not warn of a leak when the worker is killed.
         multiprocessing.set_start_method("fork", force=True)
     _end_with_parent(sender)
 
@@ -89,7 +89,7 @@ def _end_with_parent(pipe: Any) -> None:
 
     threading.Thread(target=follow, daemon=True).start()
     if sys.platform == "linux":
-        # A library that holds Python's lock would keep that thread waiting.
+        # Have the kernel kill us too, since a library that holds the GIL blocks that thread.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 

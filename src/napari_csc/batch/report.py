@@ -43,7 +43,7 @@ _OVERLAYS, _SIDE, _BINS = 6, 640, 40
 
 
 def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
-    """``sample`` has some objects' measurements, and ``out`` the overlays."""
+    """The report's HTML. ``sample`` has some objects' measurements, and ``out`` the overlays."""
     images, title = tables.images, f"Report on {legible(out.resolve().name)}"
     page = Element("html", lang="en")
     head, body = SubElement(page, "head"), SubElement(page, "body")
@@ -81,7 +81,7 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
         ends = [end for gate in gates if gate.column == name for end in gate[1:]]
         _histogram(body, sample[name].dropna().to_numpy(float), name, ends)
     _add(body, "h2", "The most doubtful images")
-    for stem in most_doubtful_first(images.drop(failed.index)).index[:_OVERLAYS]:
+    for stem in _most_doubtful_first(images.drop(failed.index)).index[:_OVERLAYS]:
         _overlay(body, files_of(out, stem).overlay, images.loc[stem])
     _add(body, "h2", "Methods")
     _add(body, "p", methods(tables))
@@ -92,7 +92,7 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
     return "<!DOCTYPE html>\n" + tostring(page, "unicode", method="html")
 
 
-def most_doubtful_first(images: pd.DataFrame) -> pd.DataFrame:
+def _most_doubtful_first(images: pd.DataFrame) -> pd.DataFrame:
     sureness = images.reindex(columns=["confidence"])["confidence"].fillna(0)
     keys = sureness, images["corrected"].eq(True), ~images["doubtful"].eq(True)
     return images.iloc[np.lexsort(keys)]
@@ -114,7 +114,7 @@ def _table(parent: Element, table: pd.DataFrame) -> None:
 
 
 def _in_one_unit(wells: pd.DataFrame, name: str, unit: str) -> pd.DataFrame:
-    """A size in pixels is not coloured beside those in µm."""
+    """Blank a size that is in pixels, so that it is not coloured on the scale of those in µm."""
     if is_a_size(wells.columns)[name] and is_length(unit):
         return wells.assign(**{name: wells[name].where(wells["unit"] == unit)})
     return wells
@@ -142,7 +142,7 @@ def _plate_map(parent: Element, wells: pd.DataFrame, name: str) -> None:
 
 
 def _histogram(parent: Element, values: np.ndarray, name: str, ends: list[float]) -> None:
-    """Of all but the outermost hundredth, which would squeeze the rest."""
+    """A histogram with lines at a gate's ``ends``. The outer 1% of values would squeeze it."""
     if not len(values := values[np.isfinite(values)]):
         return
     low, high = np.percentile(values, [0.5, 99.5], method="nearest")

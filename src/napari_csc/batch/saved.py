@@ -12,7 +12,7 @@ from napari_csc.io.records import read_record
 from napari_csc.io.results import are_labels_changed, exported, files_of, load_result
 from napari_csc.io.saving import alone_with
 
-# Smaller records are kept in memory, since a review makes the tables anew after each image.
+# Records under this size are cached, since a review rebuilds the tables after each image.
 _REMEMBERED_BYTES = 2**17
 
 
@@ -22,7 +22,7 @@ class Saved(NamedTuple):
 
 
 def saved(out: Path, stem: str) -> Saved:
-    """An `InputError` says why there is none."""
+    """Read an image's result. An `InputError` says why it has none."""
     files = files_of(out.absolute(), stem)
     with alone_with(files.record, to_write=False):
         if not files.record.exists():
@@ -39,6 +39,7 @@ def saved(out: Path, stem: str) -> Saved:
 
 @lru_cache(maxsize=1024)
 def _read(path: Path, version: object) -> Saved:
+    """``version`` is only a key for the cache, which changes when the result's files do."""
     record, table, _ = read_record(path)
     if are_labels_changed(path, record):
         result = load_result(path)

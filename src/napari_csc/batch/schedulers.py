@@ -29,29 +29,31 @@ def run_tasks(
     tasks: Sequence[Task[Value]], scheduler: Any, workers: int | None, watch: Watch, noun: str
 ) -> list[Value]:
     """The tasks' values, in order. ``scheduler`` is one of `LOCAL`, an address or a client."""
-    with executor_for(
-        "threads" if scheduler in LOCAL and len(tasks) < 2 else scheduler, workers
-    ) as executor:
-        if scheduler == "processes" and len(tasks) > 1:
+    if scheduler in LOCAL and len(tasks) < 2:
+        scheduler = "threads"
+    with executor_for(scheduler, workers) as executor:
+        if scheduler == "processes":
             executor.compile_once(watch)
         return executor.run(tasks, watch, f"Solving {noun}s", noun=noun)
 
 
 class Executor:
-    """``start`` gives a task's future. At most ``size`` are under way at once. ``news`` gives
-    what the tasks have reported since it was last called.
+    """Runs tasks through ``start``, which returns a future, at most ``size`` at a time.
+
+    With a ``size`` of 0 they run in this thread. ``new_progress`` returns what the tasks have
+    reported since it was last called.
     """
 
     def __init__(
         self,
         start: Callable[[Task[Any]], Any],
         size: int,
-        news: Callable[[], list[Progress]] = list,
+        new_progress: Callable[[], list[Progress]] = list,
     ) -> None:
-        self._start, self._size, self._news = start, size, news
+        self._start, self._size, self._new_progress = start, size, new_progress
 
     def compile_once(self, watch: Watch) -> None:
-        """In one worker, so that the others find the kernels on disk."""
+        """Compile the kernels in one worker, so that the others find them on disk."""
         self.run([warm_up], watch.quiet(), "Compiling", lambda _: None)
 
     def run(
@@ -62,22 +64,20 @@ class Executor:
         lost: Callable[[int], Value] | None = None,
         noun: str = "",
     ) -> list[Value]:
-        """``lost`` gives the value for the number of a task that killed its worker. A ``noun`` is
-        what a task is called, and each step's ``so_far`` has the values by their tasks' numbers.
+        """The tasks' values, in order. ``lost(n)`` stands in if task n kills its worker.
+
+        Progress calls a task a ``noun``. Its ``so_far`` gives the finished values by task number.
         """
-        waiting, running, values = (
-            list(enumerate(tasks))[::-1],
-            dict[int, Any](),
-            dict[int, Value](),
-        )
+        waiting = list(enumerate(tasks))[::-1]
+        running, values = dict[int, Any](), dict[int, Value]()
 
         def report(diameter: float | None = None) -> None:
-            place = f"{noun} {min(len(values) + 1, len(tasks))} of {len(tasks)}" * bool(noun)
+            place = f"{noun} {min(len(values) + 1, len(tasks))} of {len(tasks)}" if noun else ""
             so_far = dict(values).copy if values else None
             share = len(values) / max(len(tasks), 1)
             watch.relay(Progress(stage, None, share, place, diameter, so_far))
 
-        def hear(step: Progress) -> None:
+        def on_progress(step: Progress) -> None:
             if len(tasks) == 1:
                 watch.relay(step)
             elif step.diameter:
@@ -88,7 +88,7 @@ class Executor:
             watch.check()
             if self._size == 0:
                 number, task = waiting.pop()
-                values[number] = task(Watch(hear, lambda: watch.interruption() is not None))
+                values[number] = task(Watch(on_progress, lambda: watch.interruption() is not None))
                 report()
                 continue
             while waiting and len(running) < self._size:
@@ -97,17 +97,15 @@ class Executor:
                     partial(_on_one_core, task) if len(tasks) > 1 else task
                 )
             _wait(list(running.values()))
-            for step in self._news():
-                hear(step)
+            for step in self._new_progress():
+                on_progress(step)
             # Values are fetched at once, so a worker that dies later takes none with it.
             for number in [number for number, future in running.items() if future.done()]:
                 try:
                     values[number] = running.pop(number).result()
                 except Exception as error:
-                    is_lost = (
-                        isinstance(error, BrokenProcessPool) or "Killed" in type(error).__name__
-                    )
-                    if lost is None or not is_lost:
+                    was_killed = "Killed" in type(error).__name__
+                    if lost is None or not (was_killed or isinstance(error, BrokenProcessPool)):
                         raise
                     values[number] = lost(number)
                 report()
@@ -138,7 +136,7 @@ def executor_for(scheduler: Any, workers: int | None) -> Iterator[Executor]:
         elif scheduler == "processes":
             processes = Processes(workers)
             stack.callback(processes.stop)
-            yield Executor(processes.start, workers, processes.news)
+            yield Executor(processes.start, workers, processes.new_progress)
         elif scheduler == "threads" and workers > 1:
             pool, stop = stack.enter_context(futures.ThreadPoolExecutor(workers)), threading.Event()
             stack.callback(stop.set)

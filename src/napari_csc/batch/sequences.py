@@ -36,7 +36,7 @@ class Sequence(NamedTuple):
     def of(
         cls, noun: str, own: Set[str], of_others: Iterable[Set[str]], is_counted: bool
     ) -> "Sequence":
-        """It also has what fields with much the same names have between its first and its last."""
+        """Order a field's ``own`` names, adding any that similar fields have within its range."""
         alike = (other for other in of_others if own <= other or 2 * len(own & other) > len(own))
         every = set(own).union(*alike)
         if len(every) == 1:
@@ -72,12 +72,12 @@ def in_order(text: str) -> list[tuple[int, str]]:
 
 
 def seconds_of(names: Collection[str]) -> dict[str, Fraction]:
-    """The time that each name gives, such as 30min, 00d01h30m or a date; or nothing."""
+    """Each name's time, such as 30min, 00d01h30m or a date. Empty unless every name has one."""
     return _all_or_nothing({name: _date(name) or _duration(name) for name in names})
 
 
 def numbers_of(names: Collection[str]) -> dict[str, Fraction]:
-    """The one number in which some names differ; or nothing, if they differ in more."""
+    """Each name's value of the one number in which they differ. Empty if they differ in more."""
     if len({re.sub(_NUMBER, "#", name) for name in names}) != 1:
         return {}
     columns = zip(*(map(_value, re.findall(_NUMBER, name)) for name in names), strict=True)
@@ -89,7 +89,7 @@ def numbers_of(names: Collection[str]) -> dict[str, Fraction]:
 
 
 def first_missing(numbers: Iterable[Fraction], is_counted: bool) -> Fraction | None:
-    """The first number that an even series lacks. An instrument ``is_counted`` in steps of 1."""
+    """The first number that an evenly spaced series lacks. With ``is_counted``, the step is 1."""
     ordered = sorted(set(numbers))
     steps = [later - earlier for earlier, later in pairwise(ordered)]
     if not steps:

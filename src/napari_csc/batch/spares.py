@@ -1,4 +1,4 @@
-"""Files beside images that are no further images: copies, label images and previews."""
+"""Recognise files that a batch should skip: copies, label images and previews."""
 
 import filecmp
 import re
@@ -22,7 +22,7 @@ _LABELS = re.compile(
     r"|stardist|cellpose|segmented|(?:simple )?segmentation|object (?:identities|predictions)"
     r"|probabilities))(?![A-Za-z])"
 )
-# And to that of a picture which is made for the eye.
+# Words in the name of a picture that is only for viewing.
 _VIEWS = re.compile(
     r"(?i)(?<![a-z])(?:overlay|merged?|composite|rgb|preview|thumb(?:nail)?|montage|stitched|max|mip|proj)"
     r"(?![a-z])"
@@ -43,7 +43,7 @@ def have_same_bytes(path: Path, other: Path) -> bool:
 
 
 def copies(paths: list[Path]) -> list[Path]:
-    """Those that are named as a copy of another, and have its very bytes."""
+    """The files that are named as a copy of another, and have the same bytes."""
     given, originals = set(paths), ((path, original_of(path)) for path in paths)
     return [
         path
@@ -53,7 +53,7 @@ def copies(paths: list[Path]) -> list[Path]:
 
 
 def label_images(paths: list[Path]) -> list[Path]:
-    """Those whose name or folder says so, and that have another's name or the look of labels."""
+    """The files named as labels, if the rest of the name is an image's or the pixels are flat."""
     marked = dict.fromkeys(
         p for p in paths if _LABELS.search(stem_of(p)) or _LABELS.fullmatch(p.parent.name)
     )
@@ -70,7 +70,7 @@ def _words(stem: str) -> tuple[str, ...]:
 
 
 def _is_flat(path: Path) -> bool:
-    """Whether most pixels that are not 0 equal the next one, as no camera's do."""
+    """Whether most nonzero pixels equal their neighbour, which is never so in a camera's image."""
     with suppress(InputError):
         file = read_image(path, position=0)
         middle = [
@@ -84,7 +84,7 @@ def _is_flat(path: Path) -> bool:
 
 
 def previews(names: Mapping[Path, Name]) -> list[Path]:
-    """In a well: a PNG or JPEG of a TIFF's name, and an overlay or a mosaic of its other files."""
+    """In wells: PNGs and JPEGs with the name of a TIFF, and overlays or mosaics of other files."""
     wells = {path: (path.parent, padded(name.well)) for path, name in names.items() if name.well}
     views = {path for path in wells if _VIEWS.search(stem_of(path))}
     imaged = {wells[path] for path in wells.keys() - views}

@@ -14,7 +14,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.base.statistics import rounded
 from napari_csc.batch.jobs import Job
-from napari_csc.batch.listing import Met
+from napari_csc.batch.listing import InputPosition
 from napari_csc.io.recipes import load_recipe, save_recipe
 from napari_csc.io.saving import alone_with
 from napari_csc.recipe import Recipe
@@ -31,8 +31,8 @@ from napari_csc.stages.survey import survey
 _SURVEYED = 12
 
 
-class _Seen(NamedTuple):
-    """Of one image, whose ``pixel`` and diameter are in its ``unit``."""
+class _Survey(NamedTuple):
+    """The survey of one image. Its ``pixel`` size and diameter are in its ``unit``."""
 
     findings: Findings
     channel: tuple[int | None, bool]
@@ -40,15 +40,15 @@ class _Seen(NamedTuple):
     unit: str | None
 
 
-def surveyed(job: Job, images: list[Met], executor: Any, watch: Watch) -> tuple[Job, str]:
-    """The job with what is found in some of the images, and a note on that."""
+def surveyed(job: Job, images: list[InputPosition], executor: Any, watch: Watch) -> tuple[Job, str]:
+    """The job with the settings that a survey of some images chooses, and a note on those."""
     path = _survey_file(job)
     if not path.exists():
         some = np.unique(np.linspace(0, len(images), _SURVEYED, endpoint=False).astype(int))
         tasks = [partial(_seen, job, images[n]) for n in some[: len(images)]]
         if not (seen := [*filter(None, executor.run(tasks, watch, "Surveying", lambda _: None))]):
             return job, "The survey found no objects, so each image was surveyed by itself."
-        # A run beside this one may have been quicker, and then its survey holds.
+        # If a concurrent run has saved its survey first, use that one.
         with alone_with(path):
             if not path.exists():
                 save_recipe(_for_all(job.recipe, seen), path, overwrite=True)
@@ -74,8 +74,8 @@ def _survey_file(job: Job) -> Path:
     return named()
 
 
-def _seen(job: Job, met: Met, watch: Watch) -> _Seen | None:
-    """None for an empty image; and for a bad one, which its own run will report."""
+def _seen(job: Job, met: InputPosition, watch: Watch) -> _Survey | None:
+    """Survey one image. None if it is empty or unreadable, which its own run will report."""
     try:
         image, recipe, _ = job.opened(met.given.absolute(), met.number)
         recipe = with_channel(image.data, recipe, watch)
@@ -84,15 +84,17 @@ def _seen(job: Job, met: Met, watch: Watch) -> _Seen | None:
     except InputError:
         return None
     findings, channel = survey(sample, recipe, watch), (recipe.channel, recipe.average_channels)
-    return _Seen(findings, channel, layout.pixel[-1], recipe.unit) if findings.has_objects else None
+    return (
+        _Survey(findings, channel, layout.pixel[-1], recipe.unit) if findings.has_objects else None
+    )
 
 
-def _for_all(asked: Recipe, seen: list[_Seen]) -> Recipe:
+def _for_all(asked: Recipe, seen: list[_Survey]) -> Recipe:
     channel = Counter(each.channel for each in seen).most_common(1)[0][0]
     seen = [each for each in seen if each.channel == channel]
     unit = asked.unit or seen[0].unit
 
-    def in_unit(each: _Seen) -> Findings:
+    def in_unit(each: _Survey) -> Findings:
         factor = 1 / each.pixel if unit == PIXELS else conversion(each.unit, unit)
         return each.findings._replace(diameter=rounded(each.findings.diameter * factor))
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from napari_csc.base.errors import InputError
 from napari_csc.batch.comparing import doubts_between
-from napari_csc.batch.entries import Entry, at_end_of
+from napari_csc.batch.entries import Entry, absolute_path
 from napari_csc.batch.outputs import FRAMES, IMAGES, OBJECTS, WELLS
 from napari_csc.batch.pooling import in_unit, is_a_size, measurements, pooled, tally
 from napari_csc.batch.saved import Saved, saved
@@ -21,9 +21,9 @@ from napari_csc.io.tables import legible, to_csv
 from napari_csc.recipe.units import conversion, is_length
 
 _ABOUT = ["file", "stem", "well", "position", "site", "plate"]
-# The first columns of each table are those of the first release's.
-_OF_AN_IMAGE = [*_ABOUT[:4], "count", "median_diameter", "unit", "hint", *_ABOUT[4:]]
-_OF_AN_IMAGE += ["frames", "doubtful", "corrected"]
+# The first columns of images.csv. Scripts may rely on their order.
+_IMAGE_COLUMNS = [*_ABOUT[:4], "count", "median_diameter", "unit", "hint", *_ABOUT[4:]]
+_IMAGE_COLUMNS += ["frames", "doubtful", "corrected"]
 _SAMPLED = 50_000
 _FATES = {
     "changed": "Its files have changed since it was segmented. Run on them again.",
@@ -34,10 +34,10 @@ _OUT_OF_DATE = "It was made from other files or settings than were last given. R
 
 
 class Tables(NamedTuple):
-    """``images`` and ``records`` go by the stems. A record has the recipe that was ``asked`` and
-    the one that was ``used``, and the names of its ``columns`` and ``prototypes``.
+    """``images`` and ``records`` are indexed by stem. A record has the recipe that was "asked", the
+    one that was "used", and the names of the result's "columns" and "prototypes".
 
-    All lengths are in one ``unit``, but for those of images that have no pixel size.
+    All lengths are in one ``unit``, except in images that have no pixel size.
     """
 
     images: pd.DataFrame
@@ -54,7 +54,7 @@ class Tables(NamedTuple):
 
 
 def summary(entries: Mapping[str, Entry], out: Path) -> Tables:
-    """Of the results in ``out``, with a ledger's ``entries`` on them. Each entry gets a row."""
+    """The tables of the results in ``out``, with a row for each of a ledger's ``entries``."""
     rows, tallies, records = dict[str, dict[str, Any]](), {}, dict[str, dict[str, Any]]()
     wells = _wells_spelled_alike(entries)
     for stem, plate in _plates(entries, out.resolve()).items():
@@ -68,7 +68,7 @@ def summary(entries: Mapping[str, Entry], out: Path) -> Tables:
         except InputError as error:
             rows[stem]["hint"] = legible(f"Failed: {error}")
             continue
-        rows[stem] |= _of_an_image(found, entry)
+        rows[stem] |= _image_row(found, entry)
         tallies[stem] = tally(found.table, rows[stem]["frames"])
         records[stem] = _without_bulk(found)
     images = _images(rows, tallies)
@@ -87,7 +87,7 @@ def summary(entries: Mapping[str, Entry], out: Path) -> Tables:
 
 
 def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
-    """Into ``folder``. It gives the measurements of all objects, or of an even share of them."""
+    """Write the tables into ``folder``. Returns an even sample of the objects' measurements."""
     images, records = tables.images, tables.records
     for name, table in tables.files.items():
         (folder / name).write_text(to_csv(table), "utf-8", newline="")
@@ -97,7 +97,9 @@ def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
     is_plain = "".join([to_csv(images[[*_ABOUT, "unit"]]), *names, *order]).isascii()
     step, sample = int(images["count"].sum()) // _SAMPLED + 1, []
     with (folder / OBJECTS).open("w", encoding="utf-8", newline="") as file:
-        file.write("\ufeff" * (not is_plain) + to_csv(pd.DataFrame(columns=order)).lstrip("\ufeff"))
+        file.write(
+            ("" if is_plain else "\ufeff") + to_csv(pd.DataFrame(columns=order)).lstrip("\ufeff")
+        )
         for stem in records:
             if (table := saved(out, stem).table).empty:
                 continue
@@ -110,7 +112,7 @@ def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
     return pd.concat(sample) if sample else pd.DataFrame()
 
 
-def _of_an_image(found: Saved, entry: Entry) -> dict[str, Any]:
+def _image_row(found: Saved, entry: Entry) -> dict[str, Any]:
     objects, record = found.table[found.table["sign"] > 0], found.record
     is_corrected = bool(record.get("corrected"))
     is_stale = entry.source and record["source"] not in (None, entry.source)
@@ -143,30 +145,34 @@ def _images(rows: dict[str, dict[str, Any]], tallies: dict[str, pd.DataFrame]) -
         each = pd.DataFrame({"image": range(len(tallies))}, pd.Index([*tallies], dtype=object))
         own = pooled(tallies, each, False).drop(columns="images")
         images = images.join(own.set_axis(each.index))
-    order = [*_OF_AN_IMAGE, *images.columns.intersection(["gate", "positive", "positive_fraction"])]
+    order = [
+        *_IMAGE_COLUMNS,
+        *images.columns.intersection(["gate", "positive", "positive_fraction"]),
+    ]
     images = images.reindex(columns=[*order, *images.columns.difference(order, sort=False)])
     return images.astype({"count": "Int64", "frames": "Int64"})
 
 
 def _usual_unit(units: pd.Series) -> str:
-    """A length, if any image has one."""
+    """The commonest unit. A unit of length is preferred to pixels, and µm to other lengths."""
     counts = Counter(units)
     return max(counts, key=lambda u: (is_length(u), u == "um", counts[u]), default="")
 
 
 def _wells_spelled_alike(entries: Mapping[str, Entry]) -> dict[str, str]:
-    """B3 stays so, unless any well of the batch is written like B03."""
+    """Each image's well, padded like B03 if any well of the batch is, and otherwise as it is."""
     wells = {stem: entry.well for stem, entry in entries.items()}
     has_zeros = any(place_of(well) and well[-2] == "0" for well in wells.values())
     return {stem: padded(well) for stem, well in wells.items()} if has_zeros else wells
 
 
 def _plates(entries: Mapping[str, Entry], out: Path) -> dict[str, str]:
-    """Each image's plate: the part of its path in which they differ. If no well is in two of them,
-    they are one plate, whose files were only named or sorted by their treatment.
+    """The name of each image's plate: the part of the path in which the plates differ.
+
+    If no well occurs twice, they are one plate whose files were named or sorted by treatment.
     """
     places = {(entry.plate, padded(entry.well)) for entry in entries.values() if entry.well}
-    paths = {plate: at_end_of(plate, out).parts if plate else () for plate, _ in places}
+    paths = {plate: absolute_path(plate, out).parts if plate else () for plate, _ in places}
     common = os.path.commonprefix([*paths.values()])  # noqa: RUF071
     if len({well for _, well in places}) == len(places):
         names = dict.fromkeys(paths, "".join(common[-1:]))
@@ -176,7 +182,7 @@ def _plates(entries: Mapping[str, Entry], out: Path) -> dict[str, str]:
 
 
 def _wells(images: pd.DataFrame, tallies: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each mean is over all of a well's objects."""
+    """A row for each well. Each mean is over all the well's objects, not over its images."""
     own, keys = images[images["well"] != ""], ["plate", "well"]
     has_result, about = own["count"].notna(), _about_groups(own, keys)
     wells = about[["images", "failed", "doubtful"]]
@@ -190,7 +196,7 @@ def _wells(images: pd.DataFrame, tallies: dict[str, pd.DataFrame]) -> pd.DataFra
 
 
 def _frames(images: pd.DataFrame, tallies: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Those of each well's movies together, and those of each movie that is in no well."""
+    """A row for each frame of each well's movies together, and of each movie outside a well."""
     is_movie, keys = images["frames"].fillna(0) > 1, ["plate", "well", "stem"]
     if not is_movie.any():
         return pd.DataFrame()

@@ -10,7 +10,7 @@ _AS_A_WORD = re.compile(
 
 
 def row_name(row: int) -> str:
-    """From 0: A to Z, and then AA."""
+    """The letters of a row that is counted from 0: A to Z, and then AA."""
     return (row_name(row // 26 - 1) if row >= 26 else "") + chr(ord("A") + row % 26)
 
 
@@ -26,7 +26,7 @@ def well_at(row: int, column: int) -> str:
 
 
 def padded(well: str) -> str:
-    """B03 for b3. What is no row and column stays as it is."""
+    """A well in its standard form, such as B03 for b3. Any other text stays as it is."""
     place = place_of(well)
     return well_at(*place) if place else well
 
@@ -34,7 +34,7 @@ def padded(well: str) -> str:
 def around_well(stem: str) -> tuple[str, str, str]:
     """A name's text before its well, the well, and the text after it; or three empty texts."""
     wells = [*_AS_A_WORD.finditer(stem)]
-    # P01 before another is the plate.
+    # In P01_B03, P01 is the plate and no well.
     if len(wells) == 2 and wells[0][0].startswith("P"):
         wells = wells[1:]
     if len(wells) != 1:

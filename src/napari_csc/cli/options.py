@@ -17,27 +17,7 @@ from napari_csc.registry import FAMILIES, MODELS, MODES
 if TYPE_CHECKING:
     from napari_csc.recipe import Recipe
 
-# The options that are a recipe's settings under the same name.
-_SETTINGS = (
-    "diameter",
-    "unit",
-    "mode",
-    "model",
-    "polarity",
-    "tau",
-    "lam",
-    "channel",
-    "nuclear_channel",
-    "channel_names",
-    "track",
-    "projection",
-    "file_pattern",
-    "ring_width",
-    "spot_channel",
-    "stains",
-    "exports",
-)
-# Given twice, these would seem to ask for both channels.
+# Giving one of these twice is an error, since the user probably wants both channels.
 _CHANNELS = ("channel", "nuclear_channel", "spot_channel")
 
 
@@ -92,11 +72,11 @@ def recipe_of(options: argparse.Namespace, usual: "Recipe | None" = None) -> "Re
         is_file = name not in FAMILIES and (Path(name).suffix or Path(name).exists())
         library = load_prototypes(name) if is_file else Recipe(prototypes=name)
         recipe = with_prototypes(recipe, library, keep=number > 0)
-    given = {
-        name: value for name in _SETTINGS if (value := getattr(options, name, None)) is not None
-    }
+    # An option with a setting's name is that setting. Gates are joined below, and --spacing
+    # overrides the files' pixel size, which the setting does not.
+    names = [name for name in Recipe.model_fields if name not in ("gate", "spacing")]
+    given = {name: value for name in names if (value := getattr(options, name, None)) is not None}
     more = [*map(_setting, options.set)]
-    # All gates hold, and --set spacing is not the same setting as --spacing.
     single = [(name, value) for name, value in more if name not in ("gate", "spacing")]
     _check_repeats([*options.typed, *given.items(), *single])
     if options.prototype and "prototypes" in dict(more):
@@ -109,8 +89,9 @@ def recipe_of(options: argparse.Namespace, usual: "Recipe | None" = None) -> "Re
 
 
 def _check_repeats(typed: list[tuple[str, Any]]) -> None:
-    """The last of an option's values holds. A script may rely on that to change its defaults, so
-    it is only said, unless both values may have been meant.
+    """Warn of an option that is given twice, or refuse it if it is a channel.
+
+    The last value holds, and a script may rely on that to override its own defaults.
     """
     values = defaultdict[str, list[Any]](list)
     for name, value in typed:

@@ -54,8 +54,9 @@ def add_to(commands: Any) -> None:
 
 
 def _usual_scheduler(inputs: list[str]) -> str:
-    """In a process of its own, a file that crashes its reader ends nothing else. One small image
-    has nothing else, and would only wait for the library to be imported twice.
+    """Processes, so that a file that crashes its reader stops no other file.
+
+    A single small image runs in a thread, which saves importing the library a second time.
     """
     from napari_csc.io import readers
     from napari_csc.io.files import reading
@@ -93,9 +94,8 @@ def _run(options: argparse.Namespace) -> int:
             )  # fmt: skip
     for row in report.itertuples():
         if row.status == "failed":
-            place = (
-                row.file if (report["file"] == row.file).sum() == 1 else f"{row.file}, {row.stem}"
-            )
+            is_only_image = (report["file"] == row.file).sum() == 1
+            place = row.file if is_only_image else f"{row.file}, {row.stem}"
             print(f"napari-csc: error: {place}: {row.message}", file=sys.stderr)
         elif row.status == "planned":
             about = [row.well and f"well {row.well}", row.site and f"site {row.site}"]
@@ -103,10 +103,8 @@ def _run(options: argparse.Namespace) -> int:
             print(f"{row.stem}: {', '.join(filter(None, about))}")
         else:
             kept = " (kept from an earlier run)" if row.status == "kept" else ""
-            print(
-                f"{row.file}: {row.objects} objects in {options.out / row.stem}_*{kept}"
-                + f". {row.message}" * bool(row.message)
-            )
+            line = f"{row.file}: {row.objects} objects in {options.out / row.stem}_*{kept}"
+            print(f"{line}. {row.message}" if row.message else line)
     for note in report.attrs["notes"]:
         print(f"napari-csc: {note}")
     return int((report["status"] == "failed").any())

@@ -1,29 +1,16 @@
-"""Recognise the results and the ledger in a folder that an earlier release wrote.
+"""Recognise the results in a folder that an earlier release wrote.
 
 ``about`` is always the description in a result's record, as `read_record` gives it.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 _LENGTHS = ("ring_width", "spot_diameter")
-
-
-def fill_in_files(
-    entries: Mapping[str, Any], inputs: Mapping[str, str], relative: Callable[[str], str]
-) -> None:
-    """Before version 3, a ledger's entry listed no files, and its plate was an absolute path.
-
-    ``inputs`` is the ledger's stem for each input. ``relative`` turns a path into a ledger's form.
-    """
-    paths = {stem: path for path, stem in inputs.items()}
-    for stem, entry in entries.items():
-        if not entry.files and (path := paths.get(entry.input_stem(stem))):
-            entry.files, entry.plate = [path], entry.plate and relative(entry.plate)
 
 
 def measuring_as_typed(

@@ -21,7 +21,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 # The newest version of each format. A reader takes every version up to it.
 VERSIONS = {"recipe": 6, "prototypes": 1, "result": 7, "ledger": 3, "corrections": 2}
 VERSIONS |= {"marks": 1, "network": 1}
-# What is said when two libraries' versions do not fit, or one lacks another.
+# Error messages that mean mismatched versions of libraries, or a missing library.
 _MISFIT = re.compile(r"(keyword|positional) argument|binary incompatib|requires the .* package")
 # What readers say of a compression, a pixel type or a version that they do not know.
 _UNSUPPORTED = re.compile(
@@ -66,7 +66,7 @@ def reading(path: Path, what: str) -> Iterator[None]:
 
 
 def _blames_a_library(error: BaseException | None) -> bool:
-    """Whether it, or one that led to it, is of a kind that no file's content can cause."""
+    """Whether an error, or one that caused it, is of a kind that no file's content can cause."""
     if error is None:
         return False
     lacks_name = isinstance(error, AttributeError) and isinstance(error.obj, ModuleType)
@@ -134,7 +134,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def write_text(path: Path, text: str, overwrite: bool) -> None:
-    """The caller has named this very file, so with ``overwrite`` it is replaced whoever made it."""
+    """Write a file that the user named. With ``overwrite`` it is replaced, whoever made it."""
     with locked(path):
         require_free([path], overwrite)
         if path.is_dir():

@@ -61,7 +61,7 @@ class ImageFile:
 
     @property
     def stated(self) -> Stated:
-        """Not public."""
+        """The file's times and origin, for a recipe. It is not public."""
         step, unit = self.interval or (None, None)
         return Stated(
             interval=step, times=self.times, unit=unit, start=self._start, fault=self._fault,
@@ -83,7 +83,7 @@ class ImageFile:
                     "The pixel size is known but not the step between planes. "
                     "Pass --spacing Z Y X, or --projection max."
                 )
-            # That step has no part in a projection.
+            # A projection does not depend on the step between planes, so any value will do.
             spacing = spacing and (flat[0], *flat)
             recipe = recipe if spacing else recipe.replace(spacing=(flat[0], *flat))
         unit = recipe.unit if self._overridden and is_length(recipe.unit) else self.unit
@@ -157,7 +157,7 @@ def described(position: Position, axes: str | None, spacing: tuple[float, ...] |
     )
     known = None if overridden or not any(origin) else origin
     frames = data.shape[letters.index("T")] if "T" in letters else 1
-    # With other axes given, the file's times may be those of no axis, or of another.
+    # If the user has renamed the axes, the file's times may belong to another axis.
     is_own = "T" not in stored.axes or stored.data.shape[stored.axes.index("T")] == frames
     timing = _timing(stored if is_own else replace(stored, times=()), frames)
     count = data.shape[letters.index("C")] if "C" in letters else 0
@@ -173,7 +173,7 @@ def described(position: Position, axes: str | None, spacing: tuple[float, ...] |
 def _timing(stored: Stored, frames: int) -> tuple[tuple[float, str] | None, tuple[float, ...], str]:
     """The interval, the frames' own times if they can be right, and if not, why not.
 
-    The times are what happened, and an interval beside them only what was asked for.
+    Recorded times take precedence over an interval, which is only what the protocol planned.
     """
     step, unit = stored.sizes.get("T", (0.0, "s"))
     interval = (step, unit) if frames > 1 and 0 < step < math.inf else None
@@ -205,9 +205,8 @@ def _in_order(data: Any, axes: str) -> tuple[Any, str]:
     if "S" in axes and data.shape[axes.index("S")] == 4:
         # Alpha is known only on a last axis.
         order.sort(key=lambda i: axes[i] == "S")
-    return data if order == sorted(order) else data.transpose(order), "".join(
-        axes[i] for i in order
-    )
+    data = data if order == sorted(order) else data.transpose(order)
+    return data, "".join(axes[i] for i in order)
 
 
 def _axes_from(recipe: Recipe, axes: str, shape: tuple[int, ...]) -> str:

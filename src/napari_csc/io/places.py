@@ -20,12 +20,12 @@ from napari_csc.result.provenance import Place, shape_of
 
 
 def positions_at(place: Place) -> list[Position]:
-    """Those of a file; or the one that its files make together."""
+    """The positions in a file, or the single one that several files make together."""
     files = tuple(map(Path, place.files))
     own = positions(files[0])
     if not place.stack:
         return [each._replace(read=partial(series.read_alone, each.read, files[0])) for each in own]
-    # The files of an OME-TIFF name each other, and know best what they are.
+    # The files of an OME-TIFF list each other, which overrules a grouping by their names.
     if place.counts and len(own[0].files) > 1:
         return own
     counts = place.counts or (len(files),)

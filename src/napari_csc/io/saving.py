@@ -12,7 +12,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from napari_csc.base.errors import InputError
@@ -24,12 +24,12 @@ _PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
 
 
 def earlier_name() -> str:
-    """A new folder, from the one that is saved in, for what must move out of the way."""
+    """The relative name of a new folder for files that a save must move out of the way."""
     return f"{EARLIER}/{time.strftime('%Y-%m-%d_%H%M%S')}_{uuid.uuid4().hex[:4]}"
 
 
 def digest(path: Path) -> str:
-    """Of a file's content, or of the names and contents of a folder's files."""
+    """A hash of a file's content, or of the names and contents of a folder's files."""
     total = hashlib.sha256()
     for part in _files(path):
         total.update(os.fsencode(part.relative_to(path).as_posix()))
@@ -89,7 +89,7 @@ def save_together(
 
 
 def save_alone(path: Path, content: str | bytes) -> None:
-    """One file needs no journal, since one rename replaces it."""
+    """Save one file safely. That needs no journal, since one rename replaces it."""
     draft = path.with_name(f".saving-{uuid.uuid4().hex[:12]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -121,7 +121,7 @@ def _work_folder(last: Path) -> Path:
 
 
 def _recover(work: Path) -> None:
-    """Each step may be taken again, so this too may be interrupted."""
+    """Undo or finish an interrupted save. Each step can be repeated, so this may be killed too."""
     folder = work.parent
     if (work / "journal").exists():
         journal = json.loads((work / "journal").read_text())
@@ -130,9 +130,8 @@ def _recover(work: Path) -> None:
                 if not (work / "new" / name).exists() and (folder / name).exists():
                     _move(folder / name, work / "new" / name)
             # The file that marks the set as whole goes back last.
-            for path in sorted(
-                (work / "old").iterdir(), key=lambda p: p.name == journal["new"][-1]
-            ):
+            last = journal["new"][-1]
+            for path in sorted((work / "old").iterdir(), key=lambda p: p.name == last):
                 _move(path, folder / path.name)
         else:
             for name in journal["kept"]:
@@ -160,7 +159,7 @@ def _explained(error: OSError, paths: Sequence[Path], work: Path) -> InputError:
 
 
 def _move(source: Path, target: Path) -> None:
-    """On Windows, a virus scanner or an indexer may hold a new file for a moment."""
+    """Rename, with retries: on Windows a virus scanner may hold a new file for a moment."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             source.replace(target)
@@ -170,8 +169,8 @@ def _move(source: Path, target: Path) -> None:
 
 
 def _sync(path: Path) -> None:
-    """Windows cannot sync a folder, and neither can some network file systems."""
-    with suppress(*[OSError] * path.is_dir()):
+    """Flush to disk. Windows and some network file systems cannot do that for a folder."""
+    with suppress(OSError) if path.is_dir() else nullcontext():
         descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
         try:
             os.fsync(descriptor)

@@ -13,15 +13,15 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """pandas' own writer takes several times as long over the numbers."""
+    """A table as CSV text. pandas' own writer takes several times as long over the numbers."""
     lines = io.StringIO()
-    rows = zip(*(_cells(column) for _, column in table.items()), strict=True)
+    rows = zip(*(_values(column) for _, column in table.items()), strict=True)
     csv.writer(lines, lineterminator="\r\n").writerows([table.columns, *rows])
     # Excel takes a file for UTF-8 only if it begins with a byte-order mark.
     return text if (text := lines.getvalue()).isascii() else "\ufeff" + text
 
 
-def _cells(column: pd.Series) -> list[Any]:
+def _values(column: pd.Series) -> list[Any]:
     """A leading apostrophe keeps text that looks like a formula from being run as one."""
     if column.dtype in (np.float32, np.float64):
         return [None if math.isnan(value) else f"{value:.7g}" for value in column.tolist()]
@@ -32,5 +32,5 @@ def _cells(column: pd.Series) -> list[Any]:
 
 
 def legible(name: str) -> str:
-    """A file's name as text. Its bytes that are no UTF-8 are taken for Latin-1, as of old."""
+    """A file's name as text. Any bytes that are not UTF-8 are read as Latin-1."""
     return name.translate({0xDC00 + byte: byte for byte in range(0x80, 0x100)})

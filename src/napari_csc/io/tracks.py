@@ -31,7 +31,7 @@ def write_ctc(folder: Path, result: Result) -> None:
 
 
 def _unbroken(table: pd.DataFrame) -> pd.DataFrame:
-    """That layout allows no gap in a track. After one it goes on as its own only daughter."""
+    """Split tracks at gaps, which the format forbids. Each piece is the next one's parent."""
     table = table[["t", "label", "track", "parent"]]
     resumes = table.groupby("track")["t"].diff() > 1
     new = (table["track"].max() + resumes.cumsum()).where(resumes)

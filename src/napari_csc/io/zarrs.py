@@ -30,7 +30,7 @@ def write_with_image(path: Path, result: Result, image: Any) -> None:
     import dask.array
 
     layout, calibration = result.layout, Calibration.of(result)
-    axes = "T" * (layout.time_axis is not None) + "C" + "ZYX"[-len(layout.space) :]
+    axes = ("C" if layout.time_axis is None else "TC") + "ZYX"[-len(layout.space) :]
 
     def in_order(data: Any, own: Layout) -> Any:
         data = dask.array.asarray(data, name=False)
@@ -41,9 +41,9 @@ def write_with_image(path: Path, result: Result, image: Any) -> None:
     dtype = np.dtype("uint8" if pixels.dtype == bool else pixels.dtype).newbyteorder("=")
     root = _pyramid(path, pixels, dtype, axes, calibration)
     root.attrs["omero"] = {"channels": _channels(result, image)}
-    kinds = {"objects": result.labels} | (
-        {} if result.nuclei is None else {"nuclei": result.nuclei}
-    )
+    kinds = {"objects": result.labels}
+    if result.nuclei is not None:
+        kinds["nuclei"] = result.nuclei
     root.create_group("labels").attrs["labels"] = [*kinds]
     for name, labels in kinds.items():
         labels = in_order(labels, layout.of_labels())
@@ -53,7 +53,7 @@ def write_with_image(path: Path, result: Result, image: Any) -> None:
 
 
 def _channels(result: Result, image: Any) -> list[dict[str, Any]]:
-    """How a viewer is to show each, from some of the first frame's pixels."""
+    """Each channel's name, colour and contrast limits, from a sample of the first frame."""
     layout = result.layout
     some = load(
         layout.select(image, 0, tuple(slice(0, n, n // 256 + 1) for n in layout.frame_shape))
@@ -121,7 +121,7 @@ def _axes(axes: str, calibration: Calibration) -> list[dict[str, str]]:
 
 
 def _transforms(axes: str, calibration: Calibration, zoom: int) -> list[dict[str, Any]]:
-    """Of the level that has every ``zoom``-th row and column. All share their first pixel."""
+    """The scale and translation of the level with every ``zoom``-th row and column."""
     steps = dict(zip("XYZ", calibration.spacing[::-1], strict=False))
     steps |= {axis: zoom * steps[axis] for axis in "YX"}
     origin = dict(zip("XYZ", calibration.origin[::-1], strict=False))

@@ -101,11 +101,10 @@ def delta_layer(
     **settings: Any,
 ) -> list[LayerData]:
     """Δ of one frame, as a diverging image: red where a pixel looks like an object."""
-    subject, plan, field = _preview(
-        image_layer, as_recipe(recipe, settings), level, axes, frame, cancel
-    )
+    recipe = as_recipe(recipe, settings)
+    subject, plan, window = _preview(image_layer, recipe, level, axes, frame, cancel)
     layout = subject.layout
-    delta = grid_of(plan, field).restore(weigh(plan, field, Watch(None, cancel)).delta)
+    delta = grid_of(plan, window).restore(weigh(plan, window, Watch(None, cancel)).delta)
     limit = float(np.percentile(np.abs(delta[..., ::3, ::3]), 98)) or 1.0
     colours = {"name": "csc delta", "colors": ["#d7301f", "#f7f7f7", "#2166ac"]}
     options = subject.options("Δ", colormap=colours, contrast_limits=(-limit, limit), rgb=False)
@@ -123,23 +122,19 @@ def tiling_layer(
     **settings: Any,
 ) -> list[LayerData]:
     """The dictionary of one frame: how many atoms cover each pixel, and where they are centred."""
-    subject, plan, field = _preview(
-        image_layer, as_recipe(recipe, settings), level, axes, frame, cancel
-    )
+    recipe = as_recipe(recipe, settings)
+    subject, plan, window = _preview(image_layer, recipe, level, axes, frame, cancel)
     layout = subject.layout
-    problem = state_problem(plan, field, Watch(None, cancel))
+    problem = state_problem(plan, window, Watch(None, cancel))
     dictionary, grid = problem.dictionary, problem.grid
     cover = grid.restore(dictionary.superpose(np.ones(len(dictionary))))
-    cells = np.unique(dictionary.centres, axis=0)
-    centres = subject.coordinates(grid.positions(cells[:: len(cells) // _MOST_CENTRES_SHOWN + 1]))
+    points = np.unique(dictionary.centres, axis=0)
+    centres = subject.coordinates(grid.positions(points[:: len(points) // _MOST_CENTRES_SHOWN + 1]))
     size = max(grid.factor[-1], 1.0) * 1.5
     style = {"face_color": ADDED, "border_width": 0, "size": size, "ndim": centres.shape[1]}
+    options = subject.options("tiling", colormap="magma", opacity=0.6, rgb=False)
     return [
-        (
-            layout.arrange(cover[None]),
-            subject.options("tiling", colormap="magma", opacity=0.6, rgb=False),
-            "image",
-        ),
+        (layout.arrange(cover[None]), options, "image"),
         (centres, subject.options("centres", **style), "points"),
     ]
 
@@ -164,18 +159,18 @@ def dictionary_size(
 ) -> DictionarySize:
     """How large the dictionary would be. Peaks of a large frame are counted in its middle."""
     recipe = as_recipe(recipe, settings)
-    subject, plan, field = _preview(image_layer, recipe, level, axes, frame, cancel)
+    subject, plan, window = _preview(image_layer, recipe, level, axes, frame, cancel)
     layout, whole = subject.layout, Source.of(image_layer).at(recipe, level, axes).layout
-    cells = plan.catalogue.grid(whole.frame_shape).shape
+    points = plan.catalogue.grid(whole.frame_shape).shape
     if plan.placement.kind == "grid":
-        poses, atoms = plan.catalogue.poses.poses, count_on_grids(cells, grid_strides(plan))
+        poses, atoms = plan.catalogue.poses.poses, count_on_grids(points, grid_strides(plan))
     else:
-        problem = state_problem(plan, field, Watch(None, cancel))
+        problem = state_problem(plan, window, Watch(None, cancel))
         poses = problem.candidates.poses
         atoms = (
             len(problem.dictionary) * math.prod(whole.frame_shape) // math.prod(layout.frame_shape)
         )
-    memory = 100 * atoms + 90 * math.prod(cells) + 40 * math.prod(whole.frame_shape)
+    memory = 100 * atoms + 90 * math.prod(points) + 40 * math.prod(whole.frame_shape)
     return DictionarySize(len(poses), atoms, memory)
 
 
@@ -192,13 +187,11 @@ def _preview(
     image: Any, recipe: Recipe, level: int, axes: str | None, frame: int, cancel: Cancel
 ) -> tuple[Subject, Plan, ImageWindow]:
     """One frame, or the middle of a huge one, and the plan that a run would make for it."""
-    source = Source.of(image)
+    source, watch = Source.of(image), Watch(None, cancel)
     whole = source.at(recipe, level, axes)
-    recipe = recipe.replace(
-        channel=with_channel(whole.data, whole.recipe, Watch(None, cancel)).channel
-    )
+    recipe = recipe.replace(channel=with_channel(whole.data, whole.recipe, watch).channel)
     whole = source.at(recipe, level, axes)
-    plan = plan_frame(Frame(whole.data, whole.layout, frame), whole.recipe, Watch(None, cancel))
+    plan = plan_frame(Frame(whole.data, whole.layout, frame), whole.recipe, watch)
     share = min(_PREVIEW_PIXELS / math.prod(whole.layout.frame_shape), 1) ** 0.5
     subject = source.at(recipe, level, axes, _view(source, whole, frame, share))
     return subject, plan, Frame(subject.data, subject.layout, 0).field(subject.recipe)
@@ -222,16 +215,13 @@ def path_layers(
     The `ResultPath` is in the layer's metadata, as "csc_path".
     """
     source, recipe = Source.of(image_layer), as_recipe(recipe, settings)
-    subject = source.at(
-        recipe, level, axes, _view(source, source.at(recipe, level, axes), frame, 1.0)
-    )
+    view = _view(source, source.at(recipe, level, axes), frame, 1.0)
+    subject = source.at(recipe, level, axes, view)
     path = segment_path(
         subject.data, subject.recipe, tau=tau, lam=lam, progress=progress, cancel=cancel
     )
-    stacked = replace(
-        subject, geometry=subject.geometry.stacked("most shapes" if lam is None else "price")
-    )
-    options = stacked.options("path", opacity=0.6)
+    geometry = subject.geometry.stacked("most shapes" if lam is None else "price")
+    options = replace(subject, geometry=geometry).options("path", opacity=0.6)
     options["metadata"]["csc_path"] = path
     return [(path.labels, options, "labels")]
 

@@ -79,13 +79,10 @@ def levels_from_scribbles(
         pixels = _inside(mask, corner, layout.frame_shape)
         if len(pixels):
             low, high = pixels.min(axis=0), pixels.max(axis=0) + 1
-            values = layout.read(subject.data, frame, tuple(map(slice, low, high)))[
-                tuple((pixels - low).T)
-            ]
-            channel = subject.recipe.channel
-            means[number] = np.nanmean(
-                values if channel is None else values[:, [channel]], axis=0, dtype=float
-            )
+            box = layout.read(subject.data, frame, tuple(map(slice, low, high)))
+            values, channel = box[tuple((pixels - low).T)], subject.recipe.channel
+            values = values if channel is None else values[:, [channel]]
+            means[number] = np.nanmean(values, axis=0, dtype=float)
     if len(means) < 2:
         raise InputError(
             f'In "{labels_layer.name}", paint label 1 on objects and label 2 on the background.'
@@ -138,8 +135,9 @@ def patches(
 def painted_labels(
     layer: Any, subject: Subject, which: Iterable[int] | None, every_plane: bool = False
 ) -> Iterator[tuple[int, BoolArray, IntArray, FloatArray]]:
-    """Each label's mask on the image's pixels, the pixel at which that starts, and a position of
-    it in the world. Of the layer's frames or channels, only its largest is taken, or every one.
+    """Each label's number, its mask on the image's pixels, that mask's corner, and a world point.
+
+    A label in several frames or channels is taken where it is largest, or in ``every_plane``.
     """
     if layer_kind(layer) != "labels":
         raise InputError(f'"{layer.name}" is no Shapes or Labels layer. Draw or paint in one.')
@@ -153,9 +151,8 @@ def painted_labels(
             f'"{layer.name}" is flat, and the image is 3D. Paint in a 3D Labels layer.'
         )
     matrix, wanted = Geometry.of(layer).matrix, None if which is None else set(which)
-    for number, pixels in ndimage.value_indices(
-        labels.astype(np.int64, copy=False), ignore_value=0
-    ).items():
+    indices = ndimage.value_indices(labels.astype(np.int64, copy=False), ignore_value=0)
+    for number, pixels in indices.items():
         if wanted is not None and number not in wanted:
             continue
         points = np.array(pixels).T
@@ -169,7 +166,7 @@ def painted_labels(
 
 
 def _resampled(points: IntArray, linear: FloatArray, offset: FloatArray) -> Patch:
-    """A layer's pixels as a mask on the image's, which a linear map and an offset take them to."""
+    """Resample a layer's pixels onto the image's grid, through a linear map and an offset."""
     first = points.min(axis=0) - 1
     own = np.zeros(points.max(axis=0) - first + 2, np.float32)
     own[tuple((points - first).T)] = 1

@@ -63,10 +63,8 @@ class Geometry:
     def matrix(self) -> FloatArray:
         """From pixels to the world, in homogeneous coordinates."""
         physical = np.eye(len(self.scale) + 1)
-        physical[:-1, :-1], physical[:-1, -1] = (
-            self.rotate @ self.shear * self.scale,
-            self.translate,
-        )
+        physical[:-1, :-1] = self.rotate @ self.shear * self.scale
+        physical[:-1, -1] = self.translate
         return self.affine @ physical
 
     def resampled(self, first: FloatArray, step: FloatArray) -> "Geometry":

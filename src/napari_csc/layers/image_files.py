@@ -24,7 +24,7 @@ _COLOURS = ("gray", "cyan", "magenta", "yellow", "green", "red", "blue")
 # More channels than this, as in a spectrum, are a slider and not layers.
 _MOST_LAYERS = 16
 # Contrast limits are taken from the middle of one plane, up to this side.
-_GLIMPSE = 1024
+_SAMPLE_SIDE = 1024
 
 
 @dataclass(eq=False)
@@ -32,7 +32,7 @@ class Scene:
     """What the layers of one image share. They are segmented as one, as their file would be.
 
     If it ``is_split``, the ``data`` has its channels first, and the ``parts`` are those. Its file
-    has ``count`` scenes or positions. The widget knows it by its ``leader``, one of its layers.
+    has ``count`` scenes or positions. The widget identifies it by one layer, its ``leader``.
     """
 
     name: str
@@ -48,12 +48,12 @@ class Scene:
     leader: Any = field(default=None, repr=False)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scene":
-        """napari copies a layer's metadata with its pixels, which are then no part of this."""
+        """Do not copy the pixels when napari duplicates a layer and its metadata."""
         return self
 
 
 def scene_of(layer: Any) -> Scene | None:
-    """None also if the layer has other pixels by now, as after a projection."""
+    """The scene that a layer belongs to, unless its pixels have been replaced since."""
     scene = layer.metadata.get(SCENE_KEY)
     return scene if scene and any(layer.data is part for part in scene.parts) else None
 
@@ -79,7 +79,7 @@ def file_layers(
         How those are named, if not as an instrument does it. See the setting ``file_pattern``.
     """
     files = tuple(Path(each).absolute() for each in (path, *more))
-    given = Input(files[0], files * bool(stack), stack)
+    given = Input(files[0], files if stack else (), stack)
     if more and not stack:
         given, *others = grouped(list(dict.fromkeys(files)), pattern, None, True).inputs
         if others or given.fault:
@@ -89,7 +89,7 @@ def file_layers(
 
 
 def layers_at(place: Place, axes: str | None = None, **calibration: Any) -> list[LayerData]:
-    """A ``spacing`` and a ``unit`` may be given in place of the file's."""
+    """The layers of the image at a place. A ``spacing`` and a ``unit`` override the file's."""
     with reading(Path(place.files[0]), "an image"):
         found = Input.at(place).positions()
         file = replace(chosen(found, place.position, axes, None), **calibration)
@@ -134,9 +134,9 @@ def _calibration(file: ImageFile, axes: str) -> dict[str, Any]:
 
 
 def _limits(data: Any, axes: str) -> tuple[float, float]:
-    """napari would read several planes for them, or take the type's whole range."""
+    """Contrast limits from one plane. napari would read several, or use the type's range."""
     middle = tuple(
-        slice(max(n - _GLIMPSE, 0) // 2, (n + _GLIMPSE) // 2) if axis in "YX" else n // 2
+        slice(max(n - _SAMPLE_SIDE, 0) // 2, (n + _SAMPLE_SIDE) // 2) if axis in "YX" else n // 2
         for axis, n in zip(axes, data.shape, strict=False)
     )
     values = load(data[middle]).astype(float)

@@ -1,4 +1,4 @@
-"""What a result's measurements are of, to be checked by eye: a projection, rings and spots."""
+"""Layers for checking measurements by eye: the projection, the rings and the spots."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def projection_layers(subject: Subject, source: Source) -> list[LayerData]:
 
 
 def ring_and_spot_layers(result: Result, subject: Subject, frame: int) -> list[LayerData]:
-    """Those of one frame, by the subject's recipe."""
+    """The rings and the spots that the subject's recipe gives in one frame."""
     layout, recipe, layers = result.layout, subject.recipe, list[LayerData]()
     if not 0 <= frame < layout.frames or np.prod(layout.frame_shape) > _MOST_PIXELS:
         raise InputError("This frame has no result, or is too large. Zoom in, and press Preview.")

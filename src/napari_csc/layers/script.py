@@ -8,8 +8,7 @@ from napari_csc.recipe import Recipe, as_recipe
 
 _SCRIPT = """\
 import napari
-import npe2
-from napari.components import ViewerModel
+{npe2}from napari.components import ViewerModel
 from napari.layers import Layer
 from napari_csc.layers import {functions}
 
@@ -47,11 +46,12 @@ def python_script(image_layer: Any, recipe: Recipe | None = None, **arguments: A
     given = {key: value for key, value in where.items() if value} | settings
     opening = _opening(image_layer, source)
     return _SCRIPT.format(
-        functions="file_layers, " * ("file_layers(" in opening) + "segment_layer",
+        npe2="import npe2\n" if "npe2." in opening else "",
+        functions="file_layers, segment_layer" if "file_layers(" in opening else "segment_layer",
         name=getattr(image_layer, "name", source.name),
         opening=opening,
         settings="".join(f"    {key}={value!r},\n" for key, value in given.items()),
-    ).replace("import npe2\n", "import npe2\n" * ("npe2." in opening), 1)
+    )
 
 
 def _opening(layer: Any, source: Source) -> str:
@@ -65,6 +65,6 @@ def _opening(layer: Any, source: Source) -> str:
         return _BY_NAPARI.format(call=f"open({place.files[0]!r}, plugin={plugin!r})")
     given = [*map(repr, dict.fromkeys(place.files) if place.counts else place.files)]
     joined = {"pattern": place.pattern} if place.counts else {"stack": place.stack}
-    given += [f"{k}={v!r}" for k, v in ({"position": place.position} | joined).items() if v]
-    given += [f"axes={scene.given_axes!r}"] * bool(scene.given_axes)
+    keywords = {"position": place.position, **joined, "axes": scene.given_axes}
+    given += [f"{key}={value!r}" for key, value in keywords.items() if value]
     return _BY_US.format(arguments=", ".join(given), part=source.channel or 0)

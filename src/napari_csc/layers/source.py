@@ -29,7 +29,7 @@ from napari_csc.runs.segment import as_array
 from napari_csc.shapes.voxels import voxelise
 from napari_csc.stages.frames import region_in
 
-# napari's Split Stack forgets a layer's file, but hands on its metadata.
+# The metadata key for a layer's file. Split Stack keeps metadata, but forgets the file.
 FILE_KEY = "csc_file"
 _SURFACE_VOXELS = 96
 _KINDS = ("image", "labels", "shapes", "surface")
@@ -38,8 +38,8 @@ _LETTERS = {"t": "T", "time": "T", "frame": "T", "c": "C", "ch": "C", "channel":
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """``levels`` holds the image at each resolution, finest first. ``axes`` is what it says of
-    its own axes, if it does; ``calibration`` is the pixel size along each, with its unit.
+    """``levels`` holds the image at each resolution, finest first. ``axes`` are the letters
+    that its layer or file states; ``calibration`` is the pixel size along each, with its unit.
     ``channels`` are their names in its file, and ``channel`` is the one that the layer shows.
     ``stated`` has its file's times and origin.
     """
@@ -76,24 +76,15 @@ class Source:
         levels = list(image.data) if image.multiscale else [image.data]
         # napari opens a 32-bit image as labels too, but that has no background of zeros.
         if kind == "labels" and _has_zeros(levels[-1]):
-            levels = [
-                (
-                    data
-                    if isinstance(data, dask.array.Array)
-                    else dask.array.from_array(data, name=False)
-                )
-                > 0
-                for data in levels
-            ]
+            levels = [dask.array.asarray(data, name=False) > 0 for data in levels]
         geometry, rgb, path = Geometry.of(image), getattr(image, "rgb", False), image.source.path
         file = _file_of(path or _parents_path(image), levels[0].shape)
         files = (str(Path(path).absolute()),) if path and not path.endswith(".csc") else ()
         place = Place(files=files, sample=image.metadata.get("csc_sample", ""))
         named = "".join(_LETTERS.get(label.lower(), "?") for label in geometry.axis_labels[:-2])
-        axes = (
-            named + "YX" + "C" * rgb if "?" not in named and len(set(named)) == len(named) else None
-        )
-        axes = axes or (file.axes.replace("S", "C") if file and "Q" not in file.axes else None)
+        axes = file.axes.replace("S", "C") if file and UNKNOWN not in file.axes else None
+        if "?" not in named and len(set(named)) == len(named):
+            axes = named + ("YXC" if rgb else "YX")
         names = file.channels if file and "C" in file.axes else ()
         calibration, stated = _calibration(geometry, file), file.stated if file else Stated()
         return cls(image.name, levels, rgb, geometry, axes, calibration, place, names, None, stated)
@@ -124,15 +115,8 @@ class Source:
         inside = dask.delayed(voxelise)((vertices - first) / step, faces, shape)
         geometry = geometry.resampled(first, step)
         volume = dask.array.from_delayed(inside, shape, bool)
-        return cls(
-            layer.name,
-            [volume],
-            False,
-            geometry,
-            "ZYX",
-            (np.abs(geometry.scale), geometry.units),
-            Place(),
-        )
+        calibration = np.abs(geometry.scale), geometry.units
+        return cls(layer.name, [volume], False, geometry, "ZYX", calibration, Place())
 
     def at(
         self, recipe: Recipe, level: int = 0, axes: str | None = None, view: Any = None
@@ -198,7 +182,7 @@ class Source:
     def provenance(
         self, recipe: Recipe, level: int = 0, axes: str | None = None, view: Any = None
     ) -> Provenance:
-        """Of a run with these arguments. This reads some of the pixels."""
+        """The provenance of a run with these arguments. This reads some of the pixels."""
         whole, corners = self.at(recipe, 0, axes), None if view is None else np.asarray(view)
         return Provenance.of(
             whole.data, whole.recipe, name=self.name, place=self.place,
@@ -207,7 +191,7 @@ class Source:
         )  # fmt: skip
 
     def own_terms(self, recipe: Recipe) -> Recipe:
-        """A stored recipe, with the axes left to this image; and its calibration, if it has one."""
+        """A stored recipe without its axes, and without any calibration that this image has."""
         if self.stated.interval is not None:
             recipe = untimed(recipe)
         if self.calibration is not None:
@@ -217,15 +201,16 @@ class Source:
         return recipe.replace(channel_axis=None, time_axis=None)
 
     def _projected(self, layout: Layout, projection: str) -> "Source":
-        """Its one plane is as thick as the stack, so that napari shows it on every plane."""
+        """The projection. Its one plane is as thick as the stack, to show on every plane."""
         lazy = (dask.array.asarray(data, name=False) for data in self.levels)
         levels = [along_z(data, layout, projection, self.stated.flat_channels) for data in lazy]
         zoom = np.divide(self.levels[0].shape, levels[0].shape)[: len(self.geometry.scale)]
         return replace(self, levels=levels, geometry=self.geometry.resampled((zoom - 1) / 2, zoom))
 
     def _stated(self, layout: Layout, with_origin: bool) -> Stated:
-        """The layer's own translation, and its scale along time if that has a unit of time; or
-        else the file's. No scale can stand for uneven times, so the file keeps those.
+        """The image's origin and frame times: the layer's if it sets them, and else the file's.
+
+        A layer's scale cannot express uneven times, so those are always the file's.
         """
         geometry, space, axis = self.geometry, layout.space, layout.time_axis
         stated = Stated() if axis is None else self.stated
@@ -242,7 +227,7 @@ class Source:
         data = self.levels[0]
         told = recipe.channel_axis is not None or recipe.time_axis is not None
         if axes is not None:
-            axes += "C" * (self.rgb and len(axes) < data.ndim)
+            axes += "C" if self.rgb and len(axes) < data.ndim else ""
             recipe = with_axes(recipe, checked_axes(axes, data.shape))
         elif self.axes is not None and not told:
             recipe = with_axes(recipe, self.axes)
@@ -314,7 +299,7 @@ def _within(recipe: Recipe, layout: Layout, window: Window) -> Recipe:
     """The recipe for a crop: its region cut, and its clicks moved or dropped."""
     axes = [axis for axis in (layout.time_axis, *layout.space) if axis is not None]
     spans = [range(layout.shape[axis])[window[axis]] for axis in axes]
-    steps = np.r_[[1.0] * (layout.time_axis is not None), layout.pixel]
+    steps = np.r_[[] if layout.time_axis is None else [1.0], layout.pixel]
     low, high = (np.array([(span.start, span.stop) for span in spans]).T - 0.5) * steps
     clicks = {
         name: [

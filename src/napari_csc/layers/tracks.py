@@ -18,7 +18,7 @@ def has_tracks(result: Result) -> bool:
 
 
 def track_colours(result: Result) -> dict[int | None, Any]:
-    """Each label's. What is newly painted is white, until it is linked."""
+    """Each label's colour, by its track. A newly painted label is white until it is linked."""
     hues = _hues(result)
     colours = np.c_[hsv2rgb(np.c_[hues, np.ones((len(hues), 2))]), np.ones(len(hues))]
     labels = result.atoms["label"].tolist()
@@ -26,7 +26,7 @@ def track_colours(result: Result) -> dict[int | None, Any]:
 
 
 def tracks_layers(result: Result, subject: Subject) -> list[LayerData]:
-    """None unless time is the first axis, as napari's layer needs it."""
+    """The Tracks layer, if there are tracks and time is the first axis, as napari requires."""
     if not has_tracks(result) or subject.layout.of_labels().time_axis != 0:
         return []
     rows = np.flatnonzero(result.atoms["track"] > 0)
@@ -45,6 +45,6 @@ def tracks_layers(result: Result, subject: Subject) -> list[LayerData]:
 
 
 def _hues(result: Result) -> FloatArray:
-    """napari stretches a feature over its colormap, and so does this."""
+    """A hue for each row's track, stretched from 0 to 1 as napari stretches a feature."""
     hues = result.atoms["track"].to_numpy() * _GOLDEN % 1
     return (hues - hues.min()) / (np.ptp(hues) or 1)

@@ -14,7 +14,7 @@ from napari_csc.recipe.settings import Recipe
 from napari_csc.recipe.units import PIXELS
 
 # A first or last axis this short is more likely channels than depth.
-_FEW = 4
+_FEW_CHANNELS = 4
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,13 @@ class Layout:
             channel = space.pop()
             others.remove(channel)
         if len(space) not in (2, 3):
+            advice = " Name the others with channel_axis and time_axis." if len(space) > 3 else ""
             raise InputError(
                 f"The image has shape {shape}, which leaves {len(space)} axes for space where 2 or "
-                "3 are needed."
-                + " Name the others with channel_axis and time_axis."
-                * (len(space) > 3)
+                f"3 are needed.{advice}"
             )
         if channel is None and len(space) == 3 and not all_space:
-            short = [axis for axis in (space[0], space[-1]) if shape[axis] <= _FEW]
+            short = [axis for axis in (space[0], space[-1]) if shape[axis] <= _FEW_CHANNELS]
             if short:
                 raise InputError(
                     f"The image has shape {shape}, so its axis {short[0]} could be channels, time "
@@ -69,10 +68,10 @@ class Layout:
             recipe, names if len(names) == channels - alpha else (), channels - alpha
         )
         if (last := max(getattr(recipe, name) or 0 for name in CHANNELS)) >= channels:
-            raise InputError(
-                f"There is no channel {last}: the image has {channels}, counted from 0."
-                + " If an axis holds channels, name it with channel_axis." * (channel is None)
-            )
+            message = f"There is no channel {last}: the image has {channels}, counted from 0."
+            if channel is None:
+                message += " If an axis holds channels, name it with channel_axis."
+            raise InputError(message)
         return cls(shape, tuple(space), channel, time, _spacing(recipe, space, others), alpha)
 
     @property
@@ -153,6 +152,7 @@ class Layout:
 
 
 def load(array: Any) -> Array:
+    """An array in memory."""
     # The caller may itself be a Dask task, which must not wait on other tasks.
     return np.asarray(
         array.compute(scheduler="synchronous") if hasattr(array, "compute") else array
@@ -166,7 +166,7 @@ def with_axes(recipe: Recipe, axes: str) -> Recipe:
     spacing = recipe.spacing
     if spacing is not None and len(spacing) == 3 > ndim:
         spacing = spacing[1:]
-    # Giving three pixel sizes is what says that a short axis is depth.
+    # `Layout.of` takes a short axis for depth only if there are three pixel sizes.
     spacing = spacing or ((1.0,) * 3 if ndim == 3 else None)
     unit = recipe.unit or (PIXELS if recipe.spacing is None and spacing else None)
     return recipe.replace(channel_axis=channel, time_axis=time, spacing=spacing, unit=unit)

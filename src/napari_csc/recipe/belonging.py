@@ -18,13 +18,13 @@ from napari_csc.recipe.settings import MadeOn, Recipe, Stated
 
 CLICKS = ("forbid", "require")
 NO_CLICKS: dict[str, Any] = dict.fromkeys(CLICKS, ())
-_FOUND = ("levels", "noise", "lam")
+_ESTIMATED = ("levels", "noise", "lam")
 # The checksum is of about this many pixels at most.
 _CHECKED = 2**22
 
 
 def checksum(image: Any, layout: Layout) -> str:
-    """Of the middle of the first frame. The order of the axes and the pixels' type don't count."""
+    """A hash of the middle of the first frame, whatever the order of axes and the pixel type."""
     shape = layout.frame_shape
     share = min(_CHECKED / math.prod(shape), 1) ** (1 / len(shape))
     middle = tuple(slice(int(n * (1 - share) / 2), math.ceil(n * (1 + share) / 2)) for n in shape)
@@ -36,11 +36,11 @@ def checksum(image: Any, layout: Layout) -> str:
 
 
 def tied_settings(recipe: Recipe) -> list[str]:
-    """Those that hold only for the image that the recipe was made on."""
+    """The names of the settings that hold only for the image that the recipe was made on."""
     copy = dict(recipe.made_on or ())
     return [
         name
-        for name in (*CLICKS, *_FOUND)
+        for name in (*CLICKS, *_ESTIMATED)
         if copy.get(name) not in (None, ()) and copy[name] == getattr(recipe, name)
     ]
 
@@ -51,7 +51,7 @@ def tied(recipe: Recipe, image: str, names: Iterable[str]) -> Recipe:
 
 
 def untied(recipe: Recipe) -> Recipe:
-    """What holds for any image."""
+    """The recipe without the settings that hold for one image only."""
     blank = {name: getattr(Recipe(), name) for name in tied_settings(recipe)}
     if (stated := recipe.stated) and stated.is_tied:
         general = Stated(interval=stated.interval, unit=stated.unit, filled_in=stated.filled_in)
@@ -61,7 +61,7 @@ def untied(recipe: Recipe) -> Recipe:
 
 def as_found_in(filled_in: Recipe, asked: Recipe, image: str) -> Recipe:
     """A result's recipe, with its clicks and all that was not ``asked`` tied to its image."""
-    found = [name for name in _FOUND if getattr(asked, name) is None]
+    found = [name for name in _ESTIMATED if getattr(asked, name) is None]
     filled_in = filled_in.replace(stated=asked.stated and asked.stated.replace(is_tied=True))
     return tied(filled_in, image, {*CLICKS, *found, *tied_settings(asked)})
 
@@ -73,11 +73,11 @@ def with_clicks(recipe: Recipe, **clicks: Any) -> Recipe:
 
 
 def for_image(recipe: Recipe, image: Any, layout: Layout) -> tuple[Recipe, str]:
-    """What holds of a recipe for an image, and a word for the user if clicks are left out."""
+    """The recipe, untied if it was made on another image; and a note if that drops clicks."""
     if recipe.made_on is None or recipe.made_on.image == checksum(image, layout):
         return recipe, ""
     note = "Left out the recipe's clicks, which were made on another image."
-    return untied(recipe), note * bool(set(tied_settings(recipe)) & set(CLICKS))
+    return untied(recipe), note if set(tied_settings(recipe)) & set(CLICKS) else ""
 
 
 def for_image_with_warning(recipe: Recipe, image: Any, layout: Layout) -> Recipe:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from napari_csc.base.errors import InputError
 from napari_csc.recipe.gates import as_word
 from napari_csc.recipe.settings import Recipe
+from napari_csc.recipe.titles import counted
 from napari_csc.recipe.values import TypedNames, TypedNumber
 
 CHANNELS = ("channel", "nuclear_channel", "spot_channel")
@@ -25,8 +26,10 @@ def with_names(recipe: Recipe, own: Sequence[str], count: int) -> Recipe:
 def with_numbers(
     recipe: Recipe, names: tuple[str, ...], count: int, own: Sequence[str] = ()
 ) -> Recipe:
-    """With these ``names``, and each channel as a number. It may also be asked for by its
-    image's ``own`` name. One that the recipe has under another number is found by its name.
+    """The recipe with these channel ``names``, and each chosen channel as a number.
+
+    A channel may also be chosen by the image's ``own`` name for it. If the recipe's number came
+    with a name, and that name is now in another place, the name decides.
     """
     given, numbers = recipe.channel_names or (), {}
     for setting in CHANNELS:
@@ -45,8 +48,9 @@ def with_numbers(
 
 
 def _names_that_hold(recipe: Recipe, own: Sequence[str], count: int) -> tuple[str, ...]:
-    """Typed names hold, or are refused. Those of a stored recipe were another image's, so they
-    yield to this image's own, unless these are mere numbers.
+    """The channel names to use. Names that the user typed are used, or raise if they cannot fit.
+
+    A stored recipe's names came from another image, and yield to any but numbered ``own`` names.
     """
     given = recipe.channel_names or ()
     own = tuple(own) if len(set(map(as_word, own)) - {""}) == len(own) == count > 1 else ()
@@ -55,8 +59,8 @@ def _names_that_hold(recipe: Recipe, own: Sequence[str], count: int) -> tuple[st
     if isinstance(given, TypedNames):
         if len(given) != count:
             raise InputError(
-                f"channel_names has {_counted(len(given), 'name')} ({said}), and the image has "
-                f"{_counted(count, 'channel')}. Give one for each, or check the axes."
+                f"channel_names has {counted(len(given), 'name')} ({said}), and the image has "
+                f"{counted(count, 'channel')}. Give one for each, or check the axes."
             )
         if is_moved:
             raise InputError(
@@ -71,15 +75,11 @@ def _names_that_hold(recipe: Recipe, own: Sequence[str], count: int) -> tuple[st
         )
     is_unnamed = all(map(_NUMBERED.fullmatch, own)) and not set(given) & set(own)
     names = given if is_unnamed and len(given) == count else own
-    # The names in a result's recipe, or in a taught one, are no user's choice.
+    # The user did not choose the names in a result's recipe or a taught one, so do not warn.
     if set(given) - set(names) and not (recipe.made_on or recipe.lesson):
-        has = f"its own, {actual}" if own else _counted(count, "channel")
+        has = f"its own, {actual}" if own else counted(count, "channel")
         warnings.warn(f"Left out the channel_names {said}: the image has {has}.", stacklevel=3)
     return names
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _has_learned_their_order(recipe: Recipe) -> bool:
@@ -100,7 +100,7 @@ def _require_one_meaning(setting: str, number: int, names: tuple[str, ...]) -> N
 
 
 def without_names(recipe: Recipe) -> Recipe:
-    """For finding an image's axes, where names that do not fit it are no matter for a warning."""
+    """The recipe with no channel names, to find an image's axes without a warning about them."""
     named = [setting for setting in CHANNELS if isinstance(getattr(recipe, setting), str)]
     return recipe.replace(channel_names=None, **dict.fromkeys(named))
 
@@ -117,11 +117,8 @@ def order_like(first: Recipe, other: Recipe, count: int) -> list[int]:
     pairs += [(getattr(first, setting), getattr(other, setting)) for setting in CHANNELS]
     placed = dict[int, int]()
     for place, channel in pairs:
-        if (
-            place in range(count)
-            and place not in placed
-            and channel not in (None, *placed.values())
-        ):
+        is_free = place in range(count) and place not in placed
+        if is_free and channel not in (None, *placed.values()):
             placed[place] = channel
     rest = (channel for channel in range(count) if channel not in placed.values())
     return [placed[place] if place in placed else next(rest) for place in range(count)]
@@ -136,7 +133,7 @@ def column_endings(recipe: Recipe, count: int) -> list[str]:
 
 
 def _number_of(name: str, names: Sequence[str], own: Sequence[str], count: int) -> int:
-    """That of the channel with this name, in any case; or of the only one whose name has it."""
+    """The number of the channel with this name in any case, or of the only one that contains it."""
     wanted = as_word(name).casefold()
     for some in (names, own):
         if name in some:
@@ -146,14 +143,10 @@ def _number_of(name: str, names: Sequence[str], own: Sequence[str], count: int) 
         found = found or [n for n, word in enumerate(words) if f"_{wanted}_" in f"_{word}_"]
         if len(found) == 1:
             return found[0]
-    # Such as 01, where no name could be meant.
+    # Digits such as 01 are a number, if no channel's name has a digit.
     if name.isdecimal() and not any(character.isdecimal() for character in "".join(own or names)):
         return int(name)
-    raise InputError(
-        f'There is no one channel "{name}". '
-        + (
-            f"The image has {', '.join(names or own)}."
-            if names or own
-            else f"The image's {count} have no names. Give its number, from 0, or channel_names."
-        )
-    )
+    advice = f"The image's {count} have no names. Give its number, from 0, or channel_names."
+    if names or own:
+        advice = f"The image has {', '.join(names or own)}."
+    raise InputError(f'There is no one channel "{name}". {advice}')

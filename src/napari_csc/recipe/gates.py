@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _COLUMN = re.compile(r"[^\W\d]\w*|[^\W\d_]+_[^=;|&]+")
 _AND = re.compile(r"\s+and\s+|&&?", re.IGNORECASE)
 _OR_NOT = re.compile(r"(^|\s)(or|not)\s|\|", re.IGNORECASE)
-# What a word processor makes of the signs.
+# Undo what a word processor makes of >=, <= and the minus sign.
 _PLAIN = str.maketrans({"≥": ">=", "≤": "<=", "\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"})
 
 
@@ -45,7 +45,7 @@ def passing(text: str, table: pd.DataFrame) -> BoolArray:
 
 
 class Gate(NamedTuple):
-    """It lets through the values from ``low`` to ``high``, both included."""
+    """A range of one column: the values from ``low`` to ``high``, both included."""
 
     column: str
     low: float = -math.inf
@@ -59,10 +59,11 @@ class Gate(NamedTuple):
     def __str__(self) -> str:
         if math.isinf(self.high):
             return f"{self.column} >= {self.low:g}"
-        return f"{self.low:g} <= " * math.isfinite(self.low) + f"{self.column} <= {self.high:g}"
+        start = f"{self.low:g} <= " if math.isfinite(self.low) else ""
+        return f"{start}{self.column} <= {self.high:g}"
 
     def passes(self, table: pd.DataFrame) -> BoolArray:
-        """An object with no value in the column does not."""
+        """Which rows are within the range. An object with no value in the column is not."""
         names = [*table.select_dtypes("number")]
         if self.column not in names:
             nearest = difflib.get_close_matches(self.column, names, n=3, cutoff=0)

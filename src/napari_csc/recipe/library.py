@@ -57,13 +57,8 @@ def with_prototypes(recipe: Recipe, library: Recipe, keep: bool = True) -> Recip
     spacing = library.prototype_spacing if physical and unit != PIXELS else None
     spacing = spacing and tuple(step * conversion(library.unit, unit) for step in spacing)
     for name, shape in library.prototypes.items():
-        if (
-            own
-            and spacing
-            and not isinstance(shape, str)
-            and len(own) == len(spacing)
-            and own != spacing
-        ):
+        is_mask = not isinstance(shape, str)
+        if is_mask and own and spacing and len(own) == len(spacing) and own != spacing:
             shape = rescale(shape.astype(float), np.divide(spacing, own), order=1) > 0.5
         prototypes[unused_name(name, prototypes)] = shape
     return recipe.replace(prototypes=prototypes, prototype_spacing=own or spacing, unit=unit)

@@ -16,7 +16,7 @@ def to_json(mask: BoolArray) -> dict[str, Any]:
 
 
 def stored_pixels(stored: Any) -> int:
-    """As many as a stored mask says that it has; 0 for anything else."""
+    """The number of pixels that a stored mask claims to have; 0 for anything else."""
     try:
         return abs(math.prod(int(n) for n in stored["shape"])) if isinstance(stored, dict) else 0
     except (KeyError, TypeError, ValueError, OverflowError):

@@ -9,11 +9,11 @@ from napari_csc.recipe.settings import Recipe
 
 
 def projected(image: Any, recipe: Recipe) -> Any:
-    """What the recipe segments of an image."""
+    """The image, projected along z if the recipe asks for that."""
     if (projection := recipe.projection) is None:
         return image
     if recipe.spacing is not None and len(recipe.spacing) == 2:
-        # The step between planes has no part in it.
+        # Two pixel sizes describe the projection, and would not fit the stack.
         recipe = recipe.replace(spacing=None)
     layout = Layout.of(image, recipe)
     if len(layout.space) == 2:

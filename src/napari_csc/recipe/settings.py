@@ -93,9 +93,9 @@ class Stated(pydantic.BaseModel):
     origin: tuple[float, ...] = ()
     # The channels that were taken in one plane only, which the image repeats along z.
     flat_channels: tuple[pydantic.NonNegativeInt, ...] = ()
-    # The settings that were filled in from this. One that now has another value is a user's.
+    # The settings that were copied from the file. If one differs now, the user has changed it.
     filled_in: dict[Literal["frame_interval", "time_unit"], float | str | None] = {}
-    # Whether this is of the image that the recipe was ``made_on``, and not of one read since.
+    # Whether this describes the image that the recipe was ``made_on``, and not a later one.
     is_tied: bool = False
 
     def replace(self, **fields: Any) -> "Stated":
@@ -341,7 +341,7 @@ class Recipe(pydantic.BaseModel):
 
     @property
     def network(self) -> Network:
-        """Not public."""
+        """The network that the weights and the lesson stand for. It is not public."""
         return Network.of(self.weights, self.lesson)
 
     def replace(self, **settings: Any) -> "Recipe":
@@ -356,7 +356,7 @@ class Recipe(pydantic.BaseModel):
         )
 
     def overruled(self, **settings: Any) -> "Recipe":
-        """`replace`, by a user: teaching again will keep what is changed here."""
+        """Like `replace`, for a user's own changes, which teaching again will not override."""
         recipe = self.replace(**settings)
         if recipe.lesson is None or "lesson" in settings:
             return recipe

@@ -44,19 +44,19 @@ def fault_of(times: Sequence[float], frames: int) -> str:
 
 
 def untimed(recipe: Recipe) -> Recipe:
-    """With only what a user gave, and nothing that a file stated."""
+    """The recipe with only the times that a user gave, and none that a file stated."""
     if recipe.stated is None:
         return recipe
     filled_in = recipe.stated.filled_in
     blank = {name: None for name, value in filled_in.items() if getattr(recipe, name) == value}
     if recipe.frame_times or (recipe.frame_interval and "frame_interval" not in blank):
-        # Typed times are in the unit that stood beside them.
+        # Keep the file's unit, since the user typed their times in it.
         blank.pop("time_unit", None)
     return recipe.replace(**blank, stated=None)
 
 
 def timed(recipe: Recipe, stated: Stated) -> Recipe:
-    """With what an image states, in place of what an earlier one did.
+    """The recipe with the times that an image states, in place of an earlier image's.
 
     Its interval is filled in unless one was typed. If it has none, the earlier one stands in.
     """
@@ -79,7 +79,7 @@ def timed(recipe: Recipe, stated: Stated) -> Recipe:
 
 
 def timeline(recipe: Recipe, frames: int, first: int = 0) -> Timeline:
-    """Of so many frames, which begin at the frame ``first`` of the whole movie."""
+    """The times of some ``frames``, which begin at the frame ``first`` of the whole movie."""
     stated = recipe.stated or Stated()
     first = first or stated.first_frame
     times, note, doubt = _of_movie(recipe, stated, stated.frames or first + frames)

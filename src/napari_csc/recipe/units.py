@@ -77,7 +77,7 @@ def has_lengths(recipe: Recipe) -> bool:
 
 
 def in_pixels(diameter: float, pixel: float, unit: str | None) -> str:
-    """For a user who may have meant pixels."""
+    """A sentence for a user who gave a diameter in a unit, but may have meant pixels."""
     return (
         f"The diameter, {diameter:g} {unit}, is {diameter / pixel:.3g} px. "
         'If you meant pixels, pass --unit px, or unit="px".'
@@ -85,7 +85,7 @@ def in_pixels(diameter: float, pixel: float, unit: str | None) -> str:
 
 
 def _uncalibrated(recipe: Recipe) -> Recipe:
-    """With no pixel size, pixels must not pass for the recipe's unit."""
+    """The recipe for an image with no pixel size. Lengths in a physical unit are refused."""
     if recipe.spacing is not None or not is_length(recipe.unit):
         return recipe
     if has_lengths(recipe.replace(prototype_spacing=None)):

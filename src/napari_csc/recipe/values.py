@@ -22,7 +22,7 @@ def _mask(value: Any) -> BoolArray:
     array = masks.from_json(value) if isinstance(value, dict) else np.asarray(value)
     if array.ndim not in (2, 3) or array.dtype.kind not in "biuf":
         raise ValueError(f"a mask is a 2D or 3D boolean array, and this has shape {array.shape}")
-    # One that a recipe already holds is not copied with each change.
+    # A mask that a recipe already holds is read-only, and is not copied on each `replace`.
     is_ours = array.dtype == bool and array.flags.owndata and not array.flags.writeable
     array = array if is_ours else array > 0
     if not array.any():

@@ -64,8 +64,8 @@ def described(recipe: Recipe) -> str:
     lesson = recipe.lesson
     if lesson is None:
         return "Nothing is learned yet. Press Outline examples, trace a few objects, and Run."
-    parts = ["size", "shape", *["look"] * bool(lesson.knows_appearance)]
-    parts += ["kinds to leave out"] * bool(lesson.refused.size)
+    parts = ["size", "shape", "look"] if lesson.knows_appearance else ["size", "shape"]
+    parts += ["kinds to leave out"] if lesson.refused.size else []
     count = counted(lesson.examples, "example")
     rounds = [
         f"Round {n}, {check.examples} examples: {check.before:.2f} → {check.after:.2f}"
