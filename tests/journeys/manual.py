@@ -457,6 +457,17 @@ def plate(start):
     user.type("Positive if", "spots >= 0")
     user.press("Gate all like this")
     assert (_wells()["positive_fraction"].min(), _wells()["count"]["C07"]) == (1, 23)
+
+    reviewed, rings = user.objects.data.copy(), _wells()["ring_area"]
+    user.unfold("measure")
+    user.type("Ring width", "5")
+    user.press("Measure again")
+    assert user.status == "Measured again." and np.array_equal(user.objects.data, reviewed)
+    user.press("Show rings and spots")
+    user.unfold("plate")
+    user.press("Next ▶")
+    assert (_wells()["ring_area"] > rings).loc[lambda wider: wider].index.tolist() == ["C07"]
+    assert _wells()["count"]["C07"] == 23
     user.leave()
 
 

@@ -49,6 +49,13 @@ def test_the_table_is_that_of_a_run_around_the_corrections(bench, press, measure
     assert [*bare.atoms] == [*corrected.atoms]
 
 
+def test_the_rings_on_show_are_those_that_are_measured(bench, press, measure, corrected):
+    table = measure(ring_width=6).atoms.query("not edited")
+    press(bench.measure.look)
+    rings = np.asarray(bench.session.outputs.layer(bench.session.image, "rings").data)
+    assert np.bincount(rings.ravel())[table["label"]].tolist() == table["ring_area"].tolist()
+
+
 def test_undo_still_takes_the_corrections_back(bench, press, measure, corrected):
     measure(ring_width=6)
     press(bench.correct.undo)

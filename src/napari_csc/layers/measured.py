@@ -36,11 +36,15 @@ def ring_and_spot_layers(result: Result, subject: Subject, frame: int) -> list[L
         raise InputError("This frame has no result, or is too large. Zoom in, and press Preview.")
     require_measurable(recipe, layout)
     labels = layout.of_labels().read(result.labels, frame)[..., 0]
+    if (taken := result.corrections.taken(result.crop).get(frame)) is not None:
+        # What a person has erased is still a neighbour, as it is in the table.
+        labels, erased = labels.copy(), taken.pixels[taken.numbers < 0]
+        labels[tuple(erased.T)] = -1
     objects = Objects(labels, highest(result), layout.pixel)
     if recipe.ring_width:
         import dask.array
 
-        own = dask.array.from_array(rings(objects, recipe.ring_width).labels, name=False)
+        own = dask.array.from_array(rings(objects, recipe.ring_width).labels.clip(0), name=False)
         every = [own if t == frame else np.zeros_like(own) for t in range(layout.frames)]
         layers.append((layout.arrange(np.stack(every)), subject.options("rings"), "labels"))
     if recipe.spot_channel is not None:
