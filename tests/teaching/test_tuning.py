@@ -177,7 +177,7 @@ def test_a_plates_results_share_one_copy_of_the_network_and_can_be_repeated(taug
         lambda lesson: lesson["tuning"].update(sha256="0" * 64),
         lambda lesson: lesson["tuning"].update(sha256="../../elsewhere", changes=None),
         lambda lesson: lesson["tuning"].update(channels=[1]),
-        lambda lesson: lesson.update(repricing=lesson["tuning"]["changes"]),
+        lambda lesson: lesson["repricing"].update(shape=[2, 65]),
         lambda lesson: lesson.update(weights=1),
     ],
 )

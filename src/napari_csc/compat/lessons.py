@@ -5,20 +5,16 @@ from typing import Self
 import numpy as np
 import pydantic
 from pydantic import Field
-from scipy.special import expit
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.compat.lens import Lens
 from napari_csc.lesson.lesson import Lesson, Overrides
 from napari_csc.lesson.tables import NO_ROWS, Table
-from napari_csc.models.network import Network, run
 from napari_csc.sources.traced.candidates import Outlines
 from napari_csc.sources.traced.scorer import scored
 
 # A nudge has a row for each feature of the network, for each output that it shifts, and a bias.
 FEATURES, NUDGED = 32, 3
-# A repricing has a row for each of the two logits that it corrects, and for each scorer input.
-_REPRICING_ROWS = 65
 
 
 class OldLesson(Lesson):
@@ -28,8 +24,6 @@ class OldLesson(Lesson):
     lens: Lens | None = None
     # See `compat.weights`.
     nudge: Table = NO_ROWS
-    # A linear layer that is added to the scorer's first two logits, if the network is tuned.
-    repricing: Table = NO_ROWS
     # Each unit halves the price of an atom, and lowers the least score of a candidate by 0.1.
     eagerness: float = Field(0.0, ge=-2, le=2)
     # The share of the price of an unusual size or shape that is waived.
@@ -41,7 +35,6 @@ class OldLesson(Lesson):
             (self.nudge.size and self.nudge.shape != (FEATURES + NUDGED + 1, NUDGED))
             or (self.nudge.size and self.weights > 1)
             or (self.lens and (self.tuning or max(self.lens.channels) >= self.channels))
-            or (self.repricing.size and self.repricing.shape != (_REPRICING_ROWS, 2))
         ):
             raise ValueError("its parts do not fit each other")
         return self
@@ -54,20 +47,13 @@ class OldLesson(Lesson):
     def overrides(self) -> Overrides:
         return Overrides(
             picture=self.lens.picture if self.lens else None,
-            scores=self._scores if self.repricing.size or self.leniency else None,
+            scores=self._scores if self.leniency else None,
             score_margin=0.1 * self.eagerness,
             atom_price=2**-self.eagerness,
             shape_price=1 - self.leniency,
         )
 
-    def _scores(self, found: Outlines, comparisons: FloatArray, network: Network) -> FloatArray:
-        features = found.measurements.features
-        scorer = network.weights.scorer(self.ndim)
-        shown = np.hstack([features, comparisons])
-        logits = run(scorer, shown)[0][:, :2]
-        if network.tuning and self.repricing.size:
-            logits += np.hstack([logits, shown]) @ self.repricing
-        scores = expit(logits).T
-        # Leniency moves a score towards what it is without a comparison with the typical object.
-        alone = np.array(scored(features, None, scorer)[:2])
+    def _scores(self, scores: FloatArray, found: Outlines, scorer: str) -> FloatArray:
+        """Move each score up towards what it is without a comparison with the typical object."""
+        alone = np.array(scored(found.measurements.features, None, scorer)[:2])
         return scores + self.leniency * np.maximum(alone - scores, 0) * (found.zoom == 0)

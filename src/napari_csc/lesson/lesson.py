@@ -85,7 +85,7 @@ class Overrides(NamedTuple):
 
     # Makes the one channel that the model is given, from all of the image's.
     picture: Callable[..., FloatArray] | None = None
-    # Takes the place of the scorer's expected IoUs and chances.
+    # Changes the scorer's expected IoUs and chances.
     scores: Callable[..., FloatArray] | None = None
     # Subtracted from the score that a candidate needs.
     score_margin: float = 0.0
@@ -115,6 +115,8 @@ class Lesson(Stored):
     weights: int = Field(1, ge=1)
     # The usual grid step over the one that the tuned network runs at.
     zoom: float = Field(1.0, ge=1, le=8)
+    # A linear layer that corrects the scorer for the tuned network: see `scored`.
+    repricing: Table = NO_ROWS
     # The held-out scores of each round of training, oldest first.
     checks: tuple[Check, ...] = ()
     # Lowers the height at which a label ends, by this share of it. Positive makes labels larger.
@@ -130,6 +132,7 @@ class Lesson(Stored):
             len(self.gains) != self.channels
             or any(rows.size and rows.shape[1] != traits for rows in (self.wanted, self.refused))
             or (self.refused.size and not self.wanted.size)
+            or (self.repricing.size and self.repricing.shape[1] != 2)
             or (self.tuning and (max(self.tuning.channels) >= self.channels or self.weights < 2))
         ):
             raise ValueError("its parts do not fit each other")

@@ -26,6 +26,7 @@ _BLOCK, _HALO = {2: 768, 3: 96}, {2: 48, 3: 8}
 _FEW_BLOCKS = 4
 # The network gives a thickness as the logarithm of its ratio to this many grid steps.
 USUAL_THICKNESS = 16
+_FOREIGN = "The recipe was taught with another network than ours. Teach anew."
 
 
 class Maps(NamedTuple):
@@ -62,6 +63,8 @@ class Network:
         lesson = lesson if lesson and lesson.weights == version else None
         if version not in VERSIONS:
             return pkgutil.resolve_name("napari_csc.compat.weights:old_network")(lesson)
+        if lesson and len(lesson.repricing) not in (0, 2 + VERSIONS[version].scorer_width):
+            raise InputError(_FOREIGN)
         return Network(version, lesson.tuning if lesson else None)
 
     @property
@@ -143,7 +146,7 @@ def parameters(name: str, tuning: WeightDelta | None = None) -> dict[str, FloatA
         raise tuning.missing()
     changes, ends = tuning.changes, np.cumsum([p.size for p in shipped.values()])
     if changes.size not in ends[-1:]:
-        raise InputError("The recipe was taught with another network than ours. Teach anew.")
+        raise InputError(_FOREIGN)
     parts = zip(shipped.items(), np.split(changes.ravel(), ends[:-1]), strict=True)
     return {key: values + change.reshape(values.shape) for (key, values), change in parts}
 

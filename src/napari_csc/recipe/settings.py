@@ -164,7 +164,7 @@ class Recipe(pydantic.BaseModel):
         "The version of the general model's weights.", NEWEST, ge=1
     )
     lesson: StoredLesson | None = Stage.PROBLEM.setting(
-        "What teach has learned of the objects' look and kinds."
+        "What teach has learned of the objects' look, prices and kinds."
     )
     polarity: Literal["auto", "bright", "dark"] = Stage.PROBLEM.setting(
         "Whether objects are brighter or darker than their background.", "auto"

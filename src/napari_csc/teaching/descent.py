@@ -106,9 +106,8 @@ class Descent:
         shown, wanted, masks = np.split(batch, [-_MAPS - _MASKS, -_MASKS], axis=-1)
         layers = list(zip(self._weights[::2], self._weights[1::2], strict=True))
         outputs, backward = forward(self._unet, layers, shown)
-        return backward(
-            loss_gradient(outputs, wanted, LossMasks(*np.split(masks, _MASKS, axis=-1)))
-        )
+        parts = LossMasks(*np.split(masks, _MASKS, axis=-1))
+        return backward(loss_gradient(outputs, wanted, parts))
 
 
 def loss_gradient(outputs: FloatArray, wanted: FloatArray, masks: LossMasks) -> FloatArray:

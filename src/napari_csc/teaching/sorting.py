@@ -63,7 +63,7 @@ def _sorted(context: TrainingContext, trial: Trial, earlier: FloatArray) -> Tria
     wanted, refused = _kinds(trial, earlier, np.random.default_rng(context.given.seed))
     if not len(refused) or not len(wanted):
         return trial
-    other = trial.redrawn(context.watch, wanted=wanted, refused=refused)
+    other = trial.with_lesson(context.watch, wanted=wanted, refused=refused)
     return other if other.is_as_good_as(trial) else trial
 
 

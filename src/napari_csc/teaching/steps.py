@@ -126,7 +126,7 @@ def _with_best_fullness(context: TrainingContext, trial: Trial) -> Trial:
 
     Labs differ by a voxel in where they draw a surface, which is half of a small object's volume.
     """
-    others = [trial.redrawn(context.watch, fullness=share) for share in StepNumbers.fullness]
+    others = [trial.with_lesson(context.watch, fullness=share) for share in StepNumbers.fullness]
     best = max(others, key=lambda other: other.ious.mean())
     return best if best.ious.mean() > trial.ious.mean() + GradeNumbers.tie else trial
 

@@ -16,7 +16,9 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
 from napari_csc.runs.segment import segment_frame
 from napari_csc.stages.frames import Frame
+from napari_csc.stages.place import place
 from napari_csc.stages.problem import Problem
+from napari_csc.teaching.prices import refitted
 from napari_csc.teaching.scenes import Scene, are_drawn, for_scene
 
 
@@ -139,14 +141,24 @@ class Trial:
     def problems(self) -> list[Problem]:
         return [result.workings.problem for result in self.results if result.workings]
 
-    def redrawn(self, watch: Watch, **learned: Any) -> "Trial":
-        """With a change to the lesson that leaves the candidates and their prices as they are."""
-        recipe, results = with_learned(self.recipe, **learned), []
+    def with_lesson(self, watch: Watch, **learned: Any) -> "Trial":
+        """With a change to the lesson that leaves the evidence as it is, so that is reused."""
+        recipe, results, watch = with_learned(self.recipe, **learned), [], watch.quiet()
         for scene, problem in zip(self.scenes, self.problems, strict=True):
             plan = replace(problem.plan, lesson=problem.plan.lesson.replace(**learned))
-            own = for_scene(recipe, scene.pixel)
-            results.append(answer(replace(problem, plan=plan), own, watch.quiet()))
+            problem = replace(problem, plan=plan)
+            if "repricing" in learned:
+                evidence, candidates = place(plan, problem.field, problem.evidence, watch)
+                problem = replace(problem, evidence=evidence, candidates=candidates)
+            results.append(answer(problem, for_scene(recipe, scene.pixel), watch))
         return Trial(recipe, self.scenes, results)
+
+    def repriced(self, watch: Watch) -> "Trial":
+        """With the scorer refitted to the marks, which a tuned network needs."""
+        if not all(problem.plan.is_free_form for problem in self.problems):
+            return self
+        repricing = refitted(self.scenes, self.problems, watch.quiet())
+        return self.with_lesson(watch, repricing=repricing)
 
 
 def with_learned(recipe: Recipe, **learned: Any) -> Recipe:

@@ -51,11 +51,12 @@ def with_trained_network(context: TrainingContext, shaped: Trial) -> Trial:
         return rival
     # What is left is short, and a cancel now would lose the network.
     context.watch = Watch(context.watch.relay)
-    fixed, leeway = context.trial(recipe), (shaped.recipe.lesson or context.lesson).leeway
+    fixed = context.trial(recipe).repriced(context.watch)
+    leeway = (shaped.recipe.lesson or context.lesson).leeway
     if leeway == 1:
         return fixed
     # The size is left to each image again, if the network does as well that way.
-    free = context.trial(with_learned(recipe, leeway=leeway))
+    free = context.trial(with_learned(fixed.recipe, leeway=leeway))
     return free if free.is_as_good_as(fixed) else fixed
 
 
@@ -76,7 +77,8 @@ def _may_train(context: TrainingContext, trial: Trial) -> bool:
 def _train(context: TrainingContext, shaped: Trial, rival: Trial) -> Recipe | None:
     """The ``shaped`` recipe with a trained network, or None if that never beats the ``rival``."""
     tuned, watch, before = TuningNumbers, context.watch, rival.on(context.split[1])
-    tests = [scene for scene in before.scenes if scene.is_marked] or before.scenes[:1]
+    tested = [n for n, scene in enumerate(before.scenes) if scene.is_marked] or [0]
+    teaching, held = ([scenes[n] for n in tested] for scenes in context.split)
     check = Check(examples=rival.examples, held_out=0, before=before.score, after=0)
     best = None
     try:
@@ -87,7 +89,8 @@ def _train(context: TrainingContext, shaped: Trial, rival: Trial) -> Recipe | No
             left = (tuned.steps + 1 - step) / (tuned.steps - tuned.checked[-1])
             descent.step(min(step / tuned.warm_up, left, 1), step <= tuned.checked[-1])
             if step in tuned.checked:
-                trial = context.trial(with_learned(recipe, tuning=descent.tuning()), tests)
+                latest = with_learned(recipe, tuning=descent.tuning())
+                trial = context.trial(latest, teaching).repriced(watch).on(held)
                 if not before.examples or trial.score > max(check.before, check.after):
                     best = trial.recipe
                 check = check.replace(held_out=before.examples, after=max(trial.score, check.after))

@@ -13,6 +13,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.io.cutouts import SUFFIX, save_cutouts
 from napari_csc.layers.corrected import Gathered, gathered
 from napari_csc.layers.cutouts import cutouts
+from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.recipe.titles import counted
 from napari_csc.teaching.marks import Marked
 from napari_csc.widgets import recovery
@@ -128,7 +129,7 @@ class MarkList(Panel):
             self.list.takeItem(self.list.currentRow())
             # Training on from the tuned network would keep what the removed marks taught it.
             if (lesson := session.recipe.lesson) and lesson.tuning:
-                session.update(lesson=lesson.replace(tuning=None))
+                session.update(lesson=lesson.replace(tuning=None, repricing=NO_ROWS))
             session.say("Removed. Run or Learn starts again from the other marks.")
 
     def _ask_to_save(self) -> None:

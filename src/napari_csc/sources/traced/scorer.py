@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from napari_csc.base.arrays import FloatArray
+from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import network
 from napari_csc.models.prediction import Appearance, Prediction
 from napari_csc.shapes import Family, Form
@@ -32,11 +33,25 @@ class Scores(NamedTuple):
     families: FloatArray
 
 
-def scored(features: FloatArray, comparisons: FloatArray | None, scorer: str) -> Scores:
+def scored(
+    features: FloatArray,
+    comparisons: FloatArray | None,
+    scorer: str,
+    repricing: FloatArray = NO_ROWS,
+) -> Scores:
+    """A lesson's ``repricing`` is a linear layer that corrects the first two logits."""
     if comparisons is None:
         comparisons = np.zeros((len(features), COMPARISONS), np.float32)
     (logits,) = network.run(scorer, np.hstack([features, comparisons]))
+    if repricing.size:
+        logits[:, :2] += logits_and_features(features, comparisons, scorer) @ repricing
     return Scores(expit(logits[:, 0]), expit(logits[:, 1]), softmax(logits[:, 2:], axis=1))
+
+
+def logits_and_features(features: FloatArray, comparisons: FloatArray, scorer: str) -> FloatArray:
+    """The logits of each candidate's IoU and chance, followed by the scorer's inputs."""
+    shown = np.hstack([features, comparisons])
+    return np.hstack([network.run(scorer, shown)[0][:, :2], shown])
 
 
 def compared(

@@ -11,6 +11,7 @@ from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share, Typi
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, Footprints
 from napari_csc.labels.centre_lines import length_and_width
+from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import Evidence, Model, Sample
 from napari_csc.models.general import General
 from napari_csc.modes import Candidates, Chosen, Ladder, Plan, Source
@@ -145,11 +146,11 @@ def _scores(plan: Plan, evidence: Evidence, found: Outlines, family: Family) -> 
     assert isinstance(plan.model, General)
     own, scale, network = found.measurements, plan.catalogue.typical_scale, plan.model.network
     comparisons = compared(found, evidence.predictions[0], family, scale, plan.model.typical)
+    scorer = network.weights.scorer(plan.catalogue.ndim)
+    repricing = plan.lesson.repricing if network.tuning else NO_ROWS
+    scores = np.array(scored(own.features, comparisons, scorer, repricing)[:2])
     if rescore := plan.lesson.overrides.scores:
-        scores = rescore(found, comparisons, network)
-    else:
-        scorer = network.weights.scorer(plan.catalogue.ndim)
-        scores = np.array(scored(own.features, comparisons, scorer)[:2])
+        scores = rescore(scores, found, scorer)
     return np.array([scores.mean(axis=0), scores[1]]) * _in_scale(own, family, plan.catalogue)
 
 
