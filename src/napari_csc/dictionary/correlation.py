@@ -236,9 +236,7 @@ def _correlate(prefix: IntArray, offsets: IntArray, spans: IntArray, sums: IntAr
 
 
 @kernel
-def _block_peaks(
-    sums: IntArray, at: int, sign: int, floor: int, steps: IntArray, k: int
-) -> np.int32:
+def _block_peaks(sums: IntArray, at: int, sign: int, floor: int, steps: IntArray, k: int) -> int:
     """Bit j says whether ``sign * sums[at + j]`` is above the floor, and is a peak along each of
     ``steps[k:k + 4]``. A tie goes to the lower index.
     """
@@ -252,7 +250,7 @@ def _block_peaks(
             is_peak &= here > np.int32(sign * sums[i - step])
             is_peak &= here >= np.int32(sign * sums[i + step])
         bits = np.int32(bits | is_peak << j)
-    return bits
+    return int(bits)
 
 
 @kernel
@@ -281,11 +279,11 @@ def _find_peaks(
             sign = 1 - 2 * side
             for span in range(len(spans)):
                 for at in range(spans[span, 0], spans[span, 1], _BLOCK):
-                    peaks = _block_peaks(sums[0], at, sign, floors[n], neighbours, 0)
-                    for k in range(4, rivals[n], 4):
+                    peaks = -1
+                    for k in range(0, rivals[n], 4):
+                        peaks &= _block_peaks(sums[0], at, sign, floors[n], neighbours, k)
                         if not peaks:
                             break
-                        peaks &= _block_peaks(sums[0], at, sign, floors[n], neighbours, k)
                     i = at
                     while peaks:
                         if peaks & 1 and allowed[i]:
