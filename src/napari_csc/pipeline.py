@@ -37,11 +37,11 @@ def plan_frame(frame: Frame, recipe: Recipe, watch: Watch) -> Plan:
     return settle(sample, recipe, findings, watch)
 
 
-def state_problem(plan: Plan, field: ImageWindow, watch: Watch) -> Problem:
+def state_problem(plan: Plan, window: ImageWindow, watch: Watch) -> Problem:
     watch.begin("Weighing the pixels")
-    evidence = weigh(plan, field, watch)
+    evidence = weigh(plan, window, watch)
     watch.begin("Placing shapes")
-    return Problem(plan, field, *place(plan, field, evidence, watch))
+    return Problem(plan, window, *place(plan, window, evidence, watch))
 
 
 def answer(
@@ -52,7 +52,7 @@ def answer(
     taken: Taken | None = None,
 ) -> Result:
     """Solve and draw. The ``taken`` pixels stay 0, for `napari_csc.result.editing` to fill in."""
-    clicks, decided = Clicks.on(problem.field, recipe), taken.on(problem.field) if taken else None
+    clicks, decided = Clicks.on(problem.window, recipe), taken.on(problem.window) if taken else None
     solution = solve(problem, watch, earlier)
     watch.begin("Choosing whole shapes")
     choice = choose(problem, solution, watch)
@@ -73,7 +73,7 @@ def answer(
         hint=hint,
         visible=visible,
         hidden=replace(drawing.hidden, shape=visible.shape),
-        layout=problem.field.layout,
+        layout=problem.window.layout,
         workings=Workings(recipe, problem, choice.selection),
         remedy=remedy,
     )

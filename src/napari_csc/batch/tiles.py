@@ -83,9 +83,9 @@ def solve_tile(
 ) -> Found:
     """The ``frame`` comes without its image, so that a worker is sent only the tile's pixels."""
     layout = frame.layout
-    field = ImageWindow.of(load(pixels), layout, frame.number, tile.window, recipe)
-    result = answer(state_problem(plan, field, watch), recipe, watch, taken=frame.taken)
-    catalogue, corner = plan.catalogue, field.origin
+    window = ImageWindow.of(load(pixels), layout, frame.number, tile.window, recipe)
+    result = answer(state_problem(plan, window, watch), recipe, watch, taken=frame.taken)
+    catalogue, corner = plan.catalogue, window.origin
     centres = result.centres + corner * catalogue.pixel
 
     # The image's own border is no seam.

@@ -285,8 +285,9 @@ def _standing(paths: Files) -> Standing | None:
             read_image(as_tiff)
     except InputError:
         return None
-    note = f"Changed by hand, and left so: {', '.join(p.name for p in changed)}." * bool(changed)
-    note = note or "It was saved by hand." * bool(about.get("corrected") or not about["source"])
+    note = "It was saved by hand." if about.get("corrected") or not about["source"] else ""
+    if changed:
+        note = f"Changed by hand, and left so: {', '.join(p.name for p in changed)}."
     return Standing(record, contents, count, note)
 
 

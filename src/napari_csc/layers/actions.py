@@ -194,7 +194,7 @@ def _preview(
     plan = plan_frame(Frame(whole.data, whole.layout, frame), whole.recipe, watch)
     share = min(_PREVIEW_PIXELS / math.prod(whole.layout.frame_shape), 1) ** 0.5
     subject = source.at(recipe, level, axes, _view(source, whole, frame, share))
-    return subject, plan, Frame(subject.data, subject.layout, 0).field(subject.recipe)
+    return subject, plan, Frame(subject.data, subject.layout, 0).whole(subject.recipe)
 
 
 def path_layers(

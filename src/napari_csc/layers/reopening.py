@@ -113,7 +113,6 @@ def not_found(provenance: Provenance) -> str:
     files = provenance.place.files
     where = f", which was {files[0]}" if files else ""
     size = " × ".join(f"{step:g}" for step in provenance.pixel)
-    scale = f" Its pixels were {size} {provenance.unit or 'units'}." * (
-        set(provenance.pixel) != {1}
-    )
+    scale = f" Its pixels were {size} {provenance.unit or 'units'}."
+    scale = "" if set(provenance.pixel) == {1} else scale
     return f'To go on with "{provenance.name}", open its image{where}.{scale}'

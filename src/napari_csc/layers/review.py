@@ -155,8 +155,8 @@ class Review:
         reach = np.ceil(_AROUND * plan.catalogue.diameter / layout.pixel).astype(int)
         ends = np.maximum(pixel[1:] - reach, 0), np.minimum(pixel[1:] + reach, layout.frame_shape)
         window = tuple(map(slice, *ends))
-        field = ImageWindow.of(frame.read(window), layout, t, window, recipe)
-        return Patch(t, window, answer(state_problem(plan, field, watch), recipe, watch).labels)
+        around = ImageWindow.of(frame.read(window), layout, t, window, recipe)
+        return Patch(t, window, answer(state_problem(plan, around, watch), recipe, watch).labels)
 
     def merge(self, start: IntArray, end: IntArray) -> Corrections:
         """Merge the objects that a line crosses into the first of them."""

@@ -17,10 +17,10 @@ _AFTER_THE_PROBLEM = defaults_of(Stage.SOLVE, Stage.FILTER, Stage.MEASURE, Stage
 
 
 def answer_again(
-    start: Result, field: ImageWindow, recipe: Recipe, watch: Watch, taken: Taken | None
+    start: Result, window: ImageWindow, recipe: Recipe, watch: Watch, taken: Taken | None
 ) -> Result | None:
     """The result from ``start``'s dictionary and solution; None if its problem was another."""
-    if start.workings is None or not _is_same_problem(start.workings, field, recipe):
+    if start.workings is None or not _is_same_problem(start.workings, window, recipe):
         return None
     problem = start.workings.problem
     before = problem.plan.budget
@@ -29,12 +29,12 @@ def answer_again(
     return answer(replace(problem, plan=plan), recipe, watch, earlier, taken)
 
 
-def _is_same_problem(workings: Workings, field: ImageWindow, recipe: Recipe) -> bool:
-    asked, pixels = workings.asked, workings.problem.field.pixels
+def _is_same_problem(workings: Workings, window: ImageWindow, recipe: Recipe) -> bool:
+    asked, pixels = workings.asked, workings.problem.window.pixels
     if asked.replace(**_AFTER_THE_PROBLEM) != recipe.replace(**_AFTER_THE_PROBLEM):
         return False
     # A refined dictionary depends on the budget; and the usual λ is kept only while it is in use.
     needs_same_budget = recipe.placement == "refined" or (recipe.tau, recipe.lam) == (None, None)
     if needs_same_budget and (asked.tau, asked.lam) != (recipe.tau, recipe.lam):
         return False
-    return np.array_equal(field.pixels, pixels, equal_nan=field.pixels.dtype.kind == "f")
+    return np.array_equal(window.pixels, pixels, equal_nan=window.pixels.dtype.kind == "f")

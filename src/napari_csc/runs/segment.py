@@ -97,10 +97,10 @@ def as_array(image: Any) -> Any:
 def segment_frame(
     frame: Frame, recipe: Recipe, watch: Watch, start: Result | None = None
 ) -> Result:
-    field = frame.field(recipe)
-    result = None if start is None else answer_again(start, field, recipe, watch, frame.taken)
+    window = frame.whole(recipe)
+    result = None if start is None else answer_again(start, window, recipe, watch, frame.taken)
     if result is None:
         plan = plan_frame(frame, recipe, watch)
-        result = answer(state_problem(plan, field, watch), recipe, watch, taken=frame.taken)
+        result = answer(state_problem(plan, window, watch), recipe, watch, taken=frame.taken)
     # Holding every frame's problem would take many times the memory of the series.
     return result if frame.layout.frames == 1 else replace(result, workings=None)

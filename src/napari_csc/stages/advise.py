@@ -55,14 +55,14 @@ _LIKELIEST = Remedy("Use the likeliest channel", tool="channel")
 
 def advise(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recipe) -> Advice:
     problem = choice.problem
-    if len(table) and problem.plan.mode.counts_objects and _are_unrelated(problem.field.pixels):
+    if len(table) and problem.plan.mode.counts_objects and _are_unrelated(problem.window.pixels):
         return Advice(
             "This result is probably wrong: the planes do not continue each other. "
             'If they are separate fields, make them time in "Axes" (--axes TYX, or time_axis).',
             Remedy("Segment each plane by itself", tool="fields"),
         )
     hint, remedy = _advice(choice, solution, table, asked)
-    pixel = problem.field.layout.pixel[-1]
+    pixel = problem.window.layout.pixel[-1]
     if asked.diameter and pixel != 1 and is_length(asked.unit) and "diameter" in hint:
         hint += f" {in_pixels(asked.diameter, pixel, asked.unit)}"
     return Advice(hint, remedy)
@@ -166,7 +166,7 @@ def _cuts_objects(plan: Plan, table: pd.DataFrame) -> bool:
 
 
 def _why_empty(choice: Choice, asked: Recipe) -> Advice:
-    problem, plan, pixels = choice.problem, choice.problem.plan, choice.problem.field.pixels
+    problem, plan, pixels = choice.problem, choice.problem.plan, choice.problem.window.pixels
     known = pixels[np.isfinite(pixels).all(axis=-1)][:, plan.channels]
     if not known.size or np.all(known == known[0]):
         return Advice(

@@ -46,10 +46,10 @@ def draw(choice: Choice, taken: IntArray | None, watch: Watch) -> tuple[Drawing,
         own = source.paint(plan, problem.evidence, chosen.subset(rows), watch)
         np.copyto(labels, np.r_[0, rows + 1].astype(np.int32)[own], where=own > 0)
     watch.check()
-    if problem.field.region is not None:
-        labels *= problem.field.region
-    if problem.field.padding is not None:
-        labels[problem.field.padding] = 0
+    if problem.window.region is not None:
+        labels *= problem.window.region
+    if problem.window.padding is not None:
+        labels[problem.window.padding] = 0
     if taken is not None:
         _give_way(labels, taken != 0, plan.clicks_are_local)
     has_pixels = np.bincount(labels.ravel(), minlength=len(chosen.atoms) + 1)[1:] > 0
@@ -100,25 +100,25 @@ def tabulate(
     problem: Problem, drawing: Drawing, shapes: Footprints, taken: IntArray | None, recipe: Recipe
 ) -> pd.DataFrame:
     plan, (chosen, labels, _) = problem.plan, drawing
-    delta, field = problem.grid.restore(problem.evidence.delta), problem.field
+    delta, window = problem.grid.restore(problem.evidence.delta), problem.window
     table = measure(
-        chosen.atoms, shapes, labels, field.pixels, delta, problem.grid.pixel, field.picture
+        chosen.atoms, shapes, labels, window.pixels, delta, problem.grid.pixel, window.picture
     )
-    if field.region is not None:
-        table["border"] |= table["label"].isin(labels[edge_of(field.region) & (labels > 0)])
+    if window.region is not None:
+        table["border"] |= table["label"].isin(labels[edge_of(window.region) & (labels > 0)])
     if plan.mode.counts_objects:
         table["confidence"] = confidence(plan, _searched(problem), chosen)
     if taken is not None:
         # A person's objects are neighbours, and no background.
         labels = np.where((taken > 0) & (labels == 0), -1, labels)
     objects = Objects(labels, len(table), problem.grid.pixel)
-    return table.join(pd.DataFrame(object_columns(objects, field.pixels, recipe)))
+    return table.join(pd.DataFrame(object_columns(objects, window.pixels, recipe)))
 
 
 def _searched(problem: Problem) -> Evidence:
     """The evidence, with none for objects where none was looked for."""
-    field, delta = problem.field, problem.evidence.delta
-    for barred in (field.padding, None if field.region is None else ~field.region):
+    window, delta = problem.window, problem.evidence.delta
+    for barred in (window.padding, None if window.region is None else ~window.region):
         if barred is not None:
             delta = np.where(problem.grid.resample(barred) > 0.5, np.maximum(delta, 0), delta)
     return problem.evidence._replace(delta=delta)

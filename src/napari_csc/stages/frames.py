@@ -23,9 +23,9 @@ class Taken(NamedTuple):
     pixels: IntArray
     numbers: IntArray
 
-    def on(self, field: "ImageWindow") -> IntArray | None:
+    def on(self, window: "ImageWindow") -> IntArray | None:
         """The numbers as an image; None if none of the pixels is in this window."""
-        numbers, pixels = np.zeros(field.pixels.shape[:-1], np.int32), self.pixels - field.origin
+        numbers, pixels = np.zeros(window.pixels.shape[:-1], np.int32), self.pixels - window.origin
         inside = np.all((pixels >= 0) & (pixels < numbers.shape), axis=1)
         numbers[tuple(pixels[inside].T)] = self.numbers[inside]
         return numbers if inside.any() else None
@@ -54,7 +54,7 @@ class Frame:
     def read(self, window: Window | None = None) -> Array:
         return self.layout.read(self.image, self.number, window)
 
-    def field(self, recipe: Recipe) -> "ImageWindow":
+    def whole(self, recipe: Recipe) -> "ImageWindow":
         """The whole frame, read into memory."""
         return ImageWindow.of(self.read(), self.layout, self.number, self.layout.whole, recipe)
 
@@ -66,15 +66,15 @@ class ImageWindow:
     pixels: Array
     layout: Layout
     frame: int
-    window: Window
+    box: Window
     region: BoolArray | None
 
     @classmethod
     def of(
-        cls, pixels: Array, layout: Layout, frame: int, window: Window, recipe: Recipe
+        cls, pixels: Array, layout: Layout, frame: int, box: Window, recipe: Recipe
     ) -> "ImageWindow":
         # A copy, so that a later run can tell whether the caller's image has changed.
-        return cls(np.array(pixels), layout, frame, window, region_in(recipe, layout, window))
+        return cls(np.array(pixels), layout, frame, box, region_in(recipe, layout, box))
 
     @cached_property
     def picture(self) -> Window:
@@ -89,7 +89,7 @@ class ImageWindow:
 
     @property
     def origin(self) -> IntArray:
-        return np.array([part.start for part in self.window])
+        return np.array([part.start for part in self.box])
 
 
 class Clicks(NamedTuple):
@@ -99,8 +99,8 @@ class Clicks(NamedTuple):
     require: FloatArray
 
     @classmethod
-    def on(cls, field: ImageWindow, recipe: Recipe) -> "Clicks":
-        return cls(*(_points_on(field, recipe, name) for name in cls._fields))
+    def on(cls, window: ImageWindow, recipe: Recipe) -> "Clicks":
+        return cls(*(_points_on(window, recipe, name) for name in cls._fields))
 
 
 def region_in(recipe: Recipe, layout: Layout, window: Window) -> BoolArray | None:
@@ -129,10 +129,10 @@ def edge_of(region: BoolArray) -> BoolArray:
     return np.asarray(ndimage.binary_dilation(~region))
 
 
-def _points_on(field: ImageWindow, recipe: Recipe, name: str) -> FloatArray:
-    layout, frame, window = field.layout, field.frame, field.window
+def _points_on(window: ImageWindow, recipe: Recipe, name: str) -> FloatArray:
+    layout, frame = window.layout, window.frame
     points, timed = getattr(recipe, name), layout.time_axis is not None
-    axes = "t" * timed + "zyx"[-len(layout.space) :]
+    axes = ("t" if timed else "") + "zyx"[-len(layout.space) :]
     if any(len(point) != len(axes) for point in points):
         raise InputError(f"Each point of {name} needs the coordinates ({', '.join(axes)}).")
     rows = np.array(points, float).reshape(-1, len(axes))
@@ -141,7 +141,7 @@ def _points_on(field: ImageWindow, recipe: Recipe, name: str) -> FloatArray:
         raise InputError(
             f"A point of {name} lies outside the image. Check its units, or remove it."
         )
-    low, high = np.array([(part.start, part.stop) for part in window]).T
+    low, high = np.array([(part.start, part.stop) for part in window.box]).T
     return (
         pixels[np.all((pixels >= low - 0.5) & (pixels <= high - 0.5), axis=1)] - low
     ) * layout.pixel

@@ -20,7 +20,7 @@ class PlaceNumbers(Hyperparameters):
 
 
 def place(
-    plan: Plan, field: ImageWindow, evidence: Evidence, watch: Watch
+    plan: Plan, window: ImageWindow, evidence: Evidence, watch: Watch
 ) -> tuple[Evidence, Candidates]:
     """The evidence as the sources revised it, and their candidates that lie in the region."""
     offers = []
@@ -34,10 +34,10 @@ def place(
 
     slacks = np.array([source.region_slack for source in plan.sources])[candidates.source]
     keep, atoms = np.ones(len(candidates.dictionary), bool), candidates.dictionary
-    outside = None if field.region is None else ~field.region
-    for barred, slack in ((outside, slacks), (field.padding, PlaceNumbers.in_padding)):
+    outside = None if window.region is None else ~window.region
+    for barred, slack in ((outside, slacks), (window.padding, PlaceNumbers.in_padding)):
         if barred is not None:
-            trespass = atoms.correlate(grid_of(plan, field).resample(barred))
+            trespass = atoms.correlate(grid_of(plan, window).resample(barred))
             keep &= trespass <= slack * atoms.areas() + 1e-6
     return evidence, candidates if keep.all() else candidates.subset(keep)
 

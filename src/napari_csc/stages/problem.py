@@ -20,13 +20,13 @@ class Problem:
     """Everything about an image window that stays the same when τ, λ or a correction changes."""
 
     plan: Plan
-    field: ImageWindow
+    window: ImageWindow
     evidence: Evidence
     candidates: Candidates
 
     @cached_property
     def grid(self) -> Grid:
-        return grid_of(self.plan, self.field)
+        return grid_of(self.plan, self.window)
 
     @property
     def dictionary(self) -> Dictionary:

@@ -60,6 +60,6 @@ def _of_refused_kind(problem: Problem, drawing: Drawing, count: int) -> BoolArra
     plan, lesson = problem.plan, problem.plan.lesson
     if not lesson.refused.size:
         return np.zeros(count, bool)
-    values, diameter = fill_missing(problem.field.pixels)[0], plan.catalogue.diameter * lesson.size
+    values, diameter = fill_missing(problem.window.pixels)[0], plan.catalogue.diameter * lesson.size
     traits = traits_of(drawing.labels, values, plan.exposure, plan.catalogue.pixel, diameter)
     return is_refused(traits, lesson.wanted, lesson.refused)

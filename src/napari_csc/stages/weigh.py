@@ -12,25 +12,25 @@ from napari_csc.stages.padding import mirrored
 from napari_csc.stages.prepare import fill_missing
 
 
-def weigh(plan: Plan, field: ImageWindow, watch: Watch) -> Evidence:
+def weigh(plan: Plan, window: ImageWindow, watch: Watch) -> Evidence:
     """Any padding is first replaced by a mirror image, so that its edge is not evidence."""
-    pixels = mirrored(_shown(plan, field, watch), field.picture)
-    return weigh_pixels(plan, pixels, grid_of(plan, field), watch)
+    pixels = mirrored(_shown(plan, window, watch), window.picture)
+    return weigh_pixels(plan, pixels, grid_of(plan, window), watch)
 
 
-def _shown(plan: Plan, field: ImageWindow, watch: Watch) -> Array:
+def _shown(plan: Plan, window: ImageWindow, watch: Watch) -> Array:
     """The plan's channels, or the picture that its lesson makes of them."""
     lesson, catalogue = plan.lesson, plan.catalogue
     if (make_picture := lesson.overrides.picture) is None:
-        return field.pixels[..., plan.channels]
-    values, missing = fill_missing(mirrored(field.pixels, field.picture))
+        return window.pixels[..., plan.channels]
+    values, missing = fill_missing(mirrored(window.pixels, window.picture))
     scale = catalogue.pixel, catalogue.diameter * lesson.size
-    picture = make_picture(values, plan.exposure, *scale, field.origin, watch)
+    picture = make_picture(values, plan.exposure, *scale, window.origin, watch)
     return picture if missing is None else np.where(missing[..., None], np.nan, picture)
 
 
-def grid_of(plan: Plan, field: ImageWindow) -> Grid:
-    return plan.catalogue.grid(field.pixels.shape[:-1], field.origin)
+def grid_of(plan: Plan, window: ImageWindow) -> Grid:
+    return plan.catalogue.grid(window.pixels.shape[:-1], window.origin)
 
 
 def weigh_pixels(plan: Plan, pixels: Array, grid: Grid, watch: Watch) -> Evidence:

@@ -148,7 +148,7 @@ class Trial:
             plan = replace(problem.plan, lesson=problem.plan.lesson.replace(**learned))
             problem = replace(problem, plan=plan)
             if "repricing" in learned:
-                evidence, candidates = place(plan, problem.field, problem.evidence, watch)
+                evidence, candidates = place(plan, problem.window, problem.evidence, watch)
                 problem = replace(problem, evidence=evidence, candidates=candidates)
             results.append(answer(problem, for_scene(recipe, scene.pixel), watch))
         return Trial(recipe, self.scenes, results)
