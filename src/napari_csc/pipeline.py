@@ -60,10 +60,11 @@ def answer(
     watch.begin("Drawing the labels")
     drawing, shapes = draw(corrected, decided, watch)
     table = tabulate(problem, drawing, shapes, decided, recipe)
-    drawing, table = sift(problem, drawing, table, clicks, decided, recipe)
-    hint, remedy = advise(corrected, solution, table, recipe)
     # A result's masks have an axis of time, even if there is one frame.
     visible = Masks.of_labels(drawing.labels[None], len(table))
+    keep, table = sift(problem, drawing, table, clicks, decided, recipe)
+    drawing = drawing.only(keep)
+    hint, remedy = advise(corrected, solution, table, recipe)
     return Result(
         labels=drawing.labels,
         atoms=table,
@@ -71,7 +72,8 @@ def answer(
         energy=corrected.selection.energy,
         recipe=filled_in(recipe, problem.plan),
         hint=hint,
-        visible=visible,
+        visible=visible.subset(keep),
+        left_out=visible.subset(~keep),
         hidden=replace(drawing.hidden, shape=visible.shape),
         layout=problem.window.layout,
         workings=Workings(recipe, problem, choice.selection),

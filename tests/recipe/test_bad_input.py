@@ -27,7 +27,11 @@ import napari_csc as csc
             {"scales": np.linspace(1, 2, 40_000), "angles": range(30_000)},
             "NAPARI_CSC_MAX_POSES",
         ),
-        ((30, 30), {"diameter": 10, "scales": (1, 1e5)}, "NAPARI_CSC_MAX_SHAPE_PIXELS"),
+        (
+            (30, 30),
+            {"diameter": 10, "scales": (1, 1e5), "model": "local"},
+            "NAPARI_CSC_MAX_SHAPE_PIXELS",
+        ),
     ],
 )
 def test_bad_input_gets_one_clear_error(shape, settings, message):

@@ -1,5 +1,8 @@
 """Correcting one object leaves every other's whole shape alone, and its own hidden part too."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 import tifffile
@@ -8,10 +11,12 @@ from scenes import photographed
 import napari_csc as csc
 from napari_csc import io
 from napari_csc.base.control import Watch
+from napari_csc.batch import segment_large
 from napari_csc.io.corrections import load_corrections, save_corrections
 from napari_csc.layers.review import Review
 from napari_csc.layers.source import Source
 from napari_csc.result.editing import corrected, edited
+from napari_csc.result.measuring import measured_with
 from napari_csc.runs.segment import segment_frames
 
 Y, X = np.mgrid[:70, :140]
@@ -103,3 +108,19 @@ def test_painting_from_a_cell_into_one_that_it_only_touches_moves_their_border(f
     assert np.array_equal(moved.whole_mask(left), result.whole_mask(left) & ~taken)
     added = edited(result, np.where(np.hypot(Y - 35, X - 10) < 6, 9, result.labels))
     assert np.array_equal(added.whole_mask(left), result.whole_mask(left))
+
+
+@pytest.mark.parametrize("kind", ["plane", "movie", "tiles", "earlier release"])
+def test_a_ring_that_is_added_later_keeps_out_of_the_objects_that_a_filter_left_out(kind, tmp_path):
+    image = photographed(((np.hypot(Y - 35, X - 40) <= 14) | (np.hypot(Y - 35, X - 66) <= 9)) * 1)
+    recipe = csc.Recipe(model="chan_vese", prototypes="disk", diameter=24, min_diameter=22)
+    if kind == "movie":
+        image, recipe = np.stack([image, image[:, ::-1]]), recipe.replace(time_axis=0)
+    segment = partial(segment_large, image, tile=64 if kind == "tiles" else None)
+    plain, fresh = segment(recipe), segment(recipe, ring_width=8)
+    io.save_result(replace(plain, left_out=None) if "release" in kind else plain, tmp_path, "a")
+    stored = io.load_result(tmp_path / "a_result.csc")
+    again = measured_with(stored, image, {"ring_width": 8}, Watch())
+    assert fresh.atoms["ring_area"].max() < 0.92 * np.pi * (22**2 - 14**2)
+    is_same = again.atoms["ring_area"].tolist() == fresh.atoms["ring_area"].tolist()
+    assert (is_same, bool(again.doubts)) == ((False, True) if "release" in kind else (True, False))

@@ -162,7 +162,7 @@ def _series(frames: dict[int, Result], layout: Layout, recipe: Recipe) -> Result
     nothing = Solution(np.empty(0), 0.0, 0.0, 0.0, "cancelled")
     table, visible, hidden = some.objects.subset(np.empty(0, int))
     blank = replace(some, atoms=table, visible=visible, hidden=hidden, solution=nothing)
-    blank = replace(blank, energy=0.0, hint="")
+    blank = replace(blank, energy=0.0, hint="", left_out=visible)
     lazy = math.prod(layout.labels_shape) > _EAGER_PIXELS
     return stack([frames.get(t, blank) for t in range(layout.frames)], layout, recipe, lazy)
 

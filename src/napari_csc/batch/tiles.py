@@ -19,6 +19,7 @@ from napari_csc.pipeline import answer, state_problem
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import load
 from napari_csc.result import Result
+from napari_csc.result.joining import moved
 from napari_csc.result.objects import ObjectSet
 from napari_csc.stages.frames import Frame, ImageWindow
 
@@ -98,8 +99,9 @@ def solve_tile(
     keep = depth > np.where(result.atoms["sign"] > 0, -_SLACK * catalogue.diameter, 0)
 
     objects = result.objects.assign(**dict(zip("zyx"[-len(corner) :], centres.T, strict=True)))
-    table, visible, hidden = objects.subset(keep).moved([0, *corner], (1, *layout.frame_shape))
-    return Found(replace(result.bare(), atoms=table, visible=visible, hidden=hidden), depth[keep])
+    table, visible, hidden = objects.subset(keep)
+    result = replace(result, atoms=table, visible=visible, hidden=hidden)
+    return Found(moved(result, [0, *corner], (1, *layout.frame_shape)), depth[keep])
 
 
 def without_doubles(tiles: list[Found], catalogue: Catalogue) -> ObjectSet:

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_csc.base.errors import InputError
 from napari_csc.io.files import reading, stamped, unstamped
-from napari_csc.io.records import require_honest
+from napari_csc.io.records import read_arrays
 from napari_csc.io.saving import save_alone
 from napari_csc.recipe import Recipe
 from napari_csc.teaching.marks import Mark, Marked
@@ -36,9 +36,8 @@ def save_cutouts(path: Path, cutouts: list[Marked]) -> None:
 
 
 def load_cutouts(path: Path) -> list[Marked]:
-    with reading(path, "a file of marks"), np.load(path, allow_pickle=False) as archive:
-        require_honest(archive.zip)
-        cutouts = []
+    with reading(path, "a file of marks"):
+        archive, cutouts = read_arrays(path), []
         for n, about in enumerate(unstamped("marks", str(archive["about"]))["cutouts"]):
             image, marks = archive[f"{n}/image"], []
             for kind in _KINDS:

@@ -1,5 +1,6 @@
 """A result's record: its masks, its table and all else, in one NumPy archive without pickle."""
 
+import io
 import math
 import zipfile
 from dataclasses import asdict
@@ -10,14 +11,13 @@ import numpy as np
 import pandas as pd
 
 from napari_csc.base import limits
-from napari_csc.base.arrays import IntArray
+from napari_csc.base.arrays import Array, IntArray
 from napari_csc.base.masks import Masks
 from napari_csc.io.corrections import provenance_fields
 from napari_csc.io.files import reading, stamped, unstamped
 from napari_csc.io.networks import without_network
 from napari_csc.recipe.axes import Layout
 from napari_csc.result import Result
-from napari_csc.result.objects import ObjectSet
 
 
 def write_record(path: Path, result: Result, files: dict[str, str], folder: Path) -> None:
@@ -45,6 +45,8 @@ def write_record(path: Path, result: Result, files: dict[str, str], folder: Path
     if result.provenance:
         about["provenance"]["asked"] = without_network(result.provenance.asked)
     parts = {"visible": result.visible, "hidden": result.hidden}
+    if result.left_out is not None:
+        parts["left_out"] = result.left_out
     arrays = {f"masks/{name}/runs": _differences(own.runs) for name, own in parts.items()}
     arrays |= {f"masks/{name}/first": own.first for name, own in parts.items()}
     arrays |= {
@@ -62,44 +64,48 @@ def _differences(runs: IntArray) -> IntArray:
     return np.ascontiguousarray(np.diff(runs, axis=0, prepend=np.zeros((1, 3), np.int32)).T)
 
 
-def stored_objects(table: pd.DataFrame, arrays: dict[str, Any], layout: Layout) -> ObjectSet:
-    shape, parts = (layout.frames, *layout.frame_shape), []
-    for name in ("visible", "hidden"):
-        runs, first = arrays[f"masks/{name}/runs"].T.cumsum(axis=0), arrays[f"masks/{name}/first"]
-        # The kernels do not check their bounds.
-        fits = np.all((runs >= 0) & (runs <= [math.prod(shape[:-1]) - 1, shape[-1], shape[-1]]))
-        fits &= np.all(runs[:, 1] <= runs[:, 2]) and first.shape == (len(table) + 1,)
-        if not fits or first[0] != 0 or first[-1] != len(runs) or np.any(np.diff(first) < 0):
-            raise ValueError("its masks do not fit its image")
-        parts.append(Masks(runs, first, shape))
-    return ObjectSet(table, *parts)
+def stored_masks(
+    arrays: dict[str, Any], name: str, layout: Layout, count: int | None = None
+) -> Masks:
+    """One of a record's sets of masks, which must have ``count`` of them if that is given."""
+    shape = (layout.frames, *layout.frame_shape)
+    runs, first = arrays[f"masks/{name}/runs"].T.cumsum(axis=0), arrays[f"masks/{name}/first"]
+    # The kernels do not check their bounds.
+    fits = np.all((runs >= 0) & (runs <= [math.prod(shape[:-1]) - 1, shape[-1], shape[-1]]))
+    fits &= np.all(runs[:, 1] <= runs[:, 2]) and first.ndim == 1 and count in (None, len(first) - 1)
+    if not fits or first[0] != 0 or first[-1] != len(runs) or np.any(np.diff(first) < 0):
+        raise ValueError("its masks do not fit its image")
+    return Masks(runs, first, shape)
 
 
 def read_record(path: Path) -> tuple[dict[str, Any], pd.DataFrame, dict[str, Any]]:
     """What a record says about its result, its table, and its other arrays."""
-    with reading(path, "a napari-csc result"), np.load(path, allow_pickle=False) as record:
-        require_honest(record.zip)
-        about = unstamped("result", str(record["about"]))
-        table = pd.DataFrame({name: record[f"table/{name}"] for name in about["columns"]})
-        arrays = {name: record[name] for name in record if not name.startswith("table/")}
+    with reading(path, "a napari-csc result"):
+        arrays = read_arrays(path)
+        about = unstamped("result", str(arrays.pop("about")))
+        table = pd.DataFrame({name: arrays.pop(f"table/{name}") for name in about["columns"]})
         return about, table.astype({"prototype": "string"}), arrays
 
 
-def require_honest(archive: zipfile.ZipFile) -> None:
-    """NumPy asks for the memory that an array's header names before it reads the array."""
-    members = archive.infolist()
-    limits.RECORD_BYTES.require(sum(m.file_size for m in members), "No run gives such a record.")
-    for member in members:
-        with archive.open(member) as file:
-            is_first = np.lib.format.read_magic(file) == (1, 0)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if is_first
-                else np.lib.format.read_array_header_2_0
-            )
-            shape, _, dtype = read(file)
-        if math.prod(shape) * max(dtype.itemsize, 1) > member.file_size:
-            raise ValueError(f"{member.filename} is shorter than it says")
+def read_arrays(path: Path) -> dict[str, Array]:
+    """The arrays of an ``.npz``. NumPy's own reader would allocate whatever a header asks for."""
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.RECORD_BYTES.require(size, "No run gives such a record.")
+        return {
+            name.removesuffix(".npy"): _array(archive.read(name)) for name in archive.namelist()
+        }
+
+
+def _array(stored: bytes) -> Array:
+    file = io.BytesIO(stored)
+    is_first = np.lib.format.read_magic(file) == (1, 0)
+    read = np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
+    shape, is_fortran, dtype = read(file)
+    if math.prod(shape) * max(dtype.itemsize, 1) > len(stored):
+        raise ValueError("an array is shorter than it says")
+    flat = np.frombuffer(stored, dtype, math.prod(shape), file.tell())
+    return flat.reshape(shape, order="F" if is_fortran else "C").copy()
 
 
 def layout_of(about: dict[str, Any]) -> Layout:

@@ -25,7 +25,7 @@ from napari_csc.io.labels import write_label_image
 from napari_csc.io.networks import save_network, with_network, without_network
 from napari_csc.io.overlay import overlay
 from napari_csc.io.places import with_image
-from napari_csc.io.records import layout_of, read_record, stored_objects, write_record
+from napari_csc.io.records import layout_of, read_record, stored_masks, write_record
 from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
 from napari_csc.io.tracks import write_ctc
@@ -37,6 +37,7 @@ from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.crop import Crop
 from napari_csc.result.measuring import measured_again
+from napari_csc.result.objects import ObjectSet
 from napari_csc.result.outside_edits import UNMEASURED, following
 from napari_csc.solvers import Solution
 
@@ -326,12 +327,16 @@ def read_result(
         if any(name.startswith("nucleus_") for name in table):
             nuclear = _read_labels(layout, "nuclei", paths.nuclei_tiff, paths.nuclei_zarr) > 0
         if "offset" in about:
-            objects, offset = stored_objects(table, arrays, layout), about["offset"]
+            masks = (
+                stored_masks(arrays, name, layout, len(table)) for name in ("visible", "hidden")
+            )
+            objects, offset = ObjectSet(table, *masks), about["offset"]
         else:
             frames = layout.of_labels().as_frames(labels)
             objects = old_results.with_masks(table, arrays, frames, recipe, layout, is_edited)
             offset = old_results.offset_in(table, arrays)
         part, provenance = about.get("part"), about.get("provenance")
+        has_left_out = "masks/left_out/runs" in arrays
         result = Result(
             labels,
             objects.table,
@@ -349,6 +354,7 @@ def read_result(
             provenance=provenance and stored_provenance(provenance, path.parent),
             offset=offset,
             doubts=tuple(about.get("doubts", ())),
+            left_out=stored_masks(arrays, "left_out", layout) if has_left_out else None,
         )
         if "corrections" in about:
             result = replace(result, corrections=Corrections.stored(about["corrections"]))

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_csc.base.arrays import Shape
+from napari_csc.base.masks import Masks
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.result.objects import ObjectSet
@@ -32,7 +34,8 @@ def join(parts: Sequence[Result], objects: ObjectSet, asked: Recipe, recipe: Rec
     energy = sum(part.energy for part in parts)
     labels, layout = np.empty(0, np.int32), parts[0].layout
     result = Result(labels, table, solution, energy, recipe, hint, visible, hidden, layout)
-    return replace(result, remedy=remedy).doubted(
+    left_out = Masks.joined([part.left_out for part in parts if part.left_out is not None])
+    return replace(result, remedy=remedy, left_out=left_out).doubted(
         *(reason for part in parts for reason in part.doubts)
     )
 
@@ -50,14 +53,22 @@ def stack(frames: Sequence[Result], layout: Layout, asked: Recipe, lazy: bool = 
     for t, frame in enumerate(frames):
         table = frame.atoms.copy()
         table.insert(list(table).index("z" if "z" in table else "y"), "t", t)
-        own = frame.objects._replace(table=table)
-        parts.append(own.moved([t, *corner], (layout.frames, *layout.frame_shape)))
+        own = replace(frame, atoms=table)
+        parts.append(moved(own, [t, *corner], (layout.frames, *layout.frame_shape)))
     choices = [frame.recipe.changes() for frame in frames]
     agreed = {k: v for k, v in choices[0].items() if all(other.get(k) == v for other in choices)}
     found = [frame for frame in frames if len(frame.atoms)] or frames[:1]
     agreed["prototypes"] = {k: v for frame in found for k, v in frame.recipe.prototypes.items()}
-    result = join(frames, numbered_on(parts), asked, asked.replace(**agreed))
+    objects = numbered_on([part.objects for part in parts])
+    result = join(parts, objects, asked, asked.replace(**agreed))
     return replace(result, layout=layout).with_objects(result.objects, lazy)
+
+
+def moved(part: Result, corner: Sequence[int], shape: Shape) -> Result:
+    """A `Result.bare` frame or tile, with its masks in a larger array from ``corner`` on."""
+    visible, hidden = part.visible.moved(corner, shape), part.hidden.moved(corner, shape)
+    left_out = None if part.left_out is None else part.left_out.moved(corner, shape)
+    return replace(part.bare(), visible=visible, hidden=hidden, left_out=left_out)
 
 
 def numbered_on(parts: Sequence[ObjectSet]) -> ObjectSet:

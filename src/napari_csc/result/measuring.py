@@ -41,6 +41,10 @@ _LAST = "track|parent|time|positive|edited"
 # The groups that depend on each setting of `Stage.MEASURE`. By default, that is all of them.
 _AFFECTED = dict.fromkeys(defaults_of(Stage.MEASURE), tuple(_GROUPS)) | {"ring_width": ("ring",)}
 _AFFECTED |= dict.fromkeys(("spot_channel", "spot_diameter", "spot_height"), ("spots",))
+_UNKNOWN_NEIGHBOURS = (
+    "The rings may reach into objects that were filtered out, which an earlier release did not "
+    "store. Segment the image again (--overwrite)."
+)
 
 
 def measured_with(result: Result, image: Any, settings: Mapping[str, Any], watch: Watch) -> Result:
@@ -61,6 +65,8 @@ def measured_with(result: Result, image: Any, settings: Mapping[str, Any], watch
         require_measurable(recipe, result.layout)
         watch.begin("Measuring")
         result = _with_spot_doubts(_with_groups_measured(result, image, groups, watch))
+        if "ring" in groups and recipe.ring_width and result.left_out is None and result.is_sifted:
+            result = result.doubted(_UNKNOWN_NEIGHBOURS)
     return gated(result, recipe.gate)
 
 
@@ -174,7 +180,7 @@ def _in_blocks(
 def _read(
     result: Result, image: Any, block: Block, taken: Mapping[int, Taken]
 ) -> tuple[Objects, Array, BoolArray | None]:
-    """A block's objects, pixels and nuclei. Other objects and ``taken`` pixels are neighbours."""
+    """A block's objects, pixels and nuclei. All other objects and ``taken`` are neighbours."""
     (rows, frame, window), layout = block, result.layout
     plain, all_labels = layout.of_labels(), result.atoms["label"].to_numpy()
     labels = plain.read(result.labels, frame, window)[..., 0]
@@ -182,6 +188,9 @@ def _read(
     numbers[all_labels[rows]] = 1 + np.arange(len(rows))
     numbers[0] = 0
     labels = numbers[labels]
+    if result.left_out:
+        left_out = result.left_out.within((slice(frame, frame + 1), *window))
+        labels[(labels == 0) & (left_out.painted(np.ones(len(left_out)))[0] > 0)] = -1
     if frame in taken:
         at = taken[frame].pixels - [part.start for part in window]
         index = tuple(at[np.all((at >= 0) & (at < labels.shape), axis=1)].T)

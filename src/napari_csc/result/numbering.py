@@ -1,16 +1,23 @@
 """Keep each object's number, and so its colour, while others come and go."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from napari_csc.base.arrays import BoolArray
+from napari_csc.base.masks import Masks
 from napari_csc.result.result import Result
 
 
 def only(result: Result, keep: BoolArray) -> Result:
     """Some of the objects, under the numbers that they have."""
-    return result if keep.all() else result.with_objects(result.objects.subset(keep))
+    if keep.all():
+        return result
+    if result.left_out is not None:
+        left_out = Masks.joined([result.left_out, result.visible.subset(~keep)])
+        result = replace(result, left_out=left_out)
+    return result.with_objects(result.objects.subset(keep))
 
 
 def numbered_like(result: Result, earlier: Any, reserved: list[int]) -> Result:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_csc.base.arrays import BoolArray, IntArray, Shape
+from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.masks import Masks
 
 # The blocks in which lazy labels are painted, of planes and of volumes.
@@ -52,11 +52,6 @@ class ObjectSet(NamedTuple):
     def in_order(self) -> "ObjectSet":
         """By frame and label, with each frame's removed shapes last."""
         return self.subset(np.lexsort((self.table["label"], -self.table["sign"], self.frames)))
-
-    def moved(self, corner: Sequence[int] | IntArray, shape: Shape) -> "ObjectSet":
-        """With the masks in a larger array, from a ``corner`` on. The table stays as it is."""
-        visible, hidden = (part.moved(corner, shape) for part in (self.visible, self.hidden))
-        return ObjectSet(self.table, visible, hidden)
 
     def labels(self, lazy: bool = False) -> Any:
         """Of shape (t, (z,) y, x). Lazy ones are a Dask array, painted as it is read."""

@@ -96,6 +96,9 @@ class Result:
     offset: tuple[float, ...] | float = 0.0
     # Why a number may be wrong even if every object is right. The hint has these sentences too.
     doubts: tuple[str, ...] = ()
+    # The objects that a filter, a lesson or a click left out. When the others are measured, these
+    # are neighbours and no background. None if a record of an earlier release does not say.
+    left_out: Masks | None = None
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -174,13 +177,18 @@ class Result:
     @property
     def is_overruled(self) -> bool:
         """Whether the objects may differ from the atoms that the program chose."""
+        is_corrected = bool(self.recipe.require or self.corrections) or "edited" in self.atoms
+        return is_corrected or self.is_sifted
+
+    @property
+    def is_sifted(self) -> bool:
+        """Whether a filter, a lesson or a click may have left some of the chosen objects out."""
         recipe = self.recipe
         is_filtered = any(getattr(recipe, name) != off for name, off in NO_FILTERS.items())
         refuses_kinds = recipe.lesson is not None and recipe.lesson.refused.size > 0
         # Under τ, and in the other modes, a forbidding click is solved for instead.
         is_struck = bool(recipe.forbid) and recipe.tau is None
-        is_sifted = self.mode.counts_objects and (is_filtered or refuses_kinds or is_struck)
-        return is_sifted or bool(recipe.require or self.corrections) or "edited" in self.atoms
+        return self.mode.counts_objects and (is_filtered or refuses_kinds or is_struck)
 
     @property
     def crop(self) -> Crop:

@@ -25,10 +25,10 @@ def sift(
     clicks: Clicks,
     taken: IntArray | None,
     recipe: Recipe,
-) -> tuple[Drawing, pd.DataFrame]:
-    """A required object stays, and is certain; unless it lies on pixels that are ``taken``."""
+) -> tuple[BoolArray, pd.DataFrame]:
+    """Which objects stay, and their table. A required one does, unless on ``taken`` pixels."""
     if not len(table) or not problem.plan.mode.counts_objects:
-        return drawing, table
+        return np.ones(len(table), bool), table
     numbers = table["label"].to_numpy()
     required = drawing.chosen.vouched | np.isin(numbers, _under(problem, drawing, clicks.require))
     keep = passes(table, recipe) & ~_of_refused_kind(problem, drawing, len(table))
@@ -38,7 +38,7 @@ def sift(
     if taken is not None:
         keep &= ~np.isin(numbers, drawing.labels[taken != 0])
     table = table.assign(confidence=table["confidence"].mask(required, 1.0))[keep]
-    return drawing.only(keep), table.reset_index(drop=True).assign(label=np.arange(keep.sum()) + 1)
+    return keep, table.reset_index(drop=True).assign(label=np.arange(keep.sum()) + 1)
 
 
 def _under(problem: Problem, drawing: Drawing, points: FloatArray) -> IntArray:
