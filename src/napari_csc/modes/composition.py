@@ -55,8 +55,6 @@ class CompositionNumbers(Hyperparameters):
     apart: Share[float] = 0.45
     # Peaks are first sought on a coarse lattice, whose stride is the pose's thickness over this.
     step: GridSteps[float] = 4.0
-    # A pose that has no grid gets no peaks either if it is this many times as long as the image.
-    longest: Factor[float] = 1.0
     # Where Δ shows whole objects and not exact outlines, λ is this much of a typical one.
     object_price: TypicalAreas[float] = 0.25
 
@@ -113,7 +111,7 @@ def _sees_objects(model: type[Model]) -> bool:
 
 
 def _on_grids_and_peaks(plan: Plan, delta: FloatArray, watch: Watch) -> Dictionary:
-    tuned, catalogue, poses = CompositionNumbers, plan.catalogue, plan.catalogue.poses
+    catalogue, poses = plan.catalogue, plan.catalogue.poses
     table, parts = poses.table, list[Dictionary]()
     none = np.empty((0, delta.ndim), np.int32)
     gridded, strides = _affordable_grids(catalogue, delta.shape)
@@ -125,7 +123,8 @@ def _on_grids_and_peaks(plan: Plan, delta: FloatArray, watch: Watch) -> Dictiona
             )
         )
     if not parts or not gridded.all() or strides.max() > 1:
-        fits = 2 * table.reach.max(axis=1) <= tuned.longest * max(delta.shape)
+        # A pose that has no grid gets no peaks either if it is longer than the image.
+        fits = 2 * table.reach.max(axis=1) <= max(delta.shape)
         parts.append(_on_peaks(plan, delta, fits | gridded, watch))
     space = (len(table.areas), *delta.shape)
     codes = np.sort(

@@ -50,8 +50,6 @@ class PlacingNumbers(Hyperparameters):
 
     # Δ is clipped this far beyond ±1, so that one very bright pixel cannot pay for an object.
     clip: Sigmas[float] = 4
-    # How strongly edges draw a pose's peaks, beside Δ.
-    flux: Factor[float] = 1.0
     # What a solid pose must gain at a peak.
     peak_floor: OwnAreas[float] = 0.3
     # What a ring must gain at a peak. It is more, since some of any ring lies on other rings.

@@ -23,9 +23,7 @@ from napari_csc.stages.problem import Choice, Problem
 
 class ClickNumbers(Hyperparameters):
     # A required object is centred within this distance of its click.
-    aim: Diameters[float] = 0.15
-    # A required object's centre is also within this many grid steps of its click.
-    aim_steps: GridSteps[float] = 2
+    aim: GridSteps[float] = 2
     # A required object's size is within this factor of the typical one.
     size_range: Factor[float] = float(np.exp(0.36))
     # A click on no shape forbids the nearest object within this distance.
@@ -190,8 +188,7 @@ def _with_atoms_at(problem: Problem, points: IntArray) -> Problem:
     offered = problem.plan.sources[0].poses_for_clicks(catalogue)
     oddness = np.abs(np.log(offered.scale / catalogue.typical_scale))
     poses = np.flatnonzero(oddness <= oddness.min() + np.log(tuned.size_range)).astype(np.int32)
-    aim = min(tuned.aim * catalogue.diameter, tuned.aim_steps * catalogue.grid_step)
-    step = np.rint(aim / problem.grid.spacing).astype(int)
+    step = np.rint(tuned.aim * catalogue.grid_step / problem.grid.spacing).astype(int)
     around = (grid_centres((3,) * len(step), np.ones_like(step)) - 1) * step
     centres = np.unique((points[:, None] + around).reshape(-1, len(step)), axis=0).astype(np.int32)
     every = np.repeat(poses, len(centres)), np.tile(centres, (len(poses), 1))

@@ -24,8 +24,7 @@ def placed_poses(plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
     at_peaks = plan.placement.kind == "peaks"
     if at_peaks:
         # By the divergence theorem, this draws a pose's outline onto edges.
-        gain = Filters(catalogue.steps).divergence(pricing.uphill)
-        gain *= -PlacingNumbers.flux
+        gain = -Filters(catalogue.steps).divergence(pricing.uphill)
         gain -= delta
         placed = _at_peaks(catalogue, gain, watch)
     else:
