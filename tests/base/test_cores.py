@@ -62,7 +62,7 @@ def test_no_result_depends_on_the_cores(settings):
 
 
 def test_a_watershed_in_bands_is_the_whole_watershed(monkeypatch):
-    monkeypatch.setattr(regions, "_CELLS_AT_ONCE", 2000)
+    monkeypatch.setattr(regions, "_POINTS_PER_BAND", 2000)
     land = ndimage.gaussian_filter(np.random.default_rng(0).standard_normal((150, 120)), 2)
     inside = land > 0.03
     summits = ndimage.label(inside & (land == ndimage.maximum_filter(land, 3)))[0]
