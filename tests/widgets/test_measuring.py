@@ -101,3 +101,12 @@ def test_a_movie_keeps_its_tracks_and_a_persons_link(viewer, bench, press, measu
     result = measure(ring_width=3)
     pd.testing.assert_frame_equal(result.atoms[[*before.atoms]], before.atoms)
     assert result.atoms["ring_area"].min() > 0
+
+
+def test_dragging_a_line_moves_one_range_of_several_gates(bench, measure, corrected):
+    measure(gate="big = area > 9000; bright = mean > 0; big or bright")
+    assert "0 of 4 objects are positive_big.\n4 of 4" in bench.measure.words.value
+    bench.measure.column.value = "area"
+    bench.measure.values.moved.emit(100.0, None)
+    assert bench.session.recipe.gate == "big = area >= 100; bright = mean > 0; big or bright"
+    assert "4 of 4 objects are positive_big" in bench.measure.words.value

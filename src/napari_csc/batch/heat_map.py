@@ -1,5 +1,6 @@
 """A plate's shape and its colours, for the report and the window alike."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,7 +13,7 @@ from napari_csc.batch.wells import place_of
 _PLATES = ((2, 3), (3, 4), (4, 6), (6, 8), (8, 12), (16, 24), (32, 48))
 # Five colours of viridis, whose brightness rises evenly.
 _COLOURS = np.array([(68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37)])
-_MAIN_FIGURES = ("positive_fraction", "spots", "count")
+MAIN_FIGURES = ("positive_fraction(_.+)?", "spots(?!_borderline|_fused)(_.+)?", "count")
 NO_VALUE, DOUBTFUL = "#8b8d98", "#ff3b30"
 
 
@@ -25,7 +26,7 @@ def plate_shape(wells: Iterable[str]) -> tuple[int, int]:
 def figures(table: pd.DataFrame) -> list[str]:
     """The columns of the images' table that can be shown, the main ones first."""
     names = [*table.select_dtypes("number").dropna(axis=1, how="all")]
-    first = [name for name in _MAIN_FIGURES if name in names]
+    first = [name for main in MAIN_FIGURES for name in names if re.fullmatch(main, name)]
     return first + [name for name in names if name not in {*first, "frames"}]
 
 

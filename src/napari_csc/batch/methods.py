@@ -1,5 +1,6 @@
 """A few sentences on how a batch's results were made, for a paper."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -73,7 +74,9 @@ def methods(tables: Tables) -> str:
     if stains := asked.get("stains"):
         said.append(f"{stains} stains were separated by colour deconvolution.")
     if gates := sorted({recipe["gate"] for recipe in used if recipe.get("gate")}):
-        said.append(f"An object was called positive if {' or, in other images, '.join(gates)}.")
+        has_names = any(re.search("(?<![<>])=", gate) for gate in gates)
+        start = "Objects were gated as" if has_names else "An object was called positive if"
+        said.append(f"{start} {' or, in other images, '.join(gates)}.")
     if corrected := int(images["corrected"].eq(True).sum()):
         said.append(f"{corrected:,} of the images were corrected by hand.")
     if failed := len(images) - len(used):

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from napari_csc.recipe.gates import gate_columns
+
 # Columns that identify or locate an object, or repeat another. Their means are of no use.
 _NO_MEASUREMENT = r"(label|sign|weight|scale|angle|tilt|[tzyx]|track|parent|time|intensity(_\d+)?)$"
 # The columns that are sizes, by the power of their unit.
@@ -40,7 +42,7 @@ def measurements(table: pd.DataFrame) -> pd.DataFrame:
 def tally(table: pd.DataFrame, frames: int) -> pd.DataFrame:
     """For each frame, each measurement's "sum" and its number of "known" (not NaN) values."""
     objects = table[table["sign"] > 0]
-    columns = {"count": 1} | {name: objects[name] for name in ["positive"] if name in objects}
+    columns = {"count": 1} | {name: objects[name] for name in gate_columns(objects)}
     values = pd.concat([pd.DataFrame(columns, objects.index), measurements(table)], axis=1)
     by_frame = values.astype(float).groupby(objects.get("t", np.zeros(len(objects), int)))
     sums = pd.concat({"sum": by_frame.sum(), "known": by_frame.count()}, axis=1)
@@ -61,6 +63,7 @@ def pooled(
     grouped = every.set_axis(pd.MultiIndex.from_frame(keys)).groupby([*keys], dropna=False)
     totals = grouped.sum(min_count=1)
     sums, means = totals["sum"], totals["sum"] / totals["known"]
-    counts = sums[sums.columns.intersection(["count", "positive"])].astype("Int64")
-    means = means.drop(columns="count").rename(columns={"positive": "positive_fraction"})
+    fractions = {n: n.replace("positive", "positive_fraction", 1) for n in gate_columns(sums)}
+    counts = sums[["count", *fractions]].astype("Int64")
+    means = means.drop(columns="count").rename(columns=fractions)
     return pd.concat([grouped.size().rename("images"), counts, means], axis=1)

@@ -14,14 +14,22 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
-from napari_csc.batch.heat_map import DOUBTFUL, NO_VALUE, colours, figures, plate_shape, short
+from napari_csc.batch.heat_map import (
+    DOUBTFUL,
+    MAIN_FIGURES,
+    NO_VALUE,
+    colours,
+    figures,
+    plate_shape,
+    short,
+)
 from napari_csc.batch.methods import methods, usual_recipe
 from napari_csc.batch.pooling import is_a_size
 from napari_csc.batch.tables import Tables
 from napari_csc.batch.wells import place_of, row_name
 from napari_csc.io.results import files_of
 from napari_csc.io.tables import legible
-from napari_csc.recipe.gates import gates_in
+from napari_csc.recipe.gates import ranges_in
 from napari_csc.recipe.units import is_length
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -38,7 +46,7 @@ td, th {{ padding: 2px 6px; text-align: left }}
 pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
 """
 # The measurements that get a map and a histogram, beside the one that is gated.
-_SHOWN = r"positive_fraction|count|spots|diameter|(ring_)?ratio.*|mean.*|dab|haematoxylin|eosin"
+_SHOWN = "|".join([*MAIN_FIGURES, "diameter|(ring_)?ratio.*|mean.*|dab|haematoxylin|eosin"])
 _OVERLAYS, _SIDE, _BINS = 6, 640, 40
 
 
@@ -57,9 +65,9 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
     _add(body, "p", f"{counts}. Doubtful images: {doubtful.sum():,}. Failed: {len(failed):,}.")
 
     texts = images.get("gate", pd.Series()).dropna().unique()
-    gates = [gate for text in texts for gate in gates_in(text)]
+    ranges = [each for text in texts for each in ranges_in(text)]
     names = pd.Index(figures(images))
-    names = names[names.str.fullmatch(_SHOWN) | names.isin([gate.column for gate in gates])]
+    names = names[names.str.fullmatch(_SHOWN) | names.isin([each.column for each in ranges])]
     for title, some in (("Failed", failed), ("Doubtful", images[doubtful])):
         if len(some):
             _add(body, "h2", title)
@@ -78,7 +86,7 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
         _table(body, loose[["stem", *names, "hint"]])
     _add(body, "h2", "Distributions")
     for name in names.intersection(sample.columns, sort=False):
-        ends = [end for gate in gates if gate.column == name for end in gate[1:]]
+        ends = [end for each in ranges if each.column == name for end in (each.low, each.high)]
         _histogram(body, sample[name].dropna().to_numpy(float), name, ends)
     _add(body, "h2", "The most doubtful images")
     for stem in _most_doubtful_first(images.drop(failed.index)).index[:_OVERLAYS]:

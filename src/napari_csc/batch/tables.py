@@ -18,6 +18,7 @@ from napari_csc.batch.sequences import in_order
 from napari_csc.batch.wells import padded, place_of
 from napari_csc.io.records import layout_of
 from napari_csc.io.tables import legible, to_csv
+from napari_csc.recipe.gates import gate_columns
 from napari_csc.recipe.units import conversion, is_length
 
 _ABOUT = ["file", "stem", "well", "position", "site", "plate"]
@@ -127,7 +128,7 @@ def _image_row(found: Saved, entry: Entry) -> dict[str, Any]:
         or ((objects.empty or "probably" in record["hint"]) and not is_corrected),
         "corrected": is_corrected,
     }
-    return row | ({"gate": record["recipe"]["gate"]} if "positive" in objects else {})
+    return row | ({"gate": record["recipe"]["gate"]} if gate_columns(objects) else {})
 
 
 def _without_bulk(found: Saved) -> dict[str, Any]:

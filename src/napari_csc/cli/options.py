@@ -65,6 +65,7 @@ def recipe_of(options: argparse.Namespace, usual: "Recipe | None" = None) -> "Re
     """The options change the ``usual`` recipe, unless they name another."""
     from napari_csc.io import load_prototypes, load_recipe
     from napari_csc.recipe import Recipe
+    from napari_csc.recipe.gates import joined
     from napari_csc.recipe.library import with_prototypes
 
     recipe = load_recipe(options.recipe) if options.recipe else usual or Recipe()
@@ -84,8 +85,8 @@ def recipe_of(options: argparse.Namespace, usual: "Recipe | None" = None) -> "Re
     if "spacing" in dict(more):
         _warn("--set spacing is only for files with no pixel size. --spacing overrides any.")
     gates = [*getattr(options, "gate", []), *(v for name, v in more if name == "gate" and v)]
-    joined = {"gate": " and ".join(dict.fromkeys(map(str, gates)))} if gates else {}
-    return recipe.overruled(**given | dict(more) | joined)
+    gate = {"gate": joined(map(str, gates))} if gates else {}
+    return recipe.overruled(**given | dict(more) | gate)
 
 
 def _check_repeats(typed: list[tuple[str, Any]]) -> None:

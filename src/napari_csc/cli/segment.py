@@ -30,7 +30,8 @@ def add_to(commands: Any) -> None:
     add("--stains", metavar="H-DAB|H&E", help="measure these stains' densities in a slide")
     add(
         "--gate", action="append", default=[],
-        help='which objects are positive, such as "mean_GFP > 500"; if repeated, all must hold',
+        help='which objects are positive, such as "mean_GFP > 500"; if repeated, all must hold. '
+        'One with a name, as in "green = mean_GFP > 500", is counted by itself',
     )  # fmt: skip
     add(
         "--export", dest="exports", action="append", metavar="geojson|ome-zarr",

@@ -19,7 +19,7 @@ from napari_csc.pipeline import answer, plan_frame, state_problem
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import CLICKS, with_clicks
 from napari_csc.recipe.filters import NO_FILTERS, passes
-from napari_csc.recipe.gates import gates_in
+from napari_csc.recipe.gates import ranges_in
 from napari_csc.result import Result
 from napari_csc.result.classes import gated
 from napari_csc.result.corrections import Corrections
@@ -80,7 +80,7 @@ class Review:
             found.recipe.replace(**settings), **corrections.points(crop, found.layout)
         )
         # A gate may be on a column that only the next run will measure.
-        columns = {gate.column for gate in gates_in(filters.gate)} if filters.gate else set()
+        columns = {each.column for each in ranges_in(filters.gate)} if filters.gate else set()
         can_gate = columns <= set(shown.atoms.select_dtypes("number"))
         self.shown = gated(replace(shown, recipe=recipe), filters.gate if can_gate else None)
 

@@ -238,7 +238,8 @@ class Recipe(pydantic.BaseModel):
         per_image=True,
     )
     gate: GateText | None = Stage.FINISH.setting(
-        'Which objects are positive, such as "mean_GFP > 500" or "50 < area < 200".'
+        'Which objects are positive, such as "mean_GFP > 500 and not area < 50". Several gates '
+        'have names: "green = mean_GFP > 500; red = mean_RFP > 300; both = green and red".'
     )
     exports: Exports = Stage.FINISH.setting(
         "What else to save: outlines for QuPath, or the image and its labels as an OME-Zarr.", ()

@@ -12,7 +12,7 @@ from pydantic_core import PydanticKnownError
 from napari_csc.base import limits
 from napari_csc.base.arrays import BoolArray
 from napari_csc.recipe import masks
-from napari_csc.recipe.gates import as_word, gates_in
+from napari_csc.recipe.gates import as_word, ranges_in
 from napari_csc.registry import FAMILIES
 
 _NUMBER = pydantic.TypeAdapter[int | None](pydantic.NonNegativeInt | None)
@@ -112,7 +112,7 @@ def _exports(value: Any) -> Any:
 
 
 def _gate(text: str) -> str:
-    gates_in(text)
+    ranges_in(text)
     return text.strip()
 
 

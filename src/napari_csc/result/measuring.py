@@ -20,6 +20,7 @@ from napari_csc.measuring.columns import (
 )
 from napari_csc.measuring.pixels import Columns, Objects
 from napari_csc.measuring.spots import spot_doubts
+from napari_csc.recipe.gates import GATE_COLUMN
 from napari_csc.recipe.settings import Stage, defaults_of
 from napari_csc.recipe.units import calibrated
 from napari_csc.result.classes import gated
@@ -37,7 +38,7 @@ _GROUPS = {
     "ring": "ring_.+",
     "nucleus": "(?:nucleus|cytoplasm)_.+|ratio(?:_.+)?",
 }
-_LAST = "track|parent|time|positive|edited"
+_LAST = f"track|parent|time|{GATE_COLUMN}|edited"
 # The groups that depend on each setting of `Stage.MEASURE`. By default, that is all of them.
 _AFFECTED = dict.fromkeys(defaults_of(Stage.MEASURE), tuple(_GROUPS)) | {"ring_width": ("ring",)}
 _AFFECTED |= dict.fromkeys(("spot_channel", "spot_diameter", "spot_height"), ("spots",))

@@ -8,7 +8,7 @@ import pandas as pd
 from napari_csc.base.statistics import rounded
 from napari_csc.batch.pooling import measurements
 from napari_csc.layers.measured import ring_and_spot_layers
-from napari_csc.recipe.gates import Gate, gates_in, passing
+from napari_csc.recipe.gates import Range, passing, ranges_in, with_range
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import (
     Panel,
@@ -31,6 +31,7 @@ _NONE = "none"
 class MeasurePanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session = session
+        self._gate_shown: str | None = None
         self.ring = setting_text(session, "ring_width", number, "no ring")
         self.spots = menu(TITLES["spot_channel"], about("spot_channel"))
         self.spot_width = setting_text(session, "spot_diameter", number)
@@ -86,35 +87,52 @@ class MeasurePanel(Panel):
             )
 
     def _choose_column(self, column: str) -> None:
-        self._session.update(gate=None)
+        """A gate of one range makes way for one on this column. Any longer gate stays."""
+        self._session.update(**{} if _is_compound(self._session.recipe.gate) else {"gate": None})
 
     def _move(self, low: float | None, high: float | None) -> None:
         column, is_unbounded = self.column.value, (low, high) == (None, None)
         low, high = -math.inf if low is None else low, math.inf if high is None else high
-        gate = Gate(column, rounded(low), rounded(high))
-        self._session.update(gate=None if column is None or is_unbounded else str(gate))
+        moved, text = Range(column, rounded(low), rounded(high)), self._session.recipe.gate
+        if column is not None and not is_unbounded:
+            self._session.update(gate=with_range(text, moved) if text else str(moved))
+        elif not _is_compound(text):
+            self._session.update(gate=None)
 
     def _show(self) -> None:
         run, text = self._session.last, self._session.recipe.gate
-        gate = Gate.of(text) if text else None
+        ranges = ranges_in(text) if text else []
         table = measurements(run.result.atoms) if run else pd.DataFrame()
         names = [*table]
         # A gate is most often on a stain.
         usual = next((name for name in names if name.startswith("mean")), None)
-        column = gate.column if gate else self.column.value if self.column.value in names else usual
+        column = self.column.value if self.column.value in names else usual
+        # Follow a gate that is typed or loaded, but let the user look at any of its columns.
+        if ranges and text != self._gate_shown and column not in [each.column for each in ranges]:
+            column = ranges[0].column
+        self._gate_shown = text if names else None
         offer(self.column, [(name, name) for name in names], column)
         values = table[column].dropna().to_numpy(float) if column in names else np.empty(0)
         # A few very bright objects would squeeze all the others into one bar.
         top = 1.15 * np.percentile(values, 99) if len(values) else 1.0
         self.values.show_values(values, column or "", max(top, 0), values.min(initial=0))
-        ends = gate[1:] if gate else (math.inf, math.inf)
-        self.values.show_range(*(end if math.isfinite(end) else None for end in ends))
+        own = next((each for each in ranges if each.column == column), Range(""))
+        self.values.show_range(
+            *(end if math.isfinite(end) else None for end in (own.low, own.high))
+        )
         self.words.value = ""
         if text and run:
-            if missing := [each.column for each in gates_in(text) if each.column not in names]:
+            if missing := [each.column for each in ranges if each.column not in names]:
                 message = (
                     f'"{missing[0]}" is not measured. Press "Measure again", or choose another.'
                 )
             else:
-                message = f"{passing(text, table).sum():,} of {len(table):,} objects are positive."
+                message = "\n".join(
+                    f"{passes.sum():,} of {len(table):,} objects are {name}."
+                    for name, passes in passing(text, table).items()
+                )
             self.words.value = message
+
+
+def _is_compound(gate: str | None) -> bool:
+    return gate is not None and len(ranges_in(gate)) > 1

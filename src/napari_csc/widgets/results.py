@@ -16,6 +16,7 @@ from napari_csc.io import load_recipe, save_recipe
 from napari_csc.layers import python_script
 from napari_csc.layers.opening import save_as
 from napari_csc.recipe.belonging import NO_CLICKS, tied_settings, untied
+from napari_csc.recipe.gates import gate_columns
 from napari_csc.result import Result
 from napari_csc.widgets.controls import (
     Panel,
@@ -211,7 +212,7 @@ def _for_reading(result: Result) -> pd.DataFrame:
     table = result.atoms.rename(columns={"border": "cut"})
     if not result.mode.counts_objects:
         return table
-    classes = table.columns.intersection(["track", "positive"])
+    classes = table.columns.intersection(["track", *gate_columns(table)])
     first = ["label", *classes, "diameter", "confidence", "cut"]
     last = ["prototype", "sign", "weight", "scale"]
     return table[[*first, *table.columns.drop(first + last), *last]]
