@@ -155,3 +155,17 @@ def test_an_earlier_releases_folder_is_measured_and_not_segmented(monkeypatch, s
     assert (objects("other")["ring_area"] > right["ring_area"]).all()
     assert not pd.read_csv("other/images.csv")["doubtful"].any()
     assert len([*Path("other").glob("survey_*")]) == len(survey)
+
+
+def test_spots_in_two_channels_are_those_of_each_alone(no_segmenting):
+    alone = {}
+    for channel, height in (("GFP", 60), ("Cy5", 150)):
+        assert run("--spot-channel", channel, "--set", f"spot_height={height}") == 0
+        alone[channel] = objects()["spots"]
+    both = "--spot-channel", "GFP", "--spot-channel", "Cy5", "--set", "spot_height=[60, 150]"
+    assert run(*both) == 0
+    assert not alone["GFP"].equals(alone["Cy5"]) and "spots" not in objects()
+    assert all(objects()[f"spots_{channel}"].equals(own) for channel, own in alone.items())
+    assert "GFP and Cy5, at least 60 and 150 high" in Path("out/report.html").read_text("utf-8")
+    before = versions()
+    assert (run(*both), versions()) == (0, before)

@@ -29,7 +29,7 @@ def test_two_gates_both_hold(segment, tmp_path, capsys, second):
 @pytest.mark.parametrize(
     "options",
     [
-        "--spot-channel GFP --spot-channel RFP",
+        "--spot-channel GFP --set spot_channel=RFP",
         "--channel 0 --channel 1",
         "--channel DAPI --set channel=GFP",
     ],

@@ -110,3 +110,23 @@ def test_dragging_a_line_moves_one_range_of_several_gates(bench, measure, correc
     bench.measure.values.moved.emit(100.0, None)
     assert bench.session.recipe.gate == "big = area >= 100; bright = mean > 0; big or bright"
     assert "4 of 4 objects are positive_big" in bench.measure.words.value
+
+
+def test_menus_choose_several_channels_of_spots_and_a_pair(viewer, bench, press, measure):
+    cells, foci = (photographed(disks(centres=CLOSE, radius=radius)) for radius in (10, 2))
+    viewer.add_image(np.stack([cells, foci, cells.max() - cells]), rgb=False)
+    bench.session.update(diameter=20, channel=0)
+    press(bench.main.run)
+    spots, pair = bench.measure.spots.menus, bench.measure.pair.menus
+    spots[0].value, spots[1].value, pair[0].value, pair[1].value = 2, 1, 0, 2
+    bench.measure.spot_height.value, bench.measure.thresholds.value = "900, 0,5", "0; 0"
+    assert [menu.native.isHidden() for menu in spots] == [False, False, False, True]
+    table = measure().atoms
+    assert table["spots_2"].sum() == 0 < table["spots_1"].sum()
+    assert table["pearson_0_2"].tolist() == pytest.approx([-1] * 5)
+    press(bench.measure.look)
+    shown = bench.session.outputs.layer(bench.session.image, "spots")
+    assert len(shown.data) == table["spots_1"].sum()
+    spots[0].value, pair[1].value, bench.measure.spot_height.value = "none", "none", "0,5"
+    fewer = measure().atoms
+    assert fewer["spots"].equals(table["spots_1"]) and "pearson_0_2" not in fewer

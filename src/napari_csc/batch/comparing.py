@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from napari_csc.recipe.units import is_length
+from napari_csc.recipe.values import each_of
 
 _SAME_SITE = "Its well adds up files whose names do not say that they are different sites."
 
@@ -32,6 +33,7 @@ def _traits(recipe: Mapping[str, Any], unit: str) -> dict[str, str]:
     return {
         "It was segmented in": _channel(recipe, "channel") or "the whole image",
         "Its spots were counted in": _channel(recipe, "spot_channel") or "no channel",
+        "Its colocalisation is of": _channel(recipe, "coloc_channels") or "no channels",
         "It has": f"the gate {recipe['gate']}" if recipe.get("gate") else "no gate",
         "It is": "a volume" if recipe["ndim"] == 3 else "a plane",
         "Its lengths are in": unit if is_length(unit) else "pixels",
@@ -39,9 +41,14 @@ def _traits(recipe: Mapping[str, Any], unit: str) -> dict[str, str]:
 
 
 def _channel(recipe: Mapping[str, Any], setting: str) -> str:
-    if (number := recipe.get(setting)) is None:
-        return ""
-    return f"channel {(recipe.get('channel_names') or range(number + 1))[number]}"
+    names = channels_named(recipe, setting)
+    return names and f"channel {names}"
+
+
+def channels_named(recipe: Mapping[str, Any], setting: str) -> str:
+    """Such as "GFP and Cy5": the channels that one setting of a record's recipe names."""
+    names = recipe.get("channel_names")
+    return " and ".join(str(names[n] if names else n) for n in each_of(recipe.get(setting)))
 
 
 def _channels(recipe: Mapping[str, Any]) -> dict[str, str]:

@@ -5,9 +5,11 @@ from collections import Counter
 from typing import Any
 
 from napari_csc import __version__
+from napari_csc.batch.comparing import channels_named
 from napari_csc.batch.tables import Tables
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.settings import OF_FILE
+from napari_csc.recipe.values import each_of
 
 _FILTERS = {
     "min_diameter": "under {value:g} {unit} in diameter",
@@ -37,12 +39,10 @@ def methods(tables: Tables) -> str:
     used, unit = [record["used"] for record in tables.records.values()], asked.get("unit", "px")
 
     def channels(setting: str) -> str:
-        names = {
-            str((recipe.get("channel_names") or range(number + 1))[number])
-            for recipe in used
-            if (number := recipe.get(setting)) is not None
-        }
-        return " or ".join(sorted(names))
+        return " or ".join(sorted({channels_named(recipe, setting) for recipe in used} - {""}))
+
+    def numbers(setting: str) -> str:
+        return " and ".join(f"{value:g}" for value in each_of(asked[setting]))
 
     models = " or ".join(sorted({recipe["model"] for recipe in used}))
     sizes = sorted({r["diameter"] for r in used if r["diameter"] and (r["unit"] or "px") == unit})
@@ -69,8 +69,15 @@ def methods(tables: Tables) -> str:
     if width := asked.get("ring_width"):
         said.append(f"A ring of {width:g} {unit} was measured around each.")
     if spots := channels("spot_channel"):
-        height = f", at least {asked['spot_height']:g} high" if "spot_height" in asked else ""
+        height = f", at least {numbers('spot_height')} high" if "spot_height" in asked else ""
         said.append(f"Spots were peaks of the Laplacian of Gaussian of channel {spots}{height}.")
+    if pair := channels("coloc_channels"):
+        is_given = "coloc_thresholds" in asked
+        above = numbers("coloc_thresholds") if is_given else "its own Otsu thresholds"
+        said.append(
+            f"Each object had Pearson's coefficient of channels {pair} measured, and Manders' "
+            f"coefficients above {above}."
+        )
     if stains := asked.get("stains"):
         said.append(f"{stains} stains were separated by colour deconvolution.")
     if gates := sorted({recipe["gate"] for recipe in used if recipe.get("gate")}):

@@ -46,7 +46,9 @@ td, th {{ padding: 2px 6px; text-align: left }}
 pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
 """
 # The measurements that get a map and a histogram, beside the one that is gated.
-_SHOWN = "|".join([*MAIN_FIGURES, "diameter|(ring_)?ratio.*|mean.*|dab|haematoxylin|eosin"])
+_SHOWN = "|".join(
+    [*MAIN_FIGURES, "diameter|(ring_)?ratio.*|mean.*|pearson.*|dab|haematoxylin|eosin"]
+)
 _OVERLAYS, _SIDE, _BINS = 6, 640, 40
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from napari_csc.recipe import Recipe
 
 # Giving one of these twice is an error, since the user probably wants both channels.
-_CHANNELS = ("channel", "nuclear_channel", "spot_channel")
+_CHANNELS = ("channel", "nuclear_channel", "spot_channel", "coloc_channels")
 
 
 class _Store(argparse.Action):
@@ -97,6 +97,7 @@ def _check_repeats(typed: list[tuple[str, Any]]) -> None:
     values = defaultdict[str, list[Any]](list)
     for name, value in typed:
         # "--channel 0" and "--set channel=0" agree.
+        value = value[0] if isinstance(value, list) and len(value) == 1 else value
         value = _parsed(value) if isinstance(value, str) else value
         values[name] = [*(other for other in values[name] if other != value), value]
     for name, (*dropped, last) in values.items():

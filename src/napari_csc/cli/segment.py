@@ -26,7 +26,14 @@ def add_to(commands: Any) -> None:
     add_settings(command)
     add = command.add_argument_group("what to measure and save").add_argument
     add("--ring-width", type=float, metavar="W", help="also measure a ring around each object")
-    add("--spot-channel", metavar="NAME|N", help="count this channel's spots in each object")
+    add(
+        "--spot-channel", action="append", metavar="NAME|N",
+        help="count this channel's spots in each object; may be repeated",
+    )  # fmt: skip
+    add(
+        "--coloc-channels", nargs=2, metavar="NAME|N",
+        help="measure these two channels' Pearson's and Manders' coefficients in each object",
+    )  # fmt: skip
     add("--stains", metavar="H-DAB|H&E", help="measure these stains' densities in a slide")
     add(
         "--gate", action="append", default=[],

@@ -23,6 +23,9 @@ def measuring_as_typed(
     as a number. ``typed_channel`` is how the present run names its spot channel.
     """
     recipe = about["recipe"]
+    if isinstance(recipe.get("spot_channel"), list):
+        # No such release counted spots in several channels.
+        return
     typed = {name: recipe.get(name) for name in ("spot_height", "stains")}
     typed |= {n: float(f"{recipe[n] / unit_length:.12g}") for n in _LENGTHS if recipe.get(n)}
     spellings = [number := recipe.get("spot_channel")]

@@ -13,7 +13,7 @@ from napari_csc.io.files import PathLike, reading
 from napari_csc.io.readers.stored import UNKNOWN, Position, Stored, require_within_limits
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import checked_axes, with_axes
-from napari_csc.recipe.channels import CHANNELS, with_names
+from napari_csc.recipe.channels import chosen_channels, with_names
 from napari_csc.recipe.settings import Stated
 from napari_csc.recipe.timing import fault_of, timed, usual_step
 from napari_csc.recipe.units import PIXELS, calibrated, conversion, is_length, seconds_in, unit_name
@@ -91,7 +91,7 @@ class ImageFile:
         recipe = timed(recipe, self.stated)
         # A last axis of 3 or 4 needs no name, and then the fourth is known to be alpha.
         rgba = self.axes.endswith("S") and self.data.shape[-1] == 4
-        is_alpha = rgba and 3 not in (getattr(recipe, name) for name in CHANNELS)
+        is_alpha = rgba and 3 not in chosen_channels(recipe)
         count = self.data.shape[axes.index("C")] - is_alpha if "C" in axes else 1
         recipe = with_names(recipe, self.channels, count)
         return recipe.replace(channel_axis=None) if is_alpha else recipe

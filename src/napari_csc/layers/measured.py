@@ -13,6 +13,8 @@ from napari_csc.result import Result
 from napari_csc.result.numbering import highest
 
 _MOST_PIXELS = 2**25
+# One for each channel of spots, in order.
+_SPOT_COLOURS = ("white", "yellow", "magenta", "cyan")
 
 
 def projection_layers(subject: Subject, source: Source) -> list[LayerData]:
@@ -49,7 +51,10 @@ def ring_and_spot_layers(result: Result, subject: Subject, frame: int) -> list[L
         layers.append((layout.arrange(np.stack(every)), subject.options("rings"), "labels"))
     if recipe.spot_channel is not None:
         found = spots_in(objects, layout.read(subject.data, frame), recipe)
-        points = subject.coordinates(np.transpose(objects.position)[found] * layout.pixel, frame)
-        style = {"size": 5, "face_color": "transparent", "border_color": "white"}
+        places = [spots.counted for spots in found.values()]
+        pixels = np.transpose(objects.position)[np.concatenate(places)]
+        points = subject.coordinates(pixels * layout.pixel, frame)
+        colours = np.repeat(np.resize(_SPOT_COLOURS, len(places)), [*map(len, places)]).tolist()
+        style = {"size": 5, "face_color": "transparent", "border_color": colours or "white"}
         layers.append((points, subject.options("spots", ndim=points.shape[1], **style), "points"))
     return layers

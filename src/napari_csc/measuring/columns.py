@@ -1,10 +1,13 @@
 """Every measurement that a recipe asks for, under its column's name."""
 
+import itertools
+
 import numpy as np
 from skimage.segmentation import expand_labels
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
 from napari_csc.base.errors import InputError
+from napari_csc.measuring.colocalisation import coefficients
 from napari_csc.measuring.intensity import (
     background_reach,
     backgrounds,
@@ -17,7 +20,8 @@ from napari_csc.measuring.spots import Spots, find_spots, spot_reach
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.channels import column_endings
-from napari_csc.recipe.titles import titled
+from napari_csc.recipe.titles import counted, titled
+from napari_csc.recipe.values import each_of
 
 # The column for each field of `Spots`, in the same order.
 SPOT_COLUMNS = ("spots", "spots_borderline", "spots_fused")
@@ -33,13 +37,20 @@ def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
 
 
 def optional_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
-    """The columns of the stains, spots and ring that the recipe asks for."""
-    columns: Columns = {}
+    """The columns of the stains, spots, colocalisation and ring that the recipe asks for."""
+    columns, endings = Columns(), column_endings(recipe, image.shape[-1])
     if recipe.stains:
         columns |= stain_densities(objects, image, recipe.stains)
-    if recipe.spot_channel is not None:
-        for name, places in zip(SPOT_COLUMNS, _spots(objects, image, recipe), strict=True):
-            columns[name] = np.bincount(objects.owner[places], minlength=objects.count)
+    found = spots_in(objects, image, recipe)
+    for channel, spots in found.items():
+        ending = endings[channel] if len(found) > 1 else ""
+        for name, places in zip(SPOT_COLUMNS, spots, strict=True):
+            columns[name + ending] = np.bincount(objects.owner[places], minlength=objects.count)
+    if pair := recipe.coloc_channels:
+        a, b = (endings[channel] for channel in pair)
+        names = f"pearson{a}{b}", f"manders{a}_in{b}", f"manders{b}_in{a}"
+        values = coefficients(objects, image, pair, recipe.coloc_thresholds)
+        columns.update(zip(names, values, strict=True))
     if recipe.ring_width:
         ring, means = _part(rings(objects, recipe.ring_width), image, recipe)
         ratios = _by_channel({"ratio": over(statistics(objects, image)["mean"], means)}, recipe)
@@ -73,13 +84,23 @@ def rings(objects: Objects, width: float) -> Objects:
     return Objects(grown * (objects.labels == 0), objects.count, objects.pixel)
 
 
-def spots_in(objects: Objects, image: Array, recipe: Recipe) -> IntArray:
-    """The pixels that hold a spot, as positions in `Objects.index`."""
-    return _spots(objects, image, recipe).counted
+def spots_in(objects: Objects, image: Array, recipe: Recipe) -> dict[int, Spots]:
+    """The spots of each channel in which the recipe counts them."""
+    heights = itertools.cycle(each_of(recipe.spot_height) or [None])
+    return {
+        channel: find_spots(objects, image[..., channel], recipe.spot_diameter, next(heights))
+        for channel in each_of(recipe.spot_channel)
+    }
 
 
 def require_measurable(recipe: Recipe, layout: Layout) -> None:
     """Refuse a spot or a ring that no frame of this ``layout`` can show."""
+    heights, channels = len(each_of(recipe.spot_height)), len(each_of(recipe.spot_channel))
+    if channels and heights not in (0, 1, channels):
+        raise InputError(
+            f"{titled('spot_height')} has {heights} values, and spots are counted in "
+            f"{counted(channels, 'channel')}. Give one value for all, or one for each."
+        )
     finest, extent = layout.pixel.min(), np.max(layout.frame_shape * layout.pixel)
     ranges = {"ring_width": (_THINNEST_RING * finest, extent)}
     if recipe.spot_channel is not None:
@@ -93,11 +114,6 @@ def require_measurable(recipe: Recipe, layout: Layout) -> None:
                 f"image it must be from {least:.3g} to {most:.3g}{unit}. "
                 "Check its unit, or clear it."
             )
-
-
-def _spots(objects: Objects, image: Array, recipe: Recipe) -> Spots:
-    channel = image[..., recipe.spot_channel]
-    return find_spots(objects, channel, recipe.spot_diameter, recipe.spot_height)
 
 
 def _part(parts: Objects, image: Array, recipe: Recipe) -> tuple[Columns, FloatArray]:

@@ -120,19 +120,22 @@ def find_spots(
 
 def spot_doubts(table: pd.DataFrame) -> list[str]:
     """Why the table's counts of spots may be wrong."""
-    if "spots_fused" not in table:
-        return []
-    tuned, spots, doubts = SpotNumbers, table["spots"].sum(), []
-    if table["spots_fused"].sum() > tuned.most_fused * spots:
-        doubts.append(
-            "Spots are probably undercounted: the camera saturated, and some have fused (see the "
-            "column spots_fused). Expose the spots' channel less."
-        )
-    if table["spots_borderline"].sum() > tuned.most_borderline * (spots + len(table)):
-        doubts.append(
-            "The counts of spots are uncertain: many peaks are too faint or too crowded to tell "
-            "from noise (see the column spots_borderline). Look at them, and give spot_height."
-        )
+    tuned, doubts = SpotNumbers, []
+    # With spots in several channels, each column's name ends in its channel's.
+    for fused in (name for name in table if name.startswith("spots_fused")):
+        borderline = fused.replace("_fused", "_borderline", 1)
+        spots = table[fused.replace("_fused", "", 1)].sum()
+        if table[fused].sum() > tuned.most_fused * spots:
+            doubts.append(
+                "Spots are probably undercounted: the camera saturated, and some have fused (see "
+                f"the column {fused}). Expose the spots' channel less."
+            )
+        if table[borderline].sum() > tuned.most_borderline * (spots + len(table)):
+            doubts.append(
+                "The counts of spots are uncertain: many peaks are too faint or too crowded to "
+                f"tell from noise (see the column {borderline}). Look at them, and give "
+                "spot_height."
+            )
     return doubts
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from napari_csc.base import limits
 from napari_csc.base.arrays import Array, FloatArray, Shape, Window
 from napari_csc.base.errors import InputError
-from napari_csc.recipe.channels import CHANNELS, with_numbers
+from napari_csc.recipe.channels import chosen_channels, with_numbers
 from napari_csc.recipe.settings import Recipe
 from napari_csc.recipe.units import PIXELS
 
@@ -67,7 +67,7 @@ class Layout:
         recipe = with_numbers(
             recipe, names if len(names) == channels - alpha else (), channels - alpha
         )
-        if (last := max(getattr(recipe, name) or 0 for name in CHANNELS)) >= channels:
+        if (last := max(chosen_channels(recipe), default=0)) >= channels:
             message = f"There is no channel {last}: the image has {channels}, counted from 0."
             if channel is None:
                 message += " If an axis holds channels, name it with channel_axis."

@@ -3,14 +3,15 @@
 import re
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from napari_csc.base.errors import InputError
 from napari_csc.recipe.gates import as_word
 from napari_csc.recipe.settings import Recipe
 from napari_csc.recipe.titles import counted
-from napari_csc.recipe.values import TypedNames, TypedNumber
+from napari_csc.recipe.values import TypedNames, TypedNumber, each_of
 
-CHANNELS = ("channel", "nuclear_channel", "spot_channel")
+CHANNELS = ("channel", "nuclear_channel", "spot_channel", "coloc_channels")
 # As instruments number their channels. A wavelength, such as 488, is a name.
 _NUMBERED = re.compile(r"(w|ch?|d|channel)[ :_]?[\d:]+|0*\d{1,2}", re.IGNORECASE)
 
@@ -31,9 +32,9 @@ def with_numbers(
     A channel may also be chosen by the image's ``own`` name for it. If the recipe's number came
     with a name, and that name is now in another place, the name decides.
     """
-    given, numbers = recipe.channel_names or (), {}
-    for setting in CHANNELS:
-        channel = getattr(recipe, setting)
+    given, numbers = recipe.channel_names or (), dict[str, Any]()
+
+    def number(setting: str, channel: Any) -> Any:
         if isinstance(channel, TypedNumber):
             _require_one_meaning(setting, channel, names)
         if isinstance(channel, int) and channel < len(given) and given[channel] in names:
@@ -41,10 +42,22 @@ def with_numbers(
         # A name such as 488 is typed as a number.
         if isinstance(channel, str) or (str(channel) in names and channel >= count):
             channel = _number_of(str(channel), names, own, count)
-        numbers[setting] = channel
+        return channel
+
+    for setting in CHANNELS:
+        value = getattr(recipe, setting)
+        each = tuple(number(setting, channel) for channel in each_of(value))
+        if len(set(each)) < len(each):
+            raise InputError(f"{setting} names one channel twice. Give different ones.")
+        numbers[setting] = each[0] if len(each) == 1 else each or None
     changes = numbers | {"channel_names": names or None}
     is_same = all(getattr(recipe, name) == value for name, value in changes.items())
     return recipe if is_same else recipe.replace(**changes)
+
+
+def chosen_channels(recipe: Recipe) -> list[Any]:
+    """Every channel that a setting names."""
+    return [channel for setting in CHANNELS for channel in each_of(getattr(recipe, setting))]
 
 
 def _names_that_hold(recipe: Recipe, own: Sequence[str], count: int) -> tuple[str, ...]:
@@ -101,7 +114,7 @@ def _require_one_meaning(setting: str, number: int, names: tuple[str, ...]) -> N
 
 def without_names(recipe: Recipe) -> Recipe:
     """The recipe with no channel names, to find an image's axes without a warning about them."""
-    named = [setting for setting in CHANNELS if isinstance(getattr(recipe, setting), str)]
+    named = [s for s in CHANNELS if any(isinstance(c, str) for c in each_of(getattr(recipe, s)))]
     return recipe.replace(channel_names=None, **dict.fromkeys(named))
 
 
@@ -114,11 +127,12 @@ def order_like(first: Recipe, other: Recipe, count: int) -> list[int]:
     wanted = [as_word(name).casefold() for name in first.channel_names or ()]
     pairs = [(place, names.index(name)) for place, name in enumerate(wanted) if name in names]
     # "DAPI" may have been found in "UV - DAPI".
-    pairs += [(getattr(first, setting), getattr(other, setting)) for setting in CHANNELS]
+    for setting in CHANNELS:
+        pairs += zip(*(each_of(getattr(own, setting)) for own in (first, other)), strict=False)
     placed = dict[int, int]()
     for place, channel in pairs:
         is_free = place in range(count) and place not in placed
-        if is_free and channel not in (None, *placed.values()):
+        if is_free and channel not in placed.values():
             placed[place] = channel
     rest = (channel for channel in range(count) if channel not in placed.values())
     return [placed[place] if place in placed else next(rest) for place in range(count)]

@@ -15,13 +15,17 @@ from napari_csc.models.network import Network
 from napari_csc.models.versions import NEWEST
 from napari_csc.recipe.values import (
     Channel,
+    ChannelPair,
+    Channels,
     Exports,
     GateText,
+    Heights,
     Levels,
     Mask,
     Names,
     NonNegative,
     Numbers,
+    Pair,
     Points,
     Positive,
     Positives,
@@ -224,14 +228,23 @@ class Recipe(pydantic.BaseModel):
     ring_width: Positive | None = Stage.MEASURE.setting(
         "Also measure a ring of this width around each object."
     )
-    spot_channel: Channel = Stage.MEASURE.setting(
-        "The channel whose bright spots are counted in each object.", per_image=True
+    spot_channel: Channels = Stage.MEASURE.setting(
+        "The channel, or channels, whose bright spots are counted in each object.", per_image=True
     )
     spot_diameter: Positive | None = Stage.MEASURE.setting(
         "A spot's width at half its height. By default, 3 px."
     )
-    spot_height: Positive | None = Stage.MEASURE.setting(
-        "How far a spot must rise above its surroundings. By default, clear of the object's noise."
+    spot_height: Heights = Stage.MEASURE.setting(
+        "How far a spot must rise above its surroundings, in all channels or in each. "
+        "By default, clear of the object's noise."
+    )
+    coloc_channels: ChannelPair = Stage.MEASURE.setting(
+        "Two channels whose Pearson's and Manders' coefficients are measured in each object.",
+        per_image=True,
+    )
+    coloc_thresholds: Pair | None = Stage.MEASURE.setting(
+        "For Manders' coefficients, the intensity above which each of the two channels is present. "
+        "By default, Otsu's threshold in each object."
     )
     stains: Literal["H-DAB", "H&E"] | None = Stage.MEASURE.setting(
         "The stains of a slide, whose densities to measure: brown and blue, or pink and blue.",

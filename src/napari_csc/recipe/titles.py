@@ -10,6 +10,8 @@ TITLES = {
     "spot_channel": "Count spots in",
     "spot_diameter": "Spot width",
     "spot_height": "Least height",
+    "coloc_channels": "Colocalise",
+    "coloc_thresholds": "Thresholds",
     "stains": "Stains",
     "gate": "Positive if",
     "track": "Track through time",

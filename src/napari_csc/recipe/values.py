@@ -16,6 +16,7 @@ from napari_csc.recipe.gates import as_word, ranges_in
 from napari_csc.registry import FAMILIES
 
 _NUMBER = pydantic.TypeAdapter[int | None](pydantic.NonNegativeInt | None)
+_HEIGHTS = pydantic.TypeAdapter(tuple[Annotated[float, Field(gt=0, allow_inf_nan=False)], ...])
 
 
 def _mask(value: Any) -> BoolArray:
@@ -90,6 +91,34 @@ def _channel(value: Any) -> int | str | None:
     return TypedNumber(number) if number is not None and isinstance(value, str) else number
 
 
+def each_of(value: Any) -> tuple[Any, ...]:
+    """The values of a setting that has none, one or several."""
+    return () if value is None else tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def _one_or_several(values: tuple[Any, ...]) -> Any:
+    return values if len(values) > 1 else values[0] if values else None
+
+
+def _channels(value: Any) -> Any:
+    channels = dict.fromkeys(map(_channel, each_of(_plain(value))))
+    return _one_or_several(tuple(channel for channel in channels if channel is not None))
+
+
+def _pair(value: Any) -> Any:
+    channels = _channels(_listed(value))
+    if channels is not None and len(each_of(channels)) != 2:
+        raise ValueError('give two different channels, such as ["GFP", "Cy5"]')
+    return channels
+
+
+def _heights(value: Any) -> Any:
+    try:
+        return _one_or_several(_HEIGHTS.validate_python(each_of(_plain(value))))
+    except pydantic.ValidationError:
+        raise ValueError("give a number above 0, or one for each channel of spots") from None
+
+
 def _listed(value: Any) -> Any:
     return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
 
@@ -131,6 +160,10 @@ Levels = Annotated[tuple[Numbers, Numbers] | None, BeforeValidator(_plain)]
 Prototypes = Annotated[dict[str, Prototype], BeforeValidator(_named)]
 # A name becomes a number as soon as the image is known. See `napari_csc.recipe.channels`.
 Channel = Annotated[Any, PlainValidator(_channel)]
+Channels = Annotated[Any, PlainValidator(_channels)]
+ChannelPair = Annotated[Any, PlainValidator(_pair)]
+Heights = Annotated[Any, PlainValidator(_heights)]
+Pair = Annotated[tuple[float, ...], BeforeValidator(_several), Field(min_length=2, max_length=2)]
 Names = Annotated[tuple[str, ...], PlainValidator(_names), PlainSerializer(list, when_used="json")]
 Exports = Annotated[tuple[Literal["geojson", "ome-zarr"], ...], BeforeValidator(_exports)]
 GateText = Annotated[str, AfterValidator(_gate)]

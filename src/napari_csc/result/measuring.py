@@ -10,6 +10,7 @@ import pandas as pd
 
 from napari_csc.base.arrays import Array, BoolArray, IntArray, Window
 from napari_csc.base.control import Watch
+from napari_csc.measuring.colocalisation import OTSU_NOTE
 from napari_csc.measuring.columns import (
     SPOT_COLUMNS,
     nucleus_columns,
@@ -35,6 +36,7 @@ _WHOLE_PIXELS = 2**24
 _GROUPS = {
     "stains": "haematoxylin|dab|eosin",
     "spots": "spots(?:_.+)?",
+    "colocalisation": "(?:pearson|manders)_.+",
     "ring": "ring_.+",
     "nucleus": "(?:nucleus|cytoplasm)_.+|ratio(?:_.+)?",
 }
@@ -42,6 +44,7 @@ _LAST = f"track|parent|time|{GATE_COLUMN}|edited"
 # The groups that depend on each setting of `Stage.MEASURE`. By default, that is all of them.
 _AFFECTED = dict.fromkeys(defaults_of(Stage.MEASURE), tuple(_GROUPS)) | {"ring_width": ("ring",)}
 _AFFECTED |= dict.fromkeys(("spot_channel", "spot_diameter", "spot_height"), ("spots",))
+_AFFECTED |= dict.fromkeys(("coloc_channels", "coloc_thresholds"), ("colocalisation",))
 _UNKNOWN_NEIGHBOURS = (
     "The rings may reach into objects that were filtered out, which an earlier release did not "
     "store. Segment the image again (--overwrite)."
@@ -65,7 +68,7 @@ def measured_with(result: Result, image: Any, settings: Mapping[str, Any], watch
     if groups := {group for name in settings for group in _AFFECTED.get(name, ())}:
         require_measurable(recipe, result.layout)
         watch.begin("Measuring")
-        result = _with_spot_doubts(_with_groups_measured(result, image, groups, watch))
+        result = with_measuring_hints(_with_groups_measured(result, image, groups, watch))
         if "ring" in groups and recipe.ring_width and result.left_out is None and result.is_sifted:
             result = result.doubted(_UNKNOWN_NEIGHBOURS)
     return gated(result, recipe.gate)
@@ -98,7 +101,7 @@ def measured_again(result: Result, image: Any, rows: IntArray) -> Result:
     for name in table.columns.intersection(list(columns)):
         values = table[name].to_numpy(float, copy=True)
         values[columns.index] = columns[name]
-        is_count = name in SPOT_COLUMNS and not np.isnan(values).any()
+        is_count = name.startswith(SPOT_COLUMNS) and not np.isnan(values).any()
         table[name] = values.astype(int) if is_count else values
     return replace(result, atoms=table).doubted(*spot_doubts(table))
 
@@ -111,6 +114,7 @@ def _with_groups_measured(result: Result, image: Any, groups: set[str], watch: W
     """
     table, recipe = result.atoms, result.recipe
     recipe = recipe if "spots" in groups else recipe.replace(spot_channel=None)
+    recipe = recipe if "colocalisation" in groups else recipe.replace(coloc_channels=None)
     recipe = recipe if "ring" in groups else recipe.replace(ring_width=None)
 
     def measure(objects: Objects, pixels: Array, nuclear: BoolArray | None) -> Columns:
@@ -134,13 +138,17 @@ def _with_groups_measured(result: Result, image: Any, groups: set[str], watch: W
     return replace(result, atoms=pd.concat(parts, axis=1))
 
 
-def _with_spot_doubts(result: Result) -> Result:
-    """With the present table's doubts about spots, in place of any earlier ones."""
+def with_measuring_hints(result: Result) -> Result:
+    """With the present table's doubts about spots and its note on Manders' coefficients, in place
+    of any earlier ones.
+    """
     # Each doubt about spots names the column that shows its cause.
     stale = [doubt for doubt in result.doubts if "column spots_" in doubt]
     hint = result.hint
-    for doubt in stale:
-        hint = " ".join(hint.replace(doubt, "").split())
+    for sentence in (*stale, OTSU_NOTE):
+        hint = " ".join(hint.replace(sentence, "").split()) if sentence in hint else hint
+    if result.recipe.coloc_channels and not result.recipe.coloc_thresholds:
+        hint = f"{hint} {OTSU_NOTE}".strip()
     doubts = tuple(doubt for doubt in result.doubts if doubt not in stale)
     return replace(result, hint=hint, doubts=doubts).doubted(*spot_doubts(result.atoms))
 

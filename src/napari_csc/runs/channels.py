@@ -6,13 +6,12 @@ from typing import Any
 
 from napari_csc.base.control import Watch
 from napari_csc.measuring.columns import require_measurable
-from napari_csc.measuring.spots import spot_doubts
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.settings import Stage, settings_of
 from napari_csc.result import Result
-from napari_csc.result.measuring import with_nuclei_measured
+from napari_csc.result.measuring import with_measuring_hints, with_nuclei_measured
 from napari_csc.stages.frames import Frame
 from napari_csc.stages.prepare import prepare
 from napari_csc.stages.survey.channels import likeliest_channel
@@ -32,7 +31,7 @@ def segment_channels(
         name = chosen.channel_names[chosen.channel] if chosen.channel_names else chosen.channel
         said = f"Channel {name} was taken, as the likeliest. For another, give channel."
         result = replace(result, hint=f"{result.hint} {said}".strip())
-    result = result.doubted(*spot_doubts(result.atoms))
+    result = with_measuring_hints(result)
     if recipe.nuclear_channel is None:
         return result
     plain = Recipe(**settings_of(recipe, Stage.READ), region=recipe.region, weights=recipe.weights)

@@ -146,7 +146,7 @@ def setting_text(
         value = getattr(session.recipe, name)
         try:
             # What the user typed stays as they typed it.
-            same = typed() == value
+            same = typed() in (value, (value,))
         except ValueError:
             same = widget.native.hasFocus()
         if not same:

@@ -1,4 +1,4 @@
-"""The panel for rings, spots and stains, and for the gate that marks objects as positive."""
+"""The panel for rings, spots, colocalisation and stains, and for the gates."""
 
 import math
 
@@ -10,6 +10,7 @@ from napari_csc.batch.pooling import measurements
 from napari_csc.layers.measured import ring_and_spot_layers
 from napari_csc.recipe.gates import Range, passing, ranges_in, with_range
 from napari_csc.recipe.titles import TITLES
+from napari_csc.widgets.channel_menus import NONE, ChannelMenus
 from napari_csc.widgets.controls import (
     Panel,
     about,
@@ -24,18 +25,17 @@ from napari_csc.widgets.controls import (
 from napari_csc.widgets.plots import Histogram
 from napari_csc.widgets.session import Session
 
-# magicgui would not report the choice of None.
-_NONE = "none"
-
 
 class MeasurePanel(Panel):
     def __init__(self, session: Session) -> None:
         self._session = session
         self._gate_shown: str | None = None
         self.ring = setting_text(session, "ring_width", number, "no ring")
-        self.spots = menu(TITLES["spot_channel"], about("spot_channel"))
+        self.spots = ChannelMenus(session, "spot_channel")
         self.spot_width = setting_text(session, "spot_diameter", number)
-        self.spot_height = setting_text(session, "spot_height", number)
+        self.spot_height = setting_text(session, "spot_height", _several)
+        self.pair = ChannelMenus(session, "coloc_channels", is_pair=True)
+        self.thresholds = setting_text(session, "coloc_thresholds", _several, "Otsu's, by object")
         self.stains = menu(TITLES["stains"], about("stains"))
         self.measure = button("Measure again", session.measure_again, "Add these to the table.")
         self.look = button("Show rings and spots", self._look, "Those of the frame on show.")
@@ -43,18 +43,16 @@ class MeasurePanel(Panel):
         self.gate = setting_text(session, "gate", str.strip, "drag the lines, or type")
         self.values = Histogram(True, "Drag the lines. The objects between them are positive.")
         self.words = note()
+        spots = *self.spots.menus, self.spot_width, self.spot_height
         super().__init__(
             Panel(self.column, self.gate),
             self.words,
-            Panel(self.ring, self.spots, self.spot_width, self.spot_height, self.stains),
+            Panel(self.ring, *spots, *self.pair.menus, self.thresholds, self.stains),
             row(self.measure, self.look),
             labels=False,
         )
         self.native.layout().insertWidget(1, self.values)
-        for widget, name in ((self.spots, "spot_channel"), (self.stains, "stains")):
-            widget.changed.connect(
-                lambda v, n=name: session.update(**{n: None if v == _NONE else v})
-            )
+        self.stains.changed.connect(lambda v: session.update(stains=None if v == NONE else v))
         self.column.changed.connect(self._choose_column)
         self.values.moved.connect(self._move)
         session.changed.connect(self._follow_recipe)
@@ -64,9 +62,10 @@ class MeasurePanel(Panel):
     def _follow_recipe(self) -> None:
         session = self._session
         names, recipe = session.channels()
-        channels = [(name, n) for n, name in enumerate(names or ["This image"])]
-        offer(self.spots, [("None", _NONE), *channels], recipe.spot_channel)
-        stains = [("None", _NONE), ("Brown and blue (H-DAB)", "H-DAB"), ("H&E", "H&E")]
+        self.spots.show(names, recipe.spot_channel)
+        self.pair.show(names, recipe.coloc_channels)
+        self.thresholds.visible = recipe.coloc_channels is not None
+        stains = [("None", NONE), ("Brown and blue (H-DAB)", "H-DAB"), ("H&E", "H&E")]
         offer(self.stains, stains, recipe.stains)
         self.stains.visible = len(names) == 3 and session.source().rgb
         self.spot_width.visible = self.spot_height.visible = recipe.spot_channel is not None
@@ -132,6 +131,11 @@ class MeasurePanel(Panel):
                     for name, passes in passing(text, table).items()
                 )
             self.words.value = message
+
+
+def _several(text: str) -> tuple[float, ...]:
+    """Numbers between spaces or semicolons. A comma with no space after it is a decimal mark."""
+    return tuple(number(word.rstrip(",")) for word in text.replace(";", " ").split())
 
 
 def _is_compound(gate: str | None) -> bool:
