@@ -43,6 +43,11 @@ def sized(item):
     return {"diameter": item.diameter * (item.spacing or [1])[-1], "spacing": item.spacing}
 
 
+def sized_and_expanded(item):
+    """One pixel did best on those images of `embryo_3d_late` whose role is to teach."""
+    return sized(item) | {"expand": (item.spacing or [1])[-1]}
+
+
 def told(family):
     return lambda item: sized(item) | {"prototypes": family}
 
@@ -81,6 +86,8 @@ ROWS = [
     Row("emps_particles", "polarity, one outline", one_outline),
     Row("gland_3d", "spacing", lambda item: {"spacing": (0.5, 1, 1)}),
     Row("embryo_3d", "diameter", sized),
+    Row("embryo_3d", "diameter, expand", sized_and_expanded),
+    Row("embryo_3d_late", "diameter, expand", sized_and_expanded),
     Row("ovule_3d", "told", told("ellipsoid")),
     Row("stardist_3d_synthetic", "told", told("ellipsoid")),
     Row("axon_myelin_sem", "told", told("ring")),

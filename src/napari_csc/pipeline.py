@@ -58,7 +58,7 @@ def answer(
     choice = choose(problem, solution, watch)
     corrected = correct(choice, clicks, decided, watch)
     watch.begin("Drawing the labels")
-    drawing, shapes = draw(corrected, decided, watch)
+    drawing, shapes = draw(corrected, decided, watch, recipe.expand)
     table = tabulate(problem, drawing, shapes, decided, recipe)
     # A result's masks have an axis of time, even if there is one frame.
     visible = Masks.of_labels(drawing.labels[None], len(table))

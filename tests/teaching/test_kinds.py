@@ -90,6 +90,8 @@ def test_an_ellipses_traits_are_its_geometry(seed):
 def test_a_forbidden_kind_stays_out_when_other_corrections_train_the_network(monkeypatch):
     monkeypatch.setattr("napari_csc.teaching.tuning.TuningNumbers.checked", (20,))
     monkeypatch.setattr("napari_csc.teaching.tuning.TuningNumbers.steps", 25)
+    # With no `expand`, only training can make the labels wider.
+    monkeypatch.setattr("napari_csc.teaching.steps.with_fitted_expand", lambda _, trial: trial)
     wider = ndimage.grey_dilation(some(CELLS, inner(CELLS)[:3]), 5)
     recipe = csc.teach(IMAGE, wider, forbid=[middle(SPECKS, inner(SPECKS)[0])])
     assert recipe.lesson.tuning is not None

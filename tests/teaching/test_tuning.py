@@ -61,7 +61,8 @@ def test_it_holds_at_another_pixel_size(taught):
 def test_a_trained_network_follows_another_images_size(briefly, monkeypatch):
     monkeypatch.setattr("napari_csc.teaching.steps.StepNumbers.faithful", 2)
     centres = [(24 + 48 * y, 24 + 48 * x) for y, x in np.ndindex(4, 4)]
-    # The labels end well outside what is bright, which only training can learn.
+    # The labels end well outside what is bright. With no `expand`, only training can learn that.
+    monkeypatch.setattr("napari_csc.teaching.steps.with_fitted_expand", lambda _, trial: trial)
     bright, wide = (disks((192, 192), centres, radius) for radius in (11, 14))
     recipe = csc.teach(image := camera(bright > 0), wide, wide == 0)
     assert recipe.lesson.tuning is not None

@@ -130,3 +130,11 @@ def test_menus_choose_several_channels_of_spots_and_a_pair(viewer, bench, press,
     spots[0].value, pair[1].value, bench.measure.spot_height.value = "none", "none", "0,5"
     fewer = measure().atoms
     assert fewer["spots"].equals(table["spots_1"]) and "pearson_0_2" not in fewer
+
+
+def test_expanding_spares_the_corrected_objects(bench, press, corrected):
+    bench.solve.expand.value = "-2"
+    press(bench.main.run)
+    before, after = (r.atoms.set_index("label") for r in (corrected, bench.session.last.result))
+    change = after["diameter"] - before["diameter"]
+    assert change.tolist() == pytest.approx(np.where(before["edited"], 0, -4), abs=0.7)

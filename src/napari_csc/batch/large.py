@@ -208,6 +208,6 @@ def _in_tiles(frame: Frame, recipe: Recipe, side: int | None, run: Any, watch: W
     bare = replace(frame, image=None)
     tasks = [
         partial(solve_tile, plan, recipe, layout.select(frame.image, t, tile.window), bare, tile)
-        for tile in cut(plan, shape, side, recipe.ring_width or 0.0)
+        for tile in cut(plan, shape, side, max(recipe.expand, 0.0) + (recipe.ring_width or 0.0))
     ]
     return joined(dict(enumerate(run(tasks, watch=_through(joined, watch), noun="tile"))))

@@ -59,6 +59,8 @@ def methods(tables: Tables) -> str:
     if sizes:
         span = " to ".join(dict.fromkeys(f"{size:.3g}" for size in (sizes[0], sizes[-1])))
         said.append(f"The typical diameter was {span} {unit}.")
+    if length := asked.get("expand"):
+        said.append(f"Labels were {'grown' if length > 0 else 'shrunk'} by {abs(length):g} {unit}.")
     filters = [
         words.format(value=asked[name], unit=unit)
         for name, words in _FILTERS.items()

@@ -53,13 +53,14 @@ def longest_reach(catalogue: Catalogue) -> float:
     return float(half * max(catalogue.scales))
 
 
-def cut(plan: Plan, shape: Shape, side: int | None, ring: float = 0.0) -> list[Tile]:
+def cut(plan: Plan, shape: Shape, side: int | None, growth: float = 0.0) -> list[Tile]:
+    """``growth`` is how far an expanded label and its ring go beyond the object."""
     catalogue, ndim = plan.catalogue, len(shape)
     reach = catalogue.diameter * (
         _VOLUME_REACH if ndim == 3 and plan.model.traces else _MODEL_REACH
     )
-    # A ring ends halfway to a neighbour, so objects up to twice its width away must be seen.
-    reach = max(reach, 2 * ring + longest_reach(catalogue)) if ring else reach
+    # Growth ends halfway to a neighbour, so objects up to twice as far away must be seen.
+    reach = max(reach, 2 * growth + longest_reach(catalogue)) if growth else reach
     halo = np.ceil((reach + longest_reach(catalogue) / 2) / catalogue.pixel).astype(int)
     usual = np.minimum(_CORE_STEPS[ndim] * catalogue.factor, _CORE_PIXELS[ndim])
     sides = np.maximum(usual, 2 * halo) if side is None else np.full(ndim, side)

@@ -45,6 +45,7 @@ def add_settings(command: argparse.ArgumentParser) -> None:
     add("--prototype", action="append", metavar="NAME|FILE", help="a family such as rod, or a file")
     add("--polarity", help="bright, dark or auto")
     add("--model", help=f"{', '.join(MODELS)} or auto")
+    add("--expand", type=float, metavar="L", help="grow the labels by a length; negative shrinks")
     add("--mode", help=", ".join(MODES))
     add("--tau", type=float, help="the most shapes to use")
     add("--lam", type=float, help="the price of a shape")

@@ -28,6 +28,8 @@ class OldLesson(Lesson):
     eagerness: float = Field(0.0, ge=-2, le=2)
     # The share of the price of an unusual size or shape that is waived.
     leniency: float = Field(0.0, ge=0, le=1)
+    # See `Overrides`. Teaching now fits the setting `expand` instead.
+    fullness: float = Field(0.0, gt=-1, lt=1)
 
     @pydantic.model_validator(mode="after")
     def _old_parts_fit(self) -> Self:
@@ -51,6 +53,7 @@ class OldLesson(Lesson):
             score_margin=0.1 * self.eagerness,
             atom_price=2**-self.eagerness,
             shape_price=1 - self.leniency,
+            fullness=self.fullness,
         )
 
     def _scores(self, scores: FloatArray, found: Outlines, scorer: str) -> FloatArray:

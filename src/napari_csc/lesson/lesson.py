@@ -92,6 +92,8 @@ class Overrides(NamedTuple):
     # Factors on the price that every atom pays, and on that of an unusual size or shape.
     atom_price: float = 1.0
     shape_price: float = 1.0
+    # Lowers the height at which a label ends, by this share of it. Positive makes labels larger.
+    fullness: float = 0.0
 
 
 class Lesson(Stored):
@@ -119,8 +121,6 @@ class Lesson(Stored):
     repricing: Table = NO_ROWS
     # The held-out scores of each round of training, oldest first.
     checks: tuple[Check, ...] = ()
-    # Lowers the height at which a label ends, by this share of it. Positive makes labels larger.
-    fullness: float = Field(0.0, gt=-1, lt=1)
     # The traits of objects to keep and of objects to leave out: see `lesson.kinds`.
     wanted: Table = NO_ROWS
     refused: Table = NO_ROWS

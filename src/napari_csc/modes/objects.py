@@ -18,7 +18,7 @@ from napari_csc.shapes import Family
 class Objects(Mode):
     counts_objects: ClassVar = True
     tolerance: ClassVar = 5e-3
-    settings: ClassVar = ("overlap", "outlines")
+    settings: ClassVar = ("overlap", "outlines", "expand")
     placement: ClassVar = "peaks"
 
     def ladder(self, families: tuple[Family, ...]) -> Ladder:

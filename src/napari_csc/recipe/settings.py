@@ -203,6 +203,10 @@ class Recipe(pydantic.BaseModel):
     outlines: Literal["edge", "shape"] = Stage.SOLVE.setting(
         "Whether objects' labels follow the image's own edge, or are the pure shapes.", "edge"
     )
+    expand: float = Stage.SOLVE.setting(
+        "A length by which labels grow, without crossing a neighbour. A negative one shrinks them.",
+        0.0,
+    )
     fill_holes: bool | None = Stage.PROBLEM.setting(
         "Whether an object's label covers its hole. By default, only for the ring family."
     )

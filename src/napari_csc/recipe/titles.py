@@ -22,6 +22,7 @@ TITLES = {
     "lam": "Price of a shape",
     "overlap": "Price of overlap",
     "outlines": "Labels follow",
+    "expand": "Expand by",
     "method": "Solver",
     "tol": "Gap to stop at",
     "time_limit": "Time limit",

@@ -6,7 +6,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.recipe.settings import Recipe
 
 PIXELS = "px"
-_SIZES = ("diameter", "min_diameter", "max_diameter", "ring_width", "spot_diameter")
+_SIZES = ("diameter", "min_diameter", "max_diameter", "expand", "ring_width", "spot_diameter")
 _MICROMETRES = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6, "inch": 25400.0}
 _SPELLINGS = {
     "Å": ("å", "angstrom"),

@@ -9,6 +9,7 @@ from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.masks import Masks
 from napari_csc.labels import Footprints, measure
+from napari_csc.labels.expanding import expanded, shrunk
 from napari_csc.measuring.columns import object_columns
 from napari_csc.measuring.pixels import Objects
 from napari_csc.models import Evidence
@@ -16,7 +17,7 @@ from napari_csc.modes import Chosen, Plan, Source
 from napari_csc.modes.confidence import confidence
 from napari_csc.recipe import Recipe
 from napari_csc.stages.correct import ClickNumbers
-from napari_csc.stages.frames import edge_of
+from napari_csc.stages.frames import ImageWindow, edge_of
 from napari_csc.stages.problem import Choice, Problem
 
 
@@ -35,7 +36,9 @@ class Drawing(NamedTuple):
         return Drawing(self.chosen.subset(keep), _only(self.labels, keep), self.hidden.subset(keep))
 
 
-def draw(choice: Choice, taken: IntArray | None, watch: Watch) -> tuple[Drawing, Footprints]:
+def draw(
+    choice: Choice, taken: IntArray | None, watch: Watch, expand: float = 0.0
+) -> tuple[Drawing, Footprints]:
     """The drawing, and the pixels of each atom's own shape."""
     problem, plan, chosen = choice.problem, choice.problem.plan, _fitted(choice, watch)
     watch.check()
@@ -46,10 +49,9 @@ def draw(choice: Choice, taken: IntArray | None, watch: Watch) -> tuple[Drawing,
         own = source.paint(plan, problem.evidence, chosen.subset(rows), watch)
         np.copyto(labels, np.r_[0, rows + 1].astype(np.int32)[own], where=own > 0)
     watch.check()
-    if problem.window.region is not None:
-        labels *= problem.window.region
-    if problem.window.padding is not None:
-        labels[problem.window.padding] = 0
+    labels = unexpanded = _where_searched(labels, problem.window)
+    if expand := expand if plan.mode.counts_objects else 0.0:
+        labels = _where_searched(expanded(labels, expand, problem.grid.pixel), problem.window)
     if taken is not None:
         _give_way(labels, taken != 0, plan.clicks_are_local)
     has_pixels = np.bincount(labels.ravel(), minlength=len(chosen.atoms) + 1)[1:] > 0
@@ -57,7 +59,20 @@ def draw(choice: Choice, taken: IntArray | None, watch: Watch) -> tuple[Drawing,
     chosen, labels = chosen.subset(keep), _only(labels, keep)
     shapes = _footprints(plan, chosen, filled=False)
     wholes = _footprints(plan, chosen, filled=True) if plan.fill_holes else shapes
-    return Drawing(chosen, labels, _hidden(plan, wholes, labels, len(chosen.atoms))), shapes
+    if expand < 0:
+        hidden = _shrunk_hidden(plan, wholes, _only(unexpanded, keep), labels, -expand)
+    else:
+        hidden = _hidden(plan, wholes, labels, len(chosen.atoms))
+    return Drawing(chosen, labels, hidden), shapes
+
+
+def _where_searched(labels: IntArray, window: ImageWindow) -> IntArray:
+    """Erase what lies outside the region, or on padding."""
+    if window.region is not None:
+        labels *= window.region
+    if window.padding is not None:
+        labels[window.padding] = 0
+    return labels
 
 
 def _by_source(plan: Plan, chosen: Chosen) -> list[tuple[Source, IntArray]]:
@@ -87,6 +102,22 @@ def _hidden(plan: Plan, shapes: Footprints, labels: IntArray, count: int) -> Mas
     return Masks.of_pixels(shapes.atom[is_hidden], shapes.pixel[is_hidden], count, labels.shape)
 
 
+def _shrunk_hidden(
+    plan: Plan, shapes: Footprints, before: IntArray, after: IntArray, length: float
+) -> Masks:
+    """The hidden parts, for labels that have shrunk from ``before`` to ``after``.
+
+    A whole mask shrinks as one piece, so it has no gap where it passes behind a neighbour.
+    """
+    count = int(before.max())
+    hidden = _hidden(plan, shapes, before, count)
+    owner, pixel = shrunk(
+        Masks.of_labels(before, count) | hidden, length, plan.catalogue.pixel
+    ).pixels()
+    is_hidden = (after.ravel()[pixel] != owner + 1) & (hidden.areas > 0)[owner]
+    return Masks.of_pixels(owner[is_hidden], pixel[is_hidden], count, after.shape)
+
+
 def _give_way(labels: IntArray, taken: BoolArray, is_sifted: bool) -> None:
     """Erase what lies on a person's pixels. An object that stands in for theirs is left for
     `napari_csc.stages.sift`, so that the others are measured and judged as before.
@@ -108,6 +139,10 @@ def tabulate(
         table["border"] |= table["label"].isin(labels[edge_of(window.region) & (labels > 0)])
     if plan.mode.counts_objects:
         table["confidence"] = confidence(plan, _searched(problem), chosen)
+        if recipe.expand:
+            # These are the fitted shape's, whose two ends have moved as the label's did.
+            sides = table.columns.intersection(["length", "width", "thickness"])
+            table[sides] = (table[sides] + 2 * recipe.expand).clip(lower=problem.grid.pixel.min())
     if taken is not None:
         # A person's objects are neighbours, and no background.
         labels = np.where((taken > 0) & (labels == 0), -1, labels)

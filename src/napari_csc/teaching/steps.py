@@ -15,9 +15,10 @@ from napari_csc.base.hyperparameters import Hyperparameters, Share
 from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
 from napari_csc.teaching.context import TrainingContext
+from napari_csc.teaching.edges import with_fitted_expand
 from napari_csc.teaching.scenes import Scene
 from napari_csc.teaching.sorting import with_kinds_left_out
-from napari_csc.teaching.trials import GradeNumbers, Trial, with_learned
+from napari_csc.teaching.trials import Trial, with_learned
 from napari_csc.teaching.tuning import TrainingCancelled, with_trained_network
 
 # A few examples tell these families apart less well than all the objects of an image do.
@@ -34,8 +35,6 @@ class StepNumbers(Hyperparameters):
     faithful: Share[float] = 0.9
     # A score is enough if it is within this of the best, over the root of the number of examples.
     shortfall: Share[float] = 0.3
-    # The values of `Lesson.fullness` that are tried in a volume.
-    fullness: Share[tuple[float, ...]] = (-0.5, 0.5, 0.8)
 
 
 class Taught(NamedTuple):
@@ -99,7 +98,7 @@ def _finished(context: TrainingContext, recipe: Recipe, report: str, advice: str
 
 
 def _with_learned_shapes(context: TrainingContext, before: Trial) -> Trial:
-    """Propose the examples' size, family and channel."""
+    """Propose the examples' size, family, channel and edge."""
     context.watch.begin("Learning the shapes", 0.05)
     plans, family = [problem.plan for problem in before.problems], context.outlines.family
     seen = _commonest(plan.family for plan in plans)
@@ -114,21 +113,10 @@ def _with_learned_shapes(context: TrainingContext, before: Trial) -> Trial:
         options = [context.choosing(recipe, channel=c) for c in (*channels, None)]
         fullest = [max(context.scenes, key=lambda scene: len(scene.examples))]
         recipe = max(options, key=lambda option: context.trial(option, fullest).score)
-    if context.lesson.ndim == 3:
-        return _with_best_fullness(context, _with_commonest_model(context, recipe))
-    if family == "ring" or any(plan.model_name != "general" for plan in plans):
-        return _with_commonest_model(context, recipe)
-    return context.trial(context.choosing(recipe, model="general"))
-
-
-def _with_best_fullness(context: TrainingContext, trial: Trial) -> Trial:
-    """Make a volume's labels end where the examples do.
-
-    Labs differ by a voxel in where they draw a surface, which is half of a small object's volume.
-    """
-    others = [trial.with_lesson(context.watch, fullness=share) for share in StepNumbers.fullness]
-    best = max(others, key=lambda other: other.ious.mean())
-    return best if best.ious.mean() > trial.ious.mean() + GradeNumbers.tie else trial
+    has_other_model = any(plan.model_name != "general" for plan in plans)
+    if context.lesson.ndim == 3 or family == "ring" or has_other_model:
+        return with_fitted_expand(context, _with_commonest_model(context, recipe))
+    return with_fitted_expand(context, context.trial(context.choosing(recipe, model="general")))
 
 
 def _sees_stains(plan: Plan) -> bool:

@@ -48,25 +48,33 @@ class Grade(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene, result: Result) -> "Grade":
-        labels, count, best = result.labels, result.count + 1, []
+        labels, count = result.labels, result.count + 1
         sizes = np.bincount(labels.ravel(), minlength=count)
-        for example in scene.examples:
-            own = sizes
-            if example.flat:
-                own = np.bincount(labels[example.box[0]].ravel(), minlength=count)
-            shared = np.bincount(labels[example.box][example.mask], minlength=count)
-            ious = shared / (own + example.mask.sum() - shared) * (np.arange(count) > 0)
-            best.append((ious.argmax(), ious.max()))
-        numbers, ious = np.reshape(best, (-1, 2)).T
+        numbers, ious = best_labels(scene, labels)
         struck = _struck(scene, result, sizes)
         astray = np.bincount(labels[scene.labels > 0], minlength=count) > GradeNumbers.match * sizes
-        matches = numbers[ious >= GradeNumbers.match].astype(int)
+        matches = numbers[ious >= GradeNumbers.match]
         struck[matches] = astray[matches] = False
-        return cls(numbers.astype(int), ious, struck[1:], int((struck | astray)[1:].sum()))
+        return cls(numbers, ious, struck[1:], int((struck | astray)[1:].sum()))
 
     @property
     def matched(self) -> BoolArray:
         return self.ious >= GradeNumbers.match
+
+
+def best_labels(scene: Scene, labels: IntArray) -> tuple[IntArray, FloatArray]:
+    """The label that fits each example best, and their IoU."""
+    sizes, best = np.bincount(labels.ravel()), []
+    count = len(sizes)
+    for example in scene.examples:
+        own = sizes
+        if example.flat:
+            own = np.bincount(labels[example.box[0]].ravel(), minlength=count)
+        shared = np.bincount(labels[example.box][example.mask], minlength=count)
+        ious = shared / (own + example.mask.sum() - shared) * (np.arange(count) > 0)
+        best.append((ious.argmax(), ious.max()))
+    numbers, ious = np.reshape(best, (-1, 2)).T
+    return numbers.astype(int), ious
 
 
 def _struck(scene: Scene, result: Result, sizes: IntArray) -> BoolArray:
@@ -151,6 +159,12 @@ class Trial:
                 evidence, candidates = place(plan, problem.window, problem.evidence, watch)
                 problem = replace(problem, evidence=evidence, candidates=candidates)
             results.append(answer(problem, for_scene(recipe, scene.pixel), watch))
+        return Trial(recipe, self.scenes, results)
+
+    def drawn_again(self, recipe: Recipe, watch: Watch) -> "Trial":
+        """Under a recipe that differs only in how labels are drawn, so the problems are reused."""
+        pairs = zip(self.scenes, self.problems, strict=True)
+        results = [answer(own, for_scene(recipe, s.pixel), watch.quiet()) for s, own in pairs]
         return Trial(recipe, self.scenes, results)
 
     def repriced(self, watch: Watch) -> "Trial":

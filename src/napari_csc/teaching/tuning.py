@@ -108,7 +108,8 @@ def _train(context: TrainingContext, shaped: Trial, rival: Trial) -> Recipe | No
 def _start(context: TrainingContext, shaped: Trial) -> tuple[Recipe, Descent]:
     """The recipe that a trained network will run in, and the optimiser that trains it."""
     pixel, outlines = context.scenes[0].pixel, context.outlines
-    recipe = context.choosing(shaped.recipe, model="general", polarity="auto")
+    # The network learns where the examples end, so a fitted `expand` would go too far.
+    recipe = context.choosing(shaped.recipe, model="general", polarity="auto", expand=0.0)
     if outlines.family == "ring":
         recipe = context.choosing(recipe, prototypes="cell")
     family = min(make_families(recipe, pixel, recipe.diameter or 0), key=lambda f: f.thickness)
@@ -116,7 +117,7 @@ def _start(context: TrainingContext, shaped: Trial) -> tuple[Recipe, Descent]:
     # Cells with processes are far thinner than their family is, and need a finer grid.
     thickness = min(family.filled_thickness, family.diameter * outlines.stoutness)
     finer = General.grid_step(family.diameter, thickness, pixel[-1])
-    learned = {"weights": NEWEST, "leeway": 1.0, "fullness": 0.0, "zoom": min(usual / finer, 8)}
+    learned = {"weights": NEWEST, "leeway": 1.0, "zoom": min(usual / finer, 8)}
     recipe = with_learned(recipe.replace(weights=NEWEST), **learned)
 
     (channels, known), network = _channels(context, shaped), context.given.network

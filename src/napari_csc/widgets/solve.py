@@ -5,6 +5,7 @@ from magicgui.widgets import Slider
 from qtpy.QtWidgets import QAbstractSlider
 
 from napari_csc.modes import mode_named
+from napari_csc.recipe.titles import TITLES
 from napari_csc.registry import MODES, titles
 from napari_csc.widgets.controls import Panel, number, setting_box, setting_menu, setting_text
 from napari_csc.widgets.session import Session
@@ -28,6 +29,7 @@ class SolvePanel(Panel):
         self.overlap = setting_text(session, "overlap", number, f"{session.recipe.overlap:g}")
         self.once = setting_box(session, "once", "Use each piece once")
         self.outlines = setting_menu(session, "outlines", OUTLINES)
+        self.expand = setting_text(session, "expand", number, "0")
         self.method = setting_menu(session, "method", METHODS)
         self.time_limit = setting_text(session, "time_limit", number, "none")
         self.time_limit.label += " (s)"
@@ -39,6 +41,7 @@ class SolvePanel(Panel):
             self.overlap,
             self.once,
             self.outlines,
+            self.expand,
             self.method,
             self.time_limit,
             self.tol,
@@ -67,7 +70,8 @@ class SolvePanel(Panel):
 
     def _show(self) -> None:
         recipe = self._session.recipe
-        for name in ("overlap", "once", "outlines"):
+        self.expand.label = f"{TITLES['expand']} ({self._session.unit})"
+        for name in ("overlap", "once", "outlines", "expand"):
             getattr(self, name).enabled = name in mode_named(recipe.mode).settings
         self.slider.enabled = recipe.tau is not None or bool(self._usual_price)
         if self.slider.native.findChild(QAbstractSlider).isSliderDown():

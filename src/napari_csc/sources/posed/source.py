@@ -55,7 +55,7 @@ class Posed(Source):
         blur = tuned.blur.blur(plan.noise) * (1 + tuned.sparse_blur * plan.model.sparseness)
         height = filters.blur(evidence.detail, blur)
         stiffness, (_, atoms, vouched, _) = tuned.stiffness.at(plan.noise), chosen
-        edge = edge_height(plan.noise, len(pixel)) * (1 - plan.lesson.fullness)
+        edge = edge_height(plan.noise, len(pixel)) * (1 - plan.lesson.overrides.fullness)
         return edge_labels(atoms, height, pixel, plan.fill_holes, stiffness, edge, vouched, watch)
 
 

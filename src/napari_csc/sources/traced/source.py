@@ -124,7 +124,7 @@ class Traced(MaskSource):
     def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
         if plan.outlines == "shape":
             return Source.paint(self, plan, evidence, chosen, watch)
-        return traced_labels(chosen, evidence, plan.lesson.fullness)
+        return traced_labels(chosen, evidence, plan.lesson.overrides.fullness)
 
 
 def _are_slender(catalogue: Catalogue) -> bool:
