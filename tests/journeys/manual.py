@@ -385,7 +385,7 @@ def movie(start):
     user.press("Track through time")
     user.press("Run")
     user.viewer.dims.set_point(0, 3)
-    user.sees("10 objects in this frame")
+    user.sees("10 objects in this frame, 11 tracks")
     user.unfold("correct")
     user.press("Link")
     daughter, mother = (np.argwhere(cells[t] == n).mean(axis=0) for t, n in ((3, 10), (2, 5)))

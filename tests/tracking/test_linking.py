@@ -7,7 +7,7 @@ import pytest
 
 from napari_csc.base.control import Watch
 from napari_csc.tracking import linking
-from napari_csc.tracking.events import Events
+from napari_csc.tracking.events import Events, Rules
 from napari_csc.tracking.lineage import links_of, numbered
 from napari_csc.tracking.motion import Objects
 
@@ -103,3 +103,15 @@ def test_tracks_and_links_say_the_same(seed):
     assert set(
         np.unique(parent[np.unique(track, return_index=True)[1]], return_counts=True)[1][1:]
     ) <= {2}
+
+
+@pytest.mark.parametrize("missing", [1, 2, 3, 6])
+def test_a_gap_is_closed_if_it_is_no_longer_than_allowed(missing):
+    objects, cells = wandering(24, missing)
+    keep = ~(np.isin(cells, [8, 21]) & np.isin(objects.frame, 13 + np.arange(missing)))
+    objects, true = Objects(*(column[keep] for column in objects)), true_links(cells[keep])
+    spans = np.where(true >= 0, objects.frame - objects.frame[true], 0)
+    for max_gap in (missing - 1, missing, missing + 4):
+        blank, rules = np.full(len(true), -1), Rules(max_gap=max_gap)
+        found = linking.linked(objects, range(24), blank, NONE, Watch(), None, rules)
+        assert np.array_equal(found.previous, np.where(spans > max_gap + 1, -1, true))

@@ -8,7 +8,7 @@ from scenes import camera, colony, disks, field, filmed, tracks_of_cells
 
 import napari_csc as csc
 from napari_csc import io
-from napari_csc.batch import segment_files, segment_large
+from napari_csc.batch import jobs, segment_files, segment_large
 from napari_csc.cli import main
 from napari_csc.result.editing import edited
 from napari_csc.runs import movies
@@ -32,7 +32,7 @@ def assert_lineage(movie, result):
 
 def test_a_cell_keeps_its_track_through_drift_and_a_gap_and_its_daughters_name_it(result):
     assert_lineage(COLONY, result)
-    assert result.hint == ""
+    assert result.hint.startswith("The stage drifts") and not result.doubts
 
 
 def test_cells_are_tracked_in_volumes_and_in_parallel():
@@ -152,3 +152,25 @@ def test_one_survey_serves_a_plate_and_the_wells_that_come_later(tmp_path):
     (size,) = {io.load_recipe(path).diameter for path in tmp_path.glob("out/*_recipe.json")}
     assert size == pytest.approx(14, rel=0.12)
     assert f"the diameter {size:g}" in again.attrs["notes"][0]
+
+
+def test_the_command_gives_the_drift_and_links_again_without_segmenting(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    about = {"axes": "TYX", "unit": "um", "finterval": 2, "tunit": "min"}
+    tifffile.imwrite("m.tif", filmed(COLONY), imagej=True, resolution=(2, 2), metadata=about)
+    command = ["segment", "m.tif", "--track", "--diameter", "8", "--out", "o"]
+    assert main(command) == 0
+    tracks, drift = (pd.read_csv(f"o/m_{name}.csv") for name in ("tracks", "drift"))
+    assert drift[["time", "y", "x"]].iloc[-1].tolist() == pytest.approx([10, 7.5, -5], abs=1.2)
+    # The cells' own steps deviate by 1.2 px along each axis, and so are 1.5 px long on average.
+    assert tracks["speed_without_drift"].mean() == pytest.approx(1.5 / 2 / 2, rel=0.25)
+    assert (len(tracks), tracks["divides"].sum()) == (11, 1)
+
+    monkeypatch.setattr(jobs, "segment_large", None)
+    assert main([*command, "--no-divisions", "--max-gap", "0"]) == 0
+    other = io.load_result("o/m_result.csc")
+    assert len(tracks_of_cells(COLONY, other)[2]) == 2 and other.hint.count("drifts") == 1
+    assert not pd.read_csv("o/m_tracks.csv")["parent"].any()
+    assert not np.loadtxt("o/m_ctc/res_track.txt", int)[:, 3].any()
+    assert main(command) == 0
+    pd.testing.assert_frame_equal(pd.read_csv("o/m_tracks.csv"), tracks)

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from gestures import click, drag, output
+from qtpy.QtCore import Qt
 from scenes import colony, filmed, tracks_of_cells
 from scipy import ndimage
 
 from napari_csc import io
+from napari_csc.widgets import job
 
 COLONY = colony()
 
@@ -53,6 +55,7 @@ def test_a_cell_has_one_colour_and_the_layer_its_lineage(bench, press, tracked):
     bench.main.track.value = False
     press(bench.main.run)
     assert output(bench, "tracks") is None and not bench.correct.tools["link"].visible
+    assert bench.folds["tracks"].isHidden()
     assert len({tuple(objects.get_color(n)) for n in range(1, 20)}) == 19
 
 
@@ -95,3 +98,34 @@ def test_a_forbidden_object_leaves_a_gap_in_its_track(viewer, bench, press, trac
     click(viewer, in_world(at(3, 7)))
     assert tracks(bench) == tracked
     assert (output(bench, "tracks").data[:, 0] == min(tracked[7])).sum() == 5
+
+
+def test_a_whole_track_goes_in_one_step_and_comes_back_in_one(viewer, bench, press, tracked):
+    panel, (track,) = bench.tracks, tracked[7]
+    assert bench.main.tally.value.endswith(", 11 tracks") and bench.folds["tracks"].isVisible()
+    assert (panel.words.value, panel.table.atoms.rowCount()) == ("11 tracks, 1 division.", 11)
+    panel.table.sortByColumn(0, Qt.SortOrder.DescendingOrder)
+    panel.table.clicked.emit(panel.table.atoms.index(11 - track, 0))
+    press(panel.remove_track)
+    others = {cell: own for cell, own in tracked.items() if cell != 7}
+    assert tracks(bench) == others and not output(bench).data[COLONY == 7].any()
+    assert panel.words.value == "10 tracks, 1 division."
+    press(panel.remove_track)
+    assert "to select its track" in bench.main.status.line.value
+    press(bench.correct.undo)
+    assert tracks(bench) == tracked
+    press(bench.correct.redo)
+    press(bench.main.run)
+    assert tracks(bench).keys() == others.keys()
+
+
+def test_other_rules_link_the_same_objects_again(viewer, bench, press, tracked, monkeypatch):
+    monkeypatch.setattr(job, "segment_subject", None)
+    press(bench.correct.tools["link"])
+    link(viewer, 4, 1, (3, 3, 3))
+    bench.tracks.divisions.value, bench.tracks.gap.value = False, "0"
+    press(bench.tracks.link)
+    assert "0 divisions" in bench.tracks.words.value
+    assert [len(tracks(bench)[cell]) for cell in (1, 2, 3)] == [2, 2, 1]
+    press(bench.correct.undo)
+    assert len(tracks(bench)[1]) == 1

@@ -9,6 +9,7 @@ from napari_csc.batch.comparing import channels_named
 from napari_csc.batch.tables import Tables
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.settings import OF_FILE
+from napari_csc.recipe.titles import counted
 from napari_csc.recipe.values import each_of
 
 _FILTERS = {
@@ -82,6 +83,10 @@ def methods(tables: Tables) -> str:
         )
     if stains := asked.get("stains"):
         said.append(f"{stains} stains were separated by colour deconvolution.")
+    if asked.get("track"):
+        how = "with" if asked.get("divisions", True) else "without"
+        gap = counted(asked.get("max_gap", Recipe().max_gap), "frame")
+        said.append(f"They were tracked {how} divisions, over gaps of up to {gap}.")
     if gates := sorted({recipe["gate"] for recipe in used if recipe.get("gate")}):
         has_names = any(re.search("(?<![<>])=", gate) for gate in gates)
         start = "Objects were gated as" if has_names else "An object was called positive if"

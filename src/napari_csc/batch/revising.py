@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.batch.ledger import Ledger
@@ -25,8 +27,7 @@ from napari_csc.recipe import Recipe
 from napari_csc.result import Result
 from napari_csc.result.measuring import measured_with
 
-# The files that show only the objects, and none of their measurements.
-_OF_THE_OBJECTS = ("_rois.zip", "_tracks.csv", "_ctc")
+_OF_THE_TRACKS = ("_tracks.csv", "_ctc", "_drift.csv")
 
 
 def revise(
@@ -46,7 +47,11 @@ def revise(
     result = measured_with(before, image, settings, watch)
     result, same = replace(result, source=source or result.source), list[str]()
     if not are_labels_changed(old.record, old.about):
-        same += _OF_THE_OBJECTS
+        same.append("_rois.zip")
+        links = (each.atoms.filter(["track", "parent"]) for each in (result, before))
+        # An earlier release's tracks lack the drift, and get it now.
+        if pd.DataFrame.equals(*links) and "_drift.csv" in old.about.get("files", {}):
+            same += _OF_THE_TRACKS
         if result.atoms.equals(before.atoms):
             same.append("_objects.csv")
         if result.atoms.filter(["positive"]).equals(before.atoms.filter(["positive"])):

@@ -50,6 +50,11 @@ def add_settings(command: argparse.ArgumentParser) -> None:
     add("--tau", type=float, help="the most shapes to use")
     add("--lam", type=float, help="the price of a shape")
     add("--track", action="store_true", default=None, help="link a movie's objects through time")
+    add(
+        "--no-divisions", dest="divisions", action="store_false", default=None,
+        help="no tracked object divides",
+    )  # fmt: skip
+    add("--max-gap", type=int, metavar="N", help="the most frames that a track may skip; usually 2")
     add("--recipe", type=Path, metavar="FILE", help="settings to start from")
     add("--set", action="append", default=[], metavar="KEY=JSON", help="any other setting")
 

@@ -58,6 +58,7 @@ class Files(NamedTuple):
     recipe: Path
     tracks: Path
     ctc: Path
+    drift: Path
     nuclei_tiff: Path
     nuclei_zarr: Path
     geojson: Path
@@ -67,8 +68,8 @@ class Files(NamedTuple):
 
 ENDINGS = (
     "_labels.tif", "_labels.ome.zarr", "_objects.csv", "_rois.zip", "_overlay.png", "_recipe.json",
-    "_tracks.csv", "_ctc", "_nuclei.tif", "_nuclei.ome.zarr", "_objects.geojson", "_image.ome.zarr",
-    RECORD,
+    "_tracks.csv", "_ctc", "_drift.csv", "_nuclei.tif", "_nuclei.ome.zarr", "_objects.geojson",
+    "_image.ome.zarr", RECORD,
 )  # fmt: skip
 _LABELS, _NUCLEI = ("_labels.tif", "_labels.ome.zarr"), ("_nuclei.tif", "_nuclei.ome.zarr")
 
@@ -164,8 +165,9 @@ def _write(result: Result, files: Files, image: Any, folder: Path, kept: dict[st
         files.objects.write_text(to_csv(exported(result.atoms, recipe.unit)), "utf-8", newline="")
     if "_tracks.csv" not in kept and result.tracks is not None:
         unit = (recipe.time_unit or "") if "time" in result.atoms else "frame"
-        tracks = exported(result.tracks, recipe.unit).assign(time_unit=unit)
-        files.tracks.write_text(to_csv(tracks), "utf-8", newline="")
+        for path, table in ((files.tracks, result.tracks), (files.drift, result.drift)):
+            timed = exported(table, recipe.unit).assign(time_unit=unit)
+            path.write_text(to_csv(timed), "utf-8", newline="")
         write_ctc(files.ctc, result)
     if "_rois.zip" not in kept:
         rois.write(files.rois, result)

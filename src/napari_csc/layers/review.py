@@ -4,6 +4,7 @@ It changes only the objects that it touches. Pixels are the result's, as (t, (z,
 """
 
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -103,19 +104,31 @@ class Review:
 
     def position_in(self, row: int) -> FloatArray:
         """A position in the world well within a shown object, however bent it is."""
-        (frames, *window), mask = self.shown.visible.cut_out(row)
-        depth = ndimage.distance_transform_edt(np.pad(mask[0], 1))
-        deepest = corner_of(tuple(window)) + np.unravel_index(depth.argmax(), depth.shape) - 1
-        point = self.subject.coordinates(deepest[None] * self._layout.pixel, frames.start)
+        pixel = self._deepest_pixel(row)
+        point = self.subject.coordinates(pixel[None, 1:] * self._layout.pixel, pixel[0])
         return self.subject.to_world(point[0])
 
+    def _deepest_pixel(self, row: int) -> IntArray:
+        window, mask = self.shown.visible.cut_out(row)
+        depth = ndimage.distance_transform_edt(np.pad(mask[0], 1))
+        return corner_of(window) + np.r_[1, np.unravel_index(depth.argmax(), depth.shape)] - 1
+
     def forbid(self, pixel: IntArray) -> Corrections:
-        number, corrections = self._label(self.shown, pixel), self.corrections
+        return self._forbidden(self.corrections, pixel)
+
+    def forbid_all(self, rows: IntArray) -> Corrections:
+        """Forbid these rows of the shown table, such as a whole track, in one step."""
+        return reduce(self._forbidden, map(self._deepest_pixel, rows), self.corrections)
+
+    def _forbidden(self, corrections: Corrections, pixel: IntArray) -> Corrections:
+        number = self._label(self.shown, pixel)
         if self.is_local and not number:
             raise InputError("There is no object under that click.")
         if self.is_local or self._is_kept(pixel):
             patch = self._object(self.shown, pixel[0], number, _window_at(pixel[1:]))
-            corrections = self._edit(patch, patch.labels * (patch.labels != number))
+            old, gone = patch.labels, np.setdiff1d(number, 0)
+            new = old * (old != number)
+            corrections = with_edit(self.result, corrections, old, new, gone, patch.corner)
         return corrections.with_click("forbid", pixel, self.subject.crop)
 
     def must_solve(self, pixel: IntArray) -> bool:

@@ -43,7 +43,7 @@ class Stage(StrEnum):
     PROBLEM = auto()  # The image becomes evidence and a dictionary.
     SOLVE = auto()  # Objects are chosen from the dictionary, and drawn.
     FILTER = auto()  # Some objects are left out.
-    MEASURE = auto()  # The objects get their columns in the table.
+    MEASURE = auto()  # The objects get their columns in the table, and their tracks.
     FINISH = auto()  # The table is gated, and the result is exported.
 
     def setting(
@@ -291,6 +291,13 @@ class Recipe(pydantic.BaseModel):
     time_axis: int | None = Stage.READ.setting("The axis of time or of positions.", of_file=True)
     track: bool = Stage.PROBLEM.setting(
         "Link the objects through time, into tracks with their lineage.", False, per_image=True
+    )
+    divisions: bool = Stage.MEASURE.setting("Whether a tracked object may divide in two.", True)
+    max_gap: int = Stage.MEASURE.setting(
+        "The most frames in a row from which an object may be missing, and keep its track.",
+        2,
+        ge=0,
+        le=50,
     )
     frame_interval: Positive | None = Stage.PROBLEM.setting(
         "The time from one frame to the next, in place of the file's."

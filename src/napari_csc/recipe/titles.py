@@ -15,6 +15,8 @@ TITLES = {
     "stains": "Stains",
     "gate": "Positive if",
     "track": "Track through time",
+    "divisions": "Objects may divide",
+    "max_gap": "Longest gap",
     "model": "Model",
     "polarity": "Objects are",
     "mode": "Find",

@@ -26,6 +26,7 @@ from napari_csc.recipe.settings import Stage, defaults_of
 from napari_csc.recipe.units import calibrated
 from napari_csc.result.classes import gated
 from napari_csc.result.result import Result
+from napari_csc.result.tracks import tracked
 from napari_csc.stages.frames import Taken
 
 # Some rows of the table, their frame, and a window that holds all that they are measured on.
@@ -45,6 +46,9 @@ _LAST = f"track|parent|time|{GATE_COLUMN}|edited"
 _AFFECTED = dict.fromkeys(defaults_of(Stage.MEASURE), tuple(_GROUPS)) | {"ring_width": ("ring",)}
 _AFFECTED |= dict.fromkeys(("spot_channel", "spot_diameter", "spot_height"), ("spots",))
 _AFFECTED |= dict.fromkeys(("coloc_channels", "coloc_thresholds"), ("colocalisation",))
+# These change only the tracks.
+_OF_LINKS = ("divisions", "max_gap")
+_AFFECTED |= dict.fromkeys(_OF_LINKS, ())
 _UNKNOWN_NEIGHBOURS = (
     "The rings may reach into objects that were filtered out, which an earlier release did not "
     "store. Segment the image again (--overwrite)."
@@ -52,12 +56,13 @@ _UNKNOWN_NEIGHBOURS = (
 
 
 def measured_with(result: Result, image: Any, settings: Mapping[str, Any], watch: Watch) -> Result:
-    """The same objects, corrections and tracks under other measuring settings, gate or exports.
+    """The same objects and corrections under other measuring settings, gate or exports.
 
     Lengths in ``settings`` are in the result's unit. The columns that depend on any of them are
     measured anew on the ``image``, and the other columns keep their values.
     """
     recipe = result.recipe.replace(**settings)
+    must_link = any(getattr(recipe, name) != getattr(result.recipe, name) for name in _OF_LINKS)
     result = replace(result, recipe=recipe)
     if (provenance := result.provenance) is not None:
         asked = provenance.asked
@@ -71,7 +76,7 @@ def measured_with(result: Result, image: Any, settings: Mapping[str, Any], watch
         result = with_measuring_hints(_with_groups_measured(result, image, groups, watch))
         if "ring" in groups and recipe.ring_width and result.left_out is None and result.is_sifted:
             result = result.doubted(_UNKNOWN_NEIGHBOURS)
-    return gated(result, recipe.gate)
+    return gated(tracked(result, watch) if must_link else result, recipe.gate)
 
 
 def with_nuclei_measured(result: Result, image: Any, watch: Watch) -> Result:

@@ -23,6 +23,7 @@ from napari_csc.result.provenance import Provenance
 from napari_csc.solvers import Selection, Solution
 from napari_csc.stages.advise import Remedy
 from napari_csc.stages.problem import Problem
+from napari_csc.tracking.drift import table_of_drift
 from napari_csc.tracking.lineage import table_of_tracks
 
 # The side of a block of labels that is read at once, in a plane and in a volume.
@@ -116,6 +117,13 @@ class Result:
         if "track" not in self.atoms:
             return None
         return table_of_tracks(self.atoms[self.atoms["track"] > 0])
+
+    @cached_property
+    def drift(self) -> pd.DataFrame | None:
+        """With ``track``, a row for each frame: how far the stage has drifted, by the tracks."""
+        if "track" not in self.atoms:
+            return None
+        return table_of_drift(self.atoms[self.atoms["track"] > 0])
 
     @cached_property
     def weights(self) -> pd.DataFrame:

@@ -11,10 +11,13 @@ from napari_csc.base.control import Watch
 from napari_csc.recipe.axes import Layout
 from napari_csc.recipe.timing import Timeline, timeline
 from napari_csc.result.result import Result
-from napari_csc.tracking.events import LONGEST
+from napari_csc.tracking.events import Rules
 from napari_csc.tracking.lineage import links_of, numbered
 from napari_csc.tracking.linking import linked
 from napari_csc.tracking.motion import Objects
+
+# The hint names the drift if the median speed without it is under this share of that with it.
+_DRIFTING = 0.8
 
 
 def tracked(result: Result, watch: Watch) -> Result:
@@ -25,8 +28,23 @@ def tracked(result: Result, watch: Watch) -> Result:
     table = result.atoms.assign(track=0, parent=0)
     result, cuts = _linked(replace(result, atoms=table), range(result.layout.frames), watch)
     _, note, doubt = _timeline(result)
-    hint = " ".join(filter(None, [result.hint, note, _of_cuts(cuts)]))
-    return replace(result, hint=hint).doubted(doubt)
+    # A result that is linked again has these sentences already.
+    new = [each for each in (note, _of_cuts(cuts), _of_drift(result)) if each not in result.hint]
+    return replace(result, hint=" ".join(filter(None, [result.hint, *new]))).doubted(doubt)
+
+
+def _rules(result: Result) -> Rules:
+    return Rules(result.recipe.divisions, result.recipe.max_gap)
+
+
+def _of_drift(result: Result) -> str:
+    assert result.tracks is not None
+    seen, own = result.tracks[["speed", "speed_without_drift"]].dropna().median()
+    advice = (
+        "The stage drifts, or the objects move as one, and speed includes that. "
+        "See speed_without_drift."
+    )
+    return advice if own < _DRIFTING * seen else ""
 
 
 def _timeline(result: Result) -> Timeline:
@@ -48,7 +66,8 @@ def relinked(result: Result, changed: Iterable[int]) -> Result:
     if "track" not in result.atoms:
         return result
     ends = result.corrections.links_on(result.crop)[..., 0]
-    frames = {t - back for t in {*changed, *ends.ravel().tolist()} for back in range(LONGEST + 1)}
+    longest = _rules(result).longest
+    frames = {t - back for t in {*changed, *ends.ravel().tolist()} for back in range(longest + 1)}
     return _linked(result, (t for t in frames if t >= 0), Watch())[0]
 
 
@@ -58,7 +77,7 @@ def _linked(result: Result, frames: Iterable[int], watch: Watch) -> tuple[Result
     track, parent = table[["track", "parent"]].fillna(0).to_numpy(int).T
     objects = _objects(table, result.centres[rows], result.layout)
     times, given = _timeline(result).times, _given(result, table)
-    links = linked(objects, frames, links_of(track, parent), given, watch, times)
+    links = linked(objects, frames, links_of(track, parent), given, watch, times, _rules(result))
     columns = np.zeros((2, len(result.atoms)), int)
     columns[:, rows] = numbered(links.previous, track)
     table = result.atoms.assign(track=columns[0], parent=columns[1])

@@ -13,8 +13,20 @@ from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.hyperparameters import Count, Diameters, Hyperparameters, Share
 from napari_csc.tracking.motion import Motion, MotionNumbers, Objects, Stage, spread
 
-# A link spans at most this many frames, so an object may be missing from two in a row.
-LONGEST = 3
+
+class Rules(NamedTuple):
+    """Whether objects divide, and from how many frames in a row one may be missing."""
+
+    divisions: bool = True
+    max_gap: int = 2
+
+    @property
+    def longest(self) -> int:
+        """The most frames that a link spans."""
+        return self.max_gap + 1
+
+
+USUAL_RULES = Rules()
 
 
 class EventNumbers(Hyperparameters):
@@ -49,18 +61,18 @@ def loose_ends(objects: Objects, motion: Motion) -> FloatArray:
     return -np.log(EventNumbers.ending + (leaves + (1 - objects.confidence) ** 2) / 2)
 
 
-def events(objects: Objects, stage: Stage, motion: Motion) -> Events:
+def events(objects: Objects, stage: Stage, motion: Motion, rules: Rules = USUAL_RULES) -> Events:
     """Every move and division with a positive gain."""
     tuned, frames, found = EventNumbers, objects.rows_of_frames(), []
     loose = loose_ends(objects, motion)
     # The traits of a doubtful object say little, and so do those of one that the border cuts.
     unsure = np.clip(1 - objects.confidence + (objects.margin < 0.6), tuned.ending, 0.4)
     trees = [KDTree(stage.position[rows] / motion.along) for rows in frames]
-    for n, skipped in itertools.product(range(len(frames)), range(LONGEST)):
+    for n, skipped in itertools.product(range(len(frames)), range(rules.longest)):
         before, after = frames[n], frames[min(m := n + 1 + skipped, len(frames) - 1)]
         start, end = objects.frame[[before[0], after[0]]]
         is_cut = stage.scene[before[0]] != stage.scene[after[0]]
-        if m >= len(frames) or end - start > LONGEST or is_cut:
+        if m >= len(frames) or end - start > rules.longest or is_cut:
             continue
         to_next, lapse = stage.clock[[start + 1, end]] - stage.clock[start]
         expected = stage.position[before] + motion.step[before] * np.sqrt(lapse / to_next)
@@ -73,9 +85,10 @@ def events(objects: Objects, stage: Stage, motion: Motion) -> Events:
         likeness = np.exp(-_surprise(changes, change, motion.variety))
         cost = _surprise(errors, along, motion.spacing) - np.log((1 - doubt) * likeness + doubt)
         # Only frames that have objects count as skipped, so a blank frame costs nothing.
-        cost -= skipped * np.log(tuned.ending)
+        # Beyond two, the cost rises slowly, or no longer gap would ever be worth closing.
+        cost -= min(skipped, 2) * np.log(tuned.ending) - np.log(max(skipped - 1, 1))
         found.append((source, nearest, -1, loose[source] + loose[nearest] - cost))
-        if not skipped:
+        if rules.divisions and not skipped:
             a, b = np.triu_indices(len(ranks), 1)
             doubt = np.maximum(doubt[:, a], doubt[:, b])
             cost = _division_cost(errors[:, [a, b]], changes[:, [a, b], 0], doubt, motion, along)

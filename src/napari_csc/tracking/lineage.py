@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from napari_csc.base.arrays import IntArray
+from napari_csc.tracking.drift import axes_of, without_drift
 
 
 def successors(previous: IntArray) -> IntArray:
@@ -40,9 +41,7 @@ def links_of(track: IntArray, parent: IntArray) -> IntArray:
 
 def table_of_tracks(objects: pd.DataFrame) -> pd.DataFrame:
     """A row for each track of a result's table."""
-    axes, clock = [axis for axis in "zyx" if axis in objects], "time" if "time" in objects else "t"
-    each = objects.groupby("track")
-    steps = np.sqrt(np.square(each[axes].diff()).sum(axis=1))
+    each, clock = objects.groupby("track"), "time" if "time" in objects else "t"
     table = pd.DataFrame(
         {
             "parent": each["parent"].first(),
@@ -50,12 +49,23 @@ def table_of_tracks(objects: pd.DataFrame) -> pd.DataFrame:
             "last_t": each["t"].last(),
             "objects": each.size(),
             "duration": each[clock].last() - each[clock].first(),
-            "path_length": steps.groupby(objects["track"]).sum(),
-            "displacement": np.linalg.norm(each[axes].last() - each[axes].first(), axis=1),
         }
     )
-    return table.assign(
-        speed=table["path_length"] / table["duration"].where(table["duration"] > 0),
-        mean_diameter=each["diameter"].mean(),
-        divides=table.index.isin(table["parent"]),
-    ).reset_index()
+    seen, own = (
+        _ways(positions, objects["track"], table["duration"])
+        for positions in (objects[axes_of(objects)], without_drift(objects))
+    )
+    table = table.join(seen).assign(
+        mean_diameter=each["diameter"].mean(), divides=table.index.isin(table["parent"])
+    )
+    return table.join(own.add_suffix("_without_drift")).reset_index()
+
+
+def _ways(positions: pd.DataFrame, tracks: pd.Series, durations: pd.Series) -> pd.DataFrame:
+    """How far and how fast each track went; NaN if its positions are."""
+    each = positions.groupby(tracks)
+    displacement = np.linalg.norm(each.last() - each.first(), axis=1)
+    steps = np.sqrt(np.square(each.diff()).sum(axis=1))
+    length = steps.groupby(tracks).sum().mask(np.isnan(displacement))
+    speed = length / durations.where(durations > 0)
+    return pd.DataFrame({"path_length": length, "displacement": displacement, "speed": speed})

@@ -13,7 +13,7 @@ from scipy import sparse
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.solvers.highs import LinearProgram
-from napari_csc.tracking.events import LONGEST, Events, events
+from napari_csc.tracking.events import USUAL_RULES, Events, Rules, events
 from napari_csc.tracking.lineage import successors
 from napari_csc.tracking.motion import Motion, Objects, Stage, nearest_links
 
@@ -37,6 +37,7 @@ def linked(
     given: IntArray,
     watch: Watch,
     times: FloatArray | None = None,
+    rules: Rules = USUAL_RULES,
 ) -> Links:
     """Make the links that start in some ``frames`` anew, and keep the other ``previous`` ones.
 
@@ -54,13 +55,13 @@ def linked(
         own = [t for t in left[:length] if t < left[0] + length]
         left = left[len(own) :]
         # Frames on either side are included: they show the motion, and compete for objects.
-        low, high = np.searchsorted(objects.frame, [own[0] - 1, own[-1] + LONGEST + 1])
+        low, high = np.searchsorted(objects.frame, [own[0] - 1, own[-1] + rules.longest + 1])
         if high > low:
             window = Objects(*(column[low:high] for column in objects))
             stage = Stage.of(window, times)
             is_new = (previous[low:high] < 0) & ~is_given[low:high]
             room = is_open[low:high] * (2 - successors(previous)[low:high])
-            found = _solved(window, stage, room, is_new, previous[low:high] - low, watch)
+            found = _solved(window, stage, room, is_new, previous[low:high] - low, rules, watch)
             keep = np.flatnonzero((found >= 0) & (window.frame[found] <= own[-1]))
             previous[low + keep] = low + found[keep]
             is_open[low:high] &= window.frame > own[-1]
@@ -77,12 +78,18 @@ def _false_daughters(objects: Objects, previous: IntArray) -> BoolArray:
 
 
 def _solved(
-    objects: Objects, stage: Stage, room: IntArray, is_new: BoolArray, made: IntArray, watch: Watch
+    objects: Objects,
+    stage: Stage,
+    room: IntArray,
+    is_new: BoolArray,
+    made: IntArray,
+    rules: Rules,
+    watch: Watch,
 ) -> IntArray:
     """Link objects that have ``room`` for successors to new ones, around the links ``made``."""
     guess = nearest_links(objects, stage)
     for _ in range(_ROUNDS):
-        every = events(objects, stage, Motion.of(objects, stage, guess))
+        every = events(objects, stage, Motion.of(objects, stage, guess), rules)
         every = _around_given(every, room, made)
         allowed = is_new[every.first] & np.r_[is_new, True][every.second]
         found = best_events(every.subset(np.flatnonzero(allowed)), len(guess), watch)

@@ -56,7 +56,8 @@ class Run:
         unit = asked.unit or self.recipe.unit
         recipe = self.recipe.replace(**settings_of(asked, Stage.MEASURE, Stage.FINISH), unit=unit)
         settings = settings_of(self.source.at(recipe, **self.arguments).recipe, Stage.MEASURE)
-        found = replace(old.found, corrections=corrections)
+        # A person's links are applied afterwards, so that Undo can still take them back.
+        found = replace(old.found, corrections=replace(corrections, links=()))
         found = measured_with(found, old.subject.data, settings, watch)
         subject = replace(old.subject, recipe=old.subject.recipe.replace(**settings))
         # Without this column, the corrected objects are measured anew, and not copied from here.

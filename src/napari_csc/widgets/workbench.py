@@ -28,11 +28,13 @@ from napari_csc.widgets.session import Session
 from napari_csc.widgets.size import SizeGuide
 from napari_csc.widgets.solve import SolvePanel
 from napari_csc.widgets.teach import TeachPanel
+from napari_csc.widgets.tracks import TrackPanel
 from napari_csc.widgets.unsaved import guard_corrections
 
 _FOLDS = {
     "plate": "Batch",
     "results": "Results",
+    "tracks": "Tracks",
     "measure": "Measure and gate",
     "review": "Review and filter",
     "correct": "Correct",
@@ -69,6 +71,7 @@ class Workbench(Panel):
         self.correct = CorrectPanel(session, self.mouse, guide)
         self.review = ReviewPanel(session, self.correct)
         self.measure, self.plate = MeasurePanel(session), PlatePanel(session)
+        self.tracks = TrackPanel(session)
         self.teach, self.explore = TeachPanel(session), ExplorePanel(session)
         # The main panel comes last, since it chooses an image and so signals all the others.
         steps = Steps(self.prototypes, self.dictionary, self.model, self.solve)
@@ -81,6 +84,8 @@ class Workbench(Panel):
         self.folds["dictionary"].header.toggled.connect(lambda _: self.dictionary.count_soon())
         self.native.layout().addWidget(Folds(list(self.folds.values())), 1)
         self.folds["plate"].hide()
+        self._offer_tracks()
+        session.result_changed.connect(self._offer_tracks)
         self.plate.opened.connect(self._open_plate)
         share_a_dock(self.native)
         session.finished.connect(self._open_results)
@@ -97,6 +102,10 @@ class Workbench(Panel):
         for fold in self.folds.values():
             fold.set_open(fold is correct)
         plate.set_open(True)
+
+    def _offer_tracks(self) -> None:
+        run = self.session.last
+        self.folds["tracks"].setVisible(run is not None and "track" in run.result.atoms)
 
     def _open_results(self, run: Run, is_warm: bool) -> None:
         """Unfold Results, except while the slider is dragged or a batch is reviewed."""
