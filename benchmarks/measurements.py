@@ -10,7 +10,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from assay import field, write_plate
+from assay import field, write_map, write_plate
 from measuring import header, row, timed
 from rows import ROWS
 from scipy.special import ellipe
@@ -150,12 +150,32 @@ def plate(_):
         row(name, format(error.abs().median(), form), format(error.abs().max(skipna=False), form))
 
 
+def conditions(_):
+    """Three wells at each of six doses, with two markers and a plate map."""
+    layout = "BCD", range(2, 13, 2)
+    gates = "green = mean_GFP > 650; red = mean_RFP > 650; double = green and red"
+    with tempfile.TemporaryDirectory() as folder:
+        truth = write_plate(Path(folder, "plate"), *layout, sites=[1], seed=1, markers=2)
+        write_map(Path(folder, "map.csv"), *layout)
+        command = [sys.executable, "-m", "napari_csc", "segment", "plate", "--out", "results"]
+        command += ["--channel", "DAPI", "--plate-map", "map.csv", "--gate", gates]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        found = pd.read_csv(Path(folder, "results", "conditions.csv"), index_col=["figure", "dose"])
+    truth = truth.assign(green=truth["positive"], double=truth["positive"] & truth["second"])
+    curves = truth.groupby(["dose", "well"]).mean().groupby("dose").mean()
+    header(f"{len(truth):,} cells", "The truth, by dose", "The worst dose is off by")
+    for name in ("green", "double"):
+        error = found["mean"][f"positive_fraction_{name}"] - curves[name]
+        curve = ", ".join(f"{value:.2f}" for value in curves[name])
+        row(f"`positive_fraction_{name}`", curve, f"{error.abs().max(skipna=False):.3f}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the sets")
-    parser.add_argument("--only", nargs="+", default=["geometry", "cost", "plate"])
+    parser.add_argument("--only", nargs="+", default=["geometry", "cost", "plate", "conditions"])
     options = parser.parse_args()
-    for measure in (geometry, cost, plate):
+    for measure in (geometry, cost, plate, conditions):
         if measure.__name__ in options.only:
             measure(options.data)
 

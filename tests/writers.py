@@ -9,7 +9,8 @@ import numpy as np
 import tifffile
 
 OME = '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{}">{}</OME>'  # noqa: E501
-write_plate = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/assay.py"))["write_plate"]
+_assay = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/assay.py"))
+write_plate, write_map = _assay["write_plate"], _assay["write_map"]
 
 
 def ome_image(number, names, size, planes):

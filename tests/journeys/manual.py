@@ -19,7 +19,7 @@ from qtpy.QtWidgets import QApplication
 from scenes import camera, colony, disks, filmed, matches, photographed, tracks_of_cells
 from skimage import data, draw, io
 from user import User
-from writers import write_plate
+from writers import write_map, write_plate
 
 BALLS = disks((18, 60, 80), [(8, 14, 14), (9, 16, 44), (8, 42, 22), (9, 44, 62)], 7)
 
@@ -377,7 +377,7 @@ def volume(start):
 
 
 def movie(start):
-    """Track a movie, cut a link and mend it, and save."""
+    """Track a movie, cut a link and mend it, remove a track and undo that, and save."""
     user, cells = start(), colony(8, drift=(2, 1.5))
     user.open_widget()
     user.add_image(filmed(cells), name="colony")
@@ -397,7 +397,13 @@ def movie(start):
         len(own) for own in tracks_of_cells(cells, user.bench.session.last.result).values()
     } == {1}
     user.viewer.dims.set_point(0, 7)
+    user.unfold("tracks")
     user.shoot("tracks")
+    user.click_row(user.bench.tracks.table, 0)
+    user.press("Remove track")
+    user.sees("9 objects in this frame, 10 tracks")
+    user.undo()
+    user.sees("10 objects in this frame, 11 tracks")
     user.save(Path("colony_result.csc").absolute())
     assert Path("colony_ctc/res_track.txt").exists()
     user.leave()
@@ -435,10 +441,17 @@ def plate(start):
     user.delete()
 
     user.show_tab(batch)
-    for label, text in (("Recipe", "recipe.json"), ("Results in", "results")):
+    write_map("map.csv", "ABCD", range(1, 13, 2))
+    for label, text in (
+        ("Recipe", "recipe.json"),
+        ("Plate map", "map.csv"),
+        ("Results in", "results"),
+    ):
         user.type(label, text, batch.native)
     user.press("Run", batch.native)
     assert np.allclose(_wells()["positive_fraction"], truth.groupby("well")["positive"].mean())
+    curve = pd.read_csv("results/conditions.csv").query("figure == 'positive_fraction'")["mean"]
+    assert np.allclose(curve, truth.groupby("dose")["positive"].mean())
     user.press("Review", batch.native)
     plate = user.bench.plate
     user.drag(plate.map.boxes()["Assay_C07_s1"].center().toPoint(), on=plate.map)

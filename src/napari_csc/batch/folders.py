@@ -16,12 +16,13 @@ from napari_csc.batch.jobs import Job, Outcome
 from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.listing import InputPosition, Listed, common_unit, listing
 from napari_csc.batch.planning import Planned, planned, stems_in
+from napari_csc.batch.plate_map import read_plate_map
 from napari_csc.batch.reconciling import drop_gone, drop_replaced, note_fates
 from napari_csc.batch.schedulers import Executor, executor_for
 from napari_csc.batch.surveys import surveyed
 from napari_csc.io.files import PathLike
 from napari_csc.io.readers.ome_zarr import is_zarr
-from napari_csc.io.results import ENDINGS, RECORD, moved_note
+from napari_csc.io.results import ENDINGS, RECORD
 from napari_csc.io.saving import earlier_name
 from napari_csc.recipe import Recipe, as_recipe
 from napari_csc.recipe.belonging import CLICKS, tied_settings
@@ -42,6 +43,7 @@ def segment_files(
     group: bool = True,
     dry_run: bool = False,
     one_survey: bool = False,
+    plate_map: PathLike | None = None,
     overwrite: bool = False,
     scheduler: Any = "threads",
     workers: int | None = None,
@@ -70,6 +72,9 @@ def segment_files(
     one_survey
         Choose the channel, model, size and family once, from some of the images, so that wells
         compare. That recipe is kept in ``out``, and images that come later get it too.
+    plate_map
+        A CSV of the wells' conditions, as a list or laid out like the plate. Its columns join the
+        tables. The folder keeps it until it is given another, or "" for none.
     overwrite
         Do every file again, and replace earlier results that nobody has changed.
     scheduler, workers
@@ -87,6 +92,7 @@ def segment_files(
     if stack is not None and stack.upper() not in ("Z", "T"):
         raise InputError(f'stack is "{stack}". Give Z for planes, or T for frames.')
     job = Job(out, as_recipe(recipe, settings), axes, spacing, overwrite, earlier_name())
+    conditions = read_plate_map(Path(plate_map).expanduser()) if plate_map else None
     plan = planned(inputs, job, stack and stack.upper(), group)
     if dry_run:
         return plan.table(out)
@@ -129,7 +135,9 @@ def segment_files(
     if is_entered:
         with Ledger.of(out) as ledger:
             _enter(images, outcomes, ledger, out)
-            notes += filter(None, [moved_note(ledger.save_tables(out, job.earlier))])
+            if plate_map is not None:
+                ledger.plate_map = conditions
+            notes += ledger.save_tables(out, job.earlier)
         notes += _set_aside(out / job.earlier)
     rows = [
         (str(i.given.path), i.stem, status, objects, f"{message} {i.given.doubt}".strip())

@@ -6,12 +6,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from napari_csc.batch.conditions import with_conditions
 from napari_csc.batch.entries import Entry, absolute_path, relative_path
 from napari_csc.batch.outputs import OBJECTS, OF_A_BATCH, REPORT
+from napari_csc.batch.plate_map import PlateMap
 from napari_csc.batch.report import report
 from napari_csc.batch.tables import summary, write_tables
 from napari_csc.compat.ledgers import fill_in_files
 from napari_csc.io.files import read_text, reading, stamped, unstamped
+from napari_csc.io.results import moved_note
 from napari_csc.io.saving import alone_with, digest, save_alone, save_together
 
 LEDGER = ".napari-csc.json"
@@ -21,11 +24,13 @@ LEDGER = ".napari-csc.json"
 class Ledger:
     """``inputs`` maps each input's relative path to its stem, ``images`` each result's stem to its
     entry, and ``tables`` each table's file name to the digest that it had when we wrote it.
+    The last ``plate_map`` that a run was given is kept whole, since its file may move.
     """
 
     inputs: dict[str, str] = field(default_factory=dict)
     images: dict[str, Entry] = field(default_factory=dict)
     tables: dict[str, str] = field(default_factory=dict)
+    plate_map: PlateMap | None = None
 
     @classmethod
     @contextmanager
@@ -41,7 +46,8 @@ class Ledger:
     @classmethod
     def _stored(cls, content: dict[str, Any], out: Path) -> "Ledger":
         images = {stem: Entry(**entry) for stem, entry in content.pop("images").items()}
-        ledger = cls(images=images, **content)
+        plate_map = content.pop("plate_map", None)
+        ledger = cls(images=images, plate_map=plate_map and PlateMap(**plate_map), **content)
         fill_in_files(images, ledger.inputs, out)
         return ledger
 
@@ -68,9 +74,13 @@ class Ledger:
     def save(self, out: Path) -> None:
         save_alone(out / LEDGER, stamped("ledger", asdict(self)))
 
-    def save_tables(self, out: Path, earlier: str) -> list[Path]:
-        """Write the tables and the report. Returns any hand-edited ones that had to move."""
+    def save_tables(self, out: Path, earlier: str) -> list[str]:
+        """Write the tables and the report. Returns notes on the plate map, and on any hand-edited
+        tables that had to move.
+        """
         written, tables = dict(self.tables), summary(self.images, out)
+        if self.plate_map:
+            tables = with_conditions(tables, self.plate_map, self.images)
         names = [name for name in OF_A_BATCH if name in {OBJECTS, REPORT, *tables.files, *written}]
 
         def write(folder: Path) -> None:
@@ -86,4 +96,5 @@ class Ledger:
                 *(n for n, d in present.items() if d in (written.get(n), self.tables.get(n))),
             ]
 
-        return save_together([out / name for name in (*names, LEDGER)], write, ours, earlier)
+        moved = save_together([out / name for name in (*names, LEDGER)], write, ours, earlier)
+        return [*tables.notes, *filter(None, [moved_note(moved)])]

@@ -1,5 +1,5 @@
 """The names of what a batch writes beside its results."""
 
 OBJECTS, IMAGES, WELLS, FRAMES = "objects.csv", "images.csv", "wells.csv", "frames.csv"
-REPORT = "report.html"
-OF_A_BATCH = (OBJECTS, IMAGES, WELLS, FRAMES, REPORT)
+CONDITIONS, REPORT = "conditions.csv", "report.html"
+OF_A_BATCH = (OBJECTS, IMAGES, WELLS, FRAMES, CONDITIONS, REPORT)

@@ -1,7 +1,4 @@
-"""A batch's report: one HTML file that needs no other, and runs no script.
-
-It is built as a tree of elements, so a file's or a channel's name can only ever be text.
-"""
+"""A batch's report: one HTML file that needs no other, and runs no script."""
 
 import base64
 import io
@@ -14,6 +11,7 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
+from napari_csc.batch.condition_plots import add_conditions
 from napari_csc.batch.heat_map import (
     DOUBTFUL,
     MAIN_FIGURES,
@@ -23,14 +21,13 @@ from napari_csc.batch.heat_map import (
     plate_shape,
     short,
 )
+from napari_csc.batch.markup import add
 from napari_csc.batch.methods import methods, usual_recipe
-from napari_csc.batch.pooling import is_a_size
-from napari_csc.batch.tables import Tables
+from napari_csc.batch.tables import Tables, in_one_unit
 from napari_csc.batch.wells import place_of, row_name
 from napari_csc.io.results import files_of
 from napari_csc.io.tables import legible
 from napari_csc.recipe.gates import ranges_in
-from napari_csc.recipe.units import is_length
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _STYLE = f"""
@@ -43,6 +40,12 @@ td, th {{ padding: 2px 6px; text-align: left }}
 .plate td, .plate th {{ text-align: center; padding: 5px 2px; min-width: 2.6em; font-size: 11px }}
 .plate td {{ background: #f0f0f3 }}
 .doubtful {{ outline: 3px solid {DOUBTFUL}; outline-offset: -2px }}
+.plot {{ max-width: 100%; overflow-x: auto }}
+.plot svg {{ display: block }}
+.plot span {{ display: inline-block; margin-right: 1em; font-size: 12px }}
+.plot:has(span) {{ width: min-content }}
+.wells {{ stroke-width: 6; stroke-linecap: round; opacity: 0.45 }}
+.means {{ stroke-width: 1.5; fill: none }}
 pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
 """
 # The measurements that get a map and a histogram, beside the one that is gated.
@@ -59,12 +62,12 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
     head, body = SubElement(page, "head"), SubElement(page, "body")
     SubElement(head, "meta", charset="utf-8")
     SubElement(head, "meta", {"http-equiv": "Content-Security-Policy", "content": _POLICY})
-    _add(head, "title", title)
-    _add(head, "style", _STYLE)
-    _add(body, "h1", title)
+    add(head, "title", title)
+    add(head, "style", _STYLE)
+    add(body, "h1", title)
     failed, doubtful = images[images["count"].isna()], images["doubtful"].eq(True)
     counts = f"{int(images['count'].sum()):,} objects in {len(images) - len(failed):,} images"
-    _add(body, "p", f"{counts}. Doubtful images: {doubtful.sum():,}. Failed: {len(failed):,}.")
+    add(body, "p", f"{counts}. Doubtful images: {doubtful.sum():,}. Failed: {len(failed):,}.")
 
     texts = images.get("gate", pd.Series()).dropna().unique()
     ranges = [each for text in texts for each in ranges_in(text)]
@@ -72,33 +75,35 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
     names = names[names.str.fullmatch(_SHOWN) | names.isin([each.column for each in ranges])]
     for title, some in (("Failed", failed), ("Doubtful", images[doubtful])):
         if len(some):
-            _add(body, "h2", title)
+            add(body, "h2", title)
             _table(body, some[["stem", "well", "hint"] if len(tables.wells) else ["stem", "hint"]])
-    for plate, wells in tables.wells.groupby("plate", sort=False):
-        _add(body, "h2", f"Plate {plate}")
-        _add(body, "p", "Measurements are means over a well. A red frame marks a doubtful image.")
+    if tables.conditions:
+        add_conditions(body, tables)
+    for plate, wells in in_one_unit(tables.wells, tables.unit).groupby("plate", sort=False):
+        add(body, "h2", f"Plate {plate}")
+        add(body, "p", "Measurements are means over a well. A red frame marks a doubtful image.")
         shown = names.intersection(["count", *figures(wells)], sort=False)
         if wells["well"].map(place_of).isna().any():
             _table(body, wells[["well", *shown]])
             continue
         for name in shown:
-            _plate_map(body, _in_one_unit(wells, name, tables.unit), name)
+            _heat_map(body, wells, name)
     if len(loose := images[images["well"] == ""]):
-        _add(body, "h2", "Images")
+        add(body, "h2", "Images")
         _table(body, loose[["stem", *names, "hint"]])
-    _add(body, "h2", "Distributions")
+    add(body, "h2", "Distributions")
     for name in names.intersection(sample.columns, sort=False):
         ends = [end for each in ranges if each.column == name for end in (each.low, each.high)]
         _histogram(body, sample[name].dropna().to_numpy(float), name, ends)
-    _add(body, "h2", "The most doubtful images")
+    add(body, "h2", "The most doubtful images")
     for stem in _most_doubtful_first(images.drop(failed.index)).index[:_OVERLAYS]:
         _overlay(body, files_of(out, stem).overlay, images.loc[stem])
-    _add(body, "h2", "Methods")
-    _add(body, "p", methods(tables))
-    _add(body, "h2", "Recipe")
+    add(body, "h2", "Methods")
+    add(body, "p", methods(tables))
+    add(body, "h2", "Recipe")
     settings = usual_recipe(tables)[0].items()
     lines = [f"{name}: {json.dumps(value, ensure_ascii=False)[:400]}" for name, value in settings]
-    _add(body, "pre", "\n".join(lines) or "Every setting was automatic.")
+    add(body, "pre", "\n".join(lines) or "Every setting was automatic.")
     return "<!DOCTYPE html>\n" + tostring(page, "unicode", method="html")
 
 
@@ -108,38 +113,24 @@ def _most_doubtful_first(images: pd.DataFrame) -> pd.DataFrame:
     return images.iloc[np.lexsort(keys)]
 
 
-def _add(parent: Element, tag: str, text: str = "", **attributes: object) -> Element:
-    named = {name.rstrip("_").replace("_", "-"): str(value) for name, value in attributes.items()}
-    element = SubElement(parent, tag, named)
-    element.text = text
-    return element
-
-
 def _table(parent: Element, table: pd.DataFrame) -> None:
-    element = _add(parent, "table")
+    element = add(parent, "table")
     for tag, values in (("th", table.columns), *(("td", row) for row in table.to_numpy(object))):
-        row = _add(element, "tr")
+        row = add(element, "tr")
         for value in values:
-            _add(row, tag, value if isinstance(value, str) else short(value))
+            add(row, tag, value if isinstance(value, str) else short(value))
 
 
-def _in_one_unit(wells: pd.DataFrame, name: str, unit: str) -> pd.DataFrame:
-    """Blank a size that is in pixels, so that it is not coloured on the scale of those in µm."""
-    if is_a_size(wells.columns)[name] and is_length(unit):
-        return wells.assign(**{name: wells[name].where(wells["unit"] == unit)})
-    return wells
-
-
-def _plate_map(parent: Element, wells: pd.DataFrame, name: str) -> None:
-    figure = _add(parent, "figure")
-    _add(figure, "figcaption", f"{name}: {short(wells[name].min())} to {short(wells[name].max())}")
-    (rows, columns), table = plate_shape(wells["well"]), _add(figure, "table", class_="plate")
-    head, cells = _add(table, "tr"), dict[tuple[int, int], Element]()
+def _heat_map(parent: Element, wells: pd.DataFrame, name: str) -> None:
+    figure = add(parent, "figure")
+    add(figure, "figcaption", f"{name}: {short(wells[name].min())} to {short(wells[name].max())}")
+    (rows, columns), table = plate_shape(wells["well"]), add(figure, "table", class_="plate")
+    head, cells = add(table, "tr"), dict[tuple[int, int], Element]()
     for text in ("", *range(1, columns + 1)):
-        _add(head, "th", str(text))
+        add(head, "th", str(text))
     for row in range(rows):
-        _add(line := _add(table, "tr"), "th", row_name(row))
-        cells |= {(row, column): _add(line, "td") for column in range(columns)}
+        add(line := add(table, "tr"), "th", row_name(row))
+        cells |= {(row, column): add(line, "td") for column in range(columns)}
     marked = wells["doubtful"] + wells["failed"] > 0
     shown = zip(wells["well"], wells[name], colours(wells[name]), marked, strict=True)
     for well, value, colour, is_marked in shown:
@@ -165,17 +156,17 @@ def _histogram(parent: Element, values: np.ndarray, name: str, ends: list[float]
     else:
         edges = np.linspace(low, high, _BINS + 1)
     counts, _ = np.histogram(values, edges)
-    figure, width = _add(parent, "figure"), 320 / len(counts)
-    _add(figure, "figcaption", f"{name}: median {short(np.median(values))}")
-    plot = _add(figure, "svg", width=320, height=118, role="img", aria_label=name)
+    figure, width = add(parent, "figure"), 320 / len(counts)
+    add(figure, "figcaption", f"{name}: median {short(np.median(values))}")
+    plot = add(figure, "svg", width=320, height=118, role="img", aria_label=name)
     for n, height in enumerate((100 * counts / max(counts.max(), 1)).round(1)):
         box = {"x": n * width, "y": 100 - height, "width": width - 1, "height": height}
-        _add(plot, "rect", fill="#1e9fc4", **box)
+        add(plot, "rect", fill="#1e9fc4", **box)
     for x in 320 * (np.array(ends) - edges[0]) / (edges[-1] - edges[0]):
         if np.isfinite(x):
-            _add(plot, "line", x1=x, x2=x, y1=0, y2=100, stroke="#f76b15", stroke_width=2)
-    _add(plot, "text", short(low), x=0, y=115)
-    _add(plot, "text", short(high), x=320, y=115, text_anchor="end")
+            add(plot, "line", x1=x, x2=x, y1=0, y2=100, stroke="#f76b15", stroke_width=2)
+    add(plot, "text", short(low), x=0, y=115)
+    add(plot, "text", short(high), x=320, y=115, text_anchor="end")
 
 
 def _overlay(parent: Element, path: Path, row: pd.Series) -> None:
@@ -183,7 +174,7 @@ def _overlay(parent: Element, path: Path, row: pd.Series) -> None:
         picture.thumbnail((_SIDE, _SIDE))
         picture.convert("RGB").save(jpeg := io.BytesIO(), "JPEG", quality=85, subsampling=0)
         source = f"data:image/jpeg;base64,{base64.b64encode(jpeg.getvalue()).decode()}"
-        figure, sure = _add(parent, "figure"), short(row.get("confidence"))
-        _add(figure, "img", src=source, alt=f"The outlines on {row['stem']}")
+        figure, sure = add(parent, "figure"), short(row.get("confidence"))
+        add(figure, "img", src=source, alt=f"The outlines on {row['stem']}")
         caption = f"{row['stem']}: {row['count']} objects{sure and ', confidence '}{sure}."
-        _add(figure, "figcaption", f"{caption} {row['hint']}")
+        add(figure, "figcaption", f"{caption} {row['hint']}")

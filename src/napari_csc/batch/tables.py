@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import pandas as pd
 from napari_csc.base.errors import InputError
 from napari_csc.batch.comparing import doubts_between
 from napari_csc.batch.entries import Entry, absolute_path
-from napari_csc.batch.outputs import FRAMES, IMAGES, OBJECTS, WELLS
+from napari_csc.batch.outputs import CONDITIONS, FRAMES, IMAGES, OBJECTS, WELLS
 from napari_csc.batch.pooling import in_unit, is_a_size, measurements, pooled, tally
 from napari_csc.batch.saved import Saved, saved
 from napari_csc.batch.sequences import in_order
@@ -38,7 +38,9 @@ class Tables(NamedTuple):
     """``images`` and ``records`` are indexed by stem. A record has the recipe that was "asked", the
     one that was "used", and the names of the result's "columns" and "prototypes".
 
-    All lengths are in one ``unit``, except in images that have no pixel size.
+    All lengths are in one ``unit``, except in images that have no pixel size. The other
+    fields come from a plate map: the columns that it adds, the wells' figures by those, and what
+    the user should know of how it fits.
     """
 
     images: pd.DataFrame
@@ -46,11 +48,14 @@ class Tables(NamedTuple):
     frames: pd.DataFrame
     records: dict[str, dict[str, Any]]
     unit: str
+    conditions: tuple[str, ...] = ()
+    by_condition: pd.DataFrame = pd.DataFrame()
+    notes: Sequence[str] = ()
 
     @property
     def files(self) -> dict[str, pd.DataFrame]:
-        """A batch that has no wells, or no movies, gets no such table."""
-        optional = {WELLS: self.wells, FRAMES: self.frames}
+        """A batch that has no wells, no movies or no plate map gets no such table."""
+        optional = {WELLS: self.wells, FRAMES: self.frames, CONDITIONS: self.by_condition}
         return {IMAGES: self.images} | {name: own for name, own in optional.items() if len(own)}
 
 
@@ -93,9 +98,10 @@ def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
     for name, table in tables.files.items():
         (folder / name).write_text(to_csv(table), "utf-8", newline="")
     own = dict.fromkeys(n for record in records.values() for n in record["columns"] if n != "t")
-    order = ["file", "stem", *own, "well", "position", "t", "site", "plate"]
+    order = ["file", "stem", *own, "well", "position", "t", "site", "plate", *tables.conditions]
+    of_image = images[[*_ABOUT, "unit", *tables.conditions]]
     names = (name for record in records.values() for name in record["prototypes"])
-    is_plain = "".join([to_csv(images[[*_ABOUT, "unit"]]), *names, *order]).isascii()
+    is_plain = "".join([to_csv(of_image), *names, *order]).isascii()
     step, sample = int(images["count"].sum()) // _SAMPLED + 1, []
     with (folder / OBJECTS).open("w", encoding="utf-8", newline="") as file:
         file.write(
@@ -104,13 +110,22 @@ def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
         for stem in records:
             if (table := saved(out, stem).table).empty:
                 continue
-            about = images.loc[stem, [*_ABOUT, "unit"]].to_dict() | {"t": table.get("t", 0)}
+            about = of_image.loc[stem].to_dict() | {"t": table.get("t", 0)}
             table = in_unit(table, conversion(table["unit"].iat[0], about["unit"]))
             share = measurements(table)[::step]
             is_comparable = about["unit"] == tables.unit or not is_length(tables.unit)
             sample.append(share if is_comparable else share.loc[:, ~is_a_size(share.columns)])
-            file.write(to_csv(table.assign(**about).reindex(columns=order)).partition("\r\n")[2])
+            table = pd.DataFrame(dict(table.items()) | about, columns=order)
+            file.write(to_csv(table).partition("\r\n")[2])
     return pd.concat(sample) if sample else pd.DataFrame()
+
+
+def in_one_unit(wells: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """Blank the sizes that are in pixels, so that they are not compared with those in µm."""
+    if not is_length(unit) or "unit" not in wells:
+        return wells
+    sizes = wells.columns[is_a_size(wells.columns)]
+    return wells.assign(**{name: wells[name].where(wells["unit"] == unit) for name in sizes})
 
 
 def _image_row(found: Saved, entry: Entry) -> dict[str, Any]:

@@ -40,6 +40,7 @@ def add_to(commands: Any) -> None:
         help='which objects are positive, such as "mean_GFP > 500"; if repeated, all must hold. '
         'One with a name, as in "green = mean_GFP > 500", is counted by itself',
     )  # fmt: skip
+    add("--plate-map", metavar="FILE", help="a CSV of the wells' conditions, for tables and report")
     add(
         "--export", dest="exports", action="append", metavar="geojson|ome-zarr",
         help="also save for QuPath, or as an OME-Zarr with its labels; may be repeated",
@@ -89,7 +90,7 @@ def _run(options: argparse.Namespace) -> int:
         raise InputError(f"--workers is {options.workers}. Give 1 or more.")
     run = partial(
         segment_files, options.images, options.out, recipe, axes=options.axes, spacing=spacing,
-        stack=options.stack, group=not options.no_grouping,
+        stack=options.stack, group=not options.no_grouping, plate_map=options.plate_map,
     )  # fmt: skip
     report = run(dry_run=True)
     for sentence in report.attrs["grouping"]:

@@ -16,7 +16,7 @@ def to_csv(table: pd.DataFrame) -> str:
     """A table as CSV text. pandas' own writer takes several times as long over the numbers."""
     lines = io.StringIO()
     rows = zip(*(_values(column) for _, column in table.items()), strict=True)
-    csv.writer(lines, lineterminator="\r\n").writerows([table.columns, *rows])
+    csv.writer(lines, lineterminator="\r\n").writerows([_values(table.columns.to_series()), *rows])
     # Excel takes a file for UTF-8 only if it begins with a byte-order mark.
     return text if (text := lines.getvalue()).isascii() else "\ufeff" + text
 

@@ -152,7 +152,7 @@ def with_measuring_hints(result: Result) -> Result:
     hint = result.hint
     for sentence in (*stale, OTSU_NOTE):
         hint = " ".join(hint.replace(sentence, "").split()) if sentence in hint else hint
-    if result.recipe.coloc_channels and not result.recipe.coloc_thresholds:
+    if result.count and result.recipe.coloc_channels and not result.recipe.coloc_thresholds:
         hint = f"{hint} {OTSU_NOTE}".strip()
     doubts = tuple(doubt for doubt in result.doubts if doubt not in stale)
     return replace(result, hint=hint, doubts=doubts).doubted(*spot_doubts(result.atoms))

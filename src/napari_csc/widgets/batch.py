@@ -41,6 +41,7 @@ class _Request(NamedTuple):
     axes: str | None
     stack: str | None
     group: bool
+    plate_map: str | None
 
     def recipe(self) -> Recipe:
         recipe = load_recipe(self.recipe_file) if self.recipe_file else Recipe()
@@ -53,6 +54,7 @@ class _Request(NamedTuple):
 
     def segment(self, progress: Any, cancel: Any, **options: Any) -> pd.DataFrame:
         options |= {"axes": self.axes, "stack": self.stack, "group": self.group}
+        options["plate_map"] = self.plate_map
         return segment_files(
             self.inputs, self.out, self.recipe(), progress=progress, cancel=cancel, **options
         )
@@ -73,6 +75,11 @@ class BatchWidget(Panel):
         )
         self.recipe = FileEdit(
             label="Recipe", filter="*.json", tooltip="As saved under Results. Empty is automatic."
+        )
+        self.plate_map = FileEdit(
+            label="Plate map",
+            filter="*.csv *.tsv *.txt",
+            tooltip="A CSV of the wells' conditions, as a list or laid out like the plate.",
         )
         self.out = FileEdit(
             label="Results in",
@@ -103,7 +110,7 @@ class BatchWidget(Panel):
         )
         for field, text in ((self.axes, "from each file"), (self.scheduler, "this computer")):
             field.native.setPlaceholderText(text)
-        for picker in (self.recipe, self.out):
+        for picker in (self.recipe, self.plate_map, self.out):
             picker.line_edit.value, picker.choose_btn.text = "", "Choose…"
         self.run = button("Run", self._run, "Segment every file that has no result yet.")
         self.cancel = button("Cancel", self._cancel, "Stop. Finished files are kept.")
@@ -119,6 +126,7 @@ class BatchWidget(Panel):
             self.inputs,
             row(files, folder, label=" "),
             self.recipe,
+            self.plate_map,
             self.out,
             self.axes,
             self.stack,
@@ -182,6 +190,7 @@ class BatchWidget(Panel):
             self.axes.value.strip() or None,
             None if stack == _ALONE else stack,
             stack != _ALONE,
+            self.plate_map.line_edit.value.strip() or None,
         )
 
     def _list_images(self) -> None:

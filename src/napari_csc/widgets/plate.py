@@ -19,7 +19,7 @@ from napari_csc.batch.wells import place_of
 from napari_csc.io.results import files_of, save_result
 from napari_csc.layers.opening import opened_layers
 from napari_csc.widgets.controls import Panel, button, menu, note, offer, row
-from napari_csc.widgets.plate_map import PlateMap
+from napari_csc.widgets.heat_map import HeatMap
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.scenes import layers_of
 from napari_csc.widgets.session import Session
@@ -46,7 +46,7 @@ class PlatePanel(Panel):
             "Save, and open the next image. The doubtful come first.",
         )
         self.gate = button("Gate all like this", self._gate_all, "Give every result this gate.")
-        self.words, self.map, self.table = note(), PlateMap(), AtomTable()
+        self.words, self.map, self.table = note(), HeatMap(), AtomTable()
         self.table.setToolTip("Click an image to open it.")
         steps = row(self.back, self.next, self.gate)
         super().__init__(Panel(self.plate, self.figure), steps, self.words, labels=False)

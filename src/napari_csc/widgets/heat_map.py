@@ -16,7 +16,7 @@ from napari_csc.widgets.plots import small_painter
 _MARGIN, _LEGEND = 15, 16
 
 
-class PlateMap(QWidget):
+class HeatMap(QWidget):
     # The stem of the image that was clicked.
     picked = Signal(str)
 
