@@ -163,3 +163,10 @@ def test_a_wide_ring_is_whole_in_tiles():
     image = camera(disks((200, 200), [(100, 95)], 5) > 0)
     result = segment_large(image, diameter=10, model="local", ring_width=80, tile=100)
     assert result.atoms["ring_area"].tolist() == pytest.approx([np.pi * (85**2 - 5**2)], rel=0.03)
+
+
+def test_a_doubt_names_the_channel_that_it_is_about():
+    counts = {"spots": [9, 9], "spots_borderline": [0, 1], "spots_fused": [0, 0]}
+    table = pd.DataFrame({f"{n}_{c}": own for c in ("GFP", "Cy5") for n, own in counts.items()})
+    (doubt,) = spot_doubts(table.assign(spots_fused_Cy5=[0, 2]))
+    assert "column spots_fused_Cy5" in doubt

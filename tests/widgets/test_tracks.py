@@ -102,10 +102,12 @@ def test_a_forbidden_object_leaves_a_gap_in_its_track(viewer, bench, press, trac
 
 def test_a_whole_track_goes_in_one_step_and_comes_back_in_one(viewer, bench, press, tracked):
     panel, (track,) = bench.tracks, tracked[7]
-    assert bench.main.tally.value.endswith(", 11 tracks") and bench.folds["tracks"].isVisible()
+    assert bench.folds["tracks"].isVisible()
     assert (panel.words.value, panel.table.atoms.rowCount()) == ("11 tracks, 1 division.", 11)
     panel.table.sortByColumn(0, Qt.SortOrder.DescendingOrder)
-    panel.table.clicked.emit(panel.table.atoms.index(11 - track, 0))
+    output(bench).selected_label = output(bench).data[tuple(np.int32(at(4, 9)))]
+    assert {11 - panel.table.currentIndex().row()} == tracked[9]
+    panel.table.selectRow(11 - track)
     press(panel.remove_track)
     others = {cell: own for cell, own in tracked.items() if cell != 7}
     assert tracks(bench) == others and not output(bench).data[COLONY == 7].any()

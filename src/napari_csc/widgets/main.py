@@ -197,6 +197,4 @@ def _headline(run: Run, point: Any) -> str:
     detail = f" ({hidden:,} filtered out)" if hidden else ""
     if count and "positive" in run.result.atoms:
         detail = f" ({run.result.atoms['positive'][signs.index].sum() / count:.0%} positive)"
-    if (tracks := run.result.tracks) is not None:
-        detail += f", {counted(len(tracks), 'track')}"
     return f"{counted(count, 'object')}{where}{detail}"

@@ -12,8 +12,8 @@ from napari_csc.widgets.looking import look_at
 from napari_csc.widgets.session import Session
 from napari_csc.widgets.table import AtomTable
 
-# Only four columns fit the dock.
-_FIRST = ["track", "objects", "speed", "speed_without_drift"]
+# Only a few columns fit the dock.
+_FIRST = ["track", "speed", "speed_without_drift", "objects"]
 
 
 class TrackPanel(Panel):
@@ -35,7 +35,7 @@ class TrackPanel(Panel):
         )
         self.native.layout().insertWidget(1, self.table)
         self.table.setToolTip("Click a row to see its track's object.")
-        self.table.clicked.connect(self._look)
+        self.table.selectionModel().currentRowChanged.connect(self._look)
         session.result_changed.connect(self._show)
         self._show()
 
@@ -48,10 +48,29 @@ class TrackPanel(Panel):
             self.table.resizeColumnsToContents()
             divisions = counted(int(tracks["divides"].sum()), "division")
             self.words.value = f"{counted(len(tracks), 'track')}, {divisions}."
+            self.follow_selection()
+
+    def follow_selection(self, *_: Any) -> None:
+        """Select the row of the selected object's track."""
+        if track := self._selected():
+            self.table.select(int(self.tracks["track"].searchsorted(track)))
+
+    def _selected(self) -> int:
+        """The track of the object that is selected in the labels' layer, or 0."""
+        run, layer = self._session.last, self._session.objects
+        # Other panels may hear of a new result before this one does.
+        if run is None or layer is None or run.result.tracks is not self.tracks:
+            return 0
+        table = run.result.atoms
+        return int(table["track"][table["label"] == layer.selected_label].to_numpy().max(initial=0))
 
     def _look(self, index: Any) -> None:
-        """Select the clicked track's object, in the frame nearest to that on show."""
+        """Select the chosen track's object, in the frame nearest to that on show."""
+        if not index.isValid():
+            return
         session, track = self._session, self.tracks["track"][self.table.atoms.order[index.row()]]
+        if track == self._selected():
+            return
         run = session.require_last()
         rows = np.flatnonzero(run.result.atoms["track"] == track)
         frames = run.result.frame_numbers()[rows] + run.review.subject.first_frame
@@ -61,13 +80,10 @@ class TrackPanel(Panel):
     def _remove(self) -> None:
         session = self._session
         with session.reporting():
-            run, layer = session.require_last(), session.objects
-            table = run.result.atoms
-            selected = table["label"] == (layer.selected_label if layer else -1)
-            if not selected.any():
+            run = session.require_last()
+            if not (track := self._selected()):
                 raise InputError("Click an object, or a row of the table, to select its track.")
-            track = table["track"][selected].iat[0]
-            rows = np.flatnonzero(table["track"] == track)
+            rows = np.flatnonzero(run.result.atoms["track"] == track)
             session.correct(run.review.forbid_all(rows))
             removed = counted(len(rows), "object")
             session.say(f"Removed track {track}, with {removed}. Undo brings it back.")

@@ -72,6 +72,7 @@ class Workbench(Panel):
         self.review = ReviewPanel(session, self.correct)
         self.measure, self.plate = MeasurePanel(session), PlatePanel(session)
         self.tracks = TrackPanel(session)
+        self.results.table.selectionModel().currentRowChanged.connect(self.tracks.follow_selection)
         self.teach, self.explore = TeachPanel(session), ExplorePanel(session)
         # The main panel comes last, since it chooses an image and so signals all the others.
         steps = Steps(self.prototypes, self.dictionary, self.model, self.solve)
