@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
-from scoring import overlaps
+from scoring import label_ious
 
 
 class Movie(NamedTuple):
@@ -85,9 +85,8 @@ def identities(truth, labels):
     """The true number of each (frame, label) that has an IoU over ½ with a true object."""
     found = {}
     for t, pair in enumerate(zip(truth, labels, strict=True)):
-        shared, (own, numbers) = overlaps(*pair), (np.union1d(0, image) for image in pair)
-        ious = shared / (shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared + 1e-9)
-        found |= {(t, numbers[j + 1]): own[i + 1] for i, j in np.argwhere(ious[1:, 1:] > 0.5)}
+        own, numbers = (np.setdiff1d(image, 0) for image in pair)
+        found |= {(t, numbers[j]): own[i] for i, j in np.argwhere(label_ious(*pair) > 0.5)}
     return found
 
 

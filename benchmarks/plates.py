@@ -107,6 +107,19 @@ def _measure_again(folder, size):
         row(work, f"{seconds(*options) / first:.2f} of that")
 
 
+def taking(_, folder):
+    """The same plate, segmented; and then with those labels given."""
+    assay.write_plate(plate := folder / "given", sites=[1], side=1024, count=500)
+    command = [sys.executable, "-m", "napari_csc", "segment", plate, "--channel", "DAPI", "--out"]
+
+    def seconds(*options):
+        return timed(subprocess.run, [*command, *options], check=True, capture_output=True)[1]
+
+    first = seconds(folder / "found")
+    second = seconds(folder / "taken", "--objects", folder / "found" / "{stem}_labels.tif")
+    row("Taking the labels of 96 fields of 1024²", f"{second / first:.2f} of segmenting them")
+
+
 def saving(_, folder):
     cell = np.uint8(10 + 200 * (np.hypot(*(np.indices((8, 8)) - 4)) < 2.6))
     image = np.tile(cell, (258, 258))
@@ -186,12 +199,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with dsb2018_fluo")
     parser.add_argument(
-        "--only", nargs="+", default=["cores", "measuring_again", "saving", "kills"]
+        "--only", nargs="+", default=["cores", "measuring_again", "taking", "saving", "kills"]
     )
     options = parser.parse_args()
     header("Work", "Result")
     with tempfile.TemporaryDirectory() as folder:
-        for measure in (cores, measuring_again, saving, kills):
+        for measure in (cores, measuring_again, taking, saving, kills):
             if measure.__name__ in options.only:
                 measure(options.data, Path(folder))
 

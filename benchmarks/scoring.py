@@ -1,61 +1,43 @@
-"""The accuracy metric, and the classical pipeline to beat."""
+"""`compare`'s own matching, for the benchmarks' arrays; and the classical pipeline to beat."""
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.optimize import linear_sum_assignment
+from scipy import ndimage
 from skimage.feature import peak_local_max
 from skimage.filters import threshold_otsu
 from skimage.segmentation import watershed
 
+from napari_csc.base.masks import Masks
+from napari_csc.checking.matching import Matching
+from napari_csc.checking.matching import average_precision as average_precision
 
-def overlaps(truth, labels):
-    """Pixels shared by each true object (rows) and each label, the backgrounds included."""
-    truth, labels = (
-        np.r_[0, np.cumsum(np.bincount(image.ravel())[1:] > 0)][image.ravel()]
-        for image in (truth, labels)
-    )
-    return sparse.coo_array((np.ones(truth.size), (truth, labels))).toarray()
+
+def matching(truth, labels):
+    """Of two label images. Rows and columns are the numbers that occur, in order."""
+    every = (Masks.of_labels(image, int(image.max())) for image in (truth, labels))
+    return Matching.of(*(masks.subset(masks.areas > 0) for masks in every))
 
 
 def label_ious(truth, labels):
-    shared = overlaps(truth, labels)
-    union = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
-    return shared[1:, 1:] / union[1:, 1:]
+    return matching(truth, labels).ious.toarray()
 
 
 def mask_ious(truths, masks):
     """For whole shapes, which may overlap."""
-    first, second = (
-        np.reshape(m, (len(m), truths[0].size)).astype(np.float32) for m in (truths, masks)
-    )
-    shared = first @ second.T
-    return shared / (first.sum(axis=1, keepdims=True) + second.sum(axis=1) - shared)
+    both = (Masks.of_each([*map(np.flatnonzero, own)], truths[0].shape) for own in (truths, masks))
+    return Matching.of(*both).ious.toarray()
 
 
 def error_kinds(truth, labels):
     """Merged, split and missed true objects, and false labels, as shares of the true objects."""
-    shared, hits = overlaps(truth, labels), label_ious(truth, labels) >= 0.5
-    true_areas, areas, both = shared[1:].sum(axis=1), shared[:, 1:].sum(axis=0), shared[1:, 1:]
-    lost, swallows = ~hits.any(axis=1), both > 0.4 * true_areas[:, None]
-    merged = lost & swallows[:, swallows.sum(axis=0) > 1].any(axis=1)
-    split = lost & ~merged & ((both > 0.5 * areas).sum(axis=1) > 1)
-    missed = both.sum(axis=1) < 0.15 * true_areas
-    false = both.sum(axis=0) < 0.15 * areas
-    return [kind.sum() / len(lost) for kind in (merged, split, missed, false)]
+    true, found = matching(truth, labels).kinds
+    counts = [(true == kind).sum() for kind in ("merged", "split", "missed")]
+    return [count / len(true) for count in (*counts, (found == "false").sum())]
 
 
 def area_ratio(truth, labels):
     """The median, over the objects that were found, of the label's size over the true one."""
-    shared, (found, label) = overlaps(truth, labels), np.nonzero(label_ious(truth, labels) >= 0.5)
-    ratios = shared.sum(axis=0)[1 + label] / shared.sum(axis=1)[1 + found]
+    ratios = matching(truth, labels).size_ratios
     return np.median(ratios) if len(ratios) else np.nan
-
-
-def average_precision(ious, threshold=0.5):
-    """TP / (TP + FP + FN), matching one to one."""
-    hits = ious >= threshold
-    matched = hits[linear_sum_assignment(hits, maximize=True)].sum()
-    return matched / (sum(ious.shape) - matched) if sum(ious.shape) else 1.0
 
 
 def baseline(image, diameter, polarity="bright", spacing=None, sigma=1.0):

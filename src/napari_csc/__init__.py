@@ -9,6 +9,7 @@
     labels      atoms → labels and a table      result      what comes back
     runs        `segment`, and its relatives    batch, io   tiles, folders and files
     teaching    examples → a lesson             lesson      what it holds, and how a run uses it
+    given       other tools' objects            checking    `compare`
     layers      napari's layers                 widgets     the window; `cli` is the command
 
 The names are loaded on first use, so that importing the package is instant. ``__init__.pyi``

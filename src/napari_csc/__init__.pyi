@@ -1,6 +1,8 @@
 from .base.control import Progress as Progress
 from .base.errors import Cancelled as Cancelled
 from .base.errors import InputError as InputError
+from .checking.compare import compare as compare
+from .checking.comparison import Comparison as Comparison
 from .dictionary import Dictionary as Dictionary
 from .recipe import Recipe as Recipe
 from .result import Result as Result

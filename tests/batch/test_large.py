@@ -36,7 +36,7 @@ def test_volumes_are_tiled_too_and_clicks_reach_their_tile():
 
 def test_labels_too_large_to_hold_stay_lazy(monkeypatch, picture):
     expected = segment_large(picture, diameter=20, tile=64)
-    monkeypatch.setattr(large, "_EAGER_PIXELS", 0)
+    monkeypatch.setattr(large, "EAGER_PIXELS", 0)
     lazy = segment_large(picture, diameter=20, tile=64)
     assert isinstance(lazy.labels, dask.array.Array)
     assert np.array_equal(lazy.labels, expected.labels)

@@ -14,7 +14,8 @@ def doubted(sizes, units="px", asked=None, corrected=False, plates="p"):
     about = {"well": stems, "file": stems, "site": "", "count": 5, "unit": "um", "plate": plates}
     images = pd.DataFrame(about | {"corrected": corrected}, index=stems)
     used = pd.DataFrame({"diameter": sizes, "unit": units, "mode": "objects", "ndim": 2}, stems)
-    records = {s: {"used": dict(used.loc[s]), "asked": {"diameter": asked}} for s in stems}
+    shared = {"asked": {"diameter": asked}, "is_given": False}
+    records = {stem: {"used": dict(used.loc[stem]), **shared} for stem in stems}
     return [sizes[stems.index(stem)] for stem in doubts_between(images, records)]
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
+from scenes import camera, field
 from writers import two_scenes
 
 import napari_csc
@@ -52,3 +54,12 @@ def test_corrections_outlast_closing_deleting_and_a_crash(go, tmp_path, picture,
 @pytest.mark.parametrize("seeds", ["0 2", "2 10 hastily"])
 def test_no_sequence_of_actions_loses_a_correction(go, seeds):
     go("wandering.py", *seeds.split())
+
+
+def test_another_tools_labels_are_taken_checked_corrected_and_reopened(go, tmp_path):
+    cells = field(192, radius=8)
+    masks, truth = cells * (cells % 9 != 3), cells * (cells % 20 != 8)
+    files = {"cells": camera(cells > 0), "cells_cp_masks": masks, "truth": truth}
+    for name, pixels in files.items():
+        tifffile.imwrite(tmp_path / f"{name}.tif", pixels.astype(np.uint16))
+    go("own_labels.py")

@@ -90,6 +90,7 @@ class User:
                 bench.session.runner,
                 bench.results.saver,
                 bench.plate.saver,
+                bench.check.runner,
                 bench.plate.tabulator,
                 bench.teach.marks.saver,
                 bench.dictionary.counter,

@@ -151,7 +151,7 @@ def test_the_table_follows_the_brush_and_a_click_keeps_the_paint(
 def test_a_series_is_corrected_in_one_frame(
     viewer, bench, press, qtbot, picture, monkeypatch, is_lazy
 ):
-    monkeypatch.setattr("napari_csc.batch.large._EAGER_PIXELS", 0 if is_lazy else 2**27)
+    monkeypatch.setattr("napari_csc.batch.large.EAGER_PIXELS", 0 if is_lazy else 2**27)
     viewer.add_image(np.stack([picture] * 2), axis_labels=("t", "y", "x"))
     press(bench.main.run)
     before = np.array(output(bench).data)

@@ -367,7 +367,7 @@ def test_a_run_neither_cancels_a_save_nor_hides_its_failure(
 
 @paints_lazily
 def test_paint_on_lazy_labels_outlasts_a_run(viewer, bench, press, picture, monkeypatch):
-    monkeypatch.setattr("napari_csc.batch.large._EAGER_PIXELS", 0)
+    monkeypatch.setattr("napari_csc.batch.large.EAGER_PIXELS", 0)
     viewer.add_image(np.stack([picture] * 2), axis_labels=("t", "y", "x"))
     press(bench.main.run)
     painted = output(bench)

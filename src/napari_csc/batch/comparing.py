@@ -83,7 +83,7 @@ def _of_unlike_size(plate: pd.DataFrame, records: Mapping[str, Any]) -> Iterator
 
     The estimate has then often settled on debris, or on the cells that a spheroid has shed.
     """
-    used = {stem: records[stem]["used"] for stem in plate.index}
+    used = {stem: records[stem]["used"] for stem in plate.index if not records[stem]["is_given"]}
     used = {stem: own for stem, own in used.items() if own["mode"] == "objects" and own["diameter"]}
     if not used:
         return

@@ -15,6 +15,7 @@ from napari_csc.batch.inputs import Input
 from napari_csc.batch.jobs import Job, Outcome
 from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.listing import InputPosition, Listed, common_unit, listing
+from napari_csc.batch.object_files import ObjectFiles
 from napari_csc.batch.planning import Planned, planned, stems_in
 from napari_csc.batch.plate_map import read_plate_map
 from napari_csc.batch.reconciling import drop_gone, drop_replaced, note_fates
@@ -37,6 +38,7 @@ def segment_files(
     out: PathLike,
     recipe: Recipe | None = None,
     *,
+    objects: PathLike | None = None,
     axes: str | None = None,
     spacing: tuple[float, ...] | None = None,
     stack: str | None = None,
@@ -60,6 +62,9 @@ def segment_files(
 
     Parameters
     ----------
+    objects
+        The name of each image's label image or ROI set, such as ``"{stem}_cp_masks.tif"``. Its
+        objects are taken as they are, and none are found.
     axes, spacing
         Overrides of what the files say. The recipe's are used only where a file says nothing.
     stack
@@ -93,6 +98,7 @@ def segment_files(
         raise InputError(f'stack is "{stack}". Give Z for planes, or T for frames.')
     job = Job(out, as_recipe(recipe, settings), axes, spacing, overwrite, earlier_name())
     conditions = read_plate_map(Path(plate_map).expanduser()) if plate_map else None
+    job = replace(job, objects=None if objects is None else ObjectFiles.of(objects))
     plan = planned(inputs, job, stack and stack.upper(), group)
     if dry_run:
         return plan.table(out)
@@ -103,7 +109,7 @@ def segment_files(
         if unit := common_unit(lists):
             job = replace(job, unit=unit)
             said = [f"The files' pixel sizes are in several units. All lengths are in {unit}."]
-        if one_survey:
+        if one_survey and not job.objects:
             job, note = surveyed(job, _positions(given, lists), executor, watch)
             # The survey has changed the settings, and so the fingerprints.
             lists, said = _listings(job, given, executor, watch), [*said, note]
@@ -125,7 +131,7 @@ def segment_files(
         else:
             if len(tasks) == 1:
                 tasks = [partial(tasks[0], scheduler="threads", workers=workers)]
-            elif scheduler == "processes" and (overwrite or _lack_results(readable, out)):
+            elif scheduler == "processes" and _will_segment(job, readable):
                 executor.compile_once(watch)
             done = executor.run(tasks, watch, "Segmenting images", lambda _: _KILLED, "image")
 
@@ -164,8 +170,9 @@ class _Image(NamedTuple):
         return self.listed.source if isinstance(self.listed, Listed) else ""
 
 
-def _lack_results(images: list[_Image], out: Path) -> bool:
-    return not all((out / f"{image.stem}{RECORD}").exists() for image in images)
+def _will_segment(job: Job, images: list[_Image]) -> bool:
+    have_results = all((job.out / f"{image.stem}{RECORD}").exists() for image in images)
+    return not job.objects and (job.overwrite or not have_results)
 
 
 def _listings(

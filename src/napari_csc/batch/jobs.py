@@ -14,8 +14,10 @@ from napari_csc.batch.fingerprints import fingerprint
 from napari_csc.batch.inputs import Input
 from napari_csc.batch.keeping import is_of, is_read_alike
 from napari_csc.batch.large import segment_large
+from napari_csc.batch.object_files import ObjectFiles, objects_from
 from napari_csc.batch.revising import changed, revise
 from napari_csc.compat.batches import is_mismeasured, measuring_as_typed
+from napari_csc.given.objects import GivenObjects
 from napari_csc.io.calibration import at_origin
 from napari_csc.io.files import reading
 from napari_csc.io.images import ImageFile, described
@@ -53,7 +55,8 @@ class Job:
     """What all the images of one run share.
 
     ``earlier`` is the folder to which replaced files move. Its name is unique to the run.
-    ``unit`` is the unit of all lengths, or None for each file's own.
+    ``unit`` is the unit of all lengths, or None for each file's own. ``objects`` names the
+    files of objects that are taken as they are.
     """
 
     out: Path
@@ -63,6 +66,7 @@ class Job:
     overwrite: bool
     earlier: str
     unit: str | None = None
+    objects: ObjectFiles | None = None
 
     def settings(self, **measuring: Any) -> str:
         """All that decides which objects are found, as text for a fingerprint.
@@ -70,16 +74,26 @@ class Job:
         Earlier releases also included the ``measuring`` settings.
         """
         changes = self.recipe.replace(**NO_MEASURING | NO_FINISH | measuring).changes()
-        return json.dumps([changes, self.axes, self.spacing], sort_keys=True)
+        taking = ["given objects"] if self.objects else []
+        return json.dumps([changes, self.axes, self.spacing, *taking], sort_keys=True)
 
     def positions(self, given: Input) -> list[Position]:
         return _positions(given, self.earlier)
+
+    def object_files(self, given: Input, number: int) -> list[Path]:
+        """The files of a position's given objects; none, if it is to be segmented."""
+        if self.objects is None:
+            return []
+        return self.objects.find(given, self.positions(given)[number].name or "")
 
     def run(
         self, given: Input, number: int, stem: str, source: str, watch: Watch, **executor: Any
     ) -> Outcome:
         try:
             image, recipe, axes = self.opened(given, number)
+            object_files = self.object_files(given, number)
+            if ours := {*object_files} & {*files_of(self.out.resolve(), stem)}:
+                raise InputError(f"its result would replace {ours.pop().name}. Change --out.")
             # Nobody may save a correction between reading a result and writing it again.
             with alone_with(files_of(self.out, stem).record, to_write=False):
                 old = None if self.overwrite else standing(self.out, stem)
@@ -91,7 +105,8 @@ class Job:
             recipe, note = for_image(recipe, image.data, layout)
             about = {"name": stem, "place": given.place(number), "axes": axes}
             provenance = Provenance.of(image.data, recipe, asked=untimed(recipe), **about)
-            outcome = self._segment(image, recipe, provenance, source, watch, executor)
+            objects = objects_from(object_files, given, layout, watch) if object_files else None
+            outcome = self._segment(image, recipe, objects, provenance, source, watch, executor)
             message = _sentences(note, self._spacing_note(recipe), outcome.message)
             return outcome._replace(message=message)
         except Cancelled:
@@ -177,6 +192,7 @@ class Job:
         self,
         image: ImageFile,
         recipe: Recipe,
+        objects: GivenObjects | None,
         provenance: Provenance,
         source: str,
         watch: Watch,
@@ -185,6 +201,7 @@ class Job:
         result = segment_large(
             image.data,
             recipe.replace(gate=None),
+            objects=objects,
             progress=watch.relay,
             cancel=lambda: watch.interruption() is not None,
             **(executor or {"scheduler": "synchronous"}),

@@ -25,23 +25,25 @@ from napari_csc.recipe.titles import titled
 from napari_csc.result import Result
 from napari_csc.result.classes import gated
 from napari_csc.result.joining import join, numbered_on, stack
+from napari_csc.result.objects import EAGER_PIXELS
 from napari_csc.result.tracks import tracked
 from napari_csc.runs.channels import segment_channels
+from napari_csc.runs.given import take_objects
 from napari_csc.runs.movies import frames_of
 from napari_csc.runs.segment import as_segmented, found_in, segment_frame
 from napari_csc.solvers import Solution
 from napari_csc.stages.frames import Frame, Taken
 from napari_csc.stages.settle import filled_in
 
-# A frame with more pixels than this is tiled, and labels with more stay lazy.
+# A frame with more pixels than this is tiled.
 _WHOLE_PIXELS = 2**24
-_EAGER_PIXELS = 2**27
 
 
 def segment_large(
     image: Any,
     recipe: Recipe | None = None,
     *,
+    objects: Any = None,
     tile: int | None = None,
     scheduler: Any = "threads",
     workers: int | None = None,
@@ -58,6 +60,8 @@ def segment_large(
     ----------
     image
         A NumPy, Dask or Zarr array.
+    objects
+        As for `segment`. A label image may be lazy too.
     tile
         The side of a tile in pixels. By default only large frames are tiled.
     scheduler
@@ -68,7 +72,8 @@ def segment_large(
     image, recipe = as_segmented(image, as_recipe(recipe, settings))
     if tile is not None and tile < 32:
         raise InputError(f"tile is {tile}. Give a side of 32 pixels or more.")
-    return segment_in_parts(image, recipe, Watch(progress, cancel), {}, tile, scheduler, workers)
+    watch = Watch(progress, cancel)
+    return segment_in_parts(image, recipe, watch, {}, tile, scheduler, workers, objects)
 
 
 def segment_in_parts(
@@ -79,6 +84,7 @@ def segment_in_parts(
     tile: int | None = None,
     scheduler: Any = "threads",
     workers: int | None = None,
+    objects: Any = None,
 ) -> Result:
     """`segment_large`, around the pixels of each frame that a person has corrected (``taken``)."""
     layout = Layout.of(image, recipe)
@@ -95,6 +101,9 @@ def segment_in_parts(
         return _in_parts(image, recipe, own, taken if is_asked else {}, tile, scheduler, workers)
 
     with on_one_core() if workers == 1 else nullcontext():
+        if objects is not None:
+            nuclei = partial(in_parts, is_asked=False)
+            return take_objects(image, recipe, objects, watch, taken, nuclei)
         return gated(tracked(segment_channels(image, recipe, watch, in_parts), watch), recipe.gate)
 
 
@@ -163,7 +172,7 @@ def _series(frames: dict[int, Result], layout: Layout, recipe: Recipe) -> Result
     table, visible, hidden = some.objects.subset(np.empty(0, int))
     blank = replace(some, atoms=table, visible=visible, hidden=hidden, solution=nothing)
     blank = replace(blank, energy=0.0, hint="", left_out=visible)
-    lazy = math.prod(layout.labels_shape) > _EAGER_PIXELS
+    lazy = math.prod(layout.labels_shape) > EAGER_PIXELS
     return stack([frames.get(t, blank) for t in range(layout.frames)], layout, recipe, lazy)
 
 

@@ -52,13 +52,22 @@ def listing(job: Job, given: Input, watch: Watch) -> list[Listed] | Outcome:
         return failure(error, given.path)
     # A file's positions have one unit, and reading the first of a large plate is enough.
     unit = _unit(found[0], given.path)
-    return [
+    listed = [
         Listed(
             p.name or "", p.well or "", p.acquisition, tuple(map(Path.resolve, p.files)), p.number,
             unit, *marks[p.files],
         )
         for p in found
     ]  # fmt: skip
+    return [_with_objects(job, given, n, own) for n, own in enumerate(listed)]
+
+
+def _with_objects(job: Job, given: Input, number: int, listed: Listed) -> Listed:
+    """Make a result depend on the files of its objects too. Its run reports a missing one."""
+    with suppress(InputError, OSError):
+        if files := job.object_files(given, number):
+            return listed._replace(source=fingerprint(files, listed.source).source)
+    return listed
 
 
 def _unit(position: Position, path: Path) -> str | None:

@@ -52,15 +52,21 @@ def methods(tables: Tables) -> str:
         f"napari-csc {__version__}, by Convex Cardinal Shape Composition (Aghasi and Romberg), "
         f"with its {models} model{', taught on examples' if 'lesson' in asked else ''}."
     ]
+    if given := sum(record["is_given"] for record in tables.records.values()):
+        said = [
+            f"{int(images['count'].sum()):,} objects were measured in {len(used):,} images with "
+            f"napari-csc {__version__}. In {'all' if given == len(used) else given} of those, they "
+            "were given as labels or ROIs, and taken as they were."
+        ]
     if kind := asked.get("projection"):
         said.append(f"Stacks were first reduced to their {kind} projection.")
-    if segmented := channels("channel"):
+    if (segmented := channels("channel")) and not given:
         nuclei = (name := channels("nuclear_channel")) and f", with their nuclei in {name}"
         said.append(f"They were found in channel {segmented}{nuclei}.")
     if sizes:
         span = " to ".join(dict.fromkeys(f"{size:.3g}" for size in (sizes[0], sizes[-1])))
         said.append(f"The typical diameter was {span} {unit}.")
-    if length := asked.get("expand"):
+    if (length := asked.get("expand")) and not given:
         said.append(f"Labels were {'grown' if length > 0 else 'shrunk'} by {abs(length):g} {unit}.")
     filters = [
         words.format(value=asked[name], unit=unit)

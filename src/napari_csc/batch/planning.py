@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from napari_csc.batch.inputs import Input, find_images, stems_for
 from napari_csc.batch.jobs import Job, failure
 from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.stacks import look_like_planes
-from napari_csc.io.files import PathLike
+from napari_csc.io.files import PathLike, reading
 
 _MOST_NAMED = 12
 
@@ -61,12 +62,48 @@ def planned(
     paths, skipped = find_images(named, job.out)
     if not paths:
         raise InputError("No input is given. Name files, folders or patterns.")
-    given, left_out, said = grouped(paths, job.recipe.file_pattern, stack, group)
+    of_objects = _named_as_objects(paths, job)
+    given, left_out, said = grouped(
+        [path for path in paths if path not in of_objects], job.recipe.file_pattern, stack, group
+    )
+    if job.objects:
+        given, left_out = _with_missing_objects(given, job), [*left_out, *of_objects]
+        skipped = [path for path in skipped if not job.objects.matches(path)]
+    if of_objects:
+        said.append(f"Files that hold objects: {len(of_objects)}, such as {min(of_objects).name}.")
     if field := next((each for each in given if each.stem and not each.fault), None):
         said.append(_description(field, job))
     alone = [each.path for each in given if not each.parts]
     searched = [path.resolve() for name in named if (path := Path(name).expanduser()).is_dir()]
     return Planned(given, searched, left_out, said, _notes(skipped, alone))
+
+
+def _named_as_objects(paths: list[Path], job: Job) -> set[Path]:
+    """The files that are objects and no images. A pattern that fits every file tells nothing."""
+    named = {path for path in paths if job.objects and job.objects.matches(path)}
+    return named if len(named) < len(paths) else set()
+
+
+def _with_missing_objects(inputs: list[Input], job: Job) -> list[Input]:
+    """The inputs, with a fault where the objects are missing. No two may have the same file."""
+    owners, checked = dict[Path, Input](), []
+    for each in inputs:
+        try:
+            files = job.objects.find(each.absolute()) if job.objects else []
+        except InputError as error:
+            files = []
+            # Each position of a file has objects of its own, which its run looks for.
+            with suppress(InputError), reading(each.path, "an image"):
+                if not job.positions(each.absolute())[0].name:
+                    each = each._replace(fault=str(error))
+        for path in files:
+            if (other := owners.setdefault(path, each)) is not each:
+                raise InputError(
+                    f"{path.name} would be the objects of both {other.path} and {each.path}. "
+                    'Give --objects a pattern that tells them apart, such as "{stem}_masks.tif".'
+                )
+        checked.append(each)
+    return checked
 
 
 def stems_in(inputs: list[Input], ledger: Ledger, out: Path) -> list[str]:

@@ -17,7 +17,7 @@ _COPY = re.compile(
     r"(?i)^copy (?:\(\d+\) )?of |(?:(?: - |[ _-])(?:copy|kopie|copie|copia)(?: ?\d+)?| ?\(\d+\))+$"
 )
 # What Cellpose, StarDist, ilastik and people add to the name of an image's labels.
-_LABELS = re.compile(
+LABEL_WORDS = re.compile(
     r"(?<![A-Za-z])(?:dP|(?i:(?:cp[ _-])?(?:masks?|labels?|lbl|seg|outlines|flows)|cp_output|gt"
     r"|stardist|cellpose|segmented|(?:simple )?segmentation|object (?:identities|predictions)"
     r"|probabilities))(?![A-Za-z])"
@@ -55,17 +55,17 @@ def copies(paths: list[Path]) -> list[Path]:
 def label_images(paths: list[Path]) -> list[Path]:
     """The files named as labels, if the rest of the name is an image's or the pixels are flat."""
     marked = dict.fromkeys(
-        p for p in paths if _LABELS.search(stem_of(p)) or _LABELS.fullmatch(p.parent.name)
+        p for p in paths if LABEL_WORDS.search(stem_of(p)) or LABEL_WORDS.fullmatch(p.parent.name)
     )
-    images = {_words(stem_of(path)) for path in paths if path not in marked}
+    images = {words_of(stem_of(path)) for path in paths if path not in marked}
     return [
         path
         for path in marked
-        if _words(_LABELS.sub("", stem_of(path))) in images or (images and _is_flat(path))
+        if words_of(LABEL_WORDS.sub("", stem_of(path))) in images or (images and _is_flat(path))
     ]
 
 
-def _words(stem: str) -> tuple[str, ...]:
+def words_of(stem: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+", stem.casefold()))
 
 

@@ -36,7 +36,8 @@ _OUT_OF_DATE = "It was made from other files or settings than were last given. R
 
 class Tables(NamedTuple):
     """``images`` and ``records`` are indexed by stem. A record has the recipe that was "asked", the
-    one that was "used", and the names of the result's "columns" and "prototypes".
+    one that was "used", and the names of the result's "columns" and "prototypes"; and
+    whether it "is_given" by another tool.
 
     All lengths are in one ``unit``, except in images that have no pixel size. The other
     fields come from a plate map: the columns that it adds, the wells' figures by those, and what
@@ -152,7 +153,11 @@ def _without_bulk(found: Saved) -> dict[str, Any]:
     return {
         name: recipe | {"lesson": bool(recipe.get("lesson")), "region": bool(recipe["region"])}
         for name, recipe in (("asked", asked), ("used", used))
-    } | {"columns": [*found.table], "prototypes": {*found.table["prototype"]}}
+    } | {
+        "columns": [*found.table],
+        "prototypes": {*found.table["prototype"]},
+        "is_given": "given_doubts" in found.record,
+    }
 
 
 def _images(rows: dict[str, dict[str, Any]], tallies: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from napari_csc import __version__
 from napari_csc.base.errors import InputError
-from napari_csc.cli import segment, teach
+from napari_csc.cli import compare, segment, teach
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -44,4 +44,5 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     segment.add_to(commands)
     teach.add_to(commands)
+    compare.add_to(commands)
     return parser

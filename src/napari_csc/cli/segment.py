@@ -23,6 +23,11 @@ def add_to(commands: Any) -> None:
     command.add_argument("images", nargs="+", metavar="IMAGE", help="a file, folder or pattern")
     command.add_argument("--out", required=True, type=Path, metavar="DIR", help="where results go")
 
+    command.add_argument(
+        "--objects", metavar="PATTERN",
+        help='take these labels or ROIs as they are, and find none: such as "{stem}_cp_masks.tif"',
+    )  # fmt: skip
+
     add_settings(command)
     add = command.add_argument_group("what to measure and save").add_argument
     add("--ring-width", type=float, metavar="W", help="also measure a ring around each object")
@@ -91,6 +96,7 @@ def _run(options: argparse.Namespace) -> int:
     run = partial(
         segment_files, options.images, options.out, recipe, axes=options.axes, spacing=spacing,
         stack=options.stack, group=not options.no_grouping, plate_map=options.plate_map,
+        objects=options.objects,
     )  # fmt: skip
     report = run(dry_run=True)
     for sentence in report.attrs["grouping"]:

@@ -13,6 +13,7 @@ import pandas as pd
 from napari_csc.base import limits
 from napari_csc.base.arrays import Array, IntArray
 from napari_csc.base.masks import Masks
+from napari_csc.given.objects import GivenObjects
 from napari_csc.io.corrections import provenance_fields
 from napari_csc.io.files import reading, stamped, unstamped
 from napari_csc.io.networks import without_network
@@ -47,12 +48,16 @@ def write_record(path: Path, result: Result, files: dict[str, str], folder: Path
     parts = {"visible": result.visible, "hidden": result.hidden}
     if result.left_out is not None:
         parts["left_out"] = result.left_out
+    if result.given is not None:
+        parts["given"], about["given_doubts"] = result.given.masks, result.given.doubts
     arrays = {f"masks/{name}/runs": _differences(own.runs) for name, own in parts.items()}
     arrays |= {f"masks/{name}/first": own.first for name, own in parts.items()}
     arrays |= {
         f"table/{n}": c.to_numpy(str if n == "prototype" else None) for n, c in result.atoms.items()
     }
     arrays |= {"alpha/atoms": used, "alpha/weights": solution.alpha[used]}
+    if result.given is not None:
+        arrays["masks/given/numbers"] = result.given.numbers
     with path.open("wb") as file:
         np.savez_compressed(
             file, about=np.array(stamped("result", about)), allow_pickle=False, **arrays
@@ -76,6 +81,14 @@ def stored_masks(
     if not fits or first[0] != 0 or first[-1] != len(runs) or np.any(np.diff(first) < 0):
         raise ValueError("its masks do not fit its image")
     return Masks(runs, first, shape)
+
+
+def stored_given(about: dict[str, Any], arrays: dict[str, Any]) -> GivenObjects | None:
+    """The objects as they were given, if they were."""
+    if (numbers := arrays.get("masks/given/numbers")) is None:
+        return None
+    masks = stored_masks(arrays, "given", layout_of(about), len(numbers))
+    return GivenObjects(masks, numbers.astype(int), tuple(about["given_doubts"]))
 
 
 def read_record(path: Path) -> tuple[dict[str, Any], pd.DataFrame, dict[str, Any]]:

@@ -25,7 +25,7 @@ from napari_csc.io.labels import write_label_image
 from napari_csc.io.networks import save_network, with_network, without_network
 from napari_csc.io.overlay import overlay
 from napari_csc.io.places import with_image
-from napari_csc.io.records import layout_of, read_record, stored_masks, write_record
+from napari_csc.io.records import layout_of, read_record, stored_given, stored_masks, write_record
 from napari_csc.io.saving import alone_with, digest, earlier_name, save_together
 from napari_csc.io.tables import to_csv
 from napari_csc.io.tracks import write_ctc
@@ -357,6 +357,7 @@ def read_result(
             offset=offset,
             doubts=tuple(about.get("doubts", ())),
             left_out=stored_masks(arrays, "left_out", layout) if has_left_out else None,
+            given=stored_given(about, arrays),
         )
         if "corrections" in about:
             result = replace(result, corrections=Corrections.stored(about["corrections"]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi, roiread
 
-from napari_csc.base.arrays import BoolArray, FloatArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.errors import InputError
 from napari_csc.io.roi_outlines import CLOSE, LINE, MOVE, bounds_of, course_of, loops_of
 from napari_csc.labels.contours import Contours
@@ -63,6 +63,37 @@ def placed(path: Path) -> Iterator[Placed]:
         else:
             raise InputError(f'"{name}" is a {kind} ROI, and no outline or line. Remove it.')
         yield Placed(name, patch, kind in _AREAS, roi.z_position, roi.t_position, roi.position)
+
+
+def areas(path: Path) -> tuple[list[Placed], int]:
+    """The ROIs that have an area, and how many others there are."""
+    every = _read(path)
+    own = [
+        Placed(
+            roi.name or path.stem, _area(roi), True, roi.z_position, roi.t_position, roi.position
+        )
+        for roi in every
+        if _kind(roi) in _AREAS
+    ]
+    return own, len(every) - len(own)
+
+
+def only_points(path: Path) -> list[ImagejRoi]:
+    """The point ROIs of a set that has no outlines. Each may have many points."""
+    every = _read(path)
+    has_areas = any(_kind(roi) in _AREAS for roi in every)
+    return [] if has_areas else [roi for roi in every if _kind(roi) == "point"]
+
+
+def extent(path: Path) -> IntArray:
+    """The (y, x) size of a plane that holds all the ROIs, which must be of one plane."""
+    every = _read(path)
+    if len({(roi.position, roi.z_position, roi.t_position) for roi in every}) > 1:
+        raise InputError(
+            "its ROIs are on several planes or frames of a stack whose shape they do not give. "
+            "Take them as an image's objects first (--objects), and compare that result."
+        )
+    return np.max([(0, 0), *((roi.bottom, roi.right) for roi in every)], axis=0) + 2
 
 
 def _kind(roi: ImagejRoi) -> str:

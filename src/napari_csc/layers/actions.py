@@ -11,7 +11,9 @@ from napari_csc.base.arrays import FloatArray, LayerData
 from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
 from napari_csc.batch.large import is_large, segment_in_parts
+from napari_csc.given.label_images import LABELS_AS_IMAGE, is_label_image
 from napari_csc.layers.geometry import Geometry
+from napari_csc.layers.given import reader_of
 from napari_csc.layers.results import ADDED, result_layers
 from napari_csc.layers.source import Source
 from napari_csc.layers.subject import Subject
@@ -37,6 +39,7 @@ def segment_layer(
     image_layer: Any,
     recipe: Recipe | None = None,
     *,
+    objects: Any = None,
     level: int = 0,
     axes: str | None = None,
     view: Any = None,
@@ -51,6 +54,8 @@ def segment_layer(
     ----------
     image_layer
         An Image, Labels or Surface layer, or an array. Lengths are in the units of its scale.
+    objects
+        A Labels or Shapes layer whose objects are taken as they are; or as for `segment`.
     recipe, progress, cancel, start, **settings
         As for `napari_csc.segment`.
     level
@@ -75,7 +80,13 @@ def segment_layer(
     view = None if view is None else np.asarray(view)
     source, recipe = Source.of(image_layer), as_recipe(recipe, settings)
     subject = source.at(recipe, level, axes, view)
-    result = segment_subject(subject, progress, cancel, start)
+    if objects is None:
+        result = segment_subject(subject, progress, cancel, start)
+    else:
+        watch, is_layer = Watch(progress, cancel), hasattr(objects, "translate")
+        result = take_on(
+            subject, reader_of(objects, subject)(watch) if is_layer else objects, watch
+        )
     provenance = source.provenance(untied(recipe), level, axes, view)
     return result_layers(replace(result, provenance=provenance), subject)
 
@@ -86,8 +97,17 @@ def segment_subject(
     data, recipe, layout = as_array(subject.data), subject.recipe, subject.layout
     watch, taken = Watch(progress, cancel), subject.corrections.taken(subject.crop)
     if layout.frames > 1 or is_large(layout, recipe):
-        return segment_in_parts(data, recipe, watch, taken)
-    return segment_frames(data, recipe, watch, start, taken)
+        result = segment_in_parts(data, recipe, watch, taken)
+    else:
+        result = segment_frames(data, recipe, watch, start, taken)
+    has_objects = subject.labels is not None and is_label_image(subject.labels, layout)
+    return result.doubted(LABELS_AS_IMAGE) if has_objects else result
+
+
+def take_on(subject: Subject, objects: Any, watch: Watch) -> Result:
+    """The result of objects that are taken as they are, around the subject's corrections."""
+    taken = subject.corrections.taken(subject.crop)
+    return segment_in_parts(as_array(subject.data), subject.recipe, watch, taken, objects=objects)
 
 
 def delta_layer(

@@ -44,7 +44,7 @@ def gathered(paths: list[Path], watch: Watch) -> Gathered:
             about, table, _ = read_record(record)
             if about.get("corrected") or "edited" in table or are_labels_changed(record, about):
                 corrected.append(record)
-            elif len(table) and "confidence" in table:
+            elif "confidence" in table and table["confidence"].notna().any():
                 others[record] = table["confidence"].mean()
         if path.is_dir() and not corrected:
             raise InputError(

@@ -107,6 +107,16 @@ def point_from_click(
     return (*frame, *(float(f"{value:.7g}") for value in pixel * layout.pixel))
 
 
+def require_axes(layer: Any, subject: Subject) -> None:
+    layout = subject.layout.of_labels()
+    first = min(axis for axis in (layout.time_axis, *layout.space) if axis is not None)
+    if layer.ndim < len(layout.shape) - first:
+        raise InputError(
+            f'"{layer.name}" has {layer.ndim} axes, so it does not say which plane or frame is '
+            "meant. Draw in a layer with all of the image's axes."
+        )
+
+
 def _subject(image_layer: Any, recipe: Recipe | None, axes: str | None) -> Subject:
     return Source.of(image_layer).at(recipe or Recipe(), 0, axes)
 

@@ -20,6 +20,8 @@ _REGION = ["#00000000", "#ffd60a"]
 _MOST_SHAPES, _MOST_VECTORS = 150, 20_000
 # The vertices of each outline when there are at most `_MOST_SHAPES`, and when there are more.
 _MOST_VERTICES, _FEW_VERTICES = 64, 16
+# Given objects may have numbers far beyond their count. Over this, the unused ones get no row.
+_MOST_ROWS = 100_000
 # A hole or a speck is not drawn if its outline is under this share of its object's.
 _SPECK = 0.1
 # A surface is made from about this many points along each side of its mask.
@@ -35,8 +37,12 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
         table["t"] += subject.first_frame
     # napari's features table picks a label by its row number, so every number has a row.
     added = table[table["sign"] > 0].drop_duplicates("label").set_index("label", drop=False)
-    features = added.reindex(range(highest(result) + 1)).reset_index(drop=True)
-    features = features.assign(label=features.index, index=features.index)
+    is_sparse = highest(result) > max(_MOST_ROWS, 2 * len(added))
+    features = added if is_sparse else added.reindex(range(highest(result) + 1))
+    features = features.assign(label=features.index, index=features.index).reset_index(drop=True)
+    if result.given is not None and result.has_recurring_numbers:
+        # One row for a number would show one frame's measurements in all.
+        features = features[["label", "index"]]
 
     # A copy, so that painting on the layer leaves the result as it was found.
     labels, region = result.labels.copy(), (result.labels > 0).astype(np.uint8)
@@ -59,12 +65,21 @@ def result_layers(result: Result, subject: Subject, as_lines: bool = False) -> l
     return layers + tracks_layers(result, subject)
 
 
-def object_colours(result: Result) -> dict[int | None, Any]:
-    """Each label's colour by its class, or else by its track. Empty if napari's own will do."""
-    if "positive" not in result.atoms:
-        return track_colours(result) if has_tracks(result) else {}
-    table, colours = result.atoms, np.array([(*NEGATIVE, 255), (*POSITIVE, 255)]) / 255
-    own = zip(table["label"].tolist(), colours[table["positive"].to_numpy(int)], strict=True)
+def object_colours(result: Result, frame: int = 0) -> dict[int | None, Any]:
+    """Each label's colour by its class, or else by its track. Empty if napari's own will do.
+
+    A number that recurs in several frames gets the colour that it has in this ``frame``.
+    """
+    if "positive" in result.atoms:
+        classes = np.array([(*NEGATIVE, 255), (*POSITIVE, 255)]) / 255
+        colours = classes[result.atoms["positive"].to_numpy(int)]
+    elif has_tracks(result):
+        colours = track_colours(result)
+    else:
+        return {}
+    rows = np.argsort(result.frame_numbers() == frame, kind="stable")
+    own = zip(result.atoms["label"].to_numpy()[rows].tolist(), colours[rows], strict=True)
+    # A newly painted label is white until it is measured.
     return {**dict(own), 0: np.zeros(4), None: np.ones(4)}
 
 

@@ -32,7 +32,7 @@ from napari_csc.stages.frames import region_in
 # The metadata key for a layer's file. Split Stack keeps metadata, but forgets the file.
 FILE_KEY = "csc_file"
 _SURFACE_VOXELS = 96
-_KINDS = ("image", "labels", "shapes", "surface")
+_KINDS = ("image", "labels", "shapes", "points", "surface")
 _LETTERS = {"t": "T", "time": "T", "frame": "T", "c": "C", "ch": "C", "channel": "C", "z": "Z"}
 
 
@@ -41,7 +41,8 @@ class Source:
     """``levels`` holds the image at each resolution, finest first. ``axes`` are the letters
     that its layer or file states; ``calibration`` is the pixel size along each, with its unit.
     ``channels`` are their names in its file, and ``channel`` is the one that the layer shows.
-    ``stated`` has its file's times and origin.
+    ``stated`` has its file's times and origin. ``labels`` is a Labels layer's own data, of which
+    ``levels`` has only the mask.
     """
 
     name: str
@@ -54,6 +55,7 @@ class Source:
     channels: tuple[str, ...] = ()
     channel: int | None = None
     stated: Stated = field(default_factory=Stated)
+    labels: Any = None
 
     @classmethod
     def of(cls, image: Any) -> "Source":
@@ -75,7 +77,8 @@ class Source:
             return cls._of_scene(scene, image)
         levels = list(image.data) if image.multiscale else [image.data]
         # napari opens a 32-bit image as labels too, but that has no background of zeros.
-        if kind == "labels" and _has_zeros(levels[-1]):
+        labels = levels[0] if kind == "labels" and _has_zeros(levels[-1]) else None
+        if labels is not None:
             levels = [dask.array.asarray(data, name=False) > 0 for data in levels]
         geometry, rgb, path = Geometry.of(image), getattr(image, "rgb", False), image.source.path
         file = _file_of(path or _parents_path(image), levels[0].shape)
@@ -87,7 +90,9 @@ class Source:
             axes = named + ("YXC" if rgb else "YX")
         names = file.channels if file and "C" in file.axes else ()
         calibration, stated = _calibration(geometry, file), file.stated if file else Stated()
-        return cls(image.name, levels, rgb, geometry, axes, calibration, place, names, None, stated)
+        return cls(
+            image.name, levels, rgb, geometry, axes, calibration, place, names, None, stated, labels
+        )
 
     @classmethod
     def _of_scene(cls, scene: Scene, layer: Any) -> "Source":
@@ -177,7 +182,12 @@ class Source:
         offset = first[space] * pixel
         if offset.any():
             stated = stated.replace(origin=tuple(offset + (stated.origin or 0)))
-        return Subject(self.name, data, timed(recipe, stated), geometry, offset, crop)
+        labels = (
+            self.labels if self.labels is not None and self.labels.shape == data.shape else None
+        )
+        return Subject(
+            self.name, data, timed(recipe, stated), geometry, offset, crop, labels=labels
+        )
 
     def provenance(
         self, recipe: Recipe, level: int = 0, axes: str | None = None, view: Any = None

@@ -17,7 +17,8 @@ from napari_csc.result.crop import Crop
 @dataclass(frozen=True, eq=False)
 class Subject:
     """What is segmented: a level of an image, or a crop of one, which starts at the physical
-    position ``origin``. ``geometry`` is that of its labels.
+    position ``origin``. ``geometry`` is that of its labels. If ``data`` is the mask of a Labels
+    layer, ``labels`` has that layer's numbers.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Subject:
     origin: FloatArray
     crop: Crop
     corrections: Corrections = NO_CORRECTIONS
+    labels: Any = None
 
     @property
     def layout(self) -> Layout:

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_csc.base.control import Cancel, OnProgress, Watch
 from napari_csc.base.errors import InputError
-from napari_csc.layers.drawings import painted_labels, patches
+from napari_csc.layers.drawings import painted_labels, patches, require_axes
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.source import Source, layer_kind
 from napari_csc.layers.subject import Subject
@@ -103,7 +103,7 @@ def _marks(
         matrix = Geometry.of(layer).matrix
         shapes = zip(layer.data, layer.shape_type, patches(layer, subject, None), strict=True)
         for vertices, kind, (_, (mask, corner)) in shapes:
-            _require_axes(layer, subject)
+            require_axes(layer, subject)
             frame, first = _located(vertices[:1] @ matrix[:-1, :-1].T + matrix[:-1, -1], subject)
             pixels = np.argwhere(mask) + corner
             pixels = np.c_[np.tile(first[:, :-2], (len(pixels), 1)), pixels]
@@ -113,7 +113,7 @@ def _marks(
         read = examples_in if outlines else strokes_in
         yield from ((outlines, mark) for mark in read(data, layout, watch))
     else:
-        _require_axes(layer, subject)
+        require_axes(layer, subject)
         for _, mask, corner, place in painted_labels(layer, subject, None, every_plane=True):
             frame = _located(place[None], subject)[0]
             mark = Mark.within(frame, np.argwhere(mask) + corner, layout)
@@ -129,16 +129,6 @@ def _lies_on(layer: Any, subject: Subject) -> bool:
     return tuple(shape) == subject.layout.labels_shape and np.allclose(
         Geometry.of(layer).matrix, subject.geometry.matrix
     )
-
-
-def _require_axes(layer: Any, subject: Subject) -> None:
-    layout = subject.layout.of_labels()
-    first = min(axis for axis in (layout.time_axis, *layout.space) if axis is not None)
-    if layer.ndim < len(layout.shape) - first:
-        raise InputError(
-            f'"{layer.name}" has {layer.ndim} axes, so it does not say which plane or frame is '
-            "meant. Draw in a layer with all of the image's axes."
-        )
 
 
 def _located(world: np.ndarray, subject: Subject) -> tuple[int, np.ndarray]:

@@ -1,7 +1,5 @@
 """A result's tracks as napari layer data, in colours that its objects share."""
 
-from typing import Any
-
 import numpy as np
 from skimage.color import hsv2rgb
 
@@ -17,12 +15,10 @@ def has_tracks(result: Result) -> bool:
     return "track" in result.atoms and result.count > 0
 
 
-def track_colours(result: Result) -> dict[int | None, Any]:
-    """Each label's colour, by its track. A newly painted label is white until it is linked."""
+def track_colours(result: Result) -> FloatArray:
+    """Each row's colour, by its track."""
     hues = _hues(result)
-    colours = np.c_[hsv2rgb(np.c_[hues, np.ones((len(hues), 2))]), np.ones(len(hues))]
-    labels = result.atoms["label"].tolist()
-    return {**dict(zip(labels, colours, strict=True)), 0: np.zeros(4), None: np.ones(4)}
+    return np.c_[hsv2rgb(np.c_[hues, np.ones((len(hues), 2))]), np.ones(len(hues))]
 
 
 def tracks_layers(result: Result, subject: Subject) -> list[LayerData]:

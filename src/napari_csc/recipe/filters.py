@@ -18,5 +18,6 @@ def passes(table: pd.DataFrame, recipe: Recipe) -> BoolArray:
     if "confidence" not in table:
         return np.ones(len(table), bool)
     sized = table["diameter"].between(recipe.min_diameter or 0, recipe.max_diameter or np.inf)
-    sure = table["confidence"] >= (recipe.min_confidence or 0)
+    # Given objects have no confidence, and pass.
+    sure = ~(table["confidence"] < (recipe.min_confidence or 0))
     return np.array(sized & sure & ~(table["border"] & recipe.exclude_border))

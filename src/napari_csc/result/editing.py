@@ -12,7 +12,7 @@ from napari_csc.recipe.axes import load
 from napari_csc.recipe.library import make_families
 from napari_csc.result.classes import gated
 from napari_csc.result.corrections import Corrections, Key
-from napari_csc.result.drawn import drawn_row
+from napari_csc.result.drawn import drawn_rows
 from napari_csc.result.measuring import measured_again
 from napari_csc.result.numbering import highest
 from napari_csc.result.objects import ObjectSet
@@ -170,7 +170,7 @@ def _kept_objects(
             for own in (pixels, hidden.get((t, number), pixels[:0]))
         )
         parts = [Masks.of_each([own], crop.shape) for own in (seen, np.setdiff1d(behind, seen))]
-        table = drawn_row(found, parts[0], parts[1], family, image)
+        table = drawn_rows(found, parts[0], parts[1], family, image)
         drawn.append(
             ObjectSet(table.assign(label=number, t=t, confidence=1.0, edited=True), *parts)
         )

@@ -79,6 +79,16 @@ def measured_with(result: Result, image: Any, settings: Mapping[str, Any], watch
     return gated(tracked(result, watch) if must_link else result, recipe.gate)
 
 
+def with_objects_measured(result: Result, image: Any, watch: Watch) -> Result:
+    """With the columns of shape and intensity, and those that its recipe asks for, added."""
+
+    def measure(objects: Objects, pixels: Array, nuclear: None) -> Columns:
+        return object_columns(objects, pixels, result.recipe)
+
+    blocks = watch.over(frames_or_blocks(result, np.arange(len(result.atoms))))
+    return replace(result, atoms=result.atoms.join(_in_blocks(result, image, blocks, measure, {})))
+
+
 def with_nuclei_measured(result: Result, image: Any, watch: Watch) -> Result:
     """With the columns of each cell's nucleus and cytoplasm added to its table."""
 
@@ -129,7 +139,7 @@ def _with_groups_measured(result: Result, image: Any, groups: set[str], watch: W
         return columns
 
     is_edited = np.broadcast_to(table.get("edited", False), len(table)).astype(bool)
-    blocks = watch.over(_frames_or_blocks(result, np.flatnonzero(~is_edited)))
+    blocks = watch.over(frames_or_blocks(result, np.flatnonzero(~is_edited)))
     new = _in_blocks(result, image, blocks, measure, result.corrections.taken(result.crop))
     if is_edited.any():
         blocks = watch.over(_blocks(result, np.flatnonzero(is_edited)))
@@ -158,7 +168,7 @@ def with_measuring_hints(result: Result) -> Result:
     return replace(result, hint=hint, doubts=doubts).doubted(*spot_doubts(result.atoms))
 
 
-def _frames_or_blocks(result: Result, rows: IntArray) -> Iterator[Block]:
+def frames_or_blocks(result: Result, rows: IntArray) -> Iterator[Block]:
     """Whole frames where those fit in memory, since a spot is judged against its frame's noise."""
     if not len(rows) or math.prod(result.layout.frame_shape) > _WHOLE_PIXELS:
         yield from _blocks(result, rows)

@@ -10,6 +10,8 @@ import pandas as pd
 from napari_csc.base.arrays import BoolArray, IntArray
 from napari_csc.base.masks import Masks
 
+# Labels with more pixels than this stay lazy.
+EAGER_PIXELS = 2**27
 # The blocks in which lazy labels are painted, of planes and of volumes.
 _BLOCKS = {2: (1, 1024, 1024), 3: (1, 16, 512, 512)}
 

@@ -12,6 +12,7 @@ import pandas as pd
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.errors import InputError
 from napari_csc.base.masks import Masks
+from napari_csc.given.objects import GivenObjects
 from napari_csc.modes import Mode, mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -52,7 +53,8 @@ class Result:
     Attributes
     ----------
     labels
-        The objects, numbered 1…N in int32, in the image's shape without its channels.
+        The objects, numbered 1…N in int32, in the image's shape without its channels. Objects
+        that were given keep their own numbers.
     atoms
         One row for each chosen atom, in physical units. A removed atom has the label 0.
     solution
@@ -100,6 +102,8 @@ class Result:
     # The objects that a filter, a lesson or a click left out. When the others are measured, these
     # are neighbours and no background. None if a record of an earlier release does not say.
     left_out: Masks | None = None
+    # The objects as they came from another tool, before any filter or correction. None if ours.
+    given: GivenObjects | None = None
 
     @cached_property
     def mask(self) -> BoolArray:
@@ -146,9 +150,13 @@ class Result:
             }
         )
 
-    def whole_mask(self, label: int) -> BoolArray:
-        """One object's pixels in its frame, with those that its neighbours' labels hide."""
+    def whole_mask(self, label: int, frame: int | None = None) -> BoolArray:
+        """One object's pixels in its frame, with those that its neighbours' labels hide.
+
+        Name the ``frame`` if the number recurs in several. By default it is the first of them.
+        """
         rows = np.flatnonzero(self.atoms["label"] == label)
+        rows = rows if frame is None else rows[self.frame_numbers()[rows] == frame]
         if label < 1 or not len(rows):
             raise InputError(f'There is no object {label}. See the table\'s column "label".')
         frame = self.frame_numbers()[rows[0]]
@@ -161,7 +169,8 @@ class Result:
 
         It is ``energy - solution.lower_bound``, relative to the energy and rounded up to 0.0001.
         It is None where that proves nothing: in a composition, whose energy the bound does not
-        limit; if the run was cancelled; and if a person, filter or lesson overrules the program.
+        limit; if the run was cancelled; if a person, filter or lesson overrules the program; and
+        if the objects were given.
         """
         if self.mode.signed or self.is_overruled or self.solution.status == "cancelled":
             return None
@@ -186,7 +195,7 @@ class Result:
     def is_overruled(self) -> bool:
         """Whether the objects may differ from the atoms that the program chose."""
         is_corrected = bool(self.recipe.require or self.corrections) or "edited" in self.atoms
-        return is_corrected or self.is_sifted
+        return is_corrected or self.is_sifted or self.given is not None
 
     @property
     def is_sifted(self) -> bool:
@@ -211,6 +220,12 @@ class Result:
         new = [reason for reason in dict.fromkeys(reasons) if reason and reason not in self.doubts]
         hint = " ".join(filter(None, [self.hint, *(r for r in new if r not in self.hint)]))
         return replace(self, hint=hint, doubts=(*self.doubts, *new))
+
+    @cached_property
+    def has_recurring_numbers(self) -> bool:
+        """Whether a number is in several frames, as in most other tools' movies."""
+        numbers = self.atoms["label"]
+        return not numbers[numbers > 0].is_unique
 
     @property
     def objects(self) -> ObjectSet:

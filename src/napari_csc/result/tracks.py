@@ -98,7 +98,7 @@ def _objects(table: pd.DataFrame, centres: FloatArray, layout: Layout) -> Object
         table["t"].to_numpy(),
         centres / diameter,
         logs,
-        np.broadcast_to(table.get("confidence", 1.0), len(table)),
+        table.reindex(columns=["confidence"])["confidence"].fillna(1.0).to_numpy(),
         # In a thin stack, every object is near the first or the last plane.
         margin[:, -2:].min(axis=1) / diameter,
     )

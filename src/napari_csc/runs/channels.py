@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from napari_csc.base.control import Watch
+from napari_csc.given.label_images import LABELS_AS_IMAGE, is_label_image
 from napari_csc.measuring.columns import require_measurable
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
@@ -31,12 +32,21 @@ def segment_channels(
         name = chosen.channel_names[chosen.channel] if chosen.channel_names else chosen.channel
         said = f"Channel {name} was taken, as the likeliest. For another, give channel."
         result = replace(result, hint=f"{result.hint} {said}".strip())
+    if is_label_image(image, Layout.of(image, recipe)):
+        result = result.doubted(LABELS_AS_IMAGE)
+    return with_nuclei_and_hints(result, image, recipe, watch, lambda own: segment(own, False))
+
+
+def with_nuclei_and_hints(
+    result: Result, image: Any, recipe: Recipe, watch: Watch, segment: Callable[[Recipe], Result]
+) -> Result:
+    """Add the hints on its measurements; and ``segment`` and measure any channel of nuclei."""
     result = with_measuring_hints(result)
     if recipe.nuclear_channel is None:
         return result
     plain = Recipe(**settings_of(recipe, Stage.READ), region=recipe.region, weights=recipe.weights)
     plain = plain.replace(channel=recipe.nuclear_channel)
-    result = replace(result, nuclear=segment(plain, False).mask)
+    result = replace(result, nuclear=segment(plain).mask)
     watch.begin("Measuring the nuclei")
     return with_nuclei_measured(result, image, watch)
 

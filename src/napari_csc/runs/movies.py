@@ -32,11 +32,7 @@ class MovieNumbers(Hyperparameters):
 def frames_of(image: Any, recipe: Recipe, taken: Mapping[int, Taken], watch: Watch) -> list[Frame]:
     """The frames, with findings that are agreed over the movie unless the frames are unrelated."""
     layout = Layout.of(image, recipe)
-    if recipe.track and layout.time_axis is None:
-        raise InputError(
-            'Tracks need an axis of time. Name it under "Axes" (--axes TYX, or time_axis), join '
-            "numbered files with --stack T, or leave out track."
-        )
+    require_time_axis(recipe, layout)
     frames = [Frame(image, layout, t, taken.get(t)) for t in range(layout.frames)]
     if len(frames) == 1:
         return frames
@@ -58,6 +54,14 @@ def frames_of(image: Any, recipe: Recipe, taken: Mapping[int, Taken], watch: Wat
         replace(frame, findings=usual._replace(diameter=rounded(diameter)))
         for frame, diameter in zip(frames, diameters, strict=True)
     ]
+
+
+def require_time_axis(recipe: Recipe, layout: Layout) -> None:
+    if recipe.track and layout.time_axis is None:
+        raise InputError(
+            'Tracks need an axis of time. Name it under "Axes" (--axes TYX, or time_axis), join '
+            "numbered files with --stack T, or leave out track."
+        )
 
 
 def agreed(findings: Sequence[Findings]) -> Findings:

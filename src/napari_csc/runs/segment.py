@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from napari_csc.result.classes import gated
 from napari_csc.result.joining import stack
 from napari_csc.result.tracks import tracked
 from napari_csc.runs.channels import segment_channels
+from napari_csc.runs.given import take_objects
 from napari_csc.runs.movies import frames_of
 from napari_csc.runs.reuse import answer_again
 from napari_csc.stages.frames import Frame, Taken
@@ -27,6 +29,7 @@ def segment(
     image: Any,
     recipe: Recipe | None = None,
     *,
+    objects: Any = None,
     progress: OnProgress = None,
     cancel: Cancel = None,
     start: Result | None = None,
@@ -40,6 +43,9 @@ def segment(
         A 2D or 3D array, grey or RGB. Name any other axes with ``channel_axis`` and ``time_axis``.
     recipe, **settings
         A `Recipe`, its fields by keyword, or both. What is not given is chosen from the image.
+    objects
+        Objects to take as they are, under their own numbers, so that none are found: a label
+        image, a list of masks, or the path of a label image or an ImageJ ROI set.
     progress
         Called now and then with a `Progress`.
     cancel
@@ -56,7 +62,11 @@ def segment(
     (24, 'bright')
     """
     image, recipe = as_segmented(image, as_recipe(recipe, settings))
-    return segment_frames(image, recipe, Watch(progress, cancel), start, {})
+    watch = Watch(progress, cancel)
+    if objects is None:
+        return segment_frames(image, recipe, watch, start, {})
+    nuclei = partial(segment_frames, image, watch=watch, start=None, taken={})
+    return take_objects(image, recipe, objects, watch, {}, nuclei)
 
 
 def as_segmented(image: Any, recipe: Recipe) -> tuple[Any, Recipe]:

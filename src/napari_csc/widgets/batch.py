@@ -1,5 +1,6 @@
 """The batch widget: one recipe over files, folders or a pattern."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.batch import segment_files
 from napari_csc.batch.inputs import Input
 from napari_csc.batch.jobs import Job
+from napari_csc.batch.object_files import ObjectFiles
 from napari_csc.batch.planning import Planned, planned
 from napari_csc.io import load_recipe
 from napari_csc.io.saving import earlier_name
@@ -38,6 +40,7 @@ class _Request(NamedTuple):
     out: Path
     recipe_file: str
     pattern: str
+    objects: str | None
     axes: str | None
     stack: str | None
     group: bool
@@ -49,12 +52,14 @@ class _Request(NamedTuple):
 
     def listing(self) -> tuple[Planned, pd.DataFrame]:
         job = Job(self.out, self.recipe(), self.axes, None, False, earlier_name())
+        job = replace(job, objects=ObjectFiles.of(self.objects) if self.objects else None)
         plan = planned(self.inputs, job, self.stack, self.group)
         return plan, plan.table(self.out)
 
     def segment(self, progress: Any, cancel: Any, **options: Any) -> pd.DataFrame:
         options |= {"axes": self.axes, "stack": self.stack, "group": self.group}
         options["plate_map"] = self.plate_map
+        options["objects"] = self.objects
         return segment_files(
             self.inputs, self.out, self.recipe(), progress=progress, cancel=cancel, **options
         )
@@ -100,6 +105,12 @@ class BatchWidget(Panel):
         )
         self.pattern = LineEdit(label="Names", tooltip=about("file_pattern"))
         self.pattern.native.setPlaceholderText("as the instruments' are")
+        self.objects = LineEdit(
+            label="Objects in",
+            tooltip="To take another tool's labels or ROIs as they are, their name beside each "
+            "image, such as {stem}_cp_masks.tif. (--objects)",
+        )
+        self.objects.native.setPlaceholderText("none: segment them")
         self.scheduler = LineEdit(
             label="Cluster", tooltip="The address of a dask.distributed scheduler."
         )
@@ -131,6 +142,7 @@ class BatchWidget(Panel):
             self.axes,
             self.stack,
             self.pattern,
+            self.objects,
             self.scheduler,
         )
         self._content = Panel(
@@ -187,6 +199,7 @@ class BatchWidget(Panel):
             (self._folder() or Path("results")).absolute(),
             self.recipe.line_edit.value.strip(),
             self.pattern.value.strip(),
+            self.objects.value.strip() or None,
             self.axes.value.strip() or None,
             None if stack == _ALONE else stack,
             stack != _ALONE,

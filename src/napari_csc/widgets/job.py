@@ -10,7 +10,8 @@ from napari.layers import Layer
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.control import Cancel, Progress, Watch
 from napari_csc.base.errors import Cancelled
-from napari_csc.layers.actions import segment_subject
+from napari_csc.layers.actions import segment_subject, take_on
+from napari_csc.layers.given import Reader
 from napari_csc.layers.measured import projection_layers
 from napari_csc.layers.review import Review
 from napari_csc.layers.source import Source
@@ -42,7 +43,8 @@ class Job:
     """One press of Run. ``report`` is the summary of any teaching that preceded it.
 
     A run that ``is_warm`` reuses the ``last`` run's dictionary and solution. A warm run, or one
-    with ``corrections``, keeps the last run's label numbers.
+    with ``corrections``, keeps the last run's label numbers. With ``given``, those objects are
+    taken as they are, and none are found.
     """
 
     image: Layer
@@ -54,6 +56,7 @@ class Job:
     last: Run | None
     is_warm: bool
     has_layers: bool
+    given: Reader | None = None
 
     def __post_init__(self) -> None:
         self._began, self._newest = time.monotonic(), Progress("")
@@ -65,6 +68,10 @@ class Job:
         A cancelled run returns the finished ones too.
         """
         watch = Watch(send, cancel)
+        if self.given is not None:
+            subject = self._subject()
+            self._provenance = self.source.provenance(self.recipe, **self.arguments)
+            return self._outcome(take_on(subject, self.given(watch), watch), subject)
         # Choose the channel here, so that the menu shows the choice and the hint need not.
         asked = self._subject()
         chosen = with_channel(asked.data, asked.recipe, watch)
@@ -98,7 +105,7 @@ class Job:
 
     def _outcome(self, found: Result, subject: Subject) -> Outcome:
         earlier = self.last.result if self.last and self.last.result.crop == subject.crop else None
-        if self.corrections or (earlier and self.is_warm):
+        if found.given is None and (self.corrections or (earlier and self.is_warm)):
             found = numbered_like(found, earlier and earlier.labels, self.corrections.numbers)
         review = Review(found, subject, earlier)
         run = Run(self.image, self.source, self.recipe, self.arguments, review, self._provenance)
@@ -122,6 +129,9 @@ def _unfinished(step: Progress) -> Result:
 def summary(result: Result, seconds: float) -> str:
     if result.solution.status == "cancelled":
         return ""
+    if result.given is not None:
+        yours = " Your corrections of this image lie on top." if result.corrections else ""
+        return f"The objects were taken as they are.{yours} Run would segment anew."
     took = f"Took {seconds:.1f} s."
     if result.gap is None:
         return took

@@ -19,6 +19,16 @@ def look_at(session: Session, row: int, closely: bool = False) -> None:
     look_there(session, result.centres[row], result.frame_numbers()[row], length)
 
 
+def selected_row(session: Session) -> int | None:
+    """The row of the selected label; if that is in several frames, in the nearest to the view."""
+    run, layer = session.last, session.objects
+    if run is None or layer is None:
+        return None
+    rows = np.flatnonzero(run.result.atoms["label"] == layer.selected_label).tolist()
+    frame = run.review.subject.pixel_at(session.viewer.dims.point)[0]
+    return min(rows, key=lambda row: abs(run.result.frame_numbers()[row] - frame), default=None)
+
+
 def look_there(session: Session, position: FloatArray, frame: int, length: float | None) -> None:
     """Centre the view on a physical position. With a ``length``, zoom in on an object of it."""
     subject, viewer = session.require_last().review.subject, session.viewer

@@ -131,7 +131,7 @@ class TeachingLoop:
         rows = np.flatnonzero(is_unapproved)
         regions = np.c_[frames, centres // (_REGION * diameter)][rows]
         region = np.unique(regions, axis=0, return_inverse=True)[1].ravel()
-        wrong = np.bincount(region, 1 - result.atoms["confidence"].to_numpy()[rows])
+        wrong = np.bincount(region, 1 - result.atoms["confidence"].fillna(0).to_numpy()[rows])
         rows = rows[region == wrong.argmax()]
         look_there(session, centres[rows].mean(axis=0), frames[rows[0]], 1.5 * diameter)
         self.scope.value = "view"

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QApplication
@@ -28,7 +27,7 @@ from napari_csc.widgets.controls import (
     note,
     row,
 )
-from napari_csc.widgets.looking import look_at
+from napari_csc.widgets.looking import look_at, selected_row
 from napari_csc.widgets.mouse import MouseTools
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import Session, describe
@@ -105,13 +104,10 @@ class ResultPanel(Panel):
                 self._show_row()
 
     def _show_row(self, event: Any = None) -> None:
-        run, objects = self._session.last, self._session.objects
-        if run is not None and objects is not None and not self._is_selecting:
-            rows = np.flatnonzero(run.result.atoms["label"] == objects.selected_label)
-            if len(rows):
-                self._is_selecting = True
-                self.table.select(rows[0])
-                self._is_selecting = False
+        if not self._is_selecting and (row := selected_row(self._session)) is not None:
+            self._is_selecting = True
+            self.table.select(row)
+            self._is_selecting = False
 
     def _show_object(self, index: Any) -> None:
         if not self._is_selecting and index.isValid():
@@ -122,6 +118,11 @@ class ResultPanel(Panel):
     def _copy(self) -> None:
         with self._session.reporting():
             run = self._session.require_last()
+            if run.result.given is not None:
+                raise InputError(
+                    "These objects were given, so no script finds them again. To take them in one, "
+                    "call segment_layer(image_layer, objects=labels_layer)."
+                )
             corrections = run.result.corrections
             whole = run.source.at(run.recipe, 0, run.arguments["axes"])
             # Write the clicks in the image's own unit: in pixels, z would be a plane's number.
@@ -215,4 +216,8 @@ def _for_reading(result: Result) -> pd.DataFrame:
     classes = table.columns.intersection(["track", *gate_columns(table)])
     first = ["label", *classes, "diameter", "confidence", "cut"]
     last = ["prototype", "sign", "weight", "scale"]
+    if result.given is not None:
+        # Given objects have no confidence.
+        first.remove("confidence")
+        last.append("confidence")
     return table[[*first, *table.columns.drop(first + last), *last]]

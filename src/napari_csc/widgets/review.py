@@ -77,7 +77,9 @@ class ReviewPanel(Panel):
         if run is not None and "confidence" in (table := run.review.result.atoms):
             with session.reporting():
                 sizes = table["diameter"].to_numpy() * session.in_recipe_units(1.0)
-                confidences = table["confidence"].to_numpy()
+                # Given objects have none.
+                is_known = run.result.given is None
+                confidences = table["confidence"].to_numpy() if is_known else confidences
         self.sizes.show_values(sizes, f"diameter ({session.unit})", 1.15 * sizes.max(initial=0))
         self.confidences.show_values(confidences, "confidence", 1.0)
         self.back.enabled = self.next.enabled = self.reject.enabled = bool(len(confidences))

@@ -14,6 +14,7 @@ from psygnal import Signal
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
+from napari_csc.layers.given import Reader
 from napari_csc.layers.source import FILE_KEY, Source
 from napari_csc.layers.subject import Subject
 from napari_csc.modes import mode_named
@@ -242,6 +243,11 @@ class Session:
             else:
                 self._run(asked, arguments, warm)
 
+    def take(self, given: Reader) -> None:
+        """Take some objects as they are, as the image's result."""
+        self.memory.take_paint()
+        self._run(self.recipe, {"level": 0, "axes": self.axes, "view": None}, False, given=given)
+
     def measure_again(self) -> None:
         """Measure the last result's objects under the present settings. With no result, run."""
         self.memory.take_paint()
@@ -293,17 +299,26 @@ class Session:
         """Repeat the last run with its own settings, if the corrections have outdated it."""
         run = self.last
         if run is not None and run.review.is_stale and layers_of(self.image, self.viewer):
+            given = run.review.found.given
             with self.reporting():
-                self._run(run.recipe, run.arguments, warm=True)
+                self._run(run.recipe, run.arguments, True, given=given and (lambda _: given))
 
-    def _run(self, asked: Recipe, arguments: dict[str, Any], warm: bool, report: str = "") -> None:
+    def _run(
+        self,
+        asked: Recipe,
+        arguments: dict[str, Any],
+        warm: bool,
+        report: str = "",
+        given: Reader | None = None,
+    ) -> None:
         source, image, state = self.source(), self.image, self.state
         assert image is not None
         picks_channel = asked.channel is None and asked.lesson is None
-        self.starting.emit()
+        if given is None:
+            self.starting.emit()
         job = Job(
             image, source, asked, arguments, report,
-            self.corrections, state.last, warm, self.objects is not None,
+            self.corrections, state.last, warm, self.objects is not None, given,
         )  # fmt: skip
 
         def done(outcome: Outcome) -> Iterator[None]:

@@ -8,7 +8,7 @@ import pandas as pd
 from napari_csc.base.errors import InputError
 from napari_csc.recipe.titles import TITLES, counted
 from napari_csc.widgets.controls import Panel, button, note, number, row, setting_box, setting_text
-from napari_csc.widgets.looking import look_at
+from napari_csc.widgets.looking import look_at, selected_row
 from napari_csc.widgets.session import Session
 from napari_csc.widgets.table import AtomTable
 
@@ -57,12 +57,11 @@ class TrackPanel(Panel):
 
     def _selected(self) -> int:
         """The track of the object that is selected in the labels' layer, or 0."""
-        run, layer = self._session.last, self._session.objects
+        run, row = self._session.last, selected_row(self._session)
         # Other panels may hear of a new result before this one does.
-        if run is None or layer is None or run.result.tracks is not self.tracks:
+        if run is None or row is None or run.result.tracks is not self.tracks:
             return 0
-        table = run.result.atoms
-        return int(table["track"][table["label"] == layer.selected_label].to_numpy().max(initial=0))
+        return int(run.result.atoms["track"].iat[row])
 
     def _look(self, index: Any) -> None:
         """Select the chosen track's object, in the frame nearest to that on show."""

@@ -4,8 +4,10 @@ import threading
 from typing import Any
 
 from napari_csc.base.control import Watch
+from napari_csc.layers.results import object_colours
 from napari_csc.runs.warm_up import warm_up
 from napari_csc.widgets.canvas import guard_deletions
+from napari_csc.widgets.check import CheckPanel
 from napari_csc.widgets.closing import when_closed
 from napari_csc.widgets.controls import Panel
 from napari_csc.widgets.correct import CorrectPanel
@@ -13,6 +15,7 @@ from napari_csc.widgets.dictionary import DictionaryPanel
 from napari_csc.widgets.docking import share_a_dock
 from napari_csc.widgets.explore import ExplorePanel
 from napari_csc.widgets.folds import Fold, Folds
+from napari_csc.widgets.given import GivenPanel
 from napari_csc.widgets.main import MainPanel, Steps
 from napari_csc.widgets.measure import MeasurePanel
 from napari_csc.widgets.model import ModelPanel
@@ -73,6 +76,9 @@ class Workbench(Panel):
         self.measure, self.plate = MeasurePanel(session), PlatePanel(session)
         self.tracks = TrackPanel(session)
         self.results.table.selectionModel().currentRowChanged.connect(self.tracks.follow_selection)
+        self.given, self.check = GivenPanel(session), CheckPanel(session)
+        self.measure.native.layout().insertWidget(0, self.given.native)
+        self.review.native.layout().addWidget(self.check.native)
         self.teach, self.explore = TeachPanel(session), ExplorePanel(session)
         # The main panel comes last, since it chooses an image and so signals all the others.
         steps = Steps(self.prototypes, self.dictionary, self.model, self.solve)
@@ -91,9 +97,19 @@ class Workbench(Panel):
         share_a_dock(self.native)
         session.finished.connect(self._open_results)
         session.viewer.dims.events.ndisplay.connect(session.outputs.follow_display)
+        session.viewer.dims.events.current_step.connect(self._colour_frame)
+        session.result_changed.connect(self._colour_frame)
         self._is_detached, self._warmer = False, Runner()
         self._warmer.start(lambda _, cancel: _warm_up_once(cancel), lambda _: None)
         when_closed(self.native, self._detach)
+
+    def _colour_frame(self) -> None:
+        """Where a number recurs in several frames, give it the colour that it has in this one."""
+        run, layer = self.session.last, self.session.objects
+        if run is not None and layer is not None and run.result.has_recurring_numbers:
+            frame = run.review.subject.pixel_at(self.session.viewer.dims.point)[0]
+            if colours := object_colours(run.result, frame):
+                layer.colormap = colours
 
     def _open_plate(self) -> None:
         """Show the batch's fold, with the correction tools right below it."""
@@ -121,11 +137,13 @@ class Workbench(Panel):
         for panel in (self.main, self.results, self.correct, self.recovery, self.teach.marks):
             panel.detach()
         self.plate.detach()
+        self.check.detach()
         self._adopter.close()
+        self.session.viewer.dims.events.current_step.disconnect(self._colour_frame)
         self.session.close()
         self.dictionary.counter.cancel()
         self._warmer.cancel()
         self.mouse.close()
-        menus = self.main.images, self.teach.layers, self.prototypes.layers
+        menus = self.main.images, self.teach.layers, self.prototypes.layers, self.given.layers
         for layer_menu in (*menus, self.dictionary.regions, self.model.scribbles):
             layer_menu.close()
