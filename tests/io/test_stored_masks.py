@@ -29,9 +29,11 @@ def test_each_circle_opens_whole_and_a_moved_batch_keeps_it(version, tmp_path):
     assert report["status"].tolist() == ["kept"]
     wells = pd.read_csv(project / version / "wells.csv")
     assert wells[["well", "count", "doubtful"]].to_numpy().tolist() == [["A1", 3, 0]]
+    assert wells["whole_area"][0] == pytest.approx(CIRCLES[0].sum(), rel=0.01)
     result = io.load_result(project / version / "A1_result.csc")
     for mask, circle in zip(whole_masks(result), CIRCLES, strict=True):
         assert (mask ^ circle).sum() < 0.01 * circle.sum()
+    assert result.atoms["whole_area"].tolist() == [result.whole_mask(n).sum() for n in (1, 2, 3)]
 
 
 def test_corrections_of_version_2_keep_what_is_hidden():

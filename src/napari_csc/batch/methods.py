@@ -13,8 +13,8 @@ from napari_csc.recipe.titles import counted
 from napari_csc.recipe.values import each_of
 
 _FILTERS = {
-    "min_diameter": "under {value:g} {unit} in diameter",
-    "max_diameter": "over {value:g} {unit} in diameter",
+    "min_diameter": "under {value:g} {unit} in {size}",
+    "max_diameter": "over {value:g} {unit} in {size}",
     "min_confidence": "with a confidence under {value:g}",
     "exclude_border": "cut by the border",
 }
@@ -68,8 +68,9 @@ def methods(tables: Tables) -> str:
         said.append(f"The typical diameter was {span} {unit}.")
     if (length := asked.get("expand")) and not given:
         said.append(f"Labels were {'grown' if length > 0 else 'shrunk'} by {abs(length):g} {unit}.")
+    size = "diameter (hidden parts included)" if asked.get("filter_whole") else "diameter"
     filters = [
-        words.format(value=asked[name], unit=unit)
+        words.format(value=asked[name], unit=unit, size=size)
         for name, words in _FILTERS.items()
         if name in asked
     ]

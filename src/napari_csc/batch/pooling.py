@@ -18,7 +18,7 @@ _SIZES = {
 
 
 def _powers(columns: pd.Index) -> pd.Series:
-    parts = r"(?:(?:nucleus|cytoplasm|ring|inner|outer|median)_)?"
+    parts = r"(?:(?:nucleus|cytoplasm|ring|inner|outer|whole|median)_)?"
     matches = (power * columns.str.fullmatch(f"{parts}(?:{own})") for power, own in _SIZES.items())
     return pd.Series(sum(matches), columns)
 

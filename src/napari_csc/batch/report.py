@@ -52,6 +52,12 @@ pre {{ white-space: pre-wrap; overflow-wrap: anywhere }}
 _SHOWN = "|".join(
     [*MAIN_FIGURES, "diameter|(ring_)?ratio.*|mean.*|pearson.*|dab|haematoxylin|eosin"]
 )
+_HIDDEN = (
+    "Some objects overlap. The parts that others hide are inferred, and not seen: their outlines "
+    "are dashed, and they count in the columns that begin with whole_, but not in diameter."
+)
+# Whole diameters are shown if an image's mean is over this many times that of its labels.
+_OVERLAPPING = 1.01
 _OVERLAYS, _SIDE, _BINS = 6, 640, 40
 
 
@@ -71,8 +77,12 @@ def report(tables: Tables, sample: pd.DataFrame, out: Path) -> str:
 
     texts = images.get("gate", pd.Series()).dropna().unique()
     ranges = [each for text in texts for each in ranges_in(text)]
-    names = pd.Index(figures(images))
-    names = names[names.str.fullmatch(_SHOWN) | names.isin([each.column for each in ranges])]
+    names, wanted = pd.Index(figures(images)), [each.column for each in ranges]
+    sizes = images.reindex(columns=["diameter", "whole_diameter"])
+    if (sizes["whole_diameter"] > _OVERLAPPING * sizes["diameter"]).any():
+        add(body, "p", _HIDDEN)
+        wanted.append("whole_diameter")
+    names = names[names.str.fullmatch(_SHOWN) | names.isin(wanted)]
     for title, some in (("Failed", failed), ("Doubtful", images[doubtful])):
         if len(some):
             add(body, "h2", title)

@@ -52,7 +52,8 @@ def revise(
         # An earlier release's tracks lack the drift, and get it now.
         if pd.DataFrame.equals(*links) and "_drift.csv" in old.about.get("files", {}):
             same += _OF_THE_TRACKS
-        if result.atoms.equals(before.atoms):
+        # An earlier release's table lacks the columns that were added as it was read.
+        if result.atoms.equals(before.atoms) and [*result.atoms] == old.about["columns"]:
             same.append("_objects.csv")
         if result.atoms.filter(["positive"]).equals(before.atoms.filter(["positive"])):
             same.append("_overlay.png")

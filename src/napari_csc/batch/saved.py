@@ -1,5 +1,6 @@
 """The table and the record of a batch's result, as they are now."""
 
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import pandas as pd
 
 from napari_csc.base.errors import InputError
 from napari_csc.batch.fingerprints import stamp
+from napari_csc.compat.results import lacks_whole_sizes
 from napari_csc.io.records import read_record
 from napari_csc.io.results import are_labels_changed, exported, files_of, load_result
 from napari_csc.io.saving import alone_with
@@ -45,4 +47,8 @@ def _read(path: Path, version: object) -> Saved:
         result = load_result(path)
         table = result.atoms
         record |= {"corrected": True, "hint": result.hint, "doubts": result.doubts}
+    elif lacks_whole_sizes(table):
+        # Those need the labels. If they are gone, the record's other columns are still good.
+        with suppress(InputError):
+            table = load_result(path).atoms
     return Saved(exported(table, record["recipe"]["unit"]).copy(), record)

@@ -1,4 +1,4 @@
-"""Records before version 7, which had a pose for each object, and no mask."""
+"""Earlier records. Before version 7 they had a pose for each object, and no mask."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,6 +11,7 @@ from skimage.draw import polygon
 from napari_csc.base.arrays import IntArray
 from napari_csc.base.masks import Masks
 from napari_csc.labels import Atoms
+from napari_csc.labels.measure import with_whole_sizes
 from napari_csc.modes import mode_named
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, load
@@ -49,6 +50,18 @@ def with_masks(
             is_hidden &= seen >= 0
         hidden.append(Masks.of_pixels(owner[is_hidden], pixel[is_hidden], len(rows), visible.shape))
     return ObjectSet(table, visible, Masks.joined(hidden))
+
+
+def lacks_whole_sizes(table: pd.DataFrame) -> bool:
+    return "whole_diameter" not in table
+
+
+def with_every_size(objects: ObjectSet, layout: Layout) -> ObjectSet:
+    """With the sizes of the whole masks, if the record did not have those columns."""
+    if not lacks_whole_sizes(objects.table):
+        return objects
+    pixels = objects.visible.areas + objects.hidden.areas
+    return objects._replace(table=with_whole_sizes(objects.table, pixels, layout.pixel))
 
 
 def offset_in(table: pd.DataFrame, arrays: Mapping[str, Any]) -> tuple[float, ...]:

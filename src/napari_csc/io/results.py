@@ -337,6 +337,7 @@ def read_result(
             frames = layout.of_labels().as_frames(labels)
             objects = old_results.with_masks(table, arrays, frames, recipe, layout, is_edited)
             offset = old_results.offset_in(table, arrays)
+        objects = old_results.with_every_size(objects, layout)
         part, provenance = about.get("part"), about.get("provenance")
         has_left_out = "masks/left_out/runs" in arrays
         result = Result(

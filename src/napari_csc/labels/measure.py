@@ -71,6 +71,15 @@ def measure(
     return pd.DataFrame(columns)
 
 
+def with_whole_sizes(table: pd.DataFrame, pixels: IntArray, spacing: FloatArray) -> pd.DataFrame:
+    """With the sizes of the whole masks, which have so many ``pixels``, after the labels' sizes."""
+    table, size, ndim = table.copy(), pixels * spacing.prod(), len(spacing)
+    place = list(table).index("diameter") + 1
+    table.insert(place, "whole_area" if ndim == 2 else "whole_volume", size)
+    table.insert(place + 1, "whole_diameter", equivalent_diameter(size, ndim))
+    return table
+
+
 def poses_table(atoms: Atoms) -> pd.DataFrame:
     return pd.DataFrame(_pose_columns(atoms, *_poses(atoms)[:2]))
 

@@ -222,6 +222,10 @@ class Recipe(pydantic.BaseModel):
     max_diameter: Positive | None = Stage.FILTER.setting(
         "Objects of a larger diameter are left out."
     )
+    filter_whole: bool = Stage.FILTER.setting(
+        "The smallest and largest diameter apply to whole_diameter, which includes hidden parts.",
+        False,
+    )
     min_confidence: NonNegative | None = Stage.FILTER.setting(
         "Objects less likely to be true are left out.", le=1
     )

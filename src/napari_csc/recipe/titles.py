@@ -35,6 +35,7 @@ TITLES = {
     "samples": "Places to draw",
     "min_diameter": "Smallest",
     "max_diameter": "Largest",
+    "filter_whole": "Sizes include hidden parts",
     "min_confidence": "Least confidence",
     "exclude_border": "Leave out cut objects",
 }

@@ -11,6 +11,7 @@ from napari_csc.base.arrays import Array, BoolArray, IntArray
 from napari_csc.base.masks import Masks
 from napari_csc.labels import Atoms, Footprints, measure
 from napari_csc.labels.centre_lines import length_and_width
+from napari_csc.labels.measure import with_whole_sizes
 from napari_csc.labels.moments import Ellipsoids
 from napari_csc.result.result import Result
 from napari_csc.shapes import Family, Form
@@ -54,7 +55,7 @@ def drawn_rows(
     rows["overlap"] = hidden.areas / whole.areas
     centres = Ellipsoids.of(seen).centre + corner
     rows[list("zyx"[-labels.ndim :])] = centres * pixel + result.offset
-    return rows
+    return with_whole_sizes(rows, whole.areas, pixel)
 
 
 def _edge_of_region(result: Result, corner: IntArray, labels: IntArray) -> BoolArray:

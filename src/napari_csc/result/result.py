@@ -201,7 +201,8 @@ class Result:
     def is_sifted(self) -> bool:
         """Whether a filter, a lesson or a click may have left some of the chosen objects out."""
         recipe = self.recipe
-        is_filtered = any(getattr(recipe, name) != off for name, off in NO_FILTERS.items())
+        # `filter_whole` only says which size the other filters look at.
+        is_filtered = any(getattr(recipe, name) for name in NO_FILTERS.keys() - {"filter_whole"})
         refuses_kinds = recipe.lesson is not None and recipe.lesson.refused.size > 0
         # Under τ, and in the other modes, a forbidding click is solved for instead.
         is_struck = bool(recipe.forbid) and recipe.tau is None

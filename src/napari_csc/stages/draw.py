@@ -10,6 +10,7 @@ from napari_csc.base.control import Watch
 from napari_csc.base.masks import Masks
 from napari_csc.labels import Footprints, measure
 from napari_csc.labels.expanding import expanded, shrunk
+from napari_csc.labels.measure import with_whole_sizes
 from napari_csc.measuring.columns import object_columns
 from napari_csc.measuring.pixels import Objects
 from napari_csc.models import Evidence
@@ -130,7 +131,7 @@ def _give_way(labels: IntArray, taken: BoolArray, is_sifted: bool) -> None:
 def tabulate(
     problem: Problem, drawing: Drawing, shapes: Footprints, taken: IntArray | None, recipe: Recipe
 ) -> pd.DataFrame:
-    plan, (chosen, labels, _) = problem.plan, drawing
+    plan, (chosen, labels, hidden) = problem.plan, drawing
     delta, window = problem.grid.restore(problem.evidence.delta), problem.window
     table = measure(
         chosen.atoms, shapes, labels, window.pixels, delta, problem.grid.pixel, window.picture
@@ -147,6 +148,7 @@ def tabulate(
         # A person's objects are neighbours, and no background.
         labels = np.where((taken > 0) & (labels == 0), -1, labels)
     objects = Objects(labels, len(table), problem.grid.pixel)
+    table = with_whole_sizes(table, np.diff(objects.first) + hidden.areas, problem.grid.pixel)
     return table.join(pd.DataFrame(object_columns(objects, window.pixels, recipe)))
 
 

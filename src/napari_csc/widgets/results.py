@@ -214,7 +214,7 @@ def _for_reading(result: Result) -> pd.DataFrame:
     if not result.mode.counts_objects:
         return table
     classes = table.columns.intersection(["track", *gate_columns(table)])
-    first = ["label", *classes, "diameter", "confidence", "cut"]
+    first = ["label", *classes, "diameter", "confidence", "cut", "whole_diameter"]
     last = ["prototype", "sign", "weight", "scale"]
     if result.given is not None:
         # Given objects have no confidence.

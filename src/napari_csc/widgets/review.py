@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_csc.base.errors import InputError
 from napari_csc.base.statistics import rounded
+from napari_csc.recipe.filters import filtered_size
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.controls import Panel, button, number, row, setting_box, setting_text
 from napari_csc.widgets.correct import CorrectPanel
@@ -30,16 +31,17 @@ class ReviewPanel(Panel):
         self.reject = button("Not an object", self._reject, "Forbid this one, and go on.")
         self.smallest = setting_text(session, "min_diameter", number, "any")
         self.largest = setting_text(session, "max_diameter", number, "any")
+        self.whole = setting_box(session, "filter_whole", TITLES["filter_whole"])
         self.confidence = setting_text(session, "min_confidence", number, "any", "From 0 to 1.")
         self.border = setting_box(session, "exclude_border", TITLES["exclude_border"])
         self.sizes, self.confidences = Histogram(True, _DRAG), Histogram(False, _DRAG)
         self._sizes = row(self.smallest, self.largest)
         steps = row(self.back, self.next, self.reject)
         super().__init__(
-            steps, Panel(self._sizes), Panel(self.confidence), self.border, labels=False
+            steps, Panel(self._sizes), self.whole, Panel(self.confidence), self.border, labels=False
         )
         self.native.layout().insertWidget(2, self.sizes)
-        self.native.layout().insertWidget(4, self.confidences)
+        self.native.layout().insertWidget(5, self.confidences)
 
         self._pause = delayed(self._apply, _PAUSE, self.native)
         self.sizes.moved.connect(self._move_sizes)
@@ -74,13 +76,14 @@ class ReviewPanel(Panel):
     def _show(self) -> None:
         session, run = self._session, self._session.last
         sizes = confidences = np.empty(0)
+        name = filtered_size(session.recipe)
         if run is not None and "confidence" in (table := run.review.result.atoms):
             with session.reporting():
-                sizes = table["diameter"].to_numpy() * session.in_recipe_units(1.0)
+                sizes = table[name].to_numpy() * session.in_recipe_units(1.0)
                 # Given objects have none.
                 is_known = run.result.given is None
                 confidences = table["confidence"].to_numpy() if is_known else confidences
-        self.sizes.show_values(sizes, f"diameter ({session.unit})", 1.15 * sizes.max(initial=0))
+        self.sizes.show_values(sizes, f"{name} ({session.unit})", 1.15 * sizes.max(initial=0))
         self.confidences.show_values(confidences, "confidence", 1.0)
         self.back.enabled = self.next.enabled = self.reject.enabled = bool(len(confidences))
         self._follow_filters()
