@@ -43,7 +43,7 @@ def with_fitted_expand(context: TrainingContext, trial: Trial) -> Trial:
 
 def _mean_iou(trial: Trial, length: float) -> float:
     ious = [
-        best_labels(scene, expanded(result.labels, length, scene.pixel))[1]
+        best_labels(scene, expanded(result.labels, length, scene.pixel), result.hidden)[1]
         for scene, result in zip(trial.scenes, trial.results, strict=True)
         if scene.examples
     ]

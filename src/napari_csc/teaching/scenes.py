@@ -80,10 +80,16 @@ class Scene:
 
     @cached_property
     def labels(self) -> IntArray:
+        """The examples by their numbers from 1. Where they overlap, the smaller is on top."""
         labels = np.zeros(self.shape, np.int32)
-        for number, example in enumerate(self.examples, 1):
-            labels[example.box][example.mask] = number
+        for n in np.argsort([-example.mask.sum() for example in self.examples], kind="stable"):
+            labels[self.examples[n].box][self.examples[n].mask] = n + 1
         return labels
+
+    @cached_property
+    def has_whole_outlines(self) -> bool:
+        """Whether some examples overlap, which shows that they include their hidden parts."""
+        return bool(sum(e.mask.sum() for e in self.examples) > np.count_nonzero(self.labels))
 
 
 def are_drawn(scenes: list[Scene]) -> BoolArray:

@@ -122,7 +122,9 @@ def _traits(trial: Trial) -> _Traits:
         own = [found[grade.labels[grade.matched] - 1]]
         if not grade.matched.all():
             solid = np.array([not example.flat for example in scene.examples])
-            own.append(traits_of(scene.labels, scene.filled, *scale)[solid & ~grade.matched])
+            # The last examples have no row if others cover them wholly.
+            traits = traits_of(scene.labels, scene.filled, *scale)
+            own.append(traits[(solid & ~grade.matched)[: len(traits)]])
         other = ~np.isin(np.arange(len(found)) + 1, grade.labels) & ~grade.struck
         parts.append((np.concatenate(own), found[grade.struck], found[other & whole(found)]))
     examples, struck, rest = map(np.concatenate, zip(*parts, strict=True))

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Window
 from napari_csc.base.control import Watch
 from napari_csc.base.filters import Filters
 from napari_csc.base.hyperparameters import Hyperparameters, Share
+from napari_csc.base.masks import Masks
 from napari_csc.pipeline import answer
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout
@@ -50,7 +51,7 @@ class Grade(NamedTuple):
     def of(cls, scene: Scene, result: Result) -> "Grade":
         labels, count = result.labels, result.count + 1
         sizes = np.bincount(labels.ravel(), minlength=count)
-        numbers, ious = best_labels(scene, labels)
+        numbers, ious = best_labels(scene, labels, result.hidden)
         struck = _struck(scene, result, sizes)
         astray = np.bincount(labels[scene.labels > 0], minlength=count) > GradeNumbers.match * sizes
         matches = numbers[ious >= GradeNumbers.match]
@@ -62,15 +63,26 @@ class Grade(NamedTuple):
         return self.ious >= GradeNumbers.match
 
 
-def best_labels(scene: Scene, labels: IntArray) -> tuple[IntArray, FloatArray]:
-    """The label that fits each example best, and their IoU."""
-    sizes, best = np.bincount(labels.ravel()), []
-    count = len(sizes)
+def best_labels(scene: Scene, labels: IntArray, hidden: Masks) -> tuple[IntArray, FloatArray]:
+    """The label that fits each example best, and their IoU.
+
+    Against whole outlines, label n counts together with mask n − 1 of the ``hidden`` parts.
+    """
+    count, best = len(hidden) + 1, []
+
+    def pixels_in(box: Window, mask: BoolArray | None = None) -> FloatArray:
+        """How many pixels each object has in a box, or in a mask of that box."""
+        seen = np.bincount(labels[box].ravel() if mask is None else labels[box][mask], None, count)
+        if not scene.has_whole_outlines:
+            return seen
+        behind = hidden.within((slice(0, 1), *box))
+        return seen + np.r_[0, behind.areas if mask is None else behind.sums(mask)]
+
+    everywhere = tuple(slice(0, n) for n in labels.shape)
+    sizes = pixels_in(everywhere)
     for example in scene.examples:
-        own = sizes
-        if example.flat:
-            own = np.bincount(labels[example.box[0]].ravel(), minlength=count)
-        shared = np.bincount(labels[example.box][example.mask], minlength=count)
+        own = pixels_in((example.box[0], *everywhere[1:])) if example.flat else sizes
+        shared = pixels_in(example.box, example.mask)
         ious = shared / (own + example.mask.sum() - shared) * (np.arange(count) > 0)
         best.append((ious.argmax(), ious.max()))
     numbers, ious = np.reshape(best, (-1, 2)).T
