@@ -38,7 +38,7 @@ def filled(geometry, shape):
     return mask.reshape(shape)
 
 
-def test_geojson_has_each_labels_pixels_class_and_measurements(tmp_path, truth):
+def test_geojson_has_each_objects_pixels_class_and_measurements(tmp_path, truth):
     image = np.stack([camera(disks(radius=7) > 0), camera(disks(radius=16) > 0)], -1)
     settings = {"channel": 1, "nuclear_channel": 0, "channel_axis": -1, "spacing": 0.5}
     result = csc.segment(image, gate="x > 25", exports="geojson", **settings)
@@ -52,7 +52,9 @@ def test_geojson_has_each_labels_pixels_class_and_measurements(tmp_path, truth):
     for feature in features:
         own = feature["properties"]
         (row,) = result.atoms[result.atoms["label"] == int(own["name"])].itertuples()
-        assert np.array_equal(filled(feature["geometry"], labels.shape), labels == row.label)
+        mask = filled(feature["geometry"], labels.shape)
+        assert np.array_equal(mask, result.whole_mask(row.label))
+        assert mask[labels == row.label].all() and labels[mask].all()
         assert own["classification"]["name"] == ("Positive" if row.x > 25 else "Negative")
         assert own["measurements"]["area"] == row.area
         assert own["objectType"] == ("detection" if row.label == 20 else "cell")

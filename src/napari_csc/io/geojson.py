@@ -33,12 +33,14 @@ def write_geojson(path: Path, result: Result) -> None:
 
 
 def _features(result: Result) -> Iterator[dict[str, Any]]:
-    """One for each object and plane. One with a nucleus there is a cell."""
+    """One for each object and plane, with its whole outline. One with a nucleus is a cell."""
     table, crop = result.atoms, result.crop
     numbers = table.select_dtypes("number")
     names, values = [*numbers], numbers.to_numpy(float)
     nuclei = Contours.of(_nuclei(result)).by_plane()
-    for (row, plane), loops in Contours.of(result.visible).by_plane().items():
+    # What a composition's shapes hide has been cut away, and is no part of an object.
+    masks = result.visible if result.mode.signed else result.objects.masks
+    for (row, plane), loops in Contours.of(masks).by_plane().items():
         measured = zip(names, values[row].tolist(), strict=True)
         properties: dict[str, Any] = {
             "name": str(table["label"].iat[row]),

@@ -44,6 +44,16 @@ class Contours(NamedTuple):
         of_loop = starts[part[:count]]
         return cls(points[: first[count]], first[: count + 1], owner[of_loop], plane[of_loop])
 
+    def pixels_at(self, vertices: IntArray) -> tuple[IntArray, IntArray]:
+        """The row and column of the mask's pixel on whose side each of these vertices lies.
+
+        None of them may be the last of its loop, which repeats the first.
+        """
+        (x, y), (next_x, next_y) = self.points[vertices].T, self.points[vertices + 1].T
+        # With y downwards, the mask is on the right of a loop as it is walked.
+        is_below, is_right = (y % 1 == 0) & (next_x < x), (x % 1 == 0) & (next_y > y)
+        return y.astype(int) - is_below, x.astype(int) - is_right
+
     def by_plane(self) -> dict[tuple[int, int], list[FloatArray]]:
         """The loops of each mask and plane."""
         loops = dict[tuple[int, int], list[FloatArray]]()

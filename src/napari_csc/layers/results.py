@@ -7,23 +7,21 @@ import pandas as pd
 from skimage.measure import block_reduce, marching_cubes
 
 from napari_csc.base.arrays import FloatArray, LayerData
-from napari_csc.labels.contours import Contours
+from napari_csc.layers.outlines import Outlines
 from napari_csc.layers.subject import Subject
 from napari_csc.layers.tracks import has_tracks, track_colours, tracks_layers
 from napari_csc.result import Result
 from napari_csc.result.classes import NEGATIVE, POSITIVE
 from napari_csc.result.numbering import highest
 
-ADDED, REMOVED = "#00e5ff", "#ff4fa3"
+ADDED, REMOVED, HIDDEN = "#00e5ff", "#ff4fa3", "#ff5cff"
 _REGION = ["#00000000", "#ffd60a"]
 # napari is slow to add more polygons or meshes than this, so beyond it atoms are drawn more simply.
 _MOST_SHAPES, _MOST_VECTORS = 150, 20_000
-# The vertices of each outline when there are at most `_MOST_SHAPES`, and when there are more.
-_MOST_VERTICES, _FEW_VERTICES = 64, 16
 # Given objects may have numbers far beyond their count. Over this, the unused ones get no row.
 _MOST_ROWS = 100_000
-# A hole or a speck is not drawn if its outline is under this share of its object's.
-_SPECK = 0.1
+# In a volume, hidden parts are drawn if at most this many objects have one.
+_MOST_DASHED = 2000
 # A surface is made from about this many points along each side of its mask.
 _MESH_POINTS = 10
 
@@ -99,35 +97,34 @@ def _atoms(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool
 
 
 def _outlines(result: Result, subject: Subject, table: pd.DataFrame, as_lines: bool) -> LayerData:
-    """A layer of the outlines of the whole masks."""
-    contours = Contours.of(result.objects.masks)
-    lengths = pd.Series(np.diff(contours.first))
-    is_drawn = (lengths > _SPECK * lengths.groupby(contours.owner).transform("max")).to_numpy()
-    owner, is_few = contours.owner[is_drawn], is_drawn.sum() <= _MOST_SHAPES
-    vertices = _smoothed(contours, _MOST_VERTICES if is_few else _FEW_VERTICES)[is_drawn]
-    # Contours count (x, y) from the first pixel's corner, and napari (y, x) from its centre.
-    positions = (vertices.reshape(-1, 2)[:, ::-1] - 0.5) * subject.layout.pixel
-    loops = subject.coordinates(positions, contours.plane[is_drawn].repeat(vertices.shape[1]))
-    loops, colours = loops.reshape(*vertices.shape[:2], -1), _colours(table["sign"])[owner]
-    width = max((result.recipe.diameter or 0) / subject.layout.pixel[-1] / 40, 0.5)
-    style: dict[str, Any] = {"edge_width": width, "opacity": 1.0}
-    if is_few and not as_lines:
+    """A layer of the outlines of the whole masks. As lines, they are dashed where hidden."""
+    outlines = Outlines.of(result, np.arange(len(table)), subject, _MOST_SHAPES)
+    colours = _colours(table["sign"])[outlines.row]
+    style: dict[str, Any] = {"edge_width": _line_width(result, subject), "opacity": 1.0}
+    if len(outlines.row) <= _MOST_SHAPES and not as_lines:
         style |= {"shape_type": "polygon", "face_color": "transparent", "edge_color": colours}
-        features = table.iloc[owner].reset_index(drop=True)
-        return [*loops], {"features": features, **style}, "shapes"
-    steps = np.stack([loops, np.roll(loops, -1, axis=1) - loops], axis=2)
-    style |= {"vector_style": "line", "edge_color": colours.repeat(loops.shape[1], axis=0)}
-    return np.concatenate(steps), style, "vectors"
+        features = table.iloc[outlines.row].reset_index(drop=True)
+        return [*outlines.vertices], {"features": features, **style}, "shapes"
+    colours = np.where(outlines.is_hidden[..., None], _rgba(HIDDEN), colours[:, None])
+    style |= {"vector_style": "line", "edge_color": colours.reshape(-1, 4)}
+    return np.concatenate(outlines.vectors()), style, "vectors"
 
 
-def _smoothed(contours: Contours, count: int) -> FloatArray:
-    """So many evenly spaced vertices of each loop, with the steps of the pixels smoothed away."""
-    first, lengths = contours.first[:-1, None], np.diff(contours.first)[:, None] - 1
-    nearest, share = np.divmod(np.arange(count) * lengths / count, 1)
-    # The weights of a quadratic B-spline over three points of the contour.
-    weights = (1 - share) ** 2 / 2, 0.5 + share * (1 - share), share**2 / 2
-    points = (contours.points[first + (nearest.astype(int) + n) % lengths] for n in range(3))
-    return np.sum([w[..., None] * p for w, p in zip(weights, points, strict=True)], axis=0)
+def hidden_layer(result: Result, subject: Subject) -> LayerData:
+    """Dashes around a volume's hidden parts, plane by plane, which its surfaces do not show.
+
+    It is empty for a flat image, whose outlines have those dashes.
+    """
+    vectors, rows = np.empty((0, 2, len(subject.geometry.scale))), result.hidden.areas.nonzero()[0]
+    if len(subject.origin) == 3 and 0 < len(rows) <= _MOST_DASHED:
+        outlines = Outlines.of(result, rows, subject, _MOST_SHAPES)
+        vectors = outlines.vectors()[outlines.is_hidden]
+    style = {"edge_width": _line_width(result, subject), "edge_color": HIDDEN, "opacity": 1.0}
+    return vectors, subject.options("hidden", vector_style="line", **style), "vectors"
+
+
+def _line_width(result: Result, subject: Subject) -> float:
+    return max((result.recipe.diameter or 0) / subject.layout.pixel[-1] / 40, 0.5)
 
 
 def _surfaces(result: Result) -> LayerData:
@@ -153,5 +150,8 @@ def _surfaces(result: Result) -> LayerData:
 
 
 def _colours(signs: pd.Series) -> FloatArray:
-    added, removed = ([*bytes.fromhex(colour[1:]), 255] for colour in (ADDED, REMOVED))
-    return np.where(signs.to_numpy()[:, None] > 0, added, removed).astype(np.float32) / 255
+    return np.where(signs.to_numpy()[:, None] > 0, _rgba(ADDED), _rgba(REMOVED))
+
+
+def _rgba(colour: str) -> FloatArray:
+    return np.array([*bytes.fromhex(colour[1:]), 255], np.float32) / 255

@@ -76,7 +76,8 @@ class ImageMenus:
                 layers.extend(wanted)
             for each, is_shown in ((image, False), (main_layer_of(wanted[0]), True)):
                 made = session.outputs.made_for(each)
-                roles = made.keys() & {"objects", "atoms", "size", "clicks"} if is_shown else made
+                usual = {"objects", "atoms", "hidden", "size", "clicks"}
+                roles = made.keys() & usual if is_shown else made
                 for layer in [*layers_of(each, session.viewer), *(made[role] for role in roles)]:
                     layer.visible = is_shown
             session.outputs.follow_display()

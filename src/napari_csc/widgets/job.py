@@ -22,7 +22,7 @@ from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.numbering import numbered_like
 from napari_csc.runs.channels import with_channel
-from napari_csc.widgets.outputs import new_layer, role_of
+from napari_csc.widgets.outputs import is_wanted, new_layer, role_of
 from napari_csc.widgets.run import Run
 
 # The least time in seconds between two displays of a run's finished frames or tiles.
@@ -111,7 +111,8 @@ class Job:
         run = Run(self.image, self.source, self.recipe, self.arguments, review, self._provenance)
         run.take(self.corrections)
         layers = [*projection_layers(subject, self.source), *run.layers()]
-        made = {} if self.has_layers else {role_of(each): new_layer(each) for each in layers}
+        new = [] if self.has_layers else filter(is_wanted, layers)
+        made = {role_of(each): new_layer(each) for each in new}
         run.seconds = time.monotonic() - self._began
         lines = [run.result.hint, self.report, summary(run.result, run.seconds)]
         run.status = "\n".join(filter(None, lines))

@@ -25,6 +25,7 @@ _PREVIEWS = ("Δ", "tiling", "centres", "path", "doubt", "rings", "spots")
 _PLAIN_NAMES = {
     "Δ": "evidence",
     "atoms": "outlines",
+    "hidden": "hidden parts",
     "tiling": "coverage",
     "path": "coarse to fine",
 }
@@ -65,6 +66,9 @@ class Outputs:
         Labels that the user painted on are set aside, unless the new data ``has_paint`` already.
         """
         (data, options, kind), role = layer_data, role_of(layer_data)
+        if not is_wanted(layer_data):
+            self.remove(image, role)
+            return
         old = self.layer(image, role)
         if isinstance(old, Labels) and not has_paint and is_painted(old.data, self._as_made[old]):
             self.set_aside(image, role)
@@ -125,6 +129,11 @@ class Outputs:
 
 def role_of(layer_data: LayerData) -> str:
     return str(layer_data[1]["metadata"]["csc_role"])
+
+
+def is_wanted(layer_data: LayerData) -> bool:
+    """The layer of hidden parts is there only while it has something to show."""
+    return role_of(layer_data) != "hidden" or len(layer_data[0]) > 0
 
 
 def new_layer(layer_data: LayerData) -> Layer:

@@ -8,7 +8,7 @@ from napari.layers import Layer
 
 from napari_csc.base.arrays import LayerData
 from napari_csc.base.control import Watch
-from napari_csc.layers.results import result_layers
+from napari_csc.layers.results import hidden_layer, result_layers
 from napari_csc.layers.review import Review
 from napari_csc.layers.source import Source
 from napari_csc.recipe import Recipe
@@ -70,4 +70,5 @@ class Run:
 
     def layers(self) -> list[LayerData]:
         objects, region, *rest = result_layers(self.result, self.review.subject, as_lines=True)
+        rest.append(hidden_layer(self.result, self.review.subject))
         return [objects, region, *rest] if self.result.mode.signed else [objects, *rest]
