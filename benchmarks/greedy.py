@@ -9,6 +9,10 @@ from napari_csc.stages.problem import Choice
 
 
 def greedy_labels(result):
+    return greedy_drawing(result).labels
+
+
+def greedy_drawing(result):
     """Take the atoms by their profit for each cell, each if it still lowers the energy."""
     problem = result.workings.problem
     program, (starts, ends, first) = problem.program(), problem.dictionary.placed
@@ -25,4 +29,4 @@ def greedy_labels(result):
                 cost[run] = np.maximum(program.delta[run], 0) + program.overlap
     ones = np.ones(len(taken), int)
     choice = Choice(problem, Selection(np.array(taken, int), ones, 0.0), 1.0 * ones, ones < 0)
-    return draw(choice, None, Watch()).labels
+    return draw(choice, None, Watch())[0]
