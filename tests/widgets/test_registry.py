@@ -18,7 +18,7 @@ PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8
 def added(tmp_path, monkeypatch):
     """Each example of the page as a file, and its line in the registry."""
     monkeypatch.syspath_prepend(tmp_path)
-    pattern = r"```python\n(.*?)```.*?`(MODELS|FAMILIES)`.*?```text\n(.*?)```"
+    pattern = r"```python\n(.*?)```.*?`(MODELS|SOURCES|FAMILIES)`.*?```text\n(.*?)```"
     for code, table, line in re.findall(pattern, PAGE, re.DOTALL):
         ((name, entry),) = eval(f"{{{line}}}", vars(registry)).items()
         module, _, member = entry.code.rpartition(".")[2].partition(":")
