@@ -59,6 +59,13 @@ def test_every_kind_of_run_has_them(kind):
     assert_true_to_the_masks(segment_large(image, RECIPE, **more.get(kind, {"expand": -2})))
 
 
+def test_given_objects_have_the_sizes_of_the_masks_as_they_were_given():
+    masks = [np.hypot(Y - 35, X - x) <= radius for x, radius in ((30, 20), (54, 15))]
+    result = csc.segment(IMAGE, objects=masks, spacing=2.0)
+    assert_true_to_the_masks(result, 4.0)
+    assert result.atoms["whole_area"].tolist() == [4 * mask.sum() for mask in masks]
+
+
 def test_they_follow_corrections_measuring_again_and_saving(found, tmp_path):
     labels = np.where(np.hypot(Y - 35, X - 100) < 9, 9, found.labels * (Y > 22))
     changed = edited(found, labels, IMAGE)

@@ -9,6 +9,7 @@ import napari_csc as csc
 from napari_csc.base.control import Watch
 from napari_csc.io.cutouts import load_cutouts, save_cutouts
 from napari_csc.io.marks import read_marks
+from napari_csc.layers.cutouts import approved
 from napari_csc.recipe.axes import Layout
 from napari_csc.teaching.marks import Mark, Marked
 from napari_csc.teaching.outlines import Outlines
@@ -38,6 +39,13 @@ def test_rois_stay_whole_in_the_marks_and_in_the_size_that_is_learned(tmp_path):
     outlines = Outlines.of(scenes_of([marked], Watch()))
     assert outlines.diameter == pytest.approx(40, rel=0.01)
     assert min(outline.ovality for outline in outlines.each) > 0.97
+
+
+def test_given_objects_that_are_approved_are_taught_whole():
+    result, window = csc.segment(IMAGE, objects=CIRCLES), (slice(5, 70), slice(10, 100))
+    marked = approved(Marked(IMAGE, RECIPE, [], []), result, 0, window)
+    for example, circle in zip(marked.examples, CIRCLES, strict=True):
+        assert np.array_equal(np.unique(example.pixels, axis=0), np.argwhere(circle[window]))
 
 
 def test_whole_outlines_are_scored_against_whole_masks_and_labels_against_labels():

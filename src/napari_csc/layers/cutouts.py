@@ -34,11 +34,19 @@ def cutouts(marked: Marked, diameter: float) -> list[Marked]:
 
 
 def approved(marked: Marked, result: Result, frame: int, window: Window) -> Marked:
-    """A window of the image, in which a result is right: all else in it is background."""
+    """A window of the image, in which a result is right: all else in it is background.
+
+    Given objects are taught whole. Ours are not, since their hidden parts are only inferred.
+    """
     if math.prod(part.stop - part.start for part in window) > MOST_CHECKED:
         raise InputError("That is more than can be checked at once. Zoom in, and approve the view.")
     own = result.layout.of_labels().read(result.labels, frame, window)[..., 0]
     examples, strokes = complete(own, 0)
+    if result.given is not None:
+        box = slice(frame, frame + 1), *window
+        masks = result.objects.masks.within(box).subset(result.visible.within(box).areas > 0)
+        pixels = np.transpose(np.unravel_index(masks.pixels()[1], own.shape))
+        examples = [Mark(0, each) for each in np.split(pixels, masks.areas.cumsum())[:-1]]
     return _cutout(marked, frame, window)._replace(examples=examples, strokes=strokes)
 
 

@@ -108,7 +108,7 @@ def _unmeasured(
     if count := np.count_nonzero(objects.hidden.areas):
         notes.append(
             f"Objects that lie partly behind a smaller one: {count}. They are measured without "
-            'that part, whose share is in the column "overlap".'
+            "that part, except in the columns that begin with whole_."
         )
     if unused := [name for name in _UNUSED if name in asked.untaught().changes()]:
         notes.append(f"The objects are as they were given, whatever {' or '.join(unused)} says.")
