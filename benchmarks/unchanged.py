@@ -20,8 +20,10 @@ IMAGES_OF_A_SET = 2
 SAMPLES = ("smiley", "coins", "word", "bear", "jigsaw")
 
 
-def use(source):
-    sys.path.insert(0, str(source))
+def source_in_use():
+    import napari_csc
+
+    return Path(napari_csc.__file__).parents[1]
 
 
 @cache
@@ -75,7 +77,10 @@ def main():
     with processes(1) as first, processes(1) as second:
         pools = (first, second)
         for pool, source in zip(pools, options.sources, strict=True):
-            pool.submit(use, source.resolve()).result()
+            # A process starts with its first job, and takes this one's search path as it is then.
+            sys.path.insert(0, str(source.resolve()))
+            if pool.submit(source_in_use).result() != source.resolve():
+                sys.exit(f"{source} has no napari_csc.")
         total = first.submit(count, options.data).result()
         # The last cases use every kernel, so running them first keeps their loading off the clock.
         for number in range(total - 19, total):
