@@ -59,6 +59,8 @@ screenshots: .venv/has-qt system-libraries
 # make benchmarks CASES=folder DATA=folder
 benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
+	$(BIN)/python benchmarks/whole_shapes.py "$(CASES)" "$(DATA)"
+	$(BIN)/python benchmarks/clicks.py "$(DATA)"
 	$(BIN)/python benchmarks/sizes.py "$(DATA)"
 	$(BIN)/python benchmarks/volumes.py
 	$(BIN)/python benchmarks/tracks.py "$(DATA)"
@@ -76,14 +78,15 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(SCREEN) $(BIN)/python benchmarks/window.py
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py
 
-# Trains the general model's networks anew, on generated images, in about four hours on one core.
-# An interrupted training goes on from its checkpoint, training.pt.
+# make weights DATA=folder trains the newest weights from the last, on generated scenes and the real
+# sets in that folder. It takes about 90 minutes on two cores, and resumes from training.pt.
 WEIGHTS := src/napari_csc/models/weights
-weights: .venv/has-train
-	$(BIN)/python training/train.py $(WEIGHTS)
-	$(BIN)/python training/scorer.py $(WEIGHTS)
-	$(BIN)/python training/train.py $(WEIGHTS) --ndim 3
-	$(BIN)/python training/scorer.py $(WEIGHTS) --ndim 3 --scenes 1000 --members 1
+weights: .venv/has-train kernels
+	@test -d "$(DATA)" || { echo "Name the folder of real training sets: make weights DATA=folder"; exit 1; }
+	$(BIN)/python training/train.py "$(DATA)" $(WEIGHTS)
+	$(BIN)/python training/scorer.py "$(DATA)" $(WEIGHTS)
+	$(BIN)/python training/sizer.py "$(DATA)" $(WEIGHTS)
+	$(BIN)/python training/confidence.py "$(DATA)" $(WEIGHTS)
 
 system-libraries:
 	@sh scripts/system-libraries.sh

@@ -4,7 +4,7 @@ These are looks, as in ``looks.py``, that also take the signed distance to the n
 """
 
 import numpy as np
-from layouts import MARGIN
+from geometry import MARGIN
 from looks import walls
 from matter import body_of, dome_of, spots_of, texture_of
 from randomness import blur, bump, soft_step

@@ -38,6 +38,19 @@ def dirt(rng, size):
     return light
 
 
+def debris(rng, layout):
+    """Crumbs between the objects, as bright as those, but under a third of their size."""
+    radius = layout.thickness * rng.uniform(0.05, 0.11)
+    crumbs = np.minimum(rng.dots(rng.log_uniform(3, 60), max(radius, 0.6)), 1)
+    return float(rng.uniform(0.3, 1.1)) * crumbs * soft_step(-layout.whole_edge - 2, 3)
+
+
+def ramp(rng):
+    """Light that rises across the image, by up to several times the objects' contrast."""
+    along = rng.rotated(rng.points)[0] / rng.side + 0.71
+    return float(rng.log_uniform(0.3, 6)) * along ** float(rng.uniform(1, 1.6))
+
+
 def chip(rng):
     """The signed distance to the straight walls of a microfluidic chip."""
     along, across = rng.rotated(rng.points) if rng.happens(0.5) else rng.points - rng.side / 2
@@ -52,6 +65,10 @@ def chip(rng):
 def surround(rng):
     """The signed distance to what borders the sample: a well's wall, a field stop, or padding."""
     along, across = rng.rotated(rng.points)
+    if rng.happens(0.25):
+        # A whole well, or a whole dish.
+        radius = rng.side * float(rng.uniform(0.33, 0.56))
+        return np.hypot(along - float(rng.normal(0.04 * rng.side)), across) - radius
     if rng.happens(0.5):
         radius = float(rng.log_uniform(60, 400))
         return np.hypot(along - radius + float(rng.uniform(15, 80)), across) - radius

@@ -3,12 +3,30 @@
 from dataclasses import dataclass
 from functools import partial
 
-import numba
 import numpy as np
-from randomness import bump, soft_step
+import slender
+from geometry import (
+    MARGIN,
+    aligned_angles,
+    box_around,
+    local_coordinates,
+    push_apart,
+    scatter,
+    tube,
+)
+from randomness import blur, soft_step
+from scipy import ndimage
 
-# Signed distances are computed this many pixels beyond an object, for its halo.
-MARGIN = 10
+# For each kind, the share of scenes in which objects lie on top of each other.
+_STACKED = {
+    "worm": 1,
+    "fibre": 1,
+    "pile": 1,
+    "spheroid": 1,
+    "round": 0.3,
+    "tissue": 0.3,
+    "heap": 0.25,
+}
 
 
 @dataclass
@@ -18,7 +36,8 @@ class Layout:
     ``owner`` is the nearest object, counted from 1. ``edge`` is the distance to its visible
     outline, positive inside, and ``whole_edge`` that to its outline with hidden parts. ``cover``
     counts the objects over a pixel. ``wholes`` has each object's box and signed distance, and
-    ``tips`` is the target map of worms' ends.
+    ``tips`` is the target map of the ends of worms and fibres. If the objects are ``stacked``, each
+    lies on top of those before it.
     """
 
     kind: str
@@ -29,6 +48,7 @@ class Layout:
     cover: np.ndarray
     wholes: list
     tips: np.ndarray
+    stacked: bool = False
     # Whether the image will be sharp. If not, few objects get a dim rim, which blur would hide.
     is_sharp: bool = True
 
@@ -37,11 +57,16 @@ class Layout:
         return self.owner * (self.edge > 0)
 
     @property
+    def overlaps(self):
+        """Whether objects that meet go on behind each other. If not, they are pressed flat."""
+        return self.stacked or self.kind == "heap"
+
+    @property
     def radius(self):
         """Half the thickness of each pixel's object."""
-        radii = np.ones(len(self.wholes) + 1, np.float32)
+        radii = np.ones(max(len(self.wholes), self.owner.max()) + 1, np.float32)
         np.maximum.at(radii, self.owner.ravel(), self.edge.ravel())
-        if self.kind != "sheet":
+        if self.wholes and self.kind != "sheet":
             whole = np.float32([1, *(depth.max() for _, depth in self.wholes)])
             radii = np.maximum(radii, 0.7 * whole)
         return radii[self.owner]
@@ -52,13 +77,10 @@ class Layout:
 
 
 def lay_out(rng, kind, thickness):
-    makers = {"round": _round, "rod": _rods, "worm": _worms, "sheet": _sheet, "none": _nothing}
-    makers |= {"spread": _spread, "pile": _pile, "overlap": partial(_round, overlap=True)}
-    makers |= {"tissue": partial(_round, tissue=True)}
-    wholes, tips = makers[kind](rng, thickness)
+    wholes, tips = _MAKERS[kind](rng, thickness)
     wholes = [(box, depth) for box, depth in wholes if depth.size and depth.max() > 0]
-    stacked = kind in ("worm", "pile") or (kind in ("round", "tissue") and rng.happens(0.3))
-    layout = assembled(kind, thickness, wholes, tips, stacked)
+    tips = np.zeros(rng.shape, np.float32) if tips is None else tips
+    layout = assembled(kind, thickness, wholes, tips, rng.happens(_STACKED.get(kind, 0)))
     if kind == "pile":
         # A grain of which only a sliver shows is not labelled.
         areas = np.array([1, *((depth > 0).sum() for _, depth in wholes)])
@@ -84,91 +106,16 @@ def assembled(kind, thickness, wholes, tips, stacked):
         )
     to_neighbour = -second if stacked else (first - second) / 2
     edge = np.where(first > 0, np.minimum(first, to_neighbour), first)
-    return Layout(kind, thickness, owner, edge, first, cover, wholes, tips)
+    return Layout(kind, thickness, owner, edge, first, cover, wholes, tips, stacked)
 
 
-def _nothing(rng, thickness):
-    return [], np.zeros((rng.side,) * 2, np.float32)
-
-
-def _box(rng, low, high):
-    low, high = (np.clip(end, 0, rng.side).astype(int) for end in (low - MARGIN, high + MARGIN))
-    return tuple(map(slice, low, high))
-
-
-def _centres(rng, areas, crowding):
-    """Centres for as many of the objects as fit: scattered, in clumps, or filling the field."""
-    side, reach = rng.side, np.sqrt(np.median(areas))
-    span = side + reach
-    share = {"scattered": max(rng.log_uniform(0.02, 0.5, 2)), "full": rng.uniform(0.5, 0.9)}
-    share["even"] = rng.uniform(0.08, 0.5)
-    total = share.get(crowding, rng.log_uniform(0.06, 0.5)) * span**2
-    count = max(np.searchsorted(np.cumsum(areas), total), 1)
-    centres = rng.uniform(-reach / 2, side + reach / 2, (count, 2))
-    if crowding == "scattered":
-        # Even in a sparse image, the daughters of a division stay together.
-        sisters = np.flatnonzero(rng.uniform(0, 1, count) < rng.uniform(0.1, 0.6))
-        centres[sisters] = centres[sisters - 1] + rng.normal(0.3 * reach, (len(sisters), 2))
-    if crowding == "clumps":
-        clumps = int(rng.log_uniform(1, max(count / 3, 1.5)))
-        radius = np.sqrt(total / clumps / np.pi / rng.uniform(0.85, 1.5))
-        angle, away = rng.uniform(0, 2 * np.pi, count), np.sqrt(rng.uniform(0, 1, count))
-        middles = rng.uniform(0.1 * side, 0.9 * side, (clumps, 2))[np.arange(count) % clumps]
-        centres = middles + radius * away[:, None] * np.c_[np.sin(angle), np.cos(angle)]
-    return centres
-
-
-def _aligned_angles(rng, centres, order):
-    """Angles that agree between neighbours, as far as ``order`` is near 1."""
-    pixels = tuple(np.clip(centres, 0, rng.side - 1).astype(int).T)
-    drift = rng.uniform(0, np.pi) + rng.uniform(0.2, 0.8) * rng.smooth_noise(30)[pixels]
-    return drift + rng.normal(1.5 * (1 - order), len(centres))
-
-
-@numba.njit(cache=True)
-def _push_apart(centres, angles, halves, radii, rounds):
-    """Move and turn capsules until they just touch. ``halves`` is half their straight length."""
-    for _ in range(rounds):
-        ux, uy = np.cos(angles), np.sin(angles)
-        for i in range(len(radii)):
-            for j in range(i):
-                dy, dx = centres[i, 0] - centres[j, 0], centres[i, 1] - centres[j, 1]
-                touch = radii[i] + radii[j]
-                if dx * dx + dy * dy > (touch + halves[i] + halves[j]) ** 2:
-                    continue
-                cos, s, t = ux[i] * ux[j] + uy[i] * uy[j], 0.0, 0.0
-                for _ in range(4):
-                    s = min(max(t * cos - dx * ux[i] - dy * uy[i], -halves[i]), halves[i])
-                    t = min(max(s * cos + dx * ux[j] + dy * uy[j], -halves[j]), halves[j])
-                gy, gx = dy + s * uy[i] - t * uy[j], dx + s * ux[i] - t * ux[j]
-                gap = np.hypot(gy, gx)
-                if gap >= touch:
-                    continue
-                if gap < 0.3 * touch:
-                    gy, gx = dy + 1e-3, dx
-                push = 0.8 * (touch - gap) / np.hypot(gy, gx) / touch
-                for k, arm, sign in ((i, s, push * radii[j]), (j, t, -push * radii[i])):
-                    centres[k, 0] += sign * gy
-                    centres[k, 1] += sign * gx
-                    torque = arm * sign * (ux[k] * gy - uy[k] * gx)
-                    angles[k] += 1.5 * torque / (halves[k] + radii[k]) ** 2
-
-
-def _local_coordinates(rng, points, centre, angle, reach):
-    """A box around a centre, and its coordinates along and across an angle."""
-    box = _box(rng, centre - reach, centre + reach + 1)
-    y, x = points[0][box] - np.float32(centre[0]), points[1][box] - np.float32(centre[1])
-    cos, sin = float(np.cos(angle)), float(np.sin(angle))
-    return box, cos * x + sin * y, cos * y - sin * x
-
-
-def _round(rng, thickness, spread=False, overlap=False, tissue=False):
+def _round(rng, thickness, spread=False, tissue=False):
     most = int(min(1.5 * (rng.side / thickness) ** 2, 500)) + 2
     radii = thickness / 2 * rng.log_normal(rng.log_uniform(0.04, 0.35), most)
     if rng.happens(0.45):
         # Buds, fragments and dead cells.
         odd = rng.uniform(0, 1, most) < rng.uniform(0.03, 0.3)
-        radii[odd] *= rng.log_uniform(0.15, 0.55) * rng.log_uniform(0.7, 1.3, odd.sum())
+        radii[odd] *= rng.log_uniform(0.2, 0.55) * rng.log_uniform(0.7, 1.3, odd.sum())
     if thickness > 36 and rng.happens(0.6):
         # Beside large objects, some that are only a few pixels across.
         odd = rng.uniform(0, 1, most) < rng.uniform(0.2, 0.6)
@@ -182,11 +129,10 @@ def _round(rng, thickness, spread=False, overlap=False, tissue=False):
     )
     crowding = rng.pick({"scattered": 5.5, "clumps": 3.3, "full": 1.2 + 1.5 * spread})
     # Nuclei in an embryo are kept apart by their cells, and cells on glass by their processes.
-    is_spaced = not overlap and rng.happens(0.3 if spread else 0.12)
+    is_spaced = rng.happens(0.3 if spread else 0.12)
     crowding = "even" if is_spaced else crowding
-    crowding = "scattered" if overlap else crowding
     crowding = rng.pick({"even": 3, crowding: 1}) if tissue else crowding
-    centres = _centres(rng, np.pi * radii**2 * aspects, crowding)
+    centres = scatter(rng, np.pi * radii**2 * aspects, crowding)
     radii, aspects = radii[: len(centres)], aspects[: len(centres)]
     if rng.happens(0.12 if rng.side < 200 else 0.45):
         # One or two very large objects, if the image has room.
@@ -195,28 +141,32 @@ def _round(rng, thickness, spread=False, overlap=False, tissue=False):
         radii[:giants] = rng.log_uniform(0.3 * largest, largest, giants)
         aspects[:giants] = rng.uniform(1, 1.3, giants)
         centres[:giants] = rng.uniform(0.2, 0.8, (giants, 2)) * rng.side
-    angles = _aligned_angles(rng, centres, rng.uniform(0, 0.9))
+    angles = aligned_angles(rng, centres, rng.uniform(0, 0.9))
     room = rng.pick({rng.uniform(0.8, 1.12): 3, rng.uniform(1.1, 1.4): 1}) * rng.uniform(
         0.88, 1.05, len(radii)
     )
     if is_spaced:
         room = rng.uniform(1.2, 1.55)
-    elif overlap or tissue:
-        room = rng.uniform(*((0.5, 1) if overlap else (0.85, 1.35)), len(radii))
-    _push_apart(centres, angles, 0.85 * radii * (aspects - 1), radii * room, 15)
+    elif tissue:
+        room = rng.uniform(0.85, 1.35, len(radii))
+    push_apart(centres, angles, 0.85 * radii * (aspects - 1), radii * room, 15)
 
     lumpy, spiky = rng.log_uniform(0.008, 0.11), rng.pick({0: 6, 0.5: 1})
     lumpy = rng.uniform(0.05, 0.24) if spread else lumpy
     bending = float(thickness * rng.log_uniform(*((0.04, 0.2) if spread else (0.01, 0.13))))
     if tissue:
         lumpy, spiky, bending = 0.7 * lumpy, 0, 0.7 * bending
-    if overlap:
-        # Only a smooth outline can be continued where another object hides it.
-        lumpy, spiky, bending = lumpy / 6, 0, bending / 6
     points = rng.points + bending * rng.displacement(0.7 * thickness)
-    corners, wholes = rng.pick({0: 55, 4: 2, 6: 1, 3: 0.4}), []
-    for centre, angle, radius, aspect in zip(centres, angles, radii, aspects, strict=True):
-        box, u, v = _local_coordinates(
+    corners = 0 if tissue else rng.pick({0: 55, 4: 2, 6: 1, 3: 0.4})
+    poses = zip(centres, angles, radii, aspects, strict=True)
+    return _blobs(rng, points, poses, lumpy, spiky, corners), None
+
+
+def _blobs(rng, points, poses, lumpy, spiky=0, corners=0):
+    """Ellipses with wavy outlines, some of them spiky, or polygons with so many ``corners``."""
+    wholes = []
+    for centre, angle, radius, aspect in poses:
+        box, u, v = local_coordinates(
             rng, points, centre, angle, (1.1 + 2 * lumpy) * radius * aspect
         )
         u, radius = u / float(aspect), float(radius)
@@ -227,14 +177,67 @@ def _round(rng, thickness, spread=False, overlap=False, tissue=False):
         outline = 1 + (heights * np.cos(waves * around + rng.uniform(0, 7, (5, 1)))).sum(axis=0)
         if rng.happens(spiky):
             outline += rng.uniform(0.03, 0.09) * np.cos(rng.numpy.integers(9, 16) * around)
-        if corners and not tissue:
+        if corners:
             outline /= np.cos((around + np.pi / corners) % (2 * np.pi / corners) - np.pi / corners)
         outline = radius * np.float32(outline.clip(0.5))[((turn + np.pi) * 15.27 + 0.5).astype(int)]
         # Undo the squeeze along the long axis near the outline, so that distances are true there.
         stretch = away / np.hypot(u / float(aspect), v).clip(1e-3)
         near = np.clip(away / outline, 0, 1) ** 2
         wholes.append((box, (outline - away) * (1 + near * (stretch.clip(1, aspect) - 1))))
-    return wholes, _nothing(rng, thickness)[1]
+    return wholes
+
+
+def _heap(rng, thickness):
+    """Droplets, particles, colonies or flat cells, many of which lie well over each other."""
+    shape = rng.pick({"circles": 4, "ellipses": 3, "lumpy": 4})
+    variety, closest = rng.log_uniform(0.05, 0.35), rng.uniform(0.35, 0.75)
+    room, clumping = rng.log_uniform(0.06, 0.6) * rng.side**2, rng.uniform(0.4, 0.95)
+    centres, radii = np.empty((0, 2)), np.empty(0)
+    for _ in range(900):
+        radius, centre = thickness / 2 * rng.log_normal(variety), rng.uniform(0, rng.side, 2)
+        if len(radii) and rng.happens(clumping):
+            other, turn = rng.numpy.integers(len(radii)), rng.uniform(0, 2 * np.pi)
+            away = rng.uniform(closest, 1) * (radius + radii[other])
+            centre = centres[other] + away * np.array([np.sin(turn), np.cos(turn)])
+        # No object lies nearly within another, or under very many.
+        apart = np.hypot(*(centres - centre).T)
+        least = np.maximum(
+            closest * (radius + radii), abs(radii - radius) + 0.5 * radii.clip(0, radius)
+        )
+        if (apart >= least).all() and np.maximum(1 - apart / (radius + radii), 0).sum() < 1:
+            centres, radii = np.r_[centres, [centre]], np.r_[radii, radius]
+        if np.pi * radii @ radii > room:
+            break
+    aspects = rng.uniform(1, 1 if shape == "circles" else rng.uniform(1.2, 1.9), len(radii))
+    poses = zip(
+        centres, rng.uniform(0, np.pi, len(radii)), radii / aspects**0.5, aspects, strict=True
+    )
+    if shape != "lumpy":
+        return _blobs(rng, rng.points, poses, rng.log_uniform(0.0005, 0.01)), None
+    points = rng.points + float(thickness * rng.uniform(0, 0.05)) * rng.displacement(thickness / 3)
+    corners = rng.pick({0: 12, 4: 1, 5: 1, 6: 1})
+    return _blobs(rng, points, poses, rng.uniform(0.02, 0.09), corners=corners), None
+
+
+def _spheroid(rng, thickness):
+    """A spheroid, an organoid or an embryo, among the single cells that it has shed."""
+    count = rng.pick({1: 6, 2: 1, 3: 1})
+    radii = thickness / 2 * rng.log_normal(0.15, count)
+    centres = rng.side / 2 + rng.normal(0.07 * count * rng.side, (count, 2))
+    push_apart(centres, np.zeros(count), np.zeros(count), 1.1 * radii, 15)
+    shed = rng.pick({0: 1, int(rng.log_uniform(5, 350)): 4})
+    parent, turn = rng.numpy.integers(count, size=shed), rng.uniform(0, 2 * np.pi, shed)
+    small = max(thickness / rng.log_uniform(14, 50), 1.8) * rng.log_normal(
+        rng.uniform(0, 0.25), shed
+    )
+    away = 1.15 * radii[parent] + small
+    away += rng.numpy.exponential(thickness * rng.log_uniform(0.1, 0.7), shed)
+    around = centres[parent] + away[:, None] * np.c_[np.sin(turn), np.cos(turn)]
+    poses = [
+        (centre, rng.uniform(0, np.pi), radius, rng.uniform(1, 1.2))
+        for centre, radius in zip([*around, *centres], [*small, *radii], strict=True)
+    ]
+    return _blobs(rng, rng.points, poses, rng.log_uniform(0.01, 0.07)), None
 
 
 def _spread(rng, thickness):
@@ -259,10 +262,10 @@ def _spread(rng, thickness):
                 turns = np.arctan2(*offset) + np.cumsum(rng.normal(0.09, 14))
                 line = centre + np.cumsum(np.c_[np.sin(turns), np.cos(turns)], 0) * length / 14
                 taper = np.linspace(1, 0, 14) ** rng.uniform(1, 3)
-                _tube(line, 0.8 + radius * rng.uniform(0.5, 1) * taper, whole)
+                tube(line, 0.8 + radius * rng.uniform(0.5, 1) * taper, whole)
         near = np.argwhere(whole > 0)
         if len(near):
-            box = _box(rng, near.min(axis=0), near.max(axis=0) + 1)
+            box = box_around(rng, near.min(axis=0), near.max(axis=0) + 1)
             wholes[number] = box, np.maximum(whole[box], -MARGIN)
     return wholes, tips
 
@@ -283,101 +286,11 @@ def _pile(rng, thickness):
         radii, aspects = radii[:count], aspects[:count]
         centres = rng.uniform(-thickness / 2, rng.side + thickness / 2, (len(radii), 2))
         angles = rng.uniform(0, np.pi, len(radii))
-        _push_apart(centres, angles, 0.85 * radii * (aspects - 1), 0.97 * radii, 12)
+        push_apart(centres, angles, 0.85 * radii * (aspects - 1), 0.97 * radii, 12)
         for centre, angle, radius, aspect in zip(centres, angles, radii, aspects, strict=True):
-            box, u, v = _local_coordinates(rng, points, centre, angle, 1.2 * radius * aspect)
+            box, u, v = local_coordinates(rng, points, centre, angle, 1.2 * radius * aspect)
             wholes.append((box, float(radius) - np.hypot(u / float(aspect), v)))
-    return wholes, _nothing(rng, thickness)[1]
-
-
-def _rods(rng, thickness):
-    most = int(min((rng.side / thickness) ** 2, 400)) + 2
-    radii = thickness / 2 * rng.log_normal(rng.uniform(0.02, 0.08), most)
-    filaments = rng.happens(0.2)
-    usual = rng.log_uniform(*((7, 18) if filaments else (2.2, 7)))
-    aspects = usual * rng.log_normal(rng.uniform(0.1, 0.27), most)
-    aspects[rng.uniform(0, 1, most) < rng.pick({0: 3, 0.06: 2, 0.15: 1})] *= 3
-    dividing = rng.uniform(0, 1, most) < rng.uniform(0.15, 0.8)
-    halves = radii * (np.where(dividing, 1.75, 1) * aspects.clip(1.5, 22) - 1)
-    # Something else may lie among them: a yeast, a bubble, or the pillar of a chip.
-    intruders = slice(1, rng.pick({1: 6, 2: 1, 3: 0.5}))
-    radii[intruders] *= rng.uniform(2, 4)
-    halves[intruders], dividing[intruders] = 0, False
-    crowding = rng.pick({"scattered": 12 if filaments else 1.8, "clumps": 6, "full": 2.5})
-    centres = _centres(rng, 4 * radii * (halves + 0.8 * radii), crowding)
-    radii, halves = radii[: len(centres)], halves[: len(centres)]
-    angles = _aligned_angles(
-        rng, centres, 0 if crowding == "scattered" else rng.uniform(0.65, 0.97)
-    )
-    in_channels = rng.happens(0.5 if filaments else 0.08)
-    if in_channels:
-        # The channels of a chip hold them straight, and along the camera's rows.
-        angles[:] = 0
-    _push_apart(centres, angles, halves, radii * rng.uniform(0.85, 1.06), 70)
-
-    bending = float(rng.log_uniform(*((0.02, 0.6) if in_channels else (0.2, 3.5))))
-    points = rng.points + bending * rng.displacement(rng.uniform(14, 24))
-    pointed, wholes = rng.uniform(1, 1.5), []
-    for centre, angle, radius, half, split in zip(
-        centres, angles, radii, halves, dividing, strict=False
-    ):
-        box, u, v = _local_coordinates(rng, points, centre, angle, half + radius + 4)
-        length, radius = float(half + radius), float(radius)
-        cut, pinch = length * rng.uniform(-0.12, 0.12), radius * rng.uniform(0.15, 0.92)
-        for start, end in (
-            [(-length, cut + pinch), (cut - pinch, length)] if split else [(-length, length)]
-        ):
-            beyond = np.maximum(
-                np.abs(u - (start + end) / 2) - ((end - start) / 2 - pointed * radius), 0
-            )
-            wholes.append((box, radius - np.hypot(beyond / pointed, v)))
-    return wholes, _nothing(rng, thickness)[1]
-
-
-def _worms(rng, thickness):
-    length, curl = thickness * rng.log_uniform(7, 19), rng.log_uniform(0.06, 1.2)
-    taper = rng.pick({0.0: 1, rng.uniform(0.15, 0.45): 3})
-    count = max(int(rng.uniform(0.05, 0.33) * rng.side**2 / (length * thickness)), 1)
-    along, wholes, ends, line = np.linspace(0, 1, 40), [], [], None
-    for _ in range(min(count, 40) + 1):
-        if line is not None and rng.happens(0.3):
-            # Worms often lie side by side.
-            heading = line[-1] - line[0]
-            heading /= np.linalg.norm(heading)
-            shift = rng.sign() * thickness * rng.uniform(0.8, 1.1) * heading[::-1] * (1, -1)
-            sway = np.outer(along - rng.uniform(0, 1), rng.normal(0.6 * thickness, 2))
-            line = line + shift + sway + heading * rng.normal(0.25 * length)
-        else:
-            waves = [
-                rng.normal(curl / k**0.7) * np.cos(np.pi * k * along + rng.uniform(0, 7))
-                for k in (1, 2, 3)
-            ]
-            angle = rng.uniform(0, 7) + np.sum(waves, axis=0)
-            line = np.cumsum(np.c_[np.sin(angle), np.cos(angle)], axis=0)
-            line = (line - line.mean(axis=0)) * length * rng.log_normal(0.12) / len(along)
-            line += rng.uniform(0, rng.side, 2)
-        to_end = np.minimum(along / max(0.6 * taper, 1e-9), (1 - along) / max(taper, 1e-9)) + (
-            taper == 0
-        )
-        radii = thickness / 2 * rng.log_normal(0.1) * (0.15 + 0.85 * to_end.clip(0, 1) ** 0.6)
-        box = _box(rng, line.min(axis=0) - thickness / 2, line.max(axis=0) + thickness / 2)
-        depth = np.full(rng.points[0][box].shape, -MARGIN, np.float32)
-        _tube(line - (box[0].start, box[1].start), radii, depth)
-        wholes.append((box, depth))
-        ends += [line[1], line[-2]]
-    distances = [np.hypot(*(rng.points - np.float32(end)[:, None, None])) for end in ends]
-    return wholes, bump(np.min(distances, axis=0), 0, 0.4 * thickness)
-
-
-@numba.njit(cache=True)
-def _tube(line, radii, depth):
-    for k in range(len(line) - 1):
-        (ay, ax), (dy, dx), reach = line[k], line[k + 1] - line[k], radii[k] + MARGIN + 4
-        for y in range(max(int(ay - reach), 0), min(int(ay + reach), depth.shape[0])):
-            for x in range(max(int(ax - reach), 0), min(int(ax + reach), depth.shape[1])):
-                t = min(max(((y - ay) * dy + (x - ax) * dx) / (dy * dy + dx * dx), 0), 1)
-                away = np.sqrt((y - ay - t * dy) ** 2 + (x - ax - t * dx) ** 2)
-                depth[y, x] = max(depth[y, x], radii[k] + t * (radii[k + 1] - radii[k]) - away)
+    return wholes, None
 
 
 def _sheet(rng, thickness):
@@ -386,17 +299,49 @@ def _sheet(rng, thickness):
     count = int(min(span.prod() / (0.95 * thickness**2), 900))
     centres = rng.uniform(0, 1, (count, 2)) * span
     radii = 0.55 * thickness * rng.log_normal(rng.uniform(0.03, 0.25), count)
-    _push_apart(centres, np.zeros(count), np.zeros(count), radii, int(rng.log_uniform(2, 12)))
+    push_apart(centres, np.zeros(count), np.zeros(count), radii, int(rng.log_uniform(2, 12)))
     points = rng.points + float(thickness * rng.log_uniform(0.01, 0.1)) * rng.displacement(
         thickness / 3
     )
     points += float(rng.uniform(0, 3)) * rng.displacement(25)
+    is_lobed = rng.happens(0.22)
+    if is_lobed:
+        points += _swirls(rng, thickness)
     island = rng.smooth_noise(40) + rng.pick({9: 3, rng.uniform(-0.3, 1): 1})
     reach, wholes = thickness * rng.uniform(0.85, 1.3), []
     for centre, radius in zip(centres * (1, stretch) - thickness, radii, strict=True):
         if island[tuple(np.clip(centre, 0, rng.side - 1).astype(int))] > 0:
-            box, u, v = _local_coordinates(rng, points, centre, 0, reach * stretch)
+            box, u, v = local_coordinates(rng, points, centre, 0, reach * stretch)
             wholes.append(
                 (box, float(reach + (radius - radii.mean()) / 2) - np.hypot(u / stretch, v))
             )
-    return wholes, _nothing(rng, thickness)[1]
+    return _redrawn(rng, wholes) if is_lobed else wholes, None
+
+
+def _swirls(rng, thickness):
+    """A displacement that keeps areas and makes walls wind, as between the cells of a leaf."""
+    down, right = np.gradient(rng.smooth_noise(max(thickness * rng.uniform(0.09, 0.2), 1.2)))
+    flow = np.array([right, -down]) * float(thickness * rng.uniform(0.01, 0.035) / down.std())
+    points = rng.points.copy()
+    for _ in range(5):
+        points += [ndimage.map_coordinates(part, points, order=1, mode="nearest") for part in flow]
+    return points - rng.points
+
+
+def _redrawn(rng, wholes):
+    """The cells of a sheet with true signed distances, which a strong displacement spoils."""
+    labels, cells = assembled("sheet", 0, wholes, np.zeros(rng.shape), False).labels, []
+    for number, tight in enumerate(ndimage.find_objects(labels), 1):
+        if tight:
+            box = box_around(rng, *np.transpose([(part.start, part.stop) for part in tight]))
+            mask = labels[box] == number
+            inside, outside = (ndimage.distance_transform_edt(m) - 0.5 for m in (mask, ~mask))
+            cells.append((box, blur(np.where(mask, inside, -outside), 0.5)))
+    return cells
+
+
+_MAKERS = {
+    "round": _round, "tissue": partial(_round, tissue=True), "spread": _spread, "heap": _heap,
+    "pile": _pile, "sheet": _sheet, "spheroid": _spheroid, "rod": slender.rods,
+    "worm": slender.worms, "fibre": slender.fibres, "none": lambda rng, thickness: ([], None),
+}  # fmt: skip

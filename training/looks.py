@@ -192,6 +192,9 @@ def walls(rng, layout):
             layout.edge / layout.radius - rng.uniform(0.45, 0.7), 0.2
         )
     light = strength * bump(layout.edge, 0, width) + inside * soft_step(layout.edge)
+    if rng.happens(0.2):
+        # Thin, even walls, and nothing within them.
+        light = bump(layout.edge, 0, rng.uniform(0.45, 0.8)) * strength**0.2 - 0.45
     if rng.happens(0.15):
         # A stained section of a plant, of fat or of muscle.
         density = np.maximum(light + 0.3 if rng.happens(0.6) else 1.2 - light, 0)[..., None]
@@ -279,9 +282,68 @@ def grains(rng, layout):
     return 1.5 * (ground + soft_step(layout.whole_edge) * (light - ground))
 
 
+def layers(rng, layout):
+    """Each object is drawn whole. Where they overlap, they absorb, glow, merge or hide."""
+    is_opaque = layout.stacked and layout.kind == "heap"
+    blend = "over" if is_opaque else rng.pick({"absorb": 4, "glow": 2, "merge": 2})
+    profile = rng.pick({"flat": 4, "ball": 2 + 4 * is_opaque, "rim": 2, "ring": 1.5})
+    share, power = float(rng.uniform(0.3, 1)), float(rng.log_uniform(2, 10))
+    variety, grain = (
+        rng.log_uniform(0.02, 0.35),
+        texture_of(rng, layout, rng.log_uniform(0.02, 0.4)),
+    )
+    has_nuclei = layout.kind == "heap" and blend != "merge" and rng.happens(0.3)
+    matter = np.zeros(layout.edge.shape, np.float32)
+    for box, depth in layout.wholes:
+        radius = max(float(depth.max()), 0.35 * layout.thickness)
+        away, inside = np.clip(1 - depth / radius, 0, 1), soft_step(depth)
+        own = (
+            {
+                "flat": 1.0,
+                "ball": 1 - share + share * np.sqrt(1 - away**2),
+                "rim": 1 - share + share * away**power,
+                "ring": soft_step(max(radius / (2 + power), 1) - depth) + 0.1 * (1 - share),
+            }[profile]
+            * grain[box]
+            * float(rng.log_normal(variety))
+        )
+        if has_nuclei:
+            middle = np.argwhere(depth > 0.7 * depth.max())
+            middle = np.float32(middle[rng.numpy.integers(len(middle))])[:, None, None]
+            apart = np.hypot(*(np.indices(depth.shape, np.float32) - middle))
+            nucleus = soft_step(radius * float(rng.uniform(0.12, 0.3)) - apart)
+            own = own * (1 + 0.6 * (1 - away) + float(rng.uniform(1, 4)) * nucleus)
+        matter[box] = {
+            "over": matter[box] + inside * (own - matter[box]),
+            "merge": np.maximum(matter[box], inside * own),
+        }.get(blend, matter[box] + inside * own)
+    if blend == "absorb" or (blend != "glow" and rng.happens(0.4)):
+        density = float(rng.log_uniform(0.12, 1.8))
+        return np.exp(-density * matter) / (1 - float(np.exp(-density)))
+    return matter + float(rng.log_uniform(0.02, 0.6))
+
+
+def backlit(rng, layout):
+    """Bubbles and drops before a lamp: dark, with a bright spot or slit where light passes."""
+    depth = np.clip(layout.edge / layout.radius, 0, 1)
+    start = layout.per_object(lambda n: rng.uniform(0.45, 0.9) + rng.normal(0.06, n))
+    glint = soft_step((depth - start) * layout.radius, float(rng.uniform(1, 2.5)))
+    for number, (box, own) in enumerate(layout.wholes if rng.happens(0.6) else (), 1):
+        # The glint of a flattened bubble is a slit, which may reach nearly to its ends.
+        points = np.argwhere(own > 0)
+        if len(points) > 8:
+            spread, axes = np.linalg.eigh(np.cov(points.T) + 0.1 * np.eye(2))
+            sides = 2 * np.sqrt(spread) * (rng.uniform(0.15, 0.4), rng.uniform(0.35, 0.8))
+            offset = np.moveaxis(np.indices(own.shape), 0, -1) - points.mean(axis=0)
+            slit = soft_step((1 - np.linalg.norm(offset @ axes / sides, axis=-1)) * sides[0])
+            glint[box] = np.where(layout.owner[box] == number, slit, glint[box])
+    through = float(rng.uniform(0.4, 1.05)) * glint * soft_step(layout.edge - 0.5)
+    return 1.1 - float(rng.uniform(0.7, 1)) * soft_step(layout.whole_edge) * (1 - through)
+
+
 def flat(rng, layout):
     """Two levels, as in a mask or a drawing."""
-    is_parted = layout.kind != "overlap" and rng.happens(0.5)
+    is_parted = layout.kind not in ("heap", "fibre") and rng.happens(0.5)
     inside = soft_step(
         layout.edge - 0.8 * soft_step(layout.whole_edge - 1.5) if is_parted else layout.whole_edge
     )

@@ -22,9 +22,13 @@ def bump(depth, at, width):
 
 
 class Randomness:
-    """A seeded source of the numbers and noise images of one scene, which is a square or a cube."""
+    """A seeded source of the numbers and noise images of one scene, which is a square or a cube.
 
-    def __init__(self, seed, side, ndim=2):
+    ``density`` is a factor on the number of objects that are scattered or clumped.
+    """
+
+    def __init__(self, seed, side, ndim=2, density=1):
+        self.density = density
         self.numpy, self.side, self.shape = np.random.default_rng(seed), side, (side,) * ndim
         self.points, self.ndim = np.indices(self.shape, np.float32), ndim
 

@@ -14,19 +14,21 @@ import stains
 from layouts import Layout, lay_out
 from PIL import Image
 from randomness import Randomness, blur, bump, soft_step
+from scipy import sparse
 
+from napari_csc.base.statistics import weighted_median
 from napari_csc.models import targets as wanted
 
 KINDS = {
     "round": 40, "tissue": 19, "rod": 17, "worm": 9, "sheet": 7.5, "spread": 18, "pile": 8,
-    "overlap": 2, "none": 4.5,
+    "heap": 17, "fibre": 7, "none": 4.5,
 }  # fmt: skip
 # For each kind of layout, the relative frequency of each look (see ``looks.py``).
 LOOKS = {
     "round": {
         looks.fluorescence: 42, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
         looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 11,
-        cells.cytoplasm: 3, looks.plain: 32, looks.tinted: 4,
+        cells.cytoplasm: 3, looks.plain: 32, looks.tinted: 4, looks.backlit: 4,
     },
     "tissue": {stains.tissue: 26, stains.brown_and_blue: 6, stains.smear: 6},
     "spread": {
@@ -46,7 +48,9 @@ LOOKS = {
         looks.phase: 5, looks.rims: 5, looks.fluorescence: 4, looks.relief: 3,
     },
     "pile": {looks.grains: 1},
-    "overlap": {looks.flat: 1},
+    "heap": {looks.layers: 16, looks.flat: 3, looks.backlit: 1},
+    "fibre": {looks.layers: 10, looks.flat: 4, looks.fluorescence: 2, looks.absorption: 2},
+    "spheroid": {looks.absorption: 6, looks.fluorescence: 2, looks.phase: 1, looks.plain: 2},
     "none": {looks.fluorescence: 4, looks.absorption: 3, looks.phase: 2, stains.tissue: 2},
 }  # fmt: skip
 # For each look of whole cells, the share of its scenes that have a nuclear channel.
@@ -56,6 +60,8 @@ SOLID = (looks.fluorescence, looks.absorption, looks.flat, looks.plain)
 # The greatest blur is the objects' thickness over this. For any other look, it is over 10.
 SHARP = {
     looks.grains: 24,
+    looks.layers: 20,
+    looks.backlit: 18,
     cells.cytoplasm: 16,
     cells.flat_in_phase: 22,
     cells.flat_in_relief: 30,
@@ -70,7 +76,9 @@ THICKNESS = {
     "sheet": (12, 24),
     "spread": (11, 26),
     "pile": (13, 26),
-    "overlap": (14, 25),
+    "heap": (13, 26),
+    "fibre": (6, 15),
+    "spheroid": (45, 200),
     "none": (8, 24),
 }
 # This share of the scenes has a thickness in this wide range, so the network learns wrong zooms.
@@ -100,12 +108,47 @@ class Scene:
     def labels(self):
         return self.layout.labels * self.seen
 
+    @property
+    def settings(self):
+        """What `segment` must be told of the channels of `shown`."""
+        cells = {} if self.nuclei is None else {"channel": 0, "nuclear_channel": 1}
+        return {"channel_axis": -1, **cells}
 
-def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
-    rng = Randomness(seed, side)
+    @property
+    def masks(self):
+        """Each object's visible part, as a sparse row. Worms and fibres are whole."""
+        labels, layout = self.labels, self.layout
+        if layout.kind not in ("worm", "fibre"):
+            where = labels.ravel(), np.arange(labels.size)
+            return sparse.csr_array((labels.ravel() > 0, where)) * 1.0
+        masks = np.zeros((len(layout.wholes) + 1, *labels.shape), bool)
+        for mask, (box, depth) in zip(masks[1:], layout.wholes, strict=True):
+            mask[box] = (depth > 0) & self.seen[box]
+        return sparse.csr_array(masks.reshape(len(masks), -1)) * 1.0
+
+    @property
+    def diameter(self):
+        """The typical object's, as a person would give it."""
+        labels, layout = self.labels, self.layout
+        areas = np.bincount(labels.ravel())[1:]
+        if layout.kind == "fibre" or not areas.any():
+            # A fibre's length says nothing of the zoom that it needs, so it counts as a worm.
+            return layout.thickness * (3.5 if layout.kind == "fibre" else 1)
+        if layout.kind == "worm":
+            # The border cuts many of them short.
+            areas = [(depth > 0).sum() for _, depth in layout.wholes]
+            return np.sqrt(4 / np.pi * np.quantile(areas, 0.8))
+        sizes, border = np.sqrt(4 / np.pi * areas), np.r_[labels[[0, -1]].T, labels[:, [0, -1]]]
+        # Slivers at the border and crumbs count for less, and shed cells for nothing.
+        weights = sizes**0.25 * np.where(np.isin(1 + np.arange(len(areas)), border), 0.2, 1)
+        return sizes.max() if layout.kind == "spheroid" else weighted_median(sizes, weights)
+
+
+def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES, density=1):
+    rng = Randomness(seed, side, density=density)
     kind = rng.pick(kinds or KINDS)
     size = float(rng.log_uniform(*(sizes if rng.happens(any_size) else THICKNESS[kind])))
-    size = min(size, {"worm": 26, "rod": 36}.get(kind, size))
+    size = min(size, {"worm": 26, "fibre": 26, "rod": 36}.get(kind, size))
     layout, seen = lay_out(rng, kind, size), np.ones((side, side), bool)
     if kind == "none" and rng.happens(0.75):
         return Scene(flaws.blank(rng)[..., None], layout, seen)
@@ -113,6 +156,9 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
     look, stain = rng.pick(LOOKS[kind]), None
     # Bacteria are near the limit of resolution, and so are seldom sharp.
     is_soft = rng.happens(0.85 if kind == "rod" else 0.4 * (look in SOLID))
+    if kind == "spheroid":
+        # Its blur, its dirt and its noise are on the scale of its cells.
+        size /= 10
     softness = (
         size * rng.uniform(0.05, 0.18 if kind == "rod" else 0.15)
         if is_soft
@@ -130,6 +176,9 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
     light = np.atleast_3d(light).astype(np.float32)
     if look is not looks.plain:
         light += flaws.dirt(rng, size)[..., None]
+    if kind == "round" and look in (*SOLID, stains.smear) and size < 30 and rng.happens(0.15):
+        is_bright = light[layout.edge > 0].sum() > light.mean() * (layout.edge > 0).sum()
+        light += (1 if is_bright else -1) * flaws.debris(rng, layout)[..., None]
     if rng.happens(0.04):
         depth = flaws.chip(rng)
         wall = float(rng.normal(0.3)) * soft_step(depth) + rng.sign() * bump(
@@ -145,6 +194,8 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
         )
         seen &= depth < -1
     light = light * flaws.shading(rng)[..., None]
+    if rng.happens(0.05):
+        light += flaws.ramp(rng)[..., None]
     padded = rng.happens(0.04)
     if not padded and rng.happens(0.4 if kind == "worm" else 0.09):
         depth = flaws.surround(rng)
@@ -152,7 +203,7 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
     light = np.stack([blur(plane, softness) for plane in np.moveaxis(light, -1, 0)], -1)
     # Only solid bodies can be seen through heavy noise.
     heavy = (
-        kind in ("round", "overlap")
+        kind in ("round", "heap")
         and look not in cells.OF_CELLS
         and light.shape[-1] == 1
         and float(light[layout.edge < 0].mean() if (layout.edge < 0).any() else 9) < 0.8
@@ -165,7 +216,9 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
     if look in (cells.cytoplasm, cells.flat_in_phase, cells.flat_in_relief):
         # Where noise hid the cells' thin edges, the network would learn to invent them.
         strengths = 0.003, 0.05
-    if rng.happens(0.4 if look in (cells.cytoplasm, looks.flat, looks.plain) else 0.08):
+    if rng.happens(
+        0.4 if look in (cells.cytoplasm, looks.flat, looks.plain, looks.layers) else 0.08
+    ):
         strengths = 0.0001, 0.01
     light = flaws.noise(rng, light, float(rng.log_uniform(*strengths) * min(size / 14, 1.2)))
     if padded:
@@ -191,19 +244,27 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES):
 
 
 def targets(scene):
-    """The target maps, on a first axis, and then each pixel's weight in the loss."""
+    """The target maps, on a first axis, and then each pixel's weight in the loss.
+
+    A target is NaN where it is not known, or where any answer will do.
+    """
     layout, labels = scene.layout, scene.labels
     maps = wanted.targets(labels, layout.edge, layout.radius)
-    maps[3] = layout.tips
-    if layout.kind == "worm":
-        # Worms that cross keep their whole bodies, so their middles join. They have no centre.
+    maps[3] = np.nan if layout.kind == "rod" else layout.tips
+    if layout.kind in ("worm", "fibre"):
+        # Those that cross keep their whole bodies, so their middles join. They have no centre.
         whole = np.full(labels.shape, -9, np.float32)
         for box, own in layout.wholes:
             whole[box] = np.maximum(whole[box], own)
         maps[1] = np.clip(whole / np.maximum(layout.thickness / 2, 1), 0, 1) ** 0.8
         maps[2], maps[4:6], maps[7] = bump(whole, 0, wanted.RIM), 0, np.log(11)
+        if layout.kind == "fibre":
+            # A short one looks like a rod, which has a centre.
+            maps[0], maps[4:6], maps[7] = soft_step(whole), np.nan, np.nan
     maps[:4] *= scene.seen
-    return np.array([*maps, wanted.emphasis(labels, layout.radius)], np.float32)
+    overlap = np.clip(layout.cover - 1, 0, 1) * layout.overlaps * scene.seen
+    extra = [overlap] if labels.ndim == 2 else []
+    return np.array([*maps, *extra, wanted.emphasis(labels, layout.radius)], np.float32)
 
 
 def picture(scene):

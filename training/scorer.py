@@ -1,14 +1,14 @@
-"""Train the scorer, on the candidates that a version of the network gives on generated scenes."""
+"""Train the scorer, on the candidates that the network gives on generated and real scenes."""
 
-import argparse
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
+import fitting
 import numpy as np
+import real
 import stacks
 import torch
 from scenes import KINDS, generate
-from scipy import sparse
 from torch import nn
 from torch.nn import functional
 
@@ -17,63 +17,56 @@ from napari_csc.base.grid import Grid
 from napari_csc.models.general import General
 from napari_csc.models.network import Network
 from napari_csc.models.prediction import Appearance, predict
-from napari_csc.models.versions import NEWEST
+from napari_csc.models.versions import NEWEST, VERSIONS
 from napari_csc.shapes.families import built_in
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 from napari_csc.sources.traced.candidates import on_grid, traced
 from napari_csc.sources.traced.scorer import COMPARISONS, FAMILIES, compared
 from napari_csc.sources.traced.source import worm_length
 
-FAMILY_OF = {"rod": "rod", "worm": "worm", "sheet": "cell", "spread": "cell"}
+FAMILY_OF = {"rod": "rod", "worm": "worm", "fibre": "worm", "sheet": "cell", "spread": "cell"}
+# The share of the planes that are real.
+REAL = 0.3
 # The most candidates taken from one zoom of a scene, so that crowded scenes do not dominate.
 MOST = 200
 # Class weights for the family. Worms give far more candidates than their share of the scenes.
 FAMILY_WEIGHTS = torch.tensor([0.25 if name == "worm" else 1 for name in FAMILIES])
 
 
-def true_masks(scene):
-    """Each object's visible part, as a sparse row. Worms are whole, even where they cross."""
-    labels, layout = scene.labels, scene.layout
-    if layout.kind != "worm":
-        where = labels.ravel(), np.arange(labels.size)
-        return sparse.csr_array((labels.ravel() > 0, where)) * 1.0
-    masks = np.zeros((len(layout.wholes), *labels.shape))
-    for mask, (box, depth) in zip(masks, layout.wholes, strict=True):
-        mask[box] = (depth > 0) & scene.seen[box]
-    return sparse.csr_array(masks.reshape(len(masks), -1))
-
-
-def drawn(random, seed, network, ndim):
-    """A scene and its image. Some scenes are larger, to hold worms and very large objects."""
-    kinds, lot = KINDS | {"worm": 0, "none": 16}, random.random()
+def drawn(data, random, seed, ndim):
+    """A scene, and the network to show it to. Some are larger, to hold worms and giants."""
+    kinds, lot = KINDS | {"worm": 0, "fibre": 0, "none": 18}, random.random()
     if ndim == 3:
-        scene = stacks.generate(seed)
-    elif lot < 0.53:
+        return stacks.generate(seed), Network(NEWEST)
+    if random.random() < REAL:
+        return real.generate(data, seed, 256, 0.12, (24, 60)), fitting.network_for(random)
+    if lot < 0.56:
         scene = generate(seed, 192, 0.05, kinds)
-    elif lot < 0.64:
+    elif lot < 0.65:
         # Among large objects, even the smallest are a few pixels across.
         scene = generate(seed, 256, 1, {"round": 1}, (24, 66))
-    elif lot < 0.8:
-        scene = generate(seed, 320, 0, {"worm": 1})
+    elif lot < 0.81:
+        scene = generate(seed, 320, 0, {"worm": 4, "fibre": 1})
     elif lot < 0.91:
         scene = generate(seed, 288, 0.05, kinds)
     else:
-        scene = generate(seed, 288, 1, kinds | {"rod": 0}, (38, 56))
-    return scene, (scene if network.weights.takes_nuclei else replace(scene, nuclei=None)).shown
+        scene = generate(seed, 288, 1, kinds | {"rod": 0, "spheroid": 6}, (38, 56))
+    return scene, Network(NEWEST)
 
 
-def examples(seed, network, ndim):
+def examples(data, ndim, seed):
     """One scene's candidates: their features, their comparisons, their IoU and their family.
 
     The typical size is a little off, as a user's or an estimated one is. Some scenes are at a wrong
     zoom, as most are during the size estimate; those get no comparisons.
     """
-    random = np.random.default_rng(seed)
-    scene, image = drawn(random, seed, network, ndim)
-    truths, name = true_masks(scene), FAMILY_OF.get(scene.layout.kind, "ellipse")
+    random = np.random.default_rng([*seed, 3])
+    scene, network = drawn(data, random, seed, ndim)
+    image, truths, name = scene.shown, scene.masks, FAMILY_OF.get(scene.layout.kind, "ellipse")
     areas = truths.sum(axis=1)
     areas = areas[areas > 0] if areas.any() else [ball_volume(scene.layout.thickness, ndim)]
     diameter = equivalent_diameter(np.quantile(areas, 0.55), ndim)
+    diameter = scene.diameter if scene.layout.kind in ("fibre", "spheroid") else diameter
     diameter *= np.exp(random.normal(0, 0.06 if name == "rod" else 0.13))
     told = name
     if name in ("ellipse", "cell") and random.random() < 0.3:
@@ -106,7 +99,7 @@ def examples(seed, network, ndim):
     tables, most = [], MOST * (2 if told == "worm" else 1)
     for zoom, prediction in enumerate(predictions):
         some = random.permutation(np.flatnonzero(found.zoom == zoom))[: MOST // 2 if zoom else most]
-        masks = found.own.subset(some)
+        masks = replace(found.own.subset(some), shape=prediction.grid.shape)
         masks = on_grid(masks, prediction.grid, pixels) if ndim == 2 else masks
         iou = masks.best_ious(truths)
         number = np.full(len(some), list(FAMILIES).index(name))
@@ -118,6 +111,7 @@ def examples(seed, network, ndim):
 
 
 def train(table, seed, steps=30_000):
+    torch.set_num_threads(1)
     torch.manual_seed(seed)
     table = torch.from_numpy(table)
     width = table.shape[1] - 3
@@ -151,7 +145,7 @@ def train(table, seed, steps=30_000):
 
 
 class Ensemble(nn.ModuleList):
-    """The mean of scorers from several seeds, which differ most on images unlike the generated."""
+    """The mean of scorers from several seeds, which differ most on images unlike those they saw."""
 
     def forward(self, inputs):
         return sum(member(inputs) for member in self) / len(self)
@@ -165,22 +159,16 @@ def export(members, path):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="where the weights go")
-    parser.add_argument("--version", type=int, default=NEWEST)
+    parser = fitting.options(__doc__, 6000)
     parser.add_argument("--ndim", type=int, choices=(2, 3), default=2, help="3 is for volumes")
-    parser.add_argument("--scenes", type=int, default=3900)
     parser.add_argument("--members", type=int, default=4, help="how many scorers to average")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
-    torch.set_num_threads(1)
-    network, ndim = Network.of(options.version), options.ndim
-    tables = [examples([options.seed, 1, n], network, ndim) for n in range(options.scenes)]
+    options, weights = parser.parse_args(), VERSIONS[NEWEST]
+    seeds = [[options.seed, 1, n] for n in range(options.scenes)]
+    table = np.concatenate(fitting.gathered(partial(examples, options.data, options.ndim), seeds))
     # The last three columns are targets.
-    assert ndim == 3 or tables[0].shape[1] - 3 == network.weights.scorer_width
-    seeds = range(options.seed, options.seed + options.members)
-    members = [train(np.concatenate(tables), seed) for seed in seeds]
-    export(members, options.folder / f"{network.weights.scorer(ndim)}.onnx")
+    assert options.ndim == 3 or table.shape[1] - 3 == weights.scorer_width
+    members = fitting.ensemble(partial(train, table), options.seed, options.members)
+    export(members, options.folder / f"{weights.scorer(options.ndim)}.onnx")
 
 
 if __name__ == "__main__":

@@ -1,135 +1,103 @@
 """The network: a small U-Net that does all its work at half resolution and below."""
 
-import itertools
+import io
 
+import numpy as np
 import onnx
 import torch
 from torch import nn
 from torch.nn import functional
 
-# The number of output maps, for planes and for volumes.
-OUTPUTS = {2: 8, 3: 9}
-_CONVOLUTION, _NORM = {2: nn.Conv2d, 3: nn.Conv3d}, {2: nn.BatchNorm2d, 3: nn.BatchNorm3d}
-# The norm that filters settle at under `Muon`, whose learning rate is set for it.
-_FILTER_NORM = 3.0
-
-
-def _layer(ndim, before, after, size=3, stride=1):
-    convolution = _CONVOLUTION[ndim](before, after, size, stride, (size - 1) // 2, bias=False)
-    return nn.Sequential(convolution, _NORM[ndim](after), nn.ReLU(inplace=True))
-
-
-class Residual(nn.Module):
-    def __init__(self, ndim, width):
-        super().__init__()
-        self.layer = _layer(ndim, width, width)
-
-    def forward(self, x):
-        return x + self.layer(x)
+from napari_csc.models.network import parameters
 
 
 class UNet(nn.Module):
-    """The ``layers`` that a record in `napari_csc.models.versions` describes."""
+    """The ``layers`` that a record in `napari_csc.models.versions` describes.
 
-    def __init__(self, layers, ndim):
+    It starts with the weights of the network named ``start``. Any further outputs start at 0.
+    """
+
+    def __init__(self, layers, start, outputs):
         super().__init__()
-        self.ndim, widths = ndim, layers.widths
-
-        def residuals(counts):
-            return nn.ModuleList(
-                nn.Sequential(*(Residual(ndim, width) for _ in range(count)))
-                for width, count in zip(widths, counts, strict=False)
-            )
-
-        self.down = nn.ModuleList(
-            nn.Sequential(_layer(ndim, before, width, 3 if n else 4, 2), Residual(ndim, width))
-            for n, (before, width) in enumerate(itertools.pairwise((layers.input_count, *widths)))
-        )
-        self.narrow = nn.ModuleList(
-            _CONVOLUTION[ndim](below, width, 1) for width, below in itertools.pairwise(widths)
-        )
-        self.up = residuals(layers.up)
-        # The first residual layer of a level is in ``down``. Weights 1 had none of these others.
-        self.deep = residuals([count - 1 for count in layers.down])
-        self.head = _CONVOLUTION[ndim](widths[0], 2**ndim * OUTPUTS[ndim], 1)
-        nn.init.zeros_(self.head.weight)
+        arrays = [torch.tensor(array) for array in parameters(start).values()]
+        self.layers, self.ndim = layers, arrays[0].ndim - 2
+        for n in (-2, -1):
+            more = outputs * 2**self.ndim - len(arrays[n])
+            arrays[n] = torch.cat([arrays[n], torch.zeros(more, *arrays[n].shape[1:])])
+        # Both are in the order of their use.
+        self.filters, self.biases = nn.ParameterList(arrays[::2]), nn.ParameterList(arrays[1::2])
 
     def forward(self, x):
+        waiting = zip(self.filters, self.biases, strict=True)
+        convolution = {2: functional.conv2d, 3: functional.conv3d}[self.ndim]
+
+        def convolve(x, stride=1):
+            filters, bias = next(waiting)
+            return convolution(x, filters, bias, stride, int(filters.shape[-1] > 1))
+
+        def residuals(x, count):
+            for _ in range(count):
+                x = x + convolve(x).relu_()
+            return x
+
         skipped = []
-        for stage, more in zip(self.down, self.deep, strict=True):
-            skipped.append(x := more(stage(x)))
-        for level in reversed(range(len(self.up))):
-            below = functional.interpolate(self.narrow[level](x), scale_factor=2.0)
-            x = self.up[level](skipped[level] + below)
-        x = self.head(x)
+        for count in self.layers.down:
+            skipped.append(x := residuals(convolve(x, 2).relu_(), count))
+        for level, count in reversed(list(enumerate(self.layers.up))):
+            below = functional.interpolate(convolve(x), scale_factor=2.0)
+            x = residuals(skipped[level] + below, count)
+        x = convolve(x)
         if self.ndim == 2:
             return functional.pixel_shuffle(x, 2)
-        count, _, *sides = x.shape
-        x = x.reshape(count, OUTPUTS[3], 2, 2, 2, *sides).permute(0, 1, 5, 2, 6, 3, 7, 4)
-        return x.reshape(count, OUTPUTS[3], *(2 * side for side in sides))
+        count, channels, *sides = x.shape
+        x = x.reshape(count, channels // 8, 2, 2, 2, *sides).permute(0, 1, 5, 2, 6, 3, 7, 4)
+        return x.reshape(count, channels // 8, *(2 * side for side in sides))
 
-
-def start_from(network, path, planes):
-    """Initialise the network so that it computes what weights 1 do.
-
-    Their file has batch normalisation folded into the filters, so its statistics are measured
-    again on some input ``planes``.
-    """
-    graph = onnx.load(path).graph
-    values = {t.name: torch.tensor(onnx.numpy_helper.to_array(t)) for t in graph.initializer}
-    stored = iter(
-        [[values[n] for n in node.input[1:]] for node in graph.node if node.op_type == "Conv"]
-    )
-    added = set(network.deep.modules())
-
-    def load(module, arguments):
-        convolution, norm = module[:2] if isinstance(module, nn.Sequential) else (module, None)
-        if module in added:
-            norm.weight.fill_(0.02)
-            convolution.weight.mul_(_FILTER_NORM / convolution.weight.flatten(1).norm(dim=1).mean())
-            return
-        weight, bias = next(stored)
-        convolution.weight.zero_()[:, : weight.shape[1]] = weight
-        if norm is None:
-            convolution.bias.copy_(bias)
-            return
-        response = convolution(*arguments)
-        norm.weight.copy_(response.std((0, 2, 3)))
-        norm.bias.copy_(response.mean((0, 2, 3)) + bias)
-        convolution.weight.mul_(_FILTER_NORM / weight.flatten(1).norm(dim=1)[:, None, None, None])
-
-    layers = [
-        m
-        for m in network.modules()
-        if isinstance(m, nn.Sequential) and len(m) and isinstance(m[0], nn.Conv2d)
-    ]
-    hooks = [m.register_forward_pre_hook(load) for m in [*layers, *network.narrow, network.head]]
-    with torch.no_grad():
-        network(planes)
-    for hook in hooks:
-        hook.remove()
+    def export(self, folder):
+        """Write the graph, and the weights in a file of their own, which teaching can change."""
+        path, file = folder / f"{self.layers.name}.onnx", io.BytesIO()
+        sides = {0: "planes", **dict(enumerate("zyx"[-self.ndim :], 2))}
+        torch.onnx.export(
+            self.to(memory_format=torch.contiguous_format),
+            torch.zeros(1, self.layers.input_count, *[32] * self.ndim), file, dynamo=False,
+            opset_version=17, input_names=["inputs"], output_names=["maps"],
+            dynamic_axes={"inputs": sides, "maps": sides},
+        )  # fmt: skip
+        model, arrays = onnx.load_from_string(file.getvalue()), {}
+        tensors = {tensor.name: tensor for tensor in model.graph.initializer}
+        for number, node in enumerate(node for node in model.graph.node if node.op_type == "Conv"):
+            for place, kind in enumerate(("filters", "bias"), 1):
+                tensor = tensors[node.input[place]]
+                node.input[place] = tensor.name = f"{kind} {number}"
+                arrays[tensor.name] = onnx.numpy_helper.to_array(tensor)
+                onnx.external_data_helper.set_external_data(tensor, path.with_suffix(".npz").name)
+                tensor.ClearField("raw_data")
+        path.write_bytes(model.SerializeToString())
+        np.savez(path.with_suffix(".npz"), **arrays)
 
 
 class Muon(torch.optim.Optimizer):
     """Momentum whose step for each filter bank is made orthogonal (Jordan and others, 2024).
 
-    PyTorch's own takes only matrices, and works in a precision that most CPUs lack.
+    PyTorch's own takes only matrices. The rate is relative to a bank's mean filter at the start.
     """
 
-    def __init__(self, parameters, lr, momentum=0.92, decay=0.02):
+    def __init__(self, parameters, lr, momentum=0.92):
         super().__init__(parameters, {"lr": lr})
-        self.momentum, self.decay = momentum, decay
+        self.momentum = momentum
 
     @torch.no_grad()
     def step(self):
         for group in self.param_groups:
             for weight in group["params"]:
-                average = self.state[weight].setdefault("average", torch.zeros_like(weight))
-                average.lerp_(weight.grad, 1 - self.momentum)
-                move = weight.grad.lerp(average, self.momentum).flatten(1)
+                state = self.state[weight]
+                if not state:
+                    state["average"] = torch.zeros_like(weight)
+                    state["size"] = float(weight.flatten(1).norm(dim=1).mean())
+                state["average"].lerp_(weight.grad, 1 - self.momentum)
+                move = weight.grad.lerp(state["average"], self.momentum).flatten(1)
                 move = move / (move.norm() + 1e-12)
                 for _ in range(5):
                     gram = move @ move.T
                     move = 3.4445 * move + (2.0315 * gram @ gram - 4.775 * gram) @ move
-                weight.mul_(1 - group["lr"] * self.decay)
-                weight.sub_(move.reshape(weight.shape), alpha=group["lr"])
+                weight.sub_(move.reshape(weight.shape), alpha=group["lr"] * state["size"])

@@ -15,7 +15,7 @@ from napari_csc.base.masks import Masks
 from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
 from napari_csc.result import Result, Workings
-from napari_csc.stages.advise import advise
+from napari_csc.stages.advise import advise, second_size
 from napari_csc.stages.correct import correct
 from napari_csc.stages.draw import draw, tabulate
 from napari_csc.stages.frames import Clicks, Frame, ImageWindow, Taken
@@ -65,6 +65,7 @@ def answer(
     keep, table = sift(problem, drawing, table, clicks, decided, recipe)
     drawing = drawing.only(keep)
     hint, remedy = advise(corrected, solution, table, recipe)
+    size = second_size(problem.plan, recipe)
     return Result(
         labels=drawing.labels,
         atoms=table,
@@ -77,5 +78,5 @@ def answer(
         hidden=replace(drawing.hidden, shape=visible.shape),
         layout=problem.window.layout,
         workings=Workings(recipe, problem, choice.selection),
-        remedy=remedy,
-    )
+        remedy=size.remedy or remedy,
+    ).doubted(size.hint)

@@ -98,7 +98,7 @@ def _for_all(asked: Recipe, seen: list[_Survey]) -> Recipe:
         factor = 1 / each.pixel if unit == PIXELS else conversion(each.unit, unit)
         return each.findings._replace(diameter=rounded(each.findings.diameter * factor))
 
-    model, polarity, diameter, family, _ = agreed([*map(in_unit, seen)])
+    model, polarity, diameter, family, *_ = agreed([*map(in_unit, seen)])
     return with_family(asked, family).replace(
         model=model,
         polarity=polarity,

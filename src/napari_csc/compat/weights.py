@@ -8,21 +8,18 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.base.grid import Grid
 from napari_csc.compat.lessons import FEATURES, NUDGED, OldLesson
 from napari_csc.lesson import Lesson
-from napari_csc.models.inputs import contrasts
+from napari_csc.models.inputs import plane_inputs
 from napari_csc.models.network import Network, run
 from napari_csc.models.versions import VERSIONS, UNet, Weights
 
 
 def _inputs(image: FloatArray) -> FloatArray:
-    return contrasts(image if image.shape[-1] == 3 else image[..., :1])[0]
+    return plane_inputs(image if image.shape[-1] == 3 else image[..., :1])[:4]
 
 
-WEIGHTS_1 = Weights(
+WEIGHTS_1 = VERSIONS[2]._replace(
     planes=UNet("maps-1", _inputs, 4, (32, 48, 64, 64), down=(1, 1, 1, 1), up=(2, 2, 1)),
-    volumes=VERSIONS[2].volumes,
     plane_scorer="scorer-1",
-    volume_scorer=VERSIONS[2].volume_scorer,
-    scorer_width=63,
     other_zooms=(4,),
     takes_nuclei=False,
     sees_volumes=False,

@@ -6,7 +6,7 @@ of grey, two of image and their nuclei, three of colour, or four stains. Lengths
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray
+from napari_csc.base.arrays import FloatArray, Shape
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 
@@ -22,19 +22,86 @@ _TOP_HAT = 65
 _NOISE_FLOOR = 0.02
 # Factor on the blurs and boxes in a volume, where objects are fewer grid steps across.
 _IN_VOLUME = 0.6
+# The side of the blocks that `ReducedFilters` reduce to one point.
+_REDUCTION = 4
 # The most stains that the network takes, and the planes of the second, third and fourth.
 STAINS, OTHER_STAINS = 4, [4, 2, 3]
 
 
-def plane_inputs(image: FloatArray) -> FloatArray:
+class WideFilters:
+    """The filters that look far around a point."""
+
+    def __init__(self, ndim: int) -> None:
+        self._filters = Filters(np.ones(2) if ndim == 2 else np.full(3, 1 / _IN_VOLUME))
+
+    def blur(self, image: FloatArray, sigma: float) -> FloatArray:
+        return self._filters.blur(image, sigma)
+
+    def opening(self, image: FloatArray, width: float) -> FloatArray:
+        # `Filters.opening` would take an object in a corner for a slope.
+        return self._filters.highest(self._filters.lowest(image, width), width)
+
+    def floor(self, image: FloatArray, width: float) -> FloatArray:
+        """The least value within a box, smoothed."""
+        return self._filters.mean(self._filters.lowest(image, width), width / 4)
+
+
+class ReducedFilters(WideFilters):
+    """Nearly the same for a plane, and much faster, since they work on a reduced copy."""
+
+    def __init__(self) -> None:
+        self._filters = Filters(np.full(2, float(_REDUCTION)))
+
+    def blur(self, image: FloatArray, sigma: float) -> FloatArray:
+        # Reducing and enlarging blur a little themselves.
+        rest = (sigma**2 - _REDUCTION**2 / 4) ** 0.5
+        return _enlarged(super().blur(_reduced(image, np.add), rest) / _REDUCTION**2, image.shape)
+
+    def opening(self, image: FloatArray, width: float) -> FloatArray:
+        return _enlarged(super().opening(_reduced(image, np.minimum), width), image.shape)
+
+    def floor(self, image: FloatArray, width: float) -> FloatArray:
+        return _enlarged(super().floor(_reduced(image, np.minimum), width), image.shape)
+
+
+def _reduced(image: FloatArray, join: np.ufunc) -> FloatArray:
+    """The sum or the least of each block."""
+    for _ in range(2):
+        if missing := -len(image) % _REDUCTION:
+            image = np.pad(image, [(0, missing), (0, 0)], "symmetric")
+        image = np.ascontiguousarray(
+            join.reduce(image.reshape(-1, _REDUCTION, image.shape[1]), 1).T
+        )
+    return image
+
+
+def _enlarged(image: FloatArray, shape: Shape) -> FloatArray:
+    """Linear interpolation between the middles of the blocks."""
+    shares = (np.arange(_REDUCTION, dtype=np.float32)[:, None] + 0.5) / _REDUCTION
+    for size in shape[::-1]:
+        rows = np.pad(np.ascontiguousarray(image.T), [(1, 1), (0, 0)], "edge")
+        between = np.diff(rows, axis=0)[:, None] * shares
+        between += rows[:-1, None]
+        image = between.reshape(-1, rows.shape[1])[_REDUCTION // 2 :][:size]
+    return image
+
+
+def plane_inputs(image: FloatArray, filters: WideFilters | None = None) -> FloatArray:
     """The four planes of `contrasts`, one of the nuclei's contrast, and the three of `_levels`."""
     objects = image if image.shape[-1] == 3 else image[..., :1]
-    planes, contrast = contrasts(objects)
-    planes = np.array([*planes, 0 * contrast, *_levels(grey_of(image), contrast)])
+    filters = filters or WideFilters(image.ndim - 1)
+    planes = np.zeros((8, *image.shape[:-1]), np.float32)
+    contrast = contrasts(objects, filters, planes[:4])
+    _levels(grey_of(image), contrast, filters, planes[5:])
     other_channels = range(objects.shape[-1], image.shape[-1])
     for plane, channel in zip(OTHER_STAINS, other_channels, strict=False):
-        planes[plane] = contrasts(image[..., [channel]])[0][:2].mean(axis=0)
+        contrasts(image[..., [channel]], filters, own := np.empty_like(planes[:2]))
+        planes[plane] = own.mean(axis=0)
     return planes
+
+
+def quick_inputs(image: FloatArray) -> FloatArray:
+    return plane_inputs(image, ReducedFilters())
 
 
 def volume_inputs(image: FloatArray) -> FloatArray:
@@ -47,13 +114,12 @@ def grey_of(image: FloatArray) -> FloatArray:
     return image.mean(axis=-1) if image.shape[-1] == 3 else image[..., 0]
 
 
-def contrasts(image: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Four planes (near detail, far detail and two of hue), and the far contrast.
+def contrasts(image: FloatArray, filters: WideFilters, planes: FloatArray) -> FloatArray:
+    """Fill ``planes`` with near detail, far detail and any two of hue. Gives the far contrast.
 
     Each pixel is divided by the contrast around it, so nothing far away can set its level.
     """
-    grey = image.mean(axis=-1)
-    filters = _far_filters(grey)
+    grey = grey_of(image)
 
     def detail(blur: float) -> tuple[FloatArray, FloatArray]:
         rest = grey - filters.blur(grey, blur)
@@ -62,7 +128,6 @@ def contrasts(image: FloatArray) -> tuple[FloatArray, FloatArray]:
     (near, near_contrast), (far, far_contrast) = side_by_side(detail, (_NEAR, _FAR))
     far_contrast += np.float32(_FAR_FLOOR)
     near_contrast += _NEAR_FLOOR * far_contrast
-    planes = np.zeros((4, *grey.shape), np.float32)
     np.divide(near, near_contrast, out=planes[0])
     np.divide(far, far_contrast, out=planes[1])
     if image.shape[-1] == 3:
@@ -72,26 +137,22 @@ def contrasts(image: FloatArray) -> tuple[FloatArray, FloatArray]:
     used = planes[: 4 if image.shape[-1] == 3 else 2]
     used /= 2
     np.arcsinh(used, out=used)
-    return planes, far_contrast
+    return far_contrast
 
 
-def _levels(grey: FloatArray, contrast: FloatArray) -> FloatArray:
-    """The white top-hat, the black top-hat and the grain, each over the noise.
+def _levels(
+    grey: FloatArray, contrast: FloatArray, filters: WideFilters, planes: FloatArray
+) -> None:
+    """Fill ``planes`` with the white top-hat, the black top-hat and the grain, each over the noise.
 
     Contrast alone cannot tell a cell's thin skirt, or a dim object, from the dark beside others.
     """
-    near, filters = Filters(np.ones(grey.ndim)), _far_filters(grey)
+    near = Filters(np.ones(grey.ndim))
     smooth = near.blur(grey, 1)
     grain = near.blur(np.abs(grey - smooth), 2)
-    # `Filters.opening` would take an object in a corner for a slope.
-    floor, ceiling = side_by_side(
-        lambda x: filters.highest(filters.lowest(x, _TOP_HAT), _TOP_HAT), (smooth, -smooth)
-    )
-    noise = filters.mean(filters.lowest(grain, _TOP_HAT), _TOP_HAT / 4) + _NOISE_FLOOR * contrast
-    planes = np.array([smooth - floor, -smooth - ceiling, grain])
+    floor, ceiling = side_by_side(lambda x: filters.opening(x, _TOP_HAT), (smooth, -smooth))
+    noise = filters.floor(grain, _TOP_HAT) + _NOISE_FLOOR * contrast
+    planes[0], planes[1], planes[2] = smooth - floor, -smooth - ceiling, grain
     planes /= 4 * noise
-    return np.arcsinh(planes, out=planes) / 2
-
-
-def _far_filters(grey: FloatArray) -> Filters:
-    return Filters(np.ones(2) if grey.ndim == 2 else np.full(3, 1 / _IN_VOLUME))
+    np.arcsinh(planes, out=planes)
+    planes /= 2

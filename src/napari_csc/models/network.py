@@ -97,7 +97,7 @@ def predict_maps(
         pads = np.maximum(np.c_[-low, high - shape], 0)
         shown = planes[(slice(None), *map(slice, np.maximum(low, 0), high))]
         raw = network.outputs(np.pad(shown, [(0, 0), *pads], "symmetric"))
-        raw, kept = raw[:, *(s.inner for s in spans)], maps[:, *(s.kept for s in spans)]
+        raw, kept = raw[: len(maps), *(s.inner for s in spans)], maps[:, *(s.kept for s in spans)]
         kept[:4], kept[4:] = logistic(raw[:4]), raw[4:].clip(-4, 4)
         kept[-2], kept[-1] = USUAL_THICKNESS * np.exp(kept[-2]), np.exp(kept[-1])
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from napari_csc.base.arrays import FloatArray
-from napari_csc.models.inputs import plane_inputs, volume_inputs
+from napari_csc.models.inputs import plane_inputs, quick_inputs, volume_inputs
 
 
 class UNet(NamedTuple):
@@ -23,6 +23,8 @@ class UNet(NamedTuple):
     widths: tuple[int, ...]
     down: tuple[int, ...]
     up: tuple[int, ...]
+    # Whether its last output is the chance that objects overlap.
+    sees_overlap: bool = False
 
     @property
     def stride(self) -> int:
@@ -38,10 +40,15 @@ class Weights(NamedTuple):
     # The stems of the scorers' graphs.
     plane_scorer: str
     volume_scorer: str
+    # The stems of the files with the coefficients of `modes.confidence`.
+    plane_confidence: str
+    volume_confidence: str
     # The inputs of the scorer for planes: a candidate's features, and then its comparisons.
     scorer_width: int
     # Grid steps at which objects of unusual size are looked for, as multiples of the main step.
     other_zooms: tuple[float, ...]
+    # The stem of the sizer's graph. A version without one counts votes, in `compat.votes`.
+    sizer: str = ""
     # Whether a nuclear channel is one of the inputs.
     takes_nuclei: bool = True
     # If not, a volume is segmented plane by plane, and the network for volumes joins the planes.
@@ -53,6 +60,9 @@ class Weights(NamedTuple):
     def scorer(self, ndim: int) -> str:
         return self.plane_scorer if ndim == 2 else self.volume_scorer
 
+    def confidence(self, ndim: int) -> str:
+        return self.plane_confidence if ndim == 2 else self.volume_confidence
+
 
 VERSIONS = {
     2: Weights(
@@ -60,8 +70,16 @@ VERSIONS = {
         volumes=UNet("volumes-2", volume_inputs, 6, (24, 40, 56), down=(1, 2, 3), up=(2, 1)),
         plane_scorer="scorer-2",
         volume_scorer="volume-scorer-2",
+        plane_confidence="confidence-2",
+        volume_confidence="confidence-2",
         scorer_width=63,
         other_zooms=(4, 0.5),
     ),
 }
+VERSIONS[3] = VERSIONS[2]._replace(
+    planes=VERSIONS[2].planes._replace(name="maps-3", inputs=quick_inputs, sees_overlap=True),
+    plane_scorer="scorer-3",
+    plane_confidence="confidence-3",
+    sizer="sizer-3",
+)
 NEWEST = max(VERSIONS)

@@ -12,6 +12,7 @@ from napari_csc.base.statistics import grid_noise
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.lesson import Exposure, Lesson
 from napari_csc.models import Model
+from napari_csc.models.versions import Weights
 from napari_csc.modes.parts import Budget, Ladder, Placement, Search
 from napari_csc.modes.source import Source
 from napari_csc.registry import MODES
@@ -58,6 +59,9 @@ class Plan:
     fill_holes: bool
     lesson: Lesson
     exposure: Exposure
+    weights: Weights
+    # A second diameter that the size estimate finds plausible.
+    other_diameter: float | None
 
     @property
     def is_free_form(self) -> bool:

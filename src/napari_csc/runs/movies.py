@@ -41,7 +41,7 @@ def frames_of(image: Any, recipe: Recipe, taken: Mapping[int, Taken], watch: Wat
     seen = {t: survey(prepare(frames[t], recipe, watch), recipe, watch) for t in watch.over(keys)}
     seen = {t: own for t, own in seen.items() if own.has_objects} or seen
     sizes = np.log([own.diameter for own in seen.values()])
-    kinds = {own._replace(diameter=0.0) for own in seen.values()}
+    kinds = {own.kind for own in seen.values()}
     are_alike = len(kinds) == 1 and np.ptp(sizes) < np.log(MovieNumbers.alike)
     if not (are_alike or recipe.track or _continue(frames, [*seen], recipe, watch)):
         return frames
@@ -66,7 +66,7 @@ def require_time_axis(recipe: Recipe, layout: Layout) -> None:
 
 def agreed(findings: Sequence[Findings]) -> Findings:
     """What most surveys found, with the median diameter of those."""
-    kinds = [own._replace(diameter=0.0) for own in findings]
+    kinds = [own.kind for own in findings]
     usual = Counter(kinds).most_common(1)[0][0]
     sizes = sorted(own.diameter for own, kind in zip(findings, kinds, strict=True) if kind == usual)
     return usual._replace(diameter=sizes[len(sizes) // 2])

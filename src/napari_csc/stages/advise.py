@@ -14,7 +14,7 @@ from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.recipe.titles import TITLES, titled
-from napari_csc.recipe.units import in_pixels, is_length
+from napari_csc.recipe.units import PIXELS, in_pixels, is_length
 from napari_csc.solvers import Solution
 from napari_csc.stages.problem import Choice
 from napari_csc.stages.solve import is_fitting_noise
@@ -66,6 +66,19 @@ def advise(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Recip
     if asked.diameter and pixel != 1 and is_length(asked.unit) and "diameter" in hint:
         hint += f" {in_pixels(asked.diameter, pixel, asked.unit)}"
     return Advice(hint, remedy)
+
+
+def second_size(plan: Plan, asked: Recipe) -> Advice:
+    """What to say if the size estimate could as well have been another."""
+    if (other := plan.other_diameter) is None:
+        return Advice()
+    unit = asked.unit or (PIXELS if asked.spacing is None else "")
+    taken, second = (f"{size:g} {unit}".strip() for size in (plan.catalogue.diameter, other))
+    return Advice(
+        f"The objects were taken to be {taken} across, but the image also shows some of about "
+        f"{second}. If you mean those, give that diameter.",
+        _setting("diameter", other),
+    )
 
 
 def _are_unrelated(pixels: Array) -> bool:

@@ -39,6 +39,13 @@ class Findings(NamedTuple):
     diameter: float
     family: str = "ellipse"
     has_objects: bool = True
+    # A second diameter that is plausible.
+    other_diameter: float | None = None
+
+    @property
+    def kind(self) -> "Findings":
+        """Without the sizes."""
+        return self._replace(diameter=0.0, other_diameter=None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,6 +81,8 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
         fill_holes=mode.fills_holes(families) if recipe.fill_holes is None else recipe.fill_holes,
         lesson=lesson,
         exposure=sample.exposure,
+        weights=recipe.network.weights,
+        other_diameter=findings.other_diameter,
     )
 
 

@@ -107,7 +107,10 @@ class Descent:
         layers = list(zip(self._weights[::2], self._weights[1::2], strict=True))
         outputs, backward = forward(self._unet, layers, shown)
         parts = LossMasks(*np.split(masks, _MASKS, axis=-1))
-        return backward(loss_gradient(outputs, wanted, parts))
+        # Marks say nothing of overlap, which is the last output.
+        gradient = np.zeros_like(outputs)
+        gradient[..., :_MAPS] = loss_gradient(outputs[..., :_MAPS], wanted, parts)
+        return backward(gradient)
 
 
 def loss_gradient(outputs: FloatArray, wanted: FloatArray, masks: LossMasks) -> FloatArray:

@@ -24,7 +24,7 @@ _IN_ELLIPSE, _ASTRAY, _PULL, _BEYOND, _DEEPEST, _DEEPEST_EDGE, _OPEN_EDGE, _INNE
 # The scorer was trained on few objects wider than this many grid steps, so sizes are clipped to it.
 _LARGEST = 45
 # How many columns `_spine_features` gives.
-_OF_SPINES = 13
+OF_SPINES = 13
 
 
 class Measurements(NamedTuple):
@@ -118,7 +118,7 @@ def measured(
         "edge in the image": 2 * np.abs(rise) / steepness - 1,
     }
     of_spines = (
-        np.zeros((_OF_SPINES, len(masks))) if spines is None else _spine_features(spines, maps)
+        np.zeros((OF_SPINES, len(masks))) if spines is None else _spine_features(spines, maps)
     )
     shown = np.array([*features.values(), *of_spines], np.float32).T
     thickness, contrast, brightness = np.exp(seen_thickness), steepness / weight, rise / steepness

@@ -1,8 +1,8 @@
 """How likely a candidate is to be one whole object.
 
-The scorer is a small network, trained by ``training/scorer.py`` on generated images. It is shown a
-candidate's own features and, once they are known, how it compares with the image's typical object.
-Its weights depend on the order and the scale of what it is shown.
+The scorer is a small network, trained by ``training/scorer.py``. It is shown a candidate's own
+features and, once they are known, how it compares with the image's typical object. Its
+weights depend on the order and the scale of what it is shown.
 """
 
 from typing import NamedTuple

@@ -56,8 +56,8 @@ def survey(sample: Sample, recipe: Recipe, watch: Watch) -> Findings:
         model = _automatic(sample, seen, polarity, is_hollow, recipe)
     if model == "general":
         family = "cell" if sample.has_nuclei else seen.family
-        return Findings(model, recipe.polarity, seen.diameter, family, has_objects)
-    return Findings(model, polarity, seen.diameter, has_objects=has_objects)
+        return Findings(model, recipe.polarity, seen.diameter, family, has_objects, seen.other)
+    return Findings(model, polarity, seen.diameter, "ellipse", has_objects, seen.other)
 
 
 def _automatic(

@@ -12,9 +12,12 @@ from napari_csc.base.masks import Masks
 from napari_csc.models import Sample
 from napari_csc.models.network import Network
 from napari_csc.models.prediction import predict
-from napari_csc.sources.traced.features import measured
+from napari_csc.sources.traced.features import OF_SPINES, measured
 from napari_csc.sources.traced.regions import regions
 from napari_csc.sources.traced.scorer import FAMILIES, scored
+
+# Named columns, with a row for each object. Lengths are in the image's units.
+Detections = dict[str, FloatArray]
 
 
 class DetectionNumbers(Hyperparameters):
@@ -26,11 +29,10 @@ class DetectionNumbers(Hyperparameters):
 
 def detections(
     sample: Sample, step: float, side: int, network: Network, watch: Watch
-) -> dict[str, FloatArray]:
-    """Columns with a row for each object. Lengths are in the image's units.
+) -> Detections:
+    """Search a window of about ``side`` grid steps square, in a ``sample`` that is a plane.
 
-    ``sample`` is a plane, of which a window of about ``side`` grid steps square is searched. The
-    column "seen" has the window's share of the plane.
+    The column "seen" has the window's share of the plane.
     """
     watch.check()
     window = _busiest(sample, side * step)
@@ -50,6 +52,7 @@ def detections(
         "cut": own.cut,
         "contrast": own.contrast,
         "brightness": own.brightness,
+        "features": own.features[:, :-OF_SPINES],
         "iou": iou,
         "chance": chance,
         **dict(zip(FAMILIES, families.T, strict=True)),

@@ -1,32 +1,24 @@
 """The size estimate, which also gives the objects' family and polarity.
 
-The network looks at the image at zooms that double. Each object that it finds votes for its own
-diameter, and the typical objects are those around the diameter with most votes.
+The network looks at the image at zooms that double, and finds objects at most of them: granules,
+nuclei, cells, colonies, the dish. The sizer then says which of those a person would count.
 """
 
+import pkgutil
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
-from napari_csc.base.hyperparameters import (
-    Count,
-    Factor,
-    GridSteps,
-    Hyperparameters,
-    Pixels,
-    Power,
-    Share,
-)
+from napari_csc.base.hyperparameters import Count, Factor, GridSteps, Hyperparameters, Pixels
 from napari_csc.base.statistics import rounded, weighted_median
 from napari_csc.models import Sample
 from napari_csc.models.network import Network
 from napari_csc.sources.traced.scorer import FAMILIES
-from napari_csc.stages.survey.detections import DetectionNumbers, detections
+from napari_csc.stages.survey.detections import Detections, detections
+from napari_csc.stages.survey.sizer import likeliest_sizes
 
 
 class EstimateNumbers(Hyperparameters):
@@ -38,24 +30,8 @@ class EstimateNumbers(Hyperparameters):
     side: GridSteps[int] = 224
     # A given diameter is resampled to this, which suits both round objects and worms.
     across: GridSteps[float] = 32
-    # The thickness at which the network is most accurate, and an object's vote counts most.
-    best_thickness: GridSteps[float] = 12
-    # The width of the Gaussian, in log thickness, by which votes fall off from the best thickness.
-    zoom_width: Factor[float] = 0.5
-    # A vote grows with this power of the object's expected IoU, less the least that counts.
-    iou_vote: Power[float] = 4
-    # A vote grows with this power of the object's diameter, so that neither a dish nor dust wins.
-    size_vote: Power[float] = 0.5
-    # An object with this much of its outline on the window's border hardly votes.
-    cut: Share[float] = 0.15
-    # An object is only a group, such as a colony, if confident members cover this much of it.
-    group: Share[float] = 0.2
-    # A member's greatest diameter and distance from the centre, relative to its group's size.
-    member: Share[float] = 0.65
-    # The typical objects are within this factor of the diameter with most votes.
+    # Objects within this factor of the diameter give the family and the polarity.
     typical: Factor[float] = 2.2
-    # The weighted quantile of the typical objects' diameters that is the estimate.
-    below: Share[float] = 0.4
     # The number of planes that stand for a volume.
     planes: Count[int] = 3
     # Factor on a diameter that is measured in planes, which cut most objects off their middle.
@@ -65,7 +41,7 @@ class EstimateNumbers(Hyperparameters):
 class Estimate(NamedTuple):
     """The typical object. Its ``brightness`` runs from −1 to 1; ``iou`` is its expected IoU.
 
-    ``found`` is a weighted count of the objects of all sizes.
+    ``found`` is a weighted count of such objects. ``other`` is a second plausible diameter.
     """
 
     diameter: float
@@ -73,6 +49,7 @@ class Estimate(NamedTuple):
     brightness: float
     iou: float
     found: float = 0.0
+    other: float | None = None
 
     @property
     def polarity(self) -> str:
@@ -83,62 +60,50 @@ def estimate(
     sample: Sample, diameter: float | None, network: Network, watch: Watch
 ) -> Estimate | None:
     """None if the network finds no object, of about that diameter if one is given."""
-    tuned, flat = EstimateNumbers, sample if len(sample.shape) == 2 else _planes(sample)
-    finest, shorter = tuned.finest * flat.pixel.min(), (flat.pixel * sample.shape[-2:]).min()
+    flat = sample if len(sample.shape) == 2 else _planes(sample)
+    objects = at_all_zooms(flat, diameter, min(flat.pixel * sample.shape[-2:]), network, watch)
+    if not len(objects["diameter"]):
+        return None
+    if sizer := network.weights.sizer:
+        sizes = (diameter, None) if diameter else likeliest_sizes(objects, flat, sizer)
+        typical = _typical(objects, *sizes)
+    else:
+        voted = pkgutil.resolve_name("napari_csc.compat.votes:voted")
+        typical = voted(objects, diameter, EstimateNumbers.finest * flat.pixel.min())
+    if typical is None or diameter:
+        return typical
+    factor = 1 if flat is sample else EstimateNumbers.off_middle
+    other = typical.other and rounded(typical.other * factor, digits=2)
+    return typical._replace(diameter=rounded(typical.diameter * factor), other=other)
+
+
+def at_all_zooms(
+    plane: Sample, diameter: float | None, largest: float, network: Network, watch: Watch
+) -> Detections:
+    """The objects of any size up to about ``largest``; or those at the zoom for a ``diameter``."""
+    tuned, finest = EstimateNumbers, EstimateNumbers.finest * plane.pixel.min()
     if diameter is None:
-        zooms = max(np.floor(np.log2(shorter / tuned.least_side / finest)), 0) + 1
+        zooms = max(np.floor(np.log2(largest / tuned.least_side / finest)), 0) + 1
         steps, side = finest * 2 ** np.arange(zooms), tuned.side
     else:
         steps, side = np.array([max(diameter / tuned.across, finest)]), tuned.side // 2
-    found = side_by_side(lambda step: detections(flat, step, side, network, watch), steps)
-    objects = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
-    typical = _typical(objects, diameter, finest)
-    if typical is None or diameter:
-        return typical
-    factor = 1 if flat is sample else tuned.off_middle
-    return typical._replace(diameter=rounded(typical.diameter * factor))
+    found = side_by_side(lambda step: detections(plane, step, side, network, watch), steps)
+    return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
 
-def _typical(
-    objects: dict[str, FloatArray], diameter: float | None, finest: float
-) -> Estimate | None:
-    tuned, sizes = EstimateNumbers, np.log(objects["diameter"])
-    off = np.log(objects["thickness"] / objects["grid step"] / tuned.best_thickness)
-    # At the finest zoom, thin objects lose no weight, since no other zoom suits them better.
-    off = np.where(objects["grid step"] <= finest, np.maximum(off, 0), off)
-    # An object that is found at several zooms counts about once.
-    weights, sure = np.exp(-0.5 * (off / tuned.zoom_width) ** 2), objects["chance"] ** 2
-    weights *= sure * ~_is_group(objects, weights * sure**2)
-    weights *= np.clip(1 - objects["cut"] / tuned.cut, 0.05, 1) ** 2
-    # Extrapolate from the window to the image; only by a root, since the window is the busiest.
-    weights /= np.sqrt(objects["seen"])
-    quality = objects["iou"] - DetectionNumbers.least_iou
-    votes = weights * quality**tuned.iou_vote * objects["diameter"] ** tuned.size_vote
-    if not votes.any():
-        return None
-    found = float(weights.sum())
-    reach, tried = np.log(tuned.typical), np.linspace(sizes.min(), sizes.max(), 80)
-    totals = np.maximum(1 - np.abs(sizes - tried[:, None]) / reach, 0) @ votes
-    weights *= np.abs(sizes - (np.log(diameter) if diameter else tried[totals.argmax()])) < reach
+def _typical(objects: Detections, diameter: float, other: float | None) -> Estimate | None:
+    off = np.abs(np.log(objects["diameter"] / diameter)) / np.log(EstimateNumbers.typical)
+    weights = np.maximum(1 - off**2, 0) * objects["chance"] ** 4 * (1 - objects["cut"]) ** 4
     if not weights.any():
         return None
-    family = max(FAMILIES, key=lambda family: objects[family] @ weights)
-    # Worms are found in fragments, where they cross.
-    below = 1 - tuned.below / 2 if family == "worm" else tuned.below
     return Estimate(
-        diameter or weighted_median(objects["diameter"], weights * quality**2, below),
-        family,
+        diameter,
+        max(FAMILIES, key=lambda family: objects[family] @ weights),
         float(np.average(objects["brightness"], weights=weights * objects["contrast"])),
         weighted_median(objects["iou"], weights),
-        found,
+        float(weights @ objects["seen"] ** -0.5),
+        other,
     )
-
-
-def _is_group(objects: dict[str, FloatArray], weights: FloatArray) -> BoolArray:
-    tuned, sizes, centres = EstimateNumbers, objects["diameter"], objects["centre"]
-    is_near = cdist(centres, centres) < tuned.member * objects["length"][:, None]
-    holds = is_near & (sizes < tuned.member * sizes[:, None])
-    return holds @ (weights * sizes**2) > tuned.group * sizes**2
 
 
 def _planes(volume: Sample) -> Sample:

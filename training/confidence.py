@@ -1,0 +1,71 @@
+"""Fit the coefficients that turn what is known of a chosen object into its confidence."""
+
+import json
+from functools import partial
+
+import fitting
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_expit
+
+import napari_csc as csc
+from napari_csc.base.control import Watch
+from napari_csc.base.masks import Masks
+from napari_csc.models.versions import NEWEST, VERSIONS
+from napari_csc.modes.confidence import predictors
+from napari_csc.stages.draw import draw
+from napari_csc.stages.solve import choose
+
+# The price of large coefficients, beside a mean log loss of about 0.3.
+RIDGE = 1e-3
+
+
+def example(data, seed):
+    """The kind of the objects that are found in a field, their predictors, and which are right."""
+    random, scene = np.random.default_rng([*seed, 3]), fitting.field(data, seed)
+    # The older network stands in for the newest on a new kind of image, so it gets the newest
+    # scorer and sizer. Both run with the older coefficients, which change no object.
+    older = VERSIONS[NEWEST - 1]
+    VERSIONS[NEWEST] = VERSIONS[NEWEST]._replace(plane_confidence=older.plane_confidence)
+    VERSIONS[NEWEST - 1] = VERSIONS[NEWEST]._replace(planes=older.planes)
+    model = "general" if random.random() < 0.6 else ("local", "chan_vese")[random.random() < 0.3]
+    settings = scene.settings | {"weights": fitting.network_for(random).version, "model": model}
+    if random.random() < 0.3 or model != "general":
+        error = random.lognormal(0, random.choice([0.1, 0.6]))
+        settings["diameter"] = max(scene.diameter * error, 5)
+    if model != "general" and scene.nuclei is not None:
+        return None
+    result = csc.segment(scene.shown, **settings)
+    if result.atoms.empty:
+        return None
+    problem = result.workings.problem
+    chosen = draw(choose(problem, result.solution, Watch()), None, Watch())[0].chosen
+    ious = Masks.of_labels(result.labels, len(result.atoms)).best_ious(scene.masks)
+    kind = "scored" if model == "general" else "posed"
+    return kind, predictors(problem.plan, problem.evidence, chosen), ious >= 0.5
+
+
+def fitted(examples):
+    features, right = map(np.concatenate, zip(*examples, strict=True))
+    # Each field counts alike, or the worst, which have most objects, would rule.
+    weights = np.concatenate([np.full(len(own), 1 / len(own)) for _, own in examples])
+
+    def loss(numbers):
+        fit = -np.average(log_expit((2 * right - 1) * (features @ numbers)), weights=weights)
+        return fit + RIDGE * numbers[1:] @ numbers[1:]
+
+    return minimize(loss, np.zeros(features.shape[1])).x.round(3).tolist()
+
+
+def main():
+    options = fitting.options(__doc__, 800).parse_args()
+    seeds = [[options.seed, 3, n] for n in range(options.scenes)]
+    examples = fitting.gathered(partial(example, options.data), seeds)
+    kinds = {kind: [rest for own, *rest in examples if own == kind] for kind in ("scored", "posed")}
+    coefficients = {kind: fitted(own) for kind, own in kinds.items()}
+    path = options.folder / f"{VERSIONS[NEWEST].plane_confidence}.json"
+    path.write_text(json.dumps(coefficients) + "\n")
+
+
+if __name__ == "__main__":
+    main()
