@@ -21,28 +21,23 @@ RIDGE = 1e-3
 
 
 def example(data, seed):
-    """The kind of the objects that are found in a field, their predictors, and which are right."""
+    """The predictors of the objects that are found in a field, and whether each is right."""
     random, scene = np.random.default_rng([*seed, 3]), fitting.field(data, seed)
     # The older network stands in for the newest on a new kind of image, so it gets the newest
     # scorer and sizer. Both run with the older coefficients, which change no object.
     older = VERSIONS[NEWEST - 1]
     VERSIONS[NEWEST] = VERSIONS[NEWEST]._replace(plane_confidence=older.plane_confidence)
     VERSIONS[NEWEST - 1] = VERSIONS[NEWEST]._replace(planes=older.planes)
-    model = "general" if random.random() < 0.6 else ("local", "chan_vese")[random.random() < 0.3]
-    settings = scene.settings | {"weights": fitting.network_for(random).version, "model": model}
-    if random.random() < 0.3 or model != "general":
-        error = random.lognormal(0, random.choice([0.1, 0.6]))
-        settings["diameter"] = max(scene.diameter * error, 5)
-    if model != "general" and scene.nuclei is not None:
-        return None
+    settings = scene.settings | {"weights": fitting.network_for(random).version, "model": "general"}
+    if random.random() < 0.3:
+        settings["diameter"] = max(scene.diameter * random.lognormal(0, 0.5), 5)
     result = csc.segment(scene.shown, **settings)
     if result.atoms.empty:
         return None
     problem = result.workings.problem
     chosen = draw(choose(problem, result.solution, Watch()), None, Watch())[0].chosen
     ious = Masks.of_labels(result.labels, len(result.atoms)).best_ious(scene.masks)
-    kind = "scored" if model == "general" else "posed"
-    return kind, predictors(problem.plan, problem.evidence, chosen), ious >= 0.5
+    return predictors(problem.plan, problem.evidence, chosen), ious >= 0.5
 
 
 def fitted(examples):
@@ -58,13 +53,14 @@ def fitted(examples):
 
 
 def main():
-    options = fitting.options(__doc__, 800).parse_args()
+    options = fitting.options(__doc__, 500).parse_args()
     seeds = [[options.seed, 3, n] for n in range(options.scenes)]
-    examples = fitting.gathered(partial(example, options.data), seeds)
-    kinds = {kind: [rest for own, *rest in examples if own == kind] for kind in ("scored", "posed")}
-    coefficients = {kind: fitted(own) for kind, own in kinds.items()}
-    path = options.folder / f"{VERSIONS[NEWEST].plane_confidence}.json"
-    path.write_text(json.dumps(coefficients) + "\n")
+    scored = fitted(fitting.gathered(partial(example, options.data), seeds))
+    older, path = (
+        options.folder / f"{VERSIONS[n].plane_confidence}.json" for n in (NEWEST - 1, NEWEST)
+    )
+    # No network prices a pose, so the coefficients for poses carry over.
+    path.write_text(json.dumps(json.loads(older.read_text()) | {"scored": scored}) + "\n")
 
 
 if __name__ == "__main__":

@@ -65,6 +65,13 @@ def network_for(random, share=0.4):
     return Network(NEWEST - (random.random() < share))
 
 
+def colony(seed):
+    """A field that is empty but for one or two small groups, which look like objects themselves."""
+    random = np.random.default_rng([*seed, 2])
+    kind, sizes = (("sheet", (9, 34)), ("rod", (6, 18)))[random.random() < 0.4]
+    return scenes.generate(seed, 208, 1, {kind: 1}, sizes, random.uniform(0.2, 0.7))
+
+
 def field(data, seed):
     """A scene like a user's whole image, whose objects may have any size. Given the ``data``
     folder, some are real.

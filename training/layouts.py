@@ -308,6 +308,13 @@ def _sheet(rng, thickness):
     if is_lobed:
         points += _swirls(rng, thickness)
     island = rng.smooth_noise(40) + rng.pick({9: 3, rng.uniform(-0.3, 1): 1})
+    if rng.density < 1:
+        # A section through a ball or a tube of cells, which is a few cells wide.
+        along, across = rng.rotated(rng.points + thickness * rng.displacement(3 * thickness))
+        beyond = np.maximum(
+            np.abs(along) - rng.pick({0: 1, rng.side * rng.uniform(0.1, 0.5): 1}), 0
+        )
+        island = thickness * rng.uniform(1, 2.6) - np.hypot(beyond, across)
     reach, wholes = thickness * rng.uniform(0.85, 1.3), []
     for centre, radius in zip(centres * (1, stretch) - thickness, radii, strict=True):
         if island[tuple(np.clip(centre, 0, rng.side - 1).astype(int))] > 0:

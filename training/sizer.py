@@ -21,9 +21,9 @@ VOTES = 6
 TOLERANCE = 0.1
 
 
-def example(data, seed):
+def example(draw, seed):
     """What the sizer is shown of a field; which of those objects are true; and the diameter."""
-    random, scene = np.random.default_rng([*seed, 3]), fitting.field(data, seed)
+    random, scene = np.random.default_rng([*seed, 3]), draw(seed)
     network = fitting.network_for(random)
     if not scene.labels.any():
         return None
@@ -161,7 +161,9 @@ def export(members, width, folder):
 def main():
     options = fitting.options(__doc__, 5000).parse_args()
     seeds = [[options.seed, 2, n] for n in range(options.scenes)]
-    examples = fitting.gathered(partial(example, options.data), seeds)
+    examples = fitting.gathered(partial(example, partial(fitting.field, options.data)), seeds)
+    seeds = [[options.seed, 4, n] for n in range(options.scenes // 5)]
+    examples += fitting.gathered(partial(example, fitting.colony), seeds)
     members = fitting.ensemble(partial(train, examples), options.seed, 4)
     export(members, examples[0][0].shape[1], options.folder)
 

@@ -1,8 +1,8 @@
 """Each chosen object's chance of being a true one, with an IoU of at least ½.
 
 This is about the specimen, where the solver's gap is only about the program.
-It is a logistic regression on the object's `predictors`. ``training/confidence.py`` fits its
-coefficients, for scored candidates and for poses. They are kept with each version of the weights.
+It is a logistic regression on the object's `predictors`. Its coefficients, for scored
+candidates and for poses, are kept with each version of the weights (``training/confidence.py``).
 """
 
 import json
