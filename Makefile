@@ -86,7 +86,6 @@ weights: .venv/has-train kernels
 	$(BIN)/python training/train.py "$(DATA)" $(WEIGHTS)
 	$(BIN)/python training/scorer.py "$(DATA)" $(WEIGHTS)
 	$(BIN)/python training/sizer.py "$(DATA)" $(WEIGHTS)
-	$(BIN)/python training/blend.py $(WEIGHTS)
 	$(BIN)/python training/confidence.py "$(DATA)" $(WEIGHTS)
 
 system-libraries:

@@ -65,7 +65,7 @@ def test_a_choice_may_be_typed_in_any_case_and_a_number_in_quotes(tmp_path):
     [
         ('{"polarty": "dark"}', 'no setting "polarty". Did you mean "polarity"'),
         ('{"version": 99, "novelty": 1}', "newer napari-csc"),
-        ('{"weights": 3}', "versions up to 2. Upgrade"),
+        ('{"weights": 4}', "versions up to 3. Upgrade"),
         ('{"diameter": 3,}', "line 1, column"),
         ('{"tau": 1, "tau": 2}', "twice"),
         ('{"format": "napari-csc prototypes"}', "is needed here"),

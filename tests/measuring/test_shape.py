@@ -7,7 +7,8 @@ from skimage.measure import find_contours, regionprops
 from skimage.morphology import convex_hull_image
 
 import napari_csc as csc
-from napari_csc.labels.contours import contours
+from napari_csc.base.masks import Masks
+from napari_csc.labels.contours import Contours
 from napari_csc.measuring.pixels import Objects
 from napari_csc.measuring.shape import shape_columns
 
@@ -63,7 +64,8 @@ def test_any_mask_agrees_with_scikit_image(seed):
         return sorted(sorted(map(tuple, loop[:-1].tolist())) for loop in loops)
 
     loops = find_contours(np.pad(mask, 1).astype(float), 0.5)
-    assert points(contours(mask)) == points(loop[:, ::-1] - 0.5 for loop in loops)
+    (traced,) = Contours.of(Masks.of_labels(mask * 1, 1)).by_plane().values()
+    assert points(traced) == points(loop[:, ::-1] - 0.5 for loop in loops)
 
 
 @pytest.mark.parametrize("sides", [(1, 1), (1, 9), (9, 1), (2, 2)])

@@ -100,7 +100,7 @@ def test_a_plan_is_sent_to_workers_without_the_samples_maps():
 
 
 def test_the_weights_are_small_and_need_no_framework():
-    assert 0 < sum(len(file.read_bytes()) for file in network.WEIGHTS.iterdir()) < 6e6
+    assert 0 < sum(len(file.read_bytes()) for file in network.WEIGHTS.iterdir()) < 9e6
     code = (
         "import sys; sys.modules.update(torch=None, onnx=None, jax=None, tensorflow=None);"
         "import napari_csc, skimage.data; print(napari_csc.segment(skimage.data.coins()))"

@@ -79,7 +79,7 @@ def test_a_new_recipe_needs_no_old_code(tmp_path):
         "image = 1.0 * (np.hypot(*(np.indices((64, 64)) - 32)) < 10);"
         "io.save_recipe(csc.teach(image, image > 0, model='local'), 'a.json');"
         "assert io.load_recipe('a.json').lesson; csc.segment(image, io.load_recipe('a.json'));"
-        "csc.segment(image); old = ('lessons', 'weights', 'votes');"
+        "csc.segment(image); old = ('lessons', 'weights');"
         "assert not {f'napari_csc.compat.{name}' for name in old} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

@@ -47,7 +47,7 @@ class Weights(NamedTuple):
     scorer_width: int
     # Grid steps at which objects of unusual size are looked for, as multiples of the main step.
     other_zooms: tuple[float, ...]
-    # The stem of the sizer's graph. A version without one counts votes, in `compat.votes`.
+    # The stem of the sizer's graph. A version without one counts votes, in `survey.votes`.
     sizer: str = ""
     # Whether a nuclear channel is one of the inputs.
     takes_nuclei: bool = True
@@ -83,3 +83,5 @@ VERSIONS[3] = VERSIONS[2]._replace(
     sizer="sizer-3",
 )
 NEWEST = max(VERSIONS)
+# Weights 3 do better on most kinds of image, but worse on a few, so they must be asked for.
+DEFAULT = 2

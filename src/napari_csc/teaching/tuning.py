@@ -10,7 +10,7 @@ from napari_csc.lesson.lesson import Check
 from napari_csc.models.general import General
 from napari_csc.models.inputs import STAINS
 from napari_csc.models.network import Network
-from napari_csc.models.versions import NEWEST
+from napari_csc.models.versions import DEFAULT
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import make_families
 from napari_csc.shapes import Form
@@ -117,14 +117,15 @@ def _start(context: TrainingContext, shaped: Trial) -> tuple[Recipe, Descent]:
     # Cells with processes are far thinner than their family is, and need a finer grid.
     thickness = min(family.filled_thickness, family.diameter * outlines.stoutness)
     finer = General.grid_step(family.diameter, thickness, pixel[-1])
-    learned = {"weights": NEWEST, "leeway": 1.0, "zoom": min(usual / finer, 8)}
-    recipe = with_learned(recipe.replace(weights=NEWEST), **learned)
+    version = max(recipe.weights, DEFAULT)
+    learned = {"weights": version, "leeway": 1.0, "zoom": min(usual / finer, 8)}
+    recipe = with_learned(recipe.replace(weights=version), **learned)
 
     (channels, known), network = _channels(context, shaped), context.given.network
-    if network.version == NEWEST and network.tuning and list(network.tuning.channels) == channels:
+    if network.version == version and network.tuning and list(network.tuning.channels) == channels:
         known = len(channels)
     else:
-        network = Network(NEWEST)
+        network = Network(version)
     found = [result.labels for result in shaped.results]
     scenes = list(zip(context.shown, found, context.held_out, strict=True))
     are_worms = family.form is Form.WORM

@@ -9,7 +9,8 @@ from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share
 from napari_csc.base.statistics import thinned
 from napari_csc.models import Sample
 from napari_csc.recipe import Recipe
-from napari_csc.stages.survey.size import Estimate, estimate
+from napari_csc.stages.survey.detections import Estimate
+from napari_csc.stages.survey.size import estimate
 
 _NOTHING = Estimate(0.0, "", 0.0, 0.0)
 

@@ -13,10 +13,11 @@ from napari_csc.recipe.library import leaves_family_open, make_families
 from napari_csc.registry import MODELS
 from napari_csc.shapes import Family, typical_diameter
 from napari_csc.stages.frames import Findings
+from napari_csc.stages.survey.detections import Estimate
 from napari_csc.stages.survey.levels import has_two_levels, plain_model, two_level_model
 from napari_csc.stages.survey.noise import has_heavy_white_noise
 from napari_csc.stages.survey.polarity import matched_brightness
-from napari_csc.stages.survey.size import Estimate, estimate
+from napari_csc.stages.survey.size import estimate
 
 
 class SurveyNumbers(Hyperparameters):

@@ -1,5 +1,7 @@
 """The objects that the network finds at one zoom, in the busiest part of the sample."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -25,6 +27,24 @@ class DetectionNumbers(Hyperparameters):
     reduced: Count[float] = 56
     # A region counts if its expected IoU is above this.
     least_iou: Share[float] = 0.45
+
+
+class Estimate(NamedTuple):
+    """The typical object. Its ``brightness`` runs from −1 to 1; ``iou`` is its expected IoU.
+
+    ``found`` is a weighted count of the objects of all sizes. ``other`` is a second plausible diameter.
+    """
+
+    diameter: float
+    family: str
+    brightness: float
+    iou: float
+    found: float = 0.0
+    other: float | None = None
+
+    @property
+    def polarity(self) -> str:
+        return "bright" if self.brightness >= 0 else "dark"
 
 
 def detections(

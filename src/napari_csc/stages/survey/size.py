@@ -1,12 +1,11 @@
 """The size estimate, which also gives the objects' family and polarity.
 
 The network looks at the image at zooms that double, and finds objects at most of them: granules,
-nuclei, cells, colonies, the dish. The sizer then says which of those a person would count.
+nuclei, cells, colonies, the dish. Which of those a person would count is said by the sizer, or
+under weights that have none, by the objects' votes.
 """
 
-import pkgutil
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +16,9 @@ from napari_csc.base.statistics import rounded, weighted_median
 from napari_csc.models import Sample
 from napari_csc.models.network import Network
 from napari_csc.sources.traced.scorer import FAMILIES
-from napari_csc.stages.survey.detections import Detections, detections
+from napari_csc.stages.survey.detections import Detections, Estimate, detections
 from napari_csc.stages.survey.sizer import likeliest_sizes
+from napari_csc.stages.survey.votes import voted
 
 
 class EstimateNumbers(Hyperparameters):
@@ -38,24 +38,6 @@ class EstimateNumbers(Hyperparameters):
     off_middle: Factor[float] = 1.1
 
 
-class Estimate(NamedTuple):
-    """The typical object. Its ``brightness`` runs from −1 to 1; ``iou`` is its expected IoU.
-
-    ``found`` is a weighted count of such objects. ``other`` is a second plausible diameter.
-    """
-
-    diameter: float
-    family: str
-    brightness: float
-    iou: float
-    found: float = 0.0
-    other: float | None = None
-
-    @property
-    def polarity(self) -> str:
-        return "bright" if self.brightness >= 0 else "dark"
-
-
 def estimate(
     sample: Sample, diameter: float | None, network: Network, watch: Watch
 ) -> Estimate | None:
@@ -68,7 +50,6 @@ def estimate(
         sizes = (diameter, None) if diameter else likeliest_sizes(objects, flat, sizer)
         typical = _typical(objects, *sizes)
     else:
-        voted = pkgutil.resolve_name("napari_csc.compat.votes:voted")
         typical = voted(objects, diameter, EstimateNumbers.finest * flat.pixel.min())
     if typical is None or diameter:
         return typical
@@ -93,7 +74,8 @@ def at_all_zooms(
 
 def _typical(objects: Detections, diameter: float, other: float | None) -> Estimate | None:
     off = np.abs(np.log(objects["diameter"] / diameter)) / np.log(EstimateNumbers.typical)
-    weights = np.maximum(1 - off**2, 0) * objects["chance"] ** 4 * (1 - objects["cut"]) ** 4
+    sure = (objects["chance"] * (1 - objects["cut"])) ** 4
+    weights = np.maximum(1 - off**2, 0) * sure
     if not weights.any():
         return None
     return Estimate(
@@ -101,7 +83,7 @@ def _typical(objects: Detections, diameter: float, other: float | None) -> Estim
         max(FAMILIES, key=lambda family: objects[family] @ weights),
         float(np.average(objects["brightness"], weights=weights * objects["contrast"])),
         weighted_median(objects["iou"], weights),
-        float(weights @ objects["seen"] ** -0.5),
+        float(sure @ objects["seen"] ** -0.5),
         other,
     )
 
