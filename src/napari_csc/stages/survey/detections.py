@@ -32,7 +32,8 @@ class DetectionNumbers(Hyperparameters):
 class Estimate(NamedTuple):
     """The typical object. Its ``brightness`` runs from −1 to 1; ``iou`` is its expected IoU.
 
-    ``found`` is a weighted count of the objects of all sizes. ``other`` is a second plausible diameter.
+    ``found`` is a weighted count of the objects of all sizes. ``other`` is a second plausible
+    diameter.
     """
 
     diameter: float
