@@ -14,7 +14,6 @@ from rows import HARD, ROWS
 from scipy import ndimage
 
 import napari_csc as csc
-from napari_csc.base.control import Watch
 from napari_csc.layers.review import Review
 from napari_csc.layers.source import Source
 
@@ -37,8 +36,7 @@ def in_the_window(result, subject, point):
     """The labels after the window's tool, which may decline a click."""
     review, pixel = Review(result, subject), np.r_[0, point]
     try:
-        solved = review.solve_at(pixel, Watch()) if review.must_solve(pixel) else None
-        review.take(review.require(pixel, solved), subject.recipe)
+        review.take(review.require(pixel), subject.recipe)
     except csc.InputError:
         return result.labels
     return review.shown.labels

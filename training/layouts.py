@@ -80,6 +80,7 @@ def lay_out(rng, kind, thickness):
     wholes, tips = _MAKERS[kind](rng, thickness)
     wholes = [(box, depth) for box, depth in wholes if depth.size and depth.max() > 0]
     tips = np.zeros(rng.shape, np.float32) if tips is None else tips
+    kind = "sheet" if kind == "leaf" else kind
     layout = assembled(kind, thickness, wholes, tips, rng.happens(_STACKED.get(kind, 0)))
     if kind == "pile":
         # A grain of which only a sliver shows is not labelled.
@@ -190,21 +191,21 @@ def _blobs(rng, points, poses, lumpy, spiky=0, corners=0):
 def _heap(rng, thickness):
     """Droplets, particles, colonies or flat cells, many of which lie well over each other."""
     shape = rng.pick({"circles": 4, "ellipses": 3, "lumpy": 4})
-    variety, closest = rng.log_uniform(0.05, 0.35), rng.uniform(0.35, 0.75)
+    variety, closest = rng.log_uniform(0.07, 0.4), rng.uniform(0.3, 0.72)
     room, clumping = rng.log_uniform(0.06, 0.6) * rng.side**2, rng.uniform(0.4, 0.95)
     centres, radii = np.empty((0, 2)), np.empty(0)
     for _ in range(900):
         radius, centre = thickness / 2 * rng.log_normal(variety), rng.uniform(0, rng.side, 2)
         if len(radii) and rng.happens(clumping):
             other, turn = rng.numpy.integers(len(radii)), rng.uniform(0, 2 * np.pi)
-            away = rng.uniform(closest, 1) * (radius + radii[other])
+            away = rng.uniform(closest, 0.95) * (radius + radii[other])
             centre = centres[other] + away * np.array([np.sin(turn), np.cos(turn)])
         # No object lies nearly within another, or under very many.
         apart = np.hypot(*(centres - centre).T)
         least = np.maximum(
             closest * (radius + radii), abs(radii - radius) + 0.5 * radii.clip(0, radius)
         )
-        if (apart >= least).all() and np.maximum(1 - apart / (radius + radii), 0).sum() < 1:
+        if (apart >= least).all() and np.maximum(1 - apart / (radius + radii), 0).sum() < 1.2:
             centres, radii = np.r_[centres, [centre]], np.r_[radii, radius]
         if np.pi * radii @ radii > room:
             break
@@ -215,7 +216,7 @@ def _heap(rng, thickness):
     if shape != "lumpy":
         return _blobs(rng, rng.points, poses, rng.log_uniform(0.0005, 0.01)), None
     points = rng.points + float(thickness * rng.uniform(0, 0.05)) * rng.displacement(thickness / 3)
-    corners = rng.pick({0: 12, 4: 1, 5: 1, 6: 1})
+    corners = rng.pick({0: 8, 4: 1, 5: 1.5, 6: 1.5})
     return _blobs(rng, points, poses, rng.uniform(0.02, 0.09), corners=corners), None
 
 
@@ -293,7 +294,7 @@ def _pile(rng, thickness):
     return wholes, None
 
 
-def _sheet(rng, thickness):
+def _sheet(rng, thickness, lobed=0.12):
     stretch = rng.pick({1.0: 3, rng.uniform(1, 2): 1})
     span = (rng.side + 2 * thickness) / np.array([1, stretch])
     count = int(min(span.prod() / (0.95 * thickness**2), 900))
@@ -304,7 +305,7 @@ def _sheet(rng, thickness):
         thickness / 3
     )
     points += float(rng.uniform(0, 3)) * rng.displacement(25)
-    is_lobed = rng.happens(0.22)
+    is_lobed = rng.happens(lobed)
     if is_lobed:
         points += _swirls(rng, thickness)
     island = rng.smooth_noise(40) + rng.pick({9: 3, rng.uniform(-0.3, 1): 1})
@@ -327,7 +328,7 @@ def _sheet(rng, thickness):
 
 def _swirls(rng, thickness):
     """A displacement that keeps areas and makes walls wind, as between the cells of a leaf."""
-    down, right = np.gradient(rng.smooth_noise(max(thickness * rng.uniform(0.09, 0.2), 1.2)))
+    down, right = np.gradient(rng.smooth_noise(max(thickness * rng.uniform(0.07, 0.2), 1.2)))
     flow = np.array([right, -down]) * float(thickness * rng.uniform(0.01, 0.035) / down.std())
     points = rng.points.copy()
     for _ in range(5):
@@ -350,5 +351,6 @@ def _redrawn(rng, wholes):
 _MAKERS = {
     "round": _round, "tissue": partial(_round, tissue=True), "spread": _spread, "heap": _heap,
     "pile": _pile, "sheet": _sheet, "spheroid": _spheroid, "rod": slender.rods,
-    "worm": slender.worms, "fibre": slender.fibres, "none": lambda rng, thickness: ([], None),
+    "worm": slender.worms, "fibre": slender.fibres, "leaf": partial(_sheet, lobed=0.85),
+    "none": lambda rng, thickness: ([], None),
 }  # fmt: skip

@@ -192,14 +192,19 @@ def walls(rng, layout):
             layout.edge / layout.radius - rng.uniform(0.45, 0.7), 0.2
         )
     light = strength * bump(layout.edge, 0, width) + inside * soft_step(layout.edge)
-    if rng.happens(0.2):
-        # Thin, even walls, and nothing within them.
-        light = bump(layout.edge, 0, rng.uniform(0.45, 0.8)) * strength**0.2 - 0.45
     if rng.happens(0.15):
         # A stained section of a plant, of fat or of muscle.
         density = np.maximum(light + 0.3 if rng.happens(0.6) else 1.2 - light, 0)[..., None]
         return 2 * np.exp(-density * np.float32(rng.uniform(0.1, 1, 3)))
     return np.maximum(light + 0.5, 0) if rng.happens(0.5) else np.maximum(3 - light, 0)
+
+
+def lines(rng, layout):
+    """Thin, even walls, and nothing within them. Where one winds tightly, it is brighter."""
+    drawn = bump(layout.edge, 0, rng.uniform(0.35, 0.8))
+    drawn *= 1 + float(rng.uniform(0, 4)) * blur(drawn, 1) ** 2
+    drawn *= np.exp(float(rng.uniform(0, 0.25)) * rng.clouds(1, layout.thickness))
+    return drawn + float(rng.log_uniform(0.02, 0.5)) if rng.happens(0.7) else 2 * np.exp(-drawn)
 
 
 def relief(rng, layout):
@@ -293,6 +298,9 @@ def layers(rng, layout):
         texture_of(rng, layout, rng.log_uniform(0.02, 0.4)),
     )
     has_nuclei = layout.kind == "heap" and blend != "merge" and rng.happens(0.3)
+    is_creased = layout.kind == "heap" and blend != "merge" and rng.happens(0.2 + 0.5 * has_nuclei)
+    if is_creased:
+        variety, waves = rng.uniform(0.1, 0.5), rng.smooth_noise(layout.thickness / 2.5)
     matter = np.zeros(layout.edge.shape, np.float32)
     for box, depth in layout.wholes:
         radius = max(float(depth.max()), 0.35 * layout.thickness)
@@ -304,15 +312,18 @@ def layers(rng, layout):
                 "rim": 1 - share + share * away**power,
                 "ring": soft_step(max(radius / (2 + power), 1) - depth) + 0.1 * (1 - share),
             }[profile]
-            * grain[box]
+            * _any_part(rng, grain, depth.shape)
             * float(rng.log_normal(variety))
         )
+        if is_creased:
+            own = own * _creases(rng, depth, _any_part(rng, waves, depth.shape))
         if has_nuclei:
             middle = np.argwhere(depth > 0.7 * depth.max())
             middle = np.float32(middle[rng.numpy.integers(len(middle))])[:, None, None]
             apart = np.hypot(*(np.indices(depth.shape, np.float32) - middle))
-            nucleus = soft_step(radius * float(rng.uniform(0.12, 0.3)) - apart)
-            own = own * (1 + 0.6 * (1 - away) + float(rng.uniform(1, 4)) * nucleus)
+            nucleus = soft_step(radius * float(rng.log_uniform(0.08, 0.3)) - apart)
+            own = own * (1 + float(rng.uniform(0, 0.8)) * (1 - away))
+            own += float(rng.uniform(1, 5)) * nucleus
         matter[box] = {
             "over": matter[box] + inside * (own - matter[box]),
             "merge": np.maximum(matter[box], inside * own),
@@ -321,6 +332,21 @@ def layers(rng, layout):
         density = float(rng.log_uniform(0.12, 1.8))
         return np.exp(-density * matter) / (1 - float(np.exp(-density)))
     return matter + float(rng.log_uniform(0.02, 0.6))
+
+
+def _any_part(rng, image, shape):
+    corner = rng.numpy.integers(np.subtract(image.shape, shape) + 1)
+    return image[*map(slice, corner, corner + shape)]
+
+
+def _creases(rng, depth, waves):
+    """A factor on a thin sheet, as of a squamous cell: wrinkles, a curled edge, and a fold."""
+    wrinkles = float(rng.uniform(0, 0.7)) * bump(waves, rng.normal(0.5), rng.uniform(0.08, 0.25))
+    curl = float(rng.uniform(0, 0.6)) * bump(depth, 0.7, 0.8) * np.exp(0.6 * waves[::-1])
+    turn, places = rng.uniform(0, 7), np.indices(depth.shape, np.float32)
+    along = float(np.sin(turn)) * places[0] + float(np.cos(turn)) * places[1] + waves[:, ::-1]
+    fold = soft_step(along - np.quantile(along[depth > 0], rng.uniform(0.65, 0.95)))
+    return 1 + wrinkles + curl + float(rng.pick({0: 2, rng.uniform(0.2, 1): 1})) * fold
 
 
 def backlit(rng, layout):

@@ -53,15 +53,30 @@ class Photograph:
         nearest = ndimage.distance_transform_edt(self.labels == 0, None, False, True)
         return self.labels[tuple(nearest)]
 
+    def edge(self, shrunk=0):
+        """The distance to the nearest outline, positive inside an object.
+
+        Objects are ``shrunk`` by some pixels where they border the background.
+        """
+        inside, distance = self.labels > 0, ndimage.distance_transform_edt
+        outer = np.where(inside, distance(inside) - 0.5, 0.5 - distance(~inside)) - shrunk
+        return blur(np.minimum(outer, distance(~find_boundaries(self.owner)) + 0.5), 0.4)
+
     @cached_property
-    def edge(self):
-        """The distance to the nearest outline, positive inside an object."""
-        away = ndimage.distance_transform_edt(~find_boundaries(self.labels)) + 0.5
-        return blur(np.where(self.labels > 0, away, -away), 0.4)
+    def optical_edge(self):
+        """People outline nuclei tightly in one set and loosely in the next. So that areas stay
+        true, their outlines are moved to where the image is steepest on average.
+        """
+        if self.kind not in ("round", "tissue"):
+            return self.edge()
+        rings, grey = np.floor(self.edge()), self.image.mean(axis=-1)
+        profile = ndimage.mean(grey, rings.astype(int) + 9, np.arange(-3, 3) + 9)
+        slopes = np.nan_to_num(np.abs(np.diff(profile)) ** 4)
+        return self.edge(np.clip(slopes @ np.arange(-2, 3) / (slopes.sum() or 1), -1, 1))
 
     @property
     def scene(self):
-        return _scene(self.kind, self.diameter, self.image, self.owner, self.edge)
+        return _scene(self.kind, self.diameter, self.image, self.owner, self.edge())
 
 
 def _scene(kind, diameter, image, owner, edge):
@@ -98,7 +113,8 @@ def generate(data, seed, side=192, any_size=ANY_SIZE, sizes=SIZES):
     image = np.stack(
         [ndimage.map_coordinates(p, places, order=1, mode="nearest") for p in planes], -1
     )
-    edge = ndimage.map_coordinates(source.edge, places, order=1, mode="nearest") / np.float32(step)
+    edge = ndimage.map_coordinates(source.optical_edge, places, order=1, mode="nearest")
+    edge /= np.float32(step)
     owner = ndimage.map_coordinates(source.owner, places, order=0, mode="nearest")
     owner = np.unique(owner, return_inverse=True)[1].reshape(owner.shape) + 1
     size = source.diameter / step

@@ -20,15 +20,15 @@ from napari_csc.base.statistics import weighted_median
 from napari_csc.models import targets as wanted
 
 KINDS = {
-    "round": 40, "tissue": 19, "rod": 17, "worm": 9, "sheet": 7.5, "spread": 18, "pile": 8,
-    "heap": 17, "fibre": 7, "none": 4.5,
+    "round": 44, "tissue": 17, "rod": 22, "worm": 12, "sheet": 7.5, "spread": 17, "pile": 8,
+    "heap": 15, "fibre": 8, "leaf": 3.5, "none": 4.5,
 }  # fmt: skip
 # For each kind of layout, the relative frequency of each look (see ``looks.py``).
 LOOKS = {
     "round": {
         looks.fluorescence: 42, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
-        looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 11,
-        cells.cytoplasm: 3, looks.plain: 32, looks.tinted: 4, looks.backlit: 4,
+        looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 14,
+        cells.cytoplasm: 3, looks.plain: 32, looks.tinted: 4, looks.backlit: 6,
     },
     "tissue": {stains.tissue: 26, stains.brown_and_blue: 6, stains.smear: 6},
     "spread": {
@@ -47,6 +47,7 @@ LOOKS = {
         looks.walls: 38, cells.membrane: 32, cells.marker: 9, cells.cytoplasm: 12,
         looks.phase: 5, looks.rims: 5, looks.fluorescence: 4, looks.relief: 3,
     },
+    "leaf": {looks.lines: 5, looks.walls: 2, cells.membrane: 2},
     "pile": {looks.grains: 1},
     "heap": {looks.layers: 16, looks.flat: 3, looks.backlit: 1},
     "fibre": {looks.layers: 10, looks.flat: 4, looks.fluorescence: 2, looks.absorption: 2},
@@ -61,6 +62,7 @@ SOLID = (looks.fluorescence, looks.absorption, looks.flat, looks.plain)
 SHARP = {
     looks.grains: 24,
     looks.layers: 20,
+    looks.lines: 35,
     looks.backlit: 18,
     cells.cytoplasm: 16,
     cells.flat_in_phase: 22,
@@ -74,6 +76,7 @@ THICKNESS = {
     "rod": (9, 19),
     "worm": (9, 15),
     "sheet": (12, 24),
+    "leaf": (16, 30),
     "spread": (11, 26),
     "pile": (13, 26),
     "heap": (13, 26),
@@ -216,9 +219,8 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES, density
     if look in (cells.cytoplasm, cells.flat_in_phase, cells.flat_in_relief):
         # Where noise hid the cells' thin edges, the network would learn to invent them.
         strengths = 0.003, 0.05
-    if rng.happens(
-        0.4 if look in (cells.cytoplasm, looks.flat, looks.plain, looks.layers) else 0.08
-    ):
+    is_often_clean = look in (cells.cytoplasm, looks.flat, looks.plain, looks.layers, looks.lines)
+    if rng.happens(0.4 if is_often_clean else 0.08):
         strengths = 0.0001, 0.01
     light = flaws.noise(rng, light, float(rng.log_uniform(*strengths) * min(size / 14, 1.2)))
     if padded:

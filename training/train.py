@@ -2,8 +2,8 @@
 
 import argparse
 import itertools
-import time
 from collections import deque
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +12,10 @@ import real
 import scenes
 import stacks
 import torch
+from descent import descend
 from torch.nn import functional
-from unet import Muon, UNet
+from unet import UNet
 
-from napari_csc.base.cores import on_one_core
 from napari_csc.models.targets import IMPORTANCE, LOGITS, SMOOTH, turned
 from napari_csc.models.versions import NEWEST, VERSIONS
 
@@ -27,18 +27,12 @@ class Schedule(NamedTuple):
     crop: int
     every: int
     steps: int
-    layout: torch.memory_format
 
 
-SCHEDULES = {
-    2: Schedule(12, 96, 2, 30_000, torch.channels_last),
-    3: Schedule(4, 40, 3, 7_500, torch.channels_last_3d),
-}
+SCHEDULES = {2: Schedule(12, 96, 2, 30_000), 3: Schedule(4, 40, 3, 7_500)}
 POOL = 600
 # The share of the planes that are real.
-REAL = 0.3
-# The learning rate of the filters, relative to their size; and that of the biases and the head.
-RATE, OTHER_RATE = 9e-4, 5e-4
+REAL = 0.25
 # The weight of the overlap map in the loss.
 OVERLAP = 1.0
 UNETS = {ndim: VERSIONS[NEWEST].unet(ndim) for ndim in SCHEDULES}
@@ -72,8 +66,7 @@ def batches(data, seed, first_step, ndim):
             _crop(pool[n], ndim, random) for n in random.integers(len(pool), size=schedule.batch)
         ]
         planes = torch.from_numpy(np.array(crops)).float()
-        shown, truth = planes.tensor_split([UNETS[ndim].input_count], 1)
-        yield shown.contiguous(memory_format=schedule.layout), truth
+        yield planes.tensor_split([UNETS[ndim].input_count], 1)
 
 
 def _crop(planes, ndim, random):
@@ -99,43 +92,10 @@ def losses(maps, truth, ndim):
 
 
 def train(data, ndim, steps, seed, checkpoint):
-    """A run resumes from any ``checkpoint``."""
     outputs = len(IMPORTANCE) + ndim - 2 + UNETS[ndim].sees_overlap
     network = UNet(UNETS[ndim], VERSIONS[NEWEST - 1].unet(ndim).name, outputs)
-    network = network.to(memory_format=SCHEDULES[ndim].layout)
-    *banks, head = network.filters
-    optimisers = [Muon(banks, RATE), torch.optim.Adam([head, *network.biases], OTHER_RATE)]
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(
-            o, lambda n: min((n + 1) / 50, 1, 1.25 * (1 - n / steps) + 0.005)
-        )
-        for o in optimisers
-    ]
-    holders, done = [network, *optimisers, *schedules], 0
-    if checkpoint.exists():
-        done, *states = torch.load(checkpoint)
-        for holder, state in zip(holders, states, strict=True):
-            holder.load_state_dict(state)
-    # Half precision is twice as fast on a processor that has it, and many times slower on others.
-    in_half = torch.autocast("cpu", torch.bfloat16, torch.cpu._is_avx512_bf16_supported())
-    source, began, recent = batches(data, seed, done, ndim), time.monotonic(), deque(maxlen=200)
-    for number, (planes, truth) in zip(range(done + 1, steps + 1), source, strict=False):
-        with in_half:
-            maps = network(planes)
-        parts = losses(maps.to(torch.float32, memory_format=torch.contiguous_format), truth, ndim)
-        network.zero_grad()
-        parts.sum().backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 5)
-        for stepper in (*optimisers, *schedules):
-            stepper.step()
-        recent.append(parts.detach().numpy())
-        if number % 200 == 0:
-            draft = checkpoint.with_suffix(".draft")
-            torch.save([number, *(holder.state_dict() for holder in holders)], draft)
-            draft.replace(checkpoint)
-            seconds = time.monotonic() - began
-            print(number, f"{seconds:.0f} s", np.mean(recent, 0).round(3), flush=True)
-    return network
+    source, loss = partial(batches, data, seed, ndim=ndim), partial(losses, ndim=ndim)
+    return descend(network, source, loss, steps, checkpoint)
 
 
 def main():
@@ -149,11 +109,8 @@ def main():
     )
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
     steps = options.steps or SCHEDULES[options.ndim].steps
-    with on_one_core():
-        network = train(options.data, options.ndim, steps, options.seed, options.checkpoint)
+    network = train(options.data, options.ndim, steps, options.seed, options.checkpoint)
     network.export(options.folder)
     options.checkpoint.unlink(missing_ok=True)
 

@@ -14,7 +14,8 @@ from napari_csc.models.network import parameters
 class UNet(nn.Module):
     """The ``layers`` that a record in `napari_csc.models.versions` describes.
 
-    It starts with the weights of the network named ``start``. Any further outputs start at 0.
+    It starts with the weights of the network named ``start``. Any further inputs or outputs start
+    with weights of 0, and any spare outputs are dropped.
     """
 
     def __init__(self, layers, start, outputs):
@@ -22,8 +23,8 @@ class UNet(nn.Module):
         arrays = [torch.tensor(array) for array in parameters(start).values()]
         self.layers, self.ndim = layers, arrays[0].ndim - 2
         for n in (-2, -1):
-            more = outputs * 2**self.ndim - len(arrays[n])
-            arrays[n] = torch.cat([arrays[n], torch.zeros(more, *arrays[n].shape[1:])])
+            arrays[n] = _resized(arrays[n], outputs * 2**self.ndim)
+        arrays[0] = _resized(arrays[0].swapaxes(0, 1), layers.input_count).swapaxes(0, 1)
         # Both are in the order of their use.
         self.filters, self.biases = nn.ParameterList(arrays[::2]), nn.ParameterList(arrays[1::2])
 
@@ -76,28 +77,5 @@ class UNet(nn.Module):
         np.savez(path.with_suffix(".npz"), **arrays)
 
 
-class Muon(torch.optim.Optimizer):
-    """Momentum whose step for each filter bank is made orthogonal (Jordan and others, 2024).
-
-    PyTorch's own takes only matrices. The rate is relative to a bank's mean filter at the start.
-    """
-
-    def __init__(self, parameters, lr, momentum=0.92):
-        super().__init__(parameters, {"lr": lr})
-        self.momentum = momentum
-
-    @torch.no_grad()
-    def step(self):
-        for group in self.param_groups:
-            for weight in group["params"]:
-                state = self.state[weight]
-                if not state:
-                    state["average"] = torch.zeros_like(weight)
-                    state["size"] = float(weight.flatten(1).norm(dim=1).mean())
-                state["average"].lerp_(weight.grad, 1 - self.momentum)
-                move = weight.grad.lerp(state["average"], self.momentum).flatten(1)
-                move = move / (move.norm() + 1e-12)
-                for _ in range(5):
-                    gram = move @ move.T
-                    move = 3.4445 * move + (2.0315 * gram @ gram - 4.775 * gram) @ move
-                weight.sub_(move.reshape(weight.shape), alpha=group["lr"] * state["size"])
+def _resized(array, length):
+    return torch.cat([array, torch.zeros(length, *array.shape[1:])])[:length].clone()

@@ -16,12 +16,12 @@ from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
 from napari_csc.result import Result, Workings
 from napari_csc.stages.advise import advise, second_size
-from napari_csc.stages.correct import correct
 from napari_csc.stages.draw import draw, tabulate
 from napari_csc.stages.frames import Clicks, Frame, ImageWindow, Taken
 from napari_csc.stages.place import place
 from napari_csc.stages.prepare import prepare
 from napari_csc.stages.problem import Problem
+from napari_csc.stages.require import honoured
 from napari_csc.stages.settle import filled_in, settle
 from napari_csc.stages.sift import sift
 from napari_csc.stages.solve import Earlier, choose, solve
@@ -56,7 +56,7 @@ def answer(
     solution = solve(problem, watch, earlier)
     watch.begin("Choosing whole shapes")
     choice = choose(problem, solution, watch)
-    corrected = correct(choice, clicks, decided, watch)
+    corrected = honoured(choice, clicks, decided, recipe, watch)
     watch.begin("Drawing the labels")
     drawing, shapes = draw(corrected, decided, watch, recipe.expand)
     table = tabulate(problem, drawing, shapes, decided, recipe)

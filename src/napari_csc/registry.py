@@ -37,6 +37,7 @@ MODELS = {
 SOURCES = {
     "traced": Entry("Traced outlines", "napari_csc.sources.traced.source:Traced"),
     "posed": Entry("The prototypes' poses", "napari_csc.sources.posed.source:Posed"),
+    "outlined": Entry("Whole outlines", "napari_csc.sources.outlined.source:Outlined"),
 }
 
 FAMILIES = {

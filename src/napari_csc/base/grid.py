@@ -87,6 +87,14 @@ class Grid:
         return np.ascontiguousarray(image)
 
 
+def triangles(centres: FloatArray, radius: float, size: int) -> FloatArray:
+    """`_triangles` as a dense matrix, which is quicker for a short axis."""
+    places = centres.clip(0, size - 1).astype(np.float32)
+    away = np.abs(np.arange(size, dtype=np.float32) - places[:, None])
+    weights = np.maximum(np.float32(radius) - away, 0)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 def _triangles(centres: FloatArray, radius: float, size: int) -> sparse.csr_array:
     """The matrix that averages an axis under a triangle around each of the ``centres``."""
     taps = np.ceil(centres - radius)[:, None] + np.arange(int(np.ceil(2 * radius)))

@@ -148,6 +148,12 @@ class Masks:
         members = np.flatnonzero(which) if which.dtype == bool else which.astype(int)
         return self.unions(members, np.arange(len(members) + 1))
 
+    def where(self, keep: BoolArray) -> "Masks":
+        """Only the pixels that an image says to keep."""
+        owner, pixels = self.pixels()
+        is_kept = keep.ravel()[pixels]
+        return Masks.of_pixels(owner[is_kept], pixels[is_kept], len(self), self.shape)
+
     def __or__(self, other: "Masks") -> "Masks":
         """Each mask together with the ``other``'s of the same number, which it does not overlap."""
         members = np.arange(2 * len(self)).reshape(2, -1).T.ravel()

@@ -10,7 +10,7 @@ from napari_csc.base.arrays import FloatArray
 from napari_csc.compat.lens import Lens
 from napari_csc.lesson.lesson import Lesson, Overrides
 from napari_csc.lesson.tables import NO_ROWS, Table
-from napari_csc.sources.traced.candidates import Outlines
+from napari_csc.sources.traced.candidates import Tracings
 from napari_csc.sources.traced.scorer import scored
 
 # A nudge has a row for each feature of the network, for each output that it shifts, and a bias.
@@ -56,7 +56,7 @@ class OldLesson(Lesson):
             fullness=self.fullness,
         )
 
-    def _scores(self, scores: FloatArray, found: Outlines, scorer: str) -> FloatArray:
+    def _scores(self, scores: FloatArray, found: Tracings, scorer: str) -> FloatArray:
         """Move each score up towards what it is without a comparison with the typical object."""
         alone = np.array(scored(found.measurements.features, None, scorer)[:2])
         return scores + self.leniency * np.maximum(alone - scores, 0) * (found.zoom == 0)

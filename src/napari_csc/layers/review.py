@@ -11,12 +11,11 @@ import numpy as np
 from scipy import ndimage
 
 from napari_csc.base.arrays import FloatArray, IntArray, Window
-from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.batch.large import is_large
-from napari_csc.labels.cutting import cut_along, cut_among, pixels_along
+from napari_csc.labels.cutting import cut_along, pixels_along
+from napari_csc.labels.settling import settled
+from napari_csc.layers.pointing import in_depth, outlines_at
 from napari_csc.layers.subject import Subject
-from napari_csc.pipeline import answer, plan_frame, state_problem
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.belonging import CLICKS, with_clicks
 from napari_csc.recipe.filters import NO_FILTERS, passes
@@ -33,11 +32,7 @@ from napari_csc.result.editing import (
     with_edit,
 )
 from napari_csc.result.numbering import highest, only
-from napari_csc.runs.segment import as_array, segment_frame
-from napari_csc.stages.frames import Frame, ImageWindow
-
-# In a large frame, a required object is looked for within this many diameters of its click.
-_AROUND = 8
+from napari_csc.sources.outlined.outline import Outline
 
 
 class Patch(NamedTuple):
@@ -131,45 +126,40 @@ class Review:
             corrections = with_edit(self.result, corrections, old, new, gone, patch.corner)
         return corrections.with_click("forbid", pixel, self.subject.crop)
 
-    def must_solve(self, pixel: IntArray) -> bool:
-        """Whether `require` needs what `solve_at` gives."""
-        return self.is_local and not self._label(self.result, pixel)
+    def require(self, pixel: IntArray, outline: Outline | None = None) -> Corrections:
+        """Put an object there with this ``outline``, or else with the likeliest.
 
-    def require(self, pixel: IntArray, solved: Patch | None = None) -> Corrections:
-        """Keep the object there, divided among the clicks in it; or else the one ``solved`` for."""
-        number, crop = self._label(self.result, pixel), self.subject.crop
-        if number and (self.is_local or self._is_kept(pixel)):
-            patch = self._object(self.result, pixel[0], number, _window_at(pixel[1:]))
-            clicks = self._clicks(self.corrections.require)
-            inside = [
-                p for p in clicks if p[0] == pixel[0] and self._label(self.result, p) == number
-            ]
-            points = (np.unique([pixel, *inside], axis=0) - patch.corner)[:, 1:]
-            pieces = cut_among(patch.labels == number, points, self._layout.pixel)
-            corrections = self._edit(patch, self._divided(patch, pieces), number)
-        elif solved is not None:
-            at, patch = tuple(pixel - solved.corner)[1:], self._read(self.result, *solved[:2])
-            if not solved.labels[at]:
-                raise InputError("No shape fits there. Paint the object with napari's brush.")
-            parts = ndimage.label((solved.labels == solved.labels[at]) & (patch.labels == 0))[0]
-            corrections = self._edit(patch, np.where(parts == parts[at], self._spare, patch.labels))
-        else:
-            corrections = self.corrections.released(pixel, crop)
-        return corrections.with_click("require", pixel, crop)
-
-    def solve_at(self, pixel: IntArray, watch: Watch) -> Patch:
-        """The labels around a pixel, if it were the only correction. This is for a worker."""
-        subject, layout, t = self.subject, self.found.layout, int(pixel[0])
-        alone = subject.around(Corrections().with_click("require", pixel, subject.crop))
-        recipe, window, frame = alone.recipe, layout.whole, Frame(as_array(subject.data), layout, t)
-        if not is_large(layout, recipe):
-            return Patch(t, window, segment_frame(frame, recipe, watch, self.found).labels)
-        plan = plan_frame(frame, recipe, watch)
-        reach = np.ceil(_AROUND * plan.catalogue.diameter / layout.pixel).astype(int)
-        ends = np.maximum(pixel[1:] - reach, 0), np.minimum(pixel[1:] + reach, layout.frame_shape)
-        window = tuple(map(slice, *ends))
-        around = ImageWindow.of(frame.read(window), layout, t, window, recipe)
-        return Patch(t, window, answer(state_problem(plan, around, watch), recipe, watch).labels)
+        Its neighbours settle around it. If the program must choose the object, as under a budget,
+        the click is a constraint on that.
+        """
+        subject, crop = self.subject, self.subject.crop
+        if not (self.is_local or self._is_kept(pixel)):
+            return self.corrections.released(pixel, crop).with_click("require", pixel, crop)
+        if outline is None:
+            outlines, likeliest = outlines_at(subject, pixel, self.found.recipe.diameter)
+            if not outlines:
+                raise InputError("No object is seen there. Paint it with napari's brush.")
+            outline = outlines[likeliest]
+        outline, t = in_depth(subject, pixel, outline), int(pixel[0])
+        touched = self._read(self.result, t, outline.window).labels[outline.whole]
+        patch = self._read(self.result, t, window_of(self.result, t, touched, outline.window))
+        clicks = (
+            np.array(
+                [pixel, *(p for p in self._clicks(self.corrections.require) if any(p != pixel))]
+            )
+            - patch.corner
+        )
+        clicks = clicks[np.all((clicks >= 0) & (clicks < (1, *patch.labels.shape)), axis=1), 1:]
+        whole, visible = outline.within(patch.window)
+        new = settled(patch.labels, whole, visible, clicks, self._spare, self._layout.pixel)
+        behind = np.argwhere((whole & (new != self._spare))[None]) + patch.corner
+        # An object that is only outlined anew keeps its number, and so its track.
+        old = int(patch.labels[*clicks[0]])
+        number = old if old and old not in new else self._spare
+        corrections = self._edit(patch, np.where(new == self._spare, number, new), number)
+        return corrections.with_hidden({(t, number): behind}, crop).with_click(
+            "require", pixel, crop
+        )
 
     def merge(self, start: IntArray, end: IntArray) -> Corrections:
         """Merge the objects that a line crosses into the first of them."""

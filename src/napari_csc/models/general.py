@@ -121,7 +121,7 @@ class General(Model):
 
         main = self._predicted(image, grid) or at(1)
         # Rigid shapes are priced by the edges of the height, so it shows the gaps between objects.
-        body, height = main.maps.body, main.maps.height()
+        body, height = main.inside, main.maps.height()
         delta, level = 1 - 2 * body.astype(float), np.ones(grid.shape, np.float32)
         return Evidence(delta, height, level, grid.restore(body), (main, *map(at, self.zooms)))
 

@@ -4,7 +4,10 @@ An ``image`` here is resampled to the network's grid, runs over 0…1 and has it
 of grey, two of image and their nuclei, three of colour, or four stains. Lengths are in grid steps.
 """
 
+from functools import cache
+
 import numpy as np
+from scipy import ndimage
 
 from napari_csc.base.arrays import FloatArray, Shape
 from napari_csc.base.cores import side_by_side
@@ -64,6 +67,24 @@ class ReducedFilters(WideFilters):
         return _enlarged(super().floor(_reduced(image, np.minimum), width), image.shape)
 
 
+class CropFilters(WideFilters):
+    """For a small square crop. Blurs are products of matrices, and a box takes in all of it."""
+
+    def blur(self, image: FloatArray, sigma: float) -> FloatArray:
+        gaussians = _gaussians(len(image), sigma)
+        return gaussians @ image @ gaussians.T
+
+    def opening(self, image: FloatArray, width: float) -> FloatArray:
+        return image.min(keepdims=True)
+
+    floor = opening
+
+
+@cache
+def _gaussians(side: int, sigma: float) -> FloatArray:
+    return ndimage.gaussian_filter1d(np.eye(side, dtype=np.float32), sigma, axis=0)
+
+
 def _reduced(image: FloatArray, join: np.ufunc) -> FloatArray:
     """The sum or the least of each block."""
     for _ in range(2):
@@ -102,6 +123,10 @@ def plane_inputs(image: FloatArray, filters: WideFilters | None = None) -> Float
 
 def quick_inputs(image: FloatArray) -> FloatArray:
     return plane_inputs(image, ReducedFilters())
+
+
+def crop_inputs(image: FloatArray) -> FloatArray:
+    return plane_inputs(image, CropFilters(2))
 
 
 def volume_inputs(image: FloatArray) -> FloatArray:

@@ -30,7 +30,7 @@ _FOREIGN = "The recipe was taught with another network than ours. Teach anew."
 
 
 class Maps(NamedTuple):
-    """The network's outputs at each grid point. The last three hold only inside objects."""
+    """The network's outputs at each grid point. Offsets and sizes hold only inside objects."""
 
     # The chance of being in an object.
     body: FloatArray
@@ -45,6 +45,8 @@ class Maps(NamedTuple):
     # The object's thickness in grid steps, and its length over its thickness.
     thickness: FloatArray
     aspect: FloatArray
+    # The chance that objects overlap, from a network that gives it.
+    overlap: FloatArray | None = None
 
     def height(self) -> FloatArray:
         """The body, with a groove where two objects meet."""
@@ -88,7 +90,9 @@ def predict_maps(
     unet, first = network.weights.unet(ndim), np.zeros(ndim, int) if first is None else first
     before = first % unet.stride
     planes, padded = unet.inputs(image), -(-(before + shape) // unet.stride) * unet.stride
-    maps = np.empty((len(Maps._fields) - 1 + ndim, *padded), np.float32)
+    # Teaching does not train the overlap map, which is then no longer to be trusted.
+    sizes, has_overlap = 4 + ndim, unet.sees_overlap and network.tuning is None
+    maps = np.empty((sizes + 2 + has_overlap, *padded), np.float32)
 
     def fill(spans: tuple[_Span, ...]) -> None:
         (watch or Watch()).check()
@@ -98,14 +102,16 @@ def predict_maps(
         shown = planes[(slice(None), *map(slice, np.maximum(low, 0), high))]
         raw = network.outputs(np.pad(shown, [(0, 0), *pads], "symmetric"))
         raw, kept = raw[: len(maps), *(s.inner for s in spans)], maps[:, *(s.kept for s in spans)]
-        kept[:4], kept[4:] = logistic(raw[:4]), raw[4:].clip(-4, 4)
-        kept[-2], kept[-1] = USUAL_THICKNESS * np.exp(kept[-2]), np.exp(kept[-1])
+        kept[:4], kept[4:sizes] = logistic(raw[:4]), raw[4:sizes].clip(-4, 4)
+        thickness, aspect = np.exp(raw[sizes : sizes + 2].clip(-4, 4))
+        kept[sizes], kept[sizes + 1] = USUAL_THICKNESS * thickness, aspect
+        kept[sizes + 2 :] = logistic(raw[sizes + 2 :])
 
     blocks = list(itertools.product(*map(_blocks, padded, first - before, [ndim] * ndim)))
     for some in [blocks] if len(blocks) > _FEW_BLOCKS else ([block] for block in blocks):
         side_by_side(fill, some)
     body, depth, rim, tip, *_ = maps = maps[:, *map(slice, before, before + shape)]
-    return Maps(body, depth, rim, tip, maps[4:-2], maps[-2], maps[-1])
+    return Maps(body, depth, rim, tip, maps[4:sizes], *maps[sizes:])
 
 
 def logistic(logits: FloatArray) -> FloatArray:

@@ -4,15 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray
+from napari_csc.base.arrays import BoolArray, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.grid import Grid
+from napari_csc.base.hyperparameters import GridSteps, Hyperparameters, Share
 from napari_csc.models.inputs import grey_of
 from napari_csc.models.network import Maps, Network, predict_maps
 
 _POINTS_AT_ONCE, _FEWEST_ROWS = 2**16, 8
+
+
+class PredictionNumbers(Hyperparameters):
+    # Objects are taken to overlap where the chance of that is above this.
+    overlap: Share[float] = 0.4
+    # The body map is divided by its highest value in a box of this side.
+    around: GridSteps[float] = 13
+    # It is never divided by less than this, so nothing under half of this is an object.
+    faintest: Share[float] = 0.5
 
 
 class Prediction(NamedTuple):
@@ -28,6 +38,19 @@ class Prediction(NamedTuple):
     rise: FloatArray
     steepness: FloatArray
     weight: FloatArray
+    # The image on the grid, with its channels last.
+    image: FloatArray
+    # Over ½ in the objects. It is the body map, raised where a whole object is faint there.
+    inside: FloatArray
+
+    @property
+    def slopes(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        return self.rise, self.steepness, self.weight
+
+    @property
+    def overlap(self) -> BoolArray | None:
+        """Where objects overlap, if the network says."""
+        return None if self.maps.overlap is None else self.maps.overlap > PredictionNumbers.overlap
 
 
 class Appearance(NamedTuple):
@@ -47,7 +70,7 @@ class Appearance(NamedTuple):
         edge = (maps.body > 0.5) & (maps.rim > 0.1) & (prediction.steepness > 0)
         if not edge.any():
             return cls()
-        rim, rise, steepness, weight = (x[edge] for x in (maps.rim, *prediction[2:]))
+        rim, rise, steepness, weight = (x[edge] for x in (maps.rim, *prediction.slopes))
         columns = np.log(steepness / weight), rise / steepness, np.log(maps.aspect[edge]), rim
         contrast, brightness, aspect, sure = np.average(columns, 1, rim**3 * steepness).tolist()
         return cls(np.exp(contrast), brightness, np.exp(aspect), sure)
@@ -65,7 +88,20 @@ def predict(
     takes_channels = normalised.ndim == 3 or normalised.shape[-1] == 2
     image = on_grid(normalised, grid, in_colour and takes_channels)
     maps = predict_maps(image, network, grid.first_point, watch)
-    return Prediction(grid, maps, *_slopes(grey_of(image), maps))
+    is_levelled = network.weights.levels_faint and maps.body.ndim == 2
+    inside = _levelled(maps.body) if is_levelled else maps.body
+    rise, steepness, weight = _slopes(grey_of(image), maps)
+    return Prediction(grid, maps, rise, steepness, weight, image, inside)
+
+
+def _levelled(body: FloatArray) -> FloatArray:
+    """The chance of being in an object, given that there is one nearby.
+
+    An object that is as likely to be there as not has a body of ½, and would else be lost whole.
+    """
+    filters, tuned = Filters(np.ones(2)), PredictionNumbers
+    height = filters.highest(filters.mean(body, 3), tuned.around)
+    return np.minimum(body / np.maximum(height, np.float32(tuned.faintest)), 1)
 
 
 def bodies_in_planes(

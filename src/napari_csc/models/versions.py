@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from napari_csc.base.arrays import FloatArray
-from napari_csc.models.inputs import plane_inputs, quick_inputs, volume_inputs
+from napari_csc.models.inputs import crop_inputs, plane_inputs, quick_inputs, volume_inputs
 
 
 class UNet(NamedTuple):
@@ -49,6 +49,10 @@ class Weights(NamedTuple):
     other_zooms: tuple[float, ...]
     # The stem of the sizer's graph. A version without one counts votes, in `survey.votes`.
     sizer: str = ""
+    # The outline network. Under a version without one, an oval's hidden part is that of its pose.
+    outliner: UNet | None = None
+    # Whether an object that the network is unsure of ends at half of its own body's height.
+    levels_faint: bool = False
     # Whether a nuclear channel is one of the inputs.
     takes_nuclei: bool = True
     # If not, a volume is segmented plane by plane, and the network for volumes joins the planes.
@@ -81,6 +85,8 @@ VERSIONS[3] = VERSIONS[2]._replace(
     plane_scorer="scorer-3",
     plane_confidence="confidence-3",
     sizer="sizer-3",
+    levels_faint=True,
+    outliner=VERSIONS[2].planes._replace(name="outliner-3", inputs=crop_inputs, input_count=12),
 )
 NEWEST = max(VERSIONS)
 # Weights 3 do better on most kinds of image, but worse on a few, so they must be asked for.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from napari_csc.base.arrays import IntArray
+from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.dictionary.catalogue import Catalogue, Poses
 from napari_csc.labels import Atoms, Footprints, shape_labels
@@ -46,6 +46,14 @@ class Source(ABC):
     @abstractmethod
     def offer(self, plan: "Plan", evidence: Evidence, watch: Watch) -> Candidates:
         """The atoms to choose from."""
+
+    def beside(
+        self, earlier: Candidates, plan: "Plan", evidence: Evidence, watch: Watch
+    ) -> tuple[FloatArray, Candidates | None]:
+        """For a source that is not the plan's first: the surcharges of the ``earlier`` sources'
+        atoms, which it may raise, and any atoms of its own.
+        """
+        return earlier.surcharge, self.offer(plan, evidence, watch)
 
     def poses_for_clicks(self, catalogue: Catalogue) -> Poses:
         """What to try where a user requires an object that was not found."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.control import Watch
+from napari_csc.base.grid import Grid
 from napari_csc.base.hyperparameters import Hyperparameters, Share
 from napari_csc.base.masks import Masks
 from napari_csc.dictionary.catalogue import Catalogue, Poses
@@ -57,16 +58,15 @@ class MaskSource(Source):
         return replace(catalogue, scales=tuple(sorted(usual[:3]))).poses
 
     def footprints(self, chosen: Chosen, filled: bool) -> Footprints:
-        return Footprints.of(_on_pixels(chosen))
+        return Footprints.of(on_pixels(chosen.masks, chosen.grid))
 
     def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
         """Where two masks overlap, the smaller is on top."""
-        masks = _on_pixels(chosen)
+        masks = on_pixels(chosen.masks, chosen.grid)
         order = np.argsort(-masks.areas, kind="stable")
         return masks.subset(order).painted(order + 1)
 
 
-def _on_pixels(chosen: Chosen) -> Masks:
-    grid = chosen.grid
+def on_pixels(masks: Masks, grid: Grid) -> Masks:
     pixels = np.arange(max(grid.image_shape))[:, None] * grid.pixel
-    return chosen.masks.resampled(grid.coordinates(pixels), grid.image_shape)
+    return masks.resampled(grid.coordinates(pixels), grid.image_shape)

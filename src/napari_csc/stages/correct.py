@@ -79,7 +79,7 @@ def _around(choice: Choice, taken: IntArray, watch: Watch) -> Choice:
     covered = problem.dictionary.subset(new).superpose(np.ones(len(new))) > 0.5
     stays = ~leaves | (chosen.correlate(covered & ~ground) < 0.5)
     atoms = np.r_[atoms[stays], new]
-    return _choice(problem, atoms, np.ones(len(atoms), int), len(problem.dictionary))
+    return chosen_anew(problem, atoms, np.ones(len(atoms), int), len(problem.dictionary))
 
 
 def _ground(problem: Problem, taken: IntArray) -> BoolArray:
@@ -119,7 +119,7 @@ def _beside_the_rest(choice: Choice, required: IntArray, watch: Watch) -> Choice
         # A large object may have room for two poses, and a click stands for one.
         _, first_of_each = np.unique(_point_in(problem, best.atoms, wanted), return_index=True)
         fixed = np.r_[fixed, best.atoms[first_of_each]]
-    return _choice(problem, fixed, np.ones(len(fixed), int), first)
+    return chosen_anew(problem, fixed, np.ones(len(fixed), int), first)
 
 
 def _point_in(problem: Problem, atoms: IntArray, points: IntArray) -> IntArray:
@@ -156,7 +156,7 @@ def _anew(
         rest = _barring(problem, ground)
         rest = replace(rest, plan=replace(problem.plan, budget=budget._replace(tau=left)))
     best = _solved(rest, np.empty(0, int), np.flatnonzero(allowed), required, watch)
-    return _choice(problem, best.atoms, best.signs, first)
+    return chosen_anew(problem, best.atoms, best.signs, first)
 
 
 def _solved(
@@ -171,7 +171,8 @@ def _solved(
     return best._replace(atoms=free[best.atoms])
 
 
-def _choice(problem: Problem, atoms: IntArray, signs: IntArray, first_new: int) -> Choice:
+def chosen_anew(problem: Problem, atoms: IntArray, signs: IntArray, first_new: int) -> Choice:
+    """A choice that no program made. A user vouches for the atoms from ``first_new`` on."""
     selection = Selection(atoms, signs, _energy(problem.program().subset(atoms), signs))
     return Choice(problem, selection, signs.astype(float), vouched=atoms >= first_new)
 

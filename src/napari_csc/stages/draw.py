@@ -41,16 +41,10 @@ def draw(
     choice: Choice, taken: IntArray | None, watch: Watch, expand: float = 0.0
 ) -> tuple[Drawing, Footprints]:
     """The drawing, and the pixels of each atom's own shape."""
-    problem, plan, chosen = choice.problem, choice.problem.plan, _fitted(choice, watch)
+    problem, plan, chosen = choice.problem, choice.problem.plan, fitted(choice, watch)
     watch.check()
     chosen = chosen.subset(np.lexsort((*chosen.atoms.centre.T[::-1], -chosen.atoms.sign)))
-    labels = np.zeros(problem.grid.image_shape, np.int32)
-    # Where the atoms of two sources overlap, those of the earlier source are on top.
-    for source, rows in reversed(_by_source(plan, chosen)):
-        own = source.paint(plan, problem.evidence, chosen.subset(rows), watch)
-        np.copyto(labels, np.r_[0, rows + 1].astype(np.int32)[own], where=own > 0)
-    watch.check()
-    labels = unexpanded = _where_searched(labels, problem.window)
+    labels = unexpanded = painted(problem, chosen, watch)
     if expand := expand if plan.mode.counts_objects else 0.0:
         labels = _where_searched(expanded(labels, expand, problem.grid.pixel), problem.window)
     if taken is not None:
@@ -58,13 +52,23 @@ def draw(
     has_pixels = np.bincount(labels.ravel(), minlength=len(chosen.atoms) + 1)[1:] > 0
     keep = has_pixels | (chosen.atoms.sign < 0)
     chosen, labels = chosen.subset(keep), _only(labels, keep)
-    shapes = _footprints(plan, chosen, filled=False)
-    wholes = _footprints(plan, chosen, filled=True) if plan.fill_holes else shapes
+    shapes = footprints(plan, chosen, filled=False)
+    wholes = footprints(plan, chosen, filled=True) if plan.fill_holes else shapes
     if expand < 0:
         hidden = _shrunk_hidden(plan, wholes, _only(unexpanded, keep), labels, -expand)
     else:
         hidden = _hidden(plan, wholes, labels, len(chosen.atoms))
     return Drawing(chosen, labels, hidden), shapes
+
+
+def painted(problem: Problem, chosen: Chosen, watch: Watch) -> IntArray:
+    """Where the atoms of two sources overlap, those of the earlier source are on top."""
+    labels = np.zeros(problem.grid.image_shape, np.int32)
+    for source, rows in reversed(_by_source(problem.plan, chosen)):
+        own = source.paint(problem.plan, problem.evidence, chosen.subset(rows), watch)
+        np.copyto(labels, np.r_[0, rows + 1].astype(np.int32)[own], where=own > 0)
+    watch.check()
+    return _where_searched(labels, problem.window)
 
 
 def _where_searched(labels: IntArray, window: ImageWindow) -> IntArray:
@@ -77,16 +81,16 @@ def _where_searched(labels: IntArray, window: ImageWindow) -> IntArray:
 
 
 def _by_source(plan: Plan, chosen: Chosen) -> list[tuple[Source, IntArray]]:
-    """Each source, with the numbers of its chosen atoms."""
+    """The first source and each that has chosen atoms, with the numbers of those."""
     numbers = chosen.candidates.source
-    return [(source, np.flatnonzero(numbers == n)) for n, source in enumerate(plan.sources)]
+    return [(plan.sources[n], np.flatnonzero(numbers == n)) for n in np.union1d(0, numbers)]
 
 
 def _only(labels: IntArray, keep: BoolArray) -> IntArray:
     return labels if keep.all() else np.r_[0, np.cumsum(keep) * keep].astype(np.int32)[labels]
 
 
-def _footprints(plan: Plan, chosen: Chosen, filled: bool) -> Footprints:
+def footprints(plan: Plan, chosen: Chosen, filled: bool) -> Footprints:
     groups = _by_source(plan, chosen)
     parts = [source.footprints(chosen.subset(rows), filled) for source, rows in groups]
     return Footprints.joined(parts, [rows for _, rows in groups])
@@ -161,15 +165,15 @@ def _searched(problem: Problem) -> Evidence:
     return problem.evidence._replace(delta=delta)
 
 
-def _fitted(choice: Choice, watch: Watch) -> Chosen:
+def fitted(choice: Choice, watch: Watch) -> Chosen:
     """Fit the chosen atoms to the image. Those that a user required stay where they are."""
     problem, (numbers, signs, _), weights, vouched = choice
     atoms = problem.atoms(numbers, signs, weights)
     chosen = Chosen(problem.candidates.subset(numbers), atoms, vouched, problem.grid)
     for source, rows in _by_source(problem.plan, chosen):
-        fitted = source.fitted(problem.plan, problem.evidence, chosen.subset(rows), watch)
+        own = source.fitted(problem.plan, problem.evidence, chosen.subset(rows), watch)
         moves = ~vouched[rows]
-        atoms.matrix[rows[moves]] = fitted.matrix[moves]
-        atoms.centre[rows[moves]] = fitted.centre[moves]
-        atoms.bent[rows] = fitted.bent
+        atoms.matrix[rows[moves]] = own.matrix[moves]
+        atoms.centre[rows[moves]] = own.centre[moves]
+        atoms.bent[rows] = own.bent
     return chosen

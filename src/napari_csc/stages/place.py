@@ -1,7 +1,5 @@
 """Gather the candidates of the plan's sources in one dictionary, at prices that compare."""
 
-from functools import reduce
-
 import numpy as np
 
 from napari_csc.base.arrays import FloatArray
@@ -23,12 +21,14 @@ def place(
     plan: Plan, window: ImageWindow, evidence: Evidence, watch: Watch
 ) -> tuple[Evidence, Candidates]:
     """The evidence as the sources revised it, and their candidates that lie in the region."""
-    offers = []
-    for number, source in enumerate(plan.sources):
-        offer = source.offer(plan, evidence, watch)
-        evidence = evidence if offer.delta is None else evidence._replace(delta=offer.delta)
-        offers.append(offer._replace(source=offer.source + number))
-    candidates = reduce(Candidates.followed_by, offers)
+    candidates = plan.sources[0].offer(plan, evidence, watch)
+    evidence = _revised(evidence, candidates)
+    for number, source in enumerate(plan.sources[1:], 1):
+        surcharge, offer = source.beside(candidates, plan, evidence, watch)
+        candidates = candidates._replace(surcharge=surcharge)
+        if offer is not None:
+            evidence = _revised(evidence, offer)
+            candidates = candidates.followed_by(offer._replace(source=offer.source + number))
     if np.isfinite(most := min(source.most_earned(plan.catalogue) for source in plan.sources)):
         candidates = _with_earnings_capped(candidates, evidence.delta, most)
 
@@ -40,6 +40,10 @@ def place(
             trespass = atoms.correlate(grid_of(plan, window).resample(barred))
             keep &= trespass <= slack * atoms.areas() + 1e-6
     return evidence, candidates if keep.all() else candidates.subset(keep)
+
+
+def _revised(evidence: Evidence, offer: Candidates) -> Evidence:
+    return evidence if offer.delta is None else evidence._replace(delta=offer.delta)
 
 
 def _with_earnings_capped(candidates: Candidates, delta: FloatArray, most: float) -> Candidates:

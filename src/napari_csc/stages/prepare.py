@@ -75,6 +75,16 @@ def prepare(frame: Frame, recipe: Recipe, watch: Watch) -> Sample:
     return Sample(values, channels, pixel, exposure, has_nuclei)
 
 
+def as_outlined(pixels: Array, recipe: Recipe) -> Array:
+    """Some pixels of a frame as the outline network takes them: grey, colour, or with nuclei."""
+    values = fill_missing(pixels)[0]
+    channels = _channels(values, recipe)
+    if len(channels) == 1 and recipe.nuclear_channel is not None:
+        return values[..., [*channels, recipe.nuclear_channel]]
+    sample = Sample(values[..., channels], channels, np.ones(values.ndim - 1), NEUTRAL)
+    return sample.values if len(channels) == 1 or sample.is_lit else sample.grey[..., None]
+
+
 def fill_missing(image: Array) -> tuple[Array, BoolArray | None]:
     """Replace NaN and infinite pixels by their nearest neighbours, and return their mask too."""
     if image.dtype.kind != "f" or np.isfinite(image).all():

@@ -104,7 +104,8 @@ def _view(
     radii = np.ones(labels.max() + 1, np.float32)
     np.maximum.at(radii, labels.ravel(), edge.ravel())
     wanted = targets(labels, edge, radii[labels])
-    before = np.vstack([each.reshape(-1, *grid.shape) for each in predict_maps(image, network)])
+    *taught, _ = predict_maps(image, network)
+    before = np.vstack([each.reshape(-1, *grid.shape) for each in taught])
     # The thickness and the aspect, which are trained as logarithms.
     before[6:] = np.log([before[6] / USUAL_THICKNESS, before[7]])
     # No mark says where a worm's tips are, and a worm has no centre.

@@ -8,7 +8,7 @@ import numpy as np
 from napari_csc.base.arrays import IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.layers.review import Patch, Review
+from napari_csc.layers.review import Review
 from napari_csc.recipe import Recipe
 from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 from napari_csc.teaching.corrections import marks_of, with_corrections
@@ -81,23 +81,9 @@ class CorrectPanel(Panel):
             self._session.correct(found[0].forbid(found[1]))
 
     def require(self, position: Any) -> None:
-        if (found := self._clicked("require", position)) is None:
-            return
-        session, (review, pixel) = self._session, found
-
-        def done(solved: Patch | None) -> None:
-            session.memory.take_paint()
-            if session.last is not None and session.last.review is review:
-                with session.reporting():
-                    session.correct(review.require(pixel, solved))
-                    session.say("A second click in one object splits it.")
-
-        if not review.must_solve(pixel):
-            done(None)
-        elif session.runner.busy:
-            raise InputError("Wait until this is done, and click again.")
-        else:
-            session.start(lambda *hooks: review.solve_at(pixel, Watch(*hooks)), done)
+        if (found := self._clicked("require", position)) is not None:
+            self._session.correct(found[0].require(found[1]))
+            self._session.say("A second click in one object splits it.")
 
     def _clicked(self, name: str, position: Any) -> tuple[Review, IntArray] | None:
         """The result and its pixel under a click. With no result yet, the click starts a run."""

@@ -23,7 +23,7 @@ class CandidateNumbers(Hyperparameters):
     large: GridSteps[float] = 50
 
 
-class Outlines(NamedTuple):
+class Tracings(NamedTuple):
     """Candidates, with their ``masks`` and ``measurements`` on the main zoom's grid.
 
     Each came from a ``zoom``, on whose grid it has its ``own`` mask. A path has a centre line in
@@ -39,11 +39,11 @@ class Outlines(NamedTuple):
 
 def traced(
     predictions: tuple[Prediction, ...], worm_length: float | None, watch: Watch
-) -> Outlines:
+) -> Tracings:
     """Trace regions at every zoom, the main one first, and paths if ``worm_length`` is given."""
     main, parts = predictions[0], []
     for zoom, prediction in enumerate(watch.over(predictions)):
-        own = on_main = regions(prediction.maps)
+        own = on_main = regions(prediction)
         if zoom:
             on_main = on_grid(own, prediction.grid, main.grid)
             size, tuned = equivalent_diameter(on_main.areas, 2), CandidateNumbers
@@ -54,14 +54,14 @@ def traced(
             own, on_main = own.subset(kept), on_main.subset(kept)
         measurements = _moved(measured(own, prediction), prediction.grid, main.grid)
         no_spines = np.full((len(own), POINTS, 3), np.nan, np.float32)
-        parts.append(Outlines(on_main, measurements, np.full(len(own), zoom), own, no_spines))
+        parts.append(Tracings(on_main, measurements, np.full(len(own), zoom), own, no_spines))
     if worm_length:
         own, spines = paths(main.maps, worm_length, watch)
         parts.append(
-            Outlines(own, measured(own, main, spines), np.zeros(len(own), int), own, spines)
+            Tracings(own, measured(own, main, spines), np.zeros(len(own), int), own, spines)
         )
     masks, measurements_of_each, zooms, owns, lines = zip(*parts, strict=True)
-    return Outlines(
+    return Tracings(
         Masks.joined(masks),
         Measurements(*map(np.concatenate, zip(*measurements_of_each, strict=True))),
         np.concatenate(zooms),

@@ -88,7 +88,7 @@ def measured(
     in_ellipse, astray, pull, beyond, deepest, deepest_edge, open_edge, inner_rim = others.T
     ovality = in_ellipse / (area + ball_volume(1, ndim) * sides.prod(axis=1) - in_ellipse)
     cut = beyond / (beyond + perimeter)
-    rise, steepness, weight = (masks.sums(plane) for plane in prediction[2:])
+    rise, steepness, weight = (masks.sums(plane) for plane in prediction.slopes)
     steepness, weight = steepness + 1e-12, weight + 1e-12
     seen_thickness, seen_squares, seen_aspect = inner[_LOG_THICKNESS:]
     # Each is shifted and scaled to about ±1. The scorer's weights depend on their order.

@@ -8,7 +8,7 @@ from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.models import Evidence
 from napari_csc.modes.parts import Chosen
-from napari_csc.sources.traced.candidates import Outlines
+from napari_csc.sources.traced.candidates import Tracings
 
 # Marks foreground that belongs to no chosen atom, in the image of each grid point's owner.
 _UNCHOSEN = -1
@@ -16,18 +16,19 @@ _UNCHOSEN = -1
 
 class Trace(NamedTuple):
     """How a candidate was traced: at which zoom, as which ``runs`` of that zoom's grid, and along
-    which centre line if it is a path.
+    which centre line if it is a path. It ``is_whole`` if it is known to overlap no other object.
     """
 
     zoom: int
     runs: IntArray
     spine: FloatArray | None
+    is_whole: bool
 
     @classmethod
-    def of(cls, found: Outlines, number: int) -> "Trace":
+    def of(cls, found: Tracings, number: int, is_whole: bool) -> "Trace":
         runs = found.own.runs[found.own.first[number] : found.own.first[number + 1]]
         spine = found.spines[number]
-        return cls(found.zoom[number], runs, spine if np.isfinite(spine[0, 0]) else None)
+        return cls(found.zoom[number], runs, spine if np.isfinite(spine[0, 0]) else None, is_whole)
 
 
 def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArray:
@@ -40,14 +41,18 @@ def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArr
     order = np.lexsort((-dictionary.areas(), chosen.vouched))
     labels = np.zeros(chosen.grid.image_shape, np.int32)
     for zoom in sorted(set(zooms), key=lambda zoom: -evidence.predictions[zoom].grid.factor[-1]):
-        (grid, maps, *_), own = evidence.predictions[zoom], order[zooms[order] == zoom]
-        owners = np.where(maps.body > 0.5, _UNCHOSEN, 0).astype(np.int32)
-        inside = grid.restore(maps.body) > 0.5 * (1 - fullness)
-        if zoom:
-            for number in own:
+        prediction, own = evidence.predictions[zoom], order[zooms[order] == zoom]
+        grid, owners = (
+            prediction.grid,
+            np.where(prediction.inside > 0.5, _UNCHOSEN, 0).astype(np.int32),
+        )
+        inside = grid.restore(prediction.inside) > 0.5 * (1 - fullness)
+        for number in own:
+            # The atom of a path lacks its crossings.
+            if zoom or (traces[number] and traces[number].spine is not None):
                 for row, start, end in traces[number].runs.tolist():
                     owners[row, start:end] = number + 1
-        else:
+        if not zoom:
             _own(*dictionary.placed, own, owners.ravel())
             if chosen.vouched.any():
                 inside |= grid.restore(dictionary.superpose(chosen.vouched) > 0.5) > 0.5

@@ -11,7 +11,7 @@ from napari_csc.base.cores import side_by_side
 from napari_csc.base.filters import Filters
 from napari_csc.base.hyperparameters import Count, Depths, Factor, GridSteps, Hyperparameters
 from napari_csc.base.masks import Masks
-from napari_csc.models.network import Maps
+from napari_csc.models.prediction import Prediction
 
 _POINTS_PER_BAND = 2**17
 
@@ -33,13 +33,14 @@ class RegionNumbers(Hyperparameters):
     most_basins: Count[int] = 150
 
 
-def regions(maps: Maps) -> Masks:
+def regions(prediction: Prediction) -> Masks:
+    maps = prediction.maps
     tuned, filters = RegionNumbers, Filters(np.ones(maps.body.ndim))
     parting = np.maximum(filters.divergence(maps.centre_offsets), 0)
     landscape = filters.blur(
         maps.depth - tuned.rim * maps.rim - tuned.parting * parting, tuned.blur
     )
-    inside = maps.body > 0.5
+    inside = prediction.inside > 0.5
     landscape = np.where(inside, landscape, -9)
     summits, count = ndimage.label(inside & (landscape == filters.highest(landscape, 3)))
     basins = _basins(landscape, summits, inside)

@@ -15,7 +15,7 @@ from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import network
 from napari_csc.models.prediction import Appearance, Prediction
 from napari_csc.shapes import Family, Form
-from napari_csc.sources.traced.candidates import Outlines
+from napari_csc.sources.traced.candidates import Tracings
 
 # The shape families that the scorer tells apart, with their forms.
 FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
@@ -55,7 +55,7 @@ def logits_and_features(features: FloatArray, comparisons: FloatArray, scorer: s
 
 
 def compared(
-    candidates: Outlines, main: Prediction, family: Family, scale: float, typical: Appearance
+    candidates: Tracings, main: Prediction, family: Family, scale: float, typical: Appearance
 ) -> FloatArray:
     """Compare each candidate with the image's ``typical`` object, a ``family``'s at a ``scale``."""
     own, maps = candidates.measurements, main.maps

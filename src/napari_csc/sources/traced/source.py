@@ -8,6 +8,7 @@ from scipy import ndimage
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share, TypicalAreas
+from napari_csc.base.masks import Masks
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.labels import Atoms, Footprints
 from napari_csc.labels.centre_lines import length_and_width
@@ -18,9 +19,8 @@ from napari_csc.modes import Candidates, Chosen, Ladder, Plan, Source
 from napari_csc.modes.object_numbers import SizeNumbers
 from napari_csc.shapes import Family, Form
 from napari_csc.shapes.prototypes import ball_volume
-from napari_csc.sources.masks import MaskSource
-from napari_csc.sources.traced.candidates import Outlines, traced
-from napari_csc.sources.traced.features import Measurements
+from napari_csc.sources.masks import MaskSource, on_pixels
+from napari_csc.sources.traced.candidates import Tracings, traced
 from napari_csc.sources.traced.painting import Trace, traced_labels
 from napari_csc.sources.traced.scorer import compared, scored
 
@@ -73,7 +73,13 @@ class Traced(MaskSource):
         # low to matter.
         is_blank &= plan.lesson.tuning is None and catalogue.ndim == 2
         kept = np.flatnonzero((scores.max(axis=0) > least) & ~is_blank)
-        masks, family = found.masks.subset(kept), scores.argmax(axis=0)[kept]
+        masks, is_whole = _without_crossings(found, kept, evidence.predictions[0].overlap)
+        kept, is_whole, masks = (
+            kept[masks.areas > 0],
+            is_whole[masks.areas > 0],
+            masks.subset(masks.areas > 0),
+        )
+        family = scores.argmax(axis=0)[kept]
 
         # Count what only another zoom sees as foreground, or its atoms would earn nothing.
         other = masks.subset(found.zoom[kept] > 0)
@@ -86,13 +92,13 @@ class Traced(MaskSource):
             chance=chances[family, kept],
             family=family,
             ellipsoids=found.measurements.ellipsoids.subset(kept),
-            details=[Trace.of(found, number) for number in kept.tolist()],
+            details=[Trace.of(found, *own) for own in zip(kept.tolist(), is_whole, strict=True)],
         )
         return candidates._replace(delta=delta)
 
     def fitted(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> Atoms:
         """The atoms, with each bent one's length and width measured along its centre line."""
-        atoms, masks, bent = chosen.atoms, chosen.masks, chosen.atoms.bent.copy()
+        atoms, masks, bent = chosen.atoms, _wholes(chosen), chosen.atoms.bent.copy()
         if plan.catalogue.ndim == 3:
             return atoms
         for n, trace in watch.over(enumerate(chosen.details)):
@@ -113,18 +119,45 @@ class Traced(MaskSource):
         return replace(atoms, bent=bent)
 
     def footprints(self, chosen: Chosen, filled: bool) -> Footprints:
-        """An oval or a straight rod is taken to go on behind its neighbours, as its pose does."""
+        """An oval or straight rod that may overlap others goes on behind them as its pose does."""
         atoms = chosen.atoms
         is_free = np.array([family.form is Form.FREE for family in atoms.families])[atoms.family]
         is_free |= np.isfinite(atoms.bent[:, 0])
+        is_free |= np.array([bool(trace and trace.is_whole) for trace in chosen.details], bool)
         posed = Source.footprints(self, chosen.subset(~is_free), filled)
-        free = super().footprints(chosen.subset(is_free), filled)
+        free = Footprints.of(on_pixels(_wholes(chosen.subset(is_free)), chosen.grid))
         return Footprints.joined([posed, free], [np.flatnonzero(~is_free), np.flatnonzero(is_free)])
 
     def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
         if plan.outlines == "shape":
             return Source.paint(self, plan, evidence, chosen, watch)
         return traced_labels(chosen, evidence, plan.lesson.overrides.fullness)
+
+
+def _without_crossings(
+    found: Tracings, kept: IntArray, overlap: BoolArray | None
+) -> tuple[Masks, BoolArray]:
+    """Some candidates' masks, and which of them are known to overlap no other object.
+
+    Paths lose the places where objects overlap, so that two which cross do not compete.
+    """
+    masks, is_path = found.masks.subset(kept), np.isfinite(found.spines[kept, 0, 0])
+    if overlap is None:
+        return masks, np.zeros(len(masks), bool)
+    is_whole = masks.sums(overlap) == 0
+    if is_path.any():
+        masks = Masks.joined([masks.subset(~is_path), masks.subset(is_path).where(~overlap)])
+    return masks, is_whole
+
+
+def _wholes(chosen: Chosen) -> Masks:
+    """The chosen atoms' masks on the grid, and the paths' with their crossings."""
+    masks = chosen.masks
+    paths = {n: t.runs for n, t in enumerate(chosen.details) if t and t.spine is not None}
+    if not paths:
+        return masks
+    runs = [paths.get(n, own) for n, own in enumerate(np.split(masks.runs, masks.first[1:-1]))]
+    return Masks(np.concatenate(runs), np.cumsum([0, *map(len, runs)]), masks.shape)
 
 
 def _are_slender(catalogue: Catalogue) -> bool:
@@ -137,7 +170,7 @@ def worm_length(families: tuple[Family, ...], scale: float) -> float | None:
     return next((scale * ball_volume(f.diameter, 2) / f.thickness for f in worms), None)
 
 
-def _scores(plan: Plan, evidence: Evidence, found: Outlines, family: Family) -> FloatArray:
+def _scores(plan: Plan, evidence: Evidence, found: Tracings, family: Family) -> FloatArray:
     """Two rows: each candidate's score as a member of ``family``, and its chance of being an
     object.
 
@@ -151,10 +184,12 @@ def _scores(plan: Plan, evidence: Evidence, found: Outlines, family: Family) -> 
     scores = np.array(scored(own.features, comparisons, scorer, repricing)[:2])
     if rescore := plan.lesson.overrides.scores:
         scores = rescore(scores, found, scorer)
-    return np.array([scores.mean(axis=0), scores[1]]) * _in_scale(own, family, plan.catalogue)
+    fits = in_scale(own.diameter / family.diameter, own.cut, plan.catalogue)
+    return np.array([scores.mean(axis=0), scores[1]]) * fits
 
 
-def _in_scale(own: Measurements, family: Family, catalogue: Catalogue) -> BoolArray:
-    scale, slack = own.diameter / family.diameter, TracedNumbers.scale_slack
-    (least, most), whole = catalogue.scale_range, np.clip(1 - own.cut / TracedNumbers.cut, 0, 1)
+def in_scale(scale: FloatArray, cut: FloatArray | float, catalogue: Catalogue) -> BoolArray:
+    """Whether objects are of the scales that were asked for. The border may ``cut`` them."""
+    (least, most), slack = catalogue.scale_range, TracedNumbers.scale_slack
+    whole = np.clip(1 - cut / TracedNumbers.cut, 0, 1)
     return (scale <= most * slack) & (scale * slack >= least * whole)

@@ -60,7 +60,7 @@ def detections(
     part, corner = sample.normalised[window], [span.start for span in window] * sample.pixel
     grid = Grid.whole(part.shape[:-1], sample.pixel, step / sample.pixel)
     prediction = predict(part, grid, sample.is_in_colour, network, watch)
-    masks = regions(prediction.maps)
+    masks = regions(prediction)
     own = measured(masks, prediction)
     iou, chance, families = scored(own.features, None, network.weights.plane_scorer)
     order = np.argsort(-iou, kind="stable")[: (iou > DetectionNumbers.least_iou).sum()]
