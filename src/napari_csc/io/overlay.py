@@ -34,18 +34,8 @@ def overlay(image: Any, result: Result) -> Array:
         window = (slice(z, z + 1), *window)
     labels = layout.of_labels().read(result.labels, 0, window)
     labels = labels.reshape(labels.shape[-3:-1])
-    pixels = layout.read(image, 0, window).reshape(*labels.shape, -1).astype(np.float32)
-    if result.recipe.channel is not None:
-        pixels = pixels[..., [result.recipe.channel]]
-    elif pixels.shape[-1] != 3:
-        pixels = pixels.mean(axis=-1, keepdims=True)
-
-    known = pixels[np.isfinite(pixels)]
-    low, high = (
-        np.percentile(known[:: known.size // 100_000 + 1], [0.1, 99.8]) if known.size else (0, 1)
-    )
-    shade = np.clip(np.nan_to_num((pixels - low) / (high - low or 1)), 0, 1)
-    picture = np.broadcast_to(255 * shade, (*labels.shape, 3)).astype(np.uint8)
+    pixels = layout.read(image, 0, window).reshape(*labels.shape, -1)
+    picture = as_rgb(pixels, result.recipe.channel)
     lines = np.where(find_boundaries(labels, mode="inner"), labels, 0)
     if not result.mode.signed:
         lines = np.where(lines > 0, lines, _hidden_outlines(result, window, labels))
@@ -55,6 +45,21 @@ def overlay(image: Any, result: Result) -> Array:
         positives = table["label"][table["positive"] & (result.frame_numbers() == 0)]
         picture[edge] = np.where(np.isin(lines[edge], positives)[:, None], POSITIVE, NEGATIVE)
     return picture
+
+
+def as_rgb(pixels: Array, channel: int | str | None) -> Array:
+    """A plane with its channels last, stretched to 8 bits: one channel, colours, or their mean."""
+    pixels = pixels.astype(np.float32)
+    if channel is not None:
+        pixels = pixels[..., [channel]]
+    elif pixels.shape[-1] != 3:
+        pixels = pixels.mean(axis=-1, keepdims=True)
+    known = pixels[np.isfinite(pixels)]
+    low, high = (
+        np.percentile(known[:: known.size // 100_000 + 1], [0.1, 99.8]) if known.size else (0, 1)
+    )
+    shade = np.clip(np.nan_to_num((pixels - low) / (high - low or 1)), 0, 1)
+    return np.broadcast_to(255 * shade, (*pixels.shape[:-1], 3)).astype(np.uint8)
 
 
 def _hidden_outlines(result: Result, window: Window, labels: IntArray) -> IntArray:

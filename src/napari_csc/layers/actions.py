@@ -33,6 +33,8 @@ from napari_csc.stages.weigh import grid_of, weigh
 # Previews and estimates look at no more of a frame than this many pixels.
 _PREVIEW_PIXELS = 2**23
 _MOST_CENTRES_SHOWN = 20_000
+# One centre is shown for each square with this many grid steps a side, or they would run together.
+_DOT_SPACING = 4
 
 
 def segment_layer(
@@ -148,11 +150,13 @@ def tiling_layer(
     problem = state_problem(plan, window, Watch(None, cancel))
     dictionary, grid = problem.dictionary, problem.grid
     cover = grid.restore(dictionary.superpose(np.ones(len(dictionary))))
-    points = np.unique(dictionary.centres, axis=0)
+    points = dictionary.centres
+    points = points[np.unique(points // _DOT_SPACING, axis=0, return_index=True)[1]]
     centres = subject.coordinates(grid.positions(points[:: len(points) // _MOST_CENTRES_SHOWN + 1]))
-    size = max(grid.factor[-1], 1.0) * 1.5
+    size = max(grid.factor[-1], 1.0) * _DOT_SPACING / 3
     style = {"face_color": ADDED, "border_width": 0, "size": size, "ndim": centres.shape[1]}
     options = subject.options("tiling", colormap="magma", opacity=0.6, rgb=False)
+    options["metadata"]["csc_atoms"] = len(dictionary)
     return [
         (layout.arrange(cover[None]), options, "image"),
         (centres, subject.options("centres", **style), "points"),

@@ -12,6 +12,7 @@ from napari_csc.base.arrays import FloatArray, Shape, Window
 from napari_csc.base.errors import InputError
 from napari_csc.io import ImageFile, read_image
 from napari_csc.io.readers.stored import UNKNOWN
+from napari_csc.layers.channels_first import as_opened
 from napari_csc.layers.geometry import Geometry
 from napari_csc.layers.image_files import Scene, scene_of
 from napari_csc.layers.subject import Subject
@@ -75,12 +76,12 @@ class Source:
             )
         if (scene := scene_of(image)) is not None:
             return cls._of_scene(scene, image)
-        levels = list(image.data) if image.multiscale else [image.data]
+        levels, geometry = as_opened(image)
         # napari opens a 32-bit image as labels too, but that has no background of zeros.
         labels = levels[0] if kind == "labels" and _has_zeros(levels[-1]) else None
         if labels is not None:
             levels = [dask.array.asarray(data, name=False) > 0 for data in levels]
-        geometry, rgb, path = Geometry.of(image), getattr(image, "rgb", False), image.source.path
+        rgb, path = getattr(image, "rgb", False), image.source.path
         file = _file_of(path or _parents_path(image), levels[0].shape)
         files = (str(Path(path).absolute()),) if path and not path.endswith(".csc") else ()
         place = Place(files=files, sample=image.metadata.get("csc_sample", ""))

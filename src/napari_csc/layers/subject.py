@@ -72,9 +72,10 @@ class Subject:
             points[:, layout.time_axis] = frames
         return points
 
-    def to_world(self, point: FloatArray) -> FloatArray:
-        """A point in the coordinates of the labels, as a position in the world."""
-        return (self.geometry.matrix @ np.r_[point, 1])[:-1]
+    def to_world(self, points: FloatArray) -> FloatArray:
+        """A point in the coordinates of the labels, or rows of them, as positions in the world."""
+        matrix = self.geometry.matrix
+        return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
 
     def from_world(self, points: Any) -> FloatArray:
         """World positions as coordinates of the labels. napari aligns axes from the last."""

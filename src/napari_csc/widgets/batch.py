@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-from magicgui.types import FileDialogMode
 from magicgui.widgets import CheckBox, FileEdit, LineEdit
 from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QWidget
@@ -21,9 +20,8 @@ from napari_csc.io import load_recipe
 from napari_csc.io.saving import earlier_name
 from napari_csc.layers.image_files import layers_at
 from napari_csc.recipe import Recipe
-from napari_csc.widgets.closing import when_closed
-from napari_csc.widgets.controls import Panel, about, ask_to_open, button, menu, note, row
-from napari_csc.widgets.docking import scrolling, share_a_dock
+from napari_csc.widgets.controls import Panel, about, ask_to_open, button, form, menu, note, row
+from napari_csc.widgets.docking import Docked, scrolling
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.session import describe
 from napari_csc.widgets.status import Status
@@ -31,6 +29,18 @@ from napari_csc.widgets.table import AtomTable
 from napari_csc.widgets.workbench import Workbench
 
 _ALONE = "alone"
+_STACKS = {
+    "What its name says": None,
+    "An image": _ALONE,
+    "A plane of a stack": "Z",
+    "A frame of a series": "T",
+}
+_GROUPING = (
+    "An instrument's names say which files are one field. Other files whose names differ only in "
+    "their last number can be one image too. (--no-grouping, --stack)"
+)
+_GIVEN = "Another tool's labels or ROIs beside each image, as {stem}_cp_masks.tif. (--objects)"
+_ONE_SURVEY = "Choose what the recipe leaves open once, so wells compare. (--one-survey)"
 
 
 class _Request(NamedTuple):
@@ -65,108 +75,58 @@ class _Request(NamedTuple):
         )
 
 
+def _field(label: str, empty: str, tooltip: str) -> LineEdit:
+    widget = LineEdit(label=label, tooltip=tooltip)
+    widget.native.setPlaceholderText(empty)
+    return widget
+
+
+def _picker(label: str, tooltip: str, **options: Any) -> FileEdit:
+    widget = FileEdit(label=label, tooltip=tooltip, **options)
+    widget.line_edit.value, widget.choose_btn.text = "", "Choose…"
+    return widget
+
+
 class BatchWidget(Panel):
     """Segment many files with a saved recipe. Running it again resumes."""
 
     def __init__(self, napari_viewer: Any = None) -> None:
+        super().__init__()
         self.runner, self._viewer = Runner(), getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._listed = list[Input]()
-        self.inputs = LineEdit(
-            tooltip="Files, folders, or patterns such as plate/*.tif, with ; between them."
-        )
+        self.inputs = _field("Images", "", "Files, folders or patterns, with ; between them.")
         files = button("Files…", self._ask_for_files, "Choose image files.")
-        folder = button(
-            "Folder…", self._ask_for_folder, "Take every image in a folder and below it."
-        )
-        self.recipe = FileEdit(
-            label="Recipe", filter="*.json", tooltip="As saved under Results. Empty is automatic."
-        )
-        self.plate_map = FileEdit(
-            label="Plate map",
-            filter="*.csv *.tsv *.txt",
-            tooltip="A CSV of the wells' conditions, as a list or laid out like the plate.",
-        )
-        self.out = FileEdit(
-            label="Results in",
-            mode=FileDialogMode.EXISTING_DIRECTORY,
-            tooltip="The folder to write to.",
-        )
-        self.axes = LineEdit(label="Axes", tooltip="Such as TYX, for files that do not say.")
-        self.stack = menu(
-            "Each file is",
-            "An instrument's names say which files are one field. Other files whose names differ "
-            "only in their last number can be one image too. (--no-grouping, --stack)",
-            [
-                ("What its name says", None),
-                ("An image", _ALONE),
-                ("A plane of a stack", "Z"),
-                ("A frame of a series", "T"),
-            ],
-        )
-        self.pattern = LineEdit(label="Names", tooltip=about("file_pattern"))
-        self.pattern.native.setPlaceholderText("as the instruments' are")
-        self.objects = LineEdit(
-            label="Objects in",
-            tooltip="To take another tool's labels or ROIs as they are, their name beside each "
-            "image, such as {stem}_cp_masks.tif. (--objects)",
-        )
-        self.objects.native.setPlaceholderText("none: segment them")
-        self.scheduler = LineEdit(
-            label="Cluster", tooltip="The address of a dask.distributed scheduler."
-        )
+        folder = button("Folder…", self._ask_for_folder, "Every image in a folder and below it.")
+        self.recipe = _picker("Recipe", "A saved recipe. Empty is automatic.", filter="*.json")
+        conditions = "A CSV of the wells' conditions, as a list or laid out like the plate."
+        self.plate_map = _picker("Plate map", conditions, filter="*.csv *.tsv *.txt")
+        self.out = _picker("Results in", "The folder to write to.", mode="d")
+        self.axes = _field("Axes", "from each file", "Such as TYX, for files that do not say.")
+        self.stack = menu("Each file is", _GROUPING, _STACKS.items())
+        self.pattern = _field("Names", "as the instruments' are", about("file_pattern"))
+        self.objects = _field("Objects in", "none: segment them", _GIVEN)
+        self.scheduler = _field("Cluster", "this computer", "A dask.distributed scheduler.")
         self.overwrite = CheckBox(text="Redo finished files", tooltip="And replace their results.")
-        self.one_survey = CheckBox(
-            text="One size for all images",
-            tooltip="Choose what the recipe leaves open once, so wells compare. (--one-survey)",
-        )
-        for field, text in ((self.axes, "from each file"), (self.scheduler, "this computer")):
-            field.native.setPlaceholderText(text)
-        for picker in (self.recipe, self.plate_map, self.out):
-            picker.line_edit.value, picker.choose_btn.text = "", "Choose…"
+        self.one_survey = CheckBox(text="One size for all images", tooltip=_ONE_SURVEY)
         self.run = button("Run", self._run, "Segment every file that has no result yet.")
         self.cancel = button("Cancel", self._cancel, "Stop. Finished files are kept.")
-        self.check = button(
-            "List", self._list_images, "Say what the images are. Click one to open it."
-        )
+        self.check = button("List", self._list_images, "Say what the images are.")
         self.review = button("Review", self._review, "Go through the results in that folder.")
         self.review.visible = self._viewer is not None
-        self.grouping = note()
-        self.status = Status(self.runner)
-        self.inputs.label = "Images"
-        form = Panel(
-            self.inputs,
-            row(files, folder, label=" "),
-            self.recipe,
-            self.plate_map,
-            self.out,
-            self.axes,
-            self.stack,
-            self.pattern,
-            self.objects,
-            self.scheduler,
-        )
-        self._content = Panel(
-            form,
-            self.one_survey,
-            self.overwrite,
-            row(self.check, self.run, self.cancel, self.review),
-            self.grouping,
-            self.status,
-            labels=False,
-        )
-        self.report = AtomTable()
-        self.report.setToolTip("What came of each file.")
+        self.grouping, self.status, self.report = note(), Status(self.runner), AtomTable()
+        self.report.setToolTip("What came of each file. Click a listed one to open it.")
         self.report.clicked.connect(self._open)
-        self._content.native.layout().addWidget(self.report)
-        self._content.native.layout().addStretch()
-        super().__init__(labels=False)
+        fields = self.recipe, self.plate_map, self.out, self.axes, self.stack, self.pattern
+        content = Panel(form(self.inputs), row(files, folder), *map(form, fields))
+        content.add(form(self.objects), form(self.scheduler), self.one_survey, self.overwrite)
+        content.add(row(self.check, self.run, self.cancel, self.review), self.grouping, self.status)
+        content.add(self.report, stretch=1)
         self.margins = (6, 6, 6, 6)
-        self.native.layout().addWidget(scrolling(self._content.native))
-        share_a_dock(self.native)
+        self.add(scrolling(content.native))
         self.runner.busy_changed.connect(self._set_busy)
         self.runner.failed.connect(self._fail)
         self._set_busy(False)
-        when_closed(self.native, self.runner.cancel)
+        Docked(self.native, self.runner.cancel)
 
     def _ask_for_files(self) -> None:
         if paths := ask_to_open(self, "Choose images", "All files (*)"):

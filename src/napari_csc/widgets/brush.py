@@ -36,3 +36,9 @@ class PaintWatcher:
                     for span, part in zip(spans, old, strict=True)
                 )
         self._pause.start()
+
+
+def is_finished_stroke(event: Any) -> bool:
+    """Whether a layer's event says that something has been drawn, painted, changed or removed."""
+    is_under_way = str(getattr(event, "action", "")).endswith("ing")
+    return event.type in ("data", "paint") and not is_under_way

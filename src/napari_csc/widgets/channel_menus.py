@@ -18,7 +18,7 @@ class ChannelMenus:
 
     def __init__(self, session: Session, name: str, is_pair: bool = False) -> None:
         self._session, self._name, self._is_pair = session, name, is_pair
-        labels = [TITLES[name], *(["with"] if is_pair else ["and in"] * 3)]
+        labels = [TITLES[name], *(["with"] if is_pair else ["and"] * 3)]
         self.menus = [menu(label, about(name)) for label in labels]
         for place, widget in enumerate(self.menus):
             widget.changed.connect(partial(self._choose, place))

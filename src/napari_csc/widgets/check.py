@@ -16,11 +16,12 @@ from napari_csc.checking.comparison import Comparison
 from napari_csc.given.objects import GivenObjects
 from napari_csc.layers.errors import COLOURS, errors_layers
 from napari_csc.layers.given import reader_of
-from napari_csc.widgets.controls import LayerMenu, Panel, ask_to_open, button, note, row
-from napari_csc.widgets.given import FILES
+from napari_csc.widgets.controls import Action, Panel, narrow, note, row
+from napari_csc.widgets.jobs import Jobs
 from napari_csc.widgets.looking import look_there
+from napari_csc.widgets.measure import OBJECT_FILES
+from napari_csc.widgets.page import Page
 from napari_csc.widgets.runner import Runner
-from napari_csc.widgets.session import Session
 
 # Gives the true objects, and whether they are points. A worker may call it.
 Truth = Callable[[], tuple[GivenObjects, bool]]
@@ -41,71 +42,58 @@ def _swatch(kind: str) -> Label:
     return label
 
 
-class CheckPanel(Panel):
-    """Once there is a truth, the comparison follows every correction and every new run."""
+class CheckPanel(Page):
+    """Once there is a truth, the comparison follows every correction and every new run.
 
-    def __init__(self, session: Session) -> None:
-        self._session, self._place, self.runner = session, -1, Runner()
+    Meanwhile it takes the place of the ``review`` panel.
+    """
+
+    def __init__(self, jobs: Jobs, review: Panel) -> None:
+        super().__init__(jobs)
+        self._review, self._place, self.runner = review, -1, Runner()
         self._truth: Truth | None = None
         self._image: Any = None
         self.comparison: Comparison | None = None
-        self.layers = LayerMenu(
-            session,
-            (Labels, Shapes, Points, Image),
-            "Truth in",
-            "A layer with your own labels or outlines, or with a point on each object.",
-            results=False,
-            prompt="choose…",
+        self.compare = self.menu_button(
+            "Compare with the truth", self._truths, "Your own labels or outlines, or points."
         )
-        self.compare = button("Compare", self._compare, "Check the result against that layer.")
-        self.open = button(
-            "Compare with a file…", self._ask, "Check it against a label image, ROIs or points."
-        )
-        self.back = button("◀", lambda: self._step(-1), "The error before this one.")
-        self.back.native.setFixedWidth(32)
-        self.next = button("Next error ▶", lambda: self._step(1), "Look at each error in turn.")
-        self.done = button("Done", self._end, "Stop comparing, and show the objects again.")
-        self.words = note()
-        self.legend = row(*map(_swatch, COLOURS))
-        steps = row(self.back, self.next, self.done)
-        self._outcome = Panel(self.words, self.legend, steps, labels=False)
-        super().__init__(
-            Panel(self.layers.widget), row(self.compare, self.open), self._outcome, labels=False
-        )
-        self._outcome.visible = False
+        self.back = narrow(self.button("◀", lambda: self._step(-1), "The error before this one."))
+        self.next = self.button("Next error ▶", lambda: self._step(1), "Look at each in turn.")
+        self.done = self.button("Done", self._end, "Stop comparing, and show the objects again.")
+        self.words, steps = note(), row(self.back, self.next, self.done)
+        self._outcome = Panel(self.words, row(*map(_swatch, COLOURS)), steps)
+        self.add(review, stretch=1)
+        self.native.layout().addStretch()
+        self.add(self._outcome, self.compare)
         self.runner.failed.connect(self._fail)
-        session.result_changed.connect(self._update)
-        session.image_changed.connect(self._end)
+        self.session.result_changed.connect(self._update)
+        self.session.image_changed.connect(self._end)
+        self.session.closed.connect(self.runner.cancel)
 
-    def detach(self) -> None:
-        self.runner.cancel()
-        self.layers.close()
+    def _truths(self) -> dict[str, Action]:
+        file = {
+            "From a file…": self.opening("Compare with a file", OBJECT_FILES, self.compare_file)
+        }
+        return self.layer_entries((Labels, Shapes, Points, Image), self.compare_layer) | file
 
     def compare_file(self, path: Path) -> None:
-        with self._session.reporting():
-            layout = self._session.subject().layout
-            self._begin(lambda: read_truth(path, layout))
+        layout = self.session.subject().layout
+        self._begin(lambda: read_truth(path, layout))
 
-    def _compare(self) -> None:
-        with self._session.reporting():
-            layer = self.layers.require("Choose one, or compare with a file.")
-            read, are_points = reader_of(layer, self._session.subject()), isinstance(layer, Points)
-            self._begin(lambda: (read(Watch()), are_points))
-            # Other labels would cover the errors.
-            layer.visible &= isinstance(layer, Points | Shapes) or layer is self._session.image
-
-    def _ask(self) -> None:
-        for path in ask_to_open(self, "Compare with a file", FILES)[:1]:
-            self.compare_file(path)
+    def compare_layer(self, layer: Any) -> None:
+        read, are_points = reader_of(layer, self.session.subject()), isinstance(layer, Points)
+        self._begin(lambda: (read(Watch()), are_points))
+        # Other labels would cover the errors.
+        layer.visible &= isinstance(layer, Points | Shapes) or layer is self.session.image
 
     def _begin(self, truth: Truth) -> None:
-        self._session.require_last()
+        self.session.require_last()
         self._end()
-        self._truth, self._image = cache(truth), self._session.image
+        self._truth, self._image = cache(truth), self.session.image
         self._update()
 
     def _update(self) -> None:
-        session, truth = self._session, self._truth
+        session, truth = self.session, self._truth
         if truth is None or (run := session.last) is None:
             return
         result, subject = run.result, run.review.subject
@@ -119,13 +107,13 @@ class CheckPanel(Panel):
         self.runner.start(work, self._show)
 
     def _show(self, outcome: Any) -> None:
-        session, is_first = self._session, self.comparison is None
+        session, is_first = self.session, self.comparison is None
         comparison, layers = outcome
         if self.comparison is not None and len(comparison.errors) < len(self.comparison.errors):
             # The error on show was mended, so the next one has taken its place.
             self._place = max(self._place - 1, -1)
         self.comparison, self.words.value = comparison, str(comparison)
-        self._outcome.visible = True
+        self._review.visible, self._outcome.visible = False, True
         self.back.enabled = self.next.enabled = not comparison.errors.empty
         session.outputs.show(self._image, layers)
         if is_first and session.objects is not None:
@@ -133,10 +121,10 @@ class CheckPanel(Panel):
 
     def _fail(self, error: Exception) -> None:
         self._end()
-        self._session.report(error)
+        self.session.report(error)
 
     def _end(self) -> None:
-        outputs = self._session.outputs
+        outputs = self.session.outputs
         self.runner.cancel()
         if self.comparison is not None:
             for role in _ROLES:
@@ -144,19 +132,18 @@ class CheckPanel(Panel):
             if (objects := outputs.layer(self._image, "objects")) is not None:
                 objects.visible = True
         self._truth = self._image = self.comparison = None
-        self._place, self._outcome.visible = -1, False
+        self._place, self._outcome.visible, self._review.visible = -1, False, True
 
     def _step(self, by: int) -> None:
-        session, comparison = self._session, self.comparison
+        session, comparison = self.session, self.comparison
         assert comparison is not None
-        with session.reporting():
-            result, errors = session.require_last().result, comparison.errors
-            self._place = (max(self._place, 0) - 1 if by < 0 else self._place + 1) % len(errors)
-            error, pixel = errors.iloc[self._place], result.layout.pixel
-            low, high = (corners[self._place] for corners in comparison.masks.boxes)
-            length = max(np.max((high - low)[1:] * pixel), result.recipe.diameter or 0)
-            centre = error[list("zyx"[-len(pixel) :])].to_numpy(float)
-            look_there(session, centre * pixel, low[0], length)
-            said = _SAYS[error["kind"]].format(**error)
-            said = said.replace("True object", "Point") if comparison.ap50 is None else said
-            session.say(f"Error {self._place + 1} of {len(errors)}. {said}")
+        result, errors = session.require_last().result, comparison.errors
+        self._place = (max(self._place, 0) - 1 if by < 0 else self._place + 1) % len(errors)
+        error, pixel = errors.iloc[self._place], result.layout.pixel
+        low, high = (corners[self._place] for corners in comparison.masks.boxes)
+        length = max(np.max((high - low)[1:] * pixel), result.recipe.diameter or 0)
+        centre = error[list("zyx"[-len(pixel) :])].to_numpy(float)
+        look_there(session, centre * pixel, low[0], length)
+        said = _SAYS[error["kind"]].format(**error)
+        said = said.replace("True object", "Point") if comparison.ap50 is None else said
+        session.say(f"Error {self._place + 1} of {len(errors)}. {said}")

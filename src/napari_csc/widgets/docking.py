@@ -1,16 +1,18 @@
-"""Keep our widgets from making napari's window larger than a laptop's screen."""
+"""How our widgets live in napari's docks."""
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QWidget
+from collections.abc import Callable
+
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QApplication, QDockWidget, QFrame, QScrollArea, QWidget
 
 from napari_csc.widgets.timers import delayed
 
 _OURS = "napari-csc widget"
 
 
-def scrolling(content: QWidget, area: QScrollArea | None = None) -> QScrollArea:
-    """An area that scrolls vertically only, so its content must fit the dock's width."""
-    area = area or QScrollArea()
+def scrolling(content: QWidget) -> QScrollArea:
+    """For a screen that is too low. It scrolls vertically only, so the content must fit across."""
+    area = QScrollArea()
     area.setWidget(content)
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)
@@ -18,11 +20,32 @@ def scrolling(content: QWidget, area: QScrollArea | None = None) -> QScrollArea:
     return area
 
 
-def share_a_dock(widget: QWidget) -> None:
-    """Once the widget is docked, make it a tab beside our other widget, not a panel below it."""
+class Docked(QObject):
+    """Makes a widget a tab beside our other one, and not a panel below it.
 
-    def join() -> None:
-        dock, window = widget.parentWidget(), widget.window()
+    It calls ``on_close`` when the widget is closed or undocked for good, perhaps twice.
+    """
+
+    def __init__(self, widget: QWidget, on_close: Callable[[], object]) -> None:
+        super().__init__(widget)
+        self._on_close = on_close
+        widget.setProperty(_OURS, True)
+        widget.installEventFilter(self)
+        QApplication.instance().aboutToQuit.connect(self._close)
+        delayed(self._share_a_dock, parent=self).start()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        # napari closes a dock by taking its widget out of it.
+        orphaned = event.type() == QEvent.Type.ParentChange and watched.parent() is None
+        if orphaned or event.type() in (QEvent.Type.Close, QEvent.Type.DeferredDelete):
+            self._close()
+        return False
+
+    def _close(self) -> None:
+        self._on_close()
+
+    def _share_a_dock(self) -> None:
+        dock, window = self.parent().parentWidget(), self.parent().window()
         if not isinstance(dock, QDockWidget) or dock.isFloating():
             return
         for other in window.findChildren(QDockWidget):
@@ -30,6 +53,3 @@ def share_a_dock(widget: QWidget) -> None:
             if is_ours and other.isVisible() and not other.isFloating():
                 window.tabifyDockWidget(other, dock)
                 dock.raise_()
-
-    widget.setProperty(_OURS, True)
-    delayed(join, parent=widget).start()

@@ -3,7 +3,6 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +12,11 @@ from psygnal import Signal
 from napari_csc.base.arrays import Window
 from napari_csc.base.control import Watch
 from napari_csc.layers.cutouts import cutouts
-from napari_csc.layers.subject import Subject
-from napari_csc.layers.teaching import marked_in, teach_subjects
+from napari_csc.layers.teaching import marked_in
 from napari_csc.recipe import Recipe
+from napari_csc.result.corrections import Corrections
 from napari_csc.teaching.marks import Mark, Marked
-from napari_csc.teaching.steps import Taught
+from napari_csc.widgets.brush import is_finished_stroke
 from napari_csc.widgets.scenes import layers_of, source_of
 
 
@@ -25,13 +24,12 @@ from napari_csc.widgets.scenes import layers_of, source_of
 class Marks:
     """The teaching marks of one open image.
 
-    ``layer`` is the one that the user draws in. ``held`` has the (examples, strokes) from earlier
-    such layers, and ``corrected`` those from the corrections when Learn was last pressed.
+    ``layer`` is the one that the user draws in, and ``corrected`` has the (examples, strokes) from
+    the corrections when Learn was last pressed.
     """
 
     axes: str | None
     layer: Layer | None = None
-    held: tuple[list[Mark], list[Mark]] = ([], [])
     corrected: tuple[list[Mark], list[Mark]] = ([], [])
 
 
@@ -42,6 +40,7 @@ class Approval(NamedTuple):
     frame: int
     window: Window
     recipe: Recipe
+    corrections: Corrections
 
     def holds(self, image: Layer, frame: int, pixel: Any) -> bool:
         inside = all(
@@ -63,20 +62,58 @@ class StoredMarks:
 
 
 class Examples:
-    """The marks on each image, and whether the recipe was taught from them as they now are."""
+    """The marks on each image, and whether they and what was learned from them are saved.
+
+    Each change raises the ``version``. ``unsaved_recipe`` is a taught one that is in no file.
+    """
 
     changed = Signal()
 
     def __init__(self, viewer: Any) -> None:
-        self._viewer, self._taught = viewer, hash(())
-        self.marks = weakref.WeakKeyDictionary[Layer, Marks]()
+        self._viewer, self.marks = viewer, weakref.WeakKeyDictionary[Layer, Marks]()
         # The newest are first.
         self.kept: tuple[StoredMarks, ...] = ()
-        # `kept` as it was last written, and the backup file that is used until the user saves.
-        self.on_disk: tuple[StoredMarks, ...] = ()
-        self.backup: Path | None = None
+        self.version = self._learned_version = self._unsaved_version = 0
+        self.unsaved_recipe: Recipe | None = None
+        viewer.layers.events.connect(self._on_layer_event)
 
-    def add(self, *kept: StoredMarks) -> None:
+    @property
+    def are_new(self) -> bool:
+        return self.version != self._learned_version
+
+    @property
+    def has_taught(self) -> bool:
+        return self._learned_version > 0
+
+    def is_unsaved(self, recipe: Recipe) -> bool:
+        return bool(self.unsaved_recipe or (self._unsaved_version and self.read(recipe, None)))
+
+    def note_learned(self, version: int, recipe: Recipe) -> None:
+        self._learned_version, self.unsaved_recipe = version, recipe.lesson and recipe
+        self.changed.emit()
+
+    def note_saved(self, version: int = 0, recipe: Recipe | None = None) -> None:
+        """The marks of this ``version``, or a ``recipe``, are now in a file of the user's."""
+        if version >= self._unsaved_version:
+            self._unsaved_version = 0
+        if recipe and recipe.lesson and self.unsaved_recipe and self.unsaved_recipe.lesson:
+            is_same = recipe.lesson.tuning == self.unsaved_recipe.lesson.tuning
+            self.unsaved_recipe = None if is_same else self.unsaved_recipe
+        self.changed.emit()
+
+    def _note_change(self, is_work: bool = True) -> None:
+        self.version += 1
+        self._unsaved_version = self.version if is_work else self._unsaved_version
+        self.changed.emit()
+
+    def _on_layer_event(self, event: Any) -> None:
+        is_removal = event.type == "removed"
+        if is_removal or is_finished_stroke(event):
+            layer = event.value if is_removal else event.source
+            if any(marks.layer is layer for marks in self.marks.values()):
+                self._note_change(is_work=not is_removal)
+
+    def add(self, *kept: StoredMarks, is_work: bool = True) -> None:
         """Add marks. An approval replaces earlier approvals of about the same part of an image."""
 
         def is_replaced(old: Approval | None, new: Approval | None) -> bool:
@@ -88,72 +125,84 @@ class Examples:
             k for k in self.kept if not any(is_replaced(k.approval, n.approval) for n in kept)
         )
         self.kept = (*kept, *others)
-        self.changed.emit()
+        self._note_change(is_work)
 
     def remove(self, entry: StoredMarks | Layer) -> None:
         """Stop learning from these marks. What the user drew stays in its layer."""
         self.kept = tuple(kept for kept in self.kept if kept is not entry)
         if not isinstance(entry, StoredMarks):
             self.marks.pop(entry, None)
-        self.changed.emit()
+        self._note_change(is_work=False)
 
     def approvals(self, image: Layer | None) -> list[Approval]:
         return [k.approval for k in self.kept if k.approval and k.approval.image() is image]
 
-    def keep_after_closing(self, image: Layer, recipe: Recipe) -> None:
-        """Keep the marks of an image that is closed."""
+    def set_aside(self, image: Layer, recipe: Recipe, layers: Any) -> None:
+        """Keep an image's marks with their pixels. A drawing counts if it is among ``layers``."""
         if image in self.marks:
-            marked = self._marked(image, recipe)
+            marked = self._marked(image, recipe.replace(region=None), layers)
+            self.kept = (*map(StoredMarks, cutouts(marked, recipe.diameter or 0)), *self.kept)
             del self.marks[image]
-            self.add(*map(StoredMarks, cutouts(marked, recipe.diameter or 0)))
+            self.changed.emit()
 
-    def layer(self, image: Layer | None) -> Layer | None:
-        layer = self.marks[image].layer if image is not None and image in self.marks else None
-        return layer if layer is not None and layer in self._viewer.layers else None
-
-    def change(self, image: Layer, axes: str | None, **marks: Any) -> None:
+    def change(self, image: Any, axes: str | None, **marks: Any) -> None:
         self.marks[image] = replace(self.marks.get(image, Marks(axes)), axes=axes, **marks)
-        self.changed.emit()
+        self._note_change()
 
-    def keep(self, image: Layer, subject: Subject) -> None:
-        """Copy the marks out of the image's layer, so that another layer can replace it."""
-        marked, old = marked_in(subject, self.layer(image), None, Watch()), self.marks[image]
-        held = old.held[0] + marked.examples, old.held[1] + marked.strokes
-        self.change(image, old.axes, held=held)
+    def draw_in(self, layer: Layer, image: Any, axes: str | None, recipe: Recipe) -> None:
+        """Take the image's examples from this layer, and keep those of an earlier one."""
+        before = self.marks.get(image, Marks(axes))
+        if before.layer is not layer:
+            self.marks[image] = replace(before, corrected=([], []))
+            self.set_aside(image, recipe, self._viewer.layers)
+            self.change(image, axes, layer=layer, corrected=before.corrected)
 
-    def saved(self) -> Callable[[], None]:
-        """A function that restores the present marks, for undoing Learn."""
-        marks, taught = self.marks.copy(), self._taught
+    def snapshot(self) -> Callable[[], None]:
+        """A function that restores the corrected marks and what was learned, for undoing Learn."""
+        corrected = {image: marks.corrected for image, marks in self.marks.items()}
+        recipe, was_new = self.unsaved_recipe, self.are_new
 
         def restore() -> None:
-            self.marks, self._taught = marks.copy(), taught
+            for image, marks in [*self.marks.items()]:
+                self.change(image, marks.axes, corrected=corrected.get(image, ([], [])))
+            self.unsaved_recipe, self._learned_version = recipe, self.version - was_new
             self.changed.emit()
 
         return restore
 
     def forget(self) -> None:
         self.marks.clear()
-        # The backup file stays on disk.
-        self.kept, self.backup = (), None
-        self.note_taught({})
+        self.kept, self.unsaved_recipe = (), None
+        self.version = self._learned_version = self._unsaved_version = 0
         self.changed.emit()
+
+    def cutter(self, recipe: Recipe) -> Callable[[], list[Marked]]:
+        """A function for a worker, which gives all present marks with the pixels around them."""
+        marks, diameter = self.read(recipe, None).items(), recipe.diameter or 0
+        return lambda: [
+            cutout
+            for entry, own in marks
+            for cutout in (
+                [entry.cutout] if isinstance(entry, StoredMarks) else cutouts(own, diameter)
+            )
+        ]
 
     def read(self, recipe: Recipe, first: Layer | None) -> dict[Layer | StoredMarks, Marked]:
         """All marks, starting with those of the image ``first``. Call this in the main thread."""
         recipe = recipe.replace(region=None)
         images = [image for image in self.marks if layers_of(image, self._viewer)]
         found: dict[Layer | StoredMarks, Marked] = {
-            image: self._marked(image, recipe) for image in images
+            image: self._marked(image, recipe, self._viewer.layers) for image in images
         }
         found |= {kept: kept.cutout.under(recipe) for kept in self.kept}
         order = sorted(found, key=lambda entry: _image_of(entry) is not first)
         return {entry: m for entry in order if (m := found[entry]).examples or m.strokes}
 
-    def _marked(self, image: Layer, recipe: Recipe) -> Marked:
+    def _marked(self, image: Layer, recipe: Recipe, layers: Any) -> Marked:
         """An image's marks, except those in approved parts, which the approvals cover."""
         marks, approvals = self.marks[image], self.approvals(image)
         subject = source_of(image).at(recipe, 0, marks.axes)
-        marked = marked_in(subject, self.layer(image), None, Watch())
+        marked = marked_in(subject, marks.layer if marks.layer in layers else None, None, Watch())
 
         def unapproved(*lists: list[Mark]) -> list[Mark]:
             every = (mark for some in lists for mark in some if len(mark.pixels))
@@ -162,14 +211,8 @@ class Examples:
             ]
 
         drawn = marked.examples, marked.strokes
-        examples, strokes = map(unapproved, drawn, marks.held, marks.corrected)
+        examples, strokes = map(unapproved, drawn, marks.corrected)
         return marked._replace(examples=examples, strokes=strokes)
-
-    def are_new(self, images: dict[Layer | StoredMarks, Marked]) -> bool:
-        return _fingerprint(images) != self._taught
-
-    def note_taught(self, images: dict[Layer | StoredMarks, Marked]) -> None:
-        self._taught = _fingerprint(images)
 
 
 def _size(approval: Approval) -> float:
@@ -178,20 +221,3 @@ def _size(approval: Approval) -> float:
 
 def _image_of(entry: Layer | StoredMarks) -> Layer | None:
     return (entry.approval and entry.approval.image()) if isinstance(entry, StoredMarks) else entry
-
-
-def taught_from(images: list[Marked], recipe: Recipe, watch: Watch) -> Taught:
-    """The recipe for these marks. With none left, the lesson is forgotten."""
-    if not images:
-        return Taught(recipe.untaught(), "")
-    return teach_subjects(images, recipe, watch)
-
-
-def _fingerprint(images: dict[Layer | StoredMarks, Marked]) -> int:
-    marks = [
-        (is_example, mark.frame, hash(mark.pixels.astype(np.int32, "C").tobytes()))
-        for marked in images.values()
-        for is_example, some in enumerate((marked.strokes, marked.examples))
-        for mark in some
-    ]
-    return hash(tuple(sorted(marks)))

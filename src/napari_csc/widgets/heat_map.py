@@ -23,7 +23,7 @@ class HeatMap(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._images, self._figure, self.current = pd.DataFrame(columns=["well"]), "", ""
-        self.setFixedHeight(150)
+        self.setMinimumHeight(110)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
     def show_images(self, images: pd.DataFrame, figure: str) -> None:

@@ -9,7 +9,7 @@ from napari_csc.result.corrections import NO_CORRECTIONS, Corrections
 
 class _Step(NamedTuple):
     corrections: Corrections
-    # For a step of Learn, the recipe, result and marks to restore. Otherwise None.
+    # For a step of Learn, a function that restores the recipe, result and marks. Otherwise None.
     state: Any
 
 
@@ -33,7 +33,7 @@ class History:
         self.changed.emit()
 
     def move(self, is_undo: bool, state_now: Any) -> Any:
-        """Undo or redo one step, and return any state to restore with it, if any."""
+        """Undo or redo one step, and return any state to restore with it."""
         source, target = (self.done, self.undone) if is_undo else (self.undone, self.done)
         if not source:
             return None

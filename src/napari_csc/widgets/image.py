@@ -9,54 +9,71 @@ from napari.layers import Image, Labels, Layer, Surface
 from napari_csc.layers.image_files import layers_at, scene_of
 from napari_csc.recipe.channels import CHANNELS
 from napari_csc.recipe.titles import TITLES
-from napari_csc.widgets.controls import LayerMenu, about, menu, offer, setting_box
-from napari_csc.widgets.scenes import layers_of, main_layer_of
-from napari_csc.widgets.session import Session
+from napari_csc.widgets.controls import about, form, menu, offer
+from napari_csc.widgets.jobs import Jobs
+from napari_csc.widgets.page import Page
+from napari_csc.widgets.scenes import covers, holds_objects, main_layer_of, name_of
 
 _MEANINGS = {"Z": "z", "T": "time", "C": "channel"}
-_PLANES = {
-    "As a volume": "volume",
-    "Their maximum": "max",
-    "Their mean": "mean",
-    "Their sum": "sum",
-}
+_PLANES = {"Volume": "volume", "Maximum": "max", "Mean": "mean", "Sum": "sum"}
 
 
-class ImageMenus:
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self.images = LayerMenu(session, (Image, Labels, Surface), "Image", "The layer to segment.")
+class ImagePanel(Page):
+    """The chosen image is the one that the user sees: another that comes to cover it takes over."""
+
+    def __init__(self, jobs: Jobs) -> None:
+        super().__init__(jobs)
+        self.layer = menu("Image", "The layer to segment. Choosing one brings it into view.")
+        self.layer.native.setPlaceholderText("open one under File")
         self.scene = menu("Scene", "The file's scenes or stage positions. Each opens as an image.")
         self.axes = menu("Axes", "What the axes before y and x are.")
-        self.track = setting_box(session, "track", TITLES["track"])
+        self.track = self.box("track", "Track")
         self.channel = menu(TITLES["channel"], about("channel"))
         self.nuclei = menu(TITLES["nuclear_channel"], about("nuclear_channel"))
         self.planes = menu(TITLES["projection"], about("projection"))
-        self.level = menu("Resolution", "The level of a multiscale image to segment.")
+        self.level = menu("Level", "The resolution at which to segment a multiscale image.")
+        self._axes = form(self.axes, self.planes, self.track)
+        self._channels = form(self.channel, self.nuclei)
+        self.add(form(self.layer, self.scene, self.level), self._axes, self._channels)
+        self.layer.changed.connect(self.session.choose_image)
+        for name in ("axes", "level", "channel", "nuclei", "planes", "scene"):
+            getattr(self, name).changed.connect(getattr(self, f"_choose_{name}"))
+        self.session.image_changed.connect(self._show_image)
+        self.session.changed.connect(self._offer_channels)
+        self.session.listen(self.session.viewer.layers.events, self._on_layer_event)
 
-    def begin(self) -> None:
-        """Connect the menus once they are in their panel, and choose the first image if need be."""
-        session = self._session
-        if session.image is not None and session.image in self.images.widget.choices:
-            self.images.choose(session.image)
-        self.images.widget.changed.connect(session.choose_image)
-        self.axes.changed.connect(self._choose_axes)
-        self.level.changed.connect(self._choose_level)
-        self.channel.changed.connect(self._choose_channel)
-        self.nuclei.changed.connect(self._choose_nuclei)
-        self.planes.changed.connect(self._choose_planes)
-        self.scene.changed.connect(self._choose_scene)
-        session.image_changed.connect(self._follow_image)
-        session.changed.connect(self._offer_channels)
-        session.choose_image(self.images.layer)
-        self._follow_image()
-        self._offer_channels()
+    def follow(self, layers: Any) -> None:
+        """Choose an image if there is none, and then the topmost of these layers that covers it."""
+        session, listed = self.session, self._offer_images()
+        if session.image not in listed:
+            session.choose_image(next(iter(listed), None))
+        covering = (x for x in reversed(layers) if covers(x, session.image, session.viewer))
+        if cover := next((x for x in covering if not holds_objects(x)), None):
+            session.choose_image(main_layer_of(cover))
 
-    def _follow_image(self) -> None:
-        image = self._session.image
-        if image is not self.images.layer and image in self.images.widget.choices:
-            self.images.choose(image)
-        scene = None if image is None else scene_of(image)
+    def _on_layer_event(self, event: Any) -> None:
+        viewer, kind = self.session.viewer, event.type
+        if kind in ("inserted", "removed", "name"):
+            self.follow([event.value] if kind == "inserted" else [])
+        elif kind == "visible" and "csc_role" not in event.source.metadata:
+            is_chosen = main_layer_of(event.source) is self.session.image
+            if event.source.visible != is_chosen:
+                self.follow([*viewer.layers] if is_chosen else [event.source])
+        elif kind == "reordered":
+            self.follow([*viewer.layers])
+
+    def _offer_images(self) -> list[Layer]:
+        layers = [x for x in self.session.viewer.layers if isinstance(x, Image | Labels | Surface)]
+        layers = [x for x in layers if x.metadata.get("csc_role") in (None, "objects")]
+        # Images come before the labels that were made of them.
+        listed = list(dict.fromkeys(map(main_layer_of, layers)))
+        listed.sort(key=lambda x: ("csc_role" in x.metadata, not isinstance(x, Image)))
+        offer(self.layer, [(name_of(image), image) for image in listed], self.session.image)
+        return listed
+
+    def _show_image(self) -> None:
+        self._offer_images()
+        scene = None if self.session.image is None else scene_of(self.session.image)
         scenes = [(f"{n + 1} of {scene.count}", n) for n in range(scene.count)] if scene else []
         offer(self.scene, scenes, scene and scene.place.position)
         self.scene.visible = len(scenes) > 1
@@ -64,9 +81,11 @@ class ImageMenus:
 
     def _choose_scene(self, position: int) -> None:
         """Open another scene of the file. The present one and its result are only hidden."""
-        session, layers = self._session, self._session.viewer.layers
-        image: Any = session.image
-        scene = scene_of(image)
+        session, layers, scene = (
+            self.session,
+            self.session.viewer.layers,
+            scene_of(self.layer.value),
+        )
         assert scene is not None
         place = scene.place.model_copy(update={"position": position})
         with session.reporting():
@@ -74,31 +93,24 @@ class ImageMenus:
             if not wanted:
                 wanted = [Layer.create(*each) for each in layers_at(place, scene.given_axes)]
                 layers.extend(wanted)
-            for each, is_shown in ((image, False), (main_layer_of(wanted[0]), True)):
-                made = session.outputs.made_for(each)
-                usual = {"objects", "atoms", "hidden", "size", "clicks"}
-                roles = made.keys() & usual if is_shown else made
-                for layer in [*layers_of(each, session.viewer), *(made[role] for role in roles)]:
-                    layer.visible = is_shown
-            session.outputs.follow_display()
             session.choose_image(main_layer_of(wanted[0]))
-        self._follow_image()
+        self._show_image()
 
     def _choose_axes(self, axes: str) -> None:
-        state = self._session.state
+        state = self.session.state
         state.axes, state.likeliest_channel = axes, None
-        track = self._session.recipe.track and "T" in axes
-        self._session.update(**dict.fromkeys(CHANNELS), average_channels=False, track=track)
+        track = self.session.recipe.track and "T" in axes
+        self.session.update(**dict.fromkeys(CHANNELS), average_channels=False, track=track)
 
     def _choose_planes(self, choice: str) -> None:
-        self._session.update(projection=None if choice == "volume" else choice)
+        self.session.update(projection=None if choice == "volume" else choice)
 
     def _choose_level(self, level: int) -> None:
-        self._session.state.level = level
-        self._session.update()
+        self.session.state.level = level
+        self.session.update()
 
     def _choose_channel(self, channel: int | str) -> None:
-        session, number = self._session, None if isinstance(channel, str) else channel
+        session, number = self.session, None if isinstance(channel, str) else channel
         nuclear = session.channels()[1].nuclear_channel
         nuclear = None if nuclear == number else nuclear
         session.update(
@@ -107,13 +119,13 @@ class ImageMenus:
 
     def _choose_nuclei(self, choice: int | str) -> None:
         """If the nuclei's channel was the one to segment, leave that one to be chosen again."""
-        session, nuclear = self._session, None if isinstance(choice, str) else choice
+        session, nuclear = self.session, None if isinstance(choice, str) else choice
         channel = session.channels()[1].channel
         channel = None if channel == nuclear else channel
         session.update(channel=channel, nuclear_channel=nuclear, average_channels=False)
 
     def _offer_axes(self) -> None:
-        session, state, choices, levels = self._session, self._session.state, [], []
+        session, state, choices, levels = self.session, self.session.state, [], []
         if isinstance(session.image, Image | Labels):
             source = session.source()
             shape = source.levels[0].shape[: len(source.geometry.scale)]
@@ -131,10 +143,10 @@ class ImageMenus:
             levels = [(" × ".join(map(str, data.shape)), n) for n, data in enumerate(source.levels)]
         offer(self.axes, choices, state.axes)
         offer(self.level, levels, state.level)
-        self.axes.visible, self.level.visible = len(choices) > 1, len(levels) > 1
+        self.level.visible = len(levels) > 1
 
     def _offer_channels(self) -> None:
-        (names, recipe), state = self._session.channels(), self._session.state
+        (names, recipe), state = self.session.channels(), self.session.state
         named = [
             (f"{name} (likeliest)" if n == state.likeliest_channel else name, n)
             for n, name in enumerate(names)
@@ -146,10 +158,11 @@ class ImageMenus:
         # magicgui would not report the choice of None.
         nuclei = [("None", "none"), *((name, n) for n, name in enumerate(names))]
         offer(self.nuclei, nuclei, recipe.nuclear_channel)
-        self.channel.visible = self.nuclei.visible = len(names) > 1
+        self._channels.visible = len(names) > 1
         offer(self.planes, [*_PLANES.items()], recipe.projection)
         self.planes.visible = "Z" in (state.axes or "")
         self.track.visible = recipe.track or "T" in (state.axes or "")
+        self._axes.visible = recipe.track or len(self.axes.choices) > 1
 
 
 def _likely_axes(shape: tuple[int, ...], rgb: bool) -> str | None:

@@ -47,7 +47,7 @@ class Job:
     taken as they are, and none are found.
     """
 
-    image: Layer
+    image: Any
     source: Source
     recipe: Recipe
     arguments: dict[str, Any]
@@ -133,7 +133,4 @@ def summary(result: Result, seconds: float) -> str:
     if result.given is not None:
         yours = " Your corrections of this image lie on top." if result.corrections else ""
         return f"The objects were taken as they are.{yours} Run would segment anew."
-    took = f"Took {seconds:.1f} s."
-    if result.gap is None:
-        return took
-    return f"{took} Proven within {max(result.gap, 1e-4):.2%} of the best."
+    return f"Took {seconds:.1f} s."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_csc.base.arrays import FloatArray
-from napari_csc.widgets.mouse import camera_of
+from napari_csc.widgets.canvas import camera_of
 from napari_csc.widgets.session import Session
 
 # When the view zooms in on an object, its length fills this many screen pixels.

@@ -13,12 +13,13 @@ from napari_csc.layers.subject import Subject
 from napari_csc.runs.segment import segment
 from napari_csc.teaching.marks import Marked
 from napari_csc.teaching.scenes import for_scene
-from napari_csc.widgets.controls import button, menu
+from napari_csc.widgets.controls import menu, row
 from napari_csc.widgets.examples import Approval, StoredMarks
+from napari_csc.widgets.jobs import Jobs
 from napari_csc.widgets.looking import look_there
+from napari_csc.widgets.page import Page
 from napari_csc.widgets.run import Run
 from napari_csc.widgets.scenes import main_layer_of, name_of, source_of
-from napari_csc.widgets.session import Session
 
 # An image's confidence is estimated on a central square with this side, in pixels.
 _SAMPLE_SIDE = 512
@@ -26,45 +27,41 @@ _SAMPLE_SIDE = 512
 _REGION = 6
 
 
-class TeachingLoop:
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self.approve = button(
+class TeachingLoop(Page):
+    def __init__(self, jobs: Jobs) -> None:
+        super().__init__(jobs)
+        self.approve = self.button(
             "This is right",
             self._approve,
-            "Every object here is outlined as you want it, and nothing else is. "
-            "That teaches the most.",
+            "Every object here is as you want it, and none is missed.",
         )
         scopes = [("for the image", "image"), ("for the view", "view")]
         self.scope = menu("", "The whole frame on show, or only what is on screen.", scopes)
-        self.next = button(
-            "Next to correct ▶",
-            self._go_to_next,
-            "The open image that the model is least confident of, or else such a region.",
+        self.next = self.button(
+            "Next to correct ▶", self._go_to_next, "The least confident open image, or else region."
         )
-        session.history_changed.connect(self._follow_corrections)
+        self.add(row(self.approve, self.scope))
+        self.session.history_changed.connect(self._follow_corrections)
 
     def is_all_approved(self) -> bool:
-        layout = self._session.subject().layout
-        approvals = self._session.examples.approvals(self._session.image)
+        layout = self.session.subject().layout
+        approvals = self.session.examples.approvals(self.session.image)
         return len({a.frame for a in approvals if a.window == layout.whole}) == layout.frames
 
     def _approve(self) -> None:
-        session = self._session
-        with session.reporting():
-            run, subject = session.require_last(), session.subject()
-            if not run.result.mode.counts_objects or run.result.solution.status == "cancelled":
-                raise InputError("Only a finished result of separate objects can teach. Press Run.")
-            window = self._window(subject) if self.scope.value == "view" else subject.layout.whole
-            assert session.image is not None
-            approval = Approval(weakref.ref(session.image), session.frame, window, run.recipe)
-            kept = _approved_marks(run, approval)
-            session.examples.add(kept)
-            count = len(kept.cutout.examples)
-            session.say(f"Approved, with {count:,} objects. Press Learn, or approve more.")
+        session = self.session
+        run, subject = session.require_last(), session.subject()
+        if not run.result.mode.counts_objects or run.result.solution.status == "cancelled":
+            raise InputError("Only a finished result of separate objects can teach. Press Run.")
+        window = self._window(subject) if self.scope.value == "view" else subject.layout.whole
+        place = weakref.ref(run.image), session.frame, window
+        kept = _approved_marks(run, Approval(*place, run.recipe, run.result.corrections))
+        session.examples.add(kept)
+        count = len(kept.cutout.examples)
+        session.say(f"Approved, with {count:,} objects. Press Learn, or approve more.")
 
     def _window(self, subject: Subject) -> Window:
-        if (view := self._session.view()) is None:
+        if (view := self.session.view()) is None:
             raise InputError("This layer has no view to approve. Approve the image.")
         layout = subject.layout
         low, high = (np.clip(np.take(end, layout.space), 0, layout.frame_shape) for end in view)
@@ -74,51 +71,47 @@ class TeachingLoop:
 
     def _follow_corrections(self) -> None:
         """Update this image's approvals with corrections that were made after them."""
-        session, run = self._session, self._session.last
+        session, run = self.session, self.session.last
         if run is None or run.result.corrections is not session.corrections:
             return
         for approval in session.examples.approvals(session.image):
-            if run.recipe == approval.recipe:
+            if run.recipe == approval.recipe and run.result.corrections is not approval.corrections:
                 with session.reporting():
+                    approval = approval._replace(corrections=run.result.corrections)
                     session.examples.add(_approved_marks(run, approval))
 
     def _go_to_next(self) -> None:
-        session = self._session
-        with session.reporting():
-            images = dict.fromkeys(
-                main_layer_of(x) for x in session.viewer.layers if isinstance(x, Image)
+        session = self.session
+        images = dict.fromkeys(
+            main_layer_of(x) for x in session.viewer.layers if isinstance(x, Image)
+        )
+        others = {
+            image: source_of(image).at(
+                session.recipe.replace(region=None), 0, session.memory.of(image).axes
             )
-            others = {
-                image: source_of(image).at(
-                    session.recipe.replace(region=None), 0, session.memory.of(image).axes
-                )
-                for image in images
-                if image is not session.image and self._is_unmarked(image)
-            }
-            if others:
-                session.start(lambda *hooks: _least_confident(others, Watch(*hooks)), self._open)
-            else:
-                self._look_at_region()
+            for image in images
+            if image is not session.image and self._is_unmarked(image)
+        }
+        if others:
+            self.jobs.start(lambda *hooks: _least_confident(others, Watch(*hooks)), self._open)
+        else:
+            self._look_at_region()
 
     def _is_unmarked(self, image: Layer) -> bool:
-        memory, examples = self._session.memory, self._session.examples
+        memory, examples = self.session.memory, self.session.examples
         is_marked = image in examples.marks or examples.approvals(image)
         is_alike = "csc_role" not in image.metadata and memory.of(image).setup.examples is examples
         return is_alike and not is_marked
 
     def _open(self, image: Layer) -> None:
-        session = self._session
-        objects = session.outputs.layer(image, "objects")
-        for layer in session.viewer.layers:
-            layer.visible = main_layer_of(layer) is image or layer is objects
+        session = self.session
         session.choose_image(image)
         session.viewer.reset_view()
-        session.say(f'"{name_of(image)}" is the least confident image.')
-        session.run()
+        self.jobs.run(report=f'"{name_of(image)}" is the least confident image.')
 
     def _look_at_region(self) -> None:
         """Go to the unapproved region in which the most objects are expected to be wrong."""
-        session, run = self._session, self._session.require_last()
+        session, run = self.session, self.session.require_last()
         result, subject = run.result, run.review.subject
         frames, centres = result.frame_numbers(), result.centres
         whole, approvals = session.subject(), session.examples.approvals(session.image)

@@ -1,147 +1,92 @@
 """The list of all marks, to remove some, to save them, and to go on from saved ones."""
 
 import math
-import time
-import uuid
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QFileDialog, QListWidget
+from qtpy.QtWidgets import QListWidget
 
 from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
 from napari_csc.io.cutouts import SUFFIX, save_cutouts
 from napari_csc.layers.corrected import Gathered, gathered
-from napari_csc.layers.cutouts import cutouts
 from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.recipe.titles import counted
 from napari_csc.teaching.marks import Marked
-from napari_csc.widgets import recovery
-from napari_csc.widgets.controls import Panel, ask_to_save, button, row
+from napari_csc.widgets.controls import Action, ask_to_open
 from napari_csc.widgets.examples import StoredMarks
+from napari_csc.widgets.jobs import Jobs
+from napari_csc.widgets.page import Page
 from napari_csc.widgets.runner import Runner
-from napari_csc.widgets.session import Session
 from napari_csc.widgets.timers import delayed
 
-_HEIGHT = 72
-# The list and the backup file are updated this many milliseconds after the last change.
+# The list is updated this many milliseconds after the last change.
 _PAUSE = 150
 
 
-class MarkList(Panel):
-    def __init__(self, session: Session) -> None:
-        self._session, self._entries, self._followed = session, list[Any](), session.examples
-        self.list = QListWidget()
-        self.list.setFixedHeight(_HEIGHT)
-        self.remove_ = button("Remove", self._remove, "Learn no more from the chosen line.")
-        save = button("Save marks…", self._ask_to_save, "With their pixels, to go on another day.")
-        load = button("Add marks…", self._ask_to_add, "Saved marks, or results that are right.")
-        super().__init__(row(self.remove_, save, load), labels=False)
-        self.native.layout().insertWidget(0, self.list)
+class MarkList(Page):
+    def __init__(self, jobs: Jobs) -> None:
+        super().__init__(jobs)
+        self.list, self._entries = QListWidget(), list[Any]()
+        self.list.setMinimumHeight(40)
+        self.list.setToolTip("The marks that Learn uses, from all images.")
+        self.add(self.list)
         # Saving has its own runner, so that no run can cancel it.
-        self.saver, self._later = Runner(), delayed(self._show, _PAUSE, self.native)
-        self.saver.failed.connect(session.report)
-        self._followed.changed.connect(self._show_soon)
-        session.image_changed.connect(self._follow)
-        session.starting.connect(self._show_soon)
-        self._show_soon()
+        self.saver = Runner()
+        self.saver.failed.connect(self.session.report)
+        soon = delayed(lambda: self.session.attempt(self._show), _PAUSE, self.native)
+        for emitter in (self.session.memory.marks_changed, self.session.image_changed):
+            self.session.listen(emitter, lambda: soon.start())
+        self.session.closed.connect(lambda: soon.stop())
 
-    def detach(self) -> None:
-        self._followed.changed.disconnect(self._show_soon)
-        self._later.stop()
-
-    def _follow(self) -> None:
-        self.detach()
-        self._followed = self._session.examples
-        self._followed.changed.connect(self._show_soon)
-        self._show_soon()
-
-    def _show_soon(self) -> None:
-        self._later.start()
+    def entries(self) -> dict[str, Action]:
+        kinds = f"Marks and results (*{SUFFIX} *.csc)"
+        return {
+            "Add marks…": lambda: self.add_files(ask_to_open(self, "Add marks", kinds)),
+            "Save marks…": self.saving("Save the marks", f"teaching{SUFFIX}", self.save),
+            "Remove the selected line": self._remove,
+        }
 
     def _show(self) -> None:
-        session = self._session
-        with session.reporting():
-            marks = session.examples.read(session.recipe, None)
-            self._entries = list(marks)
-            self.list.clear()
-            self.list.addItems([_described(marked) for marked in marks.values()])
-            self.remove_.enabled = bool(marks)
-            self._back_up()
-
-    def _back_up(self) -> None:
-        """Approvals are in no layer or result, so a backup keeps them until the user saves them."""
-        examples = self._session.examples
-        if not any(kept.approval for kept in examples.kept) or examples.kept is examples.on_disk:
-            return
-        if self.saver.busy:
-            self._show_soon()
-            return
-        name = f"{time.strftime('%Y-%m-%d_%H%M')}_{uuid.uuid4().hex[:4]}{SUFFIX}"
-        examples.backup = examples.backup or recovery.folder() / "marks" / name
-        self._write(examples.backup, lambda: None)
-
-    def _write(self, path: Path, done: Any) -> None:
-        session, examples = self._session, self._session.examples
-        marks, diameter = examples.read(session.recipe, None), session.recipe.diameter or 0
-        if not marks:
-            raise InputError('There are no marks yet. Outline examples, or press "This is right".')
-        examples.on_disk = examples.kept
-
-        def work(*_: Any) -> None:
-            parts = (
-                [e.cutout] if isinstance(e, StoredMarks) else cutouts(m, diameter)
-                for e, m in marks.items()
-            )
-            save_cutouts(path, [cutout for part in parts for cutout in part])
-
-        self.saver.start(work, lambda _: done())
+        marks = self.session.examples.read(self.session.recipe, None)
+        self._entries = list(marks)
+        self.list.clear()
+        self.list.addItems([_described(marked) for marked in marks.values()])
 
     def save(self, path: Path) -> None:
-        examples = self._session.examples
-
-        def done() -> None:
-            if examples.backup is not None and examples.backup != path:
-                examples.backup.unlink(missing_ok=True)
-            examples.backup = None
-            self._session.say(f"Saved the marks in {path.name}.")
-
+        examples, version = self.session.examples, self.session.examples.version
+        if not examples.read(self.session.recipe, None):
+            raise InputError('There are no marks yet. Outline examples, or press "This is right".')
         path = path if path.suffix == SUFFIX else path.with_name(path.name + SUFFIX)
-        with self._session.reporting():
-            self._write(path, done)
+        cut_out = examples.cutter(self.session.recipe)
 
-    def add(self, paths: list[Path]) -> None:
-        session, examples = self._session, self._session.examples
+        def done(_: Any) -> None:
+            examples.note_saved(version)
+            self.session.say(f"Saved the marks in {path.name}.")
+
+        self.saver.start(lambda *_: save_cutouts(path, cut_out()), done)
+
+    def add_files(self, paths: list[Path]) -> None:
+        session, examples = self.session, self.session.examples
 
         def done(found: Gathered) -> None:
-            examples.add(*map(StoredMarks, found.cutouts))
+            examples.add(*map(StoredMarks, found.cutouts), is_work=False)
             count = sum(len(cutout.examples) for cutout in found.cutouts)
-            session.say(f"Added {count:,} examples. Press Learn, under Correct.")
+            session.say(f"Added {count:,} examples. Press Learn.")
 
-        session.start(lambda *hooks: gathered(paths, Watch(*hooks)), done)
+        if paths:
+            self.jobs.start(lambda *hooks: gathered(paths, Watch(*hooks)), done)
 
     def _remove(self) -> None:
-        session = self._session
-        with session.reporting():
-            if self.list.currentRow() < 0:
-                raise InputError("Click a line of the list first.")
-            session.examples.remove(self._entries.pop(self.list.currentRow()))
-            self.list.takeItem(self.list.currentRow())
-            # Training on from the tuned network would keep what the removed marks taught it.
-            if (lesson := session.recipe.lesson) and lesson.tuning:
-                session.update(lesson=lesson.replace(tuning=None, repricing=NO_ROWS))
-            session.say("Removed. Run or Learn starts again from the other marks.")
-
-    def _ask_to_save(self) -> None:
-        if path := ask_to_save(self, "Save the marks", f"teaching{SUFFIX}"):
-            self.save(path)
-
-    def _ask_to_add(self) -> None:
-        backups = recovery.folder() / "marks"
-        start = str(backups) if any(backups.glob("*")) else ""
-        kinds = f"Marks and results (*{SUFFIX} *.csc)"
-        if names := QFileDialog.getOpenFileNames(self.native, "Add marks", start, kinds)[0]:
-            self.add([*map(Path, names)])
+        session = self.session
+        if self.list.currentRow() < 0:
+            raise InputError("Click a line of the list first.")
+        session.examples.remove(self._entries.pop(self.list.currentRow()))
+        self.list.takeItem(self.list.currentRow())
+        # Training on from the tuned network would keep what the removed marks taught it.
+        if (lesson := session.recipe.lesson) and lesson.tuning:
+            session.update(lesson=lesson.replace(tuning=None, repricing=NO_ROWS))
+        session.say("Removed. Learn starts again from the other marks.")
 
 
 def _described(marked: Marked) -> str:

@@ -1,105 +1,108 @@
-"""The panel for rings, spots, colocalisation and stains, and for the gates."""
+"""Rings, spots, colocalisation and stains, of our objects or another tool's; and the gates."""
 
 import math
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari.layers import Image, Labels, Shapes
 
 from napari_csc.base.statistics import rounded
 from napari_csc.batch.pooling import measurements
+from napari_csc.io.objects import read_objects
+from napari_csc.layers.given import reader_of
 from napari_csc.layers.measured import ring_and_spot_layers
 from napari_csc.recipe.gates import Range, passing, ranges_in, with_range
 from napari_csc.recipe.titles import TITLES
 from napari_csc.widgets.channel_menus import NONE, ChannelMenus
-from napari_csc.widgets.controls import (
-    Panel,
-    about,
-    button,
-    menu,
-    note,
-    number,
-    offer,
-    row,
-    setting_text,
-)
+from napari_csc.widgets.controls import Action, about, form, menu, note, number, offer, row
+from napari_csc.widgets.jobs import Jobs
+from napari_csc.widgets.page import Page
 from napari_csc.widgets.plots import Histogram
-from napari_csc.widgets.session import Session
+
+OBJECT_FILES = "Labels and ROIs (*.tif *.tiff *.png *.npy *.zip *.roi *.csv);;All files (*)"
+_ON_ITSELF = 'The intensities are only the labels\' numbers. Choose the real image under "Image".'
+_STAINS = [("None", NONE), ("H-DAB (brown)", "H-DAB"), ("H&E", "H&E")]
 
 
-class MeasurePanel(Panel):
-    def __init__(self, session: Session) -> None:
-        self._session = session
+class MeasurePanel(Page):
+    def __init__(self, jobs: Jobs) -> None:
+        super().__init__(jobs)
         self._gate_shown: str | None = None
-        self.ring = setting_text(session, "ring_width", number, "no ring")
+        self.ring, session = self.field("ring_width", "no ring"), self.session
         self.spots = ChannelMenus(session, "spot_channel")
-        self.spot_width = setting_text(session, "spot_diameter", number)
-        self.spot_height = setting_text(session, "spot_height", _several)
+        self.spot_width = self.field("spot_diameter", "3 px")
+        self.spot_height = self.field("spot_height", "auto", _several)
         self.pair = ChannelMenus(session, "coloc_channels", is_pair=True)
-        self.thresholds = setting_text(session, "coloc_thresholds", _several, "Otsu's, by object")
+        self.thresholds = self.field("coloc_thresholds", "thresholds", _several)
+        self.thresholds.label = "over"
         self.stains = menu(TITLES["stains"], about("stains"))
-        self.measure = button("Measure again", session.measure_again, "Add these to the table.")
-        self.look = button("Show rings and spots", self._look, "Those of the frame on show.")
+        self.measure = self.button("Measure again", jobs.measure_again, "Add these to the table.")
+        self.look = self.button("Rings and spots", self._look, "Show those of this frame.")
+        self.take = self.menu_button("Take objects", self._givers, "Another tool's, as they are.")
         self.column = menu("Gate on", "The measurement that tells positive objects from others.")
-        self.gate = setting_text(session, "gate", str.strip, "drag the lines, or type")
+        self.gate = self.field("gate", "drag the lines, or type", str.strip)
         self.values = Histogram(True, "Drag the lines. The objects between them are positive.")
         self.words = note()
-        spots = *self.spots.menus, self.spot_width, self.spot_height
-        super().__init__(
-            Panel(self.column, self.gate),
-            self.words,
-            Panel(self.ring, *spots, *self.pair.menus, self.thresholds, self.stains),
-            row(self.measure, self.look),
-            labels=False,
-        )
-        self.native.layout().insertWidget(1, self.values)
+        self.add(self.words)
+        self.add(self.values, stretch=1)
+        self.add(form(self.column), form(self.gate), form(self.ring, self.stains))
+        self.add(form(*self.spots.menus), form(self.spot_width, self.spot_height))
+        self.add(form(*self.pair.menus, self.thresholds), row(self.measure, self.look, self.take))
         self.stains.changed.connect(lambda v: session.update(stains=None if v == NONE else v))
         self.column.changed.connect(self._choose_column)
         self.values.moved.connect(self._move)
         session.changed.connect(self._follow_recipe)
         session.result_changed.connect(self._show)
-        self._follow_recipe()
 
     def _follow_recipe(self) -> None:
-        session = self._session
-        names, recipe = session.channels()
+        names, recipe = self.session.channels()
         self.spots.show(names, recipe.spot_channel)
         self.pair.show(names, recipe.coloc_channels)
         self.thresholds.visible = recipe.coloc_channels is not None
-        stains = [("None", NONE), ("Brown and blue (H-DAB)", "H-DAB"), ("H&E", "H&E")]
-        offer(self.stains, stains, recipe.stains)
-        self.stains.visible = len(names) == 3 and session.source().rgb
-        self.spot_width.visible = self.spot_height.visible = recipe.spot_channel is not None
+        offer(self.stains, _STAINS, recipe.stains)
+        self.stains.visible = len(names) == 3 and self.session.source().rgb
+        self.spot_width.enabled = self.spot_height.enabled = recipe.spot_channel is not None
         self.look.enabled = recipe.spot_channel is not None or bool(recipe.ring_width)
-        for widget, name in ((self.ring, "ring_width"), (self.spot_width, "spot_diameter")):
-            widget.label = f"{TITLES[name]} ({session.unit})"
         self._show()
 
+    def _givers(self) -> dict[str, Action]:
+        # napari opens a 16-bit file of labels as an Image layer.
+        file = {"From a file…": self.opening("Take objects", OBJECT_FILES, self.take_file)}
+        return self.layer_entries((Labels, Shapes, Image), self.take_layer) | file
+
+    def take_file(self, path: Path) -> None:
+        self.jobs.take(partial(read_objects, path, self.session.subject().layout))
+
+    def take_layer(self, layer: Any) -> None:
+        read, is_image = reader_of(layer, self.session.subject()), layer is self.session.image
+        self.jobs.take((lambda watch: read(watch).doubted(_ON_ITSELF)) if is_image else read)
+        # Another layer would cover the result.
+        layer.visible &= is_image
+
     def _look(self) -> None:
-        session = self._session
-        with session.reporting():
-            run = session.require_last()
-            subject = run.source.at(session.recipe, **run.arguments)
-            frame = subject.pixel_at(session.viewer.dims.point)[0]
-            session.start(
-                lambda *_: ring_and_spot_layers(run.review.result, subject, frame),
-                lambda layers: session.outputs.show(run.image, layers),
-            )
+        session, run = self.session, self.session.require_last()
+        subject = run.source.at(session.recipe, **run.arguments)
+        frame = subject.pixel_at(session.viewer.dims.point)[0]
+        self.jobs.show(lambda cancel: ring_and_spot_layers(run.review.result, subject, frame), bool)
 
     def _choose_column(self, column: str) -> None:
         """A gate of one range makes way for one on this column. Any longer gate stays."""
-        self._session.update(**{} if _is_compound(self._session.recipe.gate) else {"gate": None})
+        self.session.update(**{} if _is_compound(self.session.recipe.gate) else {"gate": None})
 
     def _move(self, low: float | None, high: float | None) -> None:
         column, is_unbounded = self.column.value, (low, high) == (None, None)
         low, high = -math.inf if low is None else low, math.inf if high is None else high
-        moved, text = Range(column, rounded(low), rounded(high)), self._session.recipe.gate
+        moved, text = Range(column, rounded(low), rounded(high)), self.session.recipe.gate
         if column is not None and not is_unbounded:
-            self._session.update(gate=with_range(text, moved) if text else str(moved))
+            self.session.update(gate=with_range(text, moved) if text else str(moved))
         elif not _is_compound(text):
-            self._session.update(gate=None)
+            self.session.update(gate=None)
 
     def _show(self) -> None:
-        run, text = self._session.last, self._session.recipe.gate
+        run, text = self.session.last, self.session.recipe.gate
         ranges = ranges_in(text) if text else []
         table = measurements(run.result.atoms) if run else pd.DataFrame()
         names = [*table]
@@ -119,18 +122,11 @@ class MeasurePanel(Panel):
         self.values.show_range(
             *(end if math.isfinite(end) else None for end in (own.low, own.high))
         )
-        self.words.value = ""
-        if text and run:
-            if missing := [each.column for each in ranges if each.column not in names]:
-                message = (
-                    f'"{missing[0]}" is not measured. Press "Measure again", or choose another.'
-                )
-            else:
-                message = "\n".join(
-                    f"{passes.sum():,} of {len(table):,} objects are {name}."
-                    for name, passes in passing(text, table).items()
-                )
-            self.words.value = message
+        missing = [each.column for each in ranges if run and each.column not in names]
+        gates = passing(text, table) if text and run and not missing else {}
+        lines = [f"{own.sum():,} of {len(table):,} objects are {n}." for n, own in gates.items()]
+        lines += [f'"{name}" is not measured. Press "Measure again".' for name in missing[:1]]
+        self.words.value, self.words.visible = "\n".join(lines), bool(lines)
 
 
 def _several(text: str) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """The widget's state for one viewer. It outlives the widget, so that a reopened one resumes."""
 
 import weakref
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from napari_csc.base.errors import InputError
+from napari_csc.io.corrections import save_corrections
 from napari_csc.layers.opening import SAVED_KEY
 from napari_csc.recipe import Recipe
 from napari_csc.result.corrections import Corrections
@@ -19,16 +21,21 @@ from napari_csc.widgets.brush import PaintWatcher
 from napari_csc.widgets.examples import Examples
 from napari_csc.widgets.history import History
 from napari_csc.widgets.outputs import Outputs, role_of
-from napari_csc.widgets.recovery import RecoveryCopy
+from napari_csc.widgets.recovery import RecoveryCopy, TeachingCopy
 from napari_csc.widgets.run import Run
 
 
-@dataclass(eq=False)
 class Setup:
-    """The marks and recipe that all images share. A sample with settings of its own has another."""
+    """The marks and recipe that all images share. A sample with settings of its own has another.
 
-    examples: Examples
-    recipe: Recipe = field(default_factory=Recipe)
+    It ``is_tiled`` in the two ways in that have a prototype. Under that flag's other value,
+    ``set_aside`` has the settings of the ways that are not chosen.
+    """
+
+    def __init__(self, viewer: Any, recipe: Recipe) -> None:
+        self.examples, self.recipe = Examples(viewer), recipe
+        self.is_tiled, self.set_aside = False, dict[bool, dict[str, Any]]()
+        self.copy = TeachingCopy(self)
 
 
 @dataclass(eq=False)
@@ -45,6 +52,16 @@ class ImageState:
     saved_as: Path | None = None
     copy: RecoveryCopy = field(default_factory=RecoveryCopy)
 
+    def snapshot(self) -> Callable[[], None]:
+        """A function that restores what Learn changes: the recipe, the result and the marks."""
+        recipe, run, restore_examples = self.setup.recipe, self.last, self.setup.examples.snapshot()
+
+        def restore() -> None:
+            self.setup.recipe, self.last = recipe, run or self.last
+            restore_examples()
+
+        return restore
+
 
 class Memory:
     # Each signal carries an image layer. Its last result was replaced, corrected or filtered.
@@ -53,11 +70,13 @@ class Memory:
     history_changed = Signal(object)
     # The image should become the chosen one.
     wanted = Signal(object)
+    marks_changed = Signal()
 
     def __init__(self, viewer: Any) -> None:
         # This object must not keep its viewer alive.
         self.viewer = weakref.proxy(viewer)
-        self.outputs, self._shared = Outputs(self.viewer), Setup(Examples(self.viewer))
+        self.outputs, self.setups = Outputs(self.viewer), list[Setup]()
+        self._shared = self._new_setup(Recipe())
         self.image: Layer | None = None
         self.images = dict[Layer | None, ImageState]()
         self._brush = PaintWatcher(self.take_paint)
@@ -65,19 +84,25 @@ class Memory:
     def of(self, image: Layer | None) -> ImageState:
         if image not in self.images:
             settings = None if image is None else image.metadata.get("csc_settings")
-            setup = Setup(Examples(self.viewer), Recipe(**settings)) if settings else self._shared
+            setup = self._new_setup(Recipe(**settings)) if settings else self._shared
             self.images[image] = ImageState(setup)
             self.images[image].history.changed.connect(lambda: self._update_recovery_copy(image))
         return self.images[image]
 
-    def forget(self, image: Layer) -> None:
+    def _new_setup(self, recipe: Recipe) -> Setup:
+        self.setups.append(setup := Setup(self.viewer, recipe))
+        setup.examples.changed.connect(self.marks_changed.emit)
+        return setup
+
+    def forget(self, image: Layer, deleted: list[Layer]) -> None:
+        """An image is closed. Its marks stay, even if their layer was ``deleted`` with it."""
         state = self.images.pop(image)
         state.copy.delete()
         with suppress(InputError):
-            state.setup.examples.keep_after_closing(image, state.setup.recipe.replace(region=None))
-        # The result's layers stay, but these guides are useless without the image.
-        for role in ("size", "clicks"):
-            self.outputs.remove(image, role)
+            layers = [*self.viewer.layers, *deleted]
+            state.setup.examples.set_aside(image, state.setup.recipe, layers)
+        # The result's layers stay, but the clicks mean nothing without the image.
+        self.outputs.remove(image, "clicks")
 
     def correct(self, image: Layer, corrections: Corrections) -> None:
         self.of(image).history.add(corrections)
@@ -135,7 +160,7 @@ class Memory:
         if not state.history.is_unsaved:
             state.copy.delete()
         elif state.last is not None:
-            state.copy.write(state.history.corrections, state.last.provenance)
+            state.copy.write(save_corrections, state.history.corrections, state.last.provenance)
         self.history_changed.emit(image)
 
 

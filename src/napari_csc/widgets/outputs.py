@@ -13,6 +13,7 @@ from napari_csc.layers.results import object_colours
 from napari_csc.layers.source import layer_kind
 from napari_csc.layers.tracks import has_tracks
 from napari_csc.result.result import Result, is_painted
+from napari_csc.widgets.scenes import covers, layers_of, main_layer_of, overlap
 
 # The properties that a new result sets on an old layer. Others, such as opacity, are the user's.
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine")
@@ -38,12 +39,14 @@ class Outputs:
         self._viewer = viewer
         self._layers = weakref.WeakKeyDictionary[Layer, dict[str, Layer]]()
         self._as_made = weakref.WeakKeyDictionary[Layer, Any]()
+        # The layers that were hidden for another image's sake, and not by the user.
+        self._stowed = weakref.WeakSet[Layer]()
 
     def layer(self, image: Layer | None, role: str) -> Any:
         layer = None if image is None else self._layers.get(image, {}).get(role)
         return layer if layer is not None and layer in self._viewer.layers else None
 
-    def made_for(self, image: Layer) -> dict[str, Layer]:
+    def made_for(self, image: Any) -> dict[str, Layer]:
         """An image's layers by role, including any that the viewer no longer has."""
         return self._layers.setdefault(image, {})
 
@@ -83,7 +86,7 @@ class Outputs:
             self._as_made[layer] = data.copy() if found is None else found.labels
         if role in _PREVIEWS:
             layer.visible = True
-        self.follow_display()
+        self.follow_display(image)
 
     def _add(self, layer: Layer, replaced: Layer | None) -> None:
         layers, selection = self._viewer.layers, list(self._viewer.layers.selection)
@@ -116,11 +119,30 @@ class Outputs:
         for layer in filter(None, (self.layer(image, role) for role in roles)):
             layer.visible = False
 
-    def follow_display(self, event: Any = None) -> None:
+    def bring_forward(self, image: Layer | None) -> None:
+        """Show an image with its layers. Hide the images that cover it, and others' results."""
+        viewer, own = self._viewer, layers_of(image, self._viewer)
+        if image is None or not own:
+            return
+        for layer in [*own, *self.made_for(image).values()]:
+            if layer in self._stowed or (layer in own and not any(x.visible for x in own)):
+                layer.visible = True
+            self._stowed.discard(layer)
+        covering = {main_layer_of(layer) for layer in viewer.layers if covers(layer, image, viewer)}
+        in_the_way = [layer for other in covering for layer in layers_of(other, viewer)]
+        for other, made in list(self._layers.items()):
+            if other is not image and layers_of(other, viewer) and overlap(other, image):
+                in_the_way += made.values()
+        for layer in in_the_way:
+            if layer.visible and layer is not image:
+                self._stowed.add(layer)
+                layer.visible = False
+        self.follow_display(image)
+
+    def follow_display(self, image: Layer | None) -> None:
         """Surfaces are for the 3D view: in a slice they would cover the objects."""
-        for image in list(self._layers):
-            if isinstance(layer := self.layer(image, "atoms"), Surface):
-                layer.visible = self._viewer.dims.ndisplay == 3
+        if isinstance(layer := self.layer(image, "atoms"), Surface):
+            layer.visible = self._viewer.dims.ndisplay == 3
 
     def remove(self, image: Layer, role: str) -> None:
         if (layer := self.layer(image, role)) is not None:
@@ -132,8 +154,8 @@ def role_of(layer_data: LayerData) -> str:
 
 
 def is_wanted(layer_data: LayerData) -> bool:
-    """The layer of hidden parts is there only while it has something to show."""
-    return role_of(layer_data) != "hidden" or len(layer_data[0]) > 0
+    """Lines have a layer only while there are any: napari cannot draw an empty one in 3D."""
+    return layer_data[2] != "vectors" or len(layer_data[0]) > 0
 
 
 def new_layer(layer_data: LayerData) -> Layer:

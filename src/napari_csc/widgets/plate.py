@@ -18,55 +18,46 @@ from napari_csc.batch.tables import Tables
 from napari_csc.batch.wells import place_of
 from napari_csc.io.results import files_of, save_result
 from napari_csc.layers.opening import opened_layers
-from napari_csc.widgets.controls import Panel, button, menu, note, offer, row
+from napari_csc.widgets.controls import form, menu, narrow, note, offer, row
 from napari_csc.widgets.heat_map import HeatMap
+from napari_csc.widgets.jobs import Jobs
+from napari_csc.widgets.page import Page
 from napari_csc.widgets.runner import Runner
 from napari_csc.widgets.scenes import layers_of
-from napari_csc.widgets.session import Session
 from napari_csc.widgets.table import AtomTable
 
 _LOOSE = "Not in a well"
 
 
-class PlatePanel(Panel):
+class PlatePanel(Page):
     """``images`` is the batch's table, in the order of the review: the doubtful ones first."""
 
     opened = Signal()
 
-    def __init__(self, session: Session) -> None:
-        self._session, self.folder, self.current = session, Path(), ""
-        self.images, self._is_detached = pd.DataFrame(), False
+    def __init__(self, jobs: Jobs) -> None:
+        super().__init__(jobs)
+        self.folder, self.current, self.images, self._is_closed = Path(), "", pd.DataFrame(), False
         self.figure = menu("Show", "The figure of each image. A measurement is its objects' mean.")
         self.plate = menu("Plate", "The batch has several.")
-        self.back = button("◀", lambda: self._step(-1), "Save, and open the image before.")
-        self.back.native.setFixedWidth(32)
-        self.next = button(
-            "Next ▶",
-            lambda: self._step(1),
-            "Save, and open the next image. The doubtful come first.",
-        )
-        self.gate = button("Gate all like this", self._gate_all, "Give every result this gate.")
+        self.back = narrow(self.button("◀", lambda: self._step(-1), "Save, and go back."))
+        self.next = self.button("Next ▶", lambda: self._step(1), "Save, and open the next image.")
+        self.gate = self.button("Gate all like this", self._gate_all, "Give each result this gate.")
         self.words, self.map, self.table = note(), HeatMap(), AtomTable()
         self.table.setToolTip("Click an image to open it.")
-        steps = row(self.back, self.next, self.gate)
-        super().__init__(Panel(self.plate, self.figure), steps, self.words, labels=False)
-        for widget in (self.table, self.map):
-            self.native.layout().insertWidget(1, widget)
+        self.add(self.map, self.table, stretch=1)
+        self.add(self.words, form(self.figure, self.plate), row(self.back, self.next, self.gate))
         # Separate runners, so that no run cancels a save. Only the tables may lag behind.
         self.saver, self.tabulator = Runner(), Runner()
         for runner in (self.saver, self.tabulator):
-            runner.failed.connect(session.report)
-        self.saver.busy_changed.connect(self._set_busy)
+            runner.failed.connect(self.session.report)
+        self.session.listen(self.saver.busy_changed, self._set_busy)
         self.figure.changed.connect(self._show)
         self.plate.changed.connect(self._show)
         self.map.picked.connect(self.go_to)
         self.table.clicked.connect(self._pick_row)
-        session.changed.connect(self._show_place)
-
-    def detach(self) -> None:
-        """Stop updating the panel. A save that is under way finishes."""
-        self._is_detached = True
-        self.saver.busy_changed.disconnect(self._set_busy)
+        self.session.changed.connect(self._show_place)
+        # A save that is under way then finishes, but is not shown.
+        self.session.closed.connect(lambda: setattr(self, "_is_closed", True))
 
     def review(self, folder: Path) -> None:
         def begin(tables: Tables) -> None:
@@ -85,7 +76,7 @@ class PlatePanel(Panel):
         if 0 <= place < len(stems):
             self.go_to(stems[place])
         else:
-            self._after_saving(lambda: self._session.say("There are no more images."))
+            self._after_saving(lambda: self.session.say("There are no more images."))
 
     def _pick_row(self, index: Any) -> None:
         self.go_to(self._chosen().index[self.table.atoms.order[index.row()]])
@@ -93,26 +84,22 @@ class PlatePanel(Panel):
     @property
     def _image(self) -> Layer | None:
         """The image whose result is under review, if it is still open."""
-        record, images = files_of(self.folder, self.current).record, self._session.memory.images
+        record, images = files_of(self.folder, self.current).record, self.session.memory.images
         return next(
             (x for x, state in images.items() if state.saved_as == record and state.last), None
         )
 
     def _after_saving(self, then: Callable[[], Any]) -> None:
         """Save the image under review if it has changed, and call ``then`` afterwards."""
-        if self._is_detached:
+        if self._is_closed:
             return
-        session, folder, stem, image = self._session, self.folder, self.current, self._image
+        session, folder, stem, image = self.session, self.folder, self.current, self._image
         with session.reporting():
             session.memory.take_paint()
-            if self.saver.busy or (image is not None and session.runner.busy):
+            if self.saver.busy or (image is not None and self.jobs.runner.busy):
                 raise InputError("Wait until this has finished, and try again.")
             state = session.memory.of(image)
-            if (
-                image is None
-                or state.last is None
-                or not (state.history.is_unsaved or state.last.is_new)
-            ):
+            if state.last is None or not (state.history.is_unsaved or state.last.is_new):
                 then()
                 return
             run, result = state.last, state.last.result
@@ -141,17 +128,17 @@ class PlatePanel(Panel):
             return summary_of(folder)
 
         def done(tables: Tables) -> None:
-            if folder == self.folder and not self._is_detached:
+            if folder == self.folder and not self._is_closed:
                 self._show_tables(tables)
 
         runner.start(work, done)
 
     def _gate_all(self) -> None:
-        folder, gate = self.folder, self._session.recipe.gate
+        folder, gate = self.folder, self.session.recipe.gate
         self._after_saving(lambda: self._tabulate(lambda w: gate_all(folder, gate, w), self.saver))
 
     def _open(self, stem: str) -> None:
-        session, layers = self._session, self._session.viewer.layers
+        session, layers = self.session, self.session.viewer.layers
         if pd.isna(self.images["count"][stem]):
             raise InputError(f"{self.images['stem'][stem]}: {self.images['hint'][stem]}")
         old = layers_of(image := self._image, session.viewer)
@@ -196,9 +183,10 @@ class PlatePanel(Panel):
     def _show_place(self) -> None:
         if self.images.empty:
             return
-        stems, gate = [*self.images.index], self._session.recipe.gate
+        stems, gate = [*self.images.index], self.session.recipe.gate
         gates = self.images.reindex(columns=["gate"])["gate"][self.images["count"].notna()]
-        self.gate.visible = gate is not None and bool(gates.ne(gate).any())
+        is_other_gate = gate is not None and bool(gates.ne(gate).any())
+        self.gate.enabled = is_other_gate and not self.saver.busy
         place = "Click an image, or press Next"
         if self.current in stems:
             name = self.images["stem"][self.current]
@@ -207,4 +195,5 @@ class PlatePanel(Panel):
         self.words.value = f"{place}. Doubtful or failed: {doubtful}."
 
     def _set_busy(self, busy: bool) -> None:
-        self.back.enabled = self.next.enabled = self.gate.enabled = not busy
+        self.back.enabled = self.next.enabled = not busy
+        self._show_place()

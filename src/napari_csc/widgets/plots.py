@@ -22,7 +22,7 @@ class Ribbon(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.bands: list[tuple[str, float, Any]] = []
-        self.setFixedHeight(116)
+        self.setMinimumHeight(80)
         self.setToolTip(
             "The weights α by prototype and scale. Added shapes point up, removed ones down."
         )
@@ -77,7 +77,7 @@ class EnergyPlot(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._atoms, self._energy, self.knee = np.zeros(1), np.zeros(1), 0
-        self.setFixedHeight(130)
+        self.setMinimumHeight(80)
         self.setToolTip(
             "How much of the image is explained (lower is more), against the shapes used."
         )
@@ -117,7 +117,7 @@ class Histogram(QWidget):
         self.counts, self._bottom, self._top, self._name = np.zeros(_BINS, int), 0.0, 1.0, ""
         self._range: list[float | None] = [None, None]
         self._two_sided, self._drags_high = two_sided, False
-        self.setFixedHeight(62)
+        self.setMinimumHeight(50)
         self.setCursor(Qt.CursorShape.SizeHorCursor)
         self.setToolTip(tooltip)
 

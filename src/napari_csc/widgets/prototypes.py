@@ -1,13 +1,15 @@
-"""The list of prototypes: built in, drawn, painted or loaded."""
+"""The strip of prototypes: drawn, painted, loaded or built in."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels, Shapes
+from napari.layers import Labels, Layer, Shapes
+from psygnal import Signal
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QColor, QIcon, QImage, QPixmap
-from qtpy.QtWidgets import QListWidget, QListWidgetItem
+from qtpy.QtWidgets import QListView, QListWidget, QListWidgetItem
 
 from napari_csc.base.errors import InputError
 from napari_csc.io import load_prototypes, save_prototypes
@@ -17,153 +19,148 @@ from napari_csc.recipe.library import with_prototypes
 from napari_csc.registry import FAMILIES, titles
 from napari_csc.shapes import Pose, built_in, glyphs
 from napari_csc.shapes.poses import stretch
-from napari_csc.widgets.controls import (
-    LayerMenu,
-    Panel,
-    ask_to_open,
-    ask_to_save,
-    button,
-    menu,
-    row,
-)
-from napari_csc.widgets.session import Session
+from napari_csc.widgets.brush import is_finished_stroke
+from napari_csc.widgets.controls import Action, form
+from napari_csc.widgets.drawing import start_drawing
+from napari_csc.widgets.jobs import Jobs
+from napari_csc.widgets.page import Page
+from napari_csc.widgets.timers import delayed
 
 _FILES = "Prototypes (*.json *.roi *.zip *.csv *.png *.tif *.tiff *.ttf *.otf);;All files (*)"
-_THUMBNAIL = 28
+_THUMBNAIL = 26
+# The metadata key under which the layer to draw in notes which of its masks are in the list.
+_LISTED = "csc_listed"
 
 
-class PrototypePanel(Panel):
-    def __init__(self, session: Session) -> None:
-        self._session, self._shown = session, list[tuple[str, bytes]]()
-        self.family = menu(
-            "Built in",
-            "A built-in family to add.",
-            [*titles(FAMILIES).items(), ("Capital letters", "letters")],
-        )
-        self.layers = LayerMenu(
-            session,
-            (Shapes, Labels),
-            "Drawn in",
-            "The layer that you drew or painted in.",
-            prompt="choose…",
-        )
-        self.add_family = button("Add built-in", self._add_family, "Add this family to the list.")
-        self.draw = button(
-            "Draw", self._new_drawing, "Make a new layer to outline or paint an object in."
-        )
-        self.add_drawn = button(
-            "Add drawing", self._add_drawn,
-            "Add the selected shapes, or the selected label. With none selected, add them all.",
-        )  # fmt: skip
-        self.remove_selected = button("Remove", self._remove, "Remove the selected prototype.")
-        load = button(
-            "Load…",
-            self._ask_to_load,
-            "Add a library, a mask image, ImageJ ROIs, a shapes CSV or a font.",
-        )
-        save = button("Save…", self._ask_to_save, "Save the list as a library.")
-        super().__init__(
-            Panel(self.layers.widget, self.family),
-            row(self.add_family, self.remove_selected),
-            row(load, save),
-            labels=False,
-        )
+class PrototypePanel(Page):
+    adding = Signal()
+
+    def __init__(self, jobs: Jobs) -> None:
+        super().__init__(jobs)
+        self._shown, self._soon = list[tuple[str, int]](), delayed(self._follow, 0, self.native)
+        self.draw = self.button("Draw", self._draw, "Trace a shape on the image, or paint a solid.")
+        load = self.opening("Load prototypes", _FILES, self.load)
+        load_button = self.button("Load…", load, "A mask, ROIs, a shapes CSV, a font or a library.")
+        self.others = self.menu_button("", self._others, "Add a built-in shape; remove; save.")
         self.list = QListWidget()
+        self.list.setFlow(QListView.Flow.LeftToRight)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.setIconSize(QSize(_THUMBNAIL, _THUMBNAIL))
-        self.list.setFixedHeight(2 * _THUMBNAIL + 16)
-        self.list.setToolTip("What the objects look like. Double-click a name to change it.")
+        self.list.setFixedHeight(_THUMBNAIL + 8)
+        self.list.setMinimumWidth(2 * _THUMBNAIL)
         self.list.itemChanged.connect(self._rename)
-        self.native.layout().insertWidget(0, self.list)
-        session.changed.connect(self._show)
-        self._show()
+        strip = form(self.draw, load_button, self.others)
+        strip.native.layout().insertWidget(0, self.list, 1)
+        self.add(strip)
+        self.session.changed.connect(self._show)
+        self.session.listen(self.session.viewer.layers.events, self._on_layer_event)
 
-    def add(self, library: Recipe) -> None:
-        """The first prototypes that a user adds take the place of the default."""
-        recipe = self._session.recipe
-        untouched = "prototypes" not in recipe.changes()
-        drawn = any(not isinstance(shape, str) for shape in library.prototypes.values())
-        recipe = with_prototypes(recipe, library, keep=not (untouched and drawn))
-        self._session.update(**dict(recipe))
+    def add_library(self, library: Recipe) -> None:
+        """The first that a user adds take the place of the default. A mask keeps its own size."""
+        self.adding.emit()
+        recipe = self.session.recipe
+        if any(not isinstance(shape, str) for shape in library.prototypes.values()):
+            recipe = recipe.untaught().replace(diameter=None)
+        recipe = with_prototypes(recipe, library, keep="prototypes" in recipe.changes())
+        self.session.update(**dict(recipe))
 
     def load(self, path: Path) -> None:
-        with self._session.reporting():
-            self.add(load_prototypes(path))
+        self.add_library(load_prototypes(path))
 
     def save(self, path: Path) -> None:
-        with self._session.reporting():
-            save_prototypes(self._session.portable_recipe(), path, overwrite=True)
+        save_prototypes(self.session.portable_recipe(), path, overwrite=True)
 
-    def _ask_to_load(self) -> None:
-        for path in ask_to_open(self, "Load prototypes", _FILES):
-            self.load(path)
+    def _others(self) -> dict[str, Action]:
+        families = {title: name for title, name in titles(FAMILIES).items() if name != "auto"}
+        return {
+            **{f"Add {t.lower()}": partial(self._add_family, n) for t, n in families.items()},
+            "Add capital letters": lambda: self._add_family(glyphs()),
+            **self.layer_entries((Shapes, Labels), self._add_selected),
+            "Remove the selected one": lambda: self._remove(self.list.currentRow()),
+            "Save…": self.saving("Save prototypes", "prototypes.json", self.save),
+        }
 
-    def _ask_to_save(self) -> None:
-        if path := ask_to_save(self, "Save prototypes", "prototypes.json"):
-            self.save(path)
+    def _add_family(self, family: Any) -> None:
+        self.add_library(Recipe(prototypes=family))
 
-    def _add_family(self) -> None:
-        kind = self.family.value
-        self.add(Recipe(prototypes=glyphs() if kind == "letters" else kind))
+    def _draw(self) -> None:
+        is_solid = len(self.session.subject().origin) == 3
+        layer = start_drawing(self.session, "prototypes", paints=is_solid)
+        if is_solid:
+            layer.n_edit_dimensions = 3
+        self.session.say(f"{'Paint' if is_solid else 'Trace'} a shape, or several. Then press Run.")
 
-    def _new_drawing(self) -> None:
-        session = self._session
-        with session.reporting():
-            subject = session.subject()
-            options = {**subject.geometry.arguments(), "name": "prototypes"}
-            if len(subject.origin) == 3:
-                blank = np.zeros(subject.layout.labels_shape, np.uint8)
-                layer = session.viewer.add_labels(blank, **options)
-                layer.mode, layer.n_edit_dimensions = "paint", 3
-            else:
-                style = {"edge_color": "#ffd60a", "face_color": "#ffd60a40"}
-                layer = session.viewer.add_shapes(ndim=len(options["scale"]), **style, **options)
-                layer.mode = "add_polygon_lasso"
-            self.layers.choose(layer)
-            session.say("Trace one typical object, then press Add drawing.")
+    def _on_layer_event(self, event: Any) -> None:
+        if is_finished_stroke(event) and event.source is self._drawing:
+            self._soon.start()
 
-    def _add_drawn(self) -> None:
-        session = self._session
-        with session.reporting():
-            layer = self.layers.require("Press Draw, and trace an object.")
-            if isinstance(layer, Shapes):
-                which = layer.selected_data or None
-            else:
-                painted = layer.multiscale or np.any(layer.data == layer.selected_label)
-                which = [layer.selected_label] if layer.selected_label and painted else None
-            masks = prototypes_from_layer(
-                layer, session.source(), session.recipe, which=which, axes=session.axes
-            )
-            seen = session.subject().recipe
-            self.add(Recipe(prototypes=masks, prototype_spacing=seen.spacing, unit=seen.unit))
-            session.say(f"Added {', '.join(masks)}.")
+    @property
+    def _drawing(self) -> Any:
+        return self.session.outputs.layer(self.session.image, "prototypes")
 
-    def _remove(self) -> None:
-        kept = dict(self._session.recipe.prototypes)
-        if self.list.currentRow() >= 0:
-            del kept[list(kept)[self.list.currentRow()]]
-            self._session.update(prototypes=kept or Recipe().prototypes)
+    def _follow(self) -> None:
+        """Add what is new in the layer to draw in, and remove what has gone from it."""
+        if (layer := self._drawing) is None:
+            return
+        with self.session.reporting():
+            self.adding.emit()
+            is_blank = not (layer.data.any() if isinstance(layer, Labels) else layer.data)
+            masks = {} if is_blank else self._masks(layer, None)
+            old, now = layer.metadata.get(_LISTED, ()), [*map(_key, masks.values())]
+            layer.metadata[_LISTED], listed = now, self.session.recipe.prototypes.values()
+            self._remove(*(n for n, s in enumerate(listed) if _key(s) in {*old} - {*now}))
+            if new := {name: mask for name, mask in masks.items() if _key(mask) not in old}:
+                self._add_masks(new)
+
+    def _add_selected(self, layer: Any) -> None:
+        """The selected shapes or the selected label; with none selected, all."""
+        if isinstance(layer, Shapes):
+            which = layer.selected_data or None
+        else:
+            painted = layer.multiscale or np.any(layer.data == layer.selected_label)
+            which = [layer.selected_label] if layer.selected_label and painted else None
+        self._add_masks(self._masks(layer, which))
+
+    def _masks(self, layer: Layer, which: Any) -> dict[str, Any]:
+        image, recipe, axes = self.session.source(), self.session.recipe, self.session.axes
+        masks = prototypes_from_layer(layer, image, recipe, which=which, axes=axes)
+        return dict(Recipe(prototypes=masks).prototypes)
+
+    def _add_masks(self, masks: dict[str, Any]) -> None:
+        seen = self.session.subject().recipe
+        self.add_library(Recipe(prototypes=masks, prototype_spacing=seen.spacing, unit=seen.unit))
+
+    def _remove(self, *rows: int) -> None:
+        listed = enumerate(self.session.recipe.prototypes.items())
+        kept = {name: shape for row, (name, shape) in listed if row not in rows}
+        self.session.update(prototypes=kept or Recipe().prototypes)
 
     def _rename(self, item: QListWidgetItem) -> None:
-        prototypes, name = self._session.recipe.prototypes, item.text().strip()
+        prototypes, name = self.session.recipe.prototypes, item.text().strip()
         old = list(prototypes)[self.list.row(item)]
         if not name or (name != old and name in prototypes):
-            self._session.report(InputError("Each prototype needs a name of its own."))
+            self.session.report(InputError("Each prototype needs a name of its own."))
             item.setText(old)
         elif name != old:
             self._shown = [(name if key == old else key, look) for key, look in self._shown]
             renamed = {name if key == old else key: shape for key, shape in prototypes.items()}
-            self._session.update(prototypes=renamed)
+            self.session.update(prototypes=renamed)
 
     def _show(self) -> None:
-        prototypes = self._session.recipe.prototypes
-        wanted = [(name, np.asarray(shape).tobytes()) for name, shape in prototypes.items()]
+        prototypes = self.session.recipe.prototypes
+        wanted = [(name, _key(shape)) for name, shape in prototypes.items()]
         if wanted != self._shown:
             self._shown = wanted
             self.list.clear()
             for name, shape in prototypes.items():
                 item = QListWidgetItem(_thumbnail(shape), name)
+                item.setToolTip(f"{name}. Double-click to rename it.")
                 item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
                 self.list.addItem(item)
+
+
+def _key(shape: Any) -> int:
+    return hash((np.shape(shape), np.asarray(shape).tobytes()))
 
 
 def _thumbnail(shape: Any) -> QIcon:

@@ -1,6 +1,5 @@
 """A run of the widget: what it was asked, and what its layers show."""
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,10 +16,6 @@ from napari_csc.result import Result
 from napari_csc.result.corrections import Corrections
 from napari_csc.result.measuring import measured_with
 from napari_csc.result.provenance import Provenance
-
-
-def without_proof(message: str) -> str:
-    return re.sub(r" Proven within \S+ of the best\.", "", message)
 
 
 @dataclass(eq=False)
@@ -46,9 +41,6 @@ class Run:
         self.review.take(corrections, self.source.at(self.recipe, **self.arguments).recipe)
         self.provenance = self.provenance.model_copy(update={"asked": self.recipe})
         self.result = replace(self.review.shown, provenance=self.provenance)
-        if self.result.gap is None:
-            # The solver's bound no longer applies to these objects.
-            self.status = without_proof(self.status)
 
     def measured(self, asked: Recipe, watch: Watch) -> "Run":
         """A copy whose objects are measured under a recipe's settings. This is for a worker."""

@@ -136,6 +136,7 @@ class Runner:
             self._poll()
             self._timer.stop()
             self._show(self._ending(job, value))
+            self._take_step()
 
     def _ending(self, job: _Job, value: Any) -> Iterator[None]:
         try:

@@ -1,4 +1,4 @@
-"""The progress bar and the status line. They keep their size, whatever they say."""
+"""The progress bar, and the status line that grows to show all that it says."""
 
 import time
 
@@ -7,12 +7,9 @@ from qtpy.QtWidgets import QProgressBar
 
 from napari_csc.base.compiled import is_compiling
 from napari_csc.base.control import Progress
-from napari_csc.widgets.controls import Panel, keeping_room, note
-from napari_csc.widgets.docking import scrolling
+from napari_csc.widgets.controls import ERROR_STYLE, Panel, note
 from napari_csc.widgets.runner import Runner
 
-# This red can be read on the dark theme and on the light one.
-ERROR_STYLE = "color: #e5484d;"
 # Where the bar stands at each stage that reports no fraction of its own.
 _USUALLY_DONE = {
     "Weighing the pixels": 0.2,
@@ -21,7 +18,6 @@ _USUALLY_DONE = {
     "Choosing whole shapes": 0.8,
     "Drawing the labels": 0.9,
 }
-_HEIGHT = 54
 
 
 class Status(Panel):
@@ -29,16 +25,12 @@ class Status(Panel):
 
     def __init__(self, runner: Runner) -> None:
         self.bar, self.line, self._runner = QProgressBar(), note(), runner
-        super().__init__(labels=False)
-        self.native.layout().addWidget(self.bar)
+        super().__init__(self.bar, self.line)
         self.bar.setTextVisible(False)
-        self.bar.setFixedHeight(6)
-        keeping_room(self.bar)
-        self.bar.hide()
+        self.bar.setFixedHeight(4)
         self.line.native.setAlignment(Qt.AlignmentFlag.AlignTop)
-        room = scrolling(self.line.native)
-        room.setFixedHeight(_HEIGHT)
-        self.native.layout().addWidget(room)
+        self.line.native.setMinimumHeight(2 * self.native.fontMetrics().lineSpacing() + 4)
+        self._set_busy(False)
         self._first_part: tuple[float, float] | None = None
         runner.busy_changed.connect(self._set_busy)
         runner.progressed.connect(self._show_progress)
@@ -53,7 +45,7 @@ class Status(Panel):
     def _set_busy(self, busy: bool) -> None:
         self._first_part = None
         self.bar.setValue(0)
-        self.bar.setVisible(busy)
+        self.bar.setMaximumWidth(10**6 if busy else 0)
 
     def _show_progress(self, step: Progress) -> None:
         # An endless animation would repaint the whole window, and slow the worker.

@@ -63,7 +63,7 @@ class AtomTable(QTableView):
         self.horizontalHeader().setDefaultSectionSize(76)
         self.verticalHeader().setDefaultSectionSize(20)
         self.verticalHeader().hide()
-        self.setFixedHeight(130)
+        self.setMinimumHeight(64)
         self.setToolTip("Pick a row to see its object, or click an object to find its row.")
 
     def select(self, row: int) -> None:
