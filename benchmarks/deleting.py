@@ -31,10 +31,10 @@ def add_plain_layers(viewer, random):
 
 
 def add_our_layers(bench, random):
-    others = [bench.model.preview, bench.dictionary.preview, bench.prototypes.draw]
+    others = [bench.ways.evidence, bench.ways.places, bench.prototypes.draw]
     for button in (bench.main.run, others[random.integers(3)]):
         button.native.click()
-        pump(lambda: not bench.session.runner.busy)
+        pump(lambda: not bench.jobs.runner.busy)
 
 
 def trial(case, seed):
@@ -48,7 +48,7 @@ def trial(case, seed):
     for _ in range(DELETIONS):
         image = viewer.add_image(data.coins())
         if case == 2:
-            bench.main.images.choose(image)
+            bench.session.choose_image(image)
             add_our_layers(bench, random)
         else:
             add_plain_layers(viewer, random)

@@ -20,7 +20,7 @@ def run(bench):
     session, last, began, ended = bench.session, bench.session.last, [], []
 
     def is_drawn():
-        if session.last is not last and not session.runner.busy:
+        if session.last is not last and not jobs.runner.busy:
             ended.append(time.perf_counter())
         return ended and ended[-1] > ended[0] + 0.5
 
@@ -28,10 +28,10 @@ def run(bench):
         began.append(time.perf_counter())
 
     rest(0.5)
-    session.runner.busy_changed.connect(note)
+    jobs.runner.busy_changed.connect(note)
     QTimer.singleShot(0, bench.main.run.native.click)
     ticks = pump(is_drawn)
-    session.runner.busy_changed.disconnect(note)
+    jobs.runner.busy_changed.disconnect(note)
     # The size's circle is added before the worker starts.
     stalls, since = np.diff(ticks), ticks[:-1] - began[0]
     is_solving = (since > 0) & (since < session.last.seconds)
@@ -44,7 +44,7 @@ def cancel(bench, after):
     rest(after)
     bench.main.cancel.native.click()
     ticks = pump(lambda: not QThreadPool.globalInstance().activeThreadCount())
-    pump(lambda: not bench.session.runner.busy)
+    pump(lambda: not bench.jobs.runner.busy)
     return ticks[-1] - ticks[0]
 
 

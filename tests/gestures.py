@@ -12,8 +12,8 @@ paints_lazily = pytest.mark.skipif(
 )
 
 
-def drag(viewer, start, end):
-    event = SimpleNamespace(button=1, view_direction=None, dims_displayed=[0, 1])
+def drag(viewer, start, end, direction=None):
+    event = SimpleNamespace(button=1, view_direction=direction)
 
     def move_to(position, kind):
         event.position, event.pos, event.type = position, 10 * np.array(position[-2:]), kind
@@ -27,8 +27,14 @@ def drag(viewer, start, end):
         next(steps, None)
 
 
-def click(viewer, position):
-    drag(viewer, position, position)
+def click(viewer, position, direction=None):
+    """In the 3D view, a click has the ``direction`` of the line of sight."""
+    drag(viewer, position, position, direction)
+
+
+def hover(viewer, position):
+    (callback,) = (c for c in viewer.mouse_move_callbacks if "csc" in c.__module__)
+    callback(viewer, SimpleNamespace(position=position, is_dragging=False))
 
 
 def output(bench, role="objects"):

@@ -27,7 +27,7 @@ def correct_and_save(user):
     np.save("labels.npy", user.objects.data)
     user.press("Forbid")
     user.drag((10, 8))
-    assert (user.is_unsaved, user.bench.results.saved.value) == (True, "")
+    assert (user.is_unsaved, user.bench.saving.failure.value) == (True, "")
     user.undo()
     user.leave()
 

@@ -11,7 +11,7 @@ import napari
 import numpy as np
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtGui import QMouseEvent, QWheelEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import (
     QAbstractButton,
@@ -19,14 +19,14 @@ from qtpy.QtWidgets import (
     QFileDialog,
     QLabel,
     QLineEdit,
+    QMenu,
     QMessageBox,
     QOpenGLWidget,
-    QScrollArea,
     QWidget,
 )
 
 from napari_csc.widgets import BatchWidget, Workbench
-from napari_csc.widgets.mouse import camera_of
+from napari_csc.widgets.canvas import camera_of
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 CONTROL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
@@ -35,9 +35,12 @@ _PATIENCE = int(os.environ.get("PATIENCE", 180))
 
 
 class User:
-    """If it has a folder for ``pictures``, it takes them."""
+    """If it has a folder for ``pictures``, it takes them. It never scrolls.
 
-    batch = None
+    It counts its ``actions``: each click or drag, choice from a menu, and text typed in a field.
+    """
+
+    batch, actions = None, 0
 
     def __init__(self, viewer=None, pictures=None, size=(1366, 768), pause=0.2):
         self.errors, self.pictures, self.pause = [], pictures, pause
@@ -84,22 +87,19 @@ class User:
         bench = self.bench
         if self.batch is not None and self.batch.runner.busy:
             return True
-        return bench and any(
-            runner.busy
-            for runner in (
-                bench.session.runner,
-                bench.results.saver,
-                bench.plate.saver,
-                bench.check.runner,
-                bench.plate.tabulator,
-                bench.teach.marks.saver,
-                bench.dictionary.counter,
-            )
-        )
+        if bench is None:
+            return False
+        copies = [setup.copy for setup in bench.session.memory.setups]
+        runners = [bench.saving.saver, bench.plate.saver, bench.plate.tabulator]
+        runners += [bench.teach.marks.saver, *(copy.writer for copy in copies)]
+        runners += [
+            x.runner for x in (bench.jobs, bench.check, bench.by_eye, bench.correct.pointer)
+        ]
+        return any(runner.busy for runner in runners) or any(c.soon.isActive() for c in copies)
 
     def menu(self, *titles):
         """Click through the menu bar. Each title is the start of an entry's."""
-        menu = self.window.menuBar()
+        menu, self.actions = self.window.menuBar(), self.actions + 1
         for title in titles:
             entries = {a.text().replace("&", ""): a for a in menu.actions() if a.isVisible()}
             action = next(entries[text] for text in entries if text.startswith(title))
@@ -115,8 +115,6 @@ class User:
     def open_widget(self):
         self.menu("Layers", "Segment", WIDGET)
         self.bench = self._docked(Workbench)
-        self.window.resizeDocks([self.bench.native.parent()], [350], Qt.Orientation.Horizontal)
-        self.wait()
 
     def close_widget(self):
         dock, self.bench = self.bench.native.parent(), None
@@ -176,16 +174,27 @@ class User:
         self._click(QApplication.activeModalWidget(), text)
         self.wait()
 
-    def unfold(self, *names):
-        for name, fold in self.bench.folds.items():
-            if fold.header.isChecked() != (name in names):
-                QTest.mouseClick(self._in_sight(fold.header), LEFT)
+    def tab(self, title):
+        bar = self.bench.tabs.tabBar()
+        place = bar.tabRect([bar.tabText(n) for n in range(bar.count())].index(title))
+        assert not place.isEmpty() and bar.rect().contains(place), f"{title} is cut off."
+        QTest.mouseClick(bar, LEFT, PLAIN, place.center())
+        self.actions += 1
         self.wait()
 
     def press(self, text, within=None, wait=True):
         self._click(within or self.bench.native, text)
+        self.actions += 1
         if wait:
             self.wait()
+
+    def pick(self, button, entry):
+        """The first entry that has these words, of the menu that a button drops down."""
+        self.press(f"{button} ▾")
+        (menu,) = (m for m in self.bench.native.findChildren(QMenu) if m.isVisible())
+        action = next(action for action in menu.actions() if entry in action.text())
+        QTest.mouseClick(menu, LEFT, PLAIN, menu.actionGeometry(action).center())
+        self.wait()
 
     def take(self, tool):
         """A tool's button is a switch."""
@@ -202,36 +211,26 @@ class User:
         QTest.mouseClick(button, LEFT, PLAIN, QPoint(8, button.height() // 2))
 
     def _in_sight(self, widget):
-        """Scrolled to, which must show all its width."""
-        areas = [a for a in widget.window().findChildren(QScrollArea) if a.isAncestorOf(widget)]
-        # A fold that has just opened takes a few turns to be laid out.
+        """All of it must be on screen, with no scrolling."""
+        # A page that has just opened takes a few turns to be laid out.
         for _ in range(20):
             QApplication.processEvents()
-            for area in areas:
-                area.ensureWidgetVisible(widget, 0, 0)
-            fits = all(area.widget().width() <= area.viewport().width() for area in areas)
-            if fits and widget.visibleRegion().boundingRect().width() == widget.width():
+            if widget.visibleRegion().boundingRect().size() == widget.size():
                 return widget
-        raise AssertionError(f"{widget.text()} is cut off.")
+        raise AssertionError(f"{getattr(widget, 'text', widget.toolTip)()} is cut off.")
 
     def _field(self, label, within=None):
         """The control beside the label that starts so."""
         labels = (within or self.bench.native).findChildren(QLabel)
         (found,) = (
-            x
-            for x in labels
-            if x.text().startswith(label)
-            and x.isVisible()
-            and x.parent().layout().count() == 2
-            and x.x() == 0
+            x for x in labels if x.text().startswith(label) and x.isVisible() and not x.wordWrap()
         )
-        return found.parent().layout().itemAt(1).widget()
+        self.actions += 1
+        return self._in_sight(found.parent().layout().itemAt(1).widget())
 
     def type(self, label, text, within=None):
         field = self._field(label, within)
-        field = self._in_sight(
-            field if isinstance(field, QLineEdit) else field.findChild(QLineEdit)
-        )
+        field = field if isinstance(field, QLineEdit) else field.findChild(QLineEdit)
         QTest.keyClick(field, Qt.Key.Key_A, CONTROL)
         QTest.keyClick(field, Qt.Key.Key_Delete)
         QTest.keyClicks(field, text)
@@ -240,7 +239,6 @@ class User:
     def choose(self, label, entry):
         """The first entry of a menu that starts so."""
         menu = self._field(label)
-        menu = menu if hasattr(menu, "showPopup") else menu.layout().itemAt(0).widget()
         row = next(n for n in range(menu.count()) if menu.itemText(n).startswith(entry))
         QTest.mouseClick(menu, LEFT)
         view = menu.view()
@@ -259,7 +257,7 @@ class User:
         self.wait()
 
     def slide(self, key):
-        slider = self.bench.solve.slider.native.findChild(
+        slider = self.bench.main.slider.native.findChild(
             QWidget, options=Qt.FindChildOption.FindDirectChildrenOnly
         )
         QTest.keyClick(slider, key)
@@ -267,11 +265,8 @@ class User:
 
     def drag(self, *points, on=None, wait=True):
         """Through some points (y, x) of the world; or of a widget that it is ``on``."""
-        camera, middle = camera_of(self.viewer), self.canvas.rect().center()
-        if on is None:
-            offsets = (np.array(points) - camera.center[-2:]) * camera.zoom
-            points = [QPoint(round(x), round(y)) + middle for y, x in offsets]
-        target = on or self.canvas
+        target, points = on or self.canvas, points if on else [*map(self._on_canvas, points)]
+        self.actions += 1
         QTest.mousePress(target, LEFT, PLAIN, points[0])
         for point in map(QPointF, points[1:]):
             # The canvas drops moves that come faster than a hand's.
@@ -281,6 +276,23 @@ class User:
         QTest.mouseRelease(target, LEFT, PLAIN, points[-1])
         if wait:
             self.wait()
+
+    def _on_canvas(self, point):
+        camera = camera_of(self.viewer)
+        y, x = (np.array(point) - camera.center[-2:]) * camera.zoom
+        return QPoint(round(x), round(y)) + self.canvas.rect().center()
+
+    def point_at(self, point):
+        at, none = QPointF(self._on_canvas(point)), Qt.MouseButton.NoButton
+        move = QMouseEvent(QEvent.Type.MouseMove, at, at, none, none, PLAIN)
+        QApplication.sendEvent(self.canvas, move)
+        self.wait()
+
+    def turn_wheel(self, point, notches):
+        at, turn = QPointF(self._on_canvas(point)), QPoint(0, 120 * notches)
+        rest = Qt.MouseButton.NoButton, PLAIN, Qt.ScrollPhase.NoScrollPhase, False
+        QApplication.sendEvent(self.canvas, QWheelEvent(at, at, QPoint(), turn, *rest))
+        self.wait()
 
     def trace(self, centre, radius):
         turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
@@ -306,10 +318,9 @@ class User:
         self.wait(0.1)
 
     def save(self, path):
-        self.unfold("results", "correct")
         self.will_name(path)
         self.press("Save result…")
-        assert self.bench.results.saved.value.startswith("Saved"), self.bench.results.saved.value
+        assert self.status.startswith("Saved"), (self.status, self.bench.saving.failure.value)
 
     @property
     def objects(self):

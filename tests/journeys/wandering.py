@@ -197,7 +197,7 @@ class Wanderer:
         self.user.slide((Qt.Key.Key_PageUp, Qt.Key.Key_PageDown)[self.random.integers(2)])
 
     def limit(self):
-        self.user.bench.solve.tau.value = self.random.choice(["", "4"])
+        self.user.bench.main.tau.value = self.random.choice(["", "4"])
         self.run()
 
     def learn(self):
@@ -207,7 +207,7 @@ class Wanderer:
             self.push()
 
     def discard(self):
-        if self.user.bench.correct.discard.enabled:
+        if self.user.bench.saving.discard.enabled:
             self.user.press("Discard corrections")
             self.push()
             self.decided = np.full_like(self.decided, UNDECIDED)

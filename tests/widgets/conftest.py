@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 from napari.components import ViewerModel
 from qtpy.QtCore import QThreadPool
+from qtpy.QtWidgets import QMenu
 
 from napari_csc.layers.actions import segment_subject
 from napari_csc.widgets import Workbench, job
@@ -20,7 +21,9 @@ def bench(qtbot, viewer):
     qtbot.addWidget(widget.native)
     widget.show()
     yield widget
-    widget.session.runner.cancel()
+    widget.session.close()
+    for setup in widget.session.memory.setups:
+        setup.copy.end(is_kept=False)
     QThreadPool.globalInstance().waitForDone()
 
 
@@ -47,6 +50,21 @@ def press(qtbot, bench):
     def press(button=None):
         if button is not None:
             button.native.click()
-        qtbot.waitUntil(lambda: not bench.session.runner.busy, timeout=120_000)
+        qtbot.waitUntil(lambda: not bench.jobs.runner.busy, timeout=120_000)
 
     return press
+
+
+@pytest.fixture
+def pick(press):
+    """Choose the first entry that has these words, of the menu that a button drops down."""
+
+    def pick(button, words):
+        button.native.click()
+        (menu,) = (menu for menu in button.native.findChildren(QMenu) if menu.isVisible())
+        entry = next(entry for entry in menu.actions() if words in entry.text())
+        menu.close()
+        entry.trigger()
+        press()
+
+    return pick

@@ -31,32 +31,35 @@ def is_plain(text):
 
 def circle_of(bench):
     """The centre and the diameter of the guide, in the world."""
-    layer = output(bench, "size")
-    points = np.array([layer.data_to_world(point) for point in layer.data[:, 0]])
+    points = bench.mouse.overlay.lines[0][:-1]
     return points.mean(axis=0), 2 * np.linalg.norm(points - points.mean(axis=0), axis=1).mean()
 
 
-def test_the_guessed_size_is_shown_before_the_long_part(
+def test_the_guessed_size_is_shown_before_the_long_part_and_not_after(
     viewer, bench, press, qtbot, picture, monkeypatch
 ):
     seen, weigh = threading.Event(), pipeline.weigh
     monkeypatch.setattr(pipeline, "weigh", lambda *given: seen.wait(60) and weigh(*given))
     viewer.add_image(picture, scale=(0.5, 0.5), units=("um", "um"))
     bench.main.run.native.click()
-    qtbot.waitUntil(lambda: len(output(bench, "size").data) > 0, timeout=120_000)
+    qtbot.waitUntil(lambda: len(bench.mouse.overlay.lines) > 0, timeout=120_000)
     assert output(bench) is None
     assert circle_of(bench)[1] == pytest.approx(10, rel=0.15)
     seen.set()
     press()
+    assert bench.mouse.overlay.lines == []
 
 
-def test_a_dragged_line_sets_the_size_and_typing_moves_the_circle(viewer, bench, press, picture):
+def test_a_dragged_line_sets_the_size_and_typing_moves_the_circle(
+    viewer, bench, press, qtbot, picture
+):
     viewer.add_image(picture, scale=(0.5, 0.5), units=("um", "um"))
-    press(bench.main.measure)
+    press(bench.size.measure)
     drag(viewer, (10, 6), (16, 14))
-    assert (bench.main.diameter.value, bench.mouse.tool) == ("10", None)
+    assert (bench.ways.diameter.value, bench.mouse.tool) == ("10", None)
     assert np.r_[circle_of(bench)] == pytest.approx([13, 10, 10])
-    bench.main.diameter.value = "14"
+    bench.ways.diameter.native.selectAll()
+    qtbot.keyClicks(bench.ways.diameter.native, "14")
     assert circle_of(bench)[1] == pytest.approx(14)
 
 
@@ -69,7 +72,7 @@ def test_channels_have_their_names_and_the_nuclei_are_likeliest(
     pixels = np.uint16([camera(walls), camera(truth > 0)])
     tifffile.imwrite(tmp_path / "a.ome.tif", pixels, metadata=names)
     viewer.open(tmp_path / "a.ome.tif", plugin="napari")
-    menu = bench.main.channel
+    menu = bench.image.channel
     assert [menu.native.itemText(n) for n in (1, 2)] == ["Phalloidin", "DAPI"]
     press(bench.main.run)
     assert (menu.current_choice, bench.session.recipe.channel) == ("DAPI (likeliest)", 1)
@@ -82,13 +85,13 @@ def test_channels_have_their_names_and_the_nuclei_are_likeliest(
 
 def test_choosing_the_nuclei_finds_the_cells_around_them(viewer, bench, press):
     viewer.add_image(np.stack([photographed(disks(radius=r)) for r in (5, 11)]))
-    bench.main.channel.value = 0
-    bench.main.nuclei.value = 0
+    bench.image.channel.value = 0
+    bench.image.nuclei.value = 0
     press(bench.main.run)
     assert matches(disks(radius=11), output(bench).data, 0.8)
     bench.correct.forbid(CENTRES[0])
     assert np.array_equal(*(np.unique(output(bench, role).data) for role in ("objects", "nuclei")))
-    bench.main.nuclei.value = "none"
+    bench.image.nuclei.value = "none"
     press(bench.main.run)
     assert output(bench, "nuclei") is None
 
@@ -96,7 +99,7 @@ def test_choosing_the_nuclei_finds_the_cells_around_them(viewer, bench, press):
 def test_the_hint_on_averaged_channels_has_a_button(viewer, bench, press):
     truth = field(144)
     viewer.add_image(np.stack([camera(truth > 0), camera(0 * truth, seed=1)]))
-    bench.main.channel.value = "all"
+    bench.image.channel.value = "all"
     press(bench.main.run)
     press(bench.main.remedy)
     assert bench.session.last.result.recipe.channel == 0
@@ -104,10 +107,10 @@ def test_the_hint_on_averaged_channels_has_a_button(viewer, bench, press):
 
 def test_the_hint_on_unrelated_planes_has_a_button(viewer, bench, press):
     viewer.add_image(np.stack([camera(field(96, seed) > 0, seed=seed) for seed in range(6)]))
-    bench.main.diameter.value = "14"
+    bench.ways.diameter.value = "14"
     press(bench.main.run)
     press(bench.main.remedy)
-    assert (bench.main.axes.value, bench.main.tally.value) == ("TYX", "16 objects in this frame")
+    assert (bench.image.axes.value, bench.main.tally.value) == ("TYX", "16 objects in this frame")
 
 
 @pytest.mark.parametrize(
@@ -123,7 +126,7 @@ def test_a_hint_is_plain_and_its_remedy_works(picture, settings):
 
 def test_every_label_is_plain_and_every_menu_and_button_has_its_own(viewer, bench, press, picture):
     viewer.add_image(picture)
-    for button in (bench.model.preview, bench.dictionary.preview, bench.main.run):
+    for button in (bench.ways.evidence, bench.ways.places, bench.main.run):
         press(button)
     press(bench.explore.diagnose)
     texts = [child.text() for child in bench.native.findChildren((QLabel, QAbstractButton))]
@@ -131,27 +134,37 @@ def test_every_label_is_plain_and_every_menu_and_button_has_its_own(viewer, benc
     texts += [menu.itemText(n) for menu in menus for n in range(menu.count())]
     texts += [layer.name for layer in viewer.layers]
     assert [text for text in texts if not is_plain(text)] == []
-    assert "Add" not in texts
+    named = [b.text() for b in bench.native.findChildren(QAbstractButton) if b.text()]
+    named += [menu._magic_widget.label for menu in menus if menu._magic_widget.label != "and"]
+    named += [bench.tabs.tabText(n) for n in range(bench.tabs.count())]
+    assert [name for name in named if named.count(name) > 1] == []
     assert all(menu._magic_widget.label in texts for menu in menus if menu.isVisible())
 
 
-def test_nothing_moves_during_a_run_and_results_open(viewer, bench, press, qtbot, gate, picture):
+@pytest.mark.parametrize("tab", ["Table", "Review", "Measure", "Teach", "Explore", "More"])
+def test_no_button_moves_during_a_run_or_for_a_long_hint(
+    viewer, bench, press, qtbot, gate, picture, tab
+):
     def places():
-        qtbot.wait(20)
-        parts = bench.main.run.native, bench.main.tally.native, bench.folds["results"].header
-        return [part.mapTo(bench.native, part.rect().topLeft()) for part in parts]
+        qtbot.wait(30)
+        buttons = bench.native.findChildren(QAbstractButton)
+        shown = (b for b in buttons if b.isVisible() and b is not bench.main.remedy.native)
+        return {b.text(): b.mapTo(bench.native, b.rect().topLeft()) for b in shown}
 
     viewer.add_image(picture)
-    bench.native.resize(340, 650)
+    bench.native.resize(380, 760)
+    bench.show_tab(tab)
     before = places()
-    bench.solve.lam.value = "1e6"
+    bench.more.lam.value = "1e6"
     bench.main.run.native.click()
     during = places()
     gate.opened.set()
     press()
     assert before == during == places()
     assert bench.main.remedy.visible
-    assert bench.results.table.isVisible()
+    bench.session.say("A warning of many words. " * 9)
+    line = bench.main.status.line.native
+    assert before == places() and line.height() >= line.heightForWidth(line.width()) > 50
 
 
 def test_surfaces_are_shown_only_in_the_3d_view(viewer, bench, press):
@@ -170,12 +183,12 @@ def test_waiting_names_compiling_the_frame_and_the_time_left(bench, monkeypatch)
         patch.setattr(status, "time", type("Clock", (), {"monotonic": lambda: next(clock)}))
         for done in (1, 3):
             step = Progress("Solving frames", None, done / 19, f"frame {done + 1} of 19")
-            bench.session.runner.progressed.emit(step)
+            bench.jobs.runner.progressed.emit(step)
     assert line.value == "Solving frames… · frame 4 of 19 · about 80 s left"
     assert (time_left(0.4), time_left(600)) == ("", "about 10 min left")
 
     def overheard(*_):
-        bench.session.runner.progressed.emit(Progress("Solving"))
+        bench.jobs.runner.progressed.emit(Progress("Solving"))
 
     with numba.core.event.install_listener("numba:run_pass", listener(overheard)):
         numba.njit(lambda: 1)()
@@ -213,7 +226,7 @@ def test_finished_parts_appear_and_cancel_keeps_them(
     bench.session.update(diameter=20, model="chan_vese")
     bench.main.run.native.click()
     qtbot.waitUntil(lambda: f"{part} 3 of 5" in bench.main.status.line.value, timeout=120_000)
-    qtbot.waitUntil(lambda: output(bench) is not None and bench.session.runner.busy)
+    qtbot.waitUntil(lambda: output(bench) is not None and bench.jobs.runner.busy)
     press(bench.main.cancel)
     assert bench.main.status.line.value.startswith("Unfinished")
     count, labels = bench.session.last.result.count, output(bench).data

@@ -14,10 +14,9 @@ LABELS = 10 * disks()
 
 
 @pytest.fixture
-def take(viewer, bench, press):
+def take(viewer, bench, pick):
     def take(layer):
-        bench.given.layers.choose(layer)
-        press(bench.given.take)
+        pick(bench.measure.take, f'"{layer.name}"')
         assert "taken as they are" in bench.main.status.line.value
         return bench.session.last.result
 
@@ -25,11 +24,10 @@ def take(viewer, bench, press):
 
 
 @pytest.fixture
-def compare(qtbot, bench):
+def compare(qtbot, bench, pick):
     def compare(layer=None):
         if layer is not None:
-            bench.check.layers.choose(layer)
-            bench.check.compare.native.click()
+            pick(bench.check.compare, f'"{layer.name}"')
         qtbot.waitUntil(lambda: not bench.check.runner.busy, timeout=60_000)
         return bench.check.comparison
 
@@ -48,15 +46,15 @@ def test_labels_are_corrected_saved_and_come_back_as_given(
     assert {*np.unique(mended)} == {0, 10, 30, 40, 50}
     bench.session.update(ring_width=2)
     press(bench.measure.measure)
-    bench.results.save_result(tmp_path / "a_result.csc")
-    qtbot.waitUntil(lambda: not bench.results.saver.busy, timeout=60_000)
+    bench.saving.save_result(tmp_path / "a_result.csc")
+    qtbot.waitUntil(lambda: not bench.saving.saver.busy, timeout=60_000)
 
     viewer.layers.extend(
         Layer.create(*x) for x in opened_layers(tmp_path / "a_result.csc", viewer.layers)
     )
     qtbot.waitUntil(lambda: "Opened" in bench.main.status.line.value)
     assert np.array_equal(bench.session.objects.data, mended)
-    press(bench.correct.discard)
+    press(bench.saving.discard)
     assert np.array_equal(bench.session.objects.data, LABELS)
 
 
@@ -68,7 +66,7 @@ def test_earlier_corrections_stay_on_top(viewer, bench, press, take):
     wide = disks(radius=11)
     result = take(viewer.add_labels(wide))
     assert np.array_equal(result.labels, wide * (wide > 2) + 7 * (LABELS == 20))
-    press(bench.correct.discard)
+    press(bench.saving.discard)
     assert np.array_equal(bench.session.objects.data, wide)
 
 
@@ -94,16 +92,14 @@ def test_a_recurring_number_has_the_colour_and_the_row_of_its_frame(viewer, benc
     assert table.loc[bench.results.table.currentIndex().row(), ["t", "label"]].tolist() == [1, 30]
 
 
-def test_a_binary_layer_is_refused_and_labels_as_the_image_get_a_hint(viewer, bench, press):
+def test_a_binary_layer_is_refused_and_labels_as_the_image_get_a_hint(viewer, bench, press, pick):
     viewer.add_labels(disks())
     bench.session.update(diameter=20, model="chan_vese", prototypes="disk")
     press(bench.main.run)
     assert "looks like a label image" in bench.main.status.line.value
-    bench.given.layers.choose(bench.session.image)
-    press(bench.given.take)
+    pick(bench.measure.take, bench.session.image.name)
     assert "Choose the real image" in bench.main.status.line.value
-    bench.given.layers.choose(viewer.add_labels(LABELS > 0, name="mask"))
-    press(bench.given.take)
+    pick(bench.measure.take, viewer.add_labels(LABELS > 0, name="mask").name)
     assert '"mask" is a binary mask' in bench.main.status.line.value
 
 

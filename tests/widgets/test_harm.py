@@ -60,11 +60,11 @@ def test_deleting_the_image_cancels_its_run(viewer, bench, press, qtbot, gate, p
 def test_each_image_has_its_own_count_and_table(viewer, bench, press, gate, picture, truth):
     image, other = start(viewer, bench, gate, picture)
     image.name = "something else"
-    bench.main.images.choose(other)
+    bench.session.choose_image(other)
     gate.opened.set()
     press()
     for layer, count, rows in ((other, "No result yet", 0), (image, "5 objects", 5)) * 2:
-        bench.main.images.choose(layer)
+        bench.session.choose_image(layer)
         assert (bench.main.tally.value, bench.results.table.atoms.rowCount()) == (count, rows)
         assert ("Took" in bench.main.status.line.value) == bool(rows)
     assert matches(truth, output(bench).data)
@@ -74,40 +74,37 @@ def test_each_image_has_its_own_count_and_table(viewer, bench, press, gate, pict
 def test_a_preview_gives_way_to_a_result_and_comes_back(viewer, bench, press, picture):
     viewer.add_image(picture)
     shown = []
-    for button in (bench.model.preview, bench.main.run, bench.model.preview):
+    for button in (bench.ways.evidence, bench.main.run, bench.ways.evidence):
         press(button)
         shown.append(output(bench, "Δ").visible)
     assert shown == [True, False, True]
 
 
-def test_a_drawn_region_confines_the_run_until_it_is_cleared(viewer, bench, press, picture):
+def test_a_drawn_region_confines_the_run_until_it_is_cleared(viewer, bench, press, pick, picture):
     viewer.add_image(picture)
     drawn = viewer.add_shapes([[(0, 0), (0, 48), (89, 48), (89, 0)]], shape_type="polygon")
-    bench.dictionary.regions.choose(drawn)
     counts = []
-    for _ in range(2):
-        press(bench.dictionary.confine)
+    for entry in (drawn.name, "whole image"):
+        pick(bench.more.region, entry)
         press(bench.main.run)
         counts.append(output(bench).data.max())
     assert counts == [2, 5]
 
 
-def test_no_layer_is_taken_that_was_not_chosen(viewer, bench, press, picture):
+def test_no_layer_is_taken_that_was_not_chosen(viewer, bench, press, qtbot, picture):
     viewer.add_image(picture)
-    press(bench.main.run)
     press(bench.prototypes.draw)
-    assert bench.dictionary.regions.layer is bench.teach.layers.layer is None
-    viewer.layers.remove(bench.prototypes.layers.layer)
-    for button in (bench.prototypes.add_drawn, bench.dictionary.confine):
-        press(button)
-        assert bench.main.status.line.value.startswith("No layer is chosen")
+    viewer.add_shapes().add_ellipses([[(20, 22), (10, 10)]])
+    viewer.add_labels(np.uint8(picture > 128))
+    qtbot.wait(20)
+    press(bench.main.run)
     assert bench.session.recipe.changes() == {}
 
 
 def test_a_reopened_widget_goes_on_where_the_last_left_off(viewer, bench, press, qtbot, picture):
     viewer.add_image(np.zeros((9, 9)))
-    bench.main.images.choose(image := viewer.add_image(np.stack([picture] * 2)))
-    bench.main.axes.value, bench.main.diameter.value = "TYX", "21"
+    image = viewer.add_image(np.stack([picture] * 2))
+    bench.image.axes.value, bench.ways.diameter.value = "TYX", "21"
     press(bench.main.run)
     layers = list(viewer.layers)
     bench.native.close()
@@ -115,22 +112,23 @@ def test_a_reopened_widget_goes_on_where_the_last_left_off(viewer, bench, press,
     again = Workbench(viewer)
     qtbot.addWidget(again.native)
     main = again.main
-    assert (main.images.layer, main.axes.value, main.diameter.value) == (image, "TYX", "21")
+    assert (again.image.layer.value, again.image.axes.value) == (image, "TYX")
+    assert again.ways.diameter.value == "21"
     assert (main.tally.value, again.results.table.atoms.rowCount()) == (
         "5 objects in this frame",
         10,
     )
     main.run.native.click()
-    qtbot.waitUntil(lambda: not again.session.runner.busy, timeout=120_000)
+    qtbot.waitUntil(lambda: not again.jobs.runner.busy, timeout=120_000)
     assert list(viewer.layers) == layers
 
 
-@pytest.mark.parametrize("step", range(1, 4))
+@pytest.mark.parametrize("step", range(1, 3))
 def test_a_run_that_starts_while_layers_are_added_loses_none(viewer, bench, press, picture, step):
     viewer.add_image(picture)
     viewer.layers.events.inserted.connect(
-        lambda: len(viewer.layers) == 1 + step and QTimer.singleShot(0, bench.session.run)
+        lambda: len(viewer.layers) == 1 + step and QTimer.singleShot(0, bench.jobs.run)
     )
     press(bench.main.run)
     press(bench.main.run)
-    assert (len(viewer.layers), bench.main.tally.value) == (4, "5 objects")
+    assert (len(viewer.layers), bench.main.tally.value) == (3, "5 objects")

@@ -44,6 +44,6 @@ def test_a_volumes_hidden_parts_have_a_layer_while_there_are_any(viewer, bench, 
     radii = np.array([np.linalg.norm(starts - (14, 16, at), axis=1) for at in (17, 30)])
     # Each dash is on the surface of one ball, and within the other.
     assert np.abs(radii.max(axis=0) - 10).max() < 1.5 and len({*starts[:, 0]}) > 10
-    bench.solve.tau.value = "1"
+    bench.main.tau.value = "1"
     press(bench.main.run)
     assert output(bench, "hidden") is None

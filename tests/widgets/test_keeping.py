@@ -26,11 +26,11 @@ def forbid(viewer, bench, press, position):
 
 def test_a_correction_of_a_coarse_preview_holds_for_the_whole_image(viewer, bench, press, picture):
     image = viewer.add_image([picture, picture[::2, ::2]], multiscale=True)
-    bench.main.level.value, image.corner_pixels = 1, np.array([(0, 0), (22, 44)])
+    bench.image.level.value, image.corner_pixels = 1, np.array([(0, 0), (22, 44)])
     press(bench.main.preview)
     assert output(bench).data.shape < (45, 64)
     forbid(viewer, bench, press, CENTRES[0])
-    bench.main.level.value = 0
+    bench.image.level.value = 0
     press(bench.main.run)
     assert (bench.main.tally.value, output(bench).data[CENTRES[0]]) == ("4 objects", 0)
     press(bench.correct.undo)
@@ -40,23 +40,23 @@ def test_a_correction_of_a_coarse_preview_holds_for_the_whole_image(viewer, benc
 def test_clicks_stay_with_their_image_and_out_of_a_saved_recipe(
     viewer, bench, press, picture, tmp_path
 ):
-    first, second = viewer.add_image(picture), viewer.add_image(picture + 1)
+    second, first = viewer.add_image(picture + 1), viewer.add_image(picture)
     press(bench.main.run)
     forbid(viewer, bench, press, CENTRES[0])
-    bench.results.save_recipe(tmp_path / "recipe.json")
+    bench.saving.save_recipe(tmp_path / "recipe.json")
     assert io.load_recipe(tmp_path / "recipe.json").forbid == ()
     io.save_recipe(bench.session.last.result.recipe, tmp_path / "own.json")
     for image, count in ((second, "5 objects"), (first, "4 objects")):
-        bench.main.images.choose(image)
-        press(bench.correct.discard)
-        bench.results.load_recipe(tmp_path / "own.json")
+        bench.session.choose_image(image)
+        press(bench.saving.discard)
+        bench.saving.load_recipe(tmp_path / "own.json")
         press(bench.main.run)
         assert bench.main.tally.value == count
 
 
 def test_a_click_in_a_composition_is_undone_and_redone(viewer, bench, press, picture):
     viewer.add_image(picture)
-    bench.solve.mode.value, bench.main.diameter.value = "composition", "20"
+    bench.more.mode.value, bench.ways.diameter.value = "composition", "20"
     press(bench.main.run)
     forbid(viewer, bench, press, CENTRES[0])
     seen = [output(bench).data[CENTRES[0]] > 0]
@@ -70,10 +70,10 @@ def test_a_sample_has_its_own_settings_and_leaves_the_users_alone(plugins, viewe
     (coins,) = viewer.open_sample("napari-csc", "coins")
     bench.session.update(prototypes={"coin": disks((41, 41), [(20, 20)], 20)}, scales=(1, 1.3))
     mine = bench.session.recipe
-    bench.main.images.choose(*viewer.open_sample("napari-csc", "smiley"))
+    bench.session.choose_image(*viewer.open_sample("napari-csc", "smiley"))
     press(bench.main.run)
     assert bench.main.tally.value == "1 added, 3 removed"
-    bench.main.images.choose(coins)
+    bench.session.choose_image(coins)
     assert bench.session.recipe == mine
 
 
@@ -95,7 +95,7 @@ def test_the_commands_result_is_ready_to_go_on_with(
     before = output(bench).data.copy()
     forbid(viewer, bench, press, output(bench).data_to_world((1, *CENTRES[0])))
     assert np.array_equal(output(bench).data, before * (before != before[1][CENTRES[0]]))
-    assert (gate.flags, bench.main.diameter.value) == ([], "10")
+    assert (gate.flags, bench.ways.diameter.value) == ([], "10")
     assert np.allclose(output(bench).scale, bench.session.image.scale)
 
 

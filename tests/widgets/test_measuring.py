@@ -90,7 +90,7 @@ def test_a_reopened_result_is_measured(qtbot, tmp_path, viewer, bench, measure, 
 
 def test_a_movie_keeps_its_tracks_and_a_persons_link(viewer, bench, press, measure):
     viewer.add_image(filmed(colony(3)))
-    bench.main.axes.value = "TYX"
+    bench.image.axes.value = "TYX"
     bench.session.update(track=True)
     press(bench.main.run)
     run = bench.session.last
@@ -133,7 +133,7 @@ def test_menus_choose_several_channels_of_spots_and_a_pair(viewer, bench, press,
 
 
 def test_expanding_spares_the_corrected_objects(bench, press, corrected):
-    bench.solve.expand.value = "-2"
+    bench.more.expand.value = "-2"
     press(bench.main.run)
     before, after = (r.atoms.set_index("label") for r in (corrected, bench.session.last.result))
     change = after["diameter"] - before["diameter"]

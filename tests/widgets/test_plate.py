@@ -12,7 +12,7 @@ from napari_csc.layers import file_layers, python_script
 
 @pytest.fixture
 def settle(qtbot, bench):
-    runners = bench.session.runner, bench.plate.saver, bench.plate.tabulator
+    runners = bench.jobs.runner, bench.plate.saver, bench.plate.tabulator
 
     def settle():
         for _ in range(3):
@@ -62,7 +62,7 @@ def test_paint_and_a_new_run_are_saved_on_the_way_and_a_mere_look_is_not(out, be
     settle()
     assert (out / "second_result.csc").read_bytes() == before
     bench.session.update(ring_width=2)
-    bench.session.run()
+    bench.jobs.run()
     settle()
     bench.plate.go_to("void")
     settle()
@@ -90,7 +90,7 @@ def test_a_slide_offers_its_stains_and_a_gate_waits_for_its_column(viewer, bench
     glass, blue, brown = (240, 240, 240), (90, 90, 170), (130, 80, 50)
     viewer.add_image(np.uint8([glass, blue, brown, blue, brown, blue])[truth])
     bench.session.update(diameter=20, gate="dab > 0.3")
-    bench.session.run()
+    bench.jobs.run()
     settle()
     assert '"dab" is not measured' in bench.measure.words.value
     assert not bench.measure.stains.native.isHidden()

@@ -36,7 +36,7 @@ def test_the_added_model_runs_through_segment(picture, truth):
 
 def test_the_added_model_runs_from_the_widgets_menu(bench, press, viewer, picture, truth):
     viewer.add_image(picture)
-    bench.model.model.native.setCurrentText("Deciles")
+    bench.ways.model.native.setCurrentText("Deciles")
     press(bench.main.run)
     assert bench.session.last.result.recipe.model == "deciles"
     assert matches(truth, bench.session.last.result.labels)
@@ -45,7 +45,7 @@ def test_the_added_model_runs_from_the_widgets_menu(bench, press, viewer, pictur
 def test_the_added_family_runs_from_the_widgets_menu(bench, press, viewer):
     truth = np.pad(morphology.diamond(30), 20)
     viewer.add_image(photographed(truth))
-    bench.main.looks.native.setCurrentText("Diamonds")
+    bench.ways.looks.native.setCurrentText("Diamonds")
     press(bench.main.run)
     assert bench.session.last.result.atoms["prototype"].tolist() == ["diamond"]
     assert matches(truth, bench.session.last.result.labels, 0.9)

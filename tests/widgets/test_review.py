@@ -10,7 +10,7 @@ from scenes import CENTRES, disks, ellipse, photographed
 
 from napari_csc import io
 from napari_csc.batch import segment_files
-from napari_csc.widgets.mouse import camera_of
+from napari_csc.widgets.canvas import camera_of
 
 SIZES = sum(
     n * ellipse((70, 190), (35, x), (r, r))
@@ -61,7 +61,7 @@ def test_filters_are_live_keep_numbers_and_are_obeyed_by_a_batch(
     viewer.add_image(image, scale=(0.5, 0.5), units=("um", "um"))
     press(bench.main.run)
     whole, chart = output(bench).data.copy(), bench.review.sizes
-    bench.folds["review"].set_open(True)
+    bench.show_tab("Review")
     assert chart.counts.sum() == 5
     for start, end in ((0, 8.3), (99, 12.6)):
         for act, value in ((qtbot.mousePress, start), (qtbot.mouseRelease, end)):
@@ -73,7 +73,7 @@ def test_filters_are_live_keep_numbers_and_are_obeyed_by_a_batch(
     assert np.array_equal(output(bench).data, whole * np.isin(whole, whole[35, [85, 125]]))
     assert areas_follow(bench)
 
-    bench.results.save_recipe(tmp_path / "recipe.json")
+    bench.saving.save_recipe(tmp_path / "recipe.json")
     about = {"imagej": True, "resolution": (1 / 500, 1 / 500), "metadata": {"unit": "nm"}}
     tifffile.imwrite(tmp_path / "a.tif", image, **about)
     segment_files(tmp_path / "a.tif", tmp_path / "out", io.load_recipe(tmp_path / "recipe.json"))
@@ -137,8 +137,8 @@ def test_the_table_follows_the_brush_and_a_click_keeps_the_paint(
     )
     assert areas_follow(bench)
 
-    bench.results.save_result(tmp_path / "a_result.csc")
-    qtbot.waitUntil(lambda: not bench.results.saver.busy, timeout=60_000)
+    bench.saving.save_result(tmp_path / "a_result.csc")
+    qtbot.waitUntil(lambda: not bench.saving.saver.busy, timeout=60_000)
     saved = io.load_result(tmp_path / "a_result.csc")
     assert np.array_equal(saved.whole_mask(9), layer.data == 9)
     assert saved.atoms["edited"].tolist() == [False, False, False, True]
@@ -184,10 +184,10 @@ def test_two_require_clicks_split_and_forbid_takes_one_back(viewer, bench, press
 
 
 def test_the_slider_keeps_the_numbers_of_those_that_stay(viewer, bench, press, labels):
-    bench.solve.tau.value = "5"
+    bench.main.tau.value = "5"
     press(bench.main.run)
     for most in (2, 4):
-        bench.solve.slider.value = most
+        bench.main.slider.value = most
         before = output(bench).data.copy()
         press()
         both = (before > 0) & (output(bench).data > 0)

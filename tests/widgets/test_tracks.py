@@ -24,12 +24,17 @@ def tracks(bench):
 @pytest.fixture
 def tracked(viewer, bench, press):
     viewer.add_image(filmed(COLONY), scale=(3, 1, 1), units=("min", "px", "px"))
-    assert not bench.main.track.visible
-    bench.main.axes.value = "TYX"
-    assert bench.main.track.visible
-    bench.main.track.value = True
+    assert not bench.image.track.visible
+    bench.image.axes.value = "TYX"
+    assert bench.image.track.visible
+    bench.image.track.value = True
     press(bench.main.run)
     return tracks(bench)
+
+
+def has_tab(bench):
+    titles = [bench.tabs.tabText(n) for n in range(bench.tabs.count())]
+    return bench.tabs.isTabVisible(titles.index("Tracks"))
 
 
 def in_world(point):
@@ -52,15 +57,14 @@ def test_a_cell_has_one_colour_and_the_layer_its_lineage(bench, press, tracked):
     assert bench.session.last.result.atoms["time"].max() == 15
     assert bench.session.last.result.recipe.time_unit == "minute"
 
-    bench.main.track.value = False
+    bench.image.track.value = False
     press(bench.main.run)
-    assert output(bench, "tracks") is None and not bench.correct.tools["link"].visible
-    assert bench.folds["tracks"].isHidden()
+    assert output(bench, "tracks") is None and not has_tab(bench)
     assert len({tuple(objects.get_color(n)) for n in range(1, 20)}) == 19
 
 
 def test_one_drag_relinks_and_outlasts_a_run_and_a_save(viewer, bench, press, tracked, tmp_path):
-    press(bench.correct.tools["link"])
+    press(bench.tracks.link)
     link(viewer, 4, 1, at(3, 4))
     assert viewer.dims.current_step[0] == 4
     table = bench.session.last.result.atoms.set_index("label")
@@ -84,7 +88,7 @@ def test_one_drag_relinks_and_outlasts_a_run_and_a_save(viewer, bench, press, tr
 def test_a_drag_to_the_background_begins_a_track_and_one_back_mends_it(
     viewer, bench, press, tracked
 ):
-    press(bench.correct.tools["link"])
+    press(bench.tracks.link)
     link(viewer, 3, 10, (2, 3, 3))
     assert not bench.session.last.result.tracks["parent"].any()
     link(viewer, 3, 10, at(2, 5))
@@ -102,7 +106,7 @@ def test_a_forbidden_object_leaves_a_gap_in_its_track(viewer, bench, press, trac
 
 def test_a_whole_track_goes_in_one_step_and_comes_back_in_one(viewer, bench, press, tracked):
     panel, (track,) = bench.tracks, tracked[7]
-    assert bench.folds["tracks"].isVisible()
+    assert has_tab(bench)
     assert (panel.words.value, panel.table.atoms.rowCount()) == ("11 tracks, 1 division.", 11)
     panel.table.sortByColumn(0, Qt.SortOrder.DescendingOrder)
     output(bench).selected_label = output(bench).data[tuple(np.int32(at(4, 9)))]
@@ -123,10 +127,10 @@ def test_a_whole_track_goes_in_one_step_and_comes_back_in_one(viewer, bench, pre
 
 def test_other_rules_link_the_same_objects_again(viewer, bench, press, tracked, monkeypatch):
     monkeypatch.setattr(job, "segment_subject", None)
-    press(bench.correct.tools["link"])
+    press(bench.tracks.link)
     link(viewer, 4, 1, (3, 3, 3))
     bench.tracks.divisions.value, bench.tracks.gap.value = False, "0"
-    press(bench.tracks.link)
+    press(bench.tracks.again)
     assert "0 divisions" in bench.tracks.words.value
     assert [len(tracks(bench)[cell]) for cell in (1, 2, 3)] == [2, 2, 1]
     press(bench.correct.undo)

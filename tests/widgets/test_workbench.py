@@ -14,7 +14,7 @@ from skimage.segmentation import relabel_sequential
 from napari_csc import io, samples
 from napari_csc.layers import results
 from napari_csc.widgets import BatchWidget, Workbench, job
-from napari_csc.widgets.mouse import camera_of
+from napari_csc.widgets.canvas import camera_of
 
 BALLS = disks((18, 40, 60), [(8, 14, 14), (9, 26, 42)], 6)
 
@@ -29,8 +29,9 @@ def test_draw_tile_model_run(viewer, bench, press, qtbot, truth, kind):
     )
     viewer.add_image(np.dstack([image, image // 2, 200 - image // 2]) if kind == "rgb" else image)
     if kind == "time":
-        bench.main.axes.value = "TYX"
+        bench.image.axes.value = "TYX"
 
+    press(bench.ways.buttons["Find my shape"])
     press(bench.prototypes.draw)
     if kind == "3d":
         viewer.layers[-1].data = (BALLS == 1).astype(np.uint8)
@@ -38,20 +39,18 @@ def test_draw_tile_model_run(viewer, bench, press, qtbot, truth, kind):
         viewer.layers[-1].add_ellipses(
             [np.array([(0, 10, 12), (0, 10, 32), (0, 30, 32), (0, 30, 12)])[:, -truth.ndim :]]
         )
-    press(bench.prototypes.add_drawn)
+    qtbot.waitUntil(lambda: "auto" not in bench.session.recipe.prototypes)
     assert bench.prototypes.list.count() == 1
-    assert bench.main.looks.current_choice == "My prototypes (1)"
 
-    bench.folds["dictionary"].set_open(True)
-    bench.dictionary.scales.value, bench.dictionary.stride.value = "0.9 to 1.1", "2"
-    qtbot.waitUntil(lambda: "shapes to choose" in bench.dictionary.size.value, timeout=120_000)
-    press(bench.dictionary.preview)
-    bench.model.model.value = "kmeans" if kind == "rgb" else "chan_vese"
-    press(bench.model.preview)
+    bench.ways.scales.value, bench.more.stride.value = "0.9 to 1.1", "2"
+    press(bench.ways.places)
+    assert "shapes to choose" in bench.main.status.line.value
+    bench.ways.model.value = "kmeans" if kind == "rgb" else "chan_vese"
+    press(bench.ways.evidence)
     press(bench.main.run)
 
     roles = [layer.metadata.get("csc_role") for layer in viewer.layers[2:]]
-    assert roles == ["tiling", "centres", "Δ", "size", "objects", "atoms"]
+    assert roles == ["tiling", "centres", "Δ", "objects", "atoms"]
     assert matches(truth, output(bench).data, 0.7)
     assert bench.main.tally.value.startswith("2 objects" if kind == "3d" else "5 objects")
     assert bench.results.table.atoms.rowCount() == truth.max()
@@ -67,8 +66,8 @@ def test_the_image_is_selected_whether_it_or_the_widget_comes_first(qtbot, viewe
 
 def test_two_channels_are_offered_as_channels(viewer, bench, press, picture, truth):
     viewer.add_image(np.stack([0 * picture, picture]))
-    assert (bench.main.axes.value, bench.main.channel.visible) == ("CYX", True)
-    bench.main.channel.value = 1
+    assert (bench.image.axes.value, bench.image.channel.visible) == ("CYX", True)
+    bench.image.channel.value = 1
     press(bench.main.run)
     assert matches(truth, output(bench).data)
 
@@ -77,8 +76,8 @@ def test_a_level_can_be_chosen_and_lengths_are_in_the_images_units(viewer, bench
     viewer.add_image(
         [picture, picture[::2, ::2]], multiscale=True, scale=(0.1, 0.1), units=("um", "um")
     )
-    assert (bench.main.size.label, bench.main.level.value) == ("Diameter (µm)", 0)
-    bench.main.level.value, bench.main.diameter.value = 1, "2"
+    assert (bench.ways.diameter.label, bench.image.level.value) == ("Diameter (µm)", 0)
+    bench.image.level.value, bench.ways.diameter.value = 1, "2"
     press(bench.main.run)
     assert (output(bench).data.shape, output(bench).data.max()) == ((45, 64), 5)
 
@@ -95,10 +94,10 @@ def test_cancel_stops_the_worker_and_leaves_the_widget_ready(viewer, bench, pres
     assert gate.entered.wait(30)
     bench.main.cancel.native.click()
     assert gate.flags[0].is_set()
-    assert (bench.session.runner.busy, bench.main.cancel.enabled, len(viewer.layers)) == (
+    assert (bench.jobs.runner.busy, bench.main.cancel.enabled, len(viewer.layers)) == (
         False,
         False,
-        2,
+        1,
     )
     gate.opened.set()
     press(bench.main.run)
@@ -111,10 +110,10 @@ def test_an_error_in_the_worker_is_shown_and_the_next_run_works(
     press(bench.main.run)
     assert bench.main.status.line.value.startswith("Open an image first")
     viewer.add_image(picture)
-    bench.main.diameter.value = "900"
+    bench.ways.diameter.value = "900"
     press(bench.main.run)
     assert "larger than the image" in bench.main.status.line.value
-    bench.main.diameter.value = ""
+    bench.ways.diameter.value = ""
 
     def broken(*_, **__):
         raise RuntimeError("out of luck")
@@ -144,28 +143,28 @@ def test_a_rerun_updates_its_own_layers_and_counts_paint_among_the_most_shapes(
     viewer.add_image(picture)
     press(bench.main.run)
     first = output(bench)
-    first.name, bench.solve.tau.value = "mine", "3"
+    first.name, bench.main.tau.value = "mine", "3"
     press(bench.main.run)
-    assert (output(bench) is first, first.data.max(), len(viewer.layers)) == (True, 3, 4)
+    assert (output(bench) is first, first.data.max(), len(viewer.layers)) == (True, 3, 3)
     first.paint((5, 5), 9)
     painted = first.data == 9
     press(bench.main.run)
     assert np.array_equal(first.data == 9, painted)
-    assert (bench.main.tally.value, len(viewer.layers)) == ("3 objects", 4)
+    assert (bench.main.tally.value, len(viewer.layers)) == ("3 objects", 3)
 
 
 def test_the_slider_solves_again_from_the_last_result_and_drops_stale_requests(
     viewer, bench, press, gate
 ):
     viewer.add_image(samples.smiley(), rgb=True)
-    bench.solve.mode.value, bench.solve.tau.value = "composition", "1"
-    bench.dictionary.scales.value, bench.dictionary.angles.value = "0.63, 1, 3.175", "0"
+    bench.more.mode.value, bench.main.tau.value = "composition", "1"
+    bench.ways.scales.value, bench.ways.angles.value = "0.63, 1, 3.175", "0"
     gate.opened.set()
     press(bench.main.run)
     first, shown = bench.session.last.result, []
-    bench.session.finished.connect(lambda run, _: shown.append(len(run.result.atoms)))
+    bench.jobs.finished.connect(lambda run, _: shown.append(len(run.result.atoms)))
     for tau in (2, 3, 4):
-        bench.solve.slider.value = tau
+        bench.main.slider.value = tau
     press()
     assert shown == [4]
     assert (
@@ -175,7 +174,7 @@ def test_the_slider_solves_again_from_the_last_result_and_drops_stale_requests(
     press(bench.explore.diagnose)
     assert bench.explore.words.value.startswith("Proven unique")
     press(bench.explore.sweep)
-    assert bench.explore.knee.value.startswith("More than 4 shapes")
+    assert bench.explore.words.value.startswith("More than 4 shapes")
     assert viewer.dims.point[0] == 3
     assert not bench.explore.plot.grab().isNull()
 
@@ -185,21 +184,21 @@ def test_atoms_of_every_kind_are_updated(viewer, bench, press, truth, most, monk
     monkeypatch.setattr(results, "_MOST_SHAPES", most)
     viewer.add_image(photographed(truth, blur=0.5))
     sizes = []
-    for tau in ("1", "5", "0"):
-        bench.solve.tau.value = tau
+    for tau in ("1", "5", "0", "1"):
+        bench.main.tau.value = tau
         press(bench.main.run)
-        data = output(bench, "atoms").data
+        data = getattr(output(bench, "atoms"), "data", [])
         sizes.append(len(data[0] if isinstance(data, tuple) else data))
-    assert (len(viewer.layers), viewer.layers[-1].name) == (4, "Image outlines")
-    assert 0 == sizes[2] < sizes[0] < sizes[1]
+    assert (len(viewer.layers), viewer.layers[-1].name) == (3, "Image outlines")
+    assert 0 == sizes[2] < sizes[0] == sizes[3] < sizes[1]
 
 
 def test_an_empty_result_says_what_to_change(viewer, bench, press, picture):
     viewer.add_image(picture)
-    bench.solve.lam.value = "1e6"
+    bench.more.lam.value = "1e6"
     press(bench.main.run)
     assert bench.main.tally.value == "0 objects"
-    assert f'Lower "{bench.solve.lam.label}"' in bench.main.status.line.value
+    assert f'Lower "{bench.more.lam.label}"' in bench.main.status.line.value
     press(bench.main.remedy)
     assert (bench.main.tally.value, bench.main.remedy.visible) == ("5 objects", False)
 
@@ -217,7 +216,7 @@ def test_rows_and_objects_select_each_other(viewer, bench, press, picture):
 
 
 def test_clicks_correct_the_result_are_copied_to_a_script_and_can_be_undone(
-    viewer, bench, press, picture
+    viewer, bench, press, pick, picture
 ):
     viewer.add_image(picture, scale=(2, 2))
     bench.session.update(weights=3)
@@ -230,7 +229,7 @@ def test_clicks_correct_the_result_are_copied_to_a_script_and_can_be_undone(
     assert (recipe.forbid, recipe.require) == (((40, 44),), ((150, 224),))
     assert (output(bench).data[20, 22] > 0, output(bench).data[75, 112] > 0) == (False, True)
 
-    press(bench.results.copy)
+    pick(bench.saving.recipe, "Copy as Python")
     scope = {"viewer": ViewerModel()}
     scope["viewer"].add_image(picture, scale=(2, 2), name=viewer.layers[0].name)
     exec(QApplication.clipboard().text(), scope)
@@ -239,24 +238,24 @@ def test_clicks_correct_the_result_are_copied_to_a_script_and_can_be_undone(
     assert np.unique(output(bench).data).tolist() == [0, 2, 3, 4, 5]
 
 
-def test_scribbles_and_flip_set_the_model(viewer, bench, press, picture, truth):
+def test_scribbles_and_flip_set_the_model(viewer, bench, press, pick, picture, truth):
     viewer.add_image(picture)
-    press(bench.model.scribble)
+    pick(bench.more.levels, "Scribble")
     viewer.layers[-1].data[20, 18:26], viewer.layers[-1].data[85] = 2, 1
-    press(bench.model.use)
-    press(bench.model.flip)
+    pick(bench.more.levels, "Image scribbles")
+    press(bench.more.flip)
     press(bench.main.run)
     assert bench.session.last.result.recipe.model == "chan_vese"
     assert matches(truth, output(bench).data)
 
 
-def test_prototypes_are_added_renamed_removed_saved_and_loaded(bench, press, tmp_path):
+def test_prototypes_are_added_renamed_removed_saved_and_loaded(bench, pick, tmp_path):
     panel = bench.prototypes
-    panel.family.value = "rod"
-    press(panel.add_family)
+    for family in ("disks", "rods"):
+        pick(panel.others, f"Add {family}")
     panel.list.item(1).setText("bacillus")
     panel.list.setCurrentRow(0)
-    press(panel.remove_selected)
+    pick(panel.others, "Remove")
     assert bench.session.recipe.prototypes == {"bacillus": "rod"}
     panel.save(tmp_path / "library.json")
     panel.load(tmp_path / "library.json")
@@ -264,7 +263,7 @@ def test_prototypes_are_added_renamed_removed_saved_and_loaded(bench, press, tmp
     (tmp_path / "line.csv").write_text(
         "index,shape-type,vertex-index,axis-0,axis-1\n0,line,0,1,1\n0,line,1,5,5\n"
     )
-    panel.load(tmp_path / "line.csv")
+    bench.session.attempt(panel.load, tmp_path / "line.csv")
     assert "no area" in bench.main.status.line.value
 
 
@@ -272,12 +271,12 @@ def test_a_tuned_recipe_runs_over_files_in_the_batch_widget(
     qtbot, viewer, bench, press, picture, tmp_path
 ):
     viewer.add_image(picture, scale=(500, 500), units=("nm", "nm"))
-    bench.main.diameter.value = "10000"
+    bench.ways.diameter.value = "10000"
     press(bench.main.run)
-    bench.results.save_result(tmp_path / "one_result.csc")
-    qtbot.waitUntil(lambda: not bench.results.saver.busy, timeout=60_000)
+    bench.saving.save_result(tmp_path / "one_result.csc")
+    qtbot.waitUntil(lambda: not bench.saving.saver.busy, timeout=60_000)
     assert len(io.load_result(tmp_path / "one_result.csc").atoms) == 5
-    bench.results.save_recipe(tmp_path / "recipe.json")
+    bench.saving.save_recipe(tmp_path / "recipe.json")
     for name in "ab":
         tifffile.imwrite(
             tmp_path / f"in_{name}.tif",
@@ -321,14 +320,14 @@ def test_the_real_window_docks_the_widget_in_350_pixels(make_napari_viewer, qtbo
     dock = viewer.window.add_dock_widget(bench)
     viewer.add_image(photographed(disks()), name="a very long name " * 9)
     bench.main.run.native.click()
-    qtbot.waitUntil(lambda: not bench.session.runner.busy, timeout=120_000)
-    for fold in bench.folds.values():
-        fold.set_open(True)
-    qtbot.wait(100)
-    folds = fold.parent().parent().parent()
-    assert folds.widget().width() <= folds.viewport().width()
-    assert dock.minimumSizeHint().width() <= 350
-    assert dock.minimumSizeHint().height() <= 500
+    qtbot.waitUntil(lambda: not bench.jobs.runner.busy, timeout=120_000)
+    for way in bench.ways.buttons.values():
+        way.native.click()
+        qtbot.wait(30)
+        assert dock.minimumSizeHint().width() <= 350
+        assert dock.minimumSizeHint().height() <= 500
+    pages = [bench.tabs.widget(n).widget() for n in range(bench.tabs.count())]
+    assert max(page.minimumSizeHint().width() for page in pages) <= 350
     assert output(bench).data.max() == 5
     viewer.window.remove_dock_widget(dock)
     assert not any("csc" in callback.__module__ for callback in viewer.mouse_drag_callbacks)
@@ -358,12 +357,12 @@ def test_a_run_neither_cancels_a_save_nor_hides_its_failure(
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("napari_csc.io.rois.write", full_disk)
-    bench.results.save_result(tmp_path / "a_result.csc")
+    bench.saving.save_result(tmp_path / "a_result.csc")
     press(bench.main.run)
     run_has_ended.set()
-    qtbot.waitUntil(lambda: not bench.results.saver.busy, timeout=60_000)
+    qtbot.waitUntil(lambda: not bench.saving.saver.busy, timeout=60_000)
     press(bench.main.run)
-    assert "No space left" in bench.results.saved.value
+    assert "No space left" in bench.saving.failure.value
 
 
 @paints_lazily

@@ -24,7 +24,7 @@ _CONNECTED = 0.45
 _CLASSES = 3
 LABELS_AS_IMAGE = (
     "This looks like a label image, and it was segmented anew. To take its objects as they are, "
-    'give it beside the real image: as --objects or objects=, or with "Take objects", under Measure.'
+    'give it beside the real image: as --objects or objects=, or with "Take objects".'
 )
 _OWN_NUMBERS = (
     "Give each object a number of its own, and the background 0; as with skimage.measure.label, "

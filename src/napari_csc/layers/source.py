@@ -20,6 +20,7 @@ from napari_csc.recipe import Recipe
 from napari_csc.recipe.axes import Layout, checked_axes, with_axes
 from napari_csc.recipe.belonging import for_image_with_warning
 from napari_csc.recipe.channels import CHANNELS, with_names
+from napari_csc.recipe.library import has_masks
 from napari_csc.recipe.projection import along_z
 from napari_csc.recipe.settings import Stated
 from napari_csc.recipe.timing import are_even, timed, untimed
@@ -206,8 +207,7 @@ class Source:
         if self.stated.interval is not None:
             recipe = untimed(recipe)
         if self.calibration is not None:
-            is_drawn = any(not isinstance(shape, str) for shape in recipe.prototypes.values())
-            drawn_on = recipe.prototype_spacing or (recipe.spacing if is_drawn else None)
+            drawn_on = recipe.prototype_spacing or (recipe.spacing if has_masks(recipe) else None)
             recipe = recipe.replace(spacing=None, prototype_spacing=drawn_on)
         return recipe.replace(channel_axis=None, time_axis=None)
 

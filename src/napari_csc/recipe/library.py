@@ -68,3 +68,8 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
     names = set(taken)
     candidates = (name if n == 1 else f"{name} {n}" for n in range(1, len(names) + 2))
     return next(candidate for candidate in candidates if candidate not in names)
+
+
+def has_masks(recipe: Recipe) -> bool:
+    """Whether a prototype was drawn or loaded, and so has a size of its own."""
+    return any(not isinstance(shape, str) for shape in recipe.prototypes.values())

@@ -193,8 +193,7 @@ class BatchWidget(Panel):
     def _show_listing(self, listing: tuple[Planned, pd.DataFrame]) -> None:
         plan, table = listing
         self._listed, self.grouping.value = plan.inputs, " ".join(plan.said)
-        self.report.atoms.show(table[["stem", "well", "site", "files", "message"]])
-        self.report.resizeColumnsToContents()
+        self.report.show_table(table[["stem", "well", "site", "files", "message"]])
         self.status.say("\n".join([f"Images: {len(table):,}.", *plan.notes]))
 
     def _open(self, index: Any) -> None:
@@ -228,8 +227,7 @@ class BatchWidget(Panel):
 
     def _show(self, report: pd.DataFrame) -> None:
         self._listed = []
-        self.report.atoms.show(report[["stem", "status", "objects", "message"]])
-        self.report.resizeColumnsToContents()
+        self.report.show_table(report[["stem", "status", "objects", "message"]])
         counts = report["status"].value_counts().filter(["done", "kept", "failed"])
         parts = [f"{count} {status}" for status, count in counts.items()]
         headline = f"{', '.join(parts)} · {report['objects'].sum():,} objects"

@@ -11,13 +11,14 @@ from qtpy.QtWidgets import QToolButton
 from napari_csc.base.control import Watch
 from napari_csc.base.statistics import rounded
 from napari_csc.layers.size_previews import SizePreview, doubts_size, size_previews
+from napari_csc.recipe.library import has_masks
 from napari_csc.widgets.controls import narrow, note, row
 from napari_csc.widgets.jobs import Jobs
 from napari_csc.widgets.page import Page
 from napari_csc.widgets.run import Run
 from napari_csc.widgets.runner import Runner
 
-_HEIGHT, _WIDTH = 112, 100
+_HEIGHT, _WIDTH = 128, 104
 
 
 class ByEyePanel(Page):
@@ -28,7 +29,7 @@ class ByEyePanel(Page):
 
     def __init__(self, jobs: Jobs) -> None:
         super().__init__(jobs)
-        self.runner, self.sizes, self._is_asked = Runner(), list[float](), False
+        self.runner, self.sizes = Runner(), list[float]()
         self.ask = self.button("By eye", self._ask, "See three unlike sizes, and click the best.")
         self.words, self.pictures, strip = note(), [QToolButton() for _ in range(3)], row()
         for place, picture in enumerate(self.pictures):
@@ -48,23 +49,21 @@ class ByEyePanel(Page):
         self.session.closed.connect(self.runner.cancel)
 
     def _ask(self) -> None:
-        if (run := self.session.last) is None or self.jobs.runner.busy:
-            self.jobs.run()
-            self._is_asked = True
+        if self.session.last is None or self.jobs.runner.busy:
+            self.jobs.run(then=lambda _: self._open(is_asked=True))
         else:
-            self._open(run, is_asked=True)
+            self._open(is_asked=True)
 
     def _offer(self, run: Run, is_warm: bool) -> None:
         is_open = run.recipe.diameter is None and run.result.mode.counts_objects and not is_warm
-        is_drawn = any(not isinstance(shape, str) for shape in run.recipe.prototypes.values())
-        is_quick = len(run.review.subject.origin) == 2 and not is_drawn
-        if self._is_asked or (is_open and is_quick and doubts_size(run.result)):
-            self.session.attempt(self._open, run, self._is_asked)
+        is_quick = len(run.review.subject.origin) == 2 and not has_masks(run.recipe)
+        if is_open and is_quick and doubts_size(run.result):
+            self.session.attempt(self._open)
 
-    def _open(self, run: Run, is_asked: bool) -> None:
+    def _open(self, is_asked: bool = False) -> None:
         """Preview the part around the object that is nearest to the middle of the view."""
-        session, subject = self.session, self.session.subject()
-        centre = subject.pixel_at(session.middle)
+        run, subject = self.session.require_last(), self.session.subject()
+        centre = subject.pixel_at(self.session.middle)
         places = (run.result.centres + run.review.subject.origin)[:, -2:] / subject.layout.pixel[
             -2:
         ]
@@ -72,7 +71,7 @@ class ByEyePanel(Page):
         work = partial(size_previews, subject, run.result, centre, (_HEIGHT, _WIDTH))
         self.runner.start(lambda _, cancel: work(Watch(None, cancel)), self._show)
         self._show([])
-        self.visible, self._is_asked = True, False
+        self.visible = True
         self.toggled.emit(True, is_asked)
 
     def _show(self, previews: list[SizePreview]) -> None:
@@ -93,5 +92,5 @@ class ByEyePanel(Page):
 
     def _close(self) -> None:
         self.runner.cancel()
-        self.visible = self._is_asked = False
+        self.visible = False
         self.toggled.emit(False, False)

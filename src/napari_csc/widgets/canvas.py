@@ -55,7 +55,7 @@ class Overlay(QWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__(_canvas_of(viewer))
         self._viewer, self.lines, self.takes_wheel = viewer, list[FloatArray](), False
-        self._refit = delayed(lambda: viewer.reset_view(), parent=self)
+        self._refit = delayed(lambda: viewer.reset_view(), 50, self)
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet("background: transparent;")
         if self.parent() is not None:

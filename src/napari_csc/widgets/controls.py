@@ -14,7 +14,7 @@ Action = Callable[[], object]
 # These can be read on the dark theme and on the light one.
 ERROR_STYLE, UNSAVED_STYLE = "color: #e5484d;", "color: #d97706;"
 SPACING, NARROWEST = 4, 40
-_LABEL_WIDTH = 96
+_LABEL_WIDTH = 112
 
 
 class Panel(Container):
@@ -30,6 +30,9 @@ class Panel(Container):
         """Parts with a ``stretch`` take the spare height."""
         for part in parts:
             self.native.layout().addWidget(getattr(part, "native", part), stretch)
+            if stretch and isinstance(part, QWidget):
+                # A list or a table would rather have its page scroll than be under 192 pixels high.
+                part.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
 
 
 class _Row(Container):

@@ -7,16 +7,21 @@ from typing import Any
 import numpy as np
 
 from napari_csc.base.arrays import IntArray
-from napari_csc.base.control import Watch
 from napari_csc.base.errors import InputError
-from napari_csc.layers.review import Patch, Review
+from napari_csc.base.statistics import rounded
+from napari_csc.layers.pointing import diameter_of, outlines_at
+from napari_csc.layers.review import Review
+from napari_csc.recipe.library import has_masks
 from napari_csc.result.corrections import Corrections
+from napari_csc.sources.outlined.outline import Outline
 from napari_csc.widgets.controls import row
 from napari_csc.widgets.jobs import Jobs
 from napari_csc.widgets.mouse import MouseTools, Tool
 from napari_csc.widgets.page import Page
+from napari_csc.widgets.pointer import PointerOutline
 from napari_csc.widgets.scenes import layers_of
 
+_REQUIRE = "Point at an object, and click to outline it. The wheel makes it larger or smaller."
 _STYLE = {"forbid": ("x", "#e5484d"), "require": ("cross", "#46e068")}
 
 
@@ -25,9 +30,10 @@ class CorrectPanel(Page):
         super().__init__(jobs)
         self._clicks_shown: Any = None
         self._key_holders: list[Any] = []
+        self.pointer = PointerOutline(self.session, mouse)
         merge, split = (partial(self._drag, edit) for edit in (Review.merge, Review.split))
         tools = {
-            "require": Tool("Click the middle of each missed object.", self.require),
+            "require": Tool(_REQUIRE, self.require, on_hover=self.pointer.move),
             "forbid": Tool("Click each object that is not real.", self.forbid, works_in_3d=True),
             "merge": Tool("Drag from one object into another.", merge, mouse.draw_line),
             "split": Tool("Drag a line across an object.", split, mouse.draw_line),
@@ -42,41 +48,48 @@ class CorrectPanel(Page):
 
     def forbid(self, position: Any) -> None:
         """Rule out the object at a position in the world."""
-        if (found := self._clicked("forbid", position)) is not None:
-            self.session.correct(found[0].forbid(found[1]))
+        pixel = self._pixel_at(position)
+        if (run := self.session.last) is None:
+            self._run_around("forbid", pixel)
+        else:
+            self.session.correct(run.review.forbid(pixel))
 
     def require(self, position: Any) -> None:
-        if (found := self._clicked("require", position)) is None:
-            return
-        session, (review, pixel) = self.session, found
-
-        def done(solved: Patch | None) -> None:
-            session.memory.take_paint()
-            if session.last is not None and session.last.review is review:
-                with session.reporting():
-                    session.correct(review.require(pixel, solved))
-                    session.say("A second click in one object splits it.")
-
-        if not review.must_solve(pixel):
-            done(None)
+        """Put an object at a position in the world, with the outline that is on show there."""
+        session, pixel = self.session, self._pixel_at(position)
+        outline, recipe = self.pointer.outline_at(pixel), session.recipe
+        if session.last is not None:
+            session.correct(session.last.review.require(pixel, outline))
+        elif recipe.mode == "objects" and recipe.tau is None:
+            self._start_from(pixel, outline)
         else:
-            self.jobs.require_idle()
-            self.jobs.start(lambda *hooks: review.solve_at(pixel, Watch(*hooks)), done)
+            self._run_around("require", pixel)
 
-    def _clicked(self, name: str, position: Any) -> tuple[Review, IntArray] | None:
-        """The result and its pixel under a click. With no result yet, the click starts a run."""
-        session = self.session
-        session.memory.take_paint()
-        run, whole = session.last, session.subject()
-        if not whole.holds(pixel := whole.pixel_at(position)):
-            raise InputError("That click is outside the image.")
-        if run is None:
-            session.correct(session.corrections.with_click(name, pixel, whole.crop))
-            self.jobs.run()
-            return None
-        if not run.review.subject.holds(pixel := run.review.subject.pixel_at(position)):
-            raise InputError("That click is outside the preview. Press Run first.")
-        return run.review, pixel
+    def _start_from(self, pixel: IntArray, outline: Outline | None) -> None:
+        """With no result yet, the object sets the size, and is kept as an example in the run's."""
+        session, subject = self.session, self.pointer.subject()
+        if outline is None:
+            outlines, likeliest = outlines_at(subject, pixel, None)
+            if not outlines:
+                raise InputError("No object is seen there. Click another, or press Run.")
+            outline = outlines[likeliest]
+        if not has_masks(session.recipe):
+            session.update(diameter=rounded(session.in_recipe_units(diameter_of(subject, outline))))
+        said = "The clicked object is kept as an example. If it was not typical, press By eye."
+        self.jobs.run(report=said, then=lambda new: session.correct(new.require(pixel, outline)))
+
+    def _run_around(self, name: str, pixel: IntArray) -> None:
+        crop = self.pointer.subject().crop
+        self.session.correct(self.session.corrections.with_click(name, pixel, crop))
+        self.jobs.run()
+
+    def _pixel_at(self, position: Any) -> IntArray:
+        self.session.memory.take_paint()
+        subject = self.pointer.subject()
+        if not subject.holds(pixel := subject.pixel_at(position)):
+            is_whole = subject.crop.shape == subject.crop.level
+            raise InputError(f"That click is outside the {'image' if is_whole else 'preview'}.")
+        return pixel
 
     def _drag(self, edit: Callable[[Review, Any, Any], Corrections], *ends: Any) -> None:
         review = self.session.require_last().review

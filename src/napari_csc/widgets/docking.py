@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QApplication, QDockWidget, QFrame, QScrollArea, QWidg
 from napari_csc.widgets.timers import delayed
 
 _OURS = "napari-csc widget"
+_WIDTH, _ANY_WIDTH = 380, 2**24 - 1
 
 
 def scrolling(content: QWidget) -> QScrollArea:
@@ -21,7 +22,7 @@ def scrolling(content: QWidget) -> QScrollArea:
 
 
 class Docked(QObject):
-    """Makes a widget a tab beside our other one, and not a panel below it.
+    """Keeps a widget's dock narrow, and makes it a tab beside our other one, not a panel below.
 
     It calls ``on_close`` when the widget is closed or undocked for good, perhaps twice.
     """
@@ -30,6 +31,8 @@ class Docked(QObject):
         super().__init__(widget)
         self._on_close = on_close
         widget.setProperty(_OURS, True)
+        # Only until it is docked, which would take all the width that its fields could use.
+        widget.setMaximumWidth(max(_WIDTH, widget.minimumSizeHint().width()))
         widget.installEventFilter(self)
         QApplication.instance().aboutToQuit.connect(self._close)
         delayed(self._share_a_dock, parent=self).start()
@@ -46,6 +49,7 @@ class Docked(QObject):
 
     def _share_a_dock(self) -> None:
         dock, window = self.parent().parentWidget(), self.parent().window()
+        self.parent().setMaximumWidth(_ANY_WIDTH)
         if not isinstance(dock, QDockWidget) or dock.isFloating():
             return
         for other in window.findChildren(QDockWidget):

@@ -109,7 +109,7 @@ class Examples:
     def _on_layer_event(self, event: Any) -> None:
         is_removal = event.type == "removed"
         if is_removal or is_finished_stroke(event):
-            layer = event.value if is_removal else event.source
+            layer = event.value if is_removal else event.sources[0]
             if any(marks.layer is layer for marks in self.marks.values()):
                 self._note_change(is_work=not is_removal)
 

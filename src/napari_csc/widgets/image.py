@@ -55,10 +55,10 @@ class ImagePanel(Page):
         viewer, kind = self.session.viewer, event.type
         if kind in ("inserted", "removed", "name"):
             self.follow([event.value] if kind == "inserted" else [])
-        elif kind == "visible" and "csc_role" not in event.source.metadata:
-            is_chosen = main_layer_of(event.source) is self.session.image
-            if event.source.visible != is_chosen:
-                self.follow([*viewer.layers] if is_chosen else [event.source])
+        elif kind == "visible" and "csc_role" not in (layer := event.sources[0]).metadata:
+            is_chosen = main_layer_of(layer) is self.session.image
+            if layer.visible != is_chosen:
+                self.follow([*viewer.layers] if is_chosen else [layer])
         elif kind == "reordered":
             self.follow([*viewer.layers])
 

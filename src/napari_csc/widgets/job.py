@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
 
 @dataclass(eq=False)
 class Job:
-    """One press of Run. ``report`` is the summary of any teaching that preceded it.
+    """One press of Run. ``report`` is said with its result, as of any teaching before it.
 
     A run that ``is_warm`` reuses the ``last`` run's dictionary and solution. A warm run, or one
     with ``corrections``, keeps the last run's label numbers. With ``given``, those objects are
@@ -51,11 +51,11 @@ class Job:
     source: Source
     recipe: Recipe
     arguments: dict[str, Any]
-    report: str
     corrections: Corrections
     last: Run | None
     is_warm: bool
     has_layers: bool
+    report: str = ""
     given: Reader | None = None
 
     def __post_init__(self) -> None:

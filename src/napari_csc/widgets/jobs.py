@@ -54,10 +54,12 @@ class Jobs:
         if self.runner.busy:
             raise InputError("Wait until this has finished, and try again.")
 
-    def run(self, *, in_view: bool = False, warm: bool = False, report: str = "") -> None:
+    def run(
+        self, *, in_view: bool = False, warm: bool = False, report: str = "", then: Any = None
+    ) -> None:
         """Segment around the corrections. A ``warm`` run reuses the last one's view and workings.
 
-        The ``report`` of any teaching is shown with the result.
+        A ``report`` is shown with the result, and ``then`` is called with its `Review`.
         """
         session = self.session
         with session.reporting():
@@ -65,7 +67,7 @@ class Jobs:
             view = session.view() if in_view else view
             arguments = {"level": session.state.level, "axes": session.axes, "view": view}
             report = _UNLEARNED if session.examples.are_new else report
-            self._run(session.recipe, arguments, warm, report)
+            self._run(session.recipe, arguments, warm, report=report, then=then)
 
     def take(self, given: Reader) -> None:
         """Take some objects as they are, as the image's result."""
@@ -119,14 +121,14 @@ class Jobs:
                 self._run(run.recipe, run.arguments, True, given=given and (lambda _: given))
 
     def _run(
-        self, asked: Recipe, arguments: Any, warm: bool, report: str = "", given: Any = None
+        self, asked: Recipe, arguments: Any, warm: bool, then: Any = None, **more: Any
     ) -> None:
         session, image, state = self.session, self.session.image, self.session.state
         session.memory.take_paint()
         session.line_up_sliders()
         job = Job(
-            image, session.source(), asked, arguments, report,
-            session.corrections, state.last, warm, session.objects is not None, given,
+            image, session.source(), asked, arguments,
+            session.corrections, state.last, warm, session.objects is not None, **more,
         )  # fmt: skip
 
         def done(outcome: Outcome) -> Iterator[None]:
@@ -138,6 +140,8 @@ class Jobs:
             if image is session.image:
                 session.say(outcome.run.status)
                 self.finished.emit(outcome.run, warm)
+                if then is not None:
+                    session.attempt(then, outcome.run.review)
 
         is_whole = not warm and arguments["view"] is None
         usual = state.last.seconds if state.last and is_whole else None

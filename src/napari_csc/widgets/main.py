@@ -40,7 +40,8 @@ class MainPanel(Page):
         self.remedy = button("", self._apply_remedy, "Do what the hint says.")
         self.tau.max_width = 44
         self.add(row(self.run, narrow(self.preview), narrow(self.cancel)))
-        self.add(form(self.slider, self.tau), row(self.tally, self.unsaved))
+        self.add(amount := form(self.slider, self.tau), row(self.tally, self.unsaved))
+        amount.native.layout().setStretch(0, 1)
         self.add(self.status, self.remedy)
         self.slider.changed.connect(self._slide)
         session.changed.connect(self._show_slider)

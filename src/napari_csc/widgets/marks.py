@@ -30,7 +30,7 @@ class MarkList(Page):
         self.list, self._entries = QListWidget(), list[Any]()
         self.list.setMinimumHeight(40)
         self.list.setToolTip("The marks that Learn uses, from all images.")
-        self.add(self.list)
+        self.add(self.list, stretch=1)
         # Saving has its own runner, so that no run can cancel it.
         self.saver = Runner()
         self.saver.failed.connect(self.session.report)

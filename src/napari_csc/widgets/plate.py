@@ -174,7 +174,7 @@ class PlatePanel(Page):
         self.table.setHidden(not is_list)
         if is_list:
             columns = images.reindex(columns=["stem", figure or "count", "doubtful", "hint"])
-            self.table.atoms.show(columns.assign(doubtful=images["doubtful"].ne(False)))
+            self.table.show_table(columns.assign(doubtful=images["doubtful"].ne(False)))
         else:
             self.map.current = self.current
             self.map.show_images(images.sort_index(), figure or "count")

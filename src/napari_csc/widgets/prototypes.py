@@ -15,7 +15,7 @@ from napari_csc.base.errors import InputError
 from napari_csc.io import load_prototypes, save_prototypes
 from napari_csc.layers import prototypes_from_layer
 from napari_csc.recipe import Recipe
-from napari_csc.recipe.library import with_prototypes
+from napari_csc.recipe.library import has_masks, with_prototypes
 from napari_csc.registry import FAMILIES, titles
 from napari_csc.shapes import Pose, built_in, glyphs
 from napari_csc.shapes.poses import stretch
@@ -59,7 +59,7 @@ class PrototypePanel(Page):
         """The first that a user adds take the place of the default. A mask keeps its own size."""
         self.adding.emit()
         recipe = self.session.recipe
-        if any(not isinstance(shape, str) for shape in library.prototypes.values()):
+        if has_masks(library):
             recipe = recipe.untaught().replace(diameter=None)
         recipe = with_prototypes(recipe, library, keep="prototypes" in recipe.changes())
         self.session.update(**dict(recipe))
@@ -91,7 +91,7 @@ class PrototypePanel(Page):
         self.session.say(f"{'Paint' if is_solid else 'Trace'} a shape, or several. Then press Run.")
 
     def _on_layer_event(self, event: Any) -> None:
-        if is_finished_stroke(event) and event.source is self._drawing:
+        if is_finished_stroke(event) and event.sources[0] is self._drawing:
             self._soon.start()
 
     @property

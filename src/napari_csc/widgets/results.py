@@ -25,7 +25,7 @@ class ResultPanel(Page):
 
     def _show(self) -> None:
         run = self.session.last
-        self.table.atoms.show(pd.DataFrame() if run is None else _for_reading(run.result))
+        self.table.show_table(pd.DataFrame() if run is None else _for_reading(run.result))
 
     def _pick(self, row: int) -> None:
         if (objects := self.session.objects) is not None:
@@ -33,7 +33,7 @@ class ResultPanel(Page):
         self._select(row)
 
     def _on_layer_event(self, event: Any) -> None:
-        if event.type == "selected_label" and event.source is self.session.objects:
+        if event.type == "selected_label" and event.sources[0] is self.session.objects:
             self._select(selected_row(self.session))
 
     def _select(self, row: int | None) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from napari.qt.threading import FunctionWorker
 from psygnal import Signal
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QThreadPool, QTimer
 
 from napari_csc.base.control import Progress
 from napari_csc.base.errors import Cancelled
@@ -18,6 +18,8 @@ Work = Callable[[Callable[[Any], None], threading.Event], Any]
 Display = Callable[[Any], Iterator[None] | None]
 # The milliseconds between two steps of displaying a result, in which the window is redrawn.
 _STEP_PAUSE = 15
+# Qt has a thread for each core. With few cores, a save or the pointer would wait for a run.
+_THREADS = 8
 
 
 @dataclass(eq=False)
@@ -55,6 +57,8 @@ class Runner:
 
     def __init__(self) -> None:
         self._job: _Job | None = None
+        pool = QThreadPool.globalInstance()
+        pool.setMaxThreadCount(max(pool.maxThreadCount(), _THREADS))
         self._working, self._steps = False, iter(list[None]())
         # Polling shows the latest step only, however many the solver reports.
         self._timer, self._stepper = QTimer(), QTimer()

@@ -17,7 +17,7 @@ class SizeGuide:
         self._session, self._mouse = jobs.session, mouse
         self._centre: FloatArray | None = None
         prompt = "Drag a line across a typical object."
-        self.measure = mouse.button("Measure", Tool(prompt, self._set, self._on_drag))
+        self.measure = mouse.button("Ruler", Tool(prompt, self._set, self._on_drag))
         jobs.sized.connect(self._show)
         jobs.runner.busy_changed.connect(lambda busy: busy or self._hide())
         self._session.image_changed.connect(self._hide)

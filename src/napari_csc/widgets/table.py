@@ -13,11 +13,11 @@ class AtomModel(QAbstractTableModel):
 
     def __init__(self) -> None:
         super().__init__()
-        self._names, self._columns, self.order = list[str](), list[Any](), np.empty(0, int)
+        self.names, self._columns, self.order = list[str](), list[Any](), np.empty(0, int)
 
     def show(self, table: pd.DataFrame) -> None:
         self.beginResetModel()
-        self._names, self._columns = list(table), [table[name].to_numpy() for name in table]
+        self.names, self._columns = list(table), [table[name].to_numpy() for name in table]
         self.order = np.arange(len(table))
         self.endResetModel()
 
@@ -25,7 +25,7 @@ class AtomModel(QAbstractTableModel):
         return len(self.order)
 
     def columnCount(self, parent: Any = None) -> int:
-        return len(self._names)
+        return len(self.names)
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> str | None:
         if role != Qt.ItemDataRole.DisplayRole:
@@ -41,7 +41,7 @@ class AtomModel(QAbstractTableModel):
         self, section: int, orientation: Any, role: int = Qt.ItemDataRole.DisplayRole
     ) -> str | None:
         named = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
-        return self._names[section] if named else None
+        return self.names[section] if named else None
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
         if 0 <= column < len(self._columns):
@@ -60,11 +60,18 @@ class AtomTable(QTableView):
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
-        self.horizontalHeader().setDefaultSectionSize(76)
+        self.horizontalHeader().setResizeContentsPrecision(10)
         self.verticalHeader().setDefaultSectionSize(20)
         self.verticalHeader().hide()
         self.setMinimumHeight(64)
         self.setToolTip("Pick a row to see its object, or click an object to find its row.")
+
+    def show_table(self, table: pd.DataFrame) -> None:
+        """Columns are fitted to their contents when they are new, and then keep their widths."""
+        are_new = list(table) != self.atoms.names
+        self.atoms.show(table)
+        if are_new:
+            self.resizeColumnsToContents()
 
     def select(self, row: int) -> None:
         """Select a row of the table, wherever sorting has put it."""

@@ -42,8 +42,7 @@ class TrackPanel(Page):
         tracks = run.result.tracks if run else None
         self.tracks = pd.DataFrame() if tracks is None else tracks
         if tracks is not None:
-            self.table.atoms.show(tracks[[*_FIRST, *tracks.columns.drop(_FIRST)]])
-            self.table.resizeColumnsToContents()
+            self.table.show_table(tracks[[*_FIRST, *tracks.columns.drop(_FIRST)]])
             divisions = counted(int(tracks["divides"].sum()), "division")
             self.words.value = f"{counted(len(tracks), 'track')}, {divisions}."
             self.follow_selection()

@@ -9,6 +9,7 @@ from magicgui.widgets import PushButton
 from napari_csc.base.errors import InputError
 from napari_csc.layers import delta_layer, tiling_layer
 from napari_csc.recipe import Recipe
+from napari_csc.recipe.library import has_masks
 from napari_csc.recipe.titles import TITLES
 from napari_csc.registry import FAMILIES, MODELS, titles
 from napari_csc.widgets.controls import about, form, menu, numbers, offer, row
@@ -51,17 +52,17 @@ class WaysPanel(Page):
         self.scales = self.field("scales", "auto", scales, 'Type "0.7 to 1.5", or "1, 2".')
         self.angles = self.field("angles", "auto", angles, 'Type "-30 to 30", or "0, 90".')
         self.placement = self.choice("placement", _PLACEMENTS)
-        self.places = self.button("Show", self._show_places, "Show where the shapes are tried.")
+        self.places = self.button("Places", self._show_places, "Show where the shapes are tried.")
         models = {"Automatic": "auto", **titles(MODELS)}
         self.model = self.choice("model", models, self._choose_model)
-        self.evidence = self.button("Show the evidence", self._show_evidence, "Δ at each pixel.")
+        self.evidence = self.button("Evidence", self._show_evidence, "Show Δ at each pixel.")
         looks, places = form(self.looks), form(self.placement, self.angles, self.places)
         self._plain, self._tiled = [looks, measure, by_eye], [self.prototypes, self.scales, places]
         self.add(row(*self.buttons.values()), self.image)
         self.native.layout().addStretch()
         self.add(looks, self.prototypes, form(self.diameter, self.scales, measure, by_eye), places)
         self.add(form(self.model, self.evidence))
-        self.native.setMinimumHeight(_ROWS * (self.native.fontMetrics().height() + 11))
+        self.native.setMinimumHeight(_ROWS * (self.native.fontMetrics().height() + 12))
         self.looks.changed.connect(lambda look: self.session.update(prototypes=look))
         self.prototypes.adding.connect(lambda: self.way == FIND and self.choose(SHAPE))
         self.session.changed.connect(self._show)
@@ -113,8 +114,9 @@ class WaysPanel(Page):
 
     def _show_size(self, diameter: float | None) -> None:
         text = f"auto: {self.session.in_recipe_units(diameter):.3g}" if diameter else "automatic"
-        is_drawn = any(not isinstance(s, str) for s in self.session.recipe.prototypes.values())
-        self.diameter.native.setPlaceholderText("as drawn" if is_drawn else text)
+        self.diameter.native.setPlaceholderText(
+            "as drawn" if has_masks(self.session.recipe) else text
+        )
 
     def _choose_model(self, model: str) -> None:
         levels = self.session.recipe.levels if suits_scribbles(model) else None

@@ -85,9 +85,9 @@ class Workbench(Panel):
         self._warmer = Runner()
         self._warmer.start(_warm_up_once, lambda _: None)
         session.closed.connect(self._warmer.cancel)
-        Docked(self.native, session.close)
         self.image.follow([*session.viewer.layers])
         session.announce()
+        Docked(self.native, session.close)
 
     def _lay_out(self) -> None:
         self.margins, self.tabs = (6, 2, 6, 4), QTabWidget()
