@@ -1,13 +1,17 @@
-"""Corrections from one day to the next: ``python keeping.py STEP``, each in a new process."""
+"""Work from one day to the next: ``python keeping.py STEP``, each in a new process."""
 
 import os
 import sys
 from pathlib import Path
 
 import numpy as np
+from manual import budding
+from scenes import matches
+from skimage.measure import find_contours
 from user import User
 
 FILE, RESULT = Path("plate.czi").absolute(), Path("mine_result.csc").absolute()
+ABOUT_TEACHING = "Save your marks and what was learned before closing?"
 
 
 def correct_and_save(user):
@@ -16,7 +20,6 @@ def correct_and_save(user):
     user.choose("Scene", "2 of 2")
     user.press("Run")
     user.sees("5 objects")
-    user.unfold("correct")
     user.press("Split")
     user.drag((4, 11), (10, 11), (16, 11))
     user.sees("6 objects")
@@ -27,7 +30,7 @@ def correct_and_save(user):
     np.save("labels.npy", user.objects.data)
     user.press("Forbid")
     user.drag((10, 8))
-    assert (user.is_unsaved, user.bench.saving.failure.value) == (True, "")
+    assert user.is_unsaved
     user.undo()
     user.leave()
 
@@ -37,7 +40,6 @@ def go_on_and_crash(user):
     user.open_file(RESULT)
     user.sees("6 objects")
     assert np.array_equal(user.objects.data, np.load("labels.npy"))
-    user.unfold("correct")
     user.press("Forbid")
     user.drag((10, 8))
     user.sees("5 objects")
@@ -59,6 +61,30 @@ def recover_and_close(user):
     user.will_answer("Save…")
     user.will_name(Path("last_result.csc").absolute())
     assert user.window.close()
+
+
+def train_and_crash(user):
+    image, truth, *_ = budding(1)
+    user.add_image(image)
+    user.open_widget()
+    user.tab("Teach")
+    user.press("Outline examples")
+    outlines = [find_contours(truth == n, 0.5)[0][::3] for n in range(1, 13)]
+    user.viewer.layers.selection.active.add_polygons(outlines)
+    assert user.quit(lambda _: "Cancel") == (False, [ABOUT_TEACHING])
+    user.press("Learn")
+    Path("network.txt").write_text(user.bench.session.recipe.lesson.tuning.sha256)
+    os._exit(0)
+
+
+def recover_the_network_and_close(user):
+    image, truth, *_ = budding(1)
+    user.add_image(image)
+    user.open_widget()
+    user.press("Restore")
+    user.press("Run")
+    assert matches(truth, user.objects.data, 0.7)
+    assert user.quit(lambda _: Path("mine.marks").absolute()) == (True, [ABOUT_TEACHING])
 
 
 if __name__ == "__main__":

@@ -27,9 +27,9 @@ BALLS = disks((18, 60, 80), [(8, 14, 14), (9, 16, 44), (8, 42, 22), (9, 44, 62)]
 def make_gui(start):
     def instead_of_waiting():
         user = start(napari.current_viewer())
+        assert user.sees_all_of(user.viewer.layers["coins"])
         user.press("Run")
         user.sees("24 objects")
-        user.unfold("correct")
         user.press("Forbid")
         user.drag((54, 44))
         user.sees("23 objects")
@@ -43,7 +43,7 @@ def tutorial(start):
     user = start()
     user.open_sample("Coins")
     user.open_widget()
-    for part in (_first_run, _review, _correct, _own_shape, _compose, _take_it_with_you):
+    for part in (_first_run, _correct, _review, _by_eye, _own_shape, _compose, _take_it_with_you):
         part(user)
     user.leave()
 
@@ -51,14 +51,13 @@ def tutorial(start):
 def _first_run(user):
     user.press("Run")
     user.sees("24 objects")
-    user.viewer.reset_view()
+    assert user.sees_all_of(user.viewer.layers["coins"])
     user.shoot("first-run")
-    user.press("Measure")
+    user.press("Ruler")
     user.drag((124, 186), (124, 205), (124, 226))
     user.press("Run")
     user.sees("24 objects")
     user.type("Diameter", "")
-    user.viewer.layers["coins"].visible = True
     user.press("Preview")
     user.sees("24 objects")
     user.close_widget()
@@ -68,7 +67,7 @@ def _first_run(user):
 
 
 def _review(user):
-    user.unfold("review")
+    user.tab("Review")
     user.press("Next doubtful ▶")
     user.press("Not an object")
     user.sees("23 objects")
@@ -83,7 +82,6 @@ def _review(user):
 
 
 def _correct(user):
-    user.unfold("correct")
     user.press("Forbid")
     user.drag((54, 44))
     user.sees("23 objects")
@@ -102,49 +100,69 @@ def _correct(user):
         user.sees(f"{count} objects")
     user.redo()
     user.press("Require")
+    user.point_at((54, 44))
+    user.shoot("require")
     user.drag((54, 44))
     user.sees("24 objects")
     user.paint(99, (90, 20), (90, 30), (90, 40))
     user.sees("25 objects")
     assert user.is_unsaved
+    user.objects.mode = "pan_zoom"
     user.press("Discard corrections")
     user.sees("24 objects")
     assert not user.is_unsaved
 
 
+def _by_eye(user):
+    """Nuclei with foci in them: either could be what is wanted."""
+    random, centres = np.random.default_rng(0), 64 * np.argwhere(np.ones((4, 5))) + 32
+    centres = centres + random.uniform(-5, 5, centres.shape)
+    turns = np.linspace(0, 2 * np.pi, 6)[:5] + random.uniform(0, 2, (20, 1))
+    foci = (centres[:, None] + 12 * np.dstack([np.sin(turns), np.cos(turns)])).reshape(-1, 2)
+    nuclei = disks((256, 320), centres, 22) > 0
+    user.delete()
+    user.add_image(camera(0.5 * nuclei + 0.5 * (disks((256, 320), foci, 4) > 0)), name="foci")
+    user.press("By eye")
+    user.shoot("by-eye")
+    size = user.bench.by_eye.sizes[0]
+    user.press(f"{size:g} px")
+    assert user.bench.session.last.result.recipe.diameter == size
+    user.type("Diameter", "")
+
+
 def _own_shape(user):
     user.delete()
     user.open_sample("Coins")
-    user.unfold("dictionary")
+    user.tab("Table")
+    user.press("Find my shape")
     user.press("Draw")
     user.trace((124, 206), 20)
-    user.press("Add drawing")
     user.type("Size range", "0.8 to 1.6")
-    user.press("Show the places")
+    user.press("Places")
     user.shoot("draw-and-tile")
     user.press("Run")
     user.sees("24 objects")
-    user.unfold("model")
-    user.press("Show the evidence")
+    user.press("Evidence")
     user.shoot("evidence", "light")
 
-    user.press("New scribbles")
+    user.tab("More")
+    user.pick("Levels", "Scribble")
     user.drag((124, 196), (124, 206), (124, 216))
-    user.viewer.layers["scribbles"].selected_label = 2
+    user.viewer.layers["coins scribbles"].selected_label = 2
     user.drag((160, 180), (160, 200), (160, 220))
-    user.press("Use")
+    user.pick("Levels", "coins scribbles")
     user.press("Flip")
     user.press("Flip")
     background, coin = user.bench.session.recipe.levels
     assert background < coin
-    user.press("Clear")
+    user.pick("Levels", "Automatic")
 
-    user.unfold("dictionary")
     user.viewer.add_shapes([[(0, 0), (90, 384)]], shape_type="rectangle", name="top")
-    user.choose("Region", "top")
-    user.press("Use")
+    user.pick("Region", "top")
     user.press("Run")
     user.sees("6 objects")
+    user.press("Find objects")
+    user.tab("Table")
 
 
 def _compose(user):
@@ -155,9 +173,8 @@ def _compose(user):
     user.slide(Qt.Key.Key_Left)
     user.sees("1 added, 2 removed")
     user.slide(Qt.Key.Key_Right)
-    user.unfold("solve")
     user.shoot("smiley")
-    user.unfold("explore")
+    user.tab("Explore")
     user.press("Diagnose")
     assert user.bench.explore.words.value.startswith("Proven unique")
     user.press("Coarse to fine")
@@ -188,13 +205,12 @@ def _take_it_with_you(user):
     user.delete()
     user.open_file(Path("plate/A1.png").absolute())
     user.press("Run")
-    user.unfold("correct")
     user.press("Forbid")
     user.drag((54, 44))
     user.save(Path("A1_result.csc").absolute())
     user.will_name(Path("recipe.json").absolute())
-    user.press("Save recipe…")
-    user.press("Copy as Python")
+    user.pick("Recipe", "Save recipe…")
+    user.pick("Recipe", "Copy as Python")
     script = [sys.executable, "-c", QApplication.clipboard().text()]
     assert "23 objects" in subprocess.check_output(script, text=True, cwd="plate")
 
@@ -218,36 +234,33 @@ def teaching(start):
     for centre in [(88, 70), (90, 240), (158, 125), (160, 305), (228, 75), (226, 200), (20, 250)]:
         image[draw.ellipse(*centre, 7, 12, rotation=centre[1])] = 215
     user.add_image(image, name="coins and crumbs")
+    user.tab("Teach")
     user.press("Outline examples")
     user.trace((124, 206), 20)
     user.trace((186, 347), 31)
-    user.unfold("teach")
     user.press("Stroke background")
     user.viewer.layers.selection.active.add_paths([[(152, 100), (159, 125), (156, 150)]])
-    user.press("Run")
+    user.press("Learn")
     user.sees("24 objects")
     assert "2 of 2 examples are found" in user.status
     user.viewer.layers.move(1, len(user.viewer.layers))
     user.shoot("teach")
 
     user.add_image(image[::-1], name="another")
-    user.choose("Image", "another")
     user.press("Outline examples")
     user.trace((302 - 54, 44), 22)
-    user.press("Run")
+    user.press("Learn")
     assert "3 examples" in user.bench.teach.learned.value
-    user.press("Forget")
-    user.choose("Examples in", "another examples")
-    user.press("Use")
-    user.press("Run")
+    user.pick("Marks", "Forget")
+    user.pick("Marks", "another examples")
+    user.press("Learn")
     assert "1 example" in user.bench.teach.learned.value
-    user.press("Forget")
+    user.pick("Marks", "Forget")
 
     user.delete()
     user.add_image(image, name="coins and crumbs")
     user.type("Diameter", "30")
     user.press("Run")
-    user.unfold("correct")
     assert user.objects.data[158, 125]
     user.press("Forbid")
     user.drag((158, 125))
@@ -282,12 +295,12 @@ def loop(start):
     for name, (image, *_) in fields.items():
         user.add_image(image, name=name)
     user.choose("Image", "field 1")
+    user.tab("Teach")
     user.press("Run")
     user.sees("24 objects")
 
     def correct_and_learn():
         _, truth, *centres = fields[user.bench.session.image.name]
-        user.unfold("correct")
         user.take("Merge")
         for ends in zip(*centres, strict=True):
             if len(set(user.objects.data[tuple(np.int32(ends).T)])) == 2:
@@ -304,14 +317,13 @@ def loop(start):
     user.press("Next to correct ▶")
     user.sees("12 objects")
     assert matches(fields[user.bench.session.image.name][1], user.objects.data, 0.7)
-    user.unfold("correct", "teach")
     assert "from 24 examples" in user.bench.teach.learned.value
     assert "Round 1, 12 examples" in user.bench.teach.learned.value
     assert user.bench.teach.marks.list.count() == 2
     user.shoot("loop")
 
     user.will_name(Path("budding.marks").absolute())
-    user.press("Save marks…")
+    user.pick("Marks", "Save marks…")
     image, truth, *_ = budding(4)
     io.imsave("new.tif", image, check_contrast=False)
     for words in ("teach budding.marks --out b.json", "segment new.tif --recipe b.json --out new"):
@@ -333,9 +345,9 @@ def volume(start):
     user.press("Run")
     user.sees("4 objects")
     user.viewer.dims.set_point(0, 8)
-    user.press("Measure")
+    user.press("Ruler")
     user.drag((14, 7), (14, 14), (14, 21))
-    user.unfold("review", "correct")
+    user.tab("Review")
     user.press("Next doubtful ▶")
     user.viewer.reset_view()
     for tool, points, count in (
@@ -351,6 +363,7 @@ def volume(start):
     corrected = user.objects.data.copy()
     user.press("Run")
     assert np.array_equal(user.objects.data, corrected)
+    user.tab("Teach")
     user.press("Learn")
     assert np.array_equal(user.objects.data, corrected)
     user.undo()
@@ -362,17 +375,43 @@ def volume(start):
 
     user.press("Outline examples")
     user.trace((14, 14), 7)
-    user.press("Run")
+    user.press("Learn")
     user.sees("4 objects")
-    user.unfold("teach")
-    user.press("Forget")
+    user.pick("Marks", "Forget")
+    user.press("Find my shape")
     user.press("Draw")
     user.viewer.layers.selection.active.brush_size = 14
     user.drag((14, 14))
-    user.press("Add drawing")
-    for button in ("Show the places", "Show the evidence", "Run"):
+    for button in ("Places", "Evidence", "Run"):
         user.press(button)
     user.sees("4 objects")
+    user.leave()
+
+
+def three_dimensions(start):
+    """Run and Forbid work in the 3D view: on a volume, on a flat image, and with nothing found."""
+    user = start()
+    user.open_widget()
+    for image, place, count in (
+        (photographed(BALLS, blur=0.5), (16, 44), 4),
+        (data.coins(), (54, 44), 24),
+    ):
+        user.viewer.dims.ndisplay = 3
+        user.add_image(image)
+        user.press("Run")
+        user.sees(f"{count} objects")
+        user.press("Forbid")
+        user.drag(place)
+        user.sees(f"{count - 1} objects")
+        assert user.viewer.dims.ndisplay == 3 and not user.objects.data[..., *place].any()
+        user.press("Discard corrections")
+        user.press("Preview")
+        user.tab("More")
+        user.type("Price of a shape", "1e6")
+        user.press("Run")
+        user.sees("0 objects")
+        user.type("Price of a shape", "")
+        user.delete()
     user.leave()
 
 
@@ -382,11 +421,11 @@ def movie(start):
     user.open_widget()
     user.add_image(filmed(cells), name="colony")
     user.choose("Axes", "time, y, x")
-    user.press("Track through time")
+    user.press("Track")
     user.press("Run")
     user.viewer.dims.set_point(0, 3)
     user.sees("10 objects in this frame")
-    user.unfold("correct")
+    user.tab("Tracks")
     user.press("Link")
     daughter, mother = (np.argwhere(cells[t] == n).mean(axis=0) for t, n in ((3, 10), (2, 5)))
     for end, divisions in (((5, 5), 0), (mother - (0, 3), 1)):
@@ -397,7 +436,6 @@ def movie(start):
         len(own) for own in tracks_of_cells(cells, user.bench.session.last.result).values()
     } == {1}
     user.viewer.dims.set_point(0, 7)
-    user.unfold("tracks")
     user.shoot("tracks")
     user.click_row(user.bench.tracks.table, 1)
     user.press("Remove track")
@@ -423,7 +461,7 @@ def plate(start):
     user.show_tab(user.bench)
     user.choose("Channel", "DAPI")
     user.press("Run")
-    user.unfold("measure")
+    user.tab("Measure")
     user.type("Ring width", "2")
     user.choose("Count spots in", "Cy5")
     user.press("Measure again")
@@ -432,13 +470,12 @@ def plate(start):
     user.drag(*(QPoint(round(histogram.x_of(x)), 20) for x in (100, 400, 550)), on=histogram)
     user.sees(f"12 objects ({own['positive'].mean():.0%} positive)")
     assert len({tuple(user.objects.get_color(n)) for n in range(1, 13)}) == 2
-    user.press("Show rings and spots")
+    user.press("Rings and spots")
     spots = user.bench.session.outputs.layer(user.bench.session.image, "spots")
     assert len(spots.data) == user.bench.session.last.result.atoms["spots"].sum() > 10
     user.shoot("gate")
-    user.unfold("results")
     user.will_name(Path("recipe.json").absolute())
-    user.press("Save recipe…")
+    user.pick("Recipe", "Save recipe…")
     user.delete()
 
     user.show_tab(batch)
@@ -457,7 +494,6 @@ def plate(start):
     plate = user.bench.plate
     user.drag(plate.map.boxes()["Assay_C07_s1"].center().toPoint(), on=plate.map)
     user.shoot("plate")
-    user.unfold("plate", "correct")
     user.press("Forbid")
     user.drag(user.bench.session.last.review.position_in(0))
     user.press("Next ▶")
@@ -467,18 +503,19 @@ def plate(start):
     user.press("◀")
     assert user.bench.main.tally.value.startswith("11 objects")
 
-    user.unfold("plate", "measure")
+    user.tab("Measure")
     user.type("Positive if", "spots >= 0")
+    user.tab("Batch")
     user.press("Gate all like this")
     assert (_wells()["positive_fraction"].min(), _wells()["count"]["C07"]) == (1, 23)
 
     reviewed, rings = user.objects.data.copy(), _wells()["ring_area"]
-    user.unfold("measure")
+    user.tab("Measure")
     user.type("Ring width", "5")
     user.press("Measure again")
     assert user.status == "Measured again." and np.array_equal(user.objects.data, reviewed)
-    user.press("Show rings and spots")
-    user.unfold("plate")
+    user.press("Rings and spots")
+    user.tab("Batch")
     user.press("Next ▶")
     assert (_wells()["ring_area"] > rings).loc[lambda wider: wider].index.tolist() == ["C07"]
     assert _wells()["count"]["C07"] == 23
@@ -497,12 +534,11 @@ def projection(start):
         "stack.tif", np.float32(camera(BALLS > 0)), imagej=True, metadata={"axes": "ZYX"}
     )
     user.open_file(Path("stack.tif").absolute())
-    user.choose("Planes", "Their maximum")
+    user.choose("Planes", "Maximum")
     user.press("Run")
     user.sees("4 objects")
     assert "perimeter" in user.bench.session.last.result.atoms
     user.viewer.dims.set_point(0, 16)
-    user.unfold("correct")
     user.press("Forbid")
     user.drag((14, 14))
     user.sees("3 objects")

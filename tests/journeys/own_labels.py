@@ -22,18 +22,16 @@ def take_check_and_save(user):
     user.open_widget()
     for path in (masks, truth):
         user.open_file(path)
-    user.unfold("measure")
-    user.choose("Objects in", "cells_cp_masks")
-    user.press("Take as they are")
+    user.tab("Measure")
+    user.pick("Take objects", "cells_cp_masks")
     theirs = regionprops_table(labels, io.read_image(image).data, ("area", "intensity_mean"))
     user.sees(f"{len(theirs['area'])} objects")
     table = user.bench.session.last.result.atoms
     np.testing.assert_allclose(table[["area", "mean"]].T, [*theirs.values()])
     user.shoot("given")
 
-    user.unfold("review")
-    user.choose("Truth in", "truth")
-    user.press("Compare")
+    user.tab("Review")
+    user.pick("Compare with the truth", "truth")
     before = user.bench.check.comparison
     print(before)
     for _ in range(3):
@@ -41,11 +39,9 @@ def take_check_and_save(user):
     assert user.status.startswith(f"Error 3 of {len(before.errors)}."), user.status
     user.shoot("errors")
     user.zoom_in()
-    user.unfold("correct")
     user.press("Forbid")
     user.drag(np.median(np.argwhere(labels == labels.max() // 2), axis=0))
     assert user.bench.check.comparison.count == before.count - 1
-    user.unfold("review")
     user.press("Done")
     user.save(record := Path("mine_result.csc").absolute())
 

@@ -13,6 +13,7 @@ from writers import two_scenes
 
 import napari_csc
 from napari_csc import io
+from napari_csc.io.cutouts import load_cutouts
 
 HERE = Path(__file__).parent
 
@@ -36,7 +37,17 @@ def go(tmp_path):
 
 @pytest.mark.parametrize(
     "chapter",
-    ["make_gui", "tutorial", "teaching", "loop", "volume", "movie", "plate", "projection"],
+    [
+        "make_gui",
+        "tutorial",
+        "teaching",
+        "loop",
+        "volume",
+        "three_dimensions",
+        "movie",
+        "plate",
+        "projection",
+    ],
 )
 def test_the_manual_can_be_followed(go, chapter):
     go("manual.py", chapter)
@@ -51,8 +62,23 @@ def test_corrections_outlast_closing_deleting_and_a_crash(go, tmp_path, picture,
     assert list(recovery_folder.iterdir()) == []
 
 
+def test_a_trained_network_and_its_examples_outlast_closing_and_a_crash(
+    go, tmp_path, recovery_folder
+):
+    for step in ("train_and_crash", "recover_the_network_and_close"):
+        go("keeping.py", step)
+    network = io.load_recipe(tmp_path / "mine_recipe.json").lesson.tuning
+    assert network.sha256 == (tmp_path / "network.txt").read_text()
+    assert sum(len(cutout.examples) for cutout in load_cutouts(tmp_path / "mine.marks")) == 12
+    assert list(recovery_folder.glob("marks/*")) == []
+
+
+def test_each_goal_takes_few_actions_and_no_scrolling(go):
+    go("few_actions.py")
+
+
 @pytest.mark.parametrize("seeds", ["0 2", "2 10 hastily"])
-def test_no_sequence_of_actions_loses_a_correction(go, seeds):
+def test_no_sequence_of_actions_loses_any_work(go, seeds):
     go("wandering.py", *seeds.split())
 
 

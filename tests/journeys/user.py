@@ -162,6 +162,23 @@ class User:
     def will_answer(self, text):
         self._when_shown(QMessageBox, lambda box: self._click(box, text))
 
+    def quit(self, answer):
+        """Close the window. ``answer`` gets each question, and gives a button's text or a path."""
+        questions, timer = [], QTimer()
+
+        def look():
+            if isinstance(box := QApplication.activeModalWidget(), QMessageBox):
+                questions.append(box.text())
+                if isinstance(reply := answer(box.text()), Path):
+                    self.will_name(reply)
+                self._click(box, "Save…" if isinstance(reply, Path) else reply)
+
+        timer.timeout.connect(look)
+        timer.start(20)
+        is_closed = self.window.close()
+        timer.stop()
+        return is_closed, questions
+
     def _when_shown(self, kind, act):
         def look():
             dialog = QApplication.activeModalWidget()
@@ -331,11 +348,19 @@ class User:
         return self.bench.main.status.line.value
 
     @property
+    def zoom(self):
+        return camera_of(self.viewer).zoom
+
+    @property
     def is_unsaved(self):
         return bool(self.bench.main.unsaved.value)
 
     def sees(self, count):
         assert self.bench.main.tally.value == count, (self.bench.main.tally.value, self.status)
+
+    def sees_all_of(self, layer):
+        corners = [self._on_canvas(corner) for corner in layer.extent.world[:, -2:]]
+        return all(self.canvas.rect().contains(corner) for corner in corners)
 
     def shoot(self, name, theme="dark", of=None):
         if self.pictures is not None:
@@ -347,6 +372,9 @@ class User:
         self.wait()
         self.bench = self.batch = None
         self.viewer.close()
+        self.forget()
+
+    def forget(self):
         # These would keep the window until Python is half shut down, and vispy then complains.
         sys.excepthook = sys.__excepthook__
         notification_manager.notification_ready.disconnect(self._note_notification)

@@ -3,19 +3,24 @@
     python wandering.py FIRST_SEED SEQUENCES [hastily]
 
 After each action, nothing may have raised, the table must match the labels, and each correction
-must be there. What should be there is worked out here, from what each gesture did to the layer.
+and outlined example must be there. What should be there is worked out here, from what each gesture
+did to the layer. A sequence ends by quitting, after which all of it must be in the saved files, or
+come back from the recovery copies.
 """
 
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import tifffile
 from hasty_user import HastyUser
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication
 from scenes import disks, photographed
 from user import User
+
+from napari_csc import io
+from napari_csc.io.cutouts import load_cutouts
 
 ACTIONS = 30
 UNDECIDED = -1
@@ -29,25 +34,26 @@ IMAGES = {
 
 
 class Wanderer:
-    """``decided`` has, for each pixel that a person has settled, the label that it must have."""
+    """It has ``work`` for each open image, in which ``decided`` has, for each pixel that a person
+    has settled, the label that it must have.
+    """
 
-    def __init__(self, user, seed):
-        self.user, self.random, self.seed = user, np.random.default_rng(seed), seed
+    def __init__(self, start, seed):
+        self.start, self.random, self.seed = start, np.random.default_rng(seed), seed
         self.axes = ("YX", "TYX", "YX", "ZYX")[seed % 4]
-        about = {"imagej": True, "metadata": {"axes": self.axes}}
-        tifffile.imwrite(f"{seed}.tif", IMAGES[self.axes], **about)
-        user.viewer.open(Path(f"{seed}.tif").absolute(), plugin="napari")
-        self.decided, self.done, self.undone = np.full(IMAGES[self.axes].shape, UNDECIDED), [], []
-        user.bench.session.update(**dict(type(user.bench.session.recipe)()))
-        user.press("Run")
+        self.user, self.works, self.outlined, self.has_saved_lesson = start(), {}, 0, False
+        self.user.open_widget()
+        self.open_image()
 
     def wander(self):
         weights = {
             self.forbid: 4, self.require: 4, self.merge: 3, self.split: 3, self.paint: 4,
             self.undo: 4, self.redo: 2, self.run: 2, self.preview: 1, self.filter: 2,
-            self.resize: 1, self.slide: 1, self.limit: 0.5, self.learn: 0.4, self.discard: 0.5,
+            self.resize: 1, self.slide: 1, self.limit: 0.5, self.learn: 0.5, self.discard: 0.5,
             self.step: 1, self.reopen_widget: 0.3, self.delete: 0.5, self.save_and_reopen: 0.6,
             self.look_elsewhere: 0.5, self.cancel: 0.5, self.correct_while_running: 0.5,
+            self.open_image: 1, self.switch_image: 1.5, self.draw_shape: 0.8, self.outline: 1,
+            self.find_objects: 0.8, self.choose_by_eye: 0.3, self.almost_quit: 0.6,
         }  # fmt: skip
         chances = np.array([*weights.values()]) / sum(weights.values())
         for n in self.random.choice(len(weights), ACTIONS, p=chances):
@@ -56,10 +62,103 @@ class Wanderer:
             action()
             self.user.wait()
             self.check()
-        self.user.bench.session.examples.forget()
-        self.user.delete()
-        if QApplication.activeModalWidget():
-            self.user.answer("Discard")
+        self.user.wait(0.2)
+        lesson = None if self.has_saved_lesson else self.user.bench.session.recipe.lesson
+        end = (self.quit_and_save, self.crash_and_restore)[self.random.integers(2)]
+        print(self.seed, end.__name__, flush=True)
+        marks, recipe = end()
+        assert sum(len(marked.examples) for marked in marks) >= self.outlined
+        assert lesson is None or lesson.tuning == recipe.lesson.tuning
+
+    def open_image(self):
+        if len(self.works) == 3:
+            return
+        name, pixels = f"{self.seed}-{len(self.works)}", IMAGES[self.axes]
+        pixels = np.roll(pixels, 7 * len(self.works), axis=-1)
+        tifffile.imwrite(f"{name}.tif", pixels, imagej=True, metadata={"axes": self.axes})
+        self.user.viewer.open(Path(f"{name}.tif").absolute(), plugin="napari")
+        blank = np.full(pixels.shape, UNDECIDED)
+        self.work = self.works[name] = SimpleNamespace(name=name, decided=blank, done=[], undone=[])
+        self.run()
+
+    def switch_image(self):
+        self.work = self.works[self.random.choice([*self.works])]
+        self.user.choose("Image", self.work.name)
+
+    def draw_shape(self):
+        self.user.press("Find my shape")
+        self.user.press("Draw")
+        self.user.trace(self.point(), self.random.uniform(4, 9))
+        assert "auto" not in self.user.bench.session.recipe.prototypes
+        self.run()
+
+    def find_objects(self):
+        self.user.press("Find objects")
+
+    def choose_by_eye(self):
+        self.find_objects()
+        self.user.press("By eye")
+        self.user.bench.by_eye.pictures[self.random.integers(2)].click()
+
+    def outline(self):
+        """Only an outline that lies wholly on the image is sure to be kept."""
+        self.user.tab("Teach")
+        self.user.press("Outline examples")
+        self.user.trace(np.clip(self.point(), 10, np.array(self.work.decided.shape[-2:]) - 10), 8)
+        self.outlined += 1
+
+    def unsaved(self):
+        memory = self.user.bench.session.memory
+        return [x.name for x, state in memory.images.items() if state.history.is_unsaved]
+
+    def almost_quit(self):
+        if self.outlined or self.unsaved():
+            is_closed, questions = self.user.quit(lambda _: "Cancel")
+            assert not is_closed and len(questions) == 1
+
+    def quit_and_save(self):
+        def where(question):
+            name = question.split('"')[1] + "_last.csc" if '"' in question else f"{self.seed}.marks"
+            return Path(name).absolute()
+
+        unsaved = self.unsaved()
+        assert self.user.quit(where)[0]
+        self.user.forget()
+        for name in unsaved:
+            result = io.load_result(f"{name}_last_result.csc")
+            self.check_kept(self.works[name].decided, result)
+        marks, recipe = Path(f"{self.seed}.marks"), Path(f"{self.seed}_recipe.json")
+        return load_cutouts(marks) if marks.exists() else [], recipe.exists() and io.load_recipe(
+            recipe
+        )
+
+    def crash_and_restore(self):
+        """A script's `viewer.close` asks nothing, and leaves what a crash would."""
+        unsaved, recipe = self.unsaved(), None
+        self.user.leave()
+        user = self.start()
+        user.open_widget()
+        session = user.bench.session
+        while user.bench.recovery.visible:
+            is_teaching = user.bench.recovery.words.value.startswith("Your marks")
+            user.press("Restore")
+            if is_teaching:
+                recipe = session.recipe
+            else:
+                unsaved.remove(name := session.image.name)
+                self.check_kept(self.works[name].decided, session.last.result)
+        assert unsaved == []
+        marks = session.examples.read(session.recipe, None).values()
+        assert user.quit(lambda _: "Discard")[0]
+        user.forget()
+        return marks, recipe
+
+    def check_kept(self, decided, result):
+        """A result may be of a preview, but its corrections are of the whole image."""
+        kept = np.full(result.corrections.shape or decided.shape, UNDECIDED)
+        for (_, number), pixels in result.corrections.marks.items():
+            kept.flat[pixels] = max(number, 0)
+        assert np.array_equal(kept.ravel(), decided.ravel())
 
     @property
     def window(self):
@@ -73,7 +172,11 @@ class Wanderer:
         return self.user.bench.session.state.history
 
     def check(self):
-        bench, labels, decided = self.user.bench, self.user.objects.data, self.decided[self.window]
+        bench, labels, decided = (
+            self.user.bench,
+            self.user.objects.data,
+            self.work.decided[self.window],
+        )
         assert np.array_equal(labels[decided >= 0], decided[decided >= 0])
         table, found = bench.session.last.result.atoms, []
         frames = (labels, decided) if self.axes == "TYX" else ([labels], [decided])
@@ -82,7 +185,14 @@ class Wanderer:
             found += zip(*np.unique(frame[frame > 0], return_counts=True), strict=True)
         assert found == [*zip(table["label"], table.get("area", table.get("volume")), strict=True)]
         assert bench.results.table.atoms.rowCount() == len(found)
-        assert bench.correct.undo.enabled == bool(self.done)
+        assert bench.correct.undo.enabled == bool(self.work.done)
+        image = bench.session.image
+        assert image.name == self.work.name and image.visible and self.user.objects.visible
+        assert [x for x in self.user.viewer.layers if x.name in self.works and x.visible][
+            -1
+        ] is image
+        marks = bench.session.examples.read(bench.session.recipe, None).values()
+        assert sum(len(marked.examples) for marked in marks) >= self.outlined
         assert not bench.session.last.review.is_stale or "required" in self.user.status
 
     def point(self, on_object=True):
@@ -118,11 +228,11 @@ class Wanderer:
         for at in np.ndindex(before.shape[: self.axes == "TYX"]):
             numbers = np.setdiff1d(np.r_[before[at][touched[at]], after[at][touched[at]]], 0)
             whole = np.isin(before[at], numbers) | np.isin(after[at], numbers)
-            self.decided[window][at][whole] = after[at][whole]
+            self.work.decided[window][at][whole] = after[at][whole]
 
     def push(self):
-        self.done.append(self.decided.copy())
-        self.undone.clear()
+        self.work.done.append(self.work.decided.copy())
+        self.work.undone.clear()
 
     def use(self, tool, *points, **more):
         self.user.take(tool)
@@ -135,7 +245,7 @@ class Wanderer:
 
     def forbid(self):
         """Under a limit on the count, it is the program that heeds a click."""
-        point, is_limited, decided = self.point(), self.is_limited, self.decided.copy()
+        point, is_limited, decided = self.point(), self.is_limited, self.work.decided.copy()
         self.use(
             "Forbid", point, clicked=point, is_settled=lambda p: not is_limited or decided[p] > 0
         )
@@ -143,6 +253,10 @@ class Wanderer:
     def require(self):
         if not self.is_limited:
             point = self.point(self.random.random() < 0.5)
+            self.user.take("Require")
+            self.user.point_at(point)
+            if self.user.bench.mouse.overlay.takes_wheel:
+                self.user.turn_wheel(point, int(self.random.integers(-1, 2)))
             self.use("Require", point, clicked=point)
 
     def merge(self):
@@ -166,16 +280,16 @@ class Wanderer:
         self.edit(stroke)
 
     def undo(self):
-        self._move(self.user.undo, "Undo", self.done, self.undone)
+        self._move(self.user.undo, "Undo", self.work.done, self.work.undone)
 
     def redo(self):
-        self._move(self.user.redo, "Redo", self.undone, self.done)
+        self._move(self.user.redo, "Redo", self.work.undone, self.work.done)
 
     def _move(self, keys, button, source, target):
         keys() if self.random.random() < 0.5 else self.user.press(button)
         if source:
-            target.append(self.decided)
-            self.decided = source.pop()
+            target.append(self.work.decided)
+            self.work.decided = source.pop()
 
     def run(self):
         self.user.viewer.reset_view()
@@ -187,7 +301,8 @@ class Wanderer:
         self.user.viewer.reset_view()
 
     def filter(self):
-        self.user.type("From, to", self.random.choice(["", "", "8", "17.5", "30"]))
+        self.user.tab("Review")
+        self.user.type("Smallest", self.random.choice(["", "", "8", "17.5", "30"]))
         self.user.wait(0.1)
 
     def resize(self):
@@ -202,6 +317,7 @@ class Wanderer:
 
     def learn(self):
         steps = len(self.history.done)
+        self.user.tab("Teach")
         self.user.press("Learn")
         if len(self.history.done) > steps:
             self.push()
@@ -210,15 +326,15 @@ class Wanderer:
         if self.user.bench.saving.discard.enabled:
             self.user.press("Discard corrections")
             self.push()
-            self.decided = np.full_like(self.decided, UNDECIDED)
+            self.work.decided = np.full_like(self.work.decided, UNDECIDED)
 
     def step(self):
         if self.axes != "YX":
-            self.user.viewer.dims.set_current_step(0, self.random.integers(len(self.decided)))
+            self.user.viewer.dims.set_current_step(0, self.random.integers(len(self.work.decided)))
 
     def reopen_widget(self):
         self.user.close_widget()
-        begin(self.user)
+        self.user.open_widget()
 
     def delete(self):
         if self.user.is_unsaved:
@@ -226,22 +342,27 @@ class Wanderer:
             self.user.answer("Put back")
 
     def save_and_reopen(self):
-        user, path = self.user, Path(f"{self.seed}_result.csc").absolute()
+        user, path = self.user, Path(f"{self.work.name}_result.csc").absolute()
         user.save(path)
         labels, image = user.objects.data.copy(), user.bench.session.image
-        user.delete(*[x for x in user.viewer.layers if x is not image] * self.random.integers(2))
+        self.has_saved_lesson |= user.bench.session.last.recipe.lesson is not None
+        made = [
+            x
+            for x in user.bench.session.outputs.made_for(image).values()
+            if x.metadata.get("csc_role")
+        ]
+        if self.random.integers(2):
+            user.delete(*(x for x in made if x in user.viewer.layers))
         user.viewer.open(path, plugin="napari-csc")
         user.viewer.reset_view()
-        user.unfold("review", "correct")
+        user.wait()
         assert np.array_equal(user.objects.data, labels)
-        self.done, self.undone = [], []
+        self.work.done, self.work.undone = [], []
 
     def look_elsewhere(self):
-        images = self.user.bench.main.images
-        image, other = images.layer, self.user.viewer.add_image(np.eye(9), name="other")
-        self.user.choose("Image", "other")
+        other = self.user.viewer.add_image(np.eye(9), name="other")
         self.user.undo()
-        images.choose(image)
+        self.user.choose("Image", self.work.name)
         self.user.delete(other)
 
     def cancel(self):
@@ -260,15 +381,11 @@ class Wanderer:
         self.edit(gesture)
 
 
-def begin(user):
-    user.open_widget()
-    user.unfold("review", "correct")
-
-
 if __name__ == "__main__":
     first, count = map(int, sys.argv[1:3])
-    user = HastyUser(pause=0.004) if sys.argv[3:] else User(size=(1000, 700), pause=0.02)
-    begin(user)
+
+    def start():
+        return HastyUser(pause=0.004) if sys.argv[3:] else User(size=(1000, 768), pause=0.02)
+
     for seed in range(first, first + count):
-        Wanderer(user, seed).wander()
-    user.leave()
+        Wanderer(start, seed).wander()

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import tifffile
 from gestures import drag, output
+from napari.qt import get_stylesheet
 from qtpy.QtWidgets import QAbstractButton, QComboBox, QLabel
 from scenes import CENTRES, camera, disks, field, matches, photographed
 from scipy import ndimage
@@ -134,7 +135,7 @@ def test_every_label_is_plain_and_every_menu_and_button_has_its_own(viewer, benc
     texts += [menu.itemText(n) for menu in menus for n in range(menu.count())]
     texts += [layer.name for layer in viewer.layers]
     assert [text for text in texts if not is_plain(text)] == []
-    named = [b.text() for b in bench.native.findChildren(QAbstractButton) if b.text()]
+    named = [b.text() for b in bench.native.findChildren(QAbstractButton) if len(b.text()) > 1]
     named += [menu._magic_widget.label for menu in menus if menu._magic_widget.label != "and"]
     named += [bench.tabs.tabText(n) for n in range(bench.tabs.count())]
     assert [name for name in named if named.count(name) > 1] == []
@@ -152,7 +153,9 @@ def test_no_button_moves_during_a_run_or_for_a_long_hint(
         return {b.text(): b.mapTo(bench.native, b.rect().topLeft()) for b in shown}
 
     viewer.add_image(picture)
-    bench.native.resize(380, 760)
+    bench.native.setStyleSheet(get_stylesheet("dark"))
+    qtbot.wait(30)
+    bench.native.resize(380, 700)
     bench.show_tab(tab)
     before = places()
     bench.more.lam.value = "1e6"

@@ -97,4 +97,6 @@ def test_with_no_result_one_click_sets_the_size_runs_and_is_an_example(
     assert bench.session.last.result.atoms["edited"].sum() == 1
     if not is_volume:
         press(bench.teach.learn)
-        assert bench.session.recipe.lesson.examples == 1
+        (marked,) = bench.session.examples.read(bench.session.recipe, None).values()
+        (example,) = (mark for mark in marked.examples if not mark.inferred)
+        assert bench.session.recipe.lesson and [*place] in example.pixels.tolist()

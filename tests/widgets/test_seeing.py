@@ -105,8 +105,8 @@ def test_labels_share_the_sliders_of_an_image_whose_channels_are_not_first(
     truth = truth[axes[:-3]]
     cells = photographed(truth, blur=[0] * ("T" in axes) + [0.5] * (2 + ("Z" in axes)))
     pixels = np.uint16(np.stack([0 * cells, cells], axis=-3))
-    about = {"imagej": True, "resolution": (2, 2), "metadata": {"axes": axes, "spacing": 0.5}}
-    tifffile.imwrite(tmp_path / "a.tif", pixels, **about)
+    about = {"axes": axes, "spacing": 0.5, "unit": "um"}
+    tifffile.imwrite(tmp_path / "a.tif", pixels, imagej=True, resolution=(2, 2), metadata=about)
     (image,) = viewer.open(tmp_path / "a.tif", plugin="napari")
     bench.session.update(channel=1, diameter=5.5)
     press(bench.main.run)

@@ -242,7 +242,7 @@ def test_scribbles_and_flip_set_the_model(viewer, bench, press, pick, picture, t
     viewer.add_image(picture)
     pick(bench.more.levels, "Scribble")
     viewer.layers[-1].data[20, 18:26], viewer.layers[-1].data[85] = 2, 1
-    pick(bench.more.levels, "Image scribbles")
+    pick(bench.more.levels, "picture scribbles")
     press(bench.more.flip)
     press(bench.main.run)
     assert bench.session.last.result.recipe.model == "chan_vese"

@@ -47,7 +47,7 @@ def overlay(image: Any, result: Result) -> Array:
     return picture
 
 
-def as_rgb(pixels: Array, channel: int | str | None) -> Array:
+def as_rgb(pixels: Array, channel: Any) -> Array:
     """A plane with its channels last, stretched to 8 bits: one channel, colours, or their mean."""
     pixels = pixels.astype(np.float32)
     if channel is not None:

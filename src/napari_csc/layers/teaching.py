@@ -33,7 +33,7 @@ def teach_layer(
     cancel: Cancel = None,
     **settings: Any,
 ) -> Recipe:
-    """`napari_csc.teach` from layers, as the widget's Run does once examples are outlined.
+    """`napari_csc.teach` from layers, as the widget's Learn does.
 
     Parameters
     ----------

@@ -36,7 +36,7 @@ TITLES = {
     "min_diameter": "Smallest",
     "max_diameter": "Largest",
     "filter_whole": "Sizes include hidden parts",
-    "min_confidence": "Least confidence",
+    "min_confidence": "Confidence ≥",
     "exclude_border": "Leave out cut objects",
 }
 

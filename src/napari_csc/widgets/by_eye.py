@@ -44,7 +44,7 @@ class ByEyePanel(Page):
         self.visible = False
         self.runner.failed.connect(self.session.report)
         jobs.finished.connect(self._offer)
-        jobs.runner.busy_changed.connect(lambda busy: busy and self._close())
+        jobs.runner.busy_changed.connect(lambda busy: self._close() if busy else None)
         self.session.image_changed.connect(self._close)
         self.session.closed.connect(self.runner.cancel)
 

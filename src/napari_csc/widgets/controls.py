@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QLabel, QSizePolicy, QWidget
 
@@ -14,7 +14,9 @@ Action = Callable[[], object]
 # These can be read on the dark theme and on the light one.
 ERROR_STYLE, UNSAVED_STYLE = "color: #e5484d;", "color: #d97706;"
 SPACING, NARROWEST = 4, 40
-_LABEL_WIDTH = 112
+# A smaller arrow than napari's leaves room for two menus in a row.
+_MENU_STYLE = "QComboBox { padding: 3px 0 3px 5px; } QComboBox::drop-down { width: 18px; }"
+_LABEL_WIDTH = 108
 
 
 class Panel(Container):
@@ -59,13 +61,16 @@ def row(*widgets: Widget, labels: bool = False) -> Container:
 
 def form(*widgets: Widget) -> Container:
     """A row of fields, each after its label, and of buttons that are as narrow as their text."""
-    for widget in widgets:
-        if isinstance(widget, PushButton):
+    container = row(*widgets, labels=True)
+    for place, widget in enumerate(widgets):
+        if isinstance(widget, PushButton | CheckBox):
             narrow(widget)
-    return row(*widgets, labels=True)
+        else:
+            container.native.layout().setStretch(place, 2 if place else 3)
+    return container
 
 
-def narrow(widget: Widget) -> Widget:
+def narrow(widget: Any) -> Any:
     widget.native.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
     return widget
 
@@ -94,7 +99,7 @@ def menu(label: str, tooltip: str, choices: Iterable[tuple[str, Any]] = ()) -> C
     widget.native.setSizeAdjustPolicy(
         QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     )
-    widget.native.setMinimumContentsLength(6)
+    widget.native.setStyleSheet(_MENU_STYLE)
     widget.native.setMinimumWidth(NARROWEST)
     return widget
 

@@ -32,7 +32,7 @@ class Docked(QObject):
         self._on_close = on_close
         widget.setProperty(_OURS, True)
         # Only until it is docked, which would take all the width that its fields could use.
-        widget.setMaximumWidth(max(_WIDTH, widget.minimumSizeHint().width()))
+        widget.setMaximumWidth(_WIDTH)
         widget.installEventFilter(self)
         QApplication.instance().aboutToQuit.connect(self._close)
         delayed(self._share_a_dock, parent=self).start()

@@ -89,7 +89,7 @@ class Examples:
         return bool(self.unsaved_recipe or (self._unsaved_version and self.read(recipe, None)))
 
     def note_learned(self, version: int, recipe: Recipe) -> None:
-        self._learned_version, self.unsaved_recipe = version, recipe.lesson and recipe
+        self._learned_version, self.unsaved_recipe = version, recipe if recipe.lesson else None
         self.changed.emit()
 
     def note_saved(self, version: int = 0, recipe: Recipe | None = None) -> None:

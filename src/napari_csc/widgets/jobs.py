@@ -33,7 +33,7 @@ class Jobs:
         self.runner.failed.connect(session.report)
         self.runner.progressed.connect(self._note_size)
         session.listen(session.viewer.layers.events.removed, self._cancel_if_deleted)
-        session.result_changed.connect(lambda: self.runner.busy or self._run_if_stale())
+        session.result_changed.connect(lambda: None if self.runner.busy else self._run_if_stale())
         session.closed.connect(self.runner.cancel)
 
     def start(self, work: Callable[..., Any], done: Callable[[Any], Any], **more: Any) -> None:

@@ -38,10 +38,10 @@ class MainPanel(Page):
             label.native.setStyleSheet(style)
         self.unsaved.tooltip = "Your corrections are not saved. Press Save result."
         self.remedy = button("", self._apply_remedy, "Do what the hint says.")
-        self.tau.max_width = 44
+        self.tau.max_width, self.slider.min_height = 44, self.native.fontMetrics().height() + 10
         self.add(row(self.run, narrow(self.preview), narrow(self.cancel)))
         self.add(amount := form(self.slider, self.tau), row(self.tally, self.unsaved))
-        amount.native.layout().setStretch(0, 1)
+        amount.native.layout().setStretch(1, 0)
         self.add(self.status, self.remedy)
         self.slider.changed.connect(self._slide)
         session.changed.connect(self._show_slider)

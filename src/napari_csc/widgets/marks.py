@@ -34,10 +34,13 @@ class MarkList(Page):
         # Saving has its own runner, so that no run can cancel it.
         self.saver = Runner()
         self.saver.failed.connect(self.session.report)
-        soon = delayed(lambda: self.session.attempt(self._show), _PAUSE, self.native)
-        for emitter in (self.session.memory.marks_changed, self.session.image_changed):
-            self.session.listen(emitter, lambda: soon.start())
-        self.session.closed.connect(lambda: soon.stop())
+        self._soon = delayed(lambda: self.session.attempt(self._show), _PAUSE, self.native)
+        self.session.listen(self.session.memory.marks_changed, self._show_soon)
+        self.session.image_changed.connect(self._show_soon)
+        self.session.closed.connect(lambda: self._soon.stop())
+
+    def _show_soon(self) -> None:
+        self._soon.start()
 
     def entries(self) -> dict[str, Action]:
         kinds = f"Marks and results (*{SUFFIX} *.csc)"

@@ -5,7 +5,7 @@ from napari.layers import Labels, Layer, Shapes
 from napari_csc.layers import levels_from_scribbles, region_from_layer
 from napari_csc.modes import mode_named
 from napari_csc.registry import MODES, titles
-from napari_csc.widgets.controls import Action, about, form, note, row
+from napari_csc.widgets.controls import Action, about, form, note
 from napari_csc.widgets.drawing import start_drawing
 from napari_csc.widgets.jobs import Jobs
 from napari_csc.widgets.page import Page
@@ -34,16 +34,13 @@ class MorePanel(Page):
         self.native.layout().addStretch()
         self.add(
             self.words,
-            row(self.region, self.levels),
             form(self.polarity, self.flip),
             form(self.outlines, self.expand),
             form(self.stride, self.samples),
             form(self.lam, self.overlap),
             form(self.mode, self.once),
-            form(self.choice("method", _METHODS)),
-            form(
-                self.field("time_limit", "seconds"), self.field("tol", "auto", hint="0.01 is 1%.")
-            ),
+            form(self.choice("method", _METHODS), self.field("tol", "auto", hint="0.01 is 1%.")),
+            form(self.field("time_limit", "seconds"), self.region, self.levels),
         )
         self.session.changed.connect(self._show)
 
@@ -56,7 +53,7 @@ class MorePanel(Page):
         said = [] if recipe.region is None else ["Only the region is searched."]
         for name, level in zip(("Background", "Objects"), recipe.levels or (), strict=False):
             said.append(f"{name}: {', '.join(f'{value:.3g}' for value in level)}.")
-        self.words.value = " ".join(said)
+        self.words.value, self.words.visible = " ".join(said), bool(said)
 
     def _choose_polarity(self, polarity: str) -> None:
         levels = self.session.recipe.levels

@@ -77,6 +77,7 @@ class PrototypePanel(Page):
             "Add capital letters": lambda: self._add_family(glyphs()),
             **self.layer_entries((Shapes, Labels), self._add_selected),
             "Remove the selected one": lambda: self._remove(self.list.currentRow()),
+            "Remove all": lambda: self._remove(*range(self.list.count())),
             "Save…": self.saving("Save prototypes", "prototypes.json", self.save),
         }
 

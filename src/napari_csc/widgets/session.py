@@ -51,9 +51,18 @@ class Session:
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         self.memory = memory = memory_of(self.viewer)
         self.outputs, self._heard = memory.outputs, list[tuple[Any, Any]]()
-        self.listen(memory.result_changed, lambda x: x is self.image and self.result_changed())
-        self.listen(memory.history_changed, lambda x: x is self.image and self.history_changed())
+        # Signals hold methods weakly. With a lambda, the memory would keep its viewer alive.
+        self.listen(memory.result_changed, self._relay_result)
+        self.listen(memory.history_changed, self._relay_history)
         self.listen(memory.wanted, self.choose_image)
+
+    def _relay_result(self, image: Layer | None) -> None:
+        if image is self.image:
+            self.result_changed.emit()
+
+    def _relay_history(self, image: Layer | None) -> None:
+        if image is self.image:
+            self.history_changed.emit()
 
     def listen(self, emitter: Any, callback: Callable[..., object]) -> None:
         """Connect to something that outlives the widget, until the widget is closed."""

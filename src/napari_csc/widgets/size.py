@@ -19,7 +19,7 @@ class SizeGuide:
         prompt = "Drag a line across a typical object."
         self.measure = mouse.button("Ruler", Tool(prompt, self._set, self._on_drag))
         jobs.sized.connect(self._show)
-        jobs.runner.busy_changed.connect(lambda busy: busy or self._hide())
+        jobs.runner.busy_changed.connect(lambda busy: None if busy else self._hide())
         self._session.image_changed.connect(self._hide)
 
     def show_typed(self) -> None:

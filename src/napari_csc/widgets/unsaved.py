@@ -145,7 +145,7 @@ class _Guard(QObject):
                 return path
             return None
 
-        return state.last and save
+        return save if state.last else None
 
     def _save_teaching(self, setup: Setup) -> Path | None:
         examples = setup.examples

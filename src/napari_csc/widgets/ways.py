@@ -58,13 +58,14 @@ class WaysPanel(Page):
         self.evidence = self.button("Evidence", self._show_evidence, "Show Δ at each pixel.")
         looks, places = form(self.looks), form(self.placement, self.angles, self.places)
         self._plain, self._tiled = [looks, measure, by_eye], [self.prototypes, self.scales, places]
+        places.native.layout().setStretch(0, 4)
         self.add(row(*self.buttons.values()), self.image)
         self.native.layout().addStretch()
         self.add(looks, self.prototypes, form(self.diameter, self.scales, measure, by_eye), places)
         self.add(form(self.model, self.evidence))
         self.native.setMinimumHeight(_ROWS * (self.native.fontMetrics().height() + 12))
         self.looks.changed.connect(lambda look: self.session.update(prototypes=look))
-        self.prototypes.adding.connect(lambda: self.way == FIND and self.choose(SHAPE))
+        self.prototypes.adding.connect(lambda: self.choose(SHAPE) if self.way == FIND else None)
         self.session.changed.connect(self._show)
         self.session.result_changed.connect(self._show_last_size)
         jobs.sized.connect(self._show_size)
@@ -95,8 +96,8 @@ class WaysPanel(Page):
 
     def _show(self) -> None:
         way, (look, *_) = self.way, self.session.recipe.prototypes.values()
-        for name, widget in self.buttons.items():
-            widget.native.setChecked(name == way)
+        for name, button in self.buttons.items():
+            button.native.setChecked(name == way)
         # Hide before showing, or the dock would grow to hold both.
         for widget in self._tiled if way == FIND else self._plain:
             widget.visible = False

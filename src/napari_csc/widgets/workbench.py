@@ -73,7 +73,7 @@ class Workbench(Panel):
         self.main, self._adopter = MainPanel(jobs, self.ways, tools), ResultAdopter(jobs)
         self._lay_out()
 
-        self.ways.diameter.native.textEdited.connect(lambda _: self.size.show_typed())
+        self.ways.diameter.changed.connect(self.size.show_typed)
         self.results.table.selectionModel().currentRowChanged.connect(self.tracks.follow_selection)
         self.teach.outline.clicked.connect(lambda: self.show_tab("Teach"))
         self.plate.opened.connect(lambda: self.show_tab("Batch"))
@@ -97,7 +97,10 @@ class Workbench(Panel):
         pages = self.results, self.check, self.measure, self.teach, self.explore, self.more
         for title, page in zip(_TABS, (*pages, self.tracks, self.plate), strict=True):
             page.margins = (0, 0, 0, 4)
-            self.tabs.addTab(scrolling(page.native), title)
+            self.tabs.addTab(area := scrolling(page.native), title)
+            # If a long hint leaves too little room, cut off the page's top and not its buttons.
+            bar = area.verticalScrollBar()
+            bar.rangeChanged.connect(lambda _, most, bar=bar: bar.setValue(most))
         self.tabs.setTabVisible(_TABS.index("Batch"), False)
         self.add(self.ways, self.main, self.saving.failure, self.recovery)
         self.add(self.tabs, stretch=1)
