@@ -48,7 +48,6 @@ def trial(case, seed):
     for _ in range(DELETIONS):
         image = viewer.add_image(data.coins())
         if case == 2:
-            bench.session.choose_image(image)
             add_our_layers(bench, random)
         else:
             add_plain_layers(viewer, random)

@@ -31,7 +31,7 @@ def take_check_and_save(user):
     user.shoot("given")
 
     user.tab("Review")
-    user.pick("Compare with the truth", "truth")
+    user.pick("Compare", "truth")
     before = user.bench.check.comparison
     print(before)
     for _ in range(3):

@@ -95,7 +95,8 @@ class User:
         runners += [
             x.runner for x in (bench.jobs, bench.check, bench.by_eye, bench.correct.pointer)
         ]
-        return any(runner.busy for runner in runners) or any(c.soon.isActive() for c in copies)
+        timers = [bench.session.memory._brush._pause, *(copy.soon for copy in copies)]
+        return any(runner.busy for runner in runners) or any(t.isActive() for t in timers)
 
     def menu(self, *titles):
         """Click through the menu bar. Each title is the start of an entry's."""
@@ -376,6 +377,8 @@ class User:
 
     def forget(self):
         # These would keep the window until Python is half shut down, and vispy then complains.
+        # A worker's thread remembers the hook, and so this user.
         sys.excepthook = sys.__excepthook__
+        self.viewer = self.window = self.canvas = self.bench = None
         notification_manager.notification_ready.disconnect(self._note_notification)
         assert not self.errors, self.errors

@@ -62,7 +62,6 @@ class Wanderer:
             action()
             self.user.wait()
             self.check()
-        self.user.wait(0.2)
         lesson = None if self.has_saved_lesson else self.user.bench.session.recipe.lesson
         end = (self.quit_and_save, self.crash_and_restore)[self.random.integers(2)]
         print(self.seed, end.__name__, flush=True)
@@ -273,11 +272,7 @@ class Wanderer:
         )
         ends = point, point + self.random.normal(0, 4, 2)
 
-        def stroke():
-            self.user.paint(int(label), *ends, size=int(size) + 2, wait=False)
-            self.user.wait(0.17)
-
-        self.edit(stroke)
+        self.edit(lambda: self.user.paint(int(label), *ends, size=int(size) + 2))
 
     def undo(self):
         self._move(self.user.undo, "Undo", self.work.done, self.work.undone)

@@ -1,6 +1,7 @@
 """Three previews at unlike sizes, of which a click takes one."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -33,8 +34,8 @@ def test_on_request_a_click_takes_one_of_three(viewer, bench, press, sizes, pict
     bench.show_tab("More")
     press(bench.by_eye.ask)
     found = bench.session.last.result.recipe.diameter
-    assert sizes() == pytest.approx([found / 2, found, 2 * found], rel=0.03)
-    small = sizes()[0]
+    small, middle, large = sizes()
+    assert middle == pytest.approx(found, rel=0.01) and 1.9 * small < middle < large / 1.9
     assert bench.by_eye.pictures[0].text() == f"{small:g} µm"
     bench.by_eye.pictures[0].click()
     assert (sizes(), bench.session.last.result.recipe.diameter) == ([], small)
@@ -62,6 +63,18 @@ def test_a_preview_outlines_the_objects_where_they_are():
     image = photographed(disks((120, 120), [(30, 90)], 10))
     subject, result = Source.of(image).at(csc.Recipe()), csc.segment(image, diameter=20)
     previews = size_previews(subject, result, np.array([0, 60, 60]), (60, 60), Watch())
-    assert [preview.diameter for preview in previews] == [10, 20, 40]
+    assert previews[1].diameter == 20
     outline = np.argwhere((previews[1].picture == (0, 229, 255)).all(axis=-1))
     assert np.abs(np.hypot(*(outline - (15, 45)).T) - 4.5).max() < 1.5
+
+
+def test_a_size_that_gives_the_same_objects_makes_way_for_one_further_off(picture, monkeypatch):
+    def found(pixels, recipe, diameter, cancel):
+        return SimpleNamespace(
+            labels=disks(pixels.shape[:2], [(20, 20)], 15 if diameter < 30 else 5)
+        )
+
+    monkeypatch.setattr("napari_csc.layers.size_previews.segment", found)
+    subject, result = Source.of(picture).at(csc.Recipe()), csc.segment(picture, diameter=20)
+    previews = size_previews(subject, result, np.array([0, 40, 60]), (60, 60), Watch())
+    assert [preview.diameter for preview in previews] == [5, 20, 40]

@@ -167,7 +167,9 @@ def test_no_button_moves_during_a_run_or_for_a_long_hint(
     assert bench.main.remedy.visible
     bench.session.say("A warning of many words. " * 9)
     line = bench.main.status.line.native
-    assert before == places() and line.height() >= line.heightForWidth(line.width()) > 50
+    # A page may then need its scroll bar, which narrows it.
+    assert [place.y() for place in before.values()] == [place.y() for place in places().values()]
+    assert line.height() >= line.heightForWidth(line.width()) > 60
 
 
 def test_surfaces_are_shown_only_in_the_3d_view(viewer, bench, press):

@@ -111,16 +111,16 @@ def test_labels_share_the_sliders_of_an_image_whose_channels_are_not_first(
     bench.session.update(channel=1, diameter=5.5)
     press(bench.main.run)
 
-    inside = np.argwhere(truth == 2)[len(np.argwhere(truth == 2)) // 2]
+    inside = (*[1] * ("T" in axes), *[12] * ("Z" in axes), 26, 42)
     viewer.dims.point = position = (1, *inside)
-    assert image.get_value(position, world=True) == cells[tuple(inside)]
+    assert image.get_value(position, world=True) == cells[inside]
     assert output(bench).get_value(position, world=True) > 0
     assert viewer.dims.nsteps == (2, *truth.shape)
     press(bench.correct.tools["forbid"])
     click(viewer, position)
-    assert output(bench).data[tuple(inside)] == 0 < output(bench).data.max()
+    assert output(bench).data[inside] == 0 < output(bench).data.max()
     found = segment_layer(image, channel=1, diameter=5.5)[0][1]["metadata"]["csc_result"]
-    assert found.recipe.spacing[-1] == 0.5 and found.labels[tuple(inside)]
+    assert found.recipe.spacing[-1] == 0.5 and found.labels[inside]
 
     labels = output(bench).data.copy()
     bench.saving.save_result(tmp_path / "a_result.csc")

@@ -21,6 +21,7 @@ from napari_csc.widgets.jobs import Jobs
 from napari_csc.widgets.looking import look_there
 from napari_csc.widgets.measure import OBJECT_FILES
 from napari_csc.widgets.page import Page
+from napari_csc.widgets.review import ReviewPanel
 from napari_csc.widgets.runner import Runner
 
 # Gives the true objects, and whether they are points. A worker may call it.
@@ -48,14 +49,14 @@ class CheckPanel(Page):
     Meanwhile it takes the place of the ``review`` panel.
     """
 
-    def __init__(self, jobs: Jobs, review: Panel) -> None:
+    def __init__(self, jobs: Jobs, review: ReviewPanel) -> None:
         super().__init__(jobs)
         self._review, self._place, self.runner = review, -1, Runner()
         self._truth: Truth | None = None
         self._image: Any = None
         self.comparison: Comparison | None = None
         self.compare = self.menu_button(
-            "Compare with the truth", self._truths, "Your own labels or outlines, or points."
+            "Compare", self._truths, "With the truth: your own labels or outlines, or points."
         )
         self.back = narrow(self.button("◀", lambda: self._step(-1), "The error before this one."))
         self.next = self.button("Next error ▶", lambda: self._step(1), "Look at each in turn.")
@@ -64,7 +65,8 @@ class CheckPanel(Page):
         self._outcome = Panel(self.words, row(*map(_swatch, COLOURS)), steps)
         self.add(review, stretch=1)
         self.native.layout().addStretch()
-        self.add(self._outcome, self.compare)
+        self.add(self._outcome)
+        review.steps.append(self.compare)
         self.runner.failed.connect(self._fail)
         self.session.result_changed.connect(self._update)
         self.session.image_changed.connect(self._end)

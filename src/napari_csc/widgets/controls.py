@@ -16,7 +16,7 @@ ERROR_STYLE, UNSAVED_STYLE = "color: #e5484d;", "color: #d97706;"
 SPACING, NARROWEST = 4, 40
 # A smaller arrow than napari's leaves room for two menus in a row.
 _MENU_STYLE = "QComboBox { padding: 3px 0 3px 5px; } QComboBox::drop-down { width: 18px; }"
-_LABEL_WIDTH = 108
+_LABEL_WIDTH = 112
 
 
 class Panel(Container):

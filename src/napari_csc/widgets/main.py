@@ -43,6 +43,7 @@ class MainPanel(Page):
         self.add(amount := form(self.slider, self.tau), row(self.tally, self.unsaved))
         amount.native.layout().setStretch(1, 0)
         self.add(self.status, self.remedy)
+        self.native.layout().setSpacing(2)
         self.slider.changed.connect(self._slide)
         session.changed.connect(self._show_slider)
         session.result_changed.connect(self._show_result)

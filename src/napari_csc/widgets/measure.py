@@ -49,8 +49,10 @@ class MeasurePanel(Page):
         self.add(self.words)
         self.add(self.values, stretch=1)
         self.add(form(self.column), form(self.gate), form(self.ring, self.stains))
-        self.add(form(*self.spots.menus), form(self.spot_width, self.spot_height))
-        self.add(form(*self.pair.menus, self.thresholds), row(self.measure, self.look, self.take))
+        self._spot_row = form(self.spot_width, self.spot_height)
+        self._pair_row = form(*self.pair.menus, self.thresholds)
+        self.add(form(*self.spots.menus), self._spot_row, self._pair_row)
+        self.add(row(self.measure, self.look, self.take))
         self.stains.changed.connect(lambda v: session.update(stains=None if v == NONE else v))
         self.column.changed.connect(self._choose_column)
         self.values.moved.connect(self._move)
@@ -61,10 +63,11 @@ class MeasurePanel(Page):
         names, recipe = self.session.channels()
         self.spots.show(names, recipe.spot_channel)
         self.pair.show(names, recipe.coloc_channels)
+        self._pair_row.visible = len(names) > 1
         self.thresholds.visible = recipe.coloc_channels is not None
         offer(self.stains, _STAINS, recipe.stains)
         self.stains.visible = len(names) == 3 and self.session.source().rgb
-        self.spot_width.enabled = self.spot_height.enabled = recipe.spot_channel is not None
+        self._spot_row.visible = recipe.spot_channel is not None
         self.look.enabled = recipe.spot_channel is not None or bool(recipe.ring_width)
         self._show()
 

@@ -24,7 +24,7 @@ class MorePanel(Page):
         self.outlines, self.expand = self.choice("outlines", _OUTLINES), self.field("expand", "0")
         self.stride, self.samples = (
             self.field("stride", "auto", scales),
-            self.field("samples", parse=int),
+            self.field("samples", "200", int),
         )
         self.polarity = self.choice("polarity", _POLARITIES, self._choose_polarity)
         self.flip = self.button("Flip", self._flip, "Swap the objects and the background.")

@@ -117,7 +117,7 @@ class Histogram(QWidget):
         self.counts, self._bottom, self._top, self._name = np.zeros(_BINS, int), 0.0, 1.0, ""
         self._range: list[float | None] = [None, None]
         self._two_sided, self._drags_high = two_sided, False
-        self.setMinimumHeight(50)
+        self.setMinimumHeight(44)
         self.setCursor(Qt.CursorShape.SizeHorCursor)
         self.setToolTip(tooltip)
 

@@ -26,6 +26,7 @@ class Status(Panel):
     def __init__(self, runner: Runner) -> None:
         self.bar, self.line, self._runner = QProgressBar(), note(), runner
         super().__init__(self.bar, self.line)
+        self.native.layout().setSpacing(1)
         self.bar.setTextVisible(False)
         self.bar.setFixedHeight(4)
         self.line.native.setAlignment(Qt.AlignmentFlag.AlignTop)

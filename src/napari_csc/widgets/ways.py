@@ -58,7 +58,7 @@ class WaysPanel(Page):
         self.evidence = self.button("Evidence", self._show_evidence, "Show Δ at each pixel.")
         looks, places = form(self.looks), form(self.placement, self.angles, self.places)
         self._plain, self._tiled = [looks, measure, by_eye], [self.prototypes, self.scales, places]
-        places.native.layout().setStretch(0, 4)
+        places.native.layout().setStretch(0, 5)
         self.add(row(*self.buttons.values()), self.image)
         self.native.layout().addStretch()
         self.add(looks, self.prototypes, form(self.diameter, self.scales, measure, by_eye), places)

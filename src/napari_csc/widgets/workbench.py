@@ -96,7 +96,7 @@ class Workbench(Panel):
         self.results.add(self.by_eye, stretch=1)
         pages = self.results, self.check, self.measure, self.teach, self.explore, self.more
         for title, page in zip(_TABS, (*pages, self.tracks, self.plate), strict=True):
-            page.margins = (0, 0, 0, 4)
+            page.margins = (0, 0, 0, 2)
             self.tabs.addTab(area := scrolling(page.native), title)
             # If a long hint leaves too little room, cut off the page's top and not its buttons.
             bar = area.verticalScrollBar()
@@ -104,7 +104,7 @@ class Workbench(Panel):
         self.tabs.setTabVisible(_TABS.index("Batch"), False)
         self.add(self.ways, self.main, self.saving.failure, self.recovery)
         self.add(self.tabs, stretch=1)
-        self.native.layout().addSpacing(6)
+        self.native.layout().addSpacing(2)
         self.add(self.correct, self.saving)
 
     def show_tab(self, title: str) -> None:
