@@ -46,7 +46,7 @@ def trial(case, seed):
     if case == 2:
         _, bench = viewer.window.add_plugin_dock_widget("napari-csc", "Segment known shapes")
     for _ in range(DELETIONS):
-        image = viewer.add_image(data.coins())
+        viewer.add_image(data.coins())
         if case == 2:
             add_our_layers(bench, random)
         else:
