@@ -95,7 +95,8 @@ class User:
         runners += [
             x.runner for x in (bench.jobs, bench.check, bench.by_eye, bench.correct.pointer)
         ]
-        timers = [bench.session.memory._brush._pause, *(copy.soon for copy in copies)]
+        timers = [bench.session.memory._brush._pause, bench.correct.marking]
+        timers += [copy.soon for copy in copies]
         return any(runner.busy for runner in runners) or any(t.isActive() for t in timers)
 
     def menu(self, *titles):

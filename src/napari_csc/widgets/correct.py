@@ -20,6 +20,7 @@ from napari_csc.widgets.mouse import MouseTools, Tool
 from napari_csc.widgets.page import Page
 from napari_csc.widgets.pointer import PointerOutline
 from napari_csc.widgets.scenes import layers_of
+from napari_csc.widgets.timers import delayed
 
 _REQUIRE = "Point at an object, and click to outline it. The wheel makes it larger or smaller."
 _STYLE = {"forbid": ("x", "#e5484d"), "require": ("cross", "#46e068")}
@@ -42,6 +43,9 @@ class CorrectPanel(Page):
         self.undo = self.button("Undo", partial(self._move, True), "Take it back. (Ctrl+Z)")
         self.redo = self.button("Redo", partial(self._move, False), "Do it again. (Ctrl+Shift+Z)")
         self.add(row(*self.tools.values(), self.undo, self.redo))
+        # The result is drawn first, since napari is slow to redraw the clicks' layer.
+        self.marking = delayed(lambda: self.session.attempt(self._mark_clicks), 50, self.native)
+        self.session.closed.connect(lambda: self.marking.stop())
         self.session.history_changed.connect(self._show)
         self.session.result_changed.connect(self._show)
         self.session.closed.connect(lambda: self._bind_keys([]))
@@ -109,10 +113,7 @@ class CorrectPanel(Page):
         session, history = self.session, self.session.state.history
         self.undo.enabled, self.redo.enabled = bool(history.done), bool(history.undone)
         self._bind_keys([session.viewer, *filter(None, [session.objects])])
-        clicks = session.image, history.corrections.forbid, history.corrections.require
-        if clicks != self._clicks_shown and layers_of(session.image, session.viewer):
-            self._clicks_shown = clicks
-            session.attempt(self._mark_clicks)
+        self.marking.start()
 
     def _bind_keys(self, holders: list[Any]) -> None:
         """Bind Undo and Redo to our history. napari's own history knows only of painting."""
@@ -125,7 +126,11 @@ class CorrectPanel(Page):
 
     def _mark_clicks(self) -> None:
         session = self.session
-        if not (session.corrections.forbid or session.corrections.require):
+        wanted = session.image, session.corrections.forbid, session.corrections.require
+        if wanted == self._clicks_shown or not layers_of(session.image, session.viewer):
+            return
+        self._clicks_shown = wanted
+        if not any(wanted[1:]):
             session.outputs.remove(session.image, "clicks")
             return
         subject = session.subject()

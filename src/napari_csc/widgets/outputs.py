@@ -161,7 +161,11 @@ def is_wanted(layer_data: LayerData) -> bool:
 def new_layer(layer_data: LayerData) -> Layer:
     (data, options, kind), role = layer_data, role_of(layer_data)
     name = options["name"].removesuffix(role) + _PLAIN_NAMES.get(role, role)
-    return Layer.create(data, options | {"name": name}, kind)
+    layer: Any = Layer.create(data, options | {"name": name}, kind)
+    if kind == "vectors":
+        # napari would draw a thousand of them in the thumbnail, for 50 ms at each correction.
+        layer._max_vectors_thumbnail = 50
+    return layer
 
 
 def _update(layer: Any, data: Any, options: dict[str, Any], kind: str) -> None:
