@@ -45,14 +45,21 @@ def run(bench):
     return stalls[is_solving].max(), stalls[~is_solving].max(), session.last.seconds
 
 
+def clocks():
+    """The wall clock, and this process's CPU time, which other work on the machine spares."""
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 def cancel(bench, after):
-    """Seconds from Cancel until the worker has stopped."""
+    """The `clocks`' seconds from Cancel until the worker has stopped."""
     bench.main.run.native.click()
     rest(after)
+    began = clocks()
     bench.main.cancel.native.click()
-    ticks = pump(lambda: not QThreadPool.globalInstance().activeThreadCount())
+    pump(lambda: not QThreadPool.globalInstance().activeThreadCount())
+    taken = clocks() - began
     pump(lambda: not bench.jobs.runner.busy)
-    return ticks[-1] - ticks[0]
+    return taken
 
 
 class Paints(QObject):
@@ -65,7 +72,7 @@ class Paints(QObject):
 
     def eventFilter(self, watched, event):
         if event.type() == QEvent.Type.Paint:
-            self.times.append(time.perf_counter())
+            self.times.append(clocks())
         return False
 
 
@@ -79,17 +86,17 @@ def point_and_click(bench, paints, place):
     at, plain = QPointF(canvas.rect().center()) + QPointF(x, y), Qt.KeyboardModifier.NoModifier
     rest(0.3)
     paints.times.clear()
-    began = time.perf_counter()
+    began = clocks()
     QApplication.sendEvent(canvas, QMouseEvent(QEvent.Type.MouseMove, at, at, none, none, plain))
     pump(lambda: paints.times)
     outlined = paints.times[0] - began
     rest(0.1)
-    before, began = bench.session.corrections, time.perf_counter()
+    before, began = bench.session.corrections, clocks()
     QTest.mouseClick(canvas, Qt.MouseButton.LeftButton, plain, at.toPoint())
     pump(lambda: bench.session.corrections is not before and not bench.jobs.runner.busy)
-    corrected = time.perf_counter() - began
+    corrected = clocks() - began
     canvas.repaint()
-    return outlined, corrected, time.perf_counter() - began
+    return outlined, corrected, clocks() - began
 
 
 def pointing(viewer, bench):
@@ -103,8 +110,9 @@ def pointing(viewer, bench):
     # The first of them loads the network.
     times = np.array([point_and_click(bench, paints, place) for place in places])[1:]
     header("Require, on 1,024² pixels", "Pointer to outline", "Click to result", "And drawn")
-    row(f"The median of {len(times)}", *milliseconds(*np.median(times, axis=0)))
-    row("The longest", *milliseconds(*times.max(axis=0)))
+    for clock, name in enumerate(("", ", in CPU time")):
+        row(f"The median of {len(times)}{name}", *milliseconds(*np.median(times[..., clock], 0)))
+        row(f"The longest{name}", *milliseconds(*times[..., clock].max(axis=0)))
 
 
 def milliseconds(*seconds):
@@ -113,8 +121,8 @@ def milliseconds(*seconds):
 
 def running(viewer, bench):
     viewer.add_image(data.coins())
-    header("Run", "Solving", "Adding the layers", "Worker over headless", "Cancel")
-    row("The first run, on 24 coins", *milliseconds(*run(bench)[:2]), "", "")
+    header("Run", "Solving", "Adding the layers", "Worker over headless", "Cancel", "In CPU time")
+    row("The first run, on 24 coins", *milliseconds(*run(bench)[:2]), "", "", "")
 
     smiley, options, _ = samples.smiley_layer()[0]
     many = np.tile(data.coins(), (8, 8))
@@ -133,8 +141,8 @@ def running(viewer, bench):
             [[*run(bench), timed(segment_layer, layer, **settings)[1]] for _ in range(3)]
         )
         stalls, (worker, headless) = runs[:, :2].max(axis=0), np.median(runs[:, 2:], axis=0)
-        stop = max(cancel(bench, headless * share) for share in (0.1, 0.4, 0.7))
-        row(name, *milliseconds(*stalls), f"{worker / headless:.2f}", *milliseconds(stop))
+        stop = np.max([cancel(bench, worker * share) for share in np.arange(0.1, 1, 0.2)], axis=0)
+        row(name, *milliseconds(*stalls), f"{worker / headless:.2f}", *milliseconds(*stop))
 
 
 def main():

@@ -3,6 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
@@ -102,3 +104,22 @@ class Watch:
         """Announce a stage, unless the run was cancelled."""
         self.check()
         self.report(stage, fraction=fraction)
+
+
+_PROMPT_WATCH = ContextVar[Watch | None]("prompt_watch", default=None)
+
+
+@contextmanager
+def stopping_promptly(watch: Watch) -> Iterator[None]:
+    """Have `checkpoint` heed a watch. It is only for work that does nothing more once cancelled."""
+    token = _PROMPT_WATCH.set(watch)
+    try:
+        yield
+    finally:
+        _PROMPT_WATCH.reset(token)
+
+
+def checkpoint() -> None:
+    """`Watch.check` for a pass over a whole image, in code that is too general to have a watch."""
+    if (watch := _PROMPT_WATCH.get()) is not None:
+        watch.check()

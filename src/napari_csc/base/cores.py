@@ -11,6 +11,8 @@ from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
+from napari_csc.base.control import checkpoint
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
@@ -38,15 +40,20 @@ def side_by_side(function: Callable[[Item], Value], items: Iterable[Item]) -> li
     """Like `map`, in threads. The function should spend its time without the GIL."""
     items = list(items)
     count, threads = len(items), min(cores(), len(items))
+
+    def call(item: Item) -> Value:
+        checkpoint()
+        return function(item)
+
     if threads < 2:
-        return [function(item) for item in items]
+        return [call(item) for item in items]
     waiting, values = enumerate(items), dict[int, Value]()
 
     def work() -> None:
         try:
             with on_one_core():
                 for number, item in waiting:
-                    values[number] = function(item)
+                    values[number] = call(item)
         finally:
             # After an error, this stops the other threads from taking more items.
             items.clear()

@@ -9,6 +9,7 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
+from napari_csc.base.control import checkpoint
 
 # How many times steeper a slope in the background may grow towards the image's border.
 _STEEPENING = 2.0
@@ -59,6 +60,7 @@ class Filters:
     def _extreme(self, pick: np.ufunc, image: FloatArray, width: float, pad: int = 1) -> FloatArray:
         # Doubling the window with whole-array passes vectorises; SciPy's running filter does not.
         for axis, window in enumerate(self._window(width)):
+            checkpoint()
             pads = [(window // 2 * pad,) * 2 if a == axis else (0, 0) for a in range(image.ndim)]
             image, covered = np.pad(image, pads, "edge").swapaxes(0, axis), 1
             while covered < window:
@@ -104,6 +106,7 @@ def _convolve(image: FloatArray, axis: int, taps: FloatArray) -> FloatArray:
     """Like SciPy's ``correlate1d``, mirrored at the border, and several times faster."""
     if len(taps) == 1:
         return image
+    checkpoint()
     size, inner = image.shape[axis], math.prod(image.shape[axis + 1 :])
     mirrored = _mirrored(size, len(taps) // 2)
     weights = np.zeros(-(-len(taps) // 4) * 4, np.float32)

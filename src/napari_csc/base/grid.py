@@ -8,6 +8,7 @@ from scipy import sparse
 
 from napari_csc.base.arrays import Array, FloatArray, IntArray, Shape
 from napari_csc.base.compiled import kernel
+from napari_csc.base.control import checkpoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +107,7 @@ def _triangles(centres: FloatArray, radius: float, size: int) -> sparse.csr_arra
 
 
 def _along(axis: int, matrix: sparse.csr_array, image: FloatArray) -> FloatArray:
+    checkpoint()
     front = np.moveaxis(image, axis, 0)
     product = matrix @ front.reshape(len(front), -1)
     return np.moveaxis(product.reshape(-1, *front.shape[1:]), 0, axis)

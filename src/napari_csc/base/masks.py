@@ -10,6 +10,7 @@ from scipy import sparse
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray, Shape, Window
 from napari_csc.base.compiled import kernel
+from napari_csc.base.control import checkpoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Masks:
     @classmethod
     def of_labels(cls, labels: IntArray, count: int) -> "Masks":
         """Mask j is label j + 1."""
+        checkpoint()
         flat, width = labels.ravel(), labels.shape[-1]
         is_start = np.ones(flat.size, bool)
         np.not_equal(flat[1:], flat[:-1], out=is_start[1:])

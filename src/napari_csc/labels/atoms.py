@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
 from napari_csc.base.compiled import kernel
-from napari_csc.base.control import Watch
+from napari_csc.base.control import Watch, checkpoint
 from napari_csc.base.cores import side_by_side
 from napari_csc.base.masks import Masks
 from napari_csc.shapes import Family, Pose, Prototype
@@ -45,6 +45,7 @@ class Footprints(NamedTuple):
         return self.depth >= ON_BOUNDARY
 
     def where(self, keep: BoolArray | IntArray) -> "Footprints":
+        checkpoint()
         return Footprints(self.atom[keep], self.pixel[keep], self.depth[keep])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from napari_csc.base.arrays import Array, FloatArray, IntArray, Window
+from napari_csc.base.control import checkpoint
 from napari_csc.labels.atoms import Atoms, Footprints
 from napari_csc.shapes.prototypes import Ball, equivalent_diameter
 
@@ -39,6 +40,7 @@ def measure(
         [(p == s.start) | (p == s.stop - 1) for p, s in zip(position, picture, strict=True)], 0
     )
 
+    checkpoint()
     angle, tilt, sides, hole = _poses(atoms)
     others = np.bincount(shapes.pixel[added[shapes.atom]], minlength=labels.size)[shapes.pixel]
     evidence = delta.ravel()[shapes.pixel]

@@ -4,7 +4,7 @@ import numpy as np
 from skimage.measure import label as connected
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray, Shape
-from napari_csc.base.control import Watch
+from napari_csc.base.control import Watch, checkpoint
 from napari_csc.base.hyperparameters import (
     ByDimension,
     Contrasts,
@@ -107,6 +107,7 @@ def _deepest(footprints: Footprints, shape: Shape) -> IntArray:
     labels, best = np.zeros(shape, np.int32), np.full(np.prod(shape), -np.inf, np.float32)
     depth = footprints.depth.astype(np.float32)
     np.maximum.at(best, footprints.pixel, depth)
+    checkpoint()
     wins = depth == best[footprints.pixel]
     labels.ravel()[footprints.pixel[wins]] = footprints.atom[wins] + 1
     return labels
@@ -115,6 +116,7 @@ def _deepest(footprints: Footprints, shape: Shape) -> IntArray:
 def _tidy(labels: IntArray, near: Footprints, close: bool) -> IntArray:
     """Drop the specks that lie wholly outside their shape, and close the gaps wholly inside one."""
     pieces = connected(labels, background=-1, connectivity=1).ravel()
+    checkpoint()
     flat, piece, size = labels.ravel(), pieces[near.pixel], np.bincount(pieces)
     owned = flat[near.pixel] == near.atom + 1
     anchored = np.bincount(piece[owned & near.inside], minlength=len(size)) > 0

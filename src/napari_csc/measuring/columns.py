@@ -6,6 +6,7 @@ import numpy as np
 from skimage.segmentation import expand_labels
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
+from napari_csc.base.control import checkpoint
 from napari_csc.base.errors import InputError
 from napari_csc.measuring.colocalisation import coefficients
 from napari_csc.measuring.intensity import (
@@ -32,6 +33,7 @@ _THINNEST_RING, _WIDEST_SPOT = 0.7, 100
 def object_columns(objects: Objects, image: Array, recipe: Recipe) -> Columns:
     """The columns of shape, intensity, stains, spots and ring. ``image`` has its channels last."""
     own = statistics(objects, image) | {"background": backgrounds(objects, image)}
+    checkpoint()
     columns = shape_columns(objects) | _by_channel(own, recipe)
     return columns | optional_columns(objects, image, recipe)
 

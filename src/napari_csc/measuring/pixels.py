@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_csc.base.arrays import Array, BoolArray, FloatArray, IntArray
+from napari_csc.base.control import checkpoint
 
 # Measurements by column name, each with one value per object.
 Columns: TypeAlias = dict[str, Array]
@@ -28,6 +29,7 @@ class Objects:
     @cached_property
     def index(self) -> IntArray:
         """The flat index of every object pixel, sorted by object and then by position."""
+        checkpoint()
         flat = self.labels.ravel()
         index = np.flatnonzero((flat > 0) & (flat <= self.count))
         return index[np.argsort(flat[index], kind="stable")]
@@ -60,6 +62,7 @@ class Objects:
 
     def reduced(self, reduceat: Callable[[Array, IntArray], Array], values: Array) -> FloatArray:
         """Reduce the pixels' ``values`` to one per object; NaN for an object with no pixel."""
+        checkpoint()
         reduced = np.full((self.count, *values.shape[1:]), np.nan)
         if (present := np.diff(self.first) > 0).any():
             reduced[present] = reduceat(values, self.first[:-1][present])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from napari.layers import Layer
 
 from napari_csc.base.arrays import LayerData
-from napari_csc.base.control import Cancel, Progress, Watch
+from napari_csc.base.control import Cancel, Progress, Watch, stopping_promptly
 from napari_csc.base.errors import Cancelled
 from napari_csc.layers.actions import segment_subject, take_on
 from napari_csc.layers.given import Reader
@@ -92,7 +92,8 @@ class Job:
 
         try:
             start = self.last.review.found if self.last and self.is_warm else None
-            return self._outcome(segment_subject(subject, on_progress, cancel, start), subject)
+            with stopping_promptly(watch):
+                return self._outcome(segment_subject(subject, on_progress, cancel, start), subject)
         except Cancelled:
             if self._newest.so_far is None:
                 raise

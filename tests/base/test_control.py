@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from napari_csc.base.control import Watch, stopping_promptly
+from napari_csc.base.cores import side_by_side
+from napari_csc.base.errors import Cancelled
+from napari_csc.base.filters import Filters
+
+
+def test_general_code_heeds_a_cancel_only_where_it_is_asked_to():
+    done = []
+    with stopping_promptly(Watch(None, lambda: len(done) >= 2)):
+        for item in range(2):
+            side_by_side(done.append, [item])
+        with pytest.raises(Cancelled):
+            side_by_side(done.append, [2])
+        with pytest.raises(Cancelled):
+            Filters(np.ones(2)).blur(np.eye(9), 1)
+    assert sorted(done) == [0, 1]
+    assert Filters(np.ones(2)).blur(np.ones((9, 9)), 1) == pytest.approx(1)
