@@ -84,6 +84,7 @@ class HastyUser(User):
                 pixel = np.rint(layer.world_to_data(point))
                 if np.all((pixel >= 0) & (pixel < layer.data.shape)):
                     layer.paint(pixel, label)
+        self.wait()
 
     def undo(self):
         self.press("Undo")

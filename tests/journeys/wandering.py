@@ -8,6 +8,7 @@ did to the layer. A sequence ends by quitting, after which all of it must be in 
 come back from the recovery copies.
 """
 
+import os
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,8 +22,9 @@ from user import User
 
 from napari_csc import io
 from napari_csc.io.cutouts import load_cutouts
+from napari_csc.teaching.tuning import TuningNumbers
 
-ACTIONS = 30
+ACTIONS = int(os.environ.get("ACTIONS", 30))
 UNDECIDED = -1
 _FLAT = disks((64, 96), [(14, 16), (16, 34), (44, 20), (40, 56), (20, 74), (48, 80)], 9)
 _BALLS = disks((12, 48, 64), [(6, 12, 14), (6, 14, 44), (6, 34, 28)], 5)
@@ -378,6 +380,9 @@ class Wanderer:
 
 if __name__ == "__main__":
     first, count = map(int, sys.argv[1:3])
+
+    # It matters here that a network is trained, and not how well.
+    TuningNumbers.checked, TuningNumbers.steps = (2, 4), 6
 
     def start():
         return HastyUser(pause=0.004) if sys.argv[3:] else User(size=(1000, 768), pause=0.02)
