@@ -42,6 +42,7 @@ def test_the_guessed_size_is_shown_before_the_long_part_and_not_after(
     seen, weigh = threading.Event(), pipeline.weigh
     monkeypatch.setattr(pipeline, "weigh", lambda *given: seen.wait(60) and weigh(*given))
     viewer.add_image(picture, scale=(0.5, 0.5), units=("um", "um"))
+    press(bench.correct.tools["forbid"])
     bench.main.run.native.click()
     qtbot.waitUntil(lambda: len(bench.mouse.overlay.lines) > 0, timeout=120_000)
     assert output(bench) is None

@@ -1,5 +1,7 @@
 """Approving results, the list of marks, and going on from saved ones."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scenes import camera, field, inner, matches, two_kinds
@@ -121,3 +123,12 @@ def test_outlines_outlast_an_image_that_is_deleted_with_them(viewer, bench, pres
     before = listed()
     viewer.layers.clear()
     assert listed() == before == ["a: 1 object, 0 of background"]
+
+
+def test_marks_that_cannot_be_copied_for_recovery_are_said(viewer, bench, press, listed):
+    bench.session.state.setup.copy.file.path = Path(__file__, "folder", "a.marks")
+    viewer.add_image(camera(CELLS > 0))
+    press(bench.teach.outline)
+    viewer.layers.selection.active.add_ellipses([[(40, 40), (8, 8)]])
+    listed()
+    assert len(listed()) == 1 and bench.main.status.line.value.startswith("No recovery copy")

@@ -1,6 +1,7 @@
 """Progress, cancellation and the time limit of one run."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 from napari_csc.base.errors import Cancelled, InputError
 
 Item = TypeVar("Item")
+# The seconds between two looks at whether a long call is to be interrupted.
+_LOOK_EVERY = 0.03
 
 
 @dataclass(frozen=True)
@@ -122,4 +125,25 @@ def stopping_promptly(watch: Watch) -> Iterator[None]:
 def checkpoint() -> None:
     """`Watch.check` for a pass over a whole image, in code that is too general to have a watch."""
     if (watch := _PROMPT_WATCH.get()) is not None:
+        watch.check()
+
+
+@contextmanager
+def interrupted_by(stop: Callable[[], object]) -> Iterator[None]:
+    """A `checkpoint` for one long call, which ends early if another thread calls ``stop``."""
+    if (watch := _PROMPT_WATCH.get()) is None:
+        yield
+        return
+    has_ended = threading.Event()
+
+    def look() -> None:
+        while not has_ended.wait(_LOOK_EVERY):
+            if watch.is_cancelled():
+                stop()
+
+    threading.Thread(target=look, daemon=True).start()
+    try:
+        yield
+    finally:
+        has_ended.set()
         watch.check()

@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
 
@@ -59,7 +59,7 @@ def side_by_side(function: Callable[[Item], Value], items: Iterable[Item]) -> li
             items.clear()
 
     # This thread works too, so it never waits for helpers that another image keeps busy.
-    helpers = [_helpers(os.getpid()).submit(work) for _ in range(threads - 1)]
+    helpers = [_helpers(os.getpid()).submit(copy_context().run, work) for _ in range(threads - 1)]
     try:
         work()
     finally:

@@ -35,6 +35,7 @@ class Footprints(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Footprints"], numbers: Sequence[IntArray]) -> "Footprints":
         """Atom i of each part becomes ``numbers[part][i]``."""
+        checkpoint()
         parts = [
             part._replace(atom=own[part.atom]) for part, own in zip(parts, numbers, strict=True)
         ]

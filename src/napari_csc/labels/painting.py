@@ -123,6 +123,7 @@ def _tidy(labels: IntArray, near: Footprints, close: bool) -> IntArray:
     gap = (flat[near.pixel] == 0) & near.inside
     enclosed = np.bincount(piece[gap], minlength=len(size)) >= size
     flat[near.pixel[owned & ~anchored[piece]]] = 0
+    checkpoint()
     if close:
         gap &= enclosed[piece]
         flat[near.pixel[gap]] = near.atom[gap] + 1

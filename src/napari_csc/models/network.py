@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray
-from napari_csc.base.control import Watch
+from napari_csc.base.control import Watch, interrupted_by
 from napari_csc.base.cores import cores, side_by_side
 from napari_csc.base.errors import InputError
 from napari_csc.lesson import Lesson, WeightDelta
@@ -27,6 +27,8 @@ _FEW_BLOCKS = 4
 # The network gives a thickness as the logarithm of its ratio to this many grid steps.
 USUAL_THICKNESS = 16
 _FOREIGN = "The recipe was taught with another network than ours. Teach anew."
+# ONNX Runtime would log each cancelled call as an error.
+_ONLY_FATAL = 4
 
 
 class Maps(NamedTuple):
@@ -138,9 +140,13 @@ def _blocks(length: int, first: int, ndim: int) -> list[_Span]:
 
 
 def run(name: str, values: FloatArray, tuning: WeightDelta | None = None) -> list[FloatArray]:
-    return _session(name, cores() if values.ndim > 2 else 1, tuning).run(
-        None, {"inputs": np.ascontiguousarray(values)}
-    )
+    session = _session(name, cores() if values.ndim > 2 else 1, tuning)
+    from onnxruntime import RunOptions  # Only now: `_session` turns its telemetry off first.
+
+    options = RunOptions()
+    options.log_severity_level = _ONLY_FATAL
+    with interrupted_by(lambda: setattr(options, "terminate", True)):
+        return session.run(None, {"inputs": np.ascontiguousarray(values)}, options)
 
 
 def parameters(name: str, tuning: WeightDelta | None = None) -> dict[str, FloatArray]:

@@ -66,7 +66,8 @@ class Jobs:
             view = session.last.arguments["view"] if warm and session.last else None
             view = session.view() if in_view else view
             arguments = {"level": session.state.level, "axes": session.axes, "view": view}
-            report = _UNLEARNED if session.examples.are_new else report
+            if session.examples.are_new and session.examples.read(session.recipe, None):
+                report = _UNLEARNED
             self._run(session.recipe, arguments, warm, report=report, then=then)
 
     def take(self, given: Reader) -> None:

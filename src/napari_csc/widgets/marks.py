@@ -55,6 +55,8 @@ class MarkList(Page):
         self._entries = list(marks)
         self.list.clear()
         self.list.addItems([_described(marked) for marked in marks.values()])
+        if marks and (error := self.session.state.setup.copy.file.error):
+            raise InputError(f"No recovery copy could be made, so save the marks soon. {error}")
 
     def save(self, path: Path) -> None:
         examples, version = self.session.examples, self.session.examples.version

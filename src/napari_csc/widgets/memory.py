@@ -70,6 +70,7 @@ class Memory:
     history_changed = Signal(object)
     # The image should become the chosen one.
     wanted = Signal(object)
+    # Any setup's marks have changed, or have been copied for recovery.
     marks_changed = Signal()
 
     def __init__(self, viewer: Any) -> None:
@@ -92,6 +93,7 @@ class Memory:
     def _new_setup(self, recipe: Recipe) -> Setup:
         self.setups.append(setup := Setup(self.viewer, recipe))
         setup.examples.changed.connect(self.marks_changed.emit)
+        setup.copy.writer.busy_changed.connect(lambda: self.marks_changed.emit())
         return setup
 
     def forget(self, image: Layer, deleted: list[Layer]) -> None:

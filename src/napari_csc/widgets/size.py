@@ -14,7 +14,7 @@ class SizeGuide:
     """It appears when a size is typed, measured or estimated, and goes when the run ends."""
 
     def __init__(self, jobs: Jobs, mouse: MouseTools) -> None:
-        self._session, self._mouse = jobs.session, mouse
+        self._session, self._mouse, self._lines = jobs.session, mouse, list[FloatArray]()
         self._centre: FloatArray | None = None
         prompt = "Drag a line across a typical object."
         self.measure = mouse.button("Ruler", Tool(prompt, self._set, self._on_drag))
@@ -36,10 +36,11 @@ class SizeGuide:
         radii = diameter / 2 / subject.layout.pixel[-2:]
         points[:, list(layout.space[-2:])] += radii * np.c_[np.sin(turn), np.cos(turn)]
         self._mouse.overlay.draw(subject.to_world(points), *lines)
+        self._lines = self._mouse.overlay.lines
 
     def _hide(self) -> None:
         self._centre = None
-        if self._mouse.tool is None:
+        if self._mouse.overlay.lines is self._lines:
             self._mouse.overlay.draw()
 
     def _on_drag(self, start: Any, end: Any) -> float:

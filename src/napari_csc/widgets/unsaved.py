@@ -41,18 +41,18 @@ class _Guard(QObject):
             window.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Close and not self._may_close():
+        if event.type() == QEvent.Type.Close and not self._may_close(event.spontaneous()):
             event.ignore()
             return True
         return False
 
-    def _may_close(self) -> bool:
+    def _may_close(self, is_by_hand: bool) -> bool:
         """Ask about all that is unsaved. After a script's `viewer.close`, no layer is left, so
         nothing is asked, and the recovery copies stay on disk.
         """
         memory = self._memory
         memory.take_paint()
-        is_script = not memory.viewer.layers and self._soon.isActive()
+        is_script = not (memory.viewer.layers or is_by_hand)
         asked = {
             state: (f'your corrections of "{name_of(image)}"', self._saver_of(state))
             for image, state in memory.images.items()

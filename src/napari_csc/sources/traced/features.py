@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_csc.base.arrays import FloatArray, IntArray
 from napari_csc.base.compiled import kernel
+from napari_csc.base.control import checkpoint
 from napari_csc.base.cores import cores, side_by_side
 from napari_csc.base.masks import Masks
 from napari_csc.labels.moments import Ellipsoids
@@ -68,8 +69,10 @@ def measured(
     to_ball = np.pad(axes / (sides[:, None] / 2) @ axes.mT, ((0, 0), pad, pad))
     middle = np.pad(centre, ((0, 0), pad))
 
+    checkpoint()
     averaged = [*maps[:4], maps.thickness, maps.thickness, maps.aspect]
     planes = np.array([*averaged, *maps.centre_offsets]).reshape(_AVERAGED + ndim, -1, *shape[-2:])
+    checkpoint()
     np.log(planes[_LOG_THICKNESS:_AVERAGED], out=planes[_LOG_THICKNESS:_AVERAGED])
     planes[_SQUARED] **= 2
     sums, others = np.zeros((len(masks), 3, _AVERAGED + 1)), np.zeros((len(masks), 8))
