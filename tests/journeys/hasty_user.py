@@ -70,7 +70,7 @@ class HastyUser(User):
         layer = self.viewer.layers.selection.active
         if layer.mode == "paint":
             layer.brush_size = 2 * radius
-            layer.paint(self._in_plane([centre])[0], 1)
+            layer.paint(self._in_plane([centre])[0], layer.selected_label)
         else:
             corners = centre + radius * np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)])
             layer.add_ellipses([self._in_plane(corners)])

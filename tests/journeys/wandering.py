@@ -335,7 +335,10 @@ class Wanderer:
 
     def delete(self):
         if self.user.is_unsaved:
-            self.user.delete(*[self.user.objects] * self.random.integers(2))
+            session = self.user.bench.session
+            own = [session.image, *session.outputs.made_for(session.image).values()]
+            own = [self.user.objects] if self.random.integers(2) else own
+            self.user.delete(*(layer for layer in own if layer in self.user.viewer.layers))
             self.user.answer("Put back")
 
     def save_and_reopen(self):

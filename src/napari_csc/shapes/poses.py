@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from napari_csc.base import limits
 from napari_csc.base.arrays import BoolArray, FloatArray, grouped
-from napari_csc.base.control import Watch
+from napari_csc.base.control import Watch, checkpoint
 from napari_csc.base.hyperparameters import ByDimension, Count, Factor, Hyperparameters, Share
 from napari_csc.shapes.families import Family, require_prototype_size
 from napari_csc.shapes.prototypes import Mask, Prototype
@@ -63,6 +63,7 @@ def rasterised(poses: Sequence[Pose], spacing: FloatArray, watch: Watch) -> list
             pixels = np.indices(shape, float).reshape(len(shape), -1)
             parts = min(len(rows) * pixels.shape[1] // _PIXELS_AT_ONCE + 1, len(rows))
             for some in watch.over(np.array_split(rows, parts)):
+                checkpoint()
                 points = np.concatenate(inverses[some] @ (pixels - origins[some]), axis=1)
                 inside = (prototype.depth(points) >= ON_BOUNDARY).reshape(-1, *shape)
                 masks.update(zip(numbers[some].tolist(), inside, strict=True))

@@ -88,8 +88,8 @@ class PrototypePanel(Page):
         is_solid = len(self.session.subject().origin) == 3
         layer = start_drawing(self.session, "prototypes", paints=is_solid)
         if is_solid:
-            layer.n_edit_dimensions = 3
-        self.session.say(f"{'Paint' if is_solid else 'Trace'} a shape, or several. Then press Run.")
+            layer.n_edit_dimensions, layer.selected_label = 3, layer.data.max() + 1
+        self.session.say(f"{'Paint a solid' if is_solid else 'Trace some shapes'}, and press Run.")
 
     def _on_layer_event(self, event: Any) -> None:
         if is_finished_stroke(event) and event.sources[0] is self._drawing:
