@@ -92,8 +92,9 @@ class Overlay(QWidget):
         signs = [1 if way in ("down", "right") else -1 for way in map(str, camera.orientation2d)]
         middle, painter = np.array([self.height(), self.width()]) / 2, QPainter(self)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        grid = getattr(self._viewer, "canvas", self._viewer).grid
         # In napari's grid view, each layer is shifted to a place of its own.
-        for line in [] if self._viewer.grid.enabled else self.lines:
+        for line in [] if grid.enabled else self.lines:
             if len(axes) == 2 and -axes.min() <= line.shape[1]:
                 points = middle + (line[:, axes] - camera.center[-2:]) * camera.zoom * signs
                 polygon = QPolygonF([QPointF(x, y) for y, x in points.tolist()])
