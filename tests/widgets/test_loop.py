@@ -132,3 +132,17 @@ def test_marks_that_cannot_be_copied_for_recovery_are_said(viewer, bench, press,
     viewer.layers.selection.active.add_ellipses([[(40, 40), (8, 8)]])
     listed()
     assert len(listed()) == 1 and bench.main.status.line.value.startswith("No recovery copy")
+
+
+def test_outlines_that_are_put_back_have_a_recovery_copy_again(
+    viewer, bench, press, listed, recovery_folder
+):
+    viewer.add_image(camera(CELLS > 0))
+    press(bench.teach.outline)
+    (layer,), copies = viewer.layers.selection, []
+    layer.add_ellipses([[(40, 40), (8, 8)]])
+    for change in (viewer.layers.remove, viewer.layers.append):
+        change(layer)
+        listed()
+        copies.append(len([*recovery_folder.glob("marks/*.marks")]))
+    assert copies == [0, 1]

@@ -107,11 +107,12 @@ class Examples:
         self.changed.emit()
 
     def _on_layer_event(self, event: Any) -> None:
-        is_removal = event.type == "removed"
-        if is_removal or is_finished_stroke(event):
-            layer = event.value if is_removal else event.sources[0]
+        """A layer of marks has been drawn in, deleted, or put back."""
+        is_moved = event.type in ("removed", "inserted")
+        if is_moved or is_finished_stroke(event):
+            layer = event.value if is_moved else event.sources[0]
             if any(marks.layer is layer for marks in self.marks.values()):
-                self._note_change(is_work=not is_removal)
+                self._note_change(is_work=not is_moved)
 
     def add(self, *kept: StoredMarks, is_work: bool = True) -> None:
         """Add marks. An approval replaces earlier approvals of about the same part of an image."""
