@@ -18,6 +18,8 @@ _USUALLY_DONE = {
     "Choosing whole shapes": 0.8,
     "Drawing the labels": 0.9,
 }
+# A longer message gets what room there is, and does not make the window larger.
+_MOST_LINES = 12
 
 
 class Status(Panel):
@@ -30,7 +32,6 @@ class Status(Panel):
         self.bar.setTextVisible(False)
         self.bar.setFixedHeight(4)
         self.line.native.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.line.native.setMinimumHeight(2 * self.native.fontMetrics().lineSpacing() + 4)
         self._set_busy(False)
         self._first_part: tuple[float, float] | None = None
         runner.busy_changed.connect(self._set_busy)
@@ -42,6 +43,14 @@ class Status(Panel):
         if (text, style) != (self.line.value, self.line.native.styleSheet()):
             self.line.value = text
             self.line.native.setStyleSheet(style)
+            self._make_room()
+
+    def _make_room(self) -> None:
+        """Left to itself, Qt at times cuts off the last line. Two lines are always kept free."""
+        label, line = self.line.native, self.line.native.fontMetrics().lineSpacing()
+        label.setMinimumHeight(0)
+        needed = label.heightForWidth(label.width()) if label.isVisible() else 0
+        label.setMinimumHeight(min(max(needed, 2 * line + 10), _MOST_LINES * line))
 
     def _set_busy(self, busy: bool) -> None:
         self._first_part = None

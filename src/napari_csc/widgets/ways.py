@@ -58,10 +58,12 @@ class WaysPanel(Page):
         self.evidence = self.button("Evidence", self._show_evidence, "Show Δ at each pixel.")
         looks, places = form(self.looks), form(self.placement, self.angles, self.places)
         self._plain, self._tiled = [looks, measure, by_eye], [self.prototypes, self.scales, places]
+        sizes = form(self.diameter, self.scales, measure, by_eye)
         places.native.layout().setStretch(0, 5)
+        sizes.native.layout().setStretch(1, 3)
         self.add(row(*self.buttons.values()), self.image)
         self.native.layout().addStretch()
-        self.add(looks, self.prototypes, form(self.diameter, self.scales, measure, by_eye), places)
+        self.add(looks, self.prototypes, sizes, places)
         self.add(form(self.model, self.evidence))
         self.native.setMinimumHeight(_ROWS * (self.native.fontMetrics().height() + 12))
         self.looks.changed.connect(lambda look: self.session.update(prototypes=look))
