@@ -221,7 +221,9 @@ class User:
             self.press(tool, wait=False)
 
     def _button(self, parent, text):
-        buttons = parent.findChildren(QAbstractButton)
+        # A hint's button may have the name of the one that it presses.
+        remedy = None if self.bench is None else self.bench.main.remedy.native
+        buttons = (b for b in parent.findChildren(QAbstractButton) if b is not remedy)
         (button,) = (b for b in buttons if b.text().replace("&", "") == text and b.isVisible())
         return button
 

@@ -128,6 +128,8 @@ class MeasurePanel(Page):
         missing = [each.column for each in ranges if run and each.column not in names]
         gates = passing(text, table) if text and run and not missing else {}
         lines = [f"{own.sum():,} of {len(table):,} objects are {n}." for n, own in gates.items()]
+        # The count above already gives the share that passes a single gate.
+        lines = lines if len(lines) > 1 else []
         lines += [f'"{name}" is not measured. Press "Measure again".' for name in missing[:1]]
         self.words.value, self.words.visible = "\n".join(lines), bool(lines)
 
