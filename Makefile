@@ -79,11 +79,12 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py
 
 # make weights DATA=folder trains the newest weights from the last, on generated scenes and the real
-# sets in that folder. It takes about 90 minutes on two cores, and resumes from training.pt.
+# sets in that folder. It takes about two hours on two cores, and resumes from its .pt files.
 WEIGHTS := src/napari_csc/models/weights
 weights: .venv/has-train kernels
 	@test -d "$(DATA)" || { echo "Name the folder of real training sets: make weights DATA=folder"; exit 1; }
 	$(BIN)/python training/train.py "$(DATA)" $(WEIGHTS)
+	$(BIN)/python training/outliner.py "$(DATA)" $(WEIGHTS)
 	$(BIN)/python training/scorer.py "$(DATA)" $(WEIGHTS)
 	$(BIN)/python training/sizer.py "$(DATA)" $(WEIGHTS)
 	$(BIN)/python training/confidence.py "$(DATA)" $(WEIGHTS)

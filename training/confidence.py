@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from unittest.mock import patch
 
 import fitting
 import numpy as np
@@ -23,15 +24,12 @@ RIDGE = 1e-3
 def example(data, seed):
     """The predictors of the objects that are found in a field, and whether each is right."""
     random, scene = np.random.default_rng([*seed, 3]), fitting.field(data, seed)
-    # The older network stands in for the newest on a new kind of image, so it gets the newest
-    # scorer and sizer. Both run with the older coefficients, which change no object.
-    older = VERSIONS[NEWEST - 1]
-    VERSIONS[NEWEST] = VERSIONS[NEWEST]._replace(plane_confidence=older.plane_confidence)
-    VERSIONS[NEWEST - 1] = VERSIONS[NEWEST]._replace(planes=older.planes)
-    settings = scene.settings | {"weights": fitting.network_for(random).version, "model": "general"}
+    settings = scene.settings | {"model": "general"}
     if random.random() < 0.3:
         settings["diameter"] = max(scene.diameter * random.lognormal(0, 0.5), 5)
-    result = csc.segment(scene.shown, **settings)
+    # The coefficients that this run uses change no object.
+    with patch.dict(VERSIONS, {NEWEST: fitting.network_for(random).weights}):
+        result = csc.segment(scene.shown, **settings)
     if result.atoms.empty:
         return None
     problem = result.workings.problem

@@ -13,10 +13,16 @@ import scenes
 
 from napari_csc.base.cores import cores, on_one_core
 from napari_csc.models.network import Network
-from napari_csc.models.versions import NEWEST
+from napari_csc.models.versions import NEWEST, VERSIONS
 
 # The sizes of the objects in a whole field, in pixels. They are thicknesses, as in ``scenes.py``.
-_SIZES = {"rod": (5, 26), "worm": (5, 16), "fibre": (4, 16), "spheroid": (45, 230)}
+_SIZES = {
+    "rod": (5, 26),
+    "worm": (5, 16),
+    "fibre": (4, 16),
+    "stick": (5, 22),
+    "spheroid": (45, 230),
+}
 _KINDS = scenes.KINDS | {"none": 0, "spheroid": 7, "spread": 30, "sheet": 14, "worm": 14, "rod": 24}
 
 
@@ -56,13 +62,20 @@ def _alone(example, seed):
         return example(seed)
 
 
-def network_for(random, share=0.4):
-    """The newest network, or for a ``share`` of the scenes the one before it.
+class StandIn(Network):
+    """The newest version, but with the U-Net of the one before.
 
     That has seen no real image, nor the newest looks. So it errs on them as the newest will on a
     kind of image that it has not seen.
     """
-    return Network(NEWEST - (random.random() < share))
+
+    @property
+    def weights(self):
+        return VERSIONS[NEWEST]._replace(planes=VERSIONS[NEWEST - 1].planes)
+
+
+def network_for(random, share=0.4):
+    return (StandIn if random.random() < share else Network)(NEWEST)
 
 
 def colony(seed):

@@ -80,7 +80,7 @@ def lay_out(rng, kind, thickness):
     wholes, tips = _MAKERS[kind](rng, thickness)
     wholes = [(box, depth) for box, depth in wholes if depth.size and depth.max() > 0]
     tips = np.zeros(rng.shape, np.float32) if tips is None else tips
-    kind = "sheet" if kind == "leaf" else kind
+    kind = {"leaf": "sheet", "stick": "fibre"}.get(kind, kind)
     layout = assembled(kind, thickness, wholes, tips, rng.happens(_STACKED.get(kind, 0)))
     if kind == "pile":
         # A grain of which only a sliver shows is not labelled.
@@ -352,5 +352,6 @@ _MAKERS = {
     "round": _round, "tissue": partial(_round, tissue=True), "spread": _spread, "heap": _heap,
     "pile": _pile, "sheet": _sheet, "spheroid": _spheroid, "rod": slender.rods,
     "worm": slender.worms, "fibre": slender.fibres, "leaf": partial(_sheet, lobed=0.85),
+    "stick": partial(slender.fibres, aspects=(3.5, 9), most_variety=0.3, straight=4),
     "none": lambda rng, thickness: ([], None),
 }  # fmt: skip

@@ -290,7 +290,7 @@ def grains(rng, layout):
 def layers(rng, layout):
     """Each object is drawn whole. Where they overlap, they absorb, glow, merge or hide."""
     is_opaque = layout.stacked and layout.kind == "heap"
-    blend = "over" if is_opaque else rng.pick({"absorb": 4, "glow": 2, "merge": 2})
+    blend = "over" if is_opaque else rng.pick({"absorb": 4, "glow": 3, "merge": 2})
     profile = rng.pick({"flat": 4, "ball": 2 + 4 * is_opaque, "rim": 2, "ring": 1.5})
     share, power = float(rng.uniform(0.3, 1)), float(rng.log_uniform(2, 10))
     variety, grain = (

@@ -21,7 +21,7 @@ from napari_csc.models import targets as wanted
 
 KINDS = {
     "round": 44, "tissue": 17, "rod": 22, "worm": 12, "sheet": 7.5, "spread": 17, "pile": 8,
-    "heap": 15, "fibre": 8, "leaf": 3.5, "none": 4.5,
+    "heap": 15, "fibre": 7, "stick": 9, "leaf": 3.5, "none": 4.5,
 }  # fmt: skip
 # For each kind of layout, the relative frequency of each look (see ``looks.py``).
 LOOKS = {
@@ -51,6 +51,7 @@ LOOKS = {
     "pile": {looks.grains: 1},
     "heap": {looks.layers: 16, looks.flat: 3, looks.backlit: 1},
     "fibre": {looks.layers: 10, looks.flat: 4, looks.fluorescence: 2, looks.absorption: 2},
+    "stick": {looks.layers: 14, looks.flat: 2, looks.fluorescence: 2, looks.absorption: 1},
     "spheroid": {looks.absorption: 6, looks.fluorescence: 2, looks.phase: 1, looks.plain: 2},
     "none": {looks.fluorescence: 4, looks.absorption: 3, looks.phase: 2, stains.tissue: 2},
 }  # fmt: skip
@@ -81,6 +82,7 @@ THICKNESS = {
     "pile": (13, 26),
     "heap": (13, 26),
     "fibre": (6, 15),
+    "stick": (8, 16),
     "spheroid": (45, 200),
     "none": (8, 24),
 }
@@ -134,13 +136,14 @@ class Scene:
         """The typical object's, as a person would give it."""
         labels, layout = self.labels, self.layout
         areas = np.bincount(labels.ravel())[1:]
-        if layout.kind == "fibre" or not areas.any():
-            # A fibre's length says nothing of the zoom that it needs, so it counts as a worm.
-            return layout.thickness * (3.5 if layout.kind == "fibre" else 1)
-        if layout.kind == "worm":
+        if not areas.any():
+            return layout.thickness
+        if layout.kind in ("worm", "fibre"):
             # The border cuts many of them short.
             areas = [(depth > 0).sum() for _, depth in layout.wholes]
-            return np.sqrt(4 / np.pi * np.quantile(areas, 0.8))
+            size = np.sqrt(4 / np.pi * np.quantile(areas, 0.8))
+            # A long fibre's length says nothing of the zoom that it needs, so it counts as a worm.
+            return size if layout.kind == "worm" else min(size, 3.5 * layout.thickness)
         sizes, border = np.sqrt(4 / np.pi * areas), np.r_[labels[[0, -1]].T, labels[:, [0, -1]]]
         # Slivers at the border and crumbs count for less, and shed cells for nothing.
         weights = sizes**0.25 * np.where(np.isin(1 + np.arange(len(areas)), border), 0.2, 1)
@@ -151,7 +154,7 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES, density
     rng = Randomness(seed, side, density=density)
     kind = rng.pick(kinds or KINDS)
     size = float(rng.log_uniform(*(sizes if rng.happens(any_size) else THICKNESS[kind])))
-    size = min(size, {"worm": 26, "fibre": 26, "rod": 36}.get(kind, size))
+    size = min(size, {"worm": 26, "fibre": 26, "stick": 26, "rod": 36}.get(kind, size))
     layout, seen = lay_out(rng, kind, size), np.ones((side, side), bool)
     if kind == "none" and rng.happens(0.75):
         return Scene(flaws.blank(rng)[..., None], layout, seen)

@@ -21,10 +21,12 @@ from napari_csc.models.versions import NEWEST, VERSIONS
 from napari_csc.shapes.families import built_in
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 from napari_csc.sources.traced.candidates import on_grid, traced
+from napari_csc.sources.traced.paths import paths_wanted
 from napari_csc.sources.traced.scorer import COMPARISONS, FAMILIES, compared
-from napari_csc.sources.traced.source import worm_length
 
 FAMILY_OF = {"rod": "rod", "worm": "worm", "fibre": "worm", "sheet": "cell", "spread": "cell"}
+# Fibres are rods if most are under this many times as long as they are thick.
+LONGEST_ROD = 7.5
 # The share of the planes that are real.
 REAL = 0.3
 # The most candidates taken from one zoom of a scene, so that crowded scenes do not dominate.
@@ -35,19 +37,21 @@ FAMILY_WEIGHTS = torch.tensor([0.25 if name == "worm" else 1 for name in FAMILIE
 
 def drawn(data, random, seed, ndim):
     """A scene, and the network to show it to. Some are larger, to hold worms and giants."""
-    kinds, lot = KINDS | {"worm": 0, "fibre": 0, "none": 18}, random.random()
+    kinds, lot = KINDS | {"worm": 0, "fibre": 0, "stick": 0, "none": 18}, random.random()
     if ndim == 3:
         return stacks.generate(seed), Network(NEWEST)
     if random.random() < REAL:
         return real.generate(data, seed, 256, 0.12, (24, 60)), fitting.network_for(random)
-    if lot < 0.56:
+    if lot < 0.52:
         scene = generate(seed, 192, 0.05, kinds)
-    elif lot < 0.65:
+    elif lot < 0.6:
         # Among large objects, even the smallest are a few pixels across.
         scene = generate(seed, 256, 1, {"round": 1}, (24, 66))
-    elif lot < 0.81:
-        scene = generate(seed, 320, 0, {"worm": 4, "fibre": 1})
-    elif lot < 0.91:
+    elif lot < 0.7:
+        scene = generate(seed, 320, 0, {"worm": 1})
+    elif lot < 0.85:
+        scene = generate(seed, 240, 1, {"fibre": 1, "stick": 1}, (5.5, 12))
+    elif lot < 0.92:
         scene = generate(seed, 288, 0.05, kinds)
     else:
         scene = generate(seed, 288, 1, kinds | {"rod": 0, "spheroid": 6}, (38, 56))
@@ -68,7 +72,13 @@ def examples(data, ndim, seed):
     diameter = equivalent_diameter(np.quantile(areas, 0.55), ndim)
     diameter = scene.diameter if scene.layout.kind in ("fibre", "spheroid") else diameter
     diameter *= np.exp(random.normal(0, 0.06 if name == "rod" else 0.13))
+    is_fibre = scene.layout.kind == "fibre"
+    if is_fibre and np.quantile(areas, 0.7) < LONGEST_ROD * scene.layout.thickness**2:
+        name = "rod"
     told = name
+    if is_fibre and random.random() < 0.3:
+        # Where they cross much, they are taken for their pieces.
+        told, diameter = "rod", diameter * random.uniform(0.65, 1)
     if name in ("ellipse", "cell") and random.random() < 0.3:
         told = random.choice(["ellipse", "cell", "disk" if name == "ellipse" else name])
     if not truths.nnz:
@@ -86,7 +96,8 @@ def examples(data, ndim, seed):
         predict(image, replace(grid, factor=grid.factor * zoom), True, network, Watch())
         for zoom in (1, *zooms)
     )
-    found = traced(predictions, None if is_wrong else worm_length((family,), 1), Watch())
+    paths = None if is_wrong else paths_wanted((family,), 1, network.weights, predictions[0])
+    found = traced(predictions, paths, Watch())
     typical, wanted = Appearance.of(predictions[0]), np.ones(len(found.own))
     comparisons = compared(found, predictions[0], family, 1, typical) * (not is_wrong)
     width, length = found.measurements.sides.T[[0, -1]]
@@ -96,7 +107,7 @@ def examples(data, ndim, seed):
         wanted *= (length > 1.8 * width) | (width < 1.7 * family.thickness)
 
     # Worms have many paths each.
-    tables, most = [], MOST * (2 if told == "worm" else 1)
+    tables, most = [], MOST * (2 if paths else 1)
     for zoom, prediction in enumerate(predictions):
         some = random.permutation(np.flatnonzero(found.zoom == zoom))[: MOST // 2 if zoom else most]
         masks = replace(found.own.subset(some), shape=prediction.grid.shape)
@@ -159,7 +170,7 @@ def export(members, path):
 
 
 def main():
-    parser = fitting.options(__doc__, 6000)
+    parser = fitting.options(__doc__, 5000)
     parser.add_argument("--ndim", type=int, choices=(2, 3), default=2, help="3 is for volumes")
     parser.add_argument("--members", type=int, default=4, help="how many scorers to average")
     options, weights = parser.parse_args(), VERSIONS[NEWEST]

@@ -6,6 +6,7 @@ import fitting
 import numpy as np
 import torch
 from scipy import ndimage
+from skimage.measure import label as connected
 from torch import nn
 from torch.nn import functional
 
@@ -67,6 +68,11 @@ def _framed(random, scene):
         )
         box = tuple(slice(max(part.start - margin, 0), part.stop + margin) for part in box)
         image, labels = image[box], labels[box]
+    if scene.layout.kind == "sheet" and random.random() < 0.3:
+        # A volume is shown as a few of its planes, one below the other.
+        flips = [(), *(tuple(np.flatnonzero(random.integers(2, size=2))) for _ in range(2))]
+        image, labels = (np.concatenate([np.flip(x, f) for f in flips]) for x in (image, labels))
+        labels = connected(labels)
     if random.random() > 0.25:
         return image, labels, 1
     # A camera with more pixels than the optics need.
@@ -159,10 +165,10 @@ def export(members, width, folder):
 
 
 def main():
-    options = fitting.options(__doc__, 5000).parse_args()
+    options = fitting.options(__doc__, 4000).parse_args()
     seeds = [[options.seed, 2, n] for n in range(options.scenes)]
     examples = fitting.gathered(partial(example, partial(fitting.field, options.data)), seeds)
-    seeds = [[options.seed, 4, n] for n in range(options.scenes // 5)]
+    seeds = [[options.seed, 4, n] for n in range(options.scenes // 4)]
     examples += fitting.gathered(partial(example, fitting.colony), seeds)
     members = fitting.ensemble(partial(train, examples), options.seed, 4)
     export(members, examples[0][0].shape[1], options.folder)

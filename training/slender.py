@@ -91,13 +91,14 @@ def worms(rng, thickness):
     return wholes, _tips(rng, ends, thickness)
 
 
-def fibres(rng, thickness):
+def fibres(rng, thickness, aspects=(6, 40), most_variety=0.5, straight=1):
     """Threads and needles of an even width and any length, straight or bent, which cross."""
-    usual, variety = thickness * rng.log_uniform(4.5, 40), rng.uniform(0.05, 0.5)
-    curl, is_cut_square = rng.pick({0: 1, rng.log_uniform(0.005, 0.06): 1}), rng.happens(0.5)
+    usual, variety = thickness * rng.log_uniform(*aspects), rng.uniform(0.05, most_variety)
+    curl = rng.pick({0: straight, rng.log_uniform(0.005, 0.06): 1})
+    is_cut_square = rng.happens(0.4)
     room, widths = rng.uniform(0.05, 0.42) * rng.side**2, rng.log_uniform(0.01, 0.15)
     heading, disorder = rng.uniform(0, 7), rng.pick({3: 5, rng.uniform(0.02, 0.5): 1})
-    wholes, ends, middle, clumping = [], [], None, rng.uniform(0, 0.7)
+    wholes, ends, middle, clumping = [], [], None, rng.uniform(0.1, 0.85)
     while room > 0 and len(wholes) < 60:
         length = max(usual * rng.log_normal(variety), 3.5 * thickness)
         radius, points = thickness / 2 * rng.log_normal(widths), int(length / 4) + 2

@@ -34,7 +34,7 @@ POOL = 600
 # The share of the planes that are real.
 REAL = 0.25
 # The weight of the overlap map in the loss.
-OVERLAP = 1.0
+OVERLAP = 1.5
 UNETS = {ndim: VERSIONS[NEWEST].unet(ndim) for ndim in SCHEDULES}
 
 

@@ -63,9 +63,9 @@ def test_a_record_describes_its_files(version):
 
 def test_the_newest_networks_take_under_8_megabytes_and_credit_their_data():
     newest = versions.VERSIONS[versions.NEWEST]
-    stems = {newest.planes.name, newest.volumes.name, *newest}
+    stems = {newest.planes.name, newest.volumes.name, newest.outliner.name, *newest}
     sizes = [path.stat().st_size for path in network.WEIGHTS.iterdir() if path.stem in stems]
-    assert len(sizes) == 9
+    assert len(sizes) == 11
     assert sum(sizes) < 8e6
     code = (Path(__file__).parents[2] / "training" / "real.py").read_text("utf-8")
     sets = re.findall(r'^    "(\w+)": \(', code, re.MULTILINE)
@@ -79,7 +79,7 @@ def test_a_new_recipe_needs_no_old_code(tmp_path):
         "image = 1.0 * (np.hypot(*(np.indices((64, 64)) - 32)) < 10);"
         "io.save_recipe(csc.teach(image, image > 0, model='local'), 'a.json');"
         "assert io.load_recipe('a.json').lesson; csc.segment(image, io.load_recipe('a.json'));"
-        "csc.segment(image); old = ('lessons', 'weights');"
+        "csc.segment(image); old = ('lessons', 'weights', 'votes');"
         "assert not {f'napari_csc.compat.{name}' for name in old} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

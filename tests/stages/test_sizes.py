@@ -1,17 +1,13 @@
 """Of the sizes that an image shows, the sizer takes the one that a person means."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from scenes import camera, disks, ellipse, matches
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-import napari_csc as csc
+from napari_csc import segment
 from napari_csc.stages.survey import sizer
-
-segment = partial(csc.segment, weights=3)
 
 
 def grain(shape, seed=0):
@@ -44,7 +40,6 @@ def test_a_lit_well_is_not_the_object():
     assert matches(truth, segment(camera(lit * (1 - 0.6 * (truth > 0)), 50, 2000, 15)).labels, 0.6)
 
 
-@pytest.mark.xfail(reason="Weights 3 still miss many such cells.", strict=True)
 def test_cells_with_lobed_walls_are_found():
     random, places = np.random.default_rng(1), np.indices((400, 400)) * 1.0
     seeds = (np.array([*np.ndindex(4, 4)]) + random.uniform(0.3, 0.7, (16, 2))) * 100

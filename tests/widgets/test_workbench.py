@@ -219,7 +219,6 @@ def test_clicks_correct_the_result_are_copied_to_a_script_and_can_be_undone(
     viewer, bench, press, pick, picture
 ):
     viewer.add_image(picture, scale=(2, 2))
-    bench.session.update(weights=3)
     press(bench.main.run)
     for tool, position in (("forbid", (40, 44)), ("require", (150, 224))):
         press(bench.correct.tools[tool])

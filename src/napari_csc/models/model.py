@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self, TypeAlias
 
-from napari_csc.base.arrays import Array, FloatArray
+from napari_csc.base.arrays import Array, BoolArray, FloatArray
 from napari_csc.base.control import Watch
 from napari_csc.base.grid import Grid
 from napari_csc.base.hyperparameters import (
@@ -71,6 +71,12 @@ class Evidence(NamedTuple):
     level: FloatArray
     detail: FloatArray
     predictions: tuple[Prediction, ...] = ()
+
+    @property
+    def overlap(self) -> BoolArray | None:
+        """Where objects overlap on the grid; None if the model sees no such place."""
+        overlap = self.predictions[0].overlap if self.predictions else None
+        return overlap if overlap is not None and overlap.any() else None
 
 
 class Model(ABC):

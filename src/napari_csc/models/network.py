@@ -149,6 +149,11 @@ def run(name: str, values: FloatArray, tuning: WeightDelta | None = None) -> lis
         return session.run(None, {"inputs": np.ascontiguousarray(values)}, options)
 
 
+def input_width(name: str) -> int:
+    """The length of the last axis of what a network takes."""
+    return int(_session(name, 1, None).get_inputs()[0].shape[-1])
+
+
 def parameters(name: str, tuning: WeightDelta | None = None) -> dict[str, FloatArray]:
     """A U-Net's filters and biases, in the order of their use, with any tuning added."""
     shipped = _shipped(name)

@@ -18,11 +18,13 @@ _POINTS_AT_ONCE, _FEWEST_ROWS = 2**16, 8
 
 class PredictionNumbers(Hyperparameters):
     # Objects are taken to overlap where the chance of that is above this.
-    overlap: Share[float] = 0.4
+    overlap: Share[float] = 0.25
     # The body map is divided by its highest value in a box of this side.
     around: GridSteps[float] = 13
     # It is never divided by less than this, so nothing under half of this is an object.
     faintest: Share[float] = 0.5
+    # An object ends at this share of that height. At ½, blurred disks come out too large.
+    edge: Share[float] = 0.55
 
 
 class Prediction(NamedTuple):
@@ -100,8 +102,9 @@ def _levelled(body: FloatArray) -> FloatArray:
     An object that is as likely to be there as not has a body of ½, and would else be lost whole.
     """
     filters, tuned = Filters(np.ones(2)), PredictionNumbers
+    power = np.float32(np.log(0.5) / np.log(tuned.edge))
     height = filters.highest(filters.mean(body, 3), tuned.around)
-    return np.minimum(body / np.maximum(height, np.float32(tuned.faintest)), 1)
+    return np.minimum(body / np.maximum(height, np.float32(tuned.faintest)), 1) ** power
 
 
 def bodies_in_planes(

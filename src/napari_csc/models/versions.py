@@ -47,12 +47,14 @@ class Weights(NamedTuple):
     scorer_width: int
     # Grid steps at which objects of unusual size are looked for, as multiples of the main step.
     other_zooms: tuple[float, ...]
-    # The stem of the sizer's graph. A version without one counts votes, in `survey.votes`.
+    # The stem of the sizer's graph. A version without one counts votes, in `compat.votes`.
     sizer: str = ""
     # The outline network. Under a version without one, an oval's hidden part is that of its pose.
     outliner: UNet | None = None
     # Whether an object that the network is unsure of ends at half of its own body's height.
     levels_faint: bool = False
+    # Whether its scorer can judge the paths of fibres, which have any length.
+    follows_fibres: bool = False
     # Whether a nuclear channel is one of the inputs.
     takes_nuclei: bool = True
     # If not, a volume is segmented plane by plane, and the network for volumes joins the planes.
@@ -86,8 +88,8 @@ VERSIONS[3] = VERSIONS[2]._replace(
     plane_confidence="confidence-3",
     sizer="sizer-3",
     levels_faint=True,
+    follows_fibres=True,
+    scorer_width=77,
     outliner=VERSIONS[2].planes._replace(name="outliner-3", inputs=crop_inputs, input_count=12),
 )
 NEWEST = max(VERSIONS)
-# Weights 3 do better on most kinds of image, but worse on a few, so they must be asked for.
-DEFAULT = 2

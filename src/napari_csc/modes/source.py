@@ -24,6 +24,8 @@ class Source(ABC):
 
     # Whether its atoms may have any outline. Such an atom can be cut where a user says.
     is_free_form: ClassVar = False
+    # Whether the limit of `most_earned` holds for its atoms.
+    is_capped: ClassVar = True
     # The share of an atom that may lie outside the region.
     region_slack: ClassVar = 0.0
 

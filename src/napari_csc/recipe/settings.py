@@ -12,7 +12,7 @@ from pydantic import Field
 from napari_csc.base.errors import InputError
 from napari_csc.lesson import StoredLesson
 from napari_csc.models.network import Network
-from napari_csc.models.versions import DEFAULT, NEWEST
+from napari_csc.models.versions import NEWEST
 from napari_csc.recipe.values import (
     Channel,
     ChannelPair,
@@ -165,7 +165,7 @@ class Recipe(pydantic.BaseModel):
         "How the image becomes Δ, the evidence for and against an object at each pixel.", "auto"
     )
     weights: int = Stage.PROBLEM.setting(
-        "The version of the general model's weights.", DEFAULT, ge=1
+        "The version of the general model's weights.", NEWEST, ge=1
     )
     lesson: StoredLesson | None = Stage.PROBLEM.setting(
         "What teach has learned of the objects' look, prices and kinds."

@@ -16,7 +16,7 @@ from napari_csc.recipe.filters import NO_FILTERS
 from napari_csc.recipe.titles import TITLES, titled
 from napari_csc.recipe.units import PIXELS, in_pixels, is_length
 from napari_csc.solvers import Solution
-from napari_csc.stages.problem import Choice
+from napari_csc.stages.problem import Choice, Problem
 from napari_csc.stages.solve import is_fitting_noise
 
 DOUBT = "This result is probably wrong"
@@ -116,7 +116,7 @@ def _advice(choice: Choice, solution: Solution, table: pd.DataFrame, asked: Reci
             "Many objects are probably missed: the noise can hide one of this size. "
             "Expose longer, or average several frames."
         )
-    if plan.mode.counts_objects and _cuts_objects(plan, table):
+    if plan.mode.counts_objects and _cuts_objects(problem, table):
         return Advice(
             "Many objects are probably cut up: their shapes overlap much. "
             "Check that the diameter is not too small.",
@@ -171,9 +171,12 @@ def _hides_objects(plan: Plan) -> bool:
     return bool(np.sqrt(pixels) < DoubtNumbers.visible * plan.model.noise)
 
 
-def _cuts_objects(plan: Plan, table: pd.DataFrame) -> bool:
-    """Whether several small poses seem to share one object. Under an exact Δ, overlaps are real."""
-    is_loose = not plan.model.exact and not plan.is_free_form
+def _cuts_objects(problem: Problem, table: pd.DataFrame) -> bool:
+    """Whether several small poses seem to share one object. Overlaps are real under an exact
+    Δ, and if the network sees them.
+    """
+    plan = problem.plan
+    is_loose = not (plan.model.exact or plan.is_free_form) and problem.evidence.overlap is None
     unexpected = plan.budget.overlap >= Recipe().overlap
     return is_loose and unexpected and table["overlap"].mean() > DoubtNumbers.most_overlap
 

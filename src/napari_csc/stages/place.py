@@ -30,7 +30,8 @@ def place(
             evidence = _revised(evidence, offer)
             candidates = candidates.followed_by(offer._replace(source=offer.source + number))
     if np.isfinite(most := min(source.most_earned(plan.catalogue) for source in plan.sources)):
-        candidates = _with_earnings_capped(candidates, evidence.delta, most)
+        caps = np.where([source.is_capped for source in plan.sources], most, np.inf)
+        candidates = _with_earnings_capped(candidates, evidence.delta, caps[candidates.source])
 
     slacks = np.array([source.region_slack for source in plan.sources])[candidates.source]
     keep, atoms = np.ones(len(candidates.dictionary), bool), candidates.dictionary
@@ -46,7 +47,9 @@ def _revised(evidence: Evidence, offer: Candidates) -> Evidence:
     return evidence if offer.delta is None else evidence._replace(delta=offer.delta)
 
 
-def _with_earnings_capped(candidates: Candidates, delta: FloatArray, most: float) -> Candidates:
+def _with_earnings_capped(
+    candidates: Candidates, delta: FloatArray, most: FloatArray
+) -> Candidates:
     """An atom of more grid points than ``most`` earns only what one of that size would."""
     atoms = candidates.dictionary
     gain = np.maximum(-atoms.correlate(delta), 0)

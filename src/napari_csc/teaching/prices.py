@@ -9,8 +9,8 @@ from napari_csc.base.control import Watch
 from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share
 from napari_csc.models.general import General
 from napari_csc.sources.traced.candidates import traced
+from napari_csc.sources.traced.paths import paths_wanted
 from napari_csc.sources.traced.scorer import compared, logits_and_features
-from napari_csc.sources.traced.source import worm_length
 from napari_csc.stages.problem import Problem
 from napari_csc.teaching.scenes import Scene
 
@@ -43,7 +43,8 @@ def _candidates(scene: Scene, problem: Problem, watch: Watch) -> tuple[FloatArra
     plan, predictions, grid = problem.plan, problem.evidence.predictions, problem.grid
     assert isinstance(plan.model, General)
     families, scale = plan.catalogue.families_on_grid, plan.catalogue.typical_scale
-    found = traced(predictions, worm_length(families, scale), watch)
+    wanted = paths_wanted(families, scale, plan.weights, predictions[0])
+    found = traced(predictions, wanted, watch)
     comparisons = compared(found, predictions[0], families[0], scale, plan.model.typical)
     labels, masks = grid.nearest(scene.labels), found.masks
     marked = masks.sums((labels > 0) | grid.nearest(scene.strokes))

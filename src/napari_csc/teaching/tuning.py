@@ -10,7 +10,7 @@ from napari_csc.lesson.lesson import Check
 from napari_csc.models.general import General
 from napari_csc.models.inputs import STAINS
 from napari_csc.models.network import Network
-from napari_csc.models.versions import DEFAULT
+from napari_csc.models.versions import NEWEST
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import make_families
 from napari_csc.shapes import Form
@@ -117,7 +117,7 @@ def _start(context: TrainingContext, shaped: Trial) -> tuple[Recipe, Descent]:
     # Cells with processes are far thinner than their family is, and need a finer grid.
     thickness = min(family.filled_thickness, family.diameter * outlines.stoutness)
     finer = General.grid_step(family.diameter, thickness, pixel[-1])
-    version = max(recipe.weights, DEFAULT)
+    version = max(recipe.weights, NEWEST)
     learned = {"weights": version, "leeway": 1.0, "zoom": min(usual / finer, 8)}
     recipe = with_learned(recipe.replace(weights=version), **learned)
 

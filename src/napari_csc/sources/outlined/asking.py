@@ -12,6 +12,7 @@ from napari_csc.models.outliner import Answer, Prompt, ask, step_for
 from napari_csc.models.prediction import Prediction
 from napari_csc.models.versions import UNet
 from napari_csc.sources.outlined.outline import Outline, distinct
+from napari_csc.sources.outlined.poses import with_pose
 
 
 class AskingNumbers(Hyperparameters):
@@ -23,24 +24,27 @@ class AskingNumbers(Hyperparameters):
     rounds: Count[int] = 3
     # An outline with a higher score than this is good.
     good: Share[float] = 0.8
-    # What is left uncovered is asked about where it is deeper than this.
-    least_depth: GridSteps[float] = 1.9
+    # What is left uncovered is blurred by this, so that slivers are not asked about.
+    sliver: GridSteps[float] = 1.7
     # Two outlines whose IoU is above this are of one object.
     alike: Share[float] = 0.8
 
 
-def answers_near(main: Prediction, unet: UNet, watch: Watch) -> list[tuple[Answer, Outline]]:
+def answers_near(main: Prediction, unet: UNet, watch: Watch) -> tuple[list[Answer], list[Outline]]:
     """The distinct outlines of the objects near the main zoom's overlaps, on its grid."""
     assert main.overlap is not None
     tuned, maps, lattice = AskingNumbers, main.maps, [np.arange(n) for n in main.grid.shape]
     overlaps, unasked = KDTree(np.argwhere(main.overlap)), np.ones(main.grid.shape, bool)
-    uncovered, height = main.inside > 0.5, Filters(np.ones(2)).blur(maps.depth, 1)
+    filters, uncovered = Filters(np.ones(2)), main.inside > 0.5
+    height = filters.blur(maps.depth, 1)
     answers: list[Answer] = []
     outlines: list[Outline] = []
     for number in range(tuned.rounds):
         if number:
-            height = ndimage.distance_transform_edt(uncovered)
-        points = _peaks(height, unasked & uncovered & (height > (number > 0) * tuned.least_depth))
+            height = filters.blur(uncovered.astype(np.float32), tuned.sliver)
+        # A point where objects overlap may mean any of them, or the lens that they share.
+        is_open = height > 3 / 4 if number else ~main.overlap
+        points = _peaks(height, unasked & uncovered & is_open)
         thickness, aspect = maps.thickness[*points.T], maps.aspect[*points.T]
         is_near = overlaps.query(points)[0] < tuned.reach * thickness * aspect
         steps = map(step_for, (thickness * aspect**0.5)[is_near], (thickness * aspect)[is_near])
@@ -53,14 +57,15 @@ def answers_near(main: Prediction, unet: UNet, watch: Watch) -> list[tuple[Answe
             break
         for y, x in points:
             unasked[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2] = False
-        for answer in new:
+        for guess in new:
+            answer = with_pose(guess, guess.prompt.crop(main.inside[..., None])[..., 0])
             if (outline := Outline.of(answer, *lattice)).whole.any():
                 answers.append(answer)
                 outlines.append(outline)
                 if answer.score > tuned.good:
                     uncovered[outline.window] &= ~outline.whole
     best = distinct(outlines, [answer.score for answer in answers], tuned.alike)
-    return [(answers[n], outlines[n]) for n in best]
+    return [answers[n] for n in best], [outlines[n] for n in best]
 
 
 def _peaks(height: FloatArray, where: BoolArray) -> FloatArray:

@@ -24,7 +24,7 @@ class PointingNumbers(Hyperparameters):
     # The diameters that are looked for if there is no typical object yet.
     diameters: Pixels[tuple[float, ...]] = (9, 15, 25, 42, 70, 120, 200, 340)
     # The deviation of the logarithm of a clicked object's size from the typical one.
-    spread: Factor[float] = 1.0
+    spread: Factor[float] = 2.0
     # Two outlines whose IoU is above this are offered as one.
     alike: Share[float] = 0.8
 
@@ -59,7 +59,7 @@ class Pointer(NamedTuple):
         # An object is seen alike at several zooms, and a mistake is not.
         agreement = np.array([[a.iou(b) for b in outlines] for a in outlines])
         own = np.array([answer.score for answer in answers])
-        scores = own * (agreement @ own) ** 0.25
+        scores = own * (agreement @ own)
         if diameter:
             off = np.log(4 / np.pi * areas * pixel.prod() / diameter**2) / 2
             scores *= np.exp(-0.5 * (off / tuned.spread) ** 2)

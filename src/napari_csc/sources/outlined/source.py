@@ -7,24 +7,33 @@ import numpy as np
 
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
-from napari_csc.base.hyperparameters import Hyperparameters, Share
+from napari_csc.base.hyperparameters import Factor, Hyperparameters, Power, Share
 from napari_csc.labels import Atoms, Footprints
 from napari_csc.labels.centre_lines import length_and_width
 from napari_csc.labels.moments import Ellipsoids
 from napari_csc.models import Evidence
 from napari_csc.modes import Candidates, Chosen, Plan
-from napari_csc.shapes import Form
+from napari_csc.shapes import Family, Form
+from napari_csc.shapes.prototypes import equivalent_diameter
 from napari_csc.sources.masks import MaskSource
 from napari_csc.sources.outlined.asking import answers_near
 from napari_csc.sources.outlined.outline import Outline, masks_of
-from napari_csc.sources.traced.source import TracedNumbers, in_scale
+from napari_csc.sources.traced.source import are_slender, in_scale
 
 
 class OutlinedNumbers(Hyperparameters):
-    # A traced region with this share of itself where objects overlap is only a part of its object.
+    # An outline is worth choosing if its score is above this.
+    least_score: Share[float] = 0.6
+    # What it earns grows with this power of how far its score is from that towards 1.
+    power: Power[float] = 3
+    # Another source's atom is only a part of its object if objects overlap on this share of it.
     overlapped: Share[float] = 0.02
     # Such a part earns this share of what it would, so that it stands in only for a poor outline.
     of_a_part: Share[float] = 0.5
+    # An outline is like a rigid prototype if their aspects are within this factor.
+    aspect: Factor[float] = 1.3
+    # They must also fill their ellipses alike, to within this.
+    fullness: Share[float] = 0.06
 
 
 class Outlined(MaskSource):
@@ -35,42 +44,54 @@ class Outlined(MaskSource):
 
     # It only adds to what another source has found.
     is_free_form: ClassVar = False
+    # The cap favours two halves over their whole, and this network does outline halves.
+    is_capped: ClassVar = False
 
     def offer(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
-        main, catalogue, least = evidence.predictions[0], plan.catalogue, TracedNumbers.least_score
+        tuned, main, families = (
+            OutlinedNumbers,
+            evidence.predictions[0],
+            plan.catalogue.families_on_grid,
+        )
         assert plan.weights.outliner is not None
-        found = answers_near(main, plan.weights.outliner, watch)
-        answers, outlines = [a for a, _ in found], [outline for _, outline in found]
-        wholes, visible = (masks_of(outlines, main.grid.shape, whole) for whole in (True, False))
-        ellipsoids, scores = Ellipsoids.of(wholes), np.array([a.score for a in answers])
-        family = catalogue.families_on_grid[0]
-        fits = in_scale(np.sqrt(4 / np.pi * ellipsoids.area) / family.diameter, 0, catalogue)
-        kept = np.flatnonzero((scores > least) & fits & (visible.areas > 0))
-        grid = main.grid
+        grid, (answers, outlines) = main.grid, answers_near(main, plan.weights.outliner, watch)
+        wholes, visible = (masks_of(outlines, grid.shape, whole) for whole in (True, False))
+        shapes, scores = Ellipsoids.of(wholes), np.array([answer.score for answer in answers])
+        sizes = equivalent_diameter(shapes.area, 2)
+        fits = np.array(
+            [
+                _are_like(shapes, f) & in_scale(sizes / f.diameter, 0, plan.catalogue)
+                for f in families
+            ]
+        )
+        kept = np.flatnonzero((scores > tuned.least_score) & fits.any(axis=0) & (visible.areas > 0))
         places = grid.coordinates(np.arange(max(grid.image_shape))[:, None] * grid.pixel).T
-        lattice = [own[:length] for own, length in zip(places, grid.image_shape, strict=True)]
+        pixels = [own[:length] for own, length in zip(places, grid.image_shape, strict=True)]
         return self.priced(
             plan,
             evidence,
             visible.subset(kept),
-            (scores[kept] - least) / (1 - least),
+            ((scores[kept] - tuned.least_score) / (1 - tuned.least_score)) ** tuned.power,
             chance=np.array([answers[n].chance for n in kept]),
-            ellipsoids=ellipsoids.subset(kept),
-            details=[Outline.of(answers[n], *lattice) for n in kept],
+            family=fits.argmax(axis=0)[kept],
+            ellipsoids=shapes.subset(kept),
+            details=[Outline.of(answers[n], *pixels) for n in kept],
         )
 
     def beside(
         self, earlier: Candidates, plan: Plan, evidence: Evidence, watch: Watch
     ) -> tuple[FloatArray, Candidates | None]:
-        zone = (
-            evidence.predictions[0].overlap if plan.is_free_form and evidence.predictions else None
-        )
-        if zone is None or not zone.any() or not len(atoms := earlier.dictionary):
+        zone, atoms, offer = evidence.overlap, earlier.dictionary, None
+        if zone is None or not len(atoms):
             return earlier.surcharge, None
         is_part = atoms.correlate(zone) > OutlinedNumbers.overlapped * atoms.areas()
+        # Rods and worms are followed as paths, whose atoms lack their crossings.
+        if not are_slender(plan.catalogue):
+            offer = self.offer(plan, evidence, watch)
+            outlined = offer.dictionary.superpose(np.ones(len(offer.dictionary))) > 0.5
+            is_part &= atoms.correlate(outlined) > atoms.areas() / 2
         earned = np.maximum(-atoms.correlate(evidence.delta) - earlier.surcharge, 0)
-        surcharge = earlier.surcharge + is_part * earned * (1 - OutlinedNumbers.of_a_part)
-        return surcharge, self.offer(plan, evidence, watch)
+        return earlier.surcharge + is_part * earned * (1 - OutlinedNumbers.of_a_part), offer
 
     def fitted(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> Atoms:
         """The atoms, with the length and the width of each rod or worm along its centre line."""
@@ -92,3 +113,19 @@ class Outlined(MaskSource):
             wins: BoolArray = whole & (claim > strongest[window])
             labels[window][wins], strongest[window][wins] = number, claim[wins]
         return labels
+
+
+def _are_like(shapes: Ellipsoids, family: Family) -> BoolArray:
+    """Whether outlines could be a family's, by their moments. Only a rigid one rules any out."""
+    tuned, alike = OutlinedNumbers, np.full(len(shapes.area), family.form is not Form.RIGID)
+    aspects, fullness = shapes.sides[:, 1] / shapes.sides[:, 0], shapes.area / shapes.sides.prod(1)
+    least, most = np.sort([own.moment_sides for own in family.prototypes]).T
+    low, high = min(most / least) * min(family.aspects), max(most / least) * max(family.aspects)
+    for own in family.prototypes:
+        off = np.abs(fullness * np.prod(own.moment_sides) / own.volume - 1)
+        alike |= (
+            (off < tuned.fullness)
+            & (aspects * tuned.aspect > low)
+            & (aspects < high * tuned.aspect)
+        )
+    return alike

@@ -12,7 +12,7 @@ from napari_csc.base.masks import Masks
 from napari_csc.models.prediction import Prediction
 from napari_csc.shapes.prototypes import equivalent_diameter
 from napari_csc.sources.traced.features import Measurements, measured
-from napari_csc.sources.traced.paths import POINTS, paths
+from napari_csc.sources.traced.paths import POINTS, Wanted, paths
 from napari_csc.sources.traced.regions import regions
 
 
@@ -37,10 +37,8 @@ class Tracings(NamedTuple):
     spines: FloatArray
 
 
-def traced(
-    predictions: tuple[Prediction, ...], worm_length: float | None, watch: Watch
-) -> Tracings:
-    """Trace regions at every zoom, the main one first, and paths if ``worm_length`` is given."""
+def traced(predictions: tuple[Prediction, ...], wanted: Wanted | None, watch: Watch) -> Tracings:
+    """Trace regions at every zoom, the main one first, and any paths that are ``wanted``."""
     main, parts = predictions[0], []
     for zoom, prediction in enumerate(watch.over(predictions)):
         own = on_main = regions(prediction)
@@ -55,8 +53,8 @@ def traced(
         measurements = _moved(measured(own, prediction), prediction.grid, main.grid)
         no_spines = np.full((len(own), POINTS, 3), np.nan, np.float32)
         parts.append(Tracings(on_main, measurements, np.full(len(own), zoom), own, no_spines))
-    if worm_length:
-        own, spines = paths(main.maps, worm_length, watch)
+    if wanted:
+        own, spines = paths(main.maps, wanted, watch)
         parts.append(
             Tracings(own, measured(own, main, spines), np.zeros(len(own), int), own, spines)
         )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.morphology import skeletonize
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.compiled import kernel
 from napari_csc.base.control import Watch
 from napari_csc.base.cores import side_by_side
@@ -14,6 +14,10 @@ from napari_csc.base.filters import Filters
 from napari_csc.base.hyperparameters import Count, Depths, Factor, GridSteps, Hyperparameters, Share
 from napari_csc.base.masks import Masks
 from napari_csc.models.network import Maps
+from napari_csc.models.prediction import Prediction
+from napari_csc.models.versions import Weights
+from napari_csc.shapes import Family, Form
+from napari_csc.shapes.prototypes import ball_volume
 
 # The number of points in which a path's centre line is stored.
 POINTS = 24
@@ -32,6 +36,8 @@ class PathNumbers(Hyperparameters):
     core: Depths[float] = 0.3
     # A clump gets paths only if this many of its grid points are twice as deep as ``core``.
     least_core: Count[int] = 40
+    # Rods get paths if they are this many times as long as they are thick.
+    thread: Factor[float] = 9
     # The least distance between two starts.
     apart: GridSteps[float] = 7
     # The length of a step.
@@ -50,6 +56,8 @@ class PathNumbers(Hyperparameters):
     hidden: Factor[float] = 1.35
     # The most paths from one start that end at no visible tip.
     most_hidden: Count[int] = 8
+    # If paths may have any length: the most from one start that are longer than ``longest``.
+    most_long: Count[int] = 6
     # The least distance between the ends of two paths that are offered from one start.
     distinct: GridSteps[float] = 9
     # A path's mask is the foreground within this many radii of its centre line.
@@ -60,6 +68,17 @@ class PathNumbers(Hyperparameters):
     point: Share[float] = 0.6
 
 
+class Wanted(NamedTuple):
+    """Paths of about a ``length`` in grid steps, or of ``any_length``; in all the clumps, or only
+    in those that reach ``where``. A worm ``tapers``, and a rod does not.
+    """
+
+    length: float
+    any_length: bool = False
+    where: BoolArray | None = None
+    tapers: bool = True
+
+
 class Paths(NamedTuple):
     """``spines`` has each mask's centre line as `POINTS` rows of (y, x, radius), on the grid."""
 
@@ -67,25 +86,58 @@ class Paths(NamedTuple):
     spines: FloatArray
 
 
-def paths(maps: Maps, length: float, watch: Watch) -> Paths:
-    """Trace paths of about the given length, which is in grid steps."""
-    tuned, starts = PathNumbers, _starts(maps)
+def paths_wanted(
+    families: tuple[Family, ...], scale: float, weights: Weights, main: Prediction
+) -> Wanted | None:
+    """Paths are traced in a plane: for worms, and for rods where they cross or are very long."""
+    tuned, maps, by_form = PathNumbers, main.maps, {own.form: own for own in families[::-1]}
+    family = by_form.get(Form.WORM) or by_form.get(Form.ROD)
+    if family is None or maps.body.ndim == 3:
+        return None
+    area = ball_volume(family.diameter, 2)
+    if family.form is Form.WORM:
+        return Wanted(scale * area / family.thickness, weights.follows_fibres)
+    if main.overlap is None:
+        return None
+    # Where rods only touch, their middles do not join.
+    middles = ndimage.label(is_deep := maps.depth > 2 * tuned.core)[0]
+    aspects = 2 * np.bincount(middles.ravel(), maps.thickness.ravel() ** -2)
+    where = is_deep & (main.overlap | (aspects > tuned.thread)[middles])
+    if not where.any():
+        return None
+    return Wanted(scale**2 * area / float(np.median(maps.thickness[where])), True, where, False)
+
+
+def paths(maps: Maps, wanted: Wanted, watch: Watch) -> Paths:
+    tuned, length = PathNumbers, wanted.length
+    clumps = ndimage.label(maps.body > tuned.body)[0]
+    starts = _starts(maps, clumps)
+    if wanted.where is not None:
+        starts = starts[np.isin(clumps[*starts.T], clumps[wanted.where])]
+    longest = np.full(len(starts), tuned.longest * length)
+    if wanted.any_length:
+        # No path is longer than its clump would be as one thread, or than across the image.
+        thread = np.bincount(clumps.ravel(), 1 / maps.thickness.ravel())[clumps[*starts.T]]
+        longest = np.clip(1.3 * thread, longest, np.hypot(*clumps.shape))
     ground = np.where(maps.body > tuned.body, maps.depth, -np.inf).astype(np.float32)
     near_start = np.full(ground.shape, -1)
     near_start[tuple(starts.T)] = np.arange(len(starts))
     near_start = Filters(np.ones(2)).highest(near_start, tuned.apart)
-    lines = side_by_side(lambda start: _from(start, ground, near_start, length, watch), starts)
+    lines = side_by_side(
+        lambda n: _from(starts[n], ground, near_start, length, longest[n], watch),
+        range(len(starts)),
+    )
     spines = np.pad(np.concatenate([np.empty((0, POINTS, 2)), *lines]), ((0, 0), (0, 0), (0, 1)))
     points = tuple(np.rint(spines[..., axis]).astype(int) for axis in (0, 1))
     to_end = np.minimum(np.linspace(0, 1, POINTS), np.linspace(1, 0, POINTS))
-    profile = np.interp(to_end, [0, tuned.taper], [tuned.point, 1])
+    profile = np.interp(to_end, [0, tuned.taper], [tuned.point if wanted.tapers else 1, 1])
     spines[..., 2] = np.median(maps.thickness[points], axis=1, keepdims=True) / 2 * profile
     masks = _bodies(spines * (1, 1, tuned.width), maps.body > 0.5)
     kept = np.flatnonzero(np.diff(masks.first))
     return Paths(masks.subset(kept), spines[kept])
 
 
-def _starts(maps: Maps) -> IntArray:
+def _starts(maps: Maps, clumps: IntArray) -> IntArray:
     tuned, filters = PathNumbers, Filters(np.ones(2))
     skeleton = skeletonize(maps.depth > tuned.core)
     neighbours = ndimage.convolve(
@@ -93,18 +145,22 @@ def _starts(maps: Maps) -> IntArray:
     )
     tips = (maps.tip == filters.highest(maps.tip, tuned.apart)) & (maps.tip > tuned.tip)
     ends = skeleton & (neighbours == 2) & ~filters.highest(tips, 2 * tuned.apart)
-    clumps, count = ndimage.label(maps.body > tuned.body)
-    deep_area = np.bincount(clumps[maps.depth > 2 * tuned.core], minlength=count + 1)
+    deep_area = np.bincount(clumps[maps.depth > 2 * tuned.core], minlength=clumps.max() + 1)
     return np.argwhere((tips | ends) & (clumps > 0) & (deep_area >= tuned.least_core)[clumps])
 
 
 def _from(
-    start: IntArray, ground: FloatArray, near_start: IntArray, length: float, watch: Watch
+    start: IntArray,
+    ground: FloatArray,
+    near_start: IntArray,
+    length: float,
+    longest: float,
+    watch: Watch,
 ) -> FloatArray:
     """The best path from a start to each place where one could end."""
     watch.check()
     tuned = PathNumbers
-    steps = int(tuned.longest * length / tuned.step) + 2
+    steps = int(longest / tuned.step) + 2
     # An unused state has a score of minus infinity.
     states = np.full((steps, max(tuned.beam, _HEADINGS), 5), -np.inf)
     states[0, :_HEADINGS] = [(*start, heading, 0, 0) for heading in range(_HEADINGS)]
@@ -121,9 +177,14 @@ def _from(
     coarse = np.ravel_multi_index((points[offered] // tuned.distinct).astype(int).T, ground.shape)
     place = np.where(reached[offered] >= 0, -1 - reached[offered], coarse)
     # Two paths to one place are both kept if their lengths differ much, since their routes do too.
-    route = place * 8 + (4 * lengths[offered] / length).astype(int)
+    route = place * 8 + np.minimum(4 * lengths[offered] / length, 7).astype(int)
     ends = offered[np.sort(np.unique(route, return_index=True)[1])]
-    ends = np.r_[ends[reached[ends] >= 0], ends[reached[ends] < 0][: tuned.most_hidden]]
+    is_hidden, is_long = reached[ends] < 0, lengths[ends] > tuned.longest * length + 2 * tuned.step
+    ends = np.r_[
+        ends[~is_hidden & ~is_long],
+        ends[is_hidden][: tuned.most_hidden],
+        ends[is_long][: tuned.most_long],
+    ]
     return _traced_back(states, step[ends], state[ends])
 
 

@@ -16,11 +16,12 @@ from napari_csc.models import network
 from napari_csc.models.prediction import Appearance, Prediction
 from napari_csc.shapes import Family, Form
 from napari_csc.sources.traced.candidates import Tracings
+from napari_csc.sources.traced.rivals import OF_RIVALS, among_rivals
 
 # The shape families that the scorer tells apart, with their forms.
 FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
 # How many columns `compared` gives.
-COMPARISONS = 20
+COMPARISONS = 20 + OF_RIVALS
 
 
 class Scores(NamedTuple):
@@ -42,7 +43,7 @@ def scored(
     """A lesson's ``repricing`` is a linear layer that corrects the first two logits."""
     if comparisons is None:
         comparisons = np.zeros((len(features), COMPARISONS), np.float32)
-    (logits,) = network.run(scorer, np.hstack([features, comparisons]))
+    (logits,) = network.run(scorer, _shown(features, comparisons, scorer))
     if repricing.size:
         logits[:, :2] += logits_and_features(features, comparisons, scorer) @ repricing
     return Scores(expit(logits[:, 0]), expit(logits[:, 1]), softmax(logits[:, 2:], axis=1))
@@ -50,8 +51,13 @@ def scored(
 
 def logits_and_features(features: FloatArray, comparisons: FloatArray, scorer: str) -> FloatArray:
     """The logits of each candidate's IoU and chance, followed by the scorer's inputs."""
-    shown = np.hstack([features, comparisons])
+    shown = _shown(features, comparisons, scorer)
     return np.hstack([network.run(scorer, shown)[0][:, :2], shown])
+
+
+def _shown(features: FloatArray, comparisons: FloatArray, scorer: str) -> FloatArray:
+    """An older scorer takes only the first of the comparisons."""
+    return np.hstack([features, comparisons])[:, : network.input_width(scorer)]
 
 
 def compared(
@@ -84,4 +90,6 @@ def compared(
     # Nothing is compared if the image has no typical object. Nor is what only a finer zoom
     # resolves, which beside the typical object would always be taken for a speck.
     is_compared = (typical.contrast > 0) & (from_main[5] == 0)
-    return (np.array([*columns.values(), *from_main], np.float32) * is_compared).T
+    is_path, of_paths = np.isfinite(candidates.spines[:, 0, 0]), np.zeros((OF_RIVALS, len(ones)))
+    of_paths[:, is_path] = among_rivals(candidates.spines[is_path], maps).T
+    return (np.array([*columns.values(), *from_main, *of_paths], np.float32) * is_compared).T

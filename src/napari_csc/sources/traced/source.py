@@ -18,10 +18,10 @@ from napari_csc.models.general import General
 from napari_csc.modes import Candidates, Chosen, Ladder, Plan, Source
 from napari_csc.modes.object_numbers import SizeNumbers
 from napari_csc.shapes import Family, Form
-from napari_csc.shapes.prototypes import ball_volume
 from napari_csc.sources.masks import MaskSource, on_pixels
 from napari_csc.sources.traced.candidates import Tracings, traced
 from napari_csc.sources.traced.painting import Trace, traced_labels
+from napari_csc.sources.traced.paths import paths_wanted
 from napari_csc.sources.traced.scorer import compared, scored
 
 
@@ -59,13 +59,15 @@ class Traced(MaskSource):
 
     def most_earned(self, catalogue: Catalogue) -> float:
         typical = catalogue.typical_size / catalogue.grid_step**catalogue.ndim
-        return np.inf if _are_slender(catalogue) else TracedNumbers.most_earned * typical
+        return np.inf if are_slender(catalogue) else TracedNumbers.most_earned * typical
 
     def offer(self, plan: Plan, evidence: Evidence, watch: Watch) -> Candidates:
         tuned, catalogue, families = TracedNumbers, plan.catalogue, plan.catalogue.families_on_grid
-        found = traced(evidence.predictions, worm_length(families, catalogue.typical_scale), watch)
+        main = evidence.predictions[0]
+        wanted = paths_wanted(families, catalogue.typical_scale, plan.weights, main)
+        found = traced(evidence.predictions, wanted, watch)
         scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
-        least = tuned.least_if_slender if _are_slender(catalogue) else tuned.least_score
+        least = tuned.least_if_slender if are_slender(catalogue) else tuned.least_score
         least -= plan.lesson.overrides.score_margin
         beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
@@ -73,7 +75,7 @@ class Traced(MaskSource):
         # low to matter.
         is_blank &= plan.lesson.tuning is None and catalogue.ndim == 2
         kept = np.flatnonzero((scores.max(axis=0) > least) & ~is_blank)
-        masks, is_whole = _without_crossings(found, kept, evidence.predictions[0].overlap)
+        masks, is_whole = _without_crossings(found, kept, main.overlap)
         kept, is_whole, masks = (
             kept[masks.areas > 0],
             is_whole[masks.areas > 0],
@@ -160,14 +162,8 @@ def _wholes(chosen: Chosen) -> Masks:
     return Masks(np.concatenate(runs), np.cumsum([0, *map(len, runs)]), masks.shape)
 
 
-def _are_slender(catalogue: Catalogue) -> bool:
+def are_slender(catalogue: Catalogue) -> bool:
     return all(family.form in (Form.ROD, Form.WORM) for family in catalogue.families)
-
-
-def worm_length(families: tuple[Family, ...], scale: float) -> float | None:
-    """The length of a typical worm in grid steps, or None unless a family is of worms in 2D."""
-    worms = (f for f in families if f.form is Form.WORM and len(f.prototypes[0].sides) == 2)
-    return next((scale * ball_volume(f.diameter, 2) / f.thickness for f in worms), None)
 
 
 def _scores(plan: Plan, evidence: Evidence, found: Tracings, family: Family) -> FloatArray:

@@ -1,10 +1,10 @@
 """The size estimate, which also gives the objects' family and polarity.
 
 The network looks at the image at zooms that double, and finds objects at most of them: granules,
-nuclei, cells, colonies, the dish. Which of those a person would count is said by the sizer, or
-under weights that have none, by the objects' votes.
+nuclei, cells, colonies, the dish. The sizer then says which of those a person would count.
 """
 
+import pkgutil
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,6 @@ from napari_csc.models.network import Network
 from napari_csc.sources.traced.scorer import FAMILIES
 from napari_csc.stages.survey.detections import Detections, Estimate, detections
 from napari_csc.stages.survey.sizer import likeliest_sizes
-from napari_csc.stages.survey.votes import voted
 
 
 class EstimateNumbers(Hyperparameters):
@@ -50,6 +49,7 @@ def estimate(
         sizes = (diameter, None) if diameter else likeliest_sizes(objects, flat, sizer)
         typical = _typical(objects, *sizes)
     else:
+        voted = pkgutil.resolve_name("napari_csc.compat.votes:voted")
         typical = voted(objects, diameter, EstimateNumbers.finest * flat.pixel.min())
     if typical is None or diameter:
         return typical
