@@ -26,7 +26,8 @@ def example(data, seed):
     random, scene = np.random.default_rng([*seed, 3]), fitting.field(data, seed)
     settings = scene.settings | {"model": "general"}
     if random.random() < 0.3:
-        settings["diameter"] = max(scene.diameter * random.lognormal(0, 0.5), 5)
+        guess = scene.diameter * random.lognormal(0, 0.5)
+        settings["diameter"] = float(np.clip(guess, 5, 0.8 * min(scene.labels.shape)))
     # The coefficients that this run uses change no object.
     with patch.dict(VERSIONS, {NEWEST: fitting.network_for(random).weights}):
         result = csc.segment(scene.shown, **settings)

@@ -39,10 +39,11 @@ def dirt(rng, size):
 
 
 def debris(rng, layout):
-    """Crumbs between the objects, as bright as those, but under a third of their size."""
+    """Crumbs between the objects, under a third of their size. Beside large ones they are pale."""
     radius = layout.thickness * rng.uniform(0.05, 0.11)
     crumbs = np.minimum(rng.dots(rng.log_uniform(3, 60), max(radius, 0.6)), 1)
-    return float(rng.uniform(0.3, 1.1)) * crumbs * soft_step(-layout.whole_edge - 2, 3)
+    strength = rng.uniform(0.3, 1.1) if layout.thickness < 30 else rng.uniform(0.15, 0.55)
+    return float(strength) * crumbs * soft_step(-layout.whole_edge - 2, 3)
 
 
 def ramp(rng):

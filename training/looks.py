@@ -124,7 +124,7 @@ def phase(rng, layout):
     mass = (1 - round_share) * body_of(rng, layout, rng.uniform(0.15, 0.9)) + round_share * dome_of(
         layout
     ) * shrunk
-    if layout.kind == "rod" and rng.happens(0.35):
+    if layout.kind == "rod" and rng.happens(0.5):
         # Thin cells are all dark, with only a faint line where they meet.
         mass = body_of(rng, layout, rng.uniform(0.05, 0.45))
     mass *= texture_of(rng, layout, 0.16) * layout.per_object(lambda n: rng.log_normal(0.1, n))
@@ -200,11 +200,11 @@ def walls(rng, layout):
 
 
 def lines(rng, layout):
-    """Thin, even walls, and nothing within them. Where one winds tightly, it is brighter."""
+    """Thin walls, and nothing within them. Where one winds tightly, it is brighter."""
     drawn = bump(layout.edge, 0, rng.uniform(0.35, 0.8))
     drawn *= 1 + float(rng.uniform(0, 4)) * blur(drawn, 1) ** 2
-    drawn *= np.exp(float(rng.uniform(0, 0.25)) * rng.clouds(1, layout.thickness))
-    return drawn + float(rng.log_uniform(0.02, 0.5)) if rng.happens(0.7) else 2 * np.exp(-drawn)
+    drawn *= np.exp(float(rng.log_uniform(0.05, 0.7)) * rng.clouds(0.7, layout.thickness))
+    return drawn + float(rng.log_uniform(0.01, 0.5)) if rng.happens(0.7) else 2 * np.exp(-drawn)
 
 
 def relief(rng, layout):

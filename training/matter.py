@@ -50,6 +50,9 @@ def profile_of(rng, layout):
         layout.per_object(lambda n: rng.uniform(0.3, 1, n)),
     )
     fading = {"dome": 3.5, "dim rim": 1.5} if layout.is_sharp else {"dome": 0.8}
+    if layout.kind == "worm":
+        # Its gut is dense, and its skin is clear.
+        fading = {"dome": 7, "dim rim": 5}
     # Most nuclei in a stack are brightest in their middle.
     fading = {name: odds * (rng.ndim - 1) ** 1.5 for name, odds in fading.items()}
     match rng.pick({"flat": 4, "rim": 1.2, "centre": 1.2} | fading):

@@ -20,14 +20,14 @@ from napari_csc.base.statistics import weighted_median
 from napari_csc.models import targets as wanted
 
 KINDS = {
-    "round": 44, "tissue": 17, "rod": 22, "worm": 12, "sheet": 7.5, "spread": 17, "pile": 8,
-    "heap": 15, "fibre": 7, "stick": 9, "leaf": 3.5, "none": 4.5,
+    "round": 46, "tissue": 13, "rod": 30, "worm": 16, "sheet": 16, "spread": 16, "pile": 8,
+    "heap": 15, "fibre": 5, "stick": 8, "leaf": 3.5, "none": 5,
 }  # fmt: skip
 # For each kind of layout, the relative frequency of each look (see ``looks.py``).
 LOOKS = {
     "round": {
         looks.fluorescence: 42, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
-        looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 14,
+        looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 18,
         cells.cytoplasm: 3, looks.plain: 32, looks.tinted: 4, looks.backlit: 6,
     },
     "tissue": {stains.tissue: 26, stains.brown_and_blue: 6, stains.smear: 6},
@@ -45,7 +45,7 @@ LOOKS = {
     },
     "sheet": {
         looks.walls: 38, cells.membrane: 32, cells.marker: 9, cells.cytoplasm: 12,
-        looks.phase: 5, looks.rims: 5, looks.fluorescence: 4, looks.relief: 3,
+        looks.phase: 5, looks.rims: 5, looks.fluorescence: 4, looks.relief: 3, looks.lines: 16,
     },
     "leaf": {looks.lines: 5, looks.walls: 2, cells.membrane: 2},
     "pile": {looks.grains: 1},
@@ -74,9 +74,9 @@ SHARP = {
 THICKNESS = {
     "round": (10, 23),
     "tissue": (11, 24),
-    "rod": (9, 19),
+    "rod": (8, 19),
     "worm": (9, 15),
-    "sheet": (12, 24),
+    "sheet": (9.5, 24),
     "leaf": (16, 30),
     "spread": (11, 26),
     "pile": (13, 26),
@@ -182,7 +182,7 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES, density
     light = np.atleast_3d(light).astype(np.float32)
     if look is not looks.plain:
         light += flaws.dirt(rng, size)[..., None]
-    if kind == "round" and look in (*SOLID, stains.smear) and size < 30 and rng.happens(0.15):
+    if kind == "round" and look in (*SOLID, stains.smear) and rng.happens(0.2):
         is_bright = light[layout.edge > 0].sum() > light.mean() * (layout.edge > 0).sum()
         light += (1 if is_bright else -1) * flaws.debris(rng, layout)[..., None]
     if rng.happens(0.04):

@@ -31,8 +31,8 @@ LONGEST_ROD = 7.5
 REAL = 0.3
 # The most candidates taken from one zoom of a scene, so that crowded scenes do not dominate.
 MOST = 200
-# Class weights for the family. Worms give far more candidates than their share of the scenes.
-FAMILY_WEIGHTS = torch.tensor([0.25 if name == "worm" else 1 for name in FAMILIES])
+# The family of a candidate that teaches none: a path, which the size estimate never sees.
+NO_FAMILY = -100
 
 
 def drawn(data, random, seed, ndim):
@@ -42,14 +42,14 @@ def drawn(data, random, seed, ndim):
         return stacks.generate(seed), Network(NEWEST)
     if random.random() < REAL:
         return real.generate(data, seed, 256, 0.12, (24, 60)), fitting.network_for(random)
-    if lot < 0.52:
+    if lot < 0.5:
         scene = generate(seed, 192, 0.05, kinds)
     elif lot < 0.6:
         # Among large objects, even the smallest are a few pixels across.
         scene = generate(seed, 256, 1, {"round": 1}, (24, 66))
-    elif lot < 0.7:
+    elif lot < 0.73:
         scene = generate(seed, 320, 0, {"worm": 1})
-    elif lot < 0.85:
+    elif lot < 0.86:
         scene = generate(seed, 240, 1, {"fibre": 1, "stick": 1}, (5.5, 12))
     elif lot < 0.92:
         scene = generate(seed, 288, 0.05, kinds)
@@ -107,13 +107,13 @@ def examples(data, ndim, seed):
         wanted *= (length > 1.8 * width) | (width < 1.7 * family.thickness)
 
     # Worms have many paths each.
-    tables, most = [], MOST * (2 if paths else 1)
+    tables, most, is_path = [], MOST * (2 if paths else 1), np.isfinite(found.spines[:, 0, 0])
     for zoom, prediction in enumerate(predictions):
         some = random.permutation(np.flatnonzero(found.zoom == zoom))[: MOST // 2 if zoom else most]
         masks = replace(found.own.subset(some), shape=prediction.grid.shape)
         masks = on_grid(masks, prediction.grid, pixels) if ndim == 2 else masks
         iou = masks.best_ious(truths)
-        number = np.full(len(some), list(FAMILIES).index(name))
+        number = np.where(is_path[some], NO_FAMILY, list(FAMILIES).index(name))
         told_iou = iou if is_wrong else iou * wanted[some]
         tables.append(
             np.c_[found.measurements.features[some], comparisons[some], told_iou, iou, number]
@@ -144,7 +144,9 @@ def train(table, seed, steps=30_000):
         logits = scorer(shown + 0.05 * torch.randn(shown.shape) * (shown != 0))
         truth = torch.stack([iou, (iou > 0.5).float()], 1)
         loss = functional.binary_cross_entropy_with_logits(logits[:, :2], truth)
-        naming = functional.cross_entropy(logits[:, 2:], family, FAMILY_WEIGHTS, reduction="none")
+        naming = functional.cross_entropy(
+            logits[:, 2:], family, ignore_index=NO_FAMILY, reduction="none"
+        )
         loss += 0.1 * (naming * iou).mean()
         optimiser.zero_grad()
         loss.backward()

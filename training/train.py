@@ -32,7 +32,7 @@ class Schedule(NamedTuple):
 SCHEDULES = {2: Schedule(12, 96, 2, 30_000), 3: Schedule(4, 40, 3, 7_500)}
 POOL = 600
 # The share of the planes that are real.
-REAL = 0.25
+REAL = 0.22
 # The weight of the overlap map in the loss.
 OVERLAP = 1.5
 UNETS = {ndim: VERSIONS[NEWEST].unet(ndim) for ndim in SCHEDULES}

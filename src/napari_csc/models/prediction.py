@@ -57,13 +57,15 @@ class Prediction(NamedTuple):
 
 class Appearance(NamedTuple):
     """An image's typical object: its contrast, its brightness from −1 to 1, its length over its
-    width, and how ``sure`` the network is of its outline.
+    width, and how ``sure`` the network is of its outline. ``spread`` is the deviation of the
+    logarithm of the objects' thickness.
     """
 
     contrast: float = 0.0
     brightness: float = 0.0
     aspect: float = 1.0
     sure: float = 0.0
+    spread: float = 0.0
 
     @classmethod
     def of(cls, prediction: Prediction) -> "Appearance":
@@ -75,7 +77,9 @@ class Appearance(NamedTuple):
         rim, rise, steepness, weight = (x[edge] for x in (maps.rim, *prediction.slopes))
         columns = np.log(steepness / weight), rise / steepness, np.log(maps.aspect[edge]), rim
         contrast, brightness, aspect, sure = np.average(columns, 1, rim**3 * steepness).tolist()
-        return cls(np.exp(contrast), brightness, np.exp(aspect), sure)
+        sizes = np.log(maps.thickness[edge])
+        spread = np.average((sizes - np.average(sizes, 0, rim**3)) ** 2, 0, rim**3) ** 0.5
+        return cls(np.exp(contrast), brightness, np.exp(aspect), sure, float(spread))
 
     @property
     def polarity(self) -> str:

@@ -89,7 +89,7 @@ VERSIONS[3] = VERSIONS[2]._replace(
     sizer="sizer-3",
     levels_faint=True,
     follows_fibres=True,
-    scorer_width=77,
+    scorer_width=81,
     outliner=VERSIONS[2].planes._replace(name="outliner-3", inputs=crop_inputs, input_count=12),
 )
 NEWEST = max(VERSIONS)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.dictionary.catalogue import Catalogue, Poses
 from napari_csc.labels import Atoms, Footprints, shape_labels
@@ -68,6 +68,10 @@ class Source(ABC):
     def footprints(self, chosen: Chosen, filled: bool) -> Footprints:
         """Each chosen atom's pixels, whatever lies on them; if ``filled``, with any hole."""
         return chosen.atoms.footprints(chosen.grid.image_shape, chosen.grid.pixel, filled=filled)
+
+    def may_be_hidden(self, chosen: Chosen) -> BoolArray:
+        """Whether each chosen atom goes on behind any label that its footprint reaches."""
+        return np.ones(len(chosen.atoms), bool)
 
     def paint(self, plan: "Plan", evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
         """The labels of its chosen atoms. Atom i is label i + 1."""

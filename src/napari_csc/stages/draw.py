@@ -54,6 +54,10 @@ def draw(
     chosen, labels = chosen.subset(keep), _only(labels, keep)
     shapes = footprints(plan, chosen, filled=False)
     wholes = footprints(plan, chosen, filled=True) if plan.fill_holes else shapes
+    may_be_hidden = np.ones(len(chosen.atoms), bool)
+    for source, rows in _by_source(plan, chosen):
+        may_be_hidden[rows] = source.may_be_hidden(chosen.subset(rows))
+    wholes = wholes if may_be_hidden.all() else wholes.where(may_be_hidden[wholes.atom])
     if expand < 0:
         hidden = _shrunk_hidden(plan, wholes, _only(unexpanded, keep), labels, -expand)
     else:

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.base.hyperparameters import GridSteps, Hyperparameters, Share
+from napari_csc.labels.quadrics import Quadric
 from napari_csc.models.outliner import SIDE, Answer
 
 _FEWEST_POINTS = 12
@@ -32,8 +33,6 @@ def with_pose(answer: Answer, inside: FloatArray) -> Answer:
     ``inside`` is over ½ in every object, on the answer's crop.
     """
     tuned, (points, is_seen), own = PoseNumbers, _outline(answer), answer.whole > 0
-    middle = points.sum(axis=0) / max(len(points), 1)
-    places = np.indices((SIDE, SIDE)) - middle[:, None, None]
     # The network may take the edge of a ball in front for a wall that two cells share. What
     # borders the background is the object's own edge for sure.
     near_others = ndimage.maximum_filter((inside > 0.5) & ~ndimage.maximum_filter(own, 3), _CORNER)
@@ -46,10 +45,9 @@ def with_pose(answer: Answer, inside: FloatArray) -> Answer:
     for is_used, is_circle, residual in fits:
         if is_used.sum() < max(tuned.seen * len(points), _FEWEST_POINTS):
             continue
-        y, x = (points[is_used] - middle).T
-        conic = _conic_through(y, x, is_circle)
-        if np.sqrt(np.mean(_depth(conic, y, x) ** 2)) < residual:
-            depth = _depth(conic, *places).clip(-1.5, 1.5)
+        fit = Quadric.through(points[is_used], is_circle)
+        if fit and fit.residual(points[is_used]) < residual:
+            depth = fit.depth(np.dstack(np.indices((SIDE, SIDE)))).clip(-1.5, 1.5)
             if ((depth > 0) & own).sum() > tuned.agreement * ((depth > 0) | own).sum():
                 return answer._replace(whole=depth.astype(np.float32))
     return answer
@@ -66,18 +64,3 @@ def _outline(answer: Answer) -> tuple[FloatArray, FloatArray]:
         points.append(np.roll(np.c_[along + before / (before - after), across], axis, 1))
         is_seen.append(shown[along, across] & shown[along + 1, across])
     return np.concatenate(points), np.concatenate(is_seen)
-
-
-def _conic_through(y: FloatArray, x: FloatArray, is_circle: bool) -> FloatArray:
-    """The least-squares coefficients of x² + y² = a (x² − y²) + b 2xy + c x + d y + e."""
-    terms = np.c_[x * x - y * y, 2 * x * y, x, y, np.ones(len(x))]
-    terms[:, :2] *= not is_circle
-    return np.linalg.lstsq(terms, x * x + y * y)[0]
-
-
-def _depth(conic: FloatArray, y: FloatArray, x: FloatArray) -> FloatArray:
-    """About the distance from a conic, positive inside."""
-    a, b, c, d, e = conic
-    value = (a - 1) * x * x - (a + 1) * y * y + 2 * b * x * y + c * x + d * y + e
-    slope = np.hypot(2 * (a - 1) * x + 2 * b * y + c, 2 * b * x - 2 * (a + 1) * y + d)
-    return value / np.maximum(slope, 1e-6)

@@ -21,7 +21,7 @@ from napari_csc.sources.traced.rivals import OF_RIVALS, among_rivals
 # The shape families that the scorer tells apart, with their forms.
 FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
 # How many columns `compared` gives.
-COMPARISONS = 20 + OF_RIVALS
+COMPARISONS = 24 + OF_RIVALS
 
 
 class Scores(NamedTuple):
@@ -87,9 +87,12 @@ def compared(
         planes = maps.body, maps.depth, maps.rim, maps.body * np.log(maps.thickness / 16)
         from_main[:4, others] = [masks.sums(plane) / masks.areas for plane in planes]
         from_main[4:, others] = [columns["size"][others] * sign > 0 for sign in (1, -1)]
-    # Nothing is compared if the image has no typical object. Nor is what only a finer zoom
-    # resolves, which beside the typical object would always be taken for a speck.
-    is_compared = (typical.contrast > 0) & (from_main[5] == 0)
     is_path, of_paths = np.isfinite(candidates.spines[:, 0, 0]), np.zeros((OF_RIVALS, len(ones)))
     of_paths[:, is_path] = among_rivals(candidates.spines[is_path], maps).T
-    return (np.array([*columns.values(), *from_main, *of_paths], np.float32) * is_compared).T
+    # What only a finer zoom resolves would, beside the typical object, always be taken for a speck.
+    # So its look is compared but not its size, and the scorer is told how much sizes vary.
+    is_small, alike = from_main[5], np.array([*columns.values(), *from_main, *of_paths])
+    of_small = is_small * [ones, columns["contrast"], columns["brightness"]]
+    shown = [*alike * (1 - is_small), *of_small, 4 * typical.spread * ones]
+    # Nothing is compared if the image has no typical object.
+    return np.array(shown, np.float32).T * (typical.contrast > 0)

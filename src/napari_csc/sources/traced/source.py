@@ -23,6 +23,7 @@ from napari_csc.sources.traced.candidates import Tracings, traced
 from napari_csc.sources.traced.painting import Trace, traced_labels
 from napari_csc.sources.traced.paths import paths_wanted
 from napari_csc.sources.traced.scorer import compared, scored
+from napari_csc.sources.traced.solids import with_whole_poses
 
 
 class TracedNumbers(Hyperparameters):
@@ -44,6 +45,8 @@ class TracedNumbers(Hyperparameters):
     cut: Share[float] = 0.15
     # A rod is bent if its moments make it this many times wider than its thickest part.
     bent: Factor[float] = 1.3
+    # A rod this many times as long as it is wide counts as bent, since a slight bow misleads there.
+    long: Factor[float] = 6
 
 
 class Traced(MaskSource):
@@ -102,7 +105,7 @@ class Traced(MaskSource):
         """The atoms, with each bent one's length and width measured along its centre line."""
         atoms, masks, bent = chosen.atoms, _wholes(chosen), chosen.atoms.bent.copy()
         if plan.catalogue.ndim == 3:
-            return atoms
+            return with_whole_poses(chosen, watch) if plan.weights.outliner else atoms
         for n, trace in watch.over(enumerate(chosen.details)):
             family = atoms.families[atoms.family[n]]
             if family.form not in (Form.ROD, Form.WORM):
@@ -112,10 +115,10 @@ class Traced(MaskSource):
             if trace is not None and trace.spine is not None:
                 line = trace.spine[:, :2] - [part.start for part in box]
             elif family.form is Form.ROD:
-                width = np.linalg.norm(atoms.matrix[n, :, 0]) / plan.catalogue.grid_step
-                width *= family.prototypes[atoms.member[n]].sides[0]
+                stretch = np.linalg.norm(atoms.matrix[n], axis=0) / plan.catalogue.grid_step
+                width, length = stretch * family.prototypes[atoms.member[n]].sides
                 thickest = 2 * ndimage.distance_transform_edt(np.pad(mask, 1)).max()
-                if width < TracedNumbers.bent * thickest:
+                if width < TracedNumbers.bent * thickest and length < TracedNumbers.long * width:
                     continue
             bent[n] = length_and_width(mask, chosen.grid.spacing, line)
         return replace(atoms, bent=bent)
@@ -125,10 +128,13 @@ class Traced(MaskSource):
         atoms = chosen.atoms
         is_free = np.array([family.form is Form.FREE for family in atoms.families])[atoms.family]
         is_free |= np.isfinite(atoms.bent[:, 0])
-        is_free |= np.array([bool(trace and trace.is_whole) for trace in chosen.details], bool)
+        is_free |= ~self.may_be_hidden(chosen)
         posed = Source.footprints(self, chosen.subset(~is_free), filled)
         free = Footprints.of(on_pixels(_wholes(chosen.subset(is_free)), chosen.grid))
         return Footprints.joined([posed, free], [np.flatnonzero(~is_free), np.flatnonzero(is_free)])
+
+    def may_be_hidden(self, chosen: Chosen) -> BoolArray:
+        return np.array([not (trace and trace.is_whole) for trace in chosen.details], bool)
 
     def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
         if plan.outlines == "shape":
