@@ -67,7 +67,7 @@ def measured(
     # To the kernel, a plane is a volume of depth one.
     pad = 3 - ndim, 0
     to_ball = np.pad(axes / (sides[:, None] / 2) @ axes.mT, ((0, 0), pad, pad))
-    middle = np.pad(centre, ((0, 0), pad))
+    middle = np.ascontiguousarray(np.pad(centre, ((0, 0), pad)))
 
     checkpoint()
     averaged = [*maps[:4], maps.thickness, maps.thickness, maps.aspect]
