@@ -14,6 +14,7 @@ from napari_csc.recipe.axes import Layout
 from napari_csc.teaching.marks import Mark, Marked
 from napari_csc.teaching.outlines import Outlines
 from napari_csc.teaching.scenes import scenes_of
+from napari_csc.teaching.steps import taught_on
 from napari_csc.teaching.trials import Trial
 
 Y, X = np.mgrid[:70, :100]
@@ -58,3 +59,10 @@ def test_a_large_example_does_not_erase_a_small_one_within_it():
     small = np.hypot(Y - 35, X - 38) <= 6
     (scene,) = scenes_with([small, CIRCLES[0]])
     assert np.array_equal(scene.labels, np.where(small, 1, 2 * CIRCLES[0]))
+
+
+def test_a_recipe_taught_from_whole_outlines_gives_whole_shapes():
+    marked = Marked(IMAGE, csc.Recipe(), [Mark(0, np.argwhere(m)) for m in CIRCLES], [])
+    recipe = taught_on(scenes_of([marked], Watch()), csc.Recipe(), Watch()).recipe
+    areas = csc.segment(IMAGE[::-1, ::-1], recipe).atoms["whole_area"]
+    assert areas.tolist() == pytest.approx([np.pi * 400] * 2, rel=0.05)

@@ -82,6 +82,8 @@ class SavePanel(Page):
         message = "Copied. Paste it into napari's console or a file."
         if not corrections.are_all_clicks:
             message += " It cannot repeat what you painted, merged, split or linked."
+        if corrections.require:
+            message += " A required object gets its likeliest outline, whatever the wheel chose."
         self.session.say(message)
 
     def save_result(self, path: Path) -> None:
