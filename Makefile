@@ -54,7 +54,7 @@ screenshots: .venv/has-qt system-libraries
 		sh "$(CURDIR)/scripts/on-screen.sh" \
 		"$(CURDIR)/$(BIN)/python" "$(CURDIR)/tests/journeys/manual.py" loop movie plate tutorial teaching \
 		--pictures "$(CURDIR)/docs/images"
-	$(BIN)/python docs/kinds.py
+	$(BIN)/python docs/strips.py
 
 # make benchmarks CASES=folder DATA=folder
 benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
@@ -79,7 +79,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 	$(SCREEN) $(BIN)/python benchmarks/deleting.py
 
 # make weights DATA=folder trains the newest weights from the last, on generated scenes and the real
-# sets in that folder. It takes about two hours on two cores, and resumes from its .pt files.
+# sets in that folder. It takes under three hours on two cores, and resumes from its .pt files.
 WEIGHTS := src/napari_csc/models/weights
 weights: .venv/has-train kernels
 	@test -d "$(DATA)" || { echo "Name the folder of real training sets: make weights DATA=folder"; exit 1; }

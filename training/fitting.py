@@ -81,7 +81,7 @@ def network_for(random, share=0.4):
 def colony(seed):
     """A field that is empty but for one or two small groups, which look like objects themselves."""
     random = np.random.default_rng([*seed, 2])
-    kind, sizes = (("sheet", (9, 34)), ("rod", (6, 18)))[random.random() < 0.4]
+    kind, sizes = (("sheet", (9, 34)), ("rod", (5, 18)))[random.random() < 0.5]
     return scenes.generate(seed, 208, 1, {kind: 1}, sizes, random.uniform(0.2, 0.7))
 
 

@@ -29,7 +29,7 @@ class Schedule(NamedTuple):
     steps: int
 
 
-SCHEDULES = {2: Schedule(12, 96, 2, 30_000), 3: Schedule(4, 40, 3, 7_500)}
+SCHEDULES = {2: Schedule(12, 96, 2, 44_000), 3: Schedule(4, 40, 3, 7_500)}
 POOL = 600
 # The share of the planes that are real.
 REAL = 0.22

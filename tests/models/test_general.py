@@ -12,6 +12,7 @@ from scipy import ndimage
 import napari_csc as csc
 from napari_csc.batch import segment_large
 from napari_csc.models import network
+from napari_csc.models.versions import NEWEST, VERSIONS
 
 CELLS = np.pad(field(144, radius=8), 6)
 
@@ -100,7 +101,10 @@ def test_a_plan_is_sent_to_workers_without_the_samples_maps():
 
 
 def test_the_weights_are_small_and_need_no_framework():
-    assert 0 < sum(len(file.read_bytes()) for file in network.WEIGHTS.iterdir()) < 9e6
+    newest = VERSIONS[NEWEST]
+    stems = [*(unet.name for unet in (newest.planes, newest.volumes, newest.outliner)), *newest]
+    files = [file for file in network.WEIGHTS.iterdir() if file.name.split(".")[0] in stems]
+    assert 6e6 < sum(len(file.read_bytes()) for file in files) < 8e6
     code = (
         "import sys; sys.modules.update(torch=None, onnx=None, jax=None, tensorflow=None);"
         "import napari_csc, skimage.data; print(napari_csc.segment(skimage.data.coins()))"
