@@ -6,7 +6,6 @@ import fitting
 import numpy as np
 import torch
 from scipy import ndimage
-from skimage.measure import label as connected
 from torch import nn
 from torch.nn import functional
 
@@ -68,11 +67,6 @@ def _framed(random, scene):
         )
         box = tuple(slice(max(part.start - margin, 0), part.stop + margin) for part in box)
         image, labels = image[box], labels[box]
-    if scene.layout.kind == "sheet" and random.random() < 0.3:
-        # A volume is shown as a few of its planes, one below the other.
-        flips = [(), *(tuple(np.flatnonzero(random.integers(2, size=2))) for _ in range(2))]
-        image, labels = (np.concatenate([np.flip(x, f) for f in flips]) for x in (image, labels))
-        labels = connected(labels)
     if random.random() > 0.25:
         return image, labels, 1
     # A camera with more pixels than the optics need.

@@ -47,8 +47,10 @@ class Weights(NamedTuple):
     scorer_width: int
     # Grid steps at which objects of unusual size are looked for, as multiples of the main step.
     other_zooms: tuple[float, ...]
-    # The stem of the sizer's graph. A version without one counts votes, in `compat.votes`.
+    # The stem of the sizer's graph. A version without one counts votes.
     sizer: str = ""
+    # The version that estimates a volume's size instead, if the sizer was trained on no volume.
+    sizes_volumes_as: int | None = None
     # The outline network. Under a version without one, an oval's hidden part is that of its pose.
     outliner: UNet | None = None
     # Whether an object that the network is unsure of ends at half of its own body's height.
@@ -87,6 +89,7 @@ VERSIONS[3] = VERSIONS[2]._replace(
     plane_scorer="scorer-3",
     plane_confidence="confidence-3",
     sizer="sizer-3",
+    sizes_volumes_as=2,
     levels_faint=True,
     follows_fibres=True,
     scorer_width=81,

@@ -4,7 +4,6 @@ The network looks at the image at zooms that double, and finds objects at most o
 nuclei, cells, colonies, the dish. The sizer then says which of those a person would count.
 """
 
-import pkgutil
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from napari_csc.models.network import Network
 from napari_csc.sources.traced.scorer import FAMILIES
 from napari_csc.stages.survey.detections import Detections, Estimate, detections
 from napari_csc.stages.survey.sizer import likeliest_sizes
+from napari_csc.stages.survey.votes import voted
 
 
 class EstimateNumbers(Hyperparameters):
@@ -42,6 +42,8 @@ def estimate(
 ) -> Estimate | None:
     """None if the network finds no object, of about that diameter if one is given."""
     flat = sample if len(sample.shape) == 2 else _planes(sample)
+    if flat is not sample and network.weights.sizes_volumes_as and not network.tuning:
+        network = Network.of(network.weights.sizes_volumes_as)
     objects = at_all_zooms(flat, diameter, min(flat.pixel * sample.shape[-2:]), network, watch)
     if not len(objects["diameter"]):
         return None
@@ -49,7 +51,6 @@ def estimate(
         sizes = (diameter, None) if diameter else likeliest_sizes(objects, flat, sizer)
         typical = _typical(objects, *sizes)
     else:
-        voted = pkgutil.resolve_name("napari_csc.compat.votes:voted")
         typical = voted(objects, diameter, EstimateNumbers.finest * flat.pixel.min())
     if typical is None or diameter:
         return typical

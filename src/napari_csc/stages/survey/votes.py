@@ -1,4 +1,4 @@
-"""The size estimate of weights 1 and 2. Each object that is found votes for its own diameter."""
+"""The size estimate with no sizer. Each object that is found votes for its own diameter."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
