@@ -53,6 +53,8 @@ class Weights(NamedTuple):
     sizes_volumes_as: int | None = None
     # The outline network. Under a version without one, an oval's hidden part is that of its pose.
     outliner: UNet | None = None
+    # How much lower than usual a candidate in a plane may score, and still be worth choosing.
+    score_margin: float = 0.0
     # Whether an object that the network is unsure of ends at half of its own body's height.
     levels_faint: bool = False
     # Whether its scorer can judge the paths of fibres, which have any length.
@@ -90,6 +92,7 @@ VERSIONS[3] = VERSIONS[2]._replace(
     plane_confidence="confidence-3",
     sizer="sizer-3",
     sizes_volumes_as=2,
+    score_margin=0.08,
     levels_faint=True,
     follows_fibres=True,
     scorer_width=81,

@@ -71,7 +71,9 @@ class Traced(MaskSource):
         found = traced(evidence.predictions, wanted, watch)
         scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
         least = tuned.least_if_slender if are_slender(catalogue) else tuned.least_score
-        least -= plan.lesson.overrides.score_margin
+        least -= plan.lesson.overrides.score_margin + plan.weights.score_margin * (
+            catalogue.ndim == 2
+        )
         beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
         # A taught network knows this kind of image's background, and in a volume noise scores too
