@@ -96,7 +96,7 @@ class User:
             x.runner for x in (bench.jobs, bench.check, bench.by_eye, bench.correct.pointer)
         ]
         timers = [bench.session.memory._brush._pause, bench.correct.marking]
-        timers += [copy.soon for copy in copies]
+        timers += [bench.mouse.overlay._refit, bench.teach.marks._soon, *(c.soon for c in copies)]
         return any(runner.busy for runner in runners) or any(t.isActive() for t in timers)
 
     def menu(self, *titles):

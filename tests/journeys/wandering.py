@@ -205,13 +205,18 @@ class Wanderer:
         pixels = np.argwhere(plane > 0 if on_object and plane.any() else plane >= 0)
         return self.random.choice(pixels) + [part.start for part in window[-2:]]
 
-    def edit(self, gesture, is_settled=lambda pixel: True, clicked=None):
-        """Every object that a gesture changes, or confirms, is settled whole."""
-        before, steps, window = self.user.objects.data.copy(), len(self.history.done), self.window
-        shown = []
-        listen = self.user.bench.session.result_changed.connect(
-            lambda: shown.append(self.user.objects.data.copy())
-        )
+    def edit(self, gesture, is_settled=lambda pixel: True, clicked=None, unfiltered=False):
+        """Every object that a gesture changes, or confirms, is settled whole.
+
+        An ``unfiltered`` gesture also reaches the objects that a filter hides.
+        """
+
+        def labels():
+            review = self.user.bench.session.last.review
+            return np.array(review.result.labels if unfiltered else self.user.objects.data)
+
+        before, steps, window, shown = labels(), len(self.history.done), self.window, []
+        listen = self.user.bench.session.result_changed.connect(lambda: shown.append(labels()))
         gesture()
         self.user.bench.session.result_changed.disconnect(listen)
         if len(self.history.done) == steps:
@@ -258,7 +263,7 @@ class Wanderer:
             self.user.point_at(point)
             if self.user.bench.mouse.overlay.takes_wheel:
                 self.user.turn_wheel(point, int(self.random.integers(-1, 2)))
-            self.use("Require", point, clicked=point)
+            self.use("Require", point, clicked=point, unfiltered=True)
 
     def merge(self):
         self.use("Merge", self.point(), self.point())

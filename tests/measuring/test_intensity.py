@@ -125,7 +125,9 @@ def test_spots_are_counted_in_a_volume():
 def test_the_nucleus_and_the_cytoplasm_are_measured_by_the_channels_names(stained):
     result = csc.segment(stained, channel="actin", nuclear_channel="DAPI", **NAMES)
     table, nuclei = result.atoms, result.nuclei
-    assert np.allclose(table[["nucleus_median_NF_κB", "cytoplasm_median_NF_κB"]], [1500, 500])
+    # The tails of the spots add a little to two of the nuclei.
+    medians = table[["nucleus_median_NF_κB", "cytoplasm_median_NF_κB"]]
+    assert np.allclose(medians, [1500, 500], atol=0.1)
     assert np.allclose(table["nucleus_perimeter"], 16 * np.pi, rtol=0.03)
     assert np.allclose(table["nucleus_area"] + table["cytoplasm_area"], table["area"])
     assert np.allclose(table["mean_NF_κB"], table["intensity_2"])

@@ -57,8 +57,8 @@ def test_a_record_describes_its_files(version):
             # Each level has a layer that halves, and one that narrows or gives the outputs.
             assert len(filters) == 2 * len(unet.widths) + sum(unet.down) + sum(unet.up)
             assert {len(bank) for bank in filters[:-1]} == set(unet.widths)
-    (logits,) = network.run(weights.plane_scorer, np.zeros((1, weights.scorer_width), "f4"))
-    assert np.isfinite(logits).all()
+        shown = np.zeros((1, network.input_width(weights.scorer(ndim))), "f4")
+        assert np.isfinite(network.run(weights.scorer(ndim), shown)[0]).all()
 
 
 def test_the_newest_networks_take_under_8_megabytes_and_credit_their_data():

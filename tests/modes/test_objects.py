@@ -36,6 +36,14 @@ def test_labels_follow_the_edge_or_are_the_pure_shape():
     assert iou(shape.mask, ellipse((100, 100), (row.y, row.x), (row.length / 2,) * 2)) > 0.99
 
 
+def test_objects_that_overlap_are_pure_shapes_too_if_asked():
+    pair = [ellipse((80, 110), (40, x), (18, 18)) for x in (42, 66)]
+    image = photographed(pair[0] | pair[1])
+    result = csc.segment(image, diameter=36, prototypes="disk", outlines="shape")
+    disks = [ellipse((80, 110), (a.y, a.x), (a.length / 2,) * 2) for a in result.atoms.itertuples()]
+    assert len(disks) == 2 and iou(result.mask, disks[0] | disks[1]) > 0.99
+
+
 def test_overlapping_objects_keep_their_whole_masks():
     pair = [ellipse((80, 110), (40, x), (18, 18)) for x in (42, 66)]
     image = photographed(pair[0] | pair[1])

@@ -17,8 +17,10 @@ OTHER_CELLS, OTHER_SPECKS = two_kinds(seed=1)
 def listed(qtbot, bench):
     def listed():
         marks, copy = bench.teach.marks, bench.session.state.setup.copy
-        qtbot.wait(250)
-        qtbot.waitUntil(lambda: not (marks.saver.busy or copy.soon.isActive() or copy.writer.busy))
+        timers, runners = (marks._soon, copy.soon), (marks.saver, copy.writer)
+        qtbot.waitUntil(
+            lambda: not (any(t.isActive() for t in timers) or any(r.busy for r in runners))
+        )
         return [marks.list.item(n).text() for n in range(marks.list.count())]
 
     return listed

@@ -174,7 +174,9 @@ def test_two_require_clicks_split_and_forbid_takes_one_back(viewer, bench, press
     press(bench.correct.tools["require"])
     for side in (-4, 4):
         click(viewer, (y, x + side))
-    assert np.unique(output(bench).data[labels == labels[y, x]]).tolist() == [labels[y, x], 6]
+    # The object is outlined afresh, which may move a pixel or two of its edge.
+    now = output(bench).data[labels == labels[y, x]]
+    assert np.setdiff1d(now, 0).tolist() == [labels[y, x], 6] and np.mean(now > 0) > 0.98
     press(bench.correct.tools["forbid"])
     click(viewer, (y, x + 5))
     assert (bench.session.last.result.recipe.require, bench.main.tally.value) == (

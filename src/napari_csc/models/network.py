@@ -67,8 +67,10 @@ class Network:
         lesson = lesson if lesson and lesson.weights == version else None
         if version not in VERSIONS:
             return pkgutil.resolve_name("napari_csc.compat.weights:old_network")(lesson)
-        if lesson and len(lesson.repricing) not in (0, 2 + VERSIONS[version].scorer_width):
-            raise InputError(_FOREIGN)
+        if lesson and len(lesson.repricing):
+            scorer = VERSIONS[version].scorer(lesson.ndim)
+            if len(lesson.repricing) != 2 + input_width(scorer):
+                raise InputError(_FOREIGN)
         return Network(version, lesson.tuning if lesson else None)
 
     @property

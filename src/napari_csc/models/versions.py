@@ -43,8 +43,6 @@ class Weights(NamedTuple):
     # The stems of the files with the coefficients of `modes.confidence`.
     plane_confidence: str
     volume_confidence: str
-    # The inputs of the scorer for planes: a candidate's features, and then its comparisons.
-    scorer_width: int
     # Grid steps at which objects of unusual size are looked for, as multiples of the main step.
     other_zooms: tuple[float, ...]
     # The stem of the sizer's graph. A version without one counts votes.
@@ -82,7 +80,6 @@ VERSIONS = {
         volume_scorer="volume-scorer-2",
         plane_confidence="confidence-2",
         volume_confidence="confidence-2",
-        scorer_width=63,
         other_zooms=(4, 0.5),
     ),
 }
@@ -95,7 +92,6 @@ VERSIONS[3] = VERSIONS[2]._replace(
     score_margin=0.08,
     levels_faint=True,
     follows_fibres=True,
-    scorer_width=81,
     outliner=VERSIONS[2].planes._replace(name="outliner-3", inputs=crop_inputs, input_count=12),
 )
 NEWEST = max(VERSIONS)

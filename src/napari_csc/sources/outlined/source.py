@@ -8,17 +8,17 @@ import numpy as np
 from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.base.control import Watch
 from napari_csc.base.hyperparameters import Factor, Hyperparameters, Power, Share
-from napari_csc.labels import Atoms, Footprints
+from napari_csc.labels import Atoms, Footprints, shape_labels
 from napari_csc.labels.centre_lines import length_and_width
 from napari_csc.labels.moments import Ellipsoids
 from napari_csc.models import Evidence
-from napari_csc.modes import Candidates, Chosen, Plan
+from napari_csc.modes import Candidates, Chosen, Plan, Source
 from napari_csc.shapes import Family, Form
 from napari_csc.shapes.prototypes import equivalent_diameter
 from napari_csc.sources.masks import MaskSource
 from napari_csc.sources.outlined.asking import answers_near
 from napari_csc.sources.outlined.outline import Outline, masks_of
-from napari_csc.sources.traced.source import are_slender, in_scale
+from napari_csc.sources.traced.source import are_slender, in_scale, is_free
 
 
 class OutlinedNumbers(Hyperparameters):
@@ -107,6 +107,9 @@ class Outlined(MaskSource):
 
     def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
         """A pixel in several whole masks goes to the one with the strongest claim."""
+        if plan.outlines == "shape" and not is_free(chosen.atoms).any():
+            poses = Source.footprints(self, chosen, plan.fill_holes)
+            return shape_labels(poses, chosen.atoms.sign, chosen.grid.image_shape)
         labels = np.zeros(chosen.grid.image_shape, np.int32)
         strongest = np.full(labels.shape if len(chosen.atoms) else (), -np.inf, np.float32)
         for number, (window, whole, claim) in enumerate(chosen.details, 1):

@@ -10,12 +10,12 @@ from napari_csc.base.control import Watch
 from napari_csc.base.hyperparameters import Factor, Hyperparameters, Share, TypicalAreas
 from napari_csc.base.masks import Masks
 from napari_csc.dictionary.catalogue import Catalogue
-from napari_csc.labels import Atoms, Footprints
+from napari_csc.labels import Atoms, Footprints, shape_labels
 from napari_csc.labels.centre_lines import length_and_width
 from napari_csc.lesson.tables import NO_ROWS
 from napari_csc.models import Evidence, Model, Sample
 from napari_csc.models.general import General
-from napari_csc.modes import Candidates, Chosen, Ladder, Plan, Source
+from napari_csc.modes import Candidates, Chosen, Ladder, Plan
 from napari_csc.modes.object_numbers import SizeNumbers
 from napari_csc.shapes import Family, Form
 from napari_csc.sources.masks import MaskSource, on_pixels
@@ -71,9 +71,8 @@ class Traced(MaskSource):
         found = traced(evidence.predictions, wanted, watch)
         scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
         least = tuned.least_if_slender if are_slender(catalogue) else tuned.least_score
-        least -= plan.lesson.overrides.score_margin + plan.weights.score_margin * (
-            catalogue.ndim == 2
-        )
+        least -= plan.lesson.overrides.score_margin
+        least -= plan.weights.score_margin if catalogue.ndim == 2 else 0
         beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
         # A taught network knows this kind of image's background, and in a volume noise scores too
@@ -127,21 +126,31 @@ class Traced(MaskSource):
 
     def footprints(self, chosen: Chosen, filled: bool) -> Footprints:
         """An oval or straight rod that may overlap others goes on behind them as its pose does."""
-        atoms = chosen.atoms
-        is_free = np.array([family.form is Form.FREE for family in atoms.families])[atoms.family]
-        is_free |= np.isfinite(atoms.bent[:, 0])
-        is_free |= ~self.may_be_hidden(chosen)
-        posed = Source.footprints(self, chosen.subset(~is_free), filled)
-        free = Footprints.of(on_pixels(_wholes(chosen.subset(is_free)), chosen.grid))
-        return Footprints.joined([posed, free], [np.flatnonzero(~is_free), np.flatnonzero(is_free)])
+        return _posed_unless(is_free(chosen.atoms) | ~self.may_be_hidden(chosen), chosen, filled)
 
     def may_be_hidden(self, chosen: Chosen) -> BoolArray:
         return np.array([not (trace and trace.is_whole) for trace in chosen.details], bool)
 
     def paint(self, plan: Plan, evidence: Evidence, chosen: Chosen, watch: Watch) -> IntArray:
         if plan.outlines == "shape":
-            return Source.paint(self, plan, evidence, chosen, watch)
+            shapes = _posed_unless(is_free(chosen.atoms), chosen, plan.fill_holes)
+            return shape_labels(shapes, chosen.atoms.sign, chosen.grid.image_shape)
         return traced_labels(chosen, evidence, plan.lesson.overrides.fullness)
+
+
+def is_free(atoms: Atoms) -> BoolArray:
+    """Which atoms have no pure shape: cells, and what is bent."""
+    has_no_form = np.array([family.form is Form.FREE for family in atoms.families])
+    return has_no_form[atoms.family] | np.isfinite(atoms.bent[:, 0])
+
+
+def _posed_unless(is_traced: BoolArray, chosen: Chosen, filled: bool) -> Footprints:
+    grid, posed = chosen.grid, chosen.subset(~is_traced).atoms
+    parts = [
+        posed.footprints(grid.image_shape, grid.pixel, filled=filled),
+        Footprints.of(on_pixels(_wholes(chosen.subset(is_traced)), grid)),
+    ]
+    return Footprints.joined(parts, [np.flatnonzero(~is_traced), np.flatnonzero(is_traced)])
 
 
 def _without_crossings(
