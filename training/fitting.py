@@ -23,7 +23,9 @@ _SIZES = {
     "stick": (5, 22),
     "spheroid": (45, 230),
 }
-_KINDS = scenes.KINDS | {"none": 0, "spheroid": 7, "spread": 30, "sheet": 14, "worm": 14, "rod": 24}
+_KINDS = scenes.KINDS | {
+    "none": 0, "spheroid": 10, "spread": 30, "sheet": 14, "worm": 14, "rod": 24, "stick": 18,
+}  # fmt: skip
 
 
 def options(description, count, writes=True):

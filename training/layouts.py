@@ -80,7 +80,7 @@ def lay_out(rng, kind, thickness):
     wholes, tips = _MAKERS[kind](rng, thickness)
     wholes = [(box, depth) for box, depth in wholes if depth.size and depth.max() > 0]
     tips = np.zeros(rng.shape, np.float32) if tips is None else tips
-    kind = {"leaf": "sheet", "stick": "fibre"}.get(kind, kind)
+    kind = {"leaf": "sheet", "stick": "fibre", "squame": "heap"}.get(kind, kind)
     layout = assembled(kind, thickness, wholes, tips, rng.happens(_STACKED.get(kind, 0)))
     if kind == "pile":
         # A grain of which only a sliver shows is not labelled.
@@ -188,17 +188,19 @@ def _blobs(rng, points, poses, lumpy, spiky=0, corners=0):
     return wholes
 
 
-def _heap(rng, thickness):
+def _heap(rng, thickness, are_squames=False):
     """Droplets, particles, colonies or flat cells, many of which lie well over each other."""
-    shape = rng.pick({"circles": 4, "ellipses": 3, "lumpy": 4})
+    shape = "lumpy" if are_squames else rng.pick({"circles": 4, "ellipses": 3, "lumpy": 4})
     variety, closest = rng.log_uniform(0.07, 0.4), rng.uniform(0.3, 0.72)
     room, clumping = rng.log_uniform(0.06, 0.6) * rng.side**2, rng.uniform(0.4, 0.95)
+    if are_squames:
+        variety, closest, clumping = min(variety, 0.22), rng.uniform(0.45, 1), rng.uniform(0, 0.7)
     centres, radii = np.empty((0, 2)), np.empty(0)
     for _ in range(900):
         radius, centre = thickness / 2 * rng.log_normal(variety), rng.uniform(0, rng.side, 2)
         if len(radii) and rng.happens(clumping):
             other, turn = rng.numpy.integers(len(radii)), rng.uniform(0, 2 * np.pi)
-            away = rng.uniform(closest, 0.95) * (radius + radii[other])
+            away = rng.uniform(closest, max(closest + 0.05, 0.95)) * (radius + radii[other])
             centre = centres[other] + away * np.array([np.sin(turn), np.cos(turn)])
         # No object lies nearly within another, or under very many.
         apart = np.hypot(*(centres - centre).T)
@@ -217,7 +219,8 @@ def _heap(rng, thickness):
         return _blobs(rng, rng.points, poses, rng.log_uniform(0.0005, 0.01)), None
     points = rng.points + float(thickness * rng.uniform(0, 0.05)) * rng.displacement(thickness / 3)
     corners = rng.pick({0: 8, 4: 1, 5: 1.5, 6: 1.5})
-    return _blobs(rng, points, poses, rng.uniform(0.02, 0.09), corners=corners), None
+    lumpy = rng.uniform(0.04, 0.13) if are_squames else rng.uniform(0.02, 0.09)
+    return _blobs(rng, points, poses, lumpy, corners=corners), None
 
 
 def _spheroid(rng, thickness):
@@ -307,7 +310,7 @@ def _sheet(rng, thickness, lobed=0.12):
     points += float(rng.uniform(0, 3)) * rng.displacement(25)
     is_lobed = rng.happens(lobed)
     if is_lobed:
-        points += _swirls(rng, thickness)
+        points += rng.pick({_swirls: 1, _waves: 1})(rng, thickness)
     island = rng.smooth_noise(40) + rng.pick({9: 3, rng.uniform(-0.3, 1): 1})
     if rng.density < 1:
         # A section through a ball or a tube of cells, which is a few cells wide.
@@ -336,6 +339,18 @@ def _swirls(rng, thickness):
     return points - rng.points
 
 
+def _waves(rng, thickness):
+    """A displacement that gives walls regular lobes: a few plane waves, each across its way."""
+    period, shift = thickness * rng.uniform(0.28, 0.7), np.zeros_like(rng.points)
+    count, height = rng.pick({2: 2, 3: 1}), period * rng.uniform(0.08, 0.24)
+    for turn in rng.uniform(0, np.pi) + np.pi * np.arange(count) / count:
+        sin, cos = float(np.sin(turn)), float(np.cos(turn))
+        way = sin * rng.points[0] + cos * rng.points[1] + period * 0.1 * rng.smooth_noise(period)
+        wave = height * (2 / count) ** 0.5 * np.sin(2 * np.pi * way / period)
+        shift += np.float32([cos * wave, -sin * wave])
+    return shift
+
+
 def _redrawn(rng, wholes):
     """The cells of a sheet with true signed distances, which a strong displacement spoils."""
     labels, cells = assembled("sheet", 0, wholes, np.zeros(rng.shape), False).labels, []
@@ -353,5 +368,5 @@ _MAKERS = {
     "pile": _pile, "sheet": _sheet, "spheroid": _spheroid, "rod": slender.rods,
     "worm": slender.worms, "fibre": slender.fibres, "leaf": partial(_sheet, lobed=0.85),
     "stick": partial(slender.fibres, aspects=(3.5, 9), most_variety=0.3, straight=4),
-    "none": lambda rng, thickness: ([], None),
+    "squame": partial(_heap, are_squames=True), "none": lambda rng, thickness: ([], None),
 }  # fmt: skip

@@ -127,6 +127,8 @@ def phase(rng, layout):
     if layout.kind == "rod" and rng.happens(0.5):
         # Thin cells are all dark, with only a faint line where they meet.
         mass = body_of(rng, layout, rng.uniform(0.05, 0.45))
+        # Those within a colony are paler than those at its edge.
+        mass *= 1 - float(rng.uniform(0, 0.5)) * blur(mass, size) ** 2
     mass *= texture_of(rng, layout, 0.16) * layout.per_object(lambda n: rng.log_normal(0.1, n))
     halo = float(rng.uniform(0.15, 1)) * blur(mass, min(size * rng.log_uniform(0.15, 1.6), 24))
     halo += float(rng.uniform(0, 0.5)) * blur(mass, size * rng.uniform(0.15, 0.4))
@@ -287,9 +289,9 @@ def grains(rng, layout):
     return 1.5 * (ground + soft_step(layout.whole_edge) * (light - ground))
 
 
-def layers(rng, layout):
+def layers(rng, layout, are_squames=False):
     """Each object is drawn whole. Where they overlap, they absorb, glow, merge or hide."""
-    is_opaque = layout.stacked and layout.kind == "heap"
+    is_opaque = layout.stacked and layout.kind == "heap" and not are_squames
     blend = "over" if is_opaque else rng.pick({"absorb": 4, "glow": 3, "merge": 2})
     profile = rng.pick({"flat": 4, "ball": 2 + 4 * is_opaque, "rim": 2, "ring": 1.5})
     share, power = float(rng.uniform(0.3, 1)), float(rng.log_uniform(2, 10))
@@ -299,6 +301,9 @@ def layers(rng, layout):
     )
     has_nuclei = layout.kind == "heap" and blend != "merge" and rng.happens(0.3)
     is_creased = layout.kind == "heap" and blend != "merge" and rng.happens(0.2 + 0.5 * has_nuclei)
+    if are_squames:
+        blend, profile, has_nuclei, is_creased = "absorb", "flat", True, True
+        grain *= np.exp(float(rng.uniform(0.1, 0.4)) * rng.fibres(layout.thickness / 12))
     if is_creased:
         variety, waves = rng.uniform(0.1, 0.5), rng.smooth_noise(layout.thickness / 2.5)
     matter = np.zeros(layout.edge.shape, np.float32)
@@ -329,9 +334,14 @@ def layers(rng, layout):
             "merge": np.maximum(matter[box], inside * own),
         }.get(blend, matter[box] + inside * own)
     if blend == "absorb" or (blend != "glow" and rng.happens(0.4)):
-        density = float(rng.log_uniform(0.12, 1.8))
+        density = float(rng.log_uniform(0.12, 0.6 if are_squames else 1.8))
         return np.exp(-density * matter) / (1 - float(np.exp(-density)))
     return matter + float(rng.log_uniform(0.02, 0.6))
+
+
+def squames(rng, layout):
+    """Thin, creased cells with a small nucleus each. A dark band is more often a fold than two."""
+    return layers(rng, layout, are_squames=True)
 
 
 def _any_part(rng, image, shape):

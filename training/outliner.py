@@ -22,7 +22,7 @@ from napari_csc.models.versions import NEWEST, VERSIONS
 WEIGHTS = VERSIONS[NEWEST]
 KINDS = {
     "heap": 36, "fibre": 11, "round": 19, "tissue": 7, "rod": 6, "worm": 1, "sheet": 5,
-    "spread": 9, "pile": 6,
+    "spread": 9, "pile": 6, "squame": 10,
 }  # fmt: skip
 # A batch has crops of the last `POOL` scenes, and a scene is added at every few steps.
 BATCH, POOL, EVERY, STEPS = 20, 400, 2, 26_000

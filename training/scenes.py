@@ -21,16 +21,16 @@ from napari_csc.models import targets as wanted
 
 KINDS = {
     "round": 46, "tissue": 13, "rod": 30, "worm": 16, "sheet": 16, "spread": 16, "pile": 8,
-    "heap": 15, "fibre": 5, "stick": 8, "leaf": 3.5, "none": 5,
+    "heap": 15, "fibre": 5, "stick": 8, "leaf": 3.5, "squame": 4, "none": 5,
 }  # fmt: skip
 # For each kind of layout, the relative frequency of each look (see ``looks.py``).
 LOOKS = {
     "round": {
         looks.fluorescence: 42, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
         looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 18,
-        cells.cytoplasm: 3, looks.plain: 32, looks.tinted: 4, looks.backlit: 6,
+        cells.cytoplasm: 3, looks.plain: 32, looks.tinted: 4, looks.backlit: 8,
     },
-    "tissue": {stains.tissue: 26, stains.brown_and_blue: 6, stains.smear: 6},
+    "tissue": {stains.tissue: 26, stains.brown_and_blue: 10, stains.smear: 6},
     "spread": {
         cells.cytoplasm: 52, cells.flat_in_phase: 28, cells.flat_in_relief: 18,
         looks.fluorescence: 4, looks.absorption: 3, cells.marker: 7, stains.smear: 2,
@@ -50,6 +50,7 @@ LOOKS = {
     "leaf": {looks.lines: 5, looks.walls: 2, cells.membrane: 2},
     "pile": {looks.grains: 1},
     "heap": {looks.layers: 16, looks.flat: 3, looks.backlit: 1},
+    "squame": {looks.squames: 1},
     "fibre": {looks.layers: 10, looks.flat: 4, looks.fluorescence: 2, looks.absorption: 2},
     "stick": {looks.layers: 14, looks.flat: 2, looks.fluorescence: 2, looks.absorption: 1},
     "spheroid": {looks.absorption: 6, looks.fluorescence: 2, looks.phase: 1, looks.plain: 2},
@@ -63,6 +64,7 @@ SOLID = (looks.fluorescence, looks.absorption, looks.flat, looks.plain)
 SHARP = {
     looks.grains: 24,
     looks.layers: 20,
+    looks.squames: 35,
     looks.lines: 35,
     looks.backlit: 18,
     cells.cytoplasm: 16,
@@ -77,10 +79,11 @@ THICKNESS = {
     "rod": (8, 19),
     "worm": (9, 15),
     "sheet": (9.5, 24),
-    "leaf": (16, 30),
+    "leaf": (14, 28),
     "spread": (11, 26),
     "pile": (13, 26),
     "heap": (13, 26),
+    "squame": (16, 28),
     "fibre": (6, 15),
     "stick": (8, 16),
     "spheroid": (45, 200),
@@ -219,7 +222,7 @@ def generate(seed, side=192, any_size=ANY_SIZE, kinds=None, sizes=SIZES, density
         if heavy and rng.happens(0.3)
         else (0.003, 0.16 if light.shape[-1] == 1 and kind != "pile" else 0.06)
     )
-    if look in (cells.cytoplasm, cells.flat_in_phase, cells.flat_in_relief):
+    if look in (cells.cytoplasm, cells.flat_in_phase, cells.flat_in_relief, looks.squames):
         # Where noise hid the cells' thin edges, the network would learn to invent them.
         strengths = 0.003, 0.05
     is_often_clean = look in (cells.cytoplasm, looks.flat, looks.plain, looks.layers, looks.lines)

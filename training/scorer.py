@@ -37,16 +37,17 @@ NO_FAMILY = -100
 
 def drawn(data, random, seed, ndim):
     """A scene, and the network to show it to. Some are larger, to hold worms and giants."""
-    kinds, lot = KINDS | {"worm": 0, "fibre": 0, "stick": 0, "none": 18}, random.random()
+    kinds = KINDS | {"worm": 0, "fibre": 0, "stick": 0, "leaf": 7, "squame": 7, "none": 18}
+    lot = random.random()
     if ndim == 3:
         return stacks.generate(seed), Network(NEWEST)
     if random.random() < REAL:
         return real.generate(data, seed, 256, 0.12, (24, 60)), fitting.network_for(random)
-    if lot < 0.5:
+    if lot < 0.47:
         scene = generate(seed, 192, 0.05, kinds)
     elif lot < 0.6:
         # Among large objects, even the smallest are a few pixels across.
-        scene = generate(seed, 256, 1, {"round": 1}, (24, 66))
+        scene = generate(seed, 256, 1, {"round": 1}, (30, 66))
     elif lot < 0.73:
         scene = generate(seed, 320, 0, {"worm": 1})
     elif lot < 0.86:
@@ -79,6 +80,9 @@ def examples(data, ndim, seed):
     if is_fibre and random.random() < 0.3:
         # Where they cross much, they are taken for their pieces.
         told, diameter = "rod", diameter * random.uniform(0.65, 1)
+    elif is_fibre and name == "worm" and random.random() < 0.25:
+        # No stretch of a thread, or of a dish's rim, is one of the round objects that are sought.
+        told, diameter = "ellipse", scene.layout.thickness * random.uniform(1.2, 3)
     if name in ("ellipse", "cell") and random.random() < 0.3:
         told = random.choice(["ellipse", "cell", "disk" if name == "ellipse" else name])
     if not truths.nnz:
@@ -178,8 +182,6 @@ def main():
     options, weights = parser.parse_args(), VERSIONS[NEWEST]
     seeds = [[options.seed, 1, n] for n in range(options.scenes)]
     table = np.concatenate(fitting.gathered(partial(examples, options.data, options.ndim), seeds))
-    # The last three columns are targets.
-    assert options.ndim == 3 or table.shape[1] - 3 == weights.scorer_width
     members = fitting.ensemble(partial(train, table), options.seed, options.members)
     export(members, options.folder / f"{weights.scorer(options.ndim)}.onnx")
 

@@ -148,10 +148,14 @@ def brown_and_blue(rng, layout):
     )
     envelope = float(rng.uniform(0, 0.5)) * bump(layout.edge, 1, float(0.5 + 0.04 * size))
     blue = inside * (profile_of(rng, layout) + envelope) * texture_of(rng, layout, 0.35)
-    blue *= float(rng.log_uniform(0.18, 0.9)) * layout.per_object(lambda n: rng.log_normal(0.3, n))
+    blue *= float(rng.log_uniform(0.13, 0.8)) * layout.per_object(lambda n: rng.log_normal(0.3, n))
     if rng.happens(0.4):
         blue = defocused(rng, layout, blue)
     brown = blur(inside * marked, 0.6) * texture_of(rng, layout, 0.6)
+    if rng.happens(0.6):
+        # The antibody takes in coarse patches, which leave parts of a nucleus pale.
+        patches = rng.smooth_noise(max(size * rng.uniform(0.07, 0.18), 0.7))
+        brown *= np.exp(float(rng.uniform(0.3, 0.9)) * np.tanh(patches))
     grain = 0.5 * rng.fibres(rng.log_uniform(0.7, 2.5)) + 0.6 * rng.clouds(0.8, size)
     solid = soft_step(
         rng.smooth_noise(1.5 * size) + 0.3 * grain + float(rng.uniform(0.3, 2.5)), 0.6

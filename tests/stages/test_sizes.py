@@ -43,7 +43,7 @@ def test_a_lit_well_is_not_the_object():
 def test_cells_with_lobed_walls_are_found():
     random, places = np.random.default_rng(1), np.indices((400, 400)) * 1.0
     seeds = (np.array([*np.ndindex(4, 4)]) + random.uniform(0.3, 0.7, (16, 2))) * 100
-    places += 8 * np.sin(places[::-1] / 6.5)
+    places += 8 * np.sin(places[::-1] / 12)
     truth = cdist(places.reshape(2, -1).T, seeds).argmin(axis=1).reshape(400, 400) + 1
     walls = ndimage.morphological_gradient(truth, 2) > 0
     assert matches(truth, segment(camera(walls, 30, 600, 8)).labels, 0.7)

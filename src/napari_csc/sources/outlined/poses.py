@@ -47,7 +47,7 @@ def with_pose(answer: Answer, inside: FloatArray) -> Answer:
             continue
         fit = Quadric.through(points[is_used], is_circle)
         if fit and fit.residual(points[is_used]) < residual:
-            depth = fit.depth(np.dstack(np.indices((SIDE, SIDE)))).clip(-1.5, 1.5)
+            depth = fit.depth(np.moveaxis(np.indices((SIDE, SIDE)), 0, -1)).clip(-1.5, 1.5)
             if ((depth > 0) & own).sum() > tuned.agreement * ((depth > 0) | own).sum():
                 return answer._replace(whole=depth.astype(np.float32))
     return answer
