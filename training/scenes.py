@@ -28,7 +28,7 @@ LOOKS = {
     "round": {
         looks.fluorescence: 42, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
         looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 18,
-        cells.cytoplasm: 3, looks.plain: 32, looks.tinted: 4, looks.backlit: 8,
+        cells.cytoplasm: 3, looks.plain: 45, looks.tinted: 4, looks.backlit: 8,
     },
     "tissue": {stains.tissue: 26, stains.brown_and_blue: 10, stains.smear: 6},
     "spread": {

@@ -80,7 +80,7 @@ def examples(data, ndim, seed):
     if is_fibre and random.random() < 0.3:
         # Where they cross much, they are taken for their pieces.
         told, diameter = "rod", diameter * random.uniform(0.65, 1)
-    elif is_fibre and name == "worm" and random.random() < 0.25:
+    elif is_fibre and name == "worm" and random.random() < 0.3:
         # No stretch of a thread, or of a dish's rim, is one of the round objects that are sought.
         told, diameter = "ellipse", scene.layout.thickness * random.uniform(1.2, 3)
     if name in ("ellipse", "cell") and random.random() < 0.3:
@@ -105,6 +105,8 @@ def examples(data, ndim, seed):
     typical, wanted = Appearance.of(predictions[0]), np.ones(len(found.own))
     comparisons = compared(found, predictions[0], family, 1, typical) * (not is_wrong)
     width, length = found.measurements.sides.T[[0, -1]]
+    if is_fibre and told == "ellipse":
+        wanted *= 0
     if told == "disk":
         wanted *= (length < 2.5 * width) | (found.measurements.cut > 0)
     if told in ("rod", "worm"):

@@ -12,6 +12,8 @@ from napari_csc.sources.traced.candidates import Tracings
 
 # Marks foreground that belongs to no chosen atom, in the image of each grid point's owner.
 _UNCHOSEN = -1
+# An atom of fewer grid points comes out too large, so its edge is taken from any finer zoom.
+_TINY = 20
 
 
 class Trace(NamedTuple):
@@ -62,7 +64,19 @@ def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArr
             x.reshape(-1, *x.shape[-2:]) for x in (np.pad(owners, 2, "edge"), inside, labels)
         )
         _vote(places, np.zeros(27, np.int32), np.zeros(27), *volumes)
+    is_tiny = (zooms == 0) & ~chosen.vouched & (dictionary.areas() < _TINY)
+    finest = min(evidence.predictions, key=lambda prediction: prediction.grid.factor[-1])
+    if is_tiny.any() and finest is not evidence.predictions[0]:
+        _trim(labels, is_tiny, finest.grid.restore(finest.inside) > 0.5 * (1 - fullness))
     return labels
+
+
+def _trim(labels: IntArray, which: BoolArray, inside: BoolArray) -> None:
+    """Cut some of the labels to what is ``inside``, if that is most of them."""
+    areas, kept = (
+        np.bincount(x, minlength=len(which) + 1) for x in (labels.ravel(), labels[inside])
+    )
+    labels[(np.r_[False, which] & (kept > areas / 2))[labels] & ~inside] = 0
 
 
 @kernel
