@@ -180,7 +180,7 @@ def export(members, path):
 def main():
     parser = fitting.options(__doc__, 5000)
     parser.add_argument("--ndim", type=int, choices=(2, 3), default=2, help="3 is for volumes")
-    parser.add_argument("--members", type=int, default=4, help="how many scorers to average")
+    parser.add_argument("--members", type=int, default=8, help="how many scorers to average")
     options, weights = parser.parse_args(), VERSIONS[NEWEST]
     seeds = [[options.seed, 1, n] for n in range(options.scenes)]
     table = np.concatenate(fitting.gathered(partial(examples, options.data, options.ndim), seeds))

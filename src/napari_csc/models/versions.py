@@ -51,7 +51,7 @@ class Weights(NamedTuple):
     sizes_volumes_as: int | None = None
     # The outline network. Under a version without one, an oval's hidden part is that of its pose.
     outliner: UNet | None = None
-    # How much lower than usual a candidate in a plane may score, and still be worth choosing.
+    # How much lower than usual a compact candidate in a plane may score, and be worth choosing.
     score_margin: float = 0.0
     # Whether an object that the network is unsure of ends at half of its own body's height.
     levels_faint: bool = False
@@ -89,7 +89,7 @@ VERSIONS[3] = VERSIONS[2]._replace(
     plane_confidence="confidence-3",
     sizer="sizer-3",
     sizes_volumes_as=2,
-    score_margin=0.08,
+    score_margin=0.04,
     levels_faint=True,
     follows_fibres=True,
     outliner=VERSIONS[2].planes._replace(name="outliner-3", inputs=crop_inputs, input_count=12),

@@ -70,9 +70,9 @@ class Traced(MaskSource):
         wanted = paths_wanted(families, catalogue.typical_scale, plan.weights, main)
         found = traced(evidence.predictions, wanted, watch)
         scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
-        least = tuned.least_if_slender if are_slender(catalogue) else tuned.least_score
+        usual = tuned.least_score - (plan.weights.score_margin if catalogue.ndim == 2 else 0)
+        least = tuned.least_if_slender if are_slender(catalogue) else usual
         least -= plan.lesson.overrides.score_margin
-        least -= plan.weights.score_margin if catalogue.ndim == 2 else 0
         beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
         # A taught network knows this kind of image's background, and in a volume noise scores too
