@@ -16,6 +16,7 @@ from napari_csc.base.hyperparameters import Factor, Hyperparameters, Pixels, Sha
 from napari_csc.models.outliner import DIAMETER, Answer, Prompt, ask
 from napari_csc.models.versions import NEWEST, VERSIONS
 from napari_csc.sources.outlined.outline import Outline, distinct
+from napari_csc.sources.outlined.poses import with_pose
 
 
 class PointingNumbers(Hyperparameters):
@@ -131,7 +132,7 @@ class Pointer(NamedTuple):
         answers += ask(image, [prompt for prompt in better if prompt], unet, watch)
 
         found = []
-        for answer in answers:
+        for answer in map(with_pose, answers):
             window, whole, claim = Outline.of(answer, *map(np.arange, sides[along]))
             at = point.astype(int) - [part.start for part in window]
             if not (np.all((at >= 0) & (at < whole.shape)) and whole[*at]):

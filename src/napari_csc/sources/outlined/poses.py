@@ -27,10 +27,10 @@ class PoseNumbers(Hyperparameters):
     agreement: Share[float] = 0.6
 
 
-def with_pose(answer: Answer, inside: FloatArray) -> Answer:
+def with_pose(answer: Answer, inside: FloatArray | float = 0.0) -> Answer:
     """The answer with a circle for its whole mask, or else with an ellipse; or else as it is.
 
-    ``inside`` is over ½ in every object, on the answer's crop.
+    ``inside`` is over ½ in every object that is known, on the answer's crop.
     """
     tuned, (points, is_seen), own = PoseNumbers, _outline(answer), answer.whole > 0
     # The network may take the edge of a ball in front for a wall that two cells share. What

@@ -114,17 +114,19 @@ def paths(maps: Maps, wanted: Wanted, watch: Watch) -> Paths:
     starts = _starts(maps, clumps)
     if wanted.where is not None:
         starts = starts[np.isin(clumps[*starts.T], clumps[wanted.where])]
-    longest = np.full(len(starts), tuned.longest * length)
+    longest, may_hide = np.full(len(starts), tuned.longest * length), np.ones(len(starts), bool)
     if wanted.any_length:
         # No path is longer than its clump would be as one thread, or than across the image.
         thread = np.bincount(clumps.ravel(), 1 / maps.thickness.ravel())[clumps[*starts.T]]
         longest = np.clip(1.3 * thread, longest, np.hypot(*clumps.shape))
+        # In a clump with just two ends, there is nothing for an end to hide under.
+        may_hide = np.bincount(clumps[*starts.T])[clumps[*starts.T]] != 2
     ground = np.where(maps.body > tuned.body, maps.depth, -np.inf).astype(np.float32)
     near_start = np.full(ground.shape, -1)
     near_start[tuple(starts.T)] = np.arange(len(starts))
     near_start = Filters(np.ones(2)).highest(near_start, tuned.apart)
     lines = side_by_side(
-        lambda n: _from(starts[n], ground, near_start, length, longest[n], watch),
+        lambda n: _from(starts[n], ground, near_start, length, longest[n], may_hide[n], watch),
         range(len(starts)),
     )
     spines = np.pad(np.concatenate([np.empty((0, POINTS, 2)), *lines]), ((0, 0), (0, 0), (0, 1)))
@@ -155,9 +157,10 @@ def _from(
     near_start: IntArray,
     length: float,
     longest: float,
+    may_hide: bool,
     watch: Watch,
 ) -> FloatArray:
-    """The best path from a start to each place where one could end."""
+    """The best path from a start to each tip; and if its end ``may_hide``, to other places."""
     watch.check()
     tuned = PathNumbers
     steps = int(longest / tuned.step) + 2
@@ -170,7 +173,7 @@ def _from(
     step, state = np.nonzero(np.isfinite(states[:taken, :, _SCORE]))
     points = np.rint(states[step, state][:, [_Y, _X]]).astype(int)
     reached, lengths = near_start[tuple(points.T)], step * tuned.step
-    usual = np.abs(np.log(np.maximum(lengths, 1) / length)) < np.log(tuned.hidden)
+    usual = may_hide & (np.abs(np.log(np.maximum(lengths, 1) / length)) < np.log(tuned.hidden))
     offered = np.flatnonzero(usual | ((reached >= 0) & (lengths >= tuned.shortest * length)))
     mean_score = states[step, state, _SCORE][offered] / step[offered]
     offered = offered[np.argsort(-mean_score, kind="stable")]
