@@ -16,7 +16,7 @@ from scenes import generate, picture
 FOLDER = Path(__file__).parent / "images"
 # Each scene's kind and seed.
 KINDS = [("round", 4), ("rod", 6), ("spread", 7), ("tissue", 6), ("sheet", 8), ("worm", 8)]
-OVERLAPS = [("heap", 0), ("heap", 1), ("heap", 2), ("stick", 3)]
+OVERLAPS = [("heap", 28), ("heap", 4), ("squame", 22), ("stick", 13)]
 
 
 def outlined(scene, zoom):
