@@ -20,17 +20,17 @@ from napari_csc.base.statistics import weighted_median
 from napari_csc.models import targets as wanted
 
 KINDS = {
-    "round": 46, "tissue": 13, "rod": 30, "worm": 16, "sheet": 16, "spread": 16, "pile": 8,
-    "heap": 15, "fibre": 5, "stick": 8, "leaf": 3.5, "squame": 4, "none": 5,
+    "round": 56, "tissue": 17, "rod": 36, "worm": 20, "sheet": 16, "spread": 20, "pile": 8,
+    "heap": 15, "fibre": 5, "stick": 9, "leaf": 4, "squame": 7, "none": 5,
 }  # fmt: skip
 # For each kind of layout, the relative frequency of each look (see ``looks.py``).
 LOOKS = {
     "round": {
         looks.fluorescence: 42, looks.absorption: 11, looks.phase: 9, looks.rims: 9,
         looks.relief: 5, looks.walls: 1.5, looks.flat: 2, stains.smear: 8, cells.marker: 18,
-        cells.cytoplasm: 3, looks.plain: 45, looks.tinted: 4, looks.backlit: 8,
+        cells.cytoplasm: 3, looks.plain: 65, looks.tinted: 4, looks.backlit: 10,
     },
-    "tissue": {stains.tissue: 26, stains.brown_and_blue: 10, stains.smear: 6},
+    "tissue": {stains.tissue: 26, stains.brown_and_blue: 14, stains.smear: 6},
     "spread": {
         cells.cytoplasm: 52, cells.flat_in_phase: 28, cells.flat_in_relief: 18,
         looks.fluorescence: 4, looks.absorption: 3, cells.marker: 7, stains.smear: 2,

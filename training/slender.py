@@ -36,7 +36,12 @@ def rods(rng, thickness):
     if in_channels:
         # The channels of a chip hold them straight, and along the camera's rows.
         angles[:] = 0
-    push_apart(centres, angles, halves, radii * rng.uniform(0.85, 1.06), 70)
+    # After a division, the daughters often slide past each other and lie side by side.
+    for n in np.flatnonzero(rng.uniform(0, 1, len(centres) - 1) < rng.pick({0: 1, 0.35: 1})):
+        along = np.array([np.sin(angles[n]), np.cos(angles[n])])
+        beside = 1.6 * radii[n] * along[::-1] * (1, -1) + rng.normal(0.3 * halves[n]) * along
+        centres[n + 1], angles[n + 1] = centres[n] + beside, angles[n]
+    push_apart(centres, angles, halves, radii * rng.uniform(0.8, 1.06), 70)
 
     bending = float(rng.log_uniform(*((0.02, 0.6) if in_channels else (0.2, 3.5))))
     points = rng.points + bending * rng.displacement(rng.uniform(14, 24))
@@ -46,7 +51,7 @@ def rods(rng, thickness):
     ):
         box, u, v = local_coordinates(rng, points, centre, angle, half + radius + 4)
         length, radius = float(half + radius), float(radius)
-        cut, pinch = length * rng.uniform(-0.12, 0.12), radius * rng.uniform(0.15, 0.92)
+        cut, pinch = length * rng.uniform(-0.12, 0.12), radius * rng.uniform(0.15, 0.78)
         for start, end in (
             [(-length, cut + pinch), (cut - pinch, length)] if split else [(-length, length)]
         ):
@@ -59,6 +64,7 @@ def rods(rng, thickness):
 
 def worms(rng, thickness):
     length, curl = thickness * rng.log_uniform(7, 19), rng.log_uniform(0.06, 1.2)
+    coiled = rng.pick({0: 1, rng.uniform(0.15, 0.7): 2})
     taper = rng.pick({0.0: 1, rng.uniform(0.15, 0.45): 3})
     count = max(int(rng.uniform(0.05, 0.33) * rng.side**2 / (length * thickness)), 1)
     along, wholes, ends, line = np.linspace(0, 1, 40), [], [], None
@@ -76,7 +82,14 @@ def worms(rng, thickness):
                 for k in (1, 2, 3)
             ]
             angle = rng.uniform(0, 7) + np.sum(waves, axis=0)
-            line = np.cumsum(np.c_[np.sin(angle), np.cos(angle)], axis=0)
+            if rng.happens(coiled):
+                # A live worm bends into a C or a loop, or hooks one end.
+                start = rng.pick({0: 1, rng.uniform(0.3, 0.65): 1})
+                most = min((1 - start) * length / (1.3 * thickness), 6)
+                angle += (
+                    rng.sign() * rng.uniform(0.4, 1) * most * np.interp(along, [start, 1], [0, 1])
+                )
+            line = np.cumsum(np.c_[np.sin(angle), np.cos(angle)], axis=0)[:: rng.sign()]
             line = (line - line.mean(axis=0)) * length * rng.log_normal(0.12) / len(along)
             line += rng.uniform(0, rng.side, 2)
         to_end = np.minimum(along / max(0.6 * taper, 1e-9), (1 - along) / max(taper, 1e-9)) + (

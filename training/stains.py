@@ -2,7 +2,7 @@
 
 import numpy as np
 from layouts import lay_out
-from matter import body_of, defocused, profile_of, spots_of, texture_of
+from matter import body_of, defocused, dome_of, profile_of, spots_of, texture_of
 from randomness import blur, bump, soft_step
 
 # The optical densities of stains in red, green and blue (Ruifrok and Johnston, 2001).
@@ -149,6 +149,13 @@ def brown_and_blue(rng, layout):
     envelope = float(rng.uniform(0, 0.5)) * bump(layout.edge, 1, float(0.5 + 0.04 * size))
     blue = inside * (profile_of(rng, layout) + envelope) * texture_of(rng, layout, 0.35)
     blue *= float(rng.log_uniform(0.13, 0.8)) * layout.per_object(lambda n: rng.log_normal(0.3, n))
+    if rng.happens(0.5):
+        # Chromatin lies in a few dark clumps, in a nucleus that is otherwise pale.
+        clumps = rng.smooth_noise(max(size * rng.uniform(0.07, 0.16), 0.7))
+        blue *= np.exp(float(rng.uniform(0.15, 0.5)) * np.tanh(clumps))
+    if rng.happens(0.5):
+        # Where the section cuts a nucleus obliquely, its edge fades out.
+        blue *= 1 - float(rng.uniform(0.2, 0.6)) * (1 - dome_of(layout, 1.5))
     if rng.happens(0.4):
         blue = defocused(rng, layout, blue)
     brown = blur(inside * marked, 0.6) * texture_of(rng, layout, 0.6)
