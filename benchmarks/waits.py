@@ -110,11 +110,11 @@ def watersheds(data):
         row(f"`dsb2018_fluo`, `{model}`, no survey", *in_watersheds(ours, classic))
 
     # One look of the network at each field, which no setting of the general model goes without.
-    times, unet = [], csc.Recipe().network.weights.planes
+    times, weights = [], csc.Recipe().network.weights
     for item in cases[0].images(data):
-        step = General.grid_step(item.diameter, item.diameter, 1)
+        step = General.grid_step(item.diameter, item.diameter, 1, weights.thickest)
         shown = np.zeros((1, 8, *(16 * math.ceil(n / step / 16) for n in item.grey.shape)), "f4")
-        times.append((timed(network.run, unet.name, shown)[1], watershed(item)))
+        times.append((timed(network.run, weights.planes.name, shown)[1], watershed(item)))
     ours, classic = np.mean(times, axis=0)
     row("The network alone on `dsb2018_fluo`", *in_watersheds(ours, classic))
 

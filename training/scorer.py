@@ -43,14 +43,19 @@ def drawn(data, random, seed, ndim):
         return stacks.generate(seed), Network(NEWEST)
     if random.random() < REAL:
         return real.generate(data, seed, 256, 0.12, (24, 60)), fitting.network_for(random)
-    if lot < 0.47:
+    if lot < 0.33:
         scene = generate(seed, 192, 0.05, kinds)
-    elif lot < 0.6:
+    elif lot < 0.4:
+        # Only among small objects is there room for one of ten times their size.
+        scene = generate(seed, 272, 1, {"round": 1}, (10, 17), random.uniform(0.15, 0.6))
+    elif lot < 0.5:
+        scene = generate(seed, 208, 0, {"rod": 1}, density=random.uniform(0.3, 1))
+    elif lot < 0.61:
         # Among large objects, even the smallest are a few pixels across.
         scene = generate(seed, 256, 1, {"round": 1}, (30, 66))
-    elif lot < 0.73:
+    elif lot < 0.76:
         scene = generate(seed, 320, 0, {"worm": 1})
-    elif lot < 0.86:
+    elif lot < 0.87:
         scene = generate(seed, 240, 1, {"fibre": 1, "stick": 1}, (5.5, 12))
     elif lot < 0.92:
         scene = generate(seed, 288, 0.05, kinds)
@@ -83,11 +88,16 @@ def examples(data, ndim, seed):
     elif is_fibre and name == "worm" and random.random() < 0.3:
         # No stretch of a thread, or of a dish's rim, is one of the round objects that are sought.
         told, diameter = "ellipse", scene.layout.thickness * random.uniform(1.2, 3)
+    elif name == "worm" and random.random() < 0.15:
+        # If most of them are straight, they are taken for rods.
+        told = "rod"
     if name in ("ellipse", "cell") and random.random() < 0.3:
         told = random.choice(["ellipse", "cell", "disk" if name == "ellipse" else name])
     if not truths.nnz:
         told = random.choice(["ellipse", "ellipse", "cell", "rod", "worm"])
-    step = General.grid_step(diameter, built_in(told, told, diameter, 2).filled_thickness, 1)
+    shape = built_in(told, told, diameter, 2)
+    thickest = network.weights.thickest_of(shape.form)
+    step = General.grid_step(diameter, shape.filled_thickness, 1, thickest)
     # A stack is generated at the network's own resolution.
     step, is_wrong = (step, random.random() < 0.2) if ndim == 2 else (1, False)
     step = max(step * np.exp(random.uniform(-1.3, 1.5)), 0.55) if is_wrong else step
@@ -109,7 +119,8 @@ def examples(data, ndim, seed):
         wanted *= 0
     if told == "disk":
         wanted *= (length < 2.5 * width) | (found.measurements.cut > 0)
-    if told in ("rod", "worm"):
+    if scene.layout.kind == "rod":
+        # What is large and round among rods is not one of them.
         wanted *= (length > 1.8 * width) | (width < 1.7 * family.thickness)
 
     # Worms have many paths each.

@@ -130,3 +130,13 @@ def test_the_pillars_of_a_chip_are_not_cut_into_rods():
     )
     result = csc.segment(in_phase(truth + pillars), diameter=22, prototypes="rod")
     assert matches(truth, result.labels, 0.7)
+
+
+@pytest.mark.parametrize(("start", "turn"), [(0, 4.5), (0, 5.4), (0.55, 3.6)])
+def test_a_coiled_or_hooked_worm_among_straight_ones_is_whole(start, turn):
+    heading = turn * np.interp(ALONG, [start, 1], [0, 1])
+    coil = np.cumsum(np.c_[np.sin(heading), np.cos(heading)], axis=0) * 120 / len(ALONG)
+    straight = [np.c_[20 + 120 * ALONG, x + 15 * ALONG] for x in (20, 60, 100)]
+    lines = [*straight, coil - coil.mean(axis=0) + (80, 195)]
+    truth = sum(number * tube((160, 260), line, 10) for number, line in enumerate(lines, 1))
+    assert matches(truth, csc.segment(camera(-1.0 * (truth > 0))).labels, 0.8)

@@ -73,9 +73,11 @@ class General(Model):
     _sample: tuple[Array, Prediction] | None = field(default=None, repr=False)
 
     @classmethod
-    def grid_step(cls, diameter: float, thickness: float, pixel: float) -> float:
+    def grid_step(
+        cls, diameter: float, thickness: float, pixel: float, thickest: float = math.inf
+    ) -> float:
         tuned = GeneralNumbers
-        steps_thick = tuned.thickness * (thickness / diameter) ** tuned.slimming
+        steps_thick = min(tuned.thickness * (thickness / diameter) ** tuned.slimming, thickest)
         return max(thickness / steps_thick, tuned.finest_step * pixel)
 
     @classmethod

@@ -1,5 +1,6 @@
 """What every inhomogeneity model is given, and what it gives."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self, TypeAlias
 
@@ -101,8 +102,13 @@ class Model(ABC):
     averages_channels: bool = False
 
     @classmethod
-    def grid_step(cls, diameter: float, thickness: float, pixel: float) -> float | None:
-        """The grid step for such objects, if the model must see them at one fixed size."""
+    def grid_step(
+        cls, diameter: float, thickness: float, pixel: float, thickest: float = math.inf
+    ) -> float | None:
+        """The grid step for such objects, if the model must see them at one fixed size.
+
+        They are then no more than ``thickest`` steps thick.
+        """
         return None
 
     @classmethod

@@ -24,7 +24,7 @@ class PredictionNumbers(Hyperparameters):
     # It is never divided by less than this, so nothing under half of this is an object.
     faintest: Share[float] = 0.5
     # An object ends at this share of that height. At ½, blurred disks come out too large.
-    edge: Share[float] = 0.57
+    edge: Share[float] = 0.54
 
 
 class Prediction(NamedTuple):
@@ -58,7 +58,7 @@ class Prediction(NamedTuple):
 class Appearance(NamedTuple):
     """An image's typical object: its contrast, its brightness from −1 to 1, its length over its
     width, and how ``sure`` the network is of its outline. ``spread`` is the deviation of the
-    logarithm of the objects' thickness.
+    logarithm of the objects' ``thickness``, which is in grid steps.
     """
 
     contrast: float = 0.0
@@ -66,6 +66,7 @@ class Appearance(NamedTuple):
     aspect: float = 1.0
     sure: float = 0.0
     spread: float = 0.0
+    thickness: float = 1.0
 
     @classmethod
     def of(cls, prediction: Prediction) -> "Appearance":
@@ -78,8 +79,9 @@ class Appearance(NamedTuple):
         columns = np.log(steepness / weight), rise / steepness, np.log(maps.aspect[edge]), rim
         contrast, brightness, aspect, sure = np.average(columns, 1, rim**3 * steepness).tolist()
         sizes = np.log(maps.thickness[edge])
-        spread = np.average((sizes - np.average(sizes, 0, rim**3)) ** 2, 0, rim**3) ** 0.5
-        return cls(np.exp(contrast), brightness, np.exp(aspect), sure, float(spread))
+        size = np.average(sizes, 0, rim**3)
+        spread = float(np.average((sizes - size) ** 2, 0, rim**3) ** 0.5)
+        return cls(np.exp(contrast), brightness, np.exp(aspect), sure, spread, float(np.exp(size)))
 
     @property
     def polarity(self) -> str:

@@ -4,11 +4,13 @@ A stored recipe names its version, so a released record and its files never chan
 is a new record in `VERSIONS`, with new files in ``weights/``.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.models.inputs import crop_inputs, plane_inputs, quick_inputs, volume_inputs
+from napari_csc.shapes import Form
 
 
 class UNet(NamedTuple):
@@ -45,14 +47,18 @@ class Weights(NamedTuple):
     volume_confidence: str
     # Grid steps at which objects of unusual size are looked for, as multiples of the main step.
     other_zooms: tuple[float, ...]
+    # In a plane, a typical object is resampled to at most this many grid steps thick.
+    thickest: float = math.inf
     # The stem of the sizer's graph. A version without one counts votes.
     sizer: str = ""
     # The version that estimates a volume's size instead, if the sizer was trained on no volume.
     sizes_volumes_as: int | None = None
+    # The factor by which the size estimate is allowed to be off, where examples say otherwise.
+    size_error: float = 1.0
     # The outline network. Under a version without one, an oval's hidden part is that of its pose.
     outliner: UNet | None = None
-    # How much lower than usual a compact candidate in a plane may score, and be worth choosing.
-    score_margin: float = 0.0
+    # The scores that a compact and a slender candidate need in a plane, if not the usual ones.
+    least_scores: tuple[float, float] | None = None
     # Whether an object that the network is unsure of ends at half of its own body's height.
     levels_faint: bool = False
     # Whether its scorer can judge the paths of fibres, which have any length.
@@ -61,6 +67,10 @@ class Weights(NamedTuple):
     takes_nuclei: bool = True
     # If not, a volume is segmented plane by plane, and the network for volumes joins the planes.
     sees_volumes: bool = True
+
+    def thickest_of(self, form: Form) -> float:
+        """Cells of no regular shape have thin parts, which need the finer grid."""
+        return math.inf if form is Form.FREE else self.thickest
 
     def unet(self, ndim: int) -> UNet:
         return self.planes if ndim == 2 else self.volumes
@@ -87,9 +97,12 @@ VERSIONS[3] = VERSIONS[2]._replace(
     planes=VERSIONS[2].planes._replace(name="maps-3", inputs=quick_inputs, sees_overlap=True),
     plane_scorer="scorer-3",
     plane_confidence="confidence-3",
+    other_zooms=(4, 0.44),
+    thickest=18.5,
     sizer="sizer-3",
     sizes_volumes_as=2,
-    score_margin=0.04,
+    size_error=1.3,
+    least_scores=(0.42, 0.38),
     levels_faint=True,
     follows_fibres=True,
     outliner=VERSIONS[2].planes._replace(name="outliner-3", inputs=crop_inputs, input_count=12),

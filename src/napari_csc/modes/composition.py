@@ -20,6 +20,7 @@ from napari_csc.dictionary import Dictionary
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.dictionary.correlation import Correlator, Search
 from napari_csc.models import Evidence, Model
+from napari_csc.models.versions import Weights
 from napari_csc.modes.centres import asked_centres, count_on_grids, on_grids
 from napari_csc.modes.mode import (
     ONE_SCALE,
@@ -69,10 +70,10 @@ class Composition(Mode):
     def ladder(self, families: tuple[Family, ...]) -> Ladder:
         return ONE_SCALE if all_drawn(families) else CompositionNumbers.ladder
 
-    def resolution(self, catalogue: Catalogue, model: type[Model]) -> Resolution:
+    def resolution(self, catalogue: Catalogue, model: type[Model], weights: Weights) -> Resolution:
         if _sees_objects(model):
-            return for_objects(catalogue, model)
-        return super().resolution(catalogue, model)
+            return for_objects(catalogue, model, weights)
+        return super().resolution(catalogue, model, weights)
 
     def price(self, catalogue: Catalogue, model: Model, noise: float) -> float:
         tuned, areas = CompositionNumbers, pose_areas(catalogue)

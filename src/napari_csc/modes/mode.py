@@ -99,7 +99,7 @@ class Mode(ABC):
         """The angles to try. Masks are taken as they were drawn."""
         return (0.0,) if all_drawn(families) else ()
 
-    def resolution(self, catalogue: Catalogue, model: type[Model]) -> Resolution:
+    def resolution(self, catalogue: Catalogue, model: type[Model], weights: Weights) -> Resolution:
         """The grid for the catalogue's shapes."""
         pixel = catalogue.pixel
         return Resolution(np.ones(len(pixel)), max(finest_detail(catalogue), pixel[-1]))
@@ -136,13 +136,16 @@ def all_drawn(families: tuple[Family, ...]) -> bool:
     return all(family.drawn for family in families)
 
 
-def for_objects(catalogue: Catalogue, model: type[Model]) -> Resolution:
+def for_objects(catalogue: Catalogue, model: type[Model], weights: Weights) -> Resolution:
     """The coarsest grid on which the model can tell one object from the next."""
     pixel, scale = catalogue.pixel, catalogue.typical_scale
     thinnest = min(catalogue.families, key=lambda family: family.thickness)
-    step = model.grid_step(scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1])
-    if step is not None:
-        return Resolution((step if len(pixel) == 2 else model.cube(step, pixel)) / pixel, step)
+    sizes = scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1]
+    thickest = weights.thickest_of(thinnest.form)
+    in_plane, usual = model.grid_step(*sizes, thickest), model.grid_step(*sizes)
+    if in_plane and usual:
+        step = in_plane if len(pixel) == 2 else model.cube(usual, pixel)
+        return Resolution(step / pixel, in_plane)
     detail = finest_detail(catalogue)
     # An axis that is coarser than the last is never divided.
     factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, DetailNumbers.finest_step))

@@ -7,6 +7,7 @@ import numpy as np
 from napari_csc.base.arrays import FloatArray
 from napari_csc.dictionary.catalogue import Catalogue
 from napari_csc.models import Model
+from napari_csc.models.versions import Weights
 from napari_csc.modes.mode import Mode, Resolution, all_drawn, for_objects
 from napari_csc.modes.object_numbers import PlacingNumbers, SizeNumbers
 from napari_csc.modes.parts import Ladder
@@ -31,8 +32,8 @@ class Objects(Mode):
     def angles(self, families: tuple[Family, ...]) -> tuple[float, ...]:
         return ()
 
-    def resolution(self, catalogue: Catalogue, model: type[Model]) -> Resolution:
-        return for_objects(catalogue, model)
+    def resolution(self, catalogue: Catalogue, model: type[Model], weights: Weights) -> Resolution:
+        return for_objects(catalogue, model, weights)
 
     def fills_holes(self, families: tuple[Family, ...]) -> bool:
         return has_rings(families)

@@ -28,7 +28,7 @@ def settle(sample: Sample, recipe: Recipe, findings: Findings, watch: Watch) -> 
     depth = sample.shape[0] * pixel[0] if len(pixel) == 3 else math.inf
     catalogue = Catalogue(families, diameter, scales, angles, pixel, np.ones(len(pixel)), depth)
     kind = MODELS[findings.model].load()
-    factor, detail = mode.resolution(catalogue, kind)
+    factor, detail = mode.resolution(catalogue, kind, recipe.network.weights)
     if recipe.lesson and recipe.network.tuning and kind.traces:
         factor, detail = (
             factor / recipe.lesson.zoom ** (len(pixel) == 2),

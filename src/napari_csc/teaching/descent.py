@@ -47,6 +47,7 @@ class Descent:
         self._weights = [(w if w.ndim == 1 else w.transpose(2, 3, 1, 0)).copy() for w in given]
         if len(channels) == STAINS:
             self._weights[0][:, :, OTHER_STAINS[known - 1 :]] = 0
+        self._first = [w.copy() for w in self._weights]
         self._sizes = np.repeat([filters.std() for filters in self._weights[::2]], 2)
         self._means = [np.array([0 * w, 0 * w, w]) for w in self._weights]
         self._channels, self._random = tuple(channels), np.random.default_rng(seed)
@@ -69,11 +70,16 @@ class Descent:
             weights -= np.float32(rate * self._sizes[n]) * momentum / (np.sqrt(squares) + 1e-12)
             average += tuned.newest[2] * (weights - average)
 
-    def tuning(self) -> WeightDelta:
-        """The changes to the weights, from their running mean, which is steadier than the last."""
+    def tuning(self, share: float = 1.0) -> WeightDelta:
+        """The changes to the shipped weights, with a ``share`` of what this training has done.
+
+        They are taken from the weights' running mean, which is steadier than the last step.
+        """
         shipped = parameters(self._unet.name).values()
-        means = (w if w.ndim == 1 else w.transpose(3, 2, 0, 1) for *_, w in self._means)
-        changes = [w - old for w, old in zip(means, shipped, strict=True)]
+        pairs = zip(self._first, self._means, strict=True)
+        blends = (first + share * (mean - first) for first, (*_, mean) in pairs)
+        stored = (w if w.ndim == 1 else w.transpose(3, 2, 0, 1) for w in blends)
+        changes = [w - old for w, old in zip(stored, shipped, strict=True)]
         return WeightDelta.of(self._channels, np.concatenate(changes, axis=None))
 
     def _places_of(self, holds_out: bool) -> list[IntArray]:

@@ -10,7 +10,7 @@ from napari_csc.lesson.lesson import Check
 from napari_csc.models.general import General
 from napari_csc.models.inputs import STAINS
 from napari_csc.models.network import Network
-from napari_csc.models.versions import NEWEST
+from napari_csc.models.versions import NEWEST, VERSIONS
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import make_families
 from napari_csc.shapes import Form
@@ -32,6 +32,10 @@ class TuningNumbers(Hyperparameters):
     blind: Share[float] = 0.75
     # A single example cannot be tested, so it does not overturn a result with this many objects.
     several: Count[int] = 5
+    # The least share of the trained change that is kept.
+    least_kept: Share[float] = 0.5
+    # With n examples, at least n / (n + this) of it is kept.
+    prior: Count[int] = 15
 
 
 class TrainingCancelled(Cancelled):
@@ -80,7 +84,7 @@ def _train(context: TrainingContext, shaped: Trial, rival: Trial) -> Recipe | No
     tested = [n for n, scene in enumerate(before.scenes) if scene.is_marked] or [0]
     teaching, held = ([scenes[n] for n in tested] for scenes in context.split)
     check = Check(examples=rival.examples, held_out=0, before=before.score, after=0)
-    best = None
+    best, kept = None, _share_kept(shaped)
     try:
         recipe, descent = _start(context, shaped)
         for step in watch.over(range(1, tuned.steps + 1)):
@@ -89,20 +93,30 @@ def _train(context: TrainingContext, shaped: Trial, rival: Trial) -> Recipe | No
             left = (tuned.steps + 1 - step) / (tuned.steps - tuned.checked[-1])
             descent.step(min(step / tuned.warm_up, left, 1), step <= tuned.checked[-1])
             if step in tuned.checked:
-                latest = with_learned(recipe, tuning=descent.tuning())
+                latest = with_learned(recipe, tuning=descent.tuning(kept))
                 trial = context.trial(latest, teaching).repriced(watch).on(held)
                 if not before.examples or trial.score > max(check.before, check.after):
                     best = trial.recipe
                 check = check.replace(held_out=before.examples, after=max(trial.score, check.after))
             if step == tuned.checked[-1] and best is None:
                 return None
-        return with_learned(recipe, tuning=descent.tuning())
+        return with_learned(recipe, tuning=descent.tuning(kept))
     except Cancelled:
         cancelled = TrainingCancelled()
         cancelled.recipe = best
         raise cancelled from None
     finally:
         context.check = check
+
+
+def _share_kept(shaped: Trial) -> float:
+    """A network that fits a few examples has forgotten much else, so it is blended with the one
+    that it began as (Wortsman and others, 2022); the less, the more that one errs here.
+    """
+    count = len(shaped.ious)
+    errors = max(shaped.examples - shaped.found, sum(grade.false for grade in shaped.grades))
+    wrong = min(errors / max(shaped.examples, 1), 1)
+    return max(count / (count + TuningNumbers.prior), wrong, TuningNumbers.least_kept)
 
 
 def _start(context: TrainingContext, shaped: Trial) -> tuple[Recipe, Descent]:
@@ -113,11 +127,12 @@ def _start(context: TrainingContext, shaped: Trial) -> tuple[Recipe, Descent]:
     if outlines.family == "ring":
         recipe = context.choosing(recipe, prototypes="cell")
     family = min(make_families(recipe, pixel, recipe.diameter or 0), key=lambda f: f.thickness)
-    usual = General.grid_step(family.diameter, family.filled_thickness, pixel[-1])
+    version = max(recipe.weights, NEWEST)
+    thickest = VERSIONS[version].thickest_of(family.form)
+    usual = General.grid_step(family.diameter, family.filled_thickness, pixel[-1], thickest)
     # Cells with processes are far thinner than their family is, and need a finer grid.
     thickness = min(family.filled_thickness, family.diameter * outlines.stoutness)
-    finer = General.grid_step(family.diameter, thickness, pixel[-1])
-    version = max(recipe.weights, NEWEST)
+    finer = General.grid_step(family.diameter, thickness, pixel[-1], thickest)
     learned = {"weights": version, "leeway": 1.0, "zoom": min(usual / finer, 8)}
     recipe = with_learned(recipe.replace(weights=version), **learned)
 

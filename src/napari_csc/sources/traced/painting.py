@@ -72,11 +72,11 @@ def traced_labels(chosen: Chosen, evidence: Evidence, fullness: float) -> IntArr
 
 
 def _trim(labels: IntArray, which: BoolArray, inside: BoolArray) -> None:
-    """Cut some of the labels to what is ``inside``, if that is most of them."""
+    """Cut some of the labels to what is ``inside``, unless that is hardly any of them."""
     areas, kept = (
         np.bincount(x, minlength=len(which) + 1) for x in (labels.ravel(), labels[inside])
     )
-    labels[(np.r_[False, which] & (kept > areas / 2))[labels] & ~inside] = 0
+    labels[(np.r_[False, which] & (kept > areas / 4))[labels] & ~inside] = 0
 
 
 @kernel

@@ -21,7 +21,7 @@ from napari_csc.sources.traced.rivals import OF_RIVALS, among_rivals
 # The shape families that the scorer tells apart, with their forms.
 FAMILIES = {"ellipse": Form.OVAL, "rod": Form.ROD, "worm": Form.WORM, "cell": Form.FREE}
 # How many columns `compared` gives.
-COMPARISONS = 24 + OF_RIVALS
+COMPARISONS = 25 + OF_RIVALS
 
 
 class Scores(NamedTuple):
@@ -93,6 +93,9 @@ def compared(
     # So its look is compared but not its size, and the scorer is told how much sizes vary.
     is_small, alike = from_main[5], np.array([*columns.values(), *from_main, *of_paths])
     of_small = is_small * [ones, columns["contrast"], columns["brightness"]]
+    # Where rods or worms are all equally thick, a thicker candidate is two that lie side by side.
+    thicker = np.log(own.thickness / typical.thickness) / (0.2 + 2 * typical.spread)
     shown = [*alike * (1 - is_small), *of_small, 4 * typical.spread * ones]
+    shown.append(thicker.clip(-3, 3) * (columns["rod"] + columns["worm"]))
     # Nothing is compared if the image has no typical object.
     return np.array(shown, np.float32).T * (typical.contrast > 0)

@@ -70,9 +70,11 @@ class Traced(MaskSource):
         wanted = paths_wanted(families, catalogue.typical_scale, plan.weights, main)
         found = traced(evidence.predictions, wanted, watch)
         scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
-        usual = tuned.least_score - (plan.weights.score_margin if catalogue.ndim == 2 else 0)
-        least = tuned.least_if_slender if are_slender(catalogue) else usual
-        least -= plan.lesson.overrides.score_margin
+        own = plan.weights.least_scores if catalogue.ndim == 2 else None
+        compact, slender = own or (tuned.least_score, tuned.least_if_slender)
+        least = (
+            slender if are_slender(catalogue) else compact
+        ) - plan.lesson.overrides.score_margin
         beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
         # A taught network knows this kind of image's background, and in a volume noise scores too

@@ -95,7 +95,11 @@ def _near_taught(sample: Sample, taught: float, recipe: Recipe, watch: Watch) ->
     """The size that this image shows, within the lesson's leeway."""
     assert recipe.lesson is not None
     seen, leeway = estimate(sample, None, recipe.network, watch), recipe.lesson.leeway
-    if seen is None or abs(math.log(seen.diameter / taught)) > math.log(SurveyNumbers.other_kind):
+    if seen is None:
+        return taught
+    # The examples' size stands, unless the estimate differs from it by more than its own error.
+    off, error = abs(math.log(seen.diameter / taught)), math.log(recipe.network.weights.size_error)
+    if not error <= off <= error + math.log(SurveyNumbers.other_kind):
         return taught
     return rounded(min(max(seen.diameter, taught / leeway), taught * leeway))
 
