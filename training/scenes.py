@@ -21,7 +21,7 @@ from napari_csc.models import targets as wanted
 
 KINDS = {
     "round": 56, "tissue": 17, "rod": 36, "worm": 20, "sheet": 16, "spread": 20, "pile": 8,
-    "heap": 15, "fibre": 5, "stick": 9, "leaf": 4, "squame": 7, "none": 5,
+    "heap": 15, "fibre": 7, "stick": 20, "leaf": 4, "squame": 7, "none": 5,
 }  # fmt: skip
 # For each kind of layout, the relative frequency of each look (see ``looks.py``).
 LOOKS = {

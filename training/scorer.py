@@ -18,6 +18,7 @@ from napari_csc.models.general import General
 from napari_csc.models.network import Network
 from napari_csc.models.prediction import Appearance, predict
 from napari_csc.models.versions import NEWEST, VERSIONS
+from napari_csc.modes.mode import thickest_on_grid
 from napari_csc.shapes.families import built_in
 from napari_csc.shapes.prototypes import ball_volume, equivalent_diameter
 from napari_csc.sources.traced.candidates import on_grid, traced
@@ -96,7 +97,7 @@ def examples(data, ndim, seed):
     if not truths.nnz:
         told = random.choice(["ellipse", "ellipse", "cell", "rod", "worm"])
     shape = built_in(told, told, diameter, 2)
-    thickest = network.weights.thickest_of(shape.form)
+    thickest = thickest_on_grid(shape, network.weights)
     step = General.grid_step(diameter, shape.filled_thickness, 1, thickest)
     # A stack is generated at the network's own resolution.
     step, is_wrong = (step, random.random() < 0.2) if ndim == 2 else (1, False)
@@ -191,7 +192,7 @@ def export(members, path):
 def main():
     parser = fitting.options(__doc__, 5000)
     parser.add_argument("--ndim", type=int, choices=(2, 3), default=2, help="3 is for volumes")
-    parser.add_argument("--members", type=int, default=8, help="how many scorers to average")
+    parser.add_argument("--members", type=int, default=6, help="how many scorers to average")
     options, weights = parser.parse_args(), VERSIONS[NEWEST]
     seeds = [[options.seed, 1, n] for n in range(options.scenes)]
     table = np.concatenate(fitting.gathered(partial(examples, options.data, options.ndim), seeds))

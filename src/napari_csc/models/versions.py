@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from napari_csc.base.arrays import FloatArray
 from napari_csc.models.inputs import crop_inputs, plane_inputs, quick_inputs, volume_inputs
-from napari_csc.shapes import Form
 
 
 class UNet(NamedTuple):
@@ -67,10 +66,6 @@ class Weights(NamedTuple):
     takes_nuclei: bool = True
     # If not, a volume is segmented plane by plane, and the network for volumes joins the planes.
     sees_volumes: bool = True
-
-    def thickest_of(self, form: Form) -> float:
-        """Cells of no regular shape have thin parts, which need the finer grid."""
-        return math.inf if form is Form.FREE else self.thickest
 
     def unet(self, ndim: int) -> UNet:
         return self.planes if ndim == 2 else self.volumes

@@ -1,5 +1,6 @@
 """What every mode decides, and the plan that holds its decisions for one image."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -16,7 +17,7 @@ from napari_csc.models.versions import Weights
 from napari_csc.modes.parts import Budget, Ladder, Placement, Search
 from napari_csc.modes.source import Source
 from napari_csc.registry import MODES
-from napari_csc.shapes import Family
+from napari_csc.shapes import Family, Form
 from napari_csc.shapes.prototypes import ball_volume
 
 ONE_SCALE = Ladder(1.0, 1.0, 2.0)
@@ -141,7 +142,7 @@ def for_objects(catalogue: Catalogue, model: type[Model], weights: Weights) -> R
     pixel, scale = catalogue.pixel, catalogue.typical_scale
     thinnest = min(catalogue.families, key=lambda family: family.thickness)
     sizes = scale * thinnest.diameter, scale * thinnest.filled_thickness, pixel[-1]
-    thickest = weights.thickest_of(thinnest.form)
+    thickest = thickest_on_grid(thinnest, weights)
     in_plane, usual = model.grid_step(*sizes, thickest), model.grid_step(*sizes)
     if in_plane and usual:
         step = in_plane if len(pixel) == 2 else model.cube(usual, pixel)
@@ -150,6 +151,11 @@ def for_objects(catalogue: Catalogue, model: type[Model], weights: Weights) -> R
     # An axis that is coarser than the last is never divided.
     factor = np.maximum(detail / pixel, np.where(pixel > pixel[-1], 1, DetailNumbers.finest_step))
     return Resolution(factor, max(detail, pixel[-1] * factor[-1]))
+
+
+def thickest_on_grid(family: Family, weights: Weights) -> float:
+    """In grid steps. Cells of no regular shape have thin parts, so they keep the finer grid."""
+    return math.inf if family.form is Form.FREE else weights.thickest
 
 
 def finest_detail(catalogue: Catalogue) -> float:

@@ -11,6 +11,7 @@ from napari_csc.models.general import General
 from napari_csc.models.inputs import STAINS
 from napari_csc.models.network import Network
 from napari_csc.models.versions import NEWEST, VERSIONS
+from napari_csc.modes.mode import thickest_on_grid
 from napari_csc.recipe import Recipe
 from napari_csc.recipe.library import make_families
 from napari_csc.shapes import Form
@@ -128,7 +129,7 @@ def _start(context: TrainingContext, shaped: Trial) -> tuple[Recipe, Descent]:
         recipe = context.choosing(recipe, prototypes="cell")
     family = min(make_families(recipe, pixel, recipe.diameter or 0), key=lambda f: f.thickness)
     version = max(recipe.weights, NEWEST)
-    thickest = VERSIONS[version].thickest_of(family.form)
+    thickest = thickest_on_grid(family, VERSIONS[version])
     usual = General.grid_step(family.diameter, family.filled_thickness, pixel[-1], thickest)
     # Cells with processes are far thinner than their family is, and need a finer grid.
     thickness = min(family.filled_thickness, family.diameter * outlines.stoutness)
