@@ -16,8 +16,9 @@ from napari_csc import io
 from napari_csc.base.cores import on_one_core
 from napari_csc.batch import segment_files, segment_large
 from napari_csc.cli import main
-from napari_csc.lesson import WeightDelta
+from napari_csc.lesson import Lesson, WeightDelta
 from napari_csc.models.network import _session
+from napari_csc.teaching.descent import Descent
 from napari_csc.teaching.tuning import TuningNumbers
 
 FIRST, SECOND = grains(2), grains(3)
@@ -214,3 +215,20 @@ def test_the_command_teaches_from_the_corrected_results_of_a_folder(briefly, tmp
     tifffile.imwrite(tmp_path / "a.tif", OTHER)
     assert main([*command, "--overwrite"]) == 2
     assert "has changed since" in capsys.readouterr().err
+
+
+def test_half_of_a_training_changes_each_weight_by_half_as_much():
+    network, random = csc.Recipe().network, np.random.default_rng(0)
+    descent = Descent([random.random((20, 64, 64), np.float32)], network, [0], 1, seed=0)
+    descent.step(1, holds_out=False)
+    whole, half = (descent.tuning(share).changes.astype(float) for share in (1, 0.5))
+    assert np.abs(whole).max() > 1e-5
+    np.testing.assert_allclose(half, whole / 2, rtol=0.01, atol=1e-6)
+
+
+@pytest.mark.parametrize(("taught", "expected"), [(22, 22), (13, 20), (5, 5)])
+def test_the_examples_size_gives_way_only_to_one_that_is_clearly_another(taught, expected):
+    lesson = Lesson(examples=3, ndim=2, channels=1, leeway=1.7, weights=3)
+    image = camera(disks((200, 200), 50 * np.argwhere(np.ones((4, 4))) + 25, 10) > 0)
+    result = csc.segment(image, diameter=taught, lesson=lesson)
+    assert result.recipe.diameter == pytest.approx(expected, rel=0.06)

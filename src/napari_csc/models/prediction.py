@@ -24,7 +24,7 @@ class PredictionNumbers(Hyperparameters):
     # It is never divided by less than this, so nothing under half of this is an object.
     faintest: Share[float] = 0.5
     # An object ends at this share of that height. At ½, blurred disks come out too large.
-    edge: Share[float] = 0.54
+    edge: Share[float] = 0.53
 
 
 class Prediction(NamedTuple):
