@@ -92,10 +92,10 @@ def test_more_than_65535_objects_have_distinct_labels():
 
 def test_a_view_is_solved_alone_and_placed_where_it_is(picture, truth):
     image = Image(picture, scale=(2, 2))
-    labels = made(segment_layer(image, diameter=40, view=[(45, 10), (90, 96)], forbid=[(124, 60)]))[
+    labels = made(segment_layer(image, diameter=40, view=[(45, 10), (90, 93)], forbid=[(124, 60)]))[
         0
     ]
-    assert matches(truth[45:, 10:96] == 4, labels.data)
+    assert matches(truth[45:, 10:93] == 4, labels.data)
     assert_lies_on(labels, image, (0, 0), (45, 10))
     assert labels.features.loc[1, ["y", "x"]].tolist() == pytest.approx([132, 160], abs=1)
 

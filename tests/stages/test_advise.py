@@ -23,6 +23,12 @@ def test_an_image_of_nothing_gives_no_objects_and_a_hint(image, diameter):
     assert result.hint.startswith("No object")
 
 
+@pytest.mark.parametrize("weights", [2, 3])
+@pytest.mark.parametrize("diameter", [20, 20.5, 22, 23, 40])
+def test_a_clean_ramp_is_empty_at_any_zoom(diameter, weights):
+    assert csc.segment(RAMP, diameter=diameter, weights=weights).count == 0
+
+
 def test_clear_objects_are_confident_and_get_no_hint():
     for image in (in_phase(field(144)), photographed(field(144))):
         result = csc.segment(image)

@@ -125,7 +125,9 @@ def bodies_in_planes(
 def on_grid(normalised: FloatArray, grid: Grid, in_colour: bool) -> FloatArray:
     """An image on a grid, with its channels or with only their mean."""
     channels = np.moveaxis(normalised, -1, 0) if in_colour else normalised.mean(axis=-1)[None]
-    return np.stack([_without_tilt(grid.resample(channel)) for channel in channels], axis=-1)
+    # Resampling a slope leaves a faint ripple, which with no noise would look like a sheet.
+    resampled = (grid.resample(_without_tilt(channel)) for channel in channels)
+    return np.stack([*map(_without_tilt, resampled)], axis=-1)
 
 
 def _without_tilt(image: FloatArray) -> FloatArray:
