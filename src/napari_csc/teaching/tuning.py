@@ -111,8 +111,10 @@ def _train(context: TrainingContext, shaped: Trial, rival: Trial) -> Recipe | No
 
 
 def _share_kept(shaped: Trial) -> float:
-    """A network that fits a few examples has forgotten much else, so it is blended with the one
-    that it began as (Wortsman and others, 2022); the less, the more that one errs here.
+    """The share of the trained change to keep: more with many examples, or many errors to mend.
+
+    A network that fits a few examples has forgotten much else, so it is blended with the one that
+    it began as (Wortsman and others, 2022).
     """
     count = len(shaped.ious)
     errors = max(shaped.examples - shaped.found, sum(grade.false for grade in shaped.grades))

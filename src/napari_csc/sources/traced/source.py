@@ -72,9 +72,8 @@ class Traced(MaskSource):
         scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
         own = plan.weights.least_scores if catalogue.ndim == 2 else None
         compact, slender = own or (tuned.least_score, tuned.least_if_slender)
-        least = (
-            slender if are_slender(catalogue) else compact
-        ) - plan.lesson.overrides.score_margin
+        least = slender if are_slender(catalogue) else compact
+        least -= plan.lesson.overrides.score_margin
         beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
         # A taught network knows this kind of image's background, and in a volume noise scores too
