@@ -83,8 +83,7 @@ benchmarks: .venv/has-benchmark .venv/has-qt kernels system-libraries
 WEIGHTS := src/napari_csc/models/weights
 weights: .venv/has-train kernels
 	@test -d "$(DATA)" || { echo "Name the folder of real training sets: make weights DATA=folder"; exit 1; }
-	$(BIN)/python training/train.py "$(DATA)" $(WEIGHTS)
-	$(BIN)/python training/outliner.py "$(DATA)" $(WEIGHTS)
+	printf '%s\n' train outliner | xargs -P 2 -I @ $(BIN)/python training/@.py "$(DATA)" $(WEIGHTS)
 	$(BIN)/python training/scorer.py "$(DATA)" $(WEIGHTS)
 	$(BIN)/python training/sizer.py "$(DATA)" $(WEIGHTS)
 	$(BIN)/python training/confidence.py "$(DATA)" $(WEIGHTS)

@@ -8,8 +8,8 @@ import torch
 
 from napari_csc.base.cores import on_one_core
 
-# The learning rate of the filters, relative to their size; and that of the biases and the head.
-RATE, OTHER_RATE = 9e-4, 5e-4
+# The learning rate of the filters, and that of the biases and the head.
+RATE, OTHER_RATE = 1.5e-3, 5e-4
 
 
 @on_one_core()
@@ -32,11 +32,9 @@ def descend(network, batches, losses, steps, checkpoint):
         done, *states = torch.load(checkpoint)
         for holder, state in zip(holders, states, strict=True):
             holder.load_state_dict(state)
-    # Half precision is twice as fast on a processor that has it, and many times slower on others.
-    in_half = torch.autocast("cpu", torch.bfloat16, torch.cpu._is_avx512_bf16_supported())
     began, recent = time.monotonic(), deque(maxlen=200)
     for number, (planes, truth) in zip(range(done + 1, steps + 1), batches(done), strict=False):
-        with in_half:
+        with _in_half():
             maps = network(planes.contiguous(memory_format=layout))
         parts = losses(maps.to(torch.float32, memory_format=torch.contiguous_format), truth)
         network.zero_grad()
@@ -50,14 +48,20 @@ def descend(network, batches, losses, steps, checkpoint):
             torch.save([number, *(holder.state_dict() for holder in holders)], draft)
             draft.replace(checkpoint)
             seconds = time.monotonic() - began
-            print(number, f"{seconds:.0f} s", np.mean(recent, 0).round(3), flush=True)
+            mean = np.mean(recent, 0).round(3)
+            print(f"{network.layers.name} {number} {seconds:.0f} s {mean}", flush=True)
     return network
+
+
+def _in_half():
+    """Half precision is twice as fast on a processor that has it, and far slower on others."""
+    return torch.autocast("cpu", torch.bfloat16, torch.cpu._is_avx512_bf16_supported())
 
 
 class Muon(torch.optim.Optimizer):
     """Momentum whose step for each filter bank is made orthogonal (Jordan and others, 2024).
 
-    PyTorch's own takes only matrices. The rate is relative to a bank's mean filter at the start.
+    PyTorch's own takes only matrices. The rate is about the length of each filter's step.
     """
 
     def __init__(self, parameters, lr, momentum=0.92):
@@ -71,11 +75,17 @@ class Muon(torch.optim.Optimizer):
                 state = self.state[weight]
                 if not state:
                     state["average"] = torch.zeros_like(weight)
-                    state["size"] = float(weight.flatten(1).norm(dim=1).mean())
                 state["average"].lerp_(weight.grad, 1 - self.momentum)
                 move = weight.grad.lerp(state["average"], self.momentum).flatten(1)
-                move = move / (move.norm() + 1e-12)
-                for _ in range(5):
-                    gram = move @ move.T
-                    move = 3.4445 * move + (2.0315 * gram @ gram - 4.775 * gram) @ move
-                weight.sub_(move.reshape(weight.shape), alpha=group["lr"] * state["size"])
+                weight.sub_(_orthogonal(move).reshape(weight.shape), alpha=group["lr"])
+
+
+def _orthogonal(matrix):
+    """With singular values near 1, by five steps of Newton and Schulz."""
+    matrix = matrix / (matrix.norm() + 1e-12)
+    with _in_half():
+        for _ in range(5):
+            gram = matrix @ matrix.T
+            factor = torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
+            matrix = torch.addmm(matrix, factor, matrix, beta=3.4445)
+    return matrix

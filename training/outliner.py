@@ -1,4 +1,4 @@
-"""Train the outline network, from the newest U-Net, on generated and real scenes."""
+"""Train the outline network, from the last version's U-Net, on generated and real scenes."""
 
 import argparse
 import itertools
@@ -25,7 +25,7 @@ KINDS = {
     "spread": 9, "pile": 6, "squame": 10,
 }  # fmt: skip
 # A batch has crops of the last `POOL` scenes, and a scene is added at every few steps.
-BATCH, POOL, EVERY, STEPS = 20, 400, 2, 26_000
+BATCH, POOL, EVERY, STEPS = 20, 400, 2, 32_000
 # The shares of the scenes that are real, of the points that are on no object, and of the crops
 # that are at a wrong zoom.
 REAL, ON_NOTHING, WRONG_ZOOM = 0.25, 0.05, 0.12
@@ -134,7 +134,8 @@ def main():
     parser.add_argument("--checkpoint", type=Path, default=Path("outliner.pt"))
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    network = UNet(WEIGHTS.outliner, WEIGHTS.planes.name, 4)
+    torch.manual_seed(options.seed)
+    network = UNet(WEIGHTS.outliner, VERSIONS[NEWEST - 1].planes.name, 4)
     with torch.no_grad():
         # Both masks start as the body map, and the two qualities as nothing.
         for array in (network.filters[-1], network.biases[-1]):

@@ -29,7 +29,7 @@ class Schedule(NamedTuple):
     steps: int
 
 
-SCHEDULES = {2: Schedule(12, 96, 2, 44_000), 3: Schedule(4, 40, 3, 7_500)}
+SCHEDULES = {2: Schedule(8, 112, 2, 30_000), 3: Schedule(4, 40, 3, 7_500)}
 POOL = 600
 # The share of the planes that are real.
 REAL = 0.22
@@ -93,6 +93,7 @@ def losses(maps, truth, ndim):
 
 def train(data, ndim, steps, seed, checkpoint):
     outputs = len(IMPORTANCE) + ndim - 2 + UNETS[ndim].sees_overlap
+    torch.manual_seed(seed)
     network = UNet(UNETS[ndim], VERSIONS[NEWEST - 1].unet(ndim).name, outputs)
     source, loss = partial(batches, data, seed, ndim=ndim), partial(losses, ndim=ndim)
     return descend(network, source, loss, steps, checkpoint)

@@ -15,7 +15,7 @@ class UNet(nn.Module):
     """The ``layers`` that a record in `napari_csc.models.versions` describes.
 
     It starts with the weights of the network named ``start``. Any further inputs or outputs start
-    with weights of 0, and any spare outputs are dropped.
+    with weights of 0, and any spare outputs are dropped. Dead filters are drawn anew.
     """
 
     def __init__(self, layers, start, outputs):
@@ -25,6 +25,8 @@ class UNet(nn.Module):
         for n in (-2, -1):
             arrays[n] = _resized(arrays[n], outputs * 2**self.ndim)
         arrays[0] = _resized(arrays[0].swapaxes(0, 1), layers.input_count).swapaxes(0, 1)
+        for filters, bias in zip(arrays[2:-2:2], arrays[3:-2:2], strict=True):
+            _revive(filters, bias)
         # Both are in the order of their use.
         self.filters, self.biases = nn.ParameterList(arrays[::2]), nn.ParameterList(arrays[1::2])
 
@@ -75,6 +77,17 @@ class UNet(nn.Module):
                 tensor.ClearField("raw_data")
         path.write_bytes(model.SerializeToString())
         np.savez(path.with_suffix(".npz"), **arrays)
+
+
+def _revive(filters, bias):
+    """A filter that has shrunk to nothing never fires, so it gets no gradient and stays dead.
+
+    Nearly half of those of weights 2 are. The new ones are small, so the maps hardly change.
+    """
+    is_dead, drawn = filters.flatten(1).norm(dim=1) < 0.05, torch.randn(filters.shape)
+    # The inputs are all positive, so a filter with a mean would fire everywhere or nowhere.
+    drawn -= drawn.mean(1, keepdim=True)
+    filters[is_dead], bias[is_dead] = 0.2 * drawn[is_dead] / drawn[0].numel() ** 0.5, 0
 
 
 def _resized(array, length):
