@@ -16,7 +16,7 @@ from descent import descend
 from torch.nn import functional
 from unet import UNet
 
-from napari_csc.models.targets import IMPORTANCE, LOGITS, SMOOTH, turned
+from napari_csc.models.targets import IMPORTANCE, LOGITS, OVERLAP, SMOOTH, turned
 from napari_csc.models.versions import NEWEST, VERSIONS
 
 
@@ -33,8 +33,6 @@ SCHEDULES = {2: Schedule(8, 112, 2, 30_000), 3: Schedule(4, 40, 3, 7_500)}
 POOL = 600
 # The share of the planes that are real.
 REAL = 0.22
-# The weight of the overlap map in the loss.
-OVERLAP = 1.5
 UNETS = {ndim: VERSIONS[NEWEST].unet(ndim) for ndim in SCHEDULES}
 
 

@@ -11,11 +11,12 @@ from napari_csc.io.cutouts import load_cutouts, save_cutouts
 from napari_csc.io.marks import read_marks
 from napari_csc.layers.cutouts import approved
 from napari_csc.recipe.axes import Layout
+from napari_csc.teaching import steps, tuning
+from napari_csc.teaching.context import TrainingContext
 from napari_csc.teaching.marks import Mark, Marked
 from napari_csc.teaching.outlines import Outlines
 from napari_csc.teaching.scenes import scenes_of
-from napari_csc.teaching.steps import taught_on
-from napari_csc.teaching.trials import Trial
+from napari_csc.teaching.trials import Trial, with_learned
 
 Y, X = np.mgrid[:70, :100]
 CIRCLES = [np.hypot(Y - 35, X - x) <= 20 for x in (38, 62)]
@@ -59,10 +60,26 @@ def test_a_large_example_does_not_erase_a_small_one_within_it():
     small = np.hypot(Y - 35, X - 38) <= 6
     (scene,) = scenes_with([small, CIRCLES[0]])
     assert np.array_equal(scene.labels, np.where(small, 1, 2 * CIRCLES[0]))
+    assert np.array_equal(scene.overlap, small)
 
 
 def test_a_recipe_taught_from_whole_outlines_gives_whole_shapes():
     marked = Marked(IMAGE, csc.Recipe(), [Mark(0, np.argwhere(m)) for m in CIRCLES], [])
-    recipe = taught_on(scenes_of([marked], Watch()), csc.Recipe(), Watch()).recipe
+    recipe = steps.taught_on(scenes_of([marked], Watch()), csc.Recipe(), Watch()).recipe
     areas = csc.segment(IMAGE[::-1, ::-1], recipe).atoms["whole_area"]
     assert areas.tolist() == pytest.approx([np.pi * 400] * 2, rel=0.05)
+
+
+@pytest.mark.parametrize("are_whole", [True, False])
+def test_a_trained_network_still_gives_whole_shapes(are_whole):
+    y, x = np.mgrid[:70, :110]
+    discs = [np.hypot(y - 35, x - middle) <= 20 for middle in (42, 68)]
+    image = photographed(discs[0]) + photographed(discs[1], seed=1)
+    masks = discs if are_whole else [discs[0] & (x < 55), discs[1] & (x >= 55)]
+    marked = Marked(image, csc.Recipe(), [Mark(0, np.argwhere(m)) for m in masks], [])
+    context = TrainingContext(scenes_of([marked], Watch()), csc.Recipe(), Watch())
+    recipe, descent = tuning._start(context, steps._with_learned_shapes(context, context.baseline))
+    for _ in range(30):
+        descent.step(1, holds_out=False)
+    result = csc.segment(image[::-1], with_learned(recipe, tuning=descent.tuning()))
+    assert result.atoms["whole_area"].tolist() == pytest.approx([np.pi * 400] * 2, rel=0.05)

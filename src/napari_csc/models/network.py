@@ -94,9 +94,8 @@ def predict_maps(
     unet, first = network.weights.unet(ndim), np.zeros(ndim, int) if first is None else first
     before = first % unet.stride
     planes, padded = unet.inputs(image), -(-(before + shape) // unet.stride) * unet.stride
-    # Teaching does not train the overlap map, which is then no longer to be trusted.
-    sizes, has_overlap = 4 + ndim, unet.sees_overlap and network.tuning is None
-    maps = np.empty((sizes + 2 + has_overlap, *padded), np.float32)
+    sizes = 4 + ndim
+    maps = np.empty((sizes + 2 + unet.sees_overlap, *padded), np.float32)
 
     def fill(spans: tuple[_Span, ...]) -> None:
         (watch or Watch()).check()

@@ -12,6 +12,8 @@ LOGITS = 4
 SMOOTH = 0.2
 # The weight of each output in the loss.
 IMPORTANCE = np.array([1, 3, 2, 2, 1, 1, 0.6, 0.4], np.float32)
+# That of the overlap map, a logit that some networks give after those.
+OVERLAP = 1.5
 # The deviation of the Gaussian profile of the rim map, in grid steps.
 RIM = 1.1
 

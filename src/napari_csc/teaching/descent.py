@@ -10,10 +10,11 @@ from napari_csc.lesson import WeightDelta
 from napari_csc.models.backprop import Layer, forward
 from napari_csc.models.inputs import OTHER_STAINS, STAINS
 from napari_csc.models.network import Network, logistic, parameters
-from napari_csc.models.targets import IMPORTANCE, LOGITS, SMOOTH, turned
+from napari_csc.models.targets import IMPORTANCE, LOGITS, OVERLAP, SMOOTH, turned
 from napari_csc.teaching.views import LossMasks
 
-_MAPS, _MASKS = len(IMPORTANCE), len(LossMasks._fields)
+_IMPORTANCE = np.append(IMPORTANCE, np.float32(OVERLAP))
+_MAPS, _MASKS = len(_IMPORTANCE), len(LossMasks._fields)
 # A batch is always taken in this many parts, so that no result depends on the number of cores.
 _PARTS = 2
 
@@ -112,11 +113,7 @@ class Descent:
         shown, wanted, masks = np.split(batch, [-_MAPS - _MASKS, -_MASKS], axis=-1)
         layers = list(zip(self._weights[::2], self._weights[1::2], strict=True))
         outputs, backward = forward(self._unet, layers, shown)
-        parts = LossMasks(*np.split(masks, _MASKS, axis=-1))
-        # Marks say nothing of overlap, which is the last output.
-        gradient = np.zeros_like(outputs)
-        gradient[..., :_MAPS] = loss_gradient(outputs[..., :_MAPS], wanted, parts)
-        return backward(gradient)
+        return backward(loss_gradient(outputs, wanted, LossMasks(*np.split(masks, _MASKS, -1))))
 
 
 def loss_gradient(outputs: FloatArray, wanted: FloatArray, masks: LossMasks) -> FloatArray:
@@ -128,7 +125,8 @@ def loss_gradient(outputs: FloatArray, wanted: FloatArray, masks: LossMasks) -> 
     chances = logistic(outputs[..., :LOGITS])
     errors = [
         (chances - wanted[..., :LOGITS]) * np.where(masks.marked, 1, 4 * chances * (1 - chances)),
-        ((outputs - wanted)[..., LOGITS:] / SMOOTH).clip(-1, 1) * (wanted[..., :1] > 0.5),
+        ((outputs - wanted)[..., LOGITS:-1] / SMOOTH).clip(-1, 1) * (wanted[..., :1] > 0.5),
+        logistic(outputs[..., -1:]) - wanted[..., -1:],
     ]
     weights = masks.emphasis * np.where(masks.marked, 1, np.float32(DescentNumbers.unmarked))
-    return np.concatenate(errors, axis=-1) * IMPORTANCE * weights / weights.size
+    return np.concatenate(errors, axis=-1) * _IMPORTANCE * weights / weights.size

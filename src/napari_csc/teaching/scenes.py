@@ -87,9 +87,12 @@ class Scene:
         return labels
 
     @cached_property
-    def has_whole_outlines(self) -> bool:
-        """Whether some examples overlap, which shows that they include their hidden parts."""
-        return bool(sum(e.mask.sum() for e in self.examples) > np.count_nonzero(self.labels))
+    def overlap(self) -> BoolArray:
+        """Where examples overlap. If any do, they were outlined with their hidden parts."""
+        overlap = np.zeros(self.shape, bool)
+        for number, example in enumerate(self.examples, 1):
+            overlap[example.box] |= example.mask & (self.labels[example.box] != number)
+        return overlap
 
 
 def are_drawn(scenes: list[Scene]) -> BoolArray:

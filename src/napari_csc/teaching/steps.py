@@ -14,7 +14,6 @@ from napari_csc.base.control import Watch
 from napari_csc.base.hyperparameters import Hyperparameters, Share
 from napari_csc.modes import Plan
 from napari_csc.recipe import Recipe
-from napari_csc.stages.problem import Problem
 from napari_csc.teaching.context import TrainingContext
 from napari_csc.teaching.edges import with_fitted_expand
 from napari_csc.teaching.scenes import Scene
@@ -25,7 +24,6 @@ from napari_csc.teaching.tuning import TrainingCancelled, with_trained_network
 # A few examples tell these families apart less well than all the objects of an image do.
 _CONFUSABLE = ({"ellipse", "cell"}, {"rod", "worm"})
 _ADVICE = "Check that the outlines fit whole objects, add more, and stroke some background."
-_CUT_SHORT = "A trained network does not see overlaps, so whole sizes are too small at those."
 PARTED = (
     "were parted at their necks, since a binary mask does not tell touching objects apart. "
     "To part them otherwise, or not at all, give each object a label of its own."
@@ -37,8 +35,6 @@ class StepNumbers(Hyperparameters):
     faithful: Share[float] = 0.9
     # A score is enough if it is within this of the best, over the root of the number of examples.
     shortfall: Share[float] = 0.3
-    # Overlaps are worth a word if they cover this share of the objects.
-    overlapped: Share[float] = 0.03
 
 
 class Taught(NamedTuple):
@@ -49,7 +45,7 @@ class Taught(NamedTuple):
 
     def with_warning(self) -> Recipe:
         """The recipe, after warning of any failure, since a script has no status line."""
-        if any(words in self.report for words in (_ADVICE, _CUT_SHORT, PARTED)):
+        if any(words in self.report for words in (_ADVICE, PARTED)):
             warnings.warn(self.report, stacklevel=3)
         return self.recipe
 
@@ -81,14 +77,7 @@ def taught_on(scenes: list[Scene], given: Recipe, watch: Watch) -> Taught:
         report += ". Teaching did no better, so the settings are as they were."
     else:
         report += f", against {context.baseline.found} before teaching."
-    if best.recipe.network.tuning and any(map(_shows_overlaps, context.baseline.problems)):
-        report += f" {_CUT_SHORT}"
     return _finished(context, best.recipe, report, _ADVICE if best.is_poor else "")
-
-
-def _shows_overlaps(problem: Problem) -> bool:
-    overlap, inside = problem.evidence.overlap, problem.evidence.delta < 0
-    return overlap is not None and bool(overlap.sum() > StepNumbers.overlapped * inside.sum())
 
 
 def _is_enough(context: TrainingContext, score: float) -> bool:

@@ -73,7 +73,7 @@ def best_labels(scene: Scene, labels: IntArray, hidden: Masks) -> tuple[IntArray
     def pixels_in(box: Window, mask: BoolArray | None = None) -> FloatArray:
         """How many pixels each object has in a box, or in a mask of that box."""
         seen = np.bincount(labels[box].ravel() if mask is None else labels[box][mask], None, count)
-        if not scene.has_whole_outlines:
+        if not scene.overlap.any():
             return seen
         behind = hidden.within((slice(0, 1), *box))
         return seen + np.r_[0, behind.areas if mask is None else behind.sums(mask)]

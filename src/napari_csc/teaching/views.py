@@ -72,6 +72,7 @@ class _Plane(NamedTuple):
     # The distance to the examples' outlines, positive inside them.
     edge: FloatArray
     labels: IntArray
+    overlap: BoolArray
     strokes: BoolArray
     neighbours: BoolArray
     held_out: BoolArray
@@ -90,9 +91,8 @@ def _planes(
             away = ndimage.distance_transform_edt(~outlines, pixel[-2:]) if outlines.any() else 1e9
             edge = (away + pixel[-1] / 2) * np.where(labels[z] > 0, 1, -1)
             others = is_other[found[z]] & (found[z] > 0)
-            yield _Plane(
-                shown[z], pixel[-2:], edge, labels[z], scene.strokes[z], others, held_out[z]
-            )
+            masks = scene.overlap[z], scene.strokes[z], others, held_out[z]
+            yield _Plane(shown[z], pixel[-2:], edge, labels[z], *masks)
 
 
 def _view(
@@ -100,11 +100,11 @@ def _view(
 ) -> FloatArray:
     grid = Grid.whole(plane.labels.shape, plane.pixel, step / plane.pixel)
     image, edge = on_grid(plane.shown, grid, True), grid.resample(plane.edge / step)
-    labels, strokes, neighbours, held_out = map(grid.nearest, plane[3:])
+    labels, shared, strokes, neighbours, held_out = map(grid.nearest, plane[3:])
     radii = np.ones(labels.max() + 1, np.float32)
     np.maximum.at(radii, labels.ravel(), edge.ravel())
     wanted = targets(labels, edge, radii[labels])
-    *taught, _ = predict_maps(image, network)
+    *taught, overlap = predict_maps(image, network)
     before = np.vstack([each.reshape(-1, *grid.shape) for each in taught])
     # The thickness and the aspect, which are trained as logarithms.
     before[6:] = np.log([before[6] / USUAL_THICKNESS, before[7]])
@@ -114,7 +114,9 @@ def _view(
     beside = (edge > -ViewNumbers.around) & ~Filters(np.ones(2)).highest(neighbours, 3)
     marked = (labels > 0) | strokes | beside
     before[:3] *= is_trusted
+    wanted = np.where(marked, wanted, before)
+    # Labels cannot show an overlap, so what the network sees of those stays. Outlines can, but
+    # those of objects that only touch also share slivers.
+    overlap = np.maximum(overlap * (wanted[0] > 0.5) * is_trusted, ndimage.binary_opening(shared))
     masks = LossMasks(emphasis(labels, radii[labels]), marked, labels > 0, held_out)
-    return np.array(
-        [*network.weights.planes.inputs(image), *np.where(marked, wanted, before), *masks]
-    )
+    return np.array([*network.weights.planes.inputs(image), *wanted, overlap, *masks])
