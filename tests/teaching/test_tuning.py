@@ -219,7 +219,7 @@ def test_the_command_teaches_from_the_corrected_results_of_a_folder(briefly, tmp
 
 def test_half_of_a_training_changes_each_weight_by_half_as_much():
     network, random = csc.Recipe().network, np.random.default_rng(0)
-    descent = Descent([random.random((20, 64, 64), np.float32)], network, [0], 1, seed=0)
+    descent = Descent([random.random((21, 64, 64), np.float32)], network, [0], 1, seed=0)
     descent.step(1, holds_out=False)
     whole, half = (descent.tuning(share).changes.astype(float) for share in (1, 0.5))
     assert np.abs(whole).max() > 1e-5
