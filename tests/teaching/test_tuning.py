@@ -197,7 +197,7 @@ def test_a_foreign_network_is_refused(taught):
         csc.segment(OTHER, taught, lesson=foreign)
 
 
-def test_the_command_teaches_from_the_corrected_results_of_a_folder(briefly, tmp_path, capsys):
+def test_the_command_teaches_from_the_corrected_results_of_a_folder(tmp_path, capsys):
     for name, image in {"a": IMAGE, "b": camera(SECOND > 0)}.items():
         tifffile.imwrite(tmp_path / f"{name}.tif", image)
     segment_files(tmp_path / "*.tif", results := tmp_path / "results")

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_csc.base.arrays import FloatArray, IntArray
+from napari_csc.base.arrays import BoolArray, FloatArray, IntArray
 from napari_csc.models.network import USUAL_THICKNESS
 
 # The first outputs are logits, with a cross-entropy loss. The others have a smooth L1 loss.
@@ -48,9 +48,14 @@ def targets(labels: IntArray, edge: FloatArray, radius: FloatArray) -> FloatArra
 
 def emphasis(labels: IntArray, radius: FloatArray) -> FloatArray:
     """Each grid point's weight in the loss: more in small objects, and where two objects meet."""
-    lowest = ndimage.minimum_filter(np.where(labels > 0, labels, labels.max() + 1), 5)
     smallness = (labels > 0) * np.clip((USUAL_THICKNESS / (2 * radius)) ** 2, 0.3, 8)
-    return 1 + 0.5 * smallness + 1.5 * (ndimage.maximum_filter(labels, 5) > lowest)
+    return 1 + 0.5 * smallness + 1.5 * meeting(labels, 5)
+
+
+def meeting(labels: IntArray, side: int) -> BoolArray:
+    """Where a box of this side holds more than one object."""
+    lowest = ndimage.minimum_filter(np.where(labels > 0, labels, labels.max() + 1), side)
+    return ndimage.maximum_filter(labels, side) > lowest
 
 
 def turned(planes: FloatArray, first: int, random: np.random.Generator) -> FloatArray:

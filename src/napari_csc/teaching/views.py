@@ -16,7 +16,7 @@ from napari_csc.base.hyperparameters import Count, Factor, GridSteps, Hyperparam
 from napari_csc.models.network import USUAL_THICKNESS, Network, predict_maps
 from napari_csc.models.prediction import on_grid
 from napari_csc.models.sample import Range
-from napari_csc.models.targets import emphasis, targets
+from napari_csc.models.targets import emphasis, meeting, targets
 from napari_csc.stages.prepare import without_spikes
 from napari_csc.teaching.scenes import Scene
 
@@ -30,6 +30,8 @@ class ViewNumbers(Hyperparameters):
     around: GridSteps[float] = 3
     # A found object is a neighbour if less than this much of it is in examples.
     neighbour: Share[float] = 0.4
+    # An example can be overlapped only where a box of this side also holds another object.
+    overlapped: GridSteps[int] = 13
 
 
 class LossMasks(NamedTuple):
@@ -115,8 +117,10 @@ def _view(
     marked = (labels > 0) | strokes | beside
     before[:3] *= is_trusted
     wanted = np.where(marked, wanted, before)
-    # Labels cannot show an overlap, so what the network sees of those stays. Outlines can, but
-    # those of objects that only touch also share slivers.
-    overlap = np.maximum(overlap * (wanted[0] > 0.5) * is_trusted, ndimage.binary_opening(shared))
+    # Labels cannot show an overlap, so what the network sees stays where an example meets another
+    # object. Outlines can, but those of objects that only touch also share slivers.
+    objects = np.where(labels > 0, labels, neighbours * len(radii))
+    may_stay = np.where(labels > 0, meeting(objects, ViewNumbers.overlapped), ~marked) & is_trusted
+    overlap = np.maximum(overlap * may_stay, ndimage.binary_opening(shared))
     masks = LossMasks(emphasis(labels, radii[labels]), marked, labels > 0, held_out)
     return np.array([*network.weights.planes.inputs(image), *wanted, overlap, *masks])
