@@ -107,6 +107,7 @@ def _view(
     np.maximum.at(radii, labels.ravel(), edge.ravel())
     wanted = targets(labels, edge, radii[labels])
     *taught, overlap = predict_maps(image, network)
+    assert overlap is not None
     before = np.vstack([each.reshape(-1, *grid.shape) for each in taught])
     # The thickness and the aspect, which are trained as logarithms.
     before[6:] = np.log([before[6] / USUAL_THICKNESS, before[7]])
