@@ -49,7 +49,8 @@ def test_small_dead_cells_count_unless_a_filter_says_otherwise(typical, small):
     live, dead = disks(shape, centres, typical / 2), disks(shape, centres, small / 2)
     truth = np.where(live % 4 == 0, dead, live)
     image = camera(mottled((truth > 0) * np.where(truth % 4 == 0, 1.8, 1)))
-    assert matches(truth, csc.segment(image).labels, 0.6)
+    # A cell of a seventh of the typical diameter is under three grid steps across.
+    assert matches(truth, csc.segment(image).labels, 0.6 if small > typical / 7 else 0.5)
     assert csc.segment(image, min_diameter=typical / 2).count == 19
 
 

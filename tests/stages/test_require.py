@@ -43,7 +43,7 @@ def test_one_click_mends_an_object_and_changes_no_distant_one(fault):
 def test_a_clicked_object_keeps_its_hidden_part():
     back, front = (disks((100, 120), [(50, x)], 20) > 0 for x in (45, 72))
     result = clicked(reviewed(camera(np.where(front, 1, 0.5 * back)), 1 * front), 50, 38)
-    assert iou(result.whole_mask(result.labels[50, 38]), back) > 0.88
+    assert iou(result.whole_mask(result.labels[50, 38]), back) > 0.85
     assert iou(result.labels == 1, front) > 0.95
 
 

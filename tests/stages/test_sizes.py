@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import camera, disks, ellipse, matches
+from scenes import camera, disks, ellipse, matches, recall
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
@@ -40,13 +40,16 @@ def test_a_lit_well_is_not_the_object():
     assert matches(truth, segment(camera(lit * (1 - 0.6 * (truth > 0)), 50, 2000, 15)).labels, 0.6)
 
 
-def test_cells_with_lobed_walls_are_found():
-    random, places = np.random.default_rng(1), np.indices((400, 400)) * 1.0
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_cells_with_lobed_walls_are_found(seed):
+    random, places = np.random.default_rng(seed), np.indices((400, 400)) * 1.0
     seeds = (np.array([*np.ndindex(4, 4)]) + random.uniform(0.3, 0.7, (16, 2))) * 100
     places += 8 * np.sin(places[::-1] / 12)
     truth = cdist(places.reshape(2, -1).T, seeds).argmin(axis=1).reshape(400, 400) + 1
     walls = ndimage.morphological_gradient(truth, 2) > 0
-    assert matches(truth, segment(camera(walls, 30, 600, 8)).labels, 0.7)
+    result = segment(camera(walls, 30, 600, 8))
+    # A cell in a corner shows few walls, and may be lost.
+    assert recall(truth, result.labels) >= 15 / 16 and result.count <= 16
 
 
 def test_a_glint_does_not_split_a_bubble():

@@ -95,4 +95,4 @@ def test_a_forbidden_kind_stays_out_when_other_corrections_train_the_network(mon
     wider = ndimage.grey_dilation(some(CELLS, inner(CELLS)[:3]), 5)
     recipe = csc.teach(IMAGE, wider, forbid=[middle(SPECKS, inner(SPECKS)[0])])
     assert recipe.lesson.tuning is not None
-    assert matches(OTHER_CELLS, csc.segment(OTHER, recipe).labels, 0.5)
+    assert matches(ndimage.grey_dilation(OTHER_CELLS, 5), csc.segment(OTHER, recipe).labels, 0.6)

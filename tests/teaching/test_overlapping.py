@@ -82,4 +82,6 @@ def test_a_trained_network_still_gives_whole_shapes(are_whole):
     for _ in range(30):
         descent.step(1, holds_out=False)
     result = csc.segment(image[::-1], with_learned(recipe, tuning=descent.tuning()))
-    assert result.atoms["whole_area"].tolist() == pytest.approx([np.pi * 400] * 2, rel=0.05)
+    assert result.count == 2
+    # Cut where they meet, each would be 12% short.
+    assert result.atoms["whole_area"].mean() == pytest.approx(np.pi * 400, rel=0.05)

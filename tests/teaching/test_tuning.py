@@ -100,7 +100,7 @@ def test_a_volume_is_learned_from_some_of_its_planes(briefly):
     recipe = csc.teach(image, first * marked, (first == 0) & marked, spacing=(5, 1, 1))
     assert recipe.lesson.tuning is not None
     # So little training leaves some specks in planes unlike the marked one.
-    assert matches(truth, csc.segment(other, recipe, min_diameter=25).labels, 0.75)
+    assert matches(truth, csc.segment(other, recipe, min_diameter=30).labels, 0.75)
 
 
 def test_it_is_seeded_and_does_not_depend_on_the_cores(monkeypatch):

@@ -39,8 +39,6 @@ class GeneralNumbers(Hyperparameters):
     for_each_voxel: Count[float] = 3
     # The zoom for small objects has a grid step of at least this.
     finest_for_small: Pixels[float] = 0.95
-    # For that it may be coarsened, up to this multiple of the main grid step; else it is left out.
-    coarsened: Factor[float] = 0.45
     # The most grid points for which the typical appearance is measured on the whole sample.
     most_points: Count[ByDimension] = ByDimension(3e6, 14e6)
     # The height of the bands that a larger sample is cut into. Those with most contrast are used.
@@ -112,10 +110,9 @@ class General(Model):
 
     @staticmethod
     def other_zooms(grid: Grid, network: Network) -> tuple[float, ...]:
-        """The network's other zooms, limited so that none enlarges the image."""
-        tuned, zooms = GeneralNumbers, network.weights.other_zooms
-        finest = min(tuned.finest_for_small / grid.factor.max(), 1)
-        return tuple(max(zoom, finest) for zoom in zooms if finest <= max(zoom, tuned.coarsened))
+        """The network's other zooms, without any that would enlarge the image."""
+        finest = min(GeneralNumbers.finest_for_small / grid.factor.max(), 1)
+        return tuple(zoom for zoom in network.weights.other_zooms if zoom >= finest)
 
     def evidence(self, image: Array, grid: Grid, watch: Watch) -> Evidence:
         normalised = self.range.normalise(image)

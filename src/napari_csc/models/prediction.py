@@ -23,8 +23,6 @@ class PredictionNumbers(Hyperparameters):
     around: GridSteps[float] = 13
     # It is never divided by less than this, so nothing under half of this is an object.
     faintest: Share[float] = 0.5
-    # An object ends at this share of that height. At ½, blurred disks come out too large.
-    edge: Share[float] = 0.53
 
 
 class Prediction(NamedTuple):
@@ -108,9 +106,8 @@ def _levelled(body: FloatArray) -> FloatArray:
     An object that is as likely to be there as not has a body of ½, and would else be lost whole.
     """
     filters, tuned = Filters(np.ones(2)), PredictionNumbers
-    power = np.float32(np.log(0.5) / np.log(tuned.edge))
     height = filters.highest(filters.mean(body, 3), tuned.around)
-    return np.minimum(body / np.maximum(height, np.float32(tuned.faintest)), 1) ** power
+    return np.minimum(body / np.maximum(height, np.float32(tuned.faintest)), 1)
 
 
 def bodies_in_planes(

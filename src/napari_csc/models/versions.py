@@ -56,8 +56,10 @@ class Weights(NamedTuple):
     size_error: float = 1.0
     # The outline network. Under a version without one, an oval's hidden part is that of its pose.
     outliner: UNet | None = None
-    # The scores that a compact and a slender candidate need in a plane, if not the usual ones.
-    least_scores: tuple[float, float] | None = None
+    # The score that a rod or worm needs in a plane, if not the usual one.
+    least_if_slender: float | None = None
+    # The score that the best candidate in an image of pure noise may reach.
+    of_noise: float = 0.65
     # Whether an object that the network is unsure of ends at half of its own body's height.
     levels_faint: bool = False
     # Whether its scorer can judge the paths of fibres, which have any length.
@@ -92,12 +94,12 @@ VERSIONS[3] = VERSIONS[2]._replace(
     planes=VERSIONS[2].planes._replace(name="maps-3", inputs=quick_inputs, sees_overlap=True),
     plane_scorer="scorer-3",
     plane_confidence="confidence-3",
-    other_zooms=(4, 0.42),
     thickest=19,
     sizer="sizer-3",
     sizes_volumes_as=2,
     size_error=1.3,
-    least_scores=(0.42, 0.38),
+    least_if_slender=0.38,
+    of_noise=0.7,
     levels_faint=True,
     follows_fibres=True,
     outliner=VERSIONS[2].planes._replace(name="outliner-3", inputs=crop_inputs, input_count=12),

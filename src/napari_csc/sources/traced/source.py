@@ -34,10 +34,8 @@ class TracedNumbers(Hyperparameters):
     # The cap on what one atom earns, so that two objects outweigh their union. Rods and worms have
     # none.
     most_earned: TypicalAreas[float] = 0.5
-    # The score that the best candidate in an image of pure noise may reach.
-    of_noise: Share[float] = 0.65
-    # An image is taken for blank unless its candidates' scores exceed ``of_noise`` by this in
-    # total.
+    # An image is taken for blank unless its candidates' scores exceed the weights' ``of_noise`` by
+    # this in total.
     beyond_noise: Share[float] = 0.18
     # How far a candidate's size may lie outside the range of scales.
     scale_slack: Factor[float] = 1.2
@@ -70,11 +68,10 @@ class Traced(MaskSource):
         wanted = paths_wanted(families, catalogue.typical_scale, plan.weights, main)
         found = traced(evidence.predictions, wanted, watch)
         scores, chances = np.stack([_scores(plan, evidence, found, f) for f in families], axis=1)
-        own = plan.weights.least_scores if catalogue.ndim == 2 else None
-        compact, slender = own or (tuned.least_score, tuned.least_if_slender)
-        least = slender if are_slender(catalogue) else compact
+        own = plan.weights.least_if_slender if catalogue.ndim == 2 else None
+        least = (own or tuned.least_if_slender) if are_slender(catalogue) else tuned.least_score
         least -= plan.lesson.overrides.score_margin
-        beyond = scores.max(axis=0) - found.measurements.cut - tuned.of_noise
+        beyond = scores.max(axis=0) - found.measurements.cut - plan.weights.of_noise
         is_blank = np.maximum(beyond, 0).sum() < tuned.beyond_noise
         # A taught network knows this kind of image's background, and in a volume noise scores too
         # low to matter.
