@@ -12,7 +12,7 @@ CORNERS = [(20, 30), (70, 20), (76, 34), (50, 80), (30, 60)]
 BOX = {"left": 20, "top": 30, "right": 80, "bottom": 60}
 
 
-def through(points, kind, options=ROI_OPTIONS.NONE):
+def through(points, kind, options=0):
     roi = ImagejRoi.frompoints(points, name="a")
     roi.roitype, roi.options = kind, options
     return roi
