@@ -29,6 +29,8 @@ def partners(can_match: Any) -> IntArray:
     links = sparse.csr_array(can_match)
     if not links.nnz:
         return np.full(links.shape[0], -1)
+    # Older versions of SciPy take only indices of 32 bits here.
+    links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
     return maximum_bipartite_matching(links, perm_type="column")
 
 
