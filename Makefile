@@ -34,7 +34,8 @@ KERNELS := $(shell grep -rlE --include='*.py' '^@kernel|^def kernel' src)
 $(LOWEST)/has-test: pyproject.toml | $(BIN)/pip
 	sh scripts/install.sh .venv uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[test]"
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST) --resolution lowest-direct \
+		--editable ".[test]"
 	@touch $@
 
 check: .venv/has-test

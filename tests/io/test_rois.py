@@ -12,9 +12,9 @@ CORNERS = [(20, 30), (70, 20), (76, 34), (50, 80), (30, 60)]
 BOX = {"left": 20, "top": 30, "right": 80, "bottom": 60}
 
 
-def through(points, kind, options=0):
+def through(points, kind, options=None):
     roi = ImagejRoi.frompoints(points, name="a")
-    roi.roitype, roi.options = kind, options
+    roi.roitype, roi.options = kind, options or ROI_OPTIONS(0)
     return roi
 
 
