@@ -105,3 +105,19 @@ def test_a_number_that_was_painted_in_two_frames_is_two_objects(picture, is_lazy
     mine = replace(mine, labels=dask.array.from_array(labels, (1, 50, 50))) if is_lazy else mine
     labels[0][labels[0] == 1] = 0
     assert np.array_equal(only(mine, np.arange(11) > 0).labels, labels)
+
+
+def test_an_object_that_gave_up_its_number_keeps_its_new_one(picture):
+    found = csc.segment(picture, diameter=20)
+    labels = found.labels * (found.labels != 1)
+    labels[:3, :3] = 1
+    marks = replace(edited(found, labels).corrections, hidden={})
+    marks = replace(marks, marks={(0, 1): marks.marks[0, 1]})
+    first = corrected(found, marks, picture)
+    (number,) = np.unique(first.labels[found.labels == 1])
+    assert number == found.count + 1
+
+    labels = first.labels.copy()
+    labels[-3:, -3:] = number + 1
+    second = corrected(found, edited(first, labels).corrections, picture, first)
+    assert np.array_equal(second.labels, labels)

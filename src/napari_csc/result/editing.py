@@ -1,5 +1,7 @@
 """From changed labels to corrections, and from corrections to a result that shows them."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -121,7 +123,8 @@ def corrected(
     covered, numbers = covered_pixels(found, marks), found.atoms["label"].to_numpy().copy()
     # A found object gives up its number if a person has used that in its frame.
     clashes = np.array([key in kept for key in _keys(found)], bool) & (covered == 0)
-    numbers[clashes] = max(highest(found), *corrections.numbers) + 1 + np.arange(clashes.sum())
+    if clashes.any():
+        numbers[clashes] = _free_numbers(found, clashes, corrections, earlier or found)
     others = found.objects.assign(label=numbers, edited=found.atoms.get("edited", False))
 
     lent, drawn = _kept_objects(found, corrections, kept, image, earlier or found)
@@ -134,6 +137,21 @@ def corrected(
     result = replace(found.with_objects(objects.subset(order)), corrections=corrections, hint=hint)
     result = measured_again(result, image, np.flatnonzero(is_new[order]))
     return gated(relinked(result, {t for t, _ in marks}), found.recipe.gate)
+
+
+def _free_numbers(
+    found: Result, which: BoolArray, corrections: Corrections, earlier: Result
+) -> IntArray:
+    """New numbers for some rows. Each keeps the one that it has in ``earlier``, if that is free."""
+    taken = {*found.atoms["label"], *corrections.numbers}
+    had = dict(zip(_places(earlier), earlier.atoms["label"], strict=True))
+    fresh = itertools.count(max(highest(earlier), *taken) + 1)
+    numbers = (had.pop(place, 0) for place in itertools.compress(_places(found), which))
+    return np.array([n if n and n not in taken else next(fresh) for n in numbers])
+
+
+def _places(result: Result) -> Iterator[tuple[int, float, float]]:
+    return zip(result.frame_numbers(), result.atoms["y"], result.atoms["x"], strict=True)
 
 
 def covered_pixels(result: Result, marks: dict[Key, IntArray]) -> IntArray:

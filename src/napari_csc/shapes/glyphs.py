@@ -50,7 +50,7 @@ def glyphs(
 
 def _load(font: str | os.PathLike[str] | None, size: float) -> ImageFont.FreeTypeFont:
     try:
-        face = ImageFont.load_default(size) if font is None else ImageFont.truetype(font, size)
+        face = ImageFont.load_default(size) if font is None else ImageFont.truetype(str(font), size)
     except OSError:
         raise InputError(f"{font} is no font that can be read. Give a .ttf or .otf file.") from None
     assert isinstance(face, ImageFont.FreeTypeFont)
