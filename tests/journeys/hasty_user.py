@@ -7,7 +7,6 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.qt import get_qapp, get_stylesheet
 from npe2 import PluginManager
-from pydantic import PrivateAttr
 from qtpy.QtWidgets import QApplication, QWidget
 from user import User
 
@@ -17,9 +16,7 @@ from napari_csc.widgets import Workbench
 class _Viewer(ViewerModel):
     """Its window is empty, and is only there to be closed."""
 
-    _window: SimpleNamespace = PrivateAttr(
-        default_factory=lambda: SimpleNamespace(_qt_window=QWidget())
-    )
+    _window: SimpleNamespace = None
 
     @property
     def window(self):
@@ -33,7 +30,8 @@ class _Viewer(ViewerModel):
 class HastyUser(User):
     def _arrive(self, viewer, size):
         self.application, self.viewer, self.bench = get_qapp(), _Viewer(), None
-        self.window = self.viewer.window._qt_window
+        self.window = QWidget()
+        self.viewer._window = SimpleNamespace(_qt_window=self.window)
         self.window.show()
         PluginManager.instance().discover()
 
