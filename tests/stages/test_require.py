@@ -65,6 +65,15 @@ def test_a_click_offers_the_nucleus_and_its_cell():
     assert all(np.abs(np.log(np.divide(sizes, true))).min() < 0.08 for true in (28, 110))
 
 
+@pytest.mark.parametrize("is_whole", [True, False])
+def test_of_two_likely_outlines_a_click_takes_the_one_that_is_not_there(is_whole, monkeypatch):
+    monkeypatch.setattr("napari_csc.sources.outlined.clicks.PointingNumbers.repeat", 1)
+    cell, nucleus = (disks((200, 200), [(100, 100)], radius) > 0 for radius in (36, 12))
+    there, other = (cell, nucleus) if is_whole else (nucleus, cell)
+    labels = clicked(reviewed(camera(0.5 * cell + nucleus), 1 * there), 100, 100).labels
+    assert iou(labels == labels[100, 100], other) > 0.8
+
+
 @pytest.mark.parametrize("z_step", [1, 3])
 def test_a_click_in_a_plane_gives_a_whole_ball(z_step):
     spacing, z = (z_step, 1, 1), 24 // z_step

@@ -27,7 +27,7 @@ def point(viewer, bench, press, qtbot):
     return point
 
 
-def squares(subject, pixel, diameter):
+def squares(subject, pixel, *_):
     def square(r):
         window = tuple(slice(at - r, at + r + 1) for at in pixel[1:])
         return Outline(window, np.ones((2 * r + 1,) * 2, bool), np.ones((2 * r + 1,) * 2))
@@ -67,10 +67,10 @@ def test_the_wheel_resizes_it_and_the_click_takes_the_one_on_show(
 def test_moves_do_not_pile_up(viewer, bench, point, picture, monkeypatch):
     asked, may_end = [], threading.Event()
 
-    def slow(subject, pixel, diameter):
+    def slow(subject, pixel, *_):
         asked.append(pixel[-1])
         may_end.wait(60)
-        return squares(subject, pixel, diameter)
+        return squares(subject, pixel)
 
     monkeypatch.setattr(pointer, "outlines_at", slow)
     viewer.add_image(picture)

@@ -10,12 +10,14 @@ from napari_csc.sources.outlined.outline import Outline
 from napari_csc.stages.prepare import as_outlined
 
 
-def outlines_at(subject: Subject, pixel: IntArray, diameter: float | None) -> Choices:
+def outlines_at(
+    subject: Subject, pixel: IntArray, diameter: float | None, present: Outline | None = None
+) -> Choices:
     """Those in the plane of a pixel (t, (z,) y, x). There may be none.
 
-    ``diameter`` is the typical object's, if that is known.
+    ``diameter`` is the typical object's, if that is known, and ``present`` the label on the pixel.
     """
-    return _pointer(subject, pixel[0]).outlines_at(pixel[1:], diameter, Watch())
+    return _pointer(subject, pixel[0]).outlines_at(pixel[1:], diameter, present, Watch())
 
 
 def in_depth(subject: Subject, pixel: IntArray, outline: Outline) -> Outline:

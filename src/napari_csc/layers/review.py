@@ -136,7 +136,7 @@ class Review:
         if not (self.is_local or self._is_kept(pixel)):
             return self.corrections.released(pixel, crop).with_click("require", pixel, crop)
         if outline is None:
-            outlines, likeliest = outlines_at(subject, pixel, self.found.recipe.diameter)
+            outlines, likeliest = outlines_at(subject, pixel, *self.known_at(pixel))
             if not outlines:
                 raise InputError("No object is seen there. Paint it with napari's brush.")
             outline = outlines[likeliest]
@@ -160,6 +160,13 @@ class Review:
         return corrections.with_hidden({(t, number): behind}, crop).with_click(
             "require", pixel, crop
         )
+
+    def known_at(self, pixel: IntArray) -> tuple[float | None, Outline | None]:
+        """The typical diameter, and the outline of the label on a pixel."""
+        number = self._label(self.result, pixel)
+        patch = self._object(self.result, pixel[0], number, _window_at(pixel[1:]))
+        present = Outline.under((pixel - patch.corner)[1:], patch.labels)
+        return self.found.recipe.diameter, present and present.moved(patch.corner[1:])
 
     def merge(self, start: IntArray, end: IntArray) -> Corrections:
         """Merge the objects that a line crosses into the first of them."""

@@ -48,7 +48,8 @@ def _with_required(
     clicks = np.rint(required / pixel).astype(int).clip(0, np.array(labels.shape) - 1)
     new, failed = dict[int, Outline](), np.zeros(len(clicks), bool)
     for n, click in enumerate(clicks):
-        outlines, likeliest = pointer.outlines_at(click, problem.plan.catalogue.diameter, watch)
+        diameter, present = problem.plan.catalogue.diameter, Outline.under(click, labels)
+        outlines, likeliest = pointer.outlines_at(click, diameter, present, watch)
         if not outlines:
             failed[n] = True
             continue

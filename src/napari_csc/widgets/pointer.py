@@ -76,10 +76,10 @@ class PointerOutline:
         if not subject.holds(pixel) or (run and not run.review.is_local):
             self._draw(None)
         elif not self._keeps_choice(pixel):
-            diameter = run.result.recipe.diameter if run else None
+            known = run.review.known_at(pixel) if run else (None, None)
 
             def work(*_: Any) -> _Shown:
-                return _Shown(subject, pixel, *outlines_at(subject, pixel, diameter))
+                return _Shown(subject, pixel, *outlines_at(subject, pixel, *known))
 
             self.runner.start(work, self._arrive)
 

@@ -26,6 +26,8 @@ class PointingNumbers(Hyperparameters):
     diameters: Pixels[tuple[float, ...]] = (9, 15, 25, 42, 70, 120, 200, 340)
     # The deviation of the logarithm of a clicked object's size from the typical one.
     spread: Factor[float] = 2.0
+    # A click says that the object there is wrong, so its own outline loses this share of its score.
+    repeat: Share[float] = 0.5
     # Two outlines whose IoU is above this are offered as one.
     alike: Share[float] = 0.8
 
@@ -44,8 +46,13 @@ class Pointer(NamedTuple):
     shape: Shape
     pixel: FloatArray
 
-    def outlines_at(self, click: IntArray, diameter: float | None, watch: Watch) -> Choices:
-        """Those of the object on a pixel, in its plane. The typical ``diameter`` is a length."""
+    def outlines_at(
+        self, click: IntArray, diameter: float | None, present: Outline | None, watch: Watch
+    ) -> Choices:
+        """Those of the object on a pixel, in its plane. The typical ``diameter`` is a length.
+
+        ``present`` is the label that is there now, in that plane.
+        """
         tuned, pixel = PointingNumbers, self.pixel[-2:]
         if diameter:
             sizes = np.multiply(tuned.scales, diameter)
@@ -64,6 +71,8 @@ class Pointer(NamedTuple):
         if diameter:
             off = np.log(4 / np.pi * areas * pixel.prod() / diameter**2) / 2
             scores *= np.exp(-0.5 * (off / tuned.spread) ** 2)
+        if present is not None:
+            scores *= 1 - tuned.repeat * np.array([present.iou(own) for own in outlines]) ** 2
         best = distinct(outlines, scores.tolist(), tuned.alike)
         by_size = sorted(best, key=areas.__getitem__)
         return Choices([outlines[n] for n in by_size], by_size.index(best[0]))

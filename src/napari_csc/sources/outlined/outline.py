@@ -26,6 +26,16 @@ class Outline(NamedTuple):
         window, whole, visible = answer.drawn(rows, columns)
         return cls(window, whole > 0, visible)
 
+    @classmethod
+    def under(cls, click: IntArray, labels: IntArray) -> "Outline | None":
+        """That of the label on a pixel, if there is one. In a volume it is of the pixel's plane."""
+        plane = tuple(slice(n, n + 1) for n in click[:-2].tolist())
+        if not (number := labels[*click]):
+            return None
+        whole = labels[plane] == number
+        window = plane + tuple(slice(0, n) for n in labels.shape[-2:])
+        return cls(window, whole, np.broadcast_to(np.float32(1), whole.shape))
+
     @property
     def visible(self) -> BoolArray:
         return self.whole & (self.claim > 0)
