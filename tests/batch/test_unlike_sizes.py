@@ -46,7 +46,8 @@ def test_the_tables_and_the_report_give_the_reason(tmp_path):
         tifffile.imwrite(
             tmp_path / f"a_{well}.tif", photographed(disks((140, 140), centres, radius))
         )
-    segment_files(tmp_path, tmp_path / "out", scheduler="synchronous")
+    report = segment_files(tmp_path, tmp_path / "out", scheduler="synchronous")
+    assert any("doubtful: a_B04." in note for note in report.attrs["notes"])
     for name in ("wells.csv", "images.csv"):
         table = pd.read_csv(tmp_path / "out" / name, keep_default_na=False)
         assert table["hint"].str.contains("size was estimated").tolist() == [False, False, True]

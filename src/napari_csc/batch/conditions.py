@@ -10,7 +10,7 @@ import pandas as pd
 from napari_csc.batch.entries import Entry
 from napari_csc.batch.heat_map import figures
 from napari_csc.batch.plate_map import PlateMap
-from napari_csc.batch.tables import Tables, in_one_unit
+from napari_csc.batch.tables import Tables, in_one_unit, some_of
 from napari_csc.batch.wells import padded
 from napari_csc.io.spreadsheets import is_number
 
@@ -50,7 +50,7 @@ def with_conditions(tables: Tables, plate_map: PlateMap, entries: Mapping[str, E
         frames=joined(tables.frames),
         conditions=tuple(given),
         by_condition=_by_condition(mapped, [*given], tables.unit),
-        notes=_notes(plate_map, tables.wells, found, [*given]),
+        notes=[*tables.notes, *_notes(plate_map, tables.wells, found, [*given])],
     )
 
 
@@ -100,16 +100,16 @@ def _notes(
     several = wells["plate"].nunique() > 1
     places = wells["plate"] + " " + wells["well"] if several else wells["well"]
     if len(lacking := places[rows.to_numpy() < 0]):
-        notes.append(f"Wells that the plate map lacks have no condition: {_some(lacking)}.")
+        notes.append(f"Wells that the plate map lacks have no condition: {some_of(lacking)}.")
     has_plates = any(plate_map.plates)
     if has_plates and not (rows >= 0).groupby(wells["plate"].to_numpy()).any().all():
-        theirs, ours = _some(filter(None, plate_map.plates)), _some(wells["plate"])
+        theirs, ours = some_of(filter(None, plate_map.plates)), some_of(wells["plate"])
         notes.append(f"The map's plates are {theirs}, and the batch's are {ours}. Name them alike.")
     if several and not has_plates:
         notes.append('The map has no column "plate", so it holds for every plate.')
     unused = sorted(set(range(len(plate_map.wells))) - set(rows))
     if idle := [f"{plate_map.plates[n]} {plate_map.wells[n]}".strip() for n in unused]:
-        notes.append(f"Wells of the plate map that have no image: {_some(idle)}.")
+        notes.append(f"Wells of the plate map that have no image: {some_of(idle)}.")
     return notes
 
 
@@ -124,11 +124,6 @@ def _on_spelling(plate_map: PlateMap) -> Iterator[str]:
             if (other := first.setdefault(re.sub(r"\s|\.$", "", text.casefold()), text)) != text:
                 yield f'"{name}" has both "{other}" and "{text}", which are counted apart.'
                 break
-
-
-def _some(names: Iterable[str]) -> str:
-    every = [*dict.fromkeys(names)]
-    return ", ".join(every[:8]) + (f" and {len(every) - 8:,} more" if len(every) > 8 else "")
 
 
 def varied(wells: pd.DataFrame, conditions: Iterable[str]) -> list[str]:

@@ -75,8 +75,8 @@ class Ledger:
         save_alone(out / LEDGER, stamped("ledger", asdict(self)))
 
     def save_tables(self, out: Path, earlier: str) -> list[str]:
-        """Write the tables and the report. Returns notes on the plate map, and on any hand-edited
-        tables that had to move.
+        """Write the tables and the report. Returns their notes, and one on any hand-edited tables
+        that had to move.
         """
         written, tables = dict(self.tables), summary(self.images, out)
         if self.plate_map:

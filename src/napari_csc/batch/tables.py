@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,9 +39,9 @@ class Tables(NamedTuple):
     one that was "used", and the names of the result's "columns" and "prototypes"; and
     whether it "is_given" by another tool.
 
-    All lengths are in one ``unit``, except in images that have no pixel size. The other
-    fields come from a plate map: the columns that it adds, the wells' figures by those, and what
-    the user should know of how it fits.
+    All lengths are in one ``unit``, except in images that have no pixel size. A plate map adds
+    the columns ``conditions``, and the wells' figures by those. The ``notes`` are what the user
+    should know of the batch as a whole.
     """
 
     images: pd.DataFrame
@@ -79,7 +79,8 @@ def summary(entries: Mapping[str, Entry], out: Path) -> Tables:
         tallies[stem] = tally(found.table, rows[stem]["frames"])
         records[stem] = _without_bulk(found)
     images = _images(rows, tallies)
-    for stem, doubts in doubts_between(images, records).items():
+    odd = doubts_between(images, records)
+    for stem, doubts in odd.items():
         hint = " ".join([images.loc[stem, "hint"], *doubts]).strip()
         images.loc[stem, ["doubtful", "hint"]] = True, hint
 
@@ -90,7 +91,15 @@ def summary(entries: Mapping[str, Entry], out: Path) -> Tables:
             images.loc[[stem]] = in_unit(images.loc[[stem]], conversion(own, unit)).assign(
                 unit=unit
             )
-    return Tables(images, _wells(images, tallies), _frames(images, tallies), records, unit)
+    tables = Tables(images, _wells(images, tallies), _frames(images, tallies), records, unit)
+    note = f"Unlike the rest of their plate or well, and so doubtful: {some_of([*odd])}."
+    return tables._replace(notes=[f"{note} {IMAGES} says why."] if odd else ())
+
+
+def some_of(names: Iterable[str]) -> str:
+    """The first few names, for a note."""
+    every = [*dict.fromkeys(names)]
+    return ", ".join(every[:8]) + (f" and {len(every) - 8:,} more" if len(every) > 8 else "")
 
 
 def write_tables(tables: Tables, out: Path, folder: Path) -> pd.DataFrame:
