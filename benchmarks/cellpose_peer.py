@@ -25,8 +25,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the sets")
     items = labelled_set(parser.parse_args().data / "dsb2018_fluo")[::EVERY]
-    # These are the defaults of `CellposeModel`.
-    network, tile = CPSAM(dtype=torch.bfloat16).to(torch.bfloat16).eval(), 256
+    # These are the defaults of `CellposeModel`; but its bfloat16 is slower on most processors.
+    dtype = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+    network, tile = CPSAM(dtype=dtype).to(dtype).eval(), 256
 
     def theirs(item):
         shown = np.repeat(item.grey[None, ..., None], 3, -1).astype(np.float32)

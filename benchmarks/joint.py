@@ -1,5 +1,7 @@
 """Choose among each frame's candidates and link them in one linear program, for comparison."""
 
+from unittest.mock import patch
+
 import numpy as np
 from scipy import sparse
 
@@ -9,8 +11,8 @@ from napari_csc.solvers import Selection
 from napari_csc.solvers.highs import LinearProgram
 from napari_csc.stages.draw import draw
 from napari_csc.stages.problem import Choice
-from napari_csc.tracking.events import EventNumbers, events, loose_ends
-from napari_csc.tracking.motion import Motion, Objects, Stage, nearest_links
+from napari_csc.tracking.events import events, loose_ends
+from napari_csc.tracking.motion import Motion, MotionNumbers, Objects, Stage, nearest_links
 
 
 def _candidates(t, problem):
@@ -36,10 +38,12 @@ def joint_labels(movie, recipe, weight):
     chosen = Objects(*(column[own] for column in every))
     motion = Motion.of(chosen, stage := Stage.of(chosen), nearest_links(chosen, stage))
     beside = np.searchsorted(chosen.frame, every.frame).clip(0, len(own) - 1)
-    stage = Stage(every.centre + (stage.position - chosen.centre)[beside], stage.scene[beside])
+    position = every.centre + (stage.position - chosen.centre)[beside]
+    stage = stage._replace(position=position, aim=position, scene=stage.scene[beside])
     motion = motion._replace(step=0 * every.centre, traits=every.traits)
-    usual, EventNumbers.rivals = EventNumbers.rivals, 8
-    links, EventNumbers.rivals = events(every, stage, motion), usual
+    # Each object has several candidates, so more of the nearest are tried than usual.
+    with patch.object(MotionNumbers, "neighbours", 8):
+        links = events(every, stage, motion)
 
     count, n, divides = len(profit), np.arange(len(links.gain)), links.second >= 0
     rows = np.r_[links.source, count + links.first, count + links.second[divides]]
