@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_csc.models.inputs import ReducedFilters, quick_inputs
+from napari_csc.models.inputs import ReducedFilters, _arcsinh, quick_inputs
 
 
 @pytest.mark.parametrize("shape", [(96, 128), (101, 75), (63, 130)])
@@ -29,3 +29,11 @@ def test_an_image_of_any_shape_has_inputs(shape):
     planes = quick_inputs(np.random.default_rng(0).random(shape, "f4"))
     assert planes.shape == (8, *shape[:2])
     assert np.isfinite(planes).all()
+
+
+def test_the_quick_arcsinh_is_numpys():
+    sizes = np.r_[0, np.logspace(-9, 9, 500)]
+    planes = np.array([sizes, -sizes], np.float32)
+    expected = np.arcsinh(planes.astype(float))
+    _arcsinh(planes)
+    np.testing.assert_allclose(planes, expected, rtol=3e-7, atol=3e-7)

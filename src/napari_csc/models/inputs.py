@@ -161,7 +161,7 @@ def contrasts(image: FloatArray, filters: WideFilters, planes: FloatArray) -> Fl
             plane[:] = (hue - _HUE_REMOVED * filters.blur(hue, _FAR)) / far_contrast
     used = planes[: 4 if image.shape[-1] == 3 else 2]
     used /= 2
-    np.arcsinh(used, out=used)
+    _arcsinh(used)
     return far_contrast
 
 
@@ -179,5 +179,11 @@ def _levels(
     noise = filters.floor(grain, _TOP_HAT) + _NOISE_FLOOR * contrast
     planes[0], planes[1], planes[2] = smooth - floor, -smooth - ceiling, grain
     planes /= 4 * noise
-    np.arcsinh(planes, out=planes)
+    _arcsinh(planes)
     planes /= 2
+
+
+def _arcsinh(planes: FloatArray) -> None:
+    """In place. On most processors NumPy vectorises the logarithm, and not its own ``arcsinh``."""
+    for plane in planes:
+        np.copysign(np.log(np.abs(plane) + np.sqrt(plane * plane + 1)), plane, out=plane)
