@@ -114,14 +114,14 @@ def _vote(
                 column, count = min(int(places[-1, x] + 0.5), owners.shape[2] - 2), 0
                 for k in range(27 if is_volume else 9):
                     p, r, c = plane + k // 9 - is_volume, row + k // 3 % 3 - 1, column + k % 3 - 1
-                    weight = max(1.5 - abs(p - places[0, z]), 0) if is_volume else 1.0
-                    weight *= max(1.5 - abs(r - places[-2, y]), 0)
-                    weight *= max(1.5 - abs(c - places[-1, x]), 0)
+                    weight = max(1.5 - abs(p - places[0, z]), 0.0) if is_volume else 1.0
+                    weight *= max(1.5 - abs(r - places[-2, y]), 0.0)
+                    weight *= max(1.5 - abs(c - places[-1, x]), 0.0)
                     n = 0
                     while n < count and near[n] != owners[p, r, c]:
                         n += 1
                     if n == count:
-                        near[n], weights[n], count = owners[p, r, c], 0, count + 1
+                        near[n], weights[n], count = owners[p, r, c], 0.0, count + 1
                     weights[n] += weight
                 winner, most = 0, 0.0
                 for n in range(count):
