@@ -9,7 +9,7 @@ import sys
 
 import napari
 import numpy as np
-from events import pump, rest
+from events import own_recovery_folder, pump, rest
 from measuring import header, row
 from skimage import data, measure
 
@@ -60,6 +60,7 @@ def trial(case, seed):
     print("alive", flush=True)
 
 
+@own_recovery_folder()
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=3)

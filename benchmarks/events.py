@@ -1,6 +1,9 @@
-"""Run Qt's event loop for a while."""
+"""Run Qt's event loop for a while, and keep a benchmark's window apart from the user's own."""
 
+import os
+import tempfile
 import time
+from contextlib import contextmanager
 
 import numpy as np
 from qtpy.QtCore import QEventLoop, QTimer
@@ -24,3 +27,11 @@ def pump(until):
 def rest(seconds):
     end = time.perf_counter() + seconds
     pump(lambda: time.perf_counter() > end)
+
+
+@contextmanager
+def own_recovery_folder():
+    """So that the widget does not offer the user a benchmark's corrections to restore."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        os.environ["NAPARI_CSC_RECOVERY"] = folder
+        yield

@@ -8,7 +8,7 @@ import time
 
 import napari
 import numpy as np
-from events import pump, rest
+from events import own_recovery_folder, pump, rest
 from measuring import header, row, timed
 from qtpy.QtCore import QEvent, QObject, QPointF, Qt, QThreadPool, QTimer
 from qtpy.QtGui import QMouseEvent
@@ -145,6 +145,7 @@ def running(viewer, bench):
         row(name, *milliseconds(*stalls), f"{worker / headless:.2f}", *milliseconds(*stop))
 
 
+@own_recovery_folder()
 def main():
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
