@@ -8,9 +8,8 @@ from napari_csc.batch.entries import Entry, absolute_path
 from napari_csc.batch.fingerprints import fingerprint, stamp
 from napari_csc.batch.ledger import Ledger
 from napari_csc.batch.listing import InputPosition
+from napari_csc.batch.tables import some_of
 from napari_csc.compat.ledgers import content_of
-
-_MOST_NAMED = 4
 
 
 def drop_gone(
@@ -105,10 +104,5 @@ def _is_namesake(image: InputPosition, entry: Entry) -> bool:
 
 
 def _left_the_tables(stems: list[str], reason: str) -> list[str]:
-    if not stems:
-        return []
-    more = f", and {len(stems) - _MOST_NAMED} more" if len(stems) > _MOST_NAMED else ""
-    return [
-        f"Taken out of the tables, as {reason}: {', '.join(stems[:_MOST_NAMED])}{more}. "
-        "Their results stay in the folder."
-    ]
+    taken = f"Taken out of the tables, as {reason}: {some_of(stems)}."
+    return [f"{taken} Their results stay in the folder."] if stems else []
