@@ -31,6 +31,8 @@ class AtomModel(QAbstractTableModel):
         if role != Qt.ItemDataRole.DisplayRole:
             return None
         value = self._columns[index.column()][self.order[index.row()]]
+        if pd.isna(value):
+            return ""
         if isinstance(value, np.bool_):
             return "yes" if value else ""
         if isinstance(value, float):
@@ -46,8 +48,9 @@ class AtomModel(QAbstractTableModel):
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
         if 0 <= column < len(self._columns):
             self.beginResetModel()
-            rising = np.argsort(self._columns[column], kind="stable")
-            self.order = rising if order == Qt.SortOrder.AscendingOrder else rising[::-1]
+            values, is_rising = self._columns[column], order == Qt.SortOrder.AscendingOrder
+            in_order = pd.Series(values).sort_values(ascending=is_rising, kind="stable")
+            self.order = in_order.index.to_numpy()
             self.endResetModel()
 
 
@@ -58,7 +61,6 @@ class AtomTable(QTableView):
         self.setModel(self.atoms)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         self.horizontalHeader().setResizeContentsPrecision(10)
         self.verticalHeader().setDefaultSectionSize(20)
@@ -67,11 +69,13 @@ class AtomTable(QTableView):
         self.setToolTip("Pick a row to see its object, or click an object to find its row.")
 
     def show_table(self, table: pd.DataFrame) -> None:
-        """Columns are fitted to their contents when they are new, and then keep their widths."""
-        are_new = list(table) != self.atoms.names
+        """While the columns are the same, they keep their widths and the user's sorting."""
+        are_new, header = list(table) != self.atoms.names, self.horizontalHeader()
         self.atoms.show(table)
         if are_new:
+            header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
             self.resizeColumnsToContents()
+        self.atoms.sort(header.sortIndicatorSection(), header.sortIndicatorOrder())
 
     def select(self, row: int) -> None:
         """Select a row of the table, wherever sorting has put it."""
