@@ -1,5 +1,6 @@
 """The small controls that panels are made of."""
 
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, W
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QLabel, QSizePolicy, QWidget
 
+from napari_csc.base.errors import InputError
 from napari_csc.recipe import Recipe
 
 Action = Callable[[], object]
@@ -119,6 +121,9 @@ def about(name: str) -> str:
 
 
 def number(text: str) -> float:
+    """With a decimal point or comma. A comma that could also mark thousands is refused."""
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text := text.strip()):
+        raise InputError(f"Type {text.replace(',', '')} or {text.replace(',', '.')}, not {text}.")
     return float(text.replace(",", "."))
 
 

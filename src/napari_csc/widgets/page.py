@@ -93,6 +93,7 @@ class Page(Panel):
                 if complain:
                     fault = error if isinstance(error, InputError) else no_number
                     session.say(f"{label}: {fault}", is_error=True)
+                    show()
             else:
                 session.update(**{name: value})
 
