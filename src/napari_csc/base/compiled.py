@@ -12,9 +12,10 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so Numba's reference counting is switched off.
+# Kernels allocate nothing, so they need neither Numba's reference counting nor its rewriting of
+# array expressions. Without those they compile sooner.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"nsz", "nnan"}}
-_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
 def kernel(function: Function) -> Function:

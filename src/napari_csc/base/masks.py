@@ -235,8 +235,8 @@ def _sum(runs: IntArray, first: IntArray, image: FloatArray, sums: FloatArray) -
     for j in range(len(sums)):
         for r in range(first[j], first[j + 1]):
             total = 0.0
-            for value in image[runs[r, 0], runs[r, 1] : runs[r, 2]]:
-                total += value
+            for x in range(runs[r, 1], runs[r, 2]):
+                total += image[runs[r, 0], x]
             sums[j] += total
 
 
