@@ -89,7 +89,7 @@ def test_a_fourth_channel_says_which_objects_are_wanted(briefly, monkeypatch):
     assert recall(truth, result.labels) == 1 and result.count <= 8
 
 
-def test_a_volume_is_learned_from_some_of_its_planes(briefly):
+def test_a_volume_is_learned_from_some_of_its_planes():
     def volume(seed):
         centres = [(5, y + 9 * seed, x) for y in (32, 100) for x in (35, 105)]
         truth = disks((11, 144, 144), centres, 22, spacing=(5, 1, 1))
@@ -99,7 +99,7 @@ def test_a_volume_is_learned_from_some_of_its_planes(briefly):
     marked = (np.arange(11) == 5)[:, None, None]
     recipe = csc.teach(image, first * marked, (first == 0) & marked, spacing=(5, 1, 1))
     assert recipe.lesson.tuning is not None
-    # So little training leaves some specks in planes unlike the marked one.
+    # The empty planes are unlike the marked one, and get some specks.
     assert matches(truth, csc.segment(other, recipe, min_diameter=30).labels, 0.75)
 
 
