@@ -28,6 +28,13 @@ def test_a_sorted_table_stays_sorted_when_its_rows_change(table):
     assert column(table, 0) == ["4", "1", "3"]
 
 
+def test_the_sorting_follows_its_column_when_others_come(table):
+    table.show_table(pd.DataFrame({"label": [1, 2], "area": [20, 30]}))
+    table.sortByColumn(1, DOWN)
+    table.show_table(pd.DataFrame({"label": [1, 2], "edited": [True, False], "area": [20, 30]}))
+    assert (column(table, 0), table.horizontalHeader().sortIndicatorSection()) == (["2", "1"], 2)
+
+
 def test_other_columns_come_unsorted_and_show_no_arrow(table):
     table.show_table(pd.DataFrame({"label": [1, 2], "area": [20, 30]}))
     table.sortByColumn(1, DOWN)

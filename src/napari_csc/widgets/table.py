@@ -69,13 +69,14 @@ class AtomTable(QTableView):
         self.setToolTip("Pick a row to see its object, or click an object to find its row.")
 
     def show_table(self, table: pd.DataFrame) -> None:
-        """While the columns are the same, they keep their widths and the user's sorting."""
-        are_new, header = list(table) != self.atoms.names, self.horizontalHeader()
+        """The user's sorting stays while its column does, and the widths while all columns do."""
+        old, new, header = self.atoms.names, list(table), self.horizontalHeader()
+        place, order = header.sortIndicatorSection(), header.sortIndicatorOrder()
+        place = new.index(old[place]) if 0 <= place < len(old) and old[place] in new else -1
         self.atoms.show(table)
-        if are_new:
-            header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        self.sortByColumn(place, order)
+        if new != old:
             self.resizeColumnsToContents()
-        self.atoms.sort(header.sortIndicatorSection(), header.sortIndicatorOrder())
 
     def select(self, row: int) -> None:
         """Select a row of the table, wherever sorting has put it."""
